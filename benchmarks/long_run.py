@@ -5,7 +5,7 @@ import numpy as np
 import kdv_dolfinx
 from benchmarks import ours, settings
 from benchmarks.problems import PROBLEMS
-from kdv_dolfinx.stepping import stepper
+from kdv_dolfinx.timestepping import stepper
 
 
 def drift() -> None:

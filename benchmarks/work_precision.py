@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks import fourier, ours, settings
 from benchmarks.problems import PROBLEMS, Array, Problem, relative_error
-from kdv_dolfinx.files.documents import write_csv
+from kdv_dolfinx.output.documents import write_csv
 from kdv_dolfinx.plots.style import COLOURS, label, new_figure, save
 from kdv_dolfinx.plots.text_table import table
 

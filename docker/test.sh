@@ -54,7 +54,7 @@ contain "${no_compiler[@]}" --
 grep -q '"ranks": 4' "$folder"/results/*/summary.json || die "The study did not use 4 ranks."
 
 echo "Every built-in case" >&2
-for file in kdv_dolfinx/cases/*.toml; do
+for file in kdv_dolfinx/examples/*.toml; do
     contain "${no_compiler[@]}" --env RANKS=1 -- run "$(basename "$file" .toml)" --no-plot >/dev/null
 done
 

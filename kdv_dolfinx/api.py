@@ -14,14 +14,14 @@ from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.drivers.reporter import Reporter
-from kdv_dolfinx.drivers.resume import resume_job
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.drivers.solution import Solution, read_solution
-from kdv_dolfinx.drivers.study import Study, run_study
-from kdv_dolfinx.drivers.study_plan import choose_levels
 from kdv_dolfinx.errors import InputError, KdVWarning
-from kdv_dolfinx.files.folder import Destination
+from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.runtime.parallel import all_or_none
+from kdv_dolfinx.studies.plan import choose_levels
+from kdv_dolfinx.studies.resume import resume_job
+from kdv_dolfinx.studies.study import Study, run_study
 
 CaseLike = str | os.PathLike[str] | Mapping[str, Any]
 PathLike = str | os.PathLike[str]

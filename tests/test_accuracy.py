@@ -6,7 +6,7 @@ import pytest
 import kdv_dolfinx
 from benchmarks import fourier
 from benchmarks.problems import PROBLEMS, Problem, relative_error
-from kdv_dolfinx.files.frames import read_frames
+from kdv_dolfinx.output.frames import read_frames
 
 SOLITON = {"interval": [-20, 20], "exact": {"family": "soliton", "height": 3}, "end": 4}
 TALL = {"interval": [-15, 15], "exact": {"family": "soliton", "height": 9}, "end": 2}

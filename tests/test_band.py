@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from kdv_dolfinx.space.band import BandSolver
+from kdv_dolfinx.linalg.band import BandSolver
 
 
 def ring_matrix(rng, cells, block, overlap):

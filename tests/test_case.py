@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kdv_dolfinx import InputError
-from kdv_dolfinx.case import limits
+from kdv_dolfinx import InputError, limits
 from kdv_dolfinx.case.builtin import builtin_cases
 from kdv_dolfinx.case.case import Output
 from kdv_dolfinx.case.loading import load_case, parse_changes

@@ -12,8 +12,8 @@ from scipy.signal import find_peaks
 from kdv_dolfinx import solve, study
 from kdv_dolfinx.case.builtin import builtin_cases
 from kdv_dolfinx.case.loading import load_case
+from kdv_dolfinx.diagnostics.jumps import coefficient_jumps, data_warnings
 from kdv_dolfinx.drivers.run import checked_problem
-from kdv_dolfinx.observers.jumps import coefficient_jumps, data_warnings
 
 pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning")
 

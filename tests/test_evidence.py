@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kdv_dolfinx.drivers.evidence import Evidence
+from kdv_dolfinx.adaptivity.estimator import Evidence
 
 
 def evidence_of(errors, gain=5.0):

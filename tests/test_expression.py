@@ -8,9 +8,9 @@ import random
 import numpy as np
 import pytest
 
-from kdv_dolfinx.case import limits
-from kdv_dolfinx.case.expression import FUNCTIONS, RESERVED, number, parse
+from kdv_dolfinx import limits
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.expressions.expression import FUNCTIONS, RESERVED, number, parse
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -16,7 +16,7 @@ import kdv_dolfinx as kdv
 from kdv_dolfinx.case.builtin import builtin_forms
 from kdv_dolfinx.cli import main
 from kdv_dolfinx.cli.doctor import doctor
-from kdv_dolfinx.files.frames import FrameWriter, read_frames
+from kdv_dolfinx.output.frames import FrameWriter, read_frames
 from kdv_dolfinx.runtime.jit import compiler
 
 pytestmark = pytest.mark.filterwarnings("ignore::kdv_dolfinx.KdVWarning")
@@ -34,7 +34,7 @@ from kdv_dolfinx.runtime.environment import start
 start()
 import ufl
 from kdv_dolfinx.runtime.jit import compile_form
-from kdv_dolfinx.space.mesh import interval_domain
+from kdv_dolfinx.fem.mesh import interval_domain
 compile_form(1 * ufl.dx(interval_domain()))
 """
 
@@ -196,7 +196,7 @@ except InputError as error:
 
 
 def test_rank_that_fails_in_mid_step_ends_the_job(tmp_path, command):
-    line = "from kdv_dolfinx.stepping.stepper import Stepper; Stepper.step = None"
+    line = "from kdv_dolfinx.timestepping.stepper import Stepper; Stepper.step = None"
     result = command("run", *CASE, *SPLIT, *form_with(tmp_path, line), ranks=2)
     assert_one_error(result, 1, "Rank 1 failed with TypeError")
 

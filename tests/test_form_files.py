@@ -10,8 +10,8 @@ import pytest
 from kdv_dolfinx import InputError, KdVWarning, solve, study
 from kdv_dolfinx.case.builtin import builtin_forms
 from kdv_dolfinx.case.loading import load_case
-from kdv_dolfinx.form.contract import FormFile
-from kdv_dolfinx.form.equation import Equation
+from kdv_dolfinx.problem.contract import FormFile
+from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.runtime.jit import writable_cache
 
 pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning")
@@ -203,7 +203,7 @@ def test_extending_a_built_in_form(write):
 
 def test_extending_needs_no_installed_package(write, python):
     script = (
-        "import sys, kdv_dolfinx.form.contract as contract\n"
+        "import sys, kdv_dolfinx.problem.contract as contract\n"
         "sys.meta_path[:] = [f for f in sys.meta_path if 'editable' not in repr(f).lower()]\n"
         "print(*contract.FormFile(sys.argv[1]).parameters)"
     )

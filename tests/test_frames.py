@@ -13,16 +13,16 @@ import pytest
 import xarray
 from scipy.io import netcdf_file
 
-from kdv_dolfinx.case.tables import read_samples
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.files.frames import FrameWriter, check_names, read_frames
+from kdv_dolfinx.output.frames import FrameWriter, check_names, read_frames
+from kdv_dolfinx.readers.tables import read_samples
 
 X = np.linspace(-1, 3, 7, endpoint=False)
 TITLE = "Şoliton η 波 $x_1$"
 WRITER = """
 import sys
 import numpy as np
-from kdv_dolfinx.files.frames import FrameWriter, read_frames
+from kdv_dolfinx.output.frames import FrameWriter, read_frames
 writer = FrameWriter.create(
     sys.argv[1], x=np.arange(5000), interval=(0, 5000), fields=["u"], series=[], gauges=[], title=""
 )

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kdv_dolfinx.case.mesh_files import clean_nodes, read_nodes
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.mesh_files import clean_nodes, read_nodes
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,9 +8,9 @@ import pytest
 import kdv_dolfinx as kdv
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
-from kdv_dolfinx.form.problem import Problem
-from kdv_dolfinx.observers.exact_check import exact_warnings
-from kdv_dolfinx.observers.jumps import coefficient_jumps, data_warnings
+from kdv_dolfinx.diagnostics.exact_check import exact_warnings
+from kdv_dolfinx.diagnostics.jumps import coefficient_jumps, data_warnings
+from kdv_dolfinx.problem.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::kdv_dolfinx.KdVWarning")
 

@@ -12,8 +12,8 @@ from scipy.integrate import quad
 from kdv_dolfinx import load, solve
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.errors import InputError, SolverError
-from kdv_dolfinx.space.fit import fit_function
-from kdv_dolfinx.space.space import Space
+from kdv_dolfinx.fem.space import Space
+from kdv_dolfinx.polynomials.fit import fit_function
 
 # Coarse meshes are what these tests are about.
 pytestmark = pytest.mark.filterwarnings("ignore::kdv_dolfinx.errors.KdVWarning")

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.files.frames import Frames
+from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.plots.animation import write_animation
 from kdv_dolfinx.plots.convergence import convergence, sweep
 from kdv_dolfinx.plots.overview import overview

@@ -7,10 +7,10 @@ import ufl
 
 import kdv_dolfinx
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.space.fit import fit_function, fit_samples
-from kdv_dolfinx.space.mesh import periodic_mesh
-from kdv_dolfinx.space.piecewise import Piecewise, gauss_rule
-from kdv_dolfinx.space.space import Space
+from kdv_dolfinx.fem.mesh import periodic_mesh
+from kdv_dolfinx.fem.space import Space
+from kdv_dolfinx.polynomials.fit import fit_function, fit_samples
+from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule
 
 SELF = MPI.COMM_SELF
 

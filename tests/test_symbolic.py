@@ -10,9 +10,9 @@ import ufl
 from numpy.polynomial import Polynomial
 from scipy.special import ellipj
 
-from kdv_dolfinx.case.expression import FUNCTIONS, parse
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.form.symbolic import to_ufl
+from kdv_dolfinx.expressions.expression import FUNCTIONS, parse
+from kdv_dolfinx.problem.symbolic import to_ufl
 from kdv_dolfinx.runtime.jit import compile_form
 
 TIME = 0.3

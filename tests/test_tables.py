@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.io import netcdf_file
 
-from kdv_dolfinx.case.tables import clean_samples, read_samples
-from kdv_dolfinx.case.text import read_text
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.tables import clean_samples, read_samples
+from kdv_dolfinx.readers.text import read_text
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from kdv_dolfinx.errors import InputError, SolverError
-from kdv_dolfinx.files.frames import Frames
-from kdv_dolfinx.files.vtx import write_vtx
+from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.output.vtx import write_vtx
 
 X = np.array([1.1, 1.3, 1.9, 2.3, 3.7])
 TIMES = np.array([0.1, 0.75])

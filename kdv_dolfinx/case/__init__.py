@@ -1,1 +1,1 @@
-"""What a user states: the case, its expressions, data, mesh and form file."""
+"""A case: the tables that a user states, checked."""

@@ -14,7 +14,7 @@ MESHES = _folder("meshes")
 
 
 def builtin_cases() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_folder("cases").glob("*.toml"))}
+    return {path.stem: path for path in sorted(_folder("examples").glob("*.toml"))}
 
 
 def builtin_forms() -> dict[str, Path]:

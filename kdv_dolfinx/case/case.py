@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from kdv_dolfinx.case import limits
+from kdv_dolfinx import limits
 from kdv_dolfinx.case.changes import Tables, with_changes
 from kdv_dolfinx.case.domain import Domain, read_domain
-from kdv_dolfinx.case.expression import RESERVED, Expression
 from kdv_dolfinx.case.section import KEYS, Section, misplaced
 from kdv_dolfinx.case.source import Formulas, Source, read_source
 from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.expressions.expression import RESERVED, Expression
 
 CASE_FORMAT_VERSION = 1
 SCHEMES = ("implicit-euler", "gauss", "radau")

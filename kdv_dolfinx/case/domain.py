@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from kdv_dolfinx.case import limits
-from kdv_dolfinx.case.expression import Expression, parse
-from kdv_dolfinx.case.mesh_files import clean_nodes, read_nodes
+from kdv_dolfinx import limits
 from kdv_dolfinx.case.section import Section
 from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.expressions.expression import Expression, parse
+from kdv_dolfinx.readers.mesh_files import clean_nodes, read_nodes
 
 # max(0, s), mollified by the kernel 35/32 (1 - s^2)^3 on [-1, 1].
 _HINGE = (

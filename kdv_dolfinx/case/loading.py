@@ -7,12 +7,12 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from kdv_dolfinx.case import limits
+from kdv_dolfinx import limits
 from kdv_dolfinx.case.builtin import MESHES, builtin_cases, builtin_forms
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import Tables, with_changes
-from kdv_dolfinx.case.text import read_text
 from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.readers.text import read_text
 
 PATH_KEYS = (("equation", "form"), ("domain", "mesh"), ("initial", "file"))
 _HARMLESS_CHANGES = ("output.", "study.", "parallel.", "title")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from kdv_dolfinx.case.expression import Expression, number, parse
 from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.expressions.expression import Expression, number, parse
 
 # None marks a table whose keys the user, the form or PETSc chooses.
 KEYS: dict[str, tuple[str, ...] | None] = {

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from kdv_dolfinx.case.expression import Expression
 from kdv_dolfinx.case.section import Section, misplaced
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.expressions.expression import Expression
 
 KINDS = ("expression", "family", "file", "function", "samples")
 

@@ -16,16 +16,16 @@ from kdv_dolfinx.case.loading import load_case, parse_changes, parse_value, spli
 from kdv_dolfinx.cli.doctor import doctor
 from kdv_dolfinx.cli.reports import run_report, study_report
 from kdv_dolfinx.cli.terminal import TerminalReporter
-from kdv_dolfinx.drivers.resume import resume_job
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.drivers.solution import Solution
-from kdv_dolfinx.drivers.study import Study, run_study
-from kdv_dolfinx.drivers.study_plan import choose_levels
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.files.folder import FRAMES, LEVELS, SUMMARY, Destination
-from kdv_dolfinx.files.frames import read_frames
-from kdv_dolfinx.files.job import read_job
+from kdv_dolfinx.output.folder import FRAMES, LEVELS, SUMMARY, Destination
+from kdv_dolfinx.output.frames import read_frames
+from kdv_dolfinx.output.job import read_job
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
+from kdv_dolfinx.studies.plan import choose_levels
+from kdv_dolfinx.studies.resume import resume_job
+from kdv_dolfinx.studies.study import Study, run_study
 
 COMM = MPI.COMM_WORLD
 
@@ -106,7 +106,7 @@ def _resume(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
 
 def _plot(options: Namespace, _: TerminalReporter) -> tuple[str, bool]:
     def draw(folder: Path) -> list[Path]:
-        from kdv_dolfinx.files.vtx import write_vtx
+        from kdv_dolfinx.output.vtx import write_vtx
         from kdv_dolfinx.plots.folder import plot_run, plot_study
 
         if not (folder / FRAMES).is_file():

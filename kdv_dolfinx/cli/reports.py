@@ -3,9 +3,9 @@
 from typing import Any
 
 from kdv_dolfinx.drivers.solution import Solution
-from kdv_dolfinx.drivers.study import Study
-from kdv_dolfinx.drivers.study_plan import is_sweep
 from kdv_dolfinx.plots.text_table import cell, table
+from kdv_dolfinx.studies.plan import is_sweep
+from kdv_dolfinx.studies.study import Study
 
 
 def run_report(solution: Solution) -> str:

@@ -1,1 +1,1 @@
-"""Whole jobs: one run, the search for an accuracy, and studies."""
+"""One run, from a case to a result."""

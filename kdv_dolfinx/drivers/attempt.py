@@ -10,15 +10,15 @@ from mpi4py import MPI
 
 import numpy as np
 
-from kdv_dolfinx.files.frames import Frames, FrameWriter
-from kdv_dolfinx.form.problem import Problem
-from kdv_dolfinx.observers.health import Health
-from kdv_dolfinx.observers.sampling import Frame, Sampler, output_points, series_names
+from kdv_dolfinx.diagnostics.health import Health
+from kdv_dolfinx.diagnostics.sampling import Frame, Sampler, output_points, series_names
+from kdv_dolfinx.output.frames import Frames, FrameWriter
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.runtime.parallel import on_root
-from kdv_dolfinx.space.piecewise import Piecewise
-from kdv_dolfinx.stepping.control import FixedSteps
-from kdv_dolfinx.stepping.march import March, Plan
+from kdv_dolfinx.timestepping.controllers import FixedSteps
+from kdv_dolfinx.timestepping.integrator import March, Plan
 
 
 @dataclass(frozen=True)

@@ -9,18 +9,18 @@ from mpi4py import MPI
 
 import numpy as np
 
+from kdv_dolfinx.adaptivity.search import Search
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.case.limits import MOST_FRAMES, MOST_STORED_VALUES
+from kdv_dolfinx.diagnostics.health import BLOW_UP_GROWTH
 from kdv_dolfinx.drivers.attempt import Attempt
 from kdv_dolfinx.drivers.reporter import Reporter
-from kdv_dolfinx.drivers.search import Search
 from kdv_dolfinx.errors import InputError, Interrupted, SolverError
-from kdv_dolfinx.files.archive import read_archive, write_archive
-from kdv_dolfinx.files.folder import CHECKPOINT, FRAMES, STATE
-from kdv_dolfinx.files.frames import Frames
-from kdv_dolfinx.files.writing import DiskError
-from kdv_dolfinx.form.problem import Problem
-from kdv_dolfinx.observers.health import BLOW_UP_GROWTH
+from kdv_dolfinx.limits import MOST_FRAMES, MOST_STORED_VALUES
+from kdv_dolfinx.output.archive import read_archive, write_archive
+from kdv_dolfinx.output.folder import CHECKPOINT, FRAMES, STATE
+from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.output.writing import DiskError
+from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock, solving_time
 from kdv_dolfinx.runtime.parallel import on_root
 from kdv_dolfinx.runtime.signals import stop_requested

@@ -10,26 +10,26 @@ from mpi4py import MPI
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.case.limits import FEWEST_CELLS
+from kdv_dolfinx.diagnostics.exact_check import exact_warnings
+from kdv_dolfinx.diagnostics.jumps import coefficient_jumps, data_warnings, unseen_warnings
+from kdv_dolfinx.diagnostics.sampling import output_points, series_names
 from kdv_dolfinx.drivers.attempts import Attempts, check_extension, checkpointed_cells
 from kdv_dolfinx.drivers.reporter import Reporter
 from kdv_dolfinx.drivers.solution import Solution, is_finished, read_solution, write_result
 from kdv_dolfinx.drivers.summary import results, summarise
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError, SolverError
-from kdv_dolfinx.files.documents import write_json
-from kdv_dolfinx.files.folder import FRAMES, SUMMARY, Destination
-from kdv_dolfinx.files.frames import check_names, read_frames
-from kdv_dolfinx.files.job import Job, start_job
-from kdv_dolfinx.form.problem import Problem
-from kdv_dolfinx.observers.exact_check import exact_warnings
-from kdv_dolfinx.observers.jumps import coefficient_jumps, data_warnings, unseen_warnings
-from kdv_dolfinx.observers.sampling import output_points, series_names
+from kdv_dolfinx.limits import FEWEST_CELLS
+from kdv_dolfinx.output.documents import write_json
+from kdv_dolfinx.output.folder import FRAMES, SUMMARY, Destination
+from kdv_dolfinx.output.frames import check_names, read_frames
+from kdv_dolfinx.output.job import Job, start_job
+from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock, solving_time
 from kdv_dolfinx.runtime.environment import one_blas_thread
 from kdv_dolfinx.runtime.parallel import abort_if_alone, all_or_none, on_root, ranks_with_cores
 from kdv_dolfinx.runtime.signals import deferred_signals, stop_requested
-from kdv_dolfinx.stepping.march import case_step
-from kdv_dolfinx.stepping.snes import petsc_options
+from kdv_dolfinx.timestepping.integrator import case_step
+from kdv_dolfinx.timestepping.snes import petsc_options
 
 _FEWEST_UNKNOWNS_A_RANK = 10_000
 
@@ -201,7 +201,7 @@ class _Run:
             if case.output.plot:
                 solution.plot(folder / "overview.png")
             if case.output.vtx:
-                from kdv_dolfinx.files.vtx import write_vtx
+                from kdv_dolfinx.output.vtx import write_vtx
 
                 write_vtx(frames, folder / "solution.bp")
         finally:

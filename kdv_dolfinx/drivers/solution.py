@@ -13,13 +13,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.files.archive import read_archive, write_archive
-from kdv_dolfinx.files.documents import read_json, write_json
-from kdv_dolfinx.files.folder import FRAMES, LEVELS, STATE, SUMMARY, Destination, claim, read_status
-from kdv_dolfinx.files.frames import Frames, read_frames
-from kdv_dolfinx.space.fit import fit_samples
-from kdv_dolfinx.space.mesh import periodic_mesh
-from kdv_dolfinx.space.piecewise import Piecewise, legendre_values
+from kdv_dolfinx.fem.mesh import periodic_mesh
+from kdv_dolfinx.output.archive import read_archive, write_archive
+from kdv_dolfinx.output.documents import read_json, write_json
+from kdv_dolfinx.output.folder import (
+    FRAMES,
+    LEVELS,
+    STATE,
+    SUMMARY,
+    Destination,
+    claim,
+    read_status,
+)
+from kdv_dolfinx.output.frames import Frames, read_frames
+from kdv_dolfinx.polynomials.fit import fit_samples
+from kdv_dolfinx.polynomials.piecewise import Piecewise, legendre_values
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

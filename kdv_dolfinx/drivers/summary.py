@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.adaptivity.search import Search
 from kdv_dolfinx.case.changes import with_changes
 from kdv_dolfinx.drivers.attempt import Outcome
-from kdv_dolfinx.drivers.search import Search
-from kdv_dolfinx.files.documents import plain
-from kdv_dolfinx.files.frames import Frames
-from kdv_dolfinx.form.problem import Problem
+from kdv_dolfinx.output.documents import plain
+from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.environment import versions
 
 

@@ -4,15 +4,15 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from kdv_dolfinx.drivers.levels import my_share, stopped
-from kdv_dolfinx.files.archive import read_archive, write_archive
-from kdv_dolfinx.files.folder import LEVELS, STATE, Destination, claim
-from kdv_dolfinx.form.problem import Problem
+from kdv_dolfinx.output.archive import read_archive, write_archive
+from kdv_dolfinx.output.folder import LEVELS, STATE, Destination, claim
 from kdv_dolfinx.paper import difference
 from kdv_dolfinx.paper.experiments import Sizes, level_name, paper_case
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.parallel import all_or_none
 from kdv_dolfinx.runtime.signals import stop_requested
-from kdv_dolfinx.space.piecewise import Piecewise
+from kdv_dolfinx.studies.levels import my_share, stopped
 
 
 def run_differences(sizes: Sizes, comm: MPI.Comm, folder: Path) -> dict[str, Piecewise]:

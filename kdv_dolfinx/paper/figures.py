@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, NullLocator
 
-from kdv_dolfinx.form.problem import Problem
 from kdv_dolfinx.paper.experiments import FIGURE_1_M, level_name, paper_case
 from kdv_dolfinx.paper.layout import Table
 from kdv_dolfinx.paper.results import Results
 from kdv_dolfinx.plots.style import COLOURS, GREY, label, legend, new_figure, save
-from kdv_dolfinx.space.piecewise import Piecewise
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.problem import Problem
 
 _POINTS = 4000
 _SOLITON_CURVES = {

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from kdv_dolfinx.files.documents import DOCUMENT_VERSION, write_csv
-from kdv_dolfinx.files.writing import replacing
+from kdv_dolfinx.output.documents import DOCUMENT_VERSION, write_csv
+from kdv_dolfinx.output.writing import replacing
 from kdv_dolfinx.plots import text_table
 
 _LATEX = str.maketrans(

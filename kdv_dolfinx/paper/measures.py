@@ -6,8 +6,8 @@ from mpi4py import MPI
 
 import numpy as np
 
-from kdv_dolfinx.space.piecewise import Piecewise, gauss_rule
-from kdv_dolfinx.space.space import Space
+from kdv_dolfinx.fem.space import Space
+from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule
 
 LONG_WAVES = 5
 

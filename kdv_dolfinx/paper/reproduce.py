@@ -7,13 +7,12 @@ from typing import Any
 
 from mpi4py import MPI
 
-from kdv_dolfinx.drivers.levels import run_levels
 from kdv_dolfinx.drivers.reporter import Reporter
 from kdv_dolfinx.drivers.solution import Solution
 from kdv_dolfinx.errors import SolverError
-from kdv_dolfinx.files.documents import write_json
-from kdv_dolfinx.files.folder import SUMMARY, Destination
-from kdv_dolfinx.files.job import Job, start_job
+from kdv_dolfinx.output.documents import write_json
+from kdv_dolfinx.output.folder import SUMMARY, Destination
+from kdv_dolfinx.output.job import Job, start_job
 from kdv_dolfinx.paper.difference_runs import run_differences
 from kdv_dolfinx.paper.experiments import FULL, QUICK, level_cases
 from kdv_dolfinx.paper.measures import long_waves
@@ -22,6 +21,7 @@ from kdv_dolfinx.paper.tables import all_tables
 from kdv_dolfinx.runtime.environment import versions
 from kdv_dolfinx.runtime.parallel import on_root
 from kdv_dolfinx.runtime.signals import deferred_signals
+from kdv_dolfinx.studies.levels import run_levels
 
 
 def reproduce(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from kdv_dolfinx.drivers.solution import Solution
 from kdv_dolfinx.paper.experiments import Sizes, level_name
-from kdv_dolfinx.space.piecewise import Piecewise
+from kdv_dolfinx.polynomials.piecewise import Piecewise
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image, ImageColor
 
-from kdv_dolfinx.files.frames import Frames
-from kdv_dolfinx.files.writing import replacing
+from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.output.writing import replacing
 from kdv_dolfinx.plots.style import COLOURS, GREY, label, new_figure, without_glyph_warnings
 from kdv_dolfinx.plots.thinning import chosen_frames, limits, profile
 

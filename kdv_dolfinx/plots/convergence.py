@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.files.frames import Frames
+from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.plots.style import COLOURS, label, legend, new_figure, shades, shorten
 from kdv_dolfinx.plots.thinning import profile, spread
 

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.files.archive import read_archive
-from kdv_dolfinx.files.documents import read_json
-from kdv_dolfinx.files.folder import FRAMES, LEVELS, STATE, SUMMARY
-from kdv_dolfinx.files.frames import read_frames
+from kdv_dolfinx.output.archive import read_archive
+from kdv_dolfinx.output.documents import read_json
+from kdv_dolfinx.output.folder import FRAMES, LEVELS, STATE, SUMMARY
+from kdv_dolfinx.output.frames import read_frames
 from kdv_dolfinx.plots.animation import write_animation
 from kdv_dolfinx.plots.convergence import convergence, sweep
 from kdv_dolfinx.plots.overview import overview

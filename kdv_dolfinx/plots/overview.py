@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from kdv_dolfinx.files.frames import Frames
+from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.plots.style import (
     COLOURS,
     GREY,

@@ -3,8 +3,8 @@
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.files.frames import Frames
-from kdv_dolfinx.files.netcdf import release
+from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.output.netcdf import release
 
 _LARGEST = 1e150  # Matplotlib's own arithmetic overflows on the last values of a blow-up
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from kdv_dolfinx.files.frames import Frames
+from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.plots.style import COLOURS, label, new_figure, round_ticks
 from kdv_dolfinx.plots.thinning import chosen_frames, limits, profile
 

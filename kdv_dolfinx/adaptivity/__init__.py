@@ -1,0 +1,1 @@
+"""A posteriori error estimates, and the adaptive choice of the resolution."""

@@ -1,0 +1,1 @@
+"""What watches a run: frames, invariants, and the checks behind its warnings."""

@@ -1,0 +1,132 @@
+"""Check, before a run, that a case's exact solution is one."""
+
+import math
+
+from mpi4py import MPI
+
+import numpy as np
+
+from kdv_dolfinx.diagnostics.jumps import coefficient_jumps, heights, seam_jump
+from kdv_dolfinx.fem.discrete import DiscreteEquation
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.timestepping.runge_kutta import collocation
+from kdv_dolfinx.timestepping.stages import Diverged
+from kdv_dolfinx.timestepping.stepper import State, Stepper
+
+_NOTICEABLE = 1e-3
+_MOST_CELLS = 2**14
+_MEANINGLESS = "The reported error will mean nothing."
+
+
+def exact_warnings(problem: Problem, degree: int) -> list[str]:
+    """Compare the exact solution with the initial data and with the equation. Not collective."""
+    case = problem.case
+    if case.exact is None:
+        return []
+    start, warnings = problem.exact(0.0), []
+    # Samples carry their own noise and interpolation error.
+    gap = problem.initial.distance(start) / start.wave_share()
+    if gap > (10 if problem.samples else 0.1) * _NOTICEABLE:
+        warnings.append(
+            f"The initial data does not match the exact solution at t = 0: they differ by "
+            f"{100 * gap:.3g}% in L2. {_MEANINGLESS} Check the sign and the position of each."
+        )
+    share, when = _seam_mismatch(problem, start)
+    if share > np.clip(100 * (case.tolerance or 1), 1e-9, 10 * _NOTICEABLE):
+        effect = _MEANINGLESS if share > 10 * _NOTICEABLE else "That limits the reported error."
+        warnings.append(
+            f"The exact solution is not periodic: at t = {when:.3g} its two ends differ by "
+            f"{100 * share:.3g}% of its range. {effect} Wrap x with mod, use a family, or take a "
+            "longer interval."
+        )
+    # The later time catches a formula that is right only at first.
+    for time in () if case.manufactured else (0.0, 0.382 * case.time.end):
+        if mismatch := _mismatch(problem, time, degree):
+            warnings.append(
+                f"The exact solution does not satisfy the equation: at t = {time:.3g} its u_t is "
+                f"off by {100 * mismatch:.3g}%. {_MEANINGLESS} Check its sign, width and speed "
+                "against [equation], or set exact.manufactured = true to force it."
+            )
+            break
+    return warnings
+
+
+def _seam_mismatch(problem: Problem, start: Piecewise) -> tuple[float, float]:
+    """Return the largest difference between the ends, over the wave's height, and its time."""
+    end, interval = problem.case.time.end, problem.case.domain.interval
+    # A wave may leave the interval early in a long run, and be out of sight by its end.
+    times = end * np.r_[np.linspace(1, 0, 33), 0.8 ** np.arange(1, 48)]
+    # Just inside, since a formula with mod may put its own jump on an end.
+    x = interval + np.array([1, -1]) * 1e-13 * np.abs(interval).max()
+    ends = np.array([problem.exact_values(x, time) for time in times])
+    height = heights(np.concatenate([start.ends(), problem.exact_at_end.ends()], axis=1))
+    shares = np.nan_to_num(np.abs(ends[..., 1] - ends[..., 0]) / height).max(axis=1)
+    return float(shares.max()), float(times[shares.argmax()])
+
+
+def _mismatch(problem: Problem, time: float, degree: int) -> float:
+    """Return how far a short step and the exact solution disagree, over the change; or 0."""
+    start, cells, degree = problem.exact(time), 32, max(degree, 2)
+    if not start.norm():
+        return 0.0  # no size to compare a change with; the later time will have one
+    at_seam = np.abs(start.ends()[:, 0, 0]).max() / start.peak()
+    if at_seam > _NOTICEABLE and coefficient_jumps(problem)[0]:
+        return 0.0  # the scheme is at fault, and the run will say so
+    share, jump = start.wave_share(), seam_jump(start)[1]
+    while True:
+        nodes = problem.case.domain.nodes(cells)
+        noise = start.projection_error(nodes, degree) / share + jump
+        # Only a wave that is narrow for its interval is worth a large mesh.
+        wanted = 1e-7 if cells < 2048 else 1e-5
+        if noise < wanted + 2 * jump or cells >= _MOST_CELLS:
+            break
+        cells *= 2
+    if noise > _NOTICEABLE:
+        return 0.0
+    step = _short_step(problem, time, start, share)
+    error, change, step = _compare(problem, time, start, step, cells, degree)
+    if not error > max(30 * noise * share, 3e-3 * change, 1e-7 * share):
+        return 0.0
+    # A true mismatch halves with the step. An error of the mesh or of the step falls faster.
+    finer_error, finer_change, _ = _compare(problem, time, start, step / 2, 2 * cells, degree)
+    mismatch = finer_error / (finer_change or 1)
+    is_true = 0.8 < mismatch * change / error < 1.25 and 0.2 < finer_error / error < 0.7
+    return mismatch if is_true else 0.0
+
+
+def _short_step(problem: Problem, time: float, start: Piecewise, share: float) -> float:
+    """Return a step over which the exact solution changes little, and steadily."""
+    step = problem.case.time.end / math.e**2  # not a whole number of laps
+    for _ in range(40):
+        change, part = (problem.exact(time + f * step).distance(start) / share for f in (1, 0.382))
+        if change < 1e-7 or (change < 0.04 and part < 0.4 * change):
+            break
+        step *= min(0.02 / change, 0.3)
+    return step
+
+
+def _compare(
+    problem: Problem, time: float, start: Piecewise, step: float, cells: int, degree: int
+) -> tuple[float, float, float]:
+    """Take a step, or a shorter one if need be.
+
+    Returns:
+        Its distance from the exact solution, the larger of their changes, and its length.
+    """
+    nodes = problem.case.domain.nodes(cells)
+    discrete = DiscreteEquation(problem.equation, MPI.COMM_SELF, nodes, degree)
+    stepper = Stepper(discrete, collocation("radau", 3), "newton", 1e-9)
+    state = State(time, discrete.space.project(start))
+    small = 0.05 * start.wave_share()
+    for _ in range(30):
+        try:
+            u = discrete.space.piecewise(stepper.step(state, step).u, discrete.field_count)
+        except Diverged:
+            step /= 8
+            continue
+        if (change := u.distance(start)) < small:
+            exact = problem.exact(time + step)
+            return u.distance(exact), max(change, exact.distance(start)), step
+        step *= min(small / change / 2, 0.3)
+    return 0.0, 0.0, step

@@ -1,0 +1,89 @@
+"""Expressions as people type them. The text is parsed here and never reaches Python's eval."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kdv_dolfinx import limits
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.expressions import tree as expression_tree
+from kdv_dolfinx.expressions.parser import ALIASES, KEYWORDS, Parser
+from kdv_dolfinx.expressions.tree import Node, Number, Values, Variable, evaluate, variables_in
+
+_BUILT_IN = {"pi": math.pi, "e": math.e}
+
+FUNCTIONS = tuple(sorted([*expression_tree.FUNCTIONS, *ALIASES]))
+RESERVED = frozenset([*FUNCTIONS, *_BUILT_IN, *KEYWORDS])
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A parsed expression.
+
+    Attributes:
+        text: What the user wrote.
+        where: The key that it was given under; it starts each message.
+        tree: Its structure, with named constants replaced by their values.
+        names: The variables that it uses.
+    """
+
+    text: str
+    where: str
+    tree: Node = field(repr=False)
+    names: frozenset[str]
+
+    def __call__(self, /, **values: ArrayLike) -> Values:
+        """Return a new array with the broadcast shape of all values, used or not."""
+        if missing := self.names - values.keys():
+            raise TypeError(f"{self.where} needs a value for {', '.join(sorted(missing))}.")
+        arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
+        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        return np.broadcast_to(evaluate(self.tree, arrays), shape).copy()
+
+
+def parse(
+    text: str,
+    *,
+    where: str,
+    variables: Sequence[str] = (),
+    constants: Mapping[str, float] | None = None,
+) -> Expression:
+    """Parse an expression in the given variables and named constants, or raise InputError."""
+    if not isinstance(text, str):
+        raise InputError(f"{where}: {text!r:.60} is not an expression. Write one in quotes.")
+    if not text.strip():
+        raise InputError(f"{where}: the expression is empty. Write a number or a formula.")
+    if len(text) > limits.EXPRESSION_LENGTH:
+        raise InputError(
+            f"{where}: the expression has {len(text):,} characters, and the limit is "
+            f"{limits.EXPRESSION_LENGTH:,}. Shorten it, or give samples in a file."
+        )
+    names: dict[str, Node] = {name: Variable(name) for name in variables}
+    for name, value in {**_BUILT_IN, **(constants or {})}.items():
+        names.setdefault(name, Number(float(value)))
+    tree = Parser(text, where, names).tree()
+    return Expression(text, where, tree, variables_in(tree))
+
+
+def number(value: object, *, where: str, constants: Mapping[str, float] | None = None) -> float:
+    """Return a finite float from a number or an expression without variables."""
+    if isinstance(value, str):
+        result = float(parse(value, where=where, constants=constants)())
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        try:
+            result = float(value)
+        except OverflowError:
+            raise InputError(f"{where}: the number is too large. The limit is 1e308.") from None
+    else:
+        raise InputError(
+            f"{where}: {value!r:.60} is not a number. Write one such as 0.5, or an expression "
+            'such as "2*pi".'
+        )
+    if not math.isfinite(result):
+        cause = f"{value!r:.60} gives {result}" if isinstance(value, str) else f"it is {result}"
+        raise InputError(f"{where}: {cause}. Give a finite number.")
+    return result

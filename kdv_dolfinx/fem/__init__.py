@@ -1,0 +1,1 @@
+"""The finite element discretisation. Only this package touches DOLFINx's internals."""

@@ -1,1 +1,0 @@
-"""Form files: their contract, their UFL and its assembly."""

@@ -1,0 +1,1 @@
+"""The direct solver for periodic band matrices."""

@@ -1,1 +1,0 @@
-"""What watches a run: frames, diagnostics, and the checks behind its warnings."""

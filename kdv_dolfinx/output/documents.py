@@ -1,0 +1,71 @@
+"""The small text files of a result: JSON documents and CSV tables."""
+
+import csv
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.output.writing import replacing
+
+DOCUMENT_VERSION = 1
+
+
+def plain(value: Any) -> Any:
+    """Return a value in JSON's types. What they cannot hold is described instead."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist()) if value.size <= 100 else f"<array of {value.size} numbers>"
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    if value is None or isinstance(value, int | float | str):
+        return value
+    return os.fspath(value) if isinstance(value, os.PathLike) else f"<{type(value).__name__}>"
+
+
+def write_json(path: Path, document: Mapping[str, Any]) -> None:
+    text = json.dumps(plain({"format_version": DOCUMENT_VERSION, **document}), indent=2)
+    with replacing(path) as partial:
+        partial.write_text(text + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        raise InputError(f"{path} is missing or damaged. Restore it, or run again.") from None
+    return check_version(document, DOCUMENT_VERSION, path)
+
+
+def check_version(document: Any, newest: int, path: Path) -> dict[str, Any]:
+    """Return a stored document, if this release reads its format."""
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if not isinstance(version, int):
+        raise InputError(f"{path} was not written by kdv-dolfinx. Name the folder of a result.")
+    if version > newest:
+        raise InputError(
+            f"{path} has format version {version}, and this kdv-dolfinx reads up to {newest}. "
+            "Upgrade it."
+        )
+    return dict(document)
+
+
+def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write rows that have the same keys. None is an empty cell."""
+    with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerows(map(_cell, row) for row in (rows[0], *(row.values() for row in rows)))
+
+
+def _cell(value: Any) -> Any:
+    # A spreadsheet would run such a text as a formula.
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value

@@ -1,0 +1,1 @@
+"""Meshes and piecewise polynomials in plain NumPy, which all discretisations share."""

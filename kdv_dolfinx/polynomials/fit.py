@@ -1,0 +1,110 @@
+"""Turn functions and samples into piecewise polynomials, which are then projected exactly."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values
+from kdv_dolfinx.runtime.clock import off_the_clock
+
+_DEGREE = 13
+_ACCURACY = 1e-13  # of one panel's L2 error, relative to the whole norm
+_NARROWEST = 2.0**-90  # of the interval; reached only near x = 0, where floats are dense
+_INSET = 1e-9
+
+
+def fit_function(
+    function: Callable[[np.ndarray], np.ndarray],
+    interval: tuple[float, float],
+    *,
+    where: str,
+    variable: str = "x",
+    panels: int = 128,
+    most_panels: int = 2**17,
+) -> Piecewise:
+    """Fit to round-off by bisection, which also closes in on jumps and singularities.
+
+    Args:
+        function: Maps points to values, indexed by field and point.
+        interval: The ends.
+        where: What messages call the function.
+        variable: What they call its argument.
+        panels: Equal panels to start from. A feature that all their points miss is lost.
+        most_panels: How many bisection may add.
+    """
+    y, weights = gauss_rule(_DEGREE + 1)
+    to_coefficients = legendre_values(y, _DEGREE) * weights[:, None]
+    # A jump could hide between a panel's end and its first Gauss point.
+    checks = np.array([_INSET, 0.5, 1 - _INSET])
+    to_checks, sampled = legendre_values(checks, _DEGREE).T, np.r_[y, checks]
+
+    edges = np.linspace(*interval, min(panels, most_panels // 4) + 1)
+    length = interval[1] - interval[0]
+    left, right = edges[:-1], edges[1:]
+    kept_left, kept, kept_energy = list[np.ndarray](), [], 0.0
+    while len(left):
+        width = right - left
+        x = left[:, None] + width[:, None] * sampled
+        values = function(x.ravel()).reshape(-1, *x.shape)
+        bad = ~(np.abs(values) < 1e150)
+        if (broken := (bad.any(axis=0).sum(axis=1) > 3) & (width > 1e-9 * length)).any():
+            place = x[bad.any(axis=0) & broken[:, None]][0]
+            raise InputError(
+                f"{where} is not finite near {variable} = {place:.6g}. "
+                "Look for a division by zero, an overflow or a root of a negative number; "
+                "where(condition, a, b) confines a formula to a part of the interval."
+            )
+        values = np.where(bad, 0.0, values)
+        coefficients = values[..., : len(y)] @ to_coefficients
+        misfit = np.square(coefficients @ to_checks - values[..., len(y) :]).sum(axis=(0, 2))
+        misfit[bad[..., : len(y)].any(axis=(0, 2))] = np.inf
+        energy = width * np.square(coefficients).sum(axis=(0, 2))
+        total = kept_energy + energy.sum()
+
+        # Rounding x alone moves the values by this much.
+        reach = np.maximum(np.abs(left), np.abs(right))
+        noise = 16 * np.spacing(reach) / width * np.ptp(values, axis=2).max(axis=0)
+        rough = (width * misfit > _ACCURACY**2 * total) & (misfit > noise**2)
+        narrowest = width <= np.maximum(1024 * np.spacing(reach), _NARROWEST * length)
+        if (energy[narrowest] > 0.01 * total).any():
+            place = left[narrowest][energy[narrowest].argmax()]
+            raise InputError(
+                f"{where} is too singular near {variable} = {place:.6g}: its square has no "
+                "finite integral, or none that floats can resolve. Smooth it."
+            )
+        split = rough & ~narrowest
+        if sum(map(len, kept_left)) + len(left) + split.sum() > most_panels + len(edges):
+            split[:] = False  # noise, which no polynomial fits
+        kept_left.append(left[~split])
+        kept.append(coefficients[:, ~split])
+        kept_energy += energy[~split].sum()
+        middle = (left[split] + right[split]) / 2
+        left, right = np.r_[left[split], middle], np.r_[middle, right[split]]
+    starts = np.concatenate(kept_left)
+    order = np.argsort(starts)
+    return Piecewise(np.r_[starts[order], interval[1]], np.concatenate(kept, axis=1)[:, order])
+
+
+def fit_samples(x: np.ndarray, values: np.ndarray, interval: tuple[float, float]) -> Piecewise:
+    """Return the periodic spline through samples, which may hold one end of the period or both.
+
+    It has degree 7 on evenly spaced samples and degree 3, which overshoots less, on others.
+    """
+    with off_the_clock():
+        from scipy.interpolate import make_interp_spline
+
+    left, right = interval
+    period = right - left
+    if x[0] == left and x[-1] == right:
+        x, values = x[:-1], values[:, :-1]
+    x, values = np.r_[x, x[0] + period], np.c_[values, values[:, 0]]
+    gaps = np.diff(x)
+    degree = 7 if len(x) > 16 and gaps.max() < 1.1 * gaps.min() else 3
+    # Wrapped copies make it periodic to round-off, and keep the spline's matrix a plain band.
+    laps, index = np.divmod(np.arange(-80, len(x) + 80), len(x) - 1)
+    spline = make_interp_spline(x[index] + laps * period, values[:, index], degree, axis=1)
+    nodes = np.union1d(interval, x[:-1])
+    y, weights = gauss_rule(degree + 1)
+    at_points = spline(nodes[:-1, None] + np.diff(nodes)[:, None] * y)
+    return Piecewise(nodes, at_points @ (legendre_values(y, degree) * weights[:, None]))

@@ -1,0 +1,1 @@
+"""The continuous problem: the equation in UFL, its coefficients and its data."""

@@ -1,0 +1,156 @@
+"""Load a form file and check what it declares. docs/forms.md states the contract."""
+
+import importlib.machinery
+import importlib.util
+import inspect
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+from ufl.algorithms.check_arities import ArityMismatch
+
+from kdv_dolfinx.case.builtin import builtin_forms
+from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.readers.text import open_file
+
+LOWEST_DEGREE = {"C1": 2, "C0": 1, "DG": 1}
+_TAKEN = ("form", "x", "t", "weight", "period", "normal")
+_BUILTIN_PACKAGE = "kdv_dolfinx.forms"
+# What UFL's messages mean for the writer of a form, by a phrase of each.
+_REMEDIES = {
+    "geometric dimension": "Differentiate a constant only once, or as part of a product with v.",
+    "A^indices": "Write a power with **.",
+    "evaluated as bool": "Choose with ufl.conditional, or by one of the form's `integers`.",
+    "Index out of bounds": "The derivative in x is .dx(0).",
+    "loop of ufunc": "Take functions such as sin from ufl.",
+    "__float__": "Take functions such as sin from ufl.",
+}
+
+
+class FormFile:
+    """What a form file declares.
+
+    Attributes:
+        parameters: Defaults of the coefficients, which a case may make depend on x and t.
+        integers: Defaults of the whole numbers that shape the form, such as a power.
+        fields: The continuity of each field that evolves.
+        auxiliary: The continuity of each field that the others determine.
+    """
+
+    def __init__(self, form: Any) -> None:
+        """Load a built-in form's name or a path, or take an object such as a module."""
+        if isinstance(form, str | os.PathLike):
+            self.path = _find(os.fspath(form))
+            with self.reporting_lines():
+                self.module = _execute(self.path)
+        else:
+            self.module = form
+            self.path = Path(
+                getattr(getattr(form.residual, "__code__", None), "co_filename", "form")
+            )
+        if not callable(getattr(self.module, "residual", None)):
+            raise InputError(f"{self.path} has no residual. Define residual(u, u_t, v, p) in it.")
+        self.parameters = self._table("parameters", {}, "numbers", _is_default)
+        self.integers = self._table("integers", {}, "whole numbers", lambda v: type(v) is int)
+        spaces = '"C1", "C0" or "DG"', lambda value: value in tuple(LOWEST_DEGREE)
+        self.fields = self._table("fields", {"u": "C1"}, *spaces)
+        self.auxiliary = self._table("auxiliary", {}, *spaces)
+        self.solutions = self._table("solutions", {}, "functions", callable)
+        if not self.fields or self.fields.keys() & self.auxiliary.keys():
+            raise InputError(f"{self.path}: give at least one field, and each its own name.")
+        names = [*self.parameters, *self.integers]
+        if taken := [n for n in names if n in _TAKEN or n.startswith("_") or names.count(n) > 1]:
+            raise InputError(f"{self.path}: a parameter cannot be called {taken[0]!r}. Rename it.")
+        self.continuities = (*self.fields.values(), *self.auxiliary.values())
+        self.lowest_degree = max(LOWEST_DEGREE[name] for name in self.continuities)
+
+    def _table(
+        self, name: str, default: dict[str, Any], expected: str, is_good: Callable[[Any], bool]
+    ) -> dict[str, Any]:
+        table = getattr(self.module, name, default)
+        if not isinstance(table, Mapping) or not all(
+            isinstance(key, str) and key.isidentifier() and is_good(value)
+            for key, value in table.items()
+        ):
+            raise InputError(f"{self.path}: `{name}` must be a dict from names to {expected}.")
+        return dict(table)
+
+    def call(self, name: str, arguments: Mapping[str, object]) -> Any:
+        """Call one of the file's functions with the given arguments, in order."""
+        function = getattr(self.module, name)
+        try:
+            inspect.signature(function).bind(*arguments)
+        except TypeError:
+            raise self.error(name, f"must take ({', '.join(arguments)}).") from None
+        with self.reporting_lines():
+            return function(*arguments.values())
+
+    def error(self, name: str, complaint: str) -> InputError:
+        """Return an error about a function of the file, with the line where it starts."""
+        code = getattr(getattr(self.module, name), "__code__", None)
+        line = f", line {code.co_firstlineno}" if code else ""
+        return InputError(f"{self.path}{line}: {name} {complaint}")
+
+    @contextmanager
+    def reporting_lines(self) -> Iterator[None]:
+        """Turn whatever the file's code raises into an error that names its line."""
+        try:
+            yield
+        except (Exception, ArityMismatch, SystemExit) as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [frame.lineno for frame in frames if frame.filename == str(self.path)]
+            cause = str(error)
+            if isinstance(error, SyntaxError) and error.filename == str(self.path):
+                lines, cause = [error.lineno], error.msg
+            if not isinstance(error, InputError):
+                remedies = (remedy for phrase, remedy in _REMEDIES.items() if phrase in cause)
+                remedy = next(remedies, "Correct the form file.")
+                cause = f"{type(error).__name__}: {cause[:300].rstrip('.')}. {remedy}"
+            elif not lines:
+                raise
+            place = f"{self.path}, line {lines[-1]}" if lines else self.path
+            raise InputError(f"{place}: {cause}") from error
+
+
+def _is_default(value: object) -> bool:
+    return isinstance(value, int | float | str) and not isinstance(value, bool)
+
+
+def _find(name: str) -> Path:
+    if name.endswith(".py") or "/" in name:
+        with open_file(Path(name), limit=2**24):
+            return Path(name)
+    forms = builtin_forms()
+    if name not in forms:
+        raise InputError(f"{unknown_name('form', name, forms)} Your own is a path ending in .py.")
+    return forms[name]
+
+
+class _FreshLoader(importlib.machinery.SourceFileLoader):
+    """Skips cached bytecode, which misses an edit made within the same second."""
+
+    def get_code(self, fullname: str) -> CodeType:
+        return self.source_to_code(self.get_data(self.path), self.path)
+
+
+def _expose_builtins() -> None:
+    """Let a form import the built-in ones in a checkout that pip has not installed."""
+    if _BUILTIN_PACKAGE not in sys.modules and not importlib.util.find_spec(_BUILTIN_PACKAGE):
+        spec = importlib.machinery.ModuleSpec(_BUILTIN_PACKAGE, None, is_package=True)
+        spec.submodule_search_locations = [str(builtin_forms()["kdv"].parent)]
+        sys.modules[_BUILTIN_PACKAGE] = importlib.util.module_from_spec(spec)
+
+
+def _execute(path: Path) -> ModuleType:
+    _expose_builtins()
+    loader = _FreshLoader(path.stem, str(path))
+    spec = importlib.machinery.ModuleSpec("builtins", loader, origin=str(path))
+    module = importlib.util.module_from_spec(spec)
+    module.__file__ = str(path)
+    loader.exec_module(module)
+    return module

@@ -1,0 +1,170 @@
+"""Expressions as UFL that can be differentiated many times and compiled with -ffast-math.
+
+Values enter only through `number`, and no choice here depends on one (exponents apart), so that
+changing a number in a case compiles nothing.
+"""
+
+import math
+import operator
+from collections.abc import Mapping
+from itertools import pairwise
+
+import ufl
+from ufl.checks import is_cellwise_constant
+
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.expressions.expression import Expression
+from kdv_dolfinx.expressions.tree import (
+    Call,
+    Chain,
+    Node,
+    Number,
+    Variable,
+    evaluate,
+    variables_in,
+)
+from kdv_dolfinx.problem.symbolic_functions import (
+    FUNCTIONS,
+    AsExpr,
+    Expr,
+    balanced,
+    floor,
+    jacobi,
+    power,
+)
+
+_COMPARISONS = {"<": ufl.lt, "<=": ufl.le, ">": ufl.gt, ">=": ufl.ge, "==": ufl.eq, "!=": ufl.ne}
+
+
+def to_ufl(expression: Expression, variables: Mapping[str, Expr], number: AsExpr) -> Expr:
+    """Return an expression as UFL.
+
+    Args:
+        expression: What to translate.
+        variables: The UFL for each of its variables.
+        number: Gives the UFL for the value of each constant part, except exponents.
+
+    Raises:
+        InputError: The parameter of an elliptic function varies, or lies outside [0, 1].
+    """
+    result = _Translator(expression.where, variables, number).value(expression.tree)
+    # UFL turns a constant's derivative into a zero without a mesh, which has no derivative.
+    varying = [value for value in variables.values() if not is_cellwise_constant(value)]
+    if varying and is_cellwise_constant(result):
+        result += number(0.0) * varying[0]
+    return result
+
+
+class _Translator:
+    def __init__(self, where: str, variables: Mapping[str, Expr], number: AsExpr) -> None:
+        self._where, self._variables, self._number = where, variables, number
+
+    def value(self, node: Node) -> Expr:
+        if isinstance(node, Number) or not variables_in(node):
+            return self._number(_constant(node))
+        if isinstance(node, Variable):
+            return self._variables[node.name]
+        if _is_logical(node):
+            return ufl.conditional(self._condition(node), 1.0, 0.0)
+        return self._call(node) if isinstance(node, Call) else self._arithmetic(node)
+
+    def _condition(self, node: Node) -> Expr:
+        if not (isinstance(node, Call | Chain) and _is_logical(node) and variables_in(node)):
+            return ufl.ne(self.value(node), 0.0)
+        if isinstance(node, Call):
+            return ufl.Not(self._condition(node.operands[0]))
+        if node.operators[0] in _COMPARISONS:
+            sides = pairwise([self.value(operand) for operand in node.operands])
+            links = zip(node.operators, sides, strict=True)
+            return balanced(ufl.And, [_COMPARISONS[name](*pair) for name, pair in links])
+        join = ufl.And if node.operators[0] == "and" else ufl.Or
+        return balanced(join, [self._condition(operand) for operand in node.operands])
+
+    def _arithmetic(self, chain: Chain) -> Expr:
+        """Translate a sum or a product, with all its constant operands gathered into one."""
+        is_sum = chain.operators[0] in "+-"
+        names = ("+" if is_sum else "*", *chain.operators)
+        constant = []
+        direct: list[Expr] = []
+        inverse: list[Expr] = []
+        for name, operand in zip(names, chain.operands, strict=True):
+            if not variables_in(operand):
+                constant.append((name, operand))
+            elif name == "/" and (reciprocal := _cosh_as_sech(operand)):
+                direct.append(self.value(reciprocal))
+            else:
+                (direct if name in "+*" else inverse).append(self.value(operand))
+        if constant:
+            operators, operands = zip(*constant, strict=True)
+            direct.append(self.value(Chain(operators, (Number(float(not is_sum)), *operands))))
+        if is_sum:
+            return balanced(operator.add, direct + [-term for term in inverse])
+        product = balanced(operator.mul, direct)
+        return product / balanced(operator.mul, inverse) if inverse else product
+
+    def _call(self, call: Call) -> Expr:
+        name, operands = call.name, call.operands
+        if name == "^" and not variables_in(operands[1]):
+            return self._power(operands[0], _constant(operands[1]))
+        if name in ("where", "piecewise"):
+            pairs = zip(operands[:-1:2], operands[1::2], strict=True)
+            pieces = [(self._condition(condition), self.value(value)) for condition, value in pairs]
+            return ufl.conditional(*balanced(_first_piece, pieces), self.value(operands[-1]))
+        if name in ("sn", "cn", "dn"):
+            m = self._parameter(name, operands[1])
+            return jacobi(name, self.value(operands[0]), m, self._number)
+        if name in ("ellipk", "ellipe"):
+            raise self._varying_parameter(name)
+        values = [self.value(operand) for operand in operands]
+        if name == "floor":
+            return floor(values[0], self._number)
+        if name == "ceil":
+            return -floor(-values[0], self._number)
+        if name == "mod":
+            return values[0] - values[1] * floor(values[0] / values[1], self._number)
+        return FUNCTIONS[name](*values)
+
+    def _power(self, base: Node, exponent: float) -> Expr:
+        if not math.isfinite(exponent):
+            raise InputError(f"{self._where}: an exponent is {exponent}. Give a finite one.")
+        if exponent == 0:
+            return self._number(1.0)
+        if exponent < 0 and (reciprocal := _cosh_as_sech(base)):
+            base, exponent = reciprocal, -exponent
+        return power(self.value(base), exponent)
+
+    def _parameter(self, name: str, node: Node) -> float:
+        if variables_in(node):
+            raise self._varying_parameter(name)
+        if not 0 <= (m := _constant(node)) <= 1:
+            raise InputError(f"{self._where}: {name}(z, m) has m = {m:g}. Give m from 0 to 1.")
+        return m
+
+    def _varying_parameter(self, name: str) -> InputError:
+        return InputError(
+            f"{self._where}: {name} cannot enter a form with a parameter m that varies. "
+            "Write a constant m, or a polynomial that fits the function."
+        )
+
+
+def _constant(node: Node) -> float:
+    return float(evaluate(node, {}))
+
+
+def _is_logical(node: Call | Chain) -> bool:
+    name = node.name if isinstance(node, Call) else node.operators[0]
+    return name in ("not", "and", "or", *_COMPARISONS)
+
+
+def _cosh_as_sech(node: Node) -> Node | None:
+    """Return the reciprocal of cosh or of a power of it, in a form that cannot overflow."""
+    match node:
+        case Call("cosh", operands):
+            return Call("sech", operands)
+        case Call("^", (base, exponent)) if reciprocal := _cosh_as_sech(base):
+            return Call("^", (reciprocal, exponent))
+    return None
+
+
+def _first_piece(first: tuple[Expr, Expr], second: tuple[Expr, Expr]) -> tuple[Expr, Expr]:
+    return ufl.Or(first[0], second[0]), ufl.conditional(first[0], first[1], second[1])

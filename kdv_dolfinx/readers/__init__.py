@@ -1,0 +1,1 @@
+"""Users' files: tables of samples, and meshes."""

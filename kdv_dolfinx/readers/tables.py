@@ -1,0 +1,85 @@
+"""Read sampled fields from files and arrays."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.samples import samples_in_interval
+from kdv_dolfinx.readers.table_arrays import (
+    MAX_ARRAY_BYTES,
+    array_columns,
+    read_array_table,
+    real_array,
+)
+from kdv_dolfinx.readers.table_columns import Table, choose_columns, default_columns, list_columns
+from kdv_dolfinx.readers.table_text import TextTable
+from kdv_dolfinx.readers.text import open_file
+
+
+def read_samples(
+    path: Path,
+    columns: Sequence[str | int] | None,
+    fields: Sequence[str],
+    interval: tuple[float, float],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Read samples from a text table, or a NumPy or NetCDF-3 file.
+
+    Args:
+        path: The file. Its content decides the format.
+        columns: The column of x and then of each field, as names or numbers from 1. None takes
+            those named x and as the fields, or all if there are just enough.
+        fields: The names of the fields.
+        interval: The ends. A sample that misses one by round-off is moved onto it.
+
+    Returns:
+        x, ascending within the closed interval, and values of shape (len(fields), len(x)).
+
+    Raises:
+        InputError: The file is unreadable or ambiguous, or has gaps in the interval.
+    """
+    table = open_table(path)
+    names = ["x", *fields]
+    if columns is not None:
+        indices = choose_columns(table, columns, names)
+    elif not (indices := default_columns(table, names) or []):
+        example = list(range(1, len(names) + 1))
+        remedy = (
+            f"Say which hold {', '.join(names)}, by name or number, as in columns = {example}."
+            if table.width >= len(names)
+            else f"It needs one for each of {', '.join(names)}."
+        )
+        raise InputError(f"{path} has {list_columns(table)}. {remedy}")
+    return samples_in_interval(table.read(indices), interval)
+
+
+def clean_samples(
+    x: ArrayLike, values: ArrayLike, interval: tuple[float, float], *, source: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sort, cut and check arrays as `read_samples` does a file.
+
+    Args:
+        x: The positions, of shape (n,).
+        values: Of shape (fields, n), or (n,) for one field. The result is always 2-D.
+        interval: The ends.
+        source: What messages call the samples.
+    """
+    x = real_array(x, f"{source}: x")
+    values = real_array(values, f"{source}: the value array")
+    if x.ndim != 1 or values.ndim not in (1, 2) or values.shape[-1] != len(x):
+        raise InputError(
+            f"{source}: x has shape {x.shape} and the values {values.shape}. "
+            "Give x as (n,) and the values as (n,) or (fields, n)."
+        )
+    numbers = np.vstack([x, values])
+    labels = ["x", *["a value"] * (len(numbers) - 1)]
+    return samples_in_interval(array_columns(source, numbers, labels), interval)
+
+
+def open_table(path: Path) -> Table:
+    """Open a file of columns in the format that its first bytes show."""
+    with open_file(path, limit=MAX_ARRAY_BYTES) as file:
+        arrays = read_array_table(file, str(path))
+    return arrays or TextTable(path)

@@ -1,0 +1,1 @@
+"""Solitons without a run: the scattering transform and solitary waves."""

@@ -1,1 +1,0 @@
-"""The periodic mesh, its finite element spaces and their linear algebra."""

@@ -1,0 +1,1 @@
+"""The Fourier-Galerkin discretisation, with exponential integrators."""

@@ -1,1 +1,0 @@
-"""Time steps for any system F(t, u, u_t) = 0."""

@@ -1,0 +1,1 @@
+"""Many runs: refinement studies and sweeps."""

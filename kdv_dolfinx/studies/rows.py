@@ -1,0 +1,60 @@
+"""A study's table: each level's resolution, error and rate."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.drivers.solution import Solution
+from kdv_dolfinx.errors import SolverError
+from kdv_dolfinx.output.documents import plain
+from kdv_dolfinx.studies.plan import is_sweep
+
+
+def study_rows(
+    case: Case,
+    key: str,
+    values: Sequence[Any],
+    cases: Mapping[str, Case],
+    levels: Mapping[str, Solution | SolverError],
+    reference: Solution | SolverError | None,
+) -> list[dict[str, Any]]:
+    """Return the rows of study.csv."""
+    published = dict(
+        zip(case.study.get("cells", []), case.study.get("published", []), strict=False)
+    )
+    rows: list[dict[str, Any]] = []
+    for value, (name, level) in zip(values, levels.items(), strict=True):
+        summary: dict[str, Any] = (
+            level.summary if isinstance(level, Solution) else {"status": "failed"}
+        )
+        domain = cases[name].domain
+        used = summary.get("resolution", {"cells": domain.cells, "degree": domain.degree})
+        row = {key: plain(value)} if is_sweep(key) else {}
+        row |= {column: used.get(column) for column in ("cells", "degree", "step", "steps")}
+        row |= {"error": summary.get("error"), "rate": None}
+        if isinstance(level, Solution) and isinstance(reference, Solution):
+            row["error"] = level._end.distance(reference._end)
+        if is_sweep(key):
+            row["estimated_error"] = summary.get("estimated_error")
+            row["peak"] = level._end.peak() if isinstance(level, Solution) else None
+        elif rows:
+            row["rate"] = _rate(key.split(".")[1], rows[-1], row)
+        if published and key == "domain.cells":
+            row["published"] = published.get(row["cells"]) or None
+        rows.append(
+            row | {c: summary.get(c) for c in ("solve_seconds", "status")} | {"level": name}
+        )
+    return rows
+
+
+def _rate(variable: str, coarse: Mapping[str, Any], fine: Mapping[str, Any]) -> float | None:
+    """Return the order of convergence; for the degree, the digits gained by each."""
+    if not (coarse["error"] and fine["error"]) or coarse[variable] == fine[variable]:
+        return None
+    digits = math.log10(coarse["error"] / fine["error"])
+    if variable == "degree":
+        return float(digits / (fine["degree"] - coarse["degree"]))
+    return (
+        digits / math.log10(fine[variable] / coarse[variable]) * (1 if variable == "cells" else -1)
+    )

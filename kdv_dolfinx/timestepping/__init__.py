@@ -1,0 +1,1 @@
+"""Runge-Kutta schemes, their nonlinear solvers and the step size controllers."""

@@ -1,0 +1,26 @@
+"""The step that the paper's solvability lemma allows."""
+
+import math
+
+import numpy as np
+
+from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule
+from kdv_dolfinx.problem.problem import Problem
+
+_L = 7 - math.sqrt(42)  # maximises L / K
+_K = (7 - _L) / (1 - _L)
+
+
+def cfl_number(problem: Problem) -> float:
+    """Return the largest lambda = dt / dx^(3/2) for which the first step's iteration contracts."""
+    initial, interval = problem.initial, problem.case.domain.interval
+    phi = problem.weight() or Piecewise(np.array(interval), np.eye(1, 5)[None])
+    y, weights = gauss_rule(initial.degree + 2)
+    widths = np.diff(initial.nodes)[:, None]
+    x = (initial.nodes[:-1, None] + widths * y).ravel()
+    norm = math.sqrt(((widths * weights).ravel() * phi(x) * initial(x) ** 2).sum())
+
+    c_r = 0.0
+    for _ in range(4):
+        c_r, phi = max(c_r, phi.peak()), phi.derivative()
+    return _L / (math.sqrt(c_r) * 2 * math.sqrt(2) * _K * norm) if norm else math.inf

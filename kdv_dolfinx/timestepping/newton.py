@@ -1,0 +1,76 @@
+"""Iterations that solve a step's stage equations without SNES."""
+
+import math
+
+from kdv_dolfinx.timestepping.stages import NEGLIGIBLE, Diverged, StageSystem
+
+_MOST_ITERATIONS = 50
+_MOST_LINEARISATIONS = 4
+
+
+class Newton:
+    """Simplified Newton iteration, until the estimated relative error is below a tolerance."""
+
+    def __init__(self, system: StageSystem, tolerance: float) -> None:
+        self._system, self._tolerance = system, tolerance
+
+    def solve(self) -> int:
+        """Solve for the increments, and return the number of iterations."""
+        system = self._system
+        system.update_jacobian()
+        scale = max(system.size(system.u) * math.sqrt(system.scheme.stages), NEGLIGIBLE)
+        previous, linearisations = math.inf, 0
+        for count in range(1, _MOST_ITERATIONS + 1):
+            system.evaluate()
+            correction = system.solve()
+            system.increments -= correction
+            size = system.size(correction)
+            if count == 1:
+                scale = max(scale, system.size(system.increments))
+            rate = size / previous
+            if not size < 100 * scale:
+                raise Diverged("its corrections grow")
+            left = size * rate / (1 - rate) if 0 < rate < 0.5 else size
+            if left <= self._tolerance * scale or (
+                rate > 0.3 and size < system.round_off() * scale
+            ):
+                system.note_iterations(count)
+                return count
+            previous = size
+            if rate > 0.9 or (rate > 0.3 and not linearisations):
+                if (linearisations := linearisations + 1) > _MOST_LINEARISATIONS:
+                    raise Diverged("its corrections do not shrink")
+                system.linearise()
+                previous = math.inf
+        raise Diverged(f"{_MOST_ITERATIONS} iterations are not enough")
+
+
+class FixedPoint:
+    """The paper's iteration: from w = u, with the Jacobian at 0, until ||change|| <= bound.
+
+    Without a bound it goes on to round-off.
+    """
+
+    def __init__(self, system: StageSystem, bound: float | None) -> None:
+        self._system, self._bound = system, bound
+        self._step = 0.0
+
+    def solve(self) -> int:
+        """Solve for the increments, and return the number of iterations."""
+        system, discrete = self._system, self._system.discrete
+        if system.step != self._step or not discrete.equation.autonomous:
+            system.linearise(at_zero=True)
+            self._step = system.step
+        system.increments.fill(0)
+        bound = self._bound
+        for count in range(1, 4 * _MOST_ITERATIONS + 1):
+            system.evaluate()
+            correction = system.solve()
+            system.increments -= correction
+            change = max(map(discrete.norm, correction))
+            bound = bound or system.round_off() * max(change, discrete.norm(system.u))
+            if change <= bound:
+                return count
+            if not math.isfinite(change):
+                break
+        raise Diverged("the fixed-point iteration does not contract")

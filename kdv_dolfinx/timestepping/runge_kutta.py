@@ -1,0 +1,75 @@
+"""Gauss-Legendre and Radau IIA collocation. Implicit Euler is Radau IIA with one stage.
+
+The unknowns of a step are its *increments*: the stage values less the value at its start.
+"""
+
+import functools
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from kdv_dolfinx.polynomials.piecewise import legendre_values
+
+# With this many stages, stiff dispersion leaves no more accuracy at a step's end than inside it.
+DENSE_STAGES = 6
+
+
+class Collocation:
+    """A scheme's coefficients, for a step of length 1.
+
+    Attributes:
+        nodes: The stages' times.
+        rates: Maps increments to the stages' time derivatives: the inverse Butcher matrix.
+        shifts: Its eigenvalues, one of each conjugate pair.
+        order: The order for ordinary differential equations.
+        reliable_order: The order to count on when they are stiff.
+        to_modes: Maps increments to the collocation polynomial's Legendre coefficients.
+    """
+
+    def __init__(self, name: str, stages: int) -> None:
+        self.stages, self.is_gauss = stages, name == "gauss"
+        self.order = 2 * stages if self.is_gauss else 2 * stages - 1
+        self.reliable_order = min(self.order, max(stages, DENSE_STAGES))
+        series = np.r_[np.zeros(stages - 1), 0 if self.is_gauss else -1, 1]
+        roots = legendre.legroots(series).real
+        roots -= legendre.legval(roots, series) / legendre.legval(roots, legendre.legder(series))
+        self.nodes = (roots + 1) / 2
+
+        # Barycentric formulas keep every digit, which conservation to round-off needs.
+        self._knots = np.r_[0, self.nodes]
+        gaps = self._knots[:, None] - self._knots + np.eye(stages + 1)
+        self._products = gaps.prod(axis=1)
+        derivative = self._products[:, None] / (self._products * gaps) - np.eye(stages + 1)
+        self.rates = (derivative - np.diag(derivative.sum(axis=1)))[1:, 1:]
+        self.to_end = self.interpolation(np.ones(1))[0]
+        self.to_middle = self.interpolation(np.full(1, 0.5))[0]
+        self.to_modes = np.linalg.inv(legendre_values(self._knots, stages))[:, 1:]
+        # Auxiliary fields obey no evolution law, so their start value must not be carried along.
+        self.stages_to_end = self.to_end * self.nodes
+
+        values, vectors = np.linalg.eig(self.rates)
+        if stages == 1:
+            values, vectors = values.real, vectors.real
+        kept = values.imag >= 0
+        self.shifts = values[kept]
+        self._to_eigenvectors = np.linalg.inv(vectors)[kept]
+        self._from_eigenvectors = vectors[:, kept] * np.where(self.shifts.imag > 0, 2, 1)
+
+    def interpolation(self, times: np.ndarray) -> np.ndarray:
+        """Return the matrix from increments to the collocation polynomial's at these times."""
+        factors = np.where(np.eye(self.stages + 1), 1, times[:, None, None] - self._knots)
+        return (factors.prod(axis=2) / self._products)[:, 1:]
+
+    def transforms(self, lanes: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the matrices to a band solver's columns and back, with a row for each stage."""
+        padding = ((0, 0), (0, lanes - len(self.shifts)))
+        to, back = (
+            np.pad(self._to_eigenvectors.T, padding),
+            np.pad(self._from_eigenvectors, padding),
+        )
+        if not np.iscomplexobj(self.shifts):
+            return to, back
+        return np.hstack([to.real, to.imag]), np.hstack([back.real, -back.imag])
+
+
+collocation = functools.cache(Collocation)

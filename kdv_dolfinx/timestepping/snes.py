@@ -1,0 +1,197 @@
+"""Solve a step's stage equations with PETSc SNES.
+
+The band solver is the preconditioner. If the user sets solver options, SNES also gets the
+Jacobian as a sparse matrix, so that any of PETSc's methods can take over.
+"""
+
+import weakref
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from mpi4py import MPI  # must start MPI before PETSc does
+
+import numpy as np
+from petsc4py import PETSc
+
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.timestepping.stages import NEGLIGIBLE, Diverged, StageSystem
+
+_REASONS = {v: k for k, v in vars(PETSc.SNES.ConvergedReason).items() if k.startswith("DIVERGED")}
+_lasting_comms: list[MPI.Comm] = []
+
+
+def has_user_options() -> bool:
+    """Return whether PETSc's options database steers the nonlinear or linear solver."""
+    return any(name.startswith(("snes_", "ksp_", "pc_")) for name in PETSc.Options().getAll())
+
+
+def _needs_krylov() -> bool:
+    """Return whether the options leave the preconditioner short of solving with the Jacobian."""
+    options = PETSc.Options()
+    inexact = options.getString("pc_type", "python") not in ("python", "lu", "cholesky")
+    return inexact or any(name.startswith(("snes_mf", "snes_fd")) for name in options.getAll())
+
+
+@contextmanager
+def petsc_options(options: Mapping[str, Any]) -> Iterator[list[str]]:
+    """Add options to the database for the block; the list then gets those that nothing read."""
+    database = PETSc.Options()
+    added = [name for name in options if name not in database]
+    unused: list[str] = []
+    try:
+        for name in added:
+            if not name[:1].isalpha() or not name.replace("_", "").isalnum():
+                raise InputError(f"{name!r} is not a PETSc option. Write one such as snes_rtol.")
+            database[name] = None if options[name] is True else str(options[name])
+        yield unused
+        unused += [name for name in added if not database.used(name)]
+    finally:
+        for name in added:
+            if name in database:
+                del database[name]
+
+
+@contextmanager
+def _blaming_options() -> Iterator[None]:
+    try:
+        yield
+    except PETSc.Error as error:
+        cause = str(error).strip().splitlines()[-1].removeprefix("[0]").strip()
+        raise InputError(f"PETSc failed: {cause.rstrip('.')}. Check the PETSc options.") from error
+
+
+def _swept_comm(comm: MPI.Comm) -> MPI.Comm:
+    """Return a communicator of the same ranks, rid of earlier solvers' objects. Collective.
+
+    On several ranks petsc4py destroys nothing by itself: it leaves objects on their communicator
+    for `garbage_cleanup`. So that communicator must outlast the run's own.
+    """
+    if comm.size == 1:
+        return comm
+    lasting = next((kept for kept in _lasting_comms if kept.Compare(comm) == MPI.CONGRUENT), None)
+    if lasting is None:
+        _lasting_comms.append(lasting := comm.Dup())
+    PETSc.garbage_cleanup(lasting)
+    return lasting
+
+
+class Snes:
+    """Newton's method on the stage values, which PETSc holds stage by stage for each unknown."""
+
+    def __init__(self, system: StageSystem, tolerance: float) -> None:
+        self._system, comm = system, _swept_comm(system.space.comm)
+        self._owned, self._assembled = system.space.owned, has_user_options()
+        self._shape = (self._owned, system.scheme.stages)
+        self._x = PETSc.Vec().createMPI((self._owned * system.scheme.stages, None), comm=comm)
+        self._values = self._x.array.reshape(self._shape).T
+        self._matrix = self._sparse_matrix() if self._assembled else self._placeholder()
+
+        snes = self._snes = PETSc.SNES().create(comm)
+        # PETSc keeps the callbacks until the next sweep, so they must not keep the mesh alive.
+        callbacks = self._callbacks = _Callbacks(weakref.proxy(system), self._assembled)
+        snes.setFunction(callbacks.residual, self._x.duplicate())
+        snes.setJacobian(callbacks.jacobian, self._matrix)
+        snes.setTolerances(rtol=0, atol=1e-20 * NEGLIGIBLE, stol=tolerance, max_it=50)
+        snes.getLineSearch().setType("basic")
+        snes.getKSP().setType("gmres" if _needs_krylov() else "preonly")
+        snes.getKSP().getPC().setType("python")
+        snes.getKSP().getPC().setPythonContext(callbacks)
+        self._tolerance = tolerance
+        if self._assembled:
+            with _blaming_options():
+                snes.setFromOptions()
+
+    def _placeholder(self) -> PETSc.Mat:
+        sizes = self._x.getSizes()
+        return PETSc.Mat().createConstantDiagonal((sizes, sizes), 1.0, comm=self._x.comm)
+
+    def _sparse_matrix(self) -> PETSc.Mat:
+        pattern = self._system.discrete.stiffness
+        rows = np.repeat(np.arange(len(pattern.indptr) - 1), np.diff(pattern.indptr))
+        rows, columns = (
+            pattern.index_map(axis).local_to_global(local.astype(np.int32))
+            for axis, local in enumerate((rows, pattern.indices))
+        )
+        stages = np.arange(count := self._shape[1])
+        rows, columns = np.broadcast_arrays(
+            count * rows[:, None, None] + stages[:, None], count * columns[:, None, None] + stages
+        )
+        sizes = self._x.getSizes()
+        matrix = PETSc.Mat().create(self._x.comm)
+        matrix.setSizes((sizes, sizes))
+        matrix.setType("aij")
+        matrix.setPreallocationCOO(*(i.astype(PETSc.IntType).ravel() for i in (rows, columns)))
+        matrix.setValuesCOO(np.zeros(rows.size))  # -snes_fd_color reads the pattern first
+        return matrix
+
+    def solve(self) -> int:
+        """Solve for the increments, and return the number of iterations."""
+        system, snes = self._system, self._snes
+        np.add(system.increments[:, : self._owned], system.u[: self._owned], self._values)
+        self._x.stateIncrease()
+        self._callbacks.begin()
+        # Options such as -snes_fd replace the callback that would factorise the preconditioner.
+        if not self._callbacks.factorises:
+            system.update_jacobian()
+        if not self._assembled:
+            # On very fine meshes round-off alone would keep the corrections above the tolerance.
+            snes.setTolerances(stol=max(self._tolerance, system.round_off() / 100))
+        with _blaming_options():
+            snes.solve(None, self._x)
+        reason, count = snes.getConvergedReason(), snes.getIterationNumber()
+        if reason < 0:
+            blame = " with the given PETSc options" if self._assembled else ""
+            raise Diverged(f"SNES reports {_REASONS.get(reason, reason)}{blame}")
+        self._callbacks.load(self._x)
+        system.note_iterations(count)
+        return count
+
+
+class _Callbacks:
+    def __init__(self, system: StageSystem, assembled: bool) -> None:
+        self._system, self._assembled, self._owned = system, assembled, system.space.owned
+        self._calls, self.factorises = 0, False
+
+    def begin(self) -> None:
+        self._calls = 0
+
+    def _stages(self, vector: PETSc.Vec, readonly: bool) -> np.ndarray:
+        return vector.getArray(readonly).reshape(self._owned, -1).T
+
+    def load(self, x: PETSc.Vec) -> None:
+        system = self._system
+        np.subtract(
+            self._stages(x, True), system.u[: self._owned], system.increments[:, : self._owned]
+        )
+        system.space.copy_overlap(system.increments)
+
+    def residual(self, _: PETSc.SNES, x: PETSc.Vec, result: PETSc.Vec) -> None:
+        system = self._system
+        self.load(x)
+        system.evaluate()
+        system.space.add_overlap(system.residuals)
+        self._stages(result, False)[:] = system.residuals[:, : self._owned]
+
+    def jacobian(self, _: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
+        system = self._system
+        if self._assembled:
+            self.load(x)
+            system.linearise()
+            self.factorises = True
+            mass, stiffness = (
+                m[:, None, None] for m in (system.discrete.mass, system.discrete.stiffness.data)
+            )
+            scheme = system.scheme
+            entries = mass * scheme.rates / system.step + stiffness * np.eye(scheme.stages)
+            matrix.setValuesCOO(entries.ravel(), PETSc.InsertMode.INSERT_VALUES)
+            operator.assemble()
+        elif self._calls >= 4:
+            system.linearise()
+        self._calls += 1
+
+    def apply(self, _: PETSc.PC, residual: PETSc.Vec, result: PETSc.Vec) -> None:
+        system = self._system
+        system.residuals[:, : self._owned] = self._stages(residual, True)
+        system.residuals[:, self._owned :] = 0
+        self._stages(result, False)[:] = system.solve()[:, : self._owned]

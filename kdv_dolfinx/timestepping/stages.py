@@ -1,0 +1,136 @@
+"""The nonlinear system of one collocation step, and its simplified Newton correction.
+
+All stages share one Jacobian. In the eigenvectors of the Butcher matrix the correction then falls
+apart into band systems (shift / step * mass + stiffness), one for each conjugate pair.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from kdv_dolfinx.fem.discrete import DiscreteEquation
+from kdv_dolfinx.timestepping.runge_kutta import Collocation
+
+NEGLIGIBLE = 1e-70  # far above where the band solver flushes values to zero
+_LINEARISATION_COST = 3  # in iterations
+_EPS = np.finfo(float).eps
+
+
+class Diverged(Exception):
+    """A step's nonlinear iteration failed; the argument says how."""
+
+
+class StageSystem:
+    """The stage equations of the step that `begin` last set.
+
+    Attributes:
+        increments: The unknowns, a vector for each stage.
+        residuals: The equations' values as of `evaluate`, likewise.
+        fresh: Whether the Jacobian was taken during this step.
+    """
+
+    def __init__(self, discrete: DiscreteEquation, scheme: Collocation) -> None:
+        self.discrete, self.scheme, self.space = discrete, scheme, discrete.space
+        size = self.space.size
+        self.increments = np.zeros((scheme.stages, size))
+        self.residuals = np.zeros((scheme.stages, size))
+        points = discrete.new_points(scheme.stages + 1)
+        self._values, self._rates = points[1:, :size], points[1:, size : 2 * size]
+        self._stages = list(zip(points[1:], self.residuals, strict=True))
+        self._jacobian_point, self._jacobian_time = points[0], 0.0
+
+        self._solver = self.space.band_solver(scheme.shifts)
+        self._to_lanes, self._from_lanes = scheme.transforms(self._solver.lanes)
+        self._lanes, self._beyond = self._solver.work[:size], self._solver.work[size:]
+        self._factorised_step = self._stiffness_ratio = 0.0
+        self._fresh_iterations, self._lost_iterations = 0, _LINEARISATION_COST
+        self.fresh = False
+
+    def begin(self, time: float, u: np.ndarray, step: float) -> None:
+        """Set the step. The caller puts a guess in `increments`."""
+        self.time, self.u, self.step, self.fresh = time, u, step, False
+        self._times = (time + step * self.scheme.nodes).tolist()
+        self._to_rates = self.scheme.rates / step
+
+    def evaluate(self) -> None:
+        """Assemble `residuals`."""
+        np.add(self.increments, self.u, self._values)
+        np.matmul(self._to_rates, self.increments, self._rates)
+        self.residuals.fill(0)
+        for time, (point, residual) in zip(self._times, self._stages, strict=True):
+            self.discrete.add_residual(time, point, residual)
+
+    def solve(self) -> np.ndarray:
+        """Return what Newton's method subtracts from the increments, in place of `residuals`."""
+        np.dot(self.residuals.T, self._to_lanes, self._lanes)
+        self._beyond.fill(0)
+        self._solver.solve()
+        return np.dot(self._from_lanes, self._lanes.T, self.residuals)
+
+    def size(self, vectors: np.ndarray) -> float:
+        """Return the root of the summed squares of the evolving unknowns. Collective."""
+        if self.discrete.evolving is not None:
+            vectors = vectors * self.discrete.evolving
+        if self.space.comm.size == 1:
+            return float(np.vdot(vectors, vectors)) ** 0.5
+        rows = np.atleast_2d(vectors)[:, : self.space.owned]
+        return float(self.space.sum(np.array(sum(row @ row for row in rows)))) ** 0.5
+
+    def round_off(self) -> float:
+        """Return the relative size of corrections below which noise may stall the iteration."""
+        return min(1e-11 + 100 * _EPS * self._stiffness_ratio * self.step, 1e-4)
+
+    def update_jacobian(self) -> None:
+        """Linearise if the old Jacobian has cost as many iterations as a new one would."""
+        new_step = abs(self.step - self._factorised_step) > 1e-6 * self.step
+        if new_step or self._lost_iterations >= _LINEARISATION_COST:
+            self.linearise()
+
+    def linearise(self, at_zero: bool = False) -> None:
+        """Take the Jacobian at the stages' middle, or at u = 0, and factorise it."""
+        size, point, scheme = self.space.size, self._jacobian_point, self.scheme
+        if at_zero:
+            point[: 2 * size] = 0
+        else:
+            middle = scheme.to_middle if scheme.stages > 1 else np.ones(1)
+            np.add(self.u, middle @ self.increments, point[:size])
+            np.dot(scheme.to_end / self.step, self.increments, point[size : 2 * size])
+        self._jacobian_time = sum(self._times) / scheme.stages
+        self._factorise(self.step)
+        self.fresh = True
+
+    def _factorise(self, step: float) -> None:
+        discrete = self.discrete
+        discrete.linearise(self._jacobian_time, self._jacobian_point)
+        self._solver.factorise(discrete.mass, discrete.stiffness, 1 / step)
+        if not self._factorised_step:
+            sizes = np.array([m.max() - m.min() for m in (discrete.stiffness.data, discrete.mass)])
+            stiffness, mass = self.space.sum(sizes)
+            self._stiffness_ratio = float(stiffness / mass) if mass else 0.0
+        self._factorised_step = step
+
+    def note_iterations(self, count: int) -> None:
+        """Record what a converged step took, for `update_jacobian`."""
+        if self.fresh:
+            # Where even a fresh Jacobian converges slowly, the solution moves too fast to keep it.
+            self._fresh_iterations = count
+            self._lost_iterations = _LINEARISATION_COST if count > 3 else 0
+        else:
+            self._lost_iterations += max(count - self._fresh_iterations, 0)
+
+    def snapshot(self) -> dict[str, Any]:
+        """Return what makes the next steps take the same path after a restart. Collective."""
+        return {
+            "point": self.space.gather(self._jacobian_point[: 2 * self.space.size].reshape(2, -1)),
+            "time": self._jacobian_time,
+            "step": self._factorised_step,
+            "iterations": [self._fresh_iterations, self._lost_iterations],
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Take up a snapshot, made on any number of ranks."""
+        self._jacobian_point[: 2 * self.space.size] = saved["point"][:, self.space.indices].ravel()
+        self._jacobian_time = saved["time"]
+        self._fresh_iterations, self._lost_iterations = saved["iterations"]
+        if saved["step"]:
+            self._factorise(saved["step"])
