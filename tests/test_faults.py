@@ -33,7 +33,7 @@ COMPILE = """
 from kdv_dolfinx.runtime.environment import start
 start()
 import ufl
-from kdv_dolfinx.runtime.jit import compile_form
+from kdv_dolfinx.fem.compilation import compile_form
 from kdv_dolfinx.fem.mesh import interval_domain
 compile_form(1 * ufl.dx(interval_domain()))
 """

@@ -12,8 +12,8 @@ from scipy.special import ellipj
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import FUNCTIONS, parse
+from kdv_dolfinx.fem.compilation import compile_form
 from kdv_dolfinx.problem.symbolic import to_ufl
-from kdv_dolfinx.runtime.jit import compile_form
 
 TIME = 0.3
 

@@ -6,6 +6,7 @@ not a slope in x. So on an uneven mesh a C1 element has several components, whic
 """
 
 import functools
+import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -124,6 +125,12 @@ def _tabulate(shapes: np.ndarray, derivatives: int, points: np.ndarray) -> np.nd
     series = (shapes.reshape(-1, size) * np.sqrt(2 * np.arange(size) + 1)).T.astype(np.longdouble)
     tables = [legendre.legval(z, legendre.legder(series, k, 2)).T for k in range(derivatives + 1)]
     return np.array(tables, dtype=float)
+
+
+@functools.cache
+def tabulation_key() -> str:
+    """Return what identifies `_tabulate` in the cache: a form's signature knows nothing of it."""
+    return inspect.getsource(_tabulate)
 
 
 class Basis:

@@ -9,10 +9,10 @@ from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 from ufl.core.expr import Expr
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.fem.compilation import compile_form
 from kdv_dolfinx.fem.elements import Basis
 from kdv_dolfinx.problem.parameters import Parameters
 from kdv_dolfinx.runtime.clock import off_the_clock
-from kdv_dolfinx.runtime.jit import compile_form
 
 if TYPE_CHECKING:
     from kdv_dolfinx.problem.equation import Equation

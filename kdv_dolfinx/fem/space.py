@@ -8,11 +8,11 @@ import dolfinx
 import numpy as np
 import ufl
 
+from kdv_dolfinx.fem.compilation import compile_form
 from kdv_dolfinx.fem.elements import Basis, basis, cell_scales
 from kdv_dolfinx.fem.mesh import interval_domain, owned_cells, periodic_mesh, ring_index_map
 from kdv_dolfinx.linalg.band import BandSolver
 from kdv_dolfinx.polynomials.piecewise import Piecewise
-from kdv_dolfinx.runtime.jit import compile_form
 
 
 class Space:

@@ -1,19 +1,27 @@
 """A direct solver for periodic band matrices, by substructuring.
 
-Each rank eliminates the inside of its stretch (band.c). What remains couples only the unknowns
-where stretches meet; every rank gathers and solves that small system. A solve costs one
+Each rank eliminates the inside of its stretch (band.c). The Schur complement couples only the
+unknowns where stretches meet; every rank gathers and solves that small system. A solve costs one
 allgather, takes each rank's own contributions unsummed, and returns up-to-date ghosts.
 """
 
 import ctypes
 from pathlib import Path
+from typing import Protocol
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
 
 from kdv_dolfinx.runtime.jit import compile_library
+
+
+class SparseRows(Protocol):
+    """A matrix in compressed sparse rows, with 64-bit row starts and 32-bit columns."""
+
+    indptr: np.ndarray
+    indices: np.ndarray
+    data: np.ndarray
 
 
 class _Stretch(ctypes.Structure):
@@ -83,22 +91,29 @@ class BandSolver:
         self._joints = joints % (overlap * comm.size)
         entries = self._joints[:, :, None] * overlap * comm.size + self._joints[:, None, :]
         self._entries = (entries[..., None] * columns + np.arange(columns)).ravel()
-        self._corner = np.empty((2 * overlap, 2 * overlap, columns))
+        self._schur_complement = np.empty((2 * overlap, 2 * overlap, columns))
         # From every rank's two ends to this rank's, by (end, part, lane) on both sides.
         parts = columns // self.lanes
         dense = np.zeros((2 * overlap, parts, self.lanes, joints.size, parts, self.lanes))
         self._inverse = dense.reshape(2 * overlap * columns, -1)
         self._inverse_blocks = np.einsum("ipljql->pqlij", dense)
 
-    def factorise(self, mass: np.ndarray, stiffness: dolfinx.la.MatrixCSR, scale: float) -> None:
+    def factorise(self, mass: np.ndarray, stiffness: SparseRows, scale: float) -> None:
         """Factorise for the shifts times `scale`. `mass` holds entries in the other's pattern."""
         shifts = self._shifts * scale
         rows = min(len(stiffness.indptr) - 1, len(self.work))
-        arrays = (stiffness.indptr, stiffness.indices, mass, stiffness.data, shifts, self._corner)
+        arrays = (
+            stiffness.indptr,
+            stiffness.indices,
+            mass,
+            stiffness.data,
+            shifts,
+            self._schur_complement,
+        )
         self._library.factorise(self._stretch, ctypes.c_int64(rows), *map(_pointer, arrays))
 
         size = self._overlap * self._comm.size
-        joined = np.bincount(self._entries, self._gather(self._corner).ravel())
+        joined = np.bincount(self._entries, self._gather(self._schur_complement).ravel())
         try:
             inverse = np.linalg.inv(self._join(joined.reshape(size, size, -1)).transpose(2, 0, 1))
         except np.linalg.LinAlgError:

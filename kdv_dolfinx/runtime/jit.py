@@ -17,22 +17,10 @@ import sysconfig
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
-
-from mpi4py import MPI
-
-import dolfinx.fem
-import ffcx
-import ufl
 
 from kdv_dolfinx import __version__
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.runtime.clock import off_the_clock
-
-# FFCx's defaults round table entries within 1e-6 of 1, which caps the accuracy at high degree.
-_FFCX_OPTIONS: dict[str, Any] = {"scalar_type": "float64", "table_rtol": 1e-14, "table_atol": 1e-13}
-# Unrolled loops let the compiler drop the zeros of the tables and vectorise the rest.
-_KERNEL_FLAGS = ("-O3", "-g0", "-ffast-math")
 
 
 def compiler() -> list[str]:
@@ -68,36 +56,22 @@ def writable_cache() -> Path:
     raise InputError("No folder for compiled forms is writable. Name one in KDV_DOLFINX_CACHE.")
 
 
-def compile_form(form: ufl.Form) -> dolfinx.fem.forms.CompiledForm:
-    """Compile a form through FFCx, or load it from the cache. Not collective."""
-    flags = [*_KERNEL_FLAGS, *_target()[0]]
-
-    def load(folder: Path) -> dolfinx.fem.forms.CompiledForm:
-        options = {"cache_dir": folder, "cffi_extra_compile_args": flags}
-        return dolfinx.fem.compile_form(MPI.COMM_SELF, form, dict(_FFCX_OPTIONS), options)
-
-    with off_the_clock():
-        python = sysconfig.get_config_vars("SOABI", "CFLAGS")
-        options = ffcx.get_options(dict(_FFCX_OPTIONS))
-        return load(_entry(load, form.signature(), ffcx.__version__, options, flags, python))
-
-
 @functools.cache
 def compile_library(source: Path, *definitions: str) -> ctypes.CDLL:
     """Compile a C file of the package with the given macro definitions, or load it."""
-    flags = ["-O2", "-shared", "-fPIC", *_target()[0], *(f"-D{item}" for item in definitions)]
+    flags = ["-O2", "-shared", "-fPIC", *target()[0], *(f"-D{item}" for item in definitions)]
 
     def build(folder: Path) -> None:
         command = [*compiler(), *flags, str(source), "-o", str(folder / "library.so")]
         subprocess.run(command, check=True, capture_output=True)
 
     with off_the_clock():
-        return ctypes.CDLL(str(_entry(build, source.read_text(), flags) / "library.so"))
+        return ctypes.CDLL(str(cache_entry(build, source.read_text(), flags) / "library.so"))
 
 
-def _entry(build: Callable[[Path], object], *identity: object) -> Path:
+def cache_entry(build: Callable[[Path], object], *identity: object) -> Path:
     """Return the cache entry with this identity, built now if no cache holds it."""
-    name = hashlib.sha256(repr((identity, _target(), __version__)).encode()).hexdigest()[:32]
+    name = hashlib.sha256(repr((identity, target(), __version__)).encode()).hexdigest()[:32]
     for folder in cache_folders():
         if os.access(folder / name, os.R_OK | os.X_OK):
             return folder / name
@@ -124,7 +98,7 @@ def _entry(build: Callable[[Path], object], *identity: object) -> Path:
 
 
 @functools.cache
-def _target() -> tuple[list[str], str]:
+def target() -> tuple[list[str], str]:
     """Return the flags that select the processor, and what identifies it in the cache."""
     if architecture := os.environ.get("KDV_DOLFINX_ARCH"):
         return [f"-march={architecture}"], platform.machine()

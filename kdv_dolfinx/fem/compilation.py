@@ -1,0 +1,35 @@
+"""Compile UFL forms through FFCx, into the package's cache."""
+
+import sysconfig
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx.fem
+import ffcx
+import ufl
+
+from kdv_dolfinx.fem.elements import tabulation_key
+from kdv_dolfinx.runtime.clock import off_the_clock
+from kdv_dolfinx.runtime.jit import cache_entry, target
+
+# FFCx's defaults round table entries within 1e-6 of 1, which caps the accuracy at high degree.
+_FFCX_OPTIONS: dict[str, Any] = {"scalar_type": "float64", "table_rtol": 1e-14, "table_atol": 1e-13}
+# Unrolled loops let the compiler drop the zeros of the tables and vectorise the rest.
+_KERNEL_FLAGS = ("-O3", "-g0", "-ffast-math")
+
+
+def compile_form(form: ufl.Form) -> dolfinx.fem.forms.CompiledForm:
+    """Compile a form through FFCx, or load it from the cache. Not collective."""
+    flags = [*_KERNEL_FLAGS, *target()[0]]
+
+    def load(folder: Path) -> dolfinx.fem.forms.CompiledForm:
+        options = {"cache_dir": folder, "cffi_extra_compile_args": flags}
+        return dolfinx.fem.compile_form(MPI.COMM_SELF, form, dict(_FFCX_OPTIONS), options)
+
+    with off_the_clock():
+        python = sysconfig.get_config_vars("SOABI", "CFLAGS")
+        options = ffcx.get_options(dict(_FFCX_OPTIONS))
+        tools = ffcx.__version__, options, flags, python, tabulation_key()
+        return load(cache_entry(load, form.signature(), *tools))
