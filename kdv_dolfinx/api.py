@@ -25,6 +25,7 @@ from kdv_dolfinx.studies.study import Study, run_study
 
 CaseLike = str | os.PathLike[str] | Mapping[str, Any]
 PathLike = str | os.PathLike[str]
+_ROUND_OFF = 1e-9
 
 
 class _Warner(Reporter):
@@ -83,8 +84,12 @@ def study(
     """
     if isinstance(cells, int | np.integer):
         keywords, cells = {**keywords, "cells": cells}, None
+    if isinstance(sweep, Mapping) and isinstance(sweep.get("initial"), list | tuple):
+        keywords = {"initial": next(iter(sweep["initial"]), None), **keywords}
     loaded = _case(case, keywords, comm)
     key, values = choose_levels(loaded, cells, steps, degrees, sweep)
+    with all_or_none(comm):
+        values = [_swept(key, value, loaded) for value in values]
     return run_study(loaded, key, values, comm, _destination(output, overwrite, resume), _Warner())
 
 
@@ -105,28 +110,47 @@ def _case(case: CaseLike | None, keywords: Mapping[str, Any], comm: MPI.Comm) ->
     if not isinstance(comm, MPI.Comm):
         raise InputError(f"comm is {comm!r}. Give an MPI communicator, or leave it out.")
     with all_or_none(comm):
-        if isinstance(keywords.get("exact"), Solution):
-            raise InputError("exact must hold at every x and t. Give an expression or f(x, t).")
-        if isinstance(earlier := keywords.get("initial"), Solution):
-            return _continuation(case, keywords, earlier)
-        return load_case({} if case is None else case, keyword_changes(keywords))
+        changes = keyword_changes(keywords)
+        _refuse_as_exact(changes.get("exact.function"))
+        if not isinstance(earlier := changes.get("initial.function"), Solution):
+            return load_case({} if case is None else case, changes)
+        end_state = EndState(earlier)
+        tables = {"domain": {"interval": end_state.interval}} if case is None else case
+        return end_state.checked(load_case(tables, changes | {"initial.function": end_state}))
 
 
-def _continuation(case: CaseLike | None, keywords: Mapping[str, Any], earlier: Solution) -> Case:
-    """Return a case that starts from a solution's end state, by default on its interval."""
-    left, right = earlier.summary["case"]["domain"]["interval"]
+def _swept(key: str, value: Any, case: Case) -> Any:
+    if isinstance(value, Solution) and key.startswith("exact"):
+        _refuse_as_exact(value)
+    if isinstance(value, Solution) and key in ("initial", "initial.function"):
+        (value := EndState(value)).checked(case)
+    return value
 
-    def end_state(x: np.ndarray) -> list[np.ndarray]:
-        return [earlier(x, field=name) for name in earlier.fields]
 
-    tables = {"domain": {"interval": [left, right]}} if case is None else case
-    loaded = load_case(tables, keyword_changes({**keywords, "initial": end_state}))
-    if np.ptp(loaded.domain.interval) > (right - left) * (1 + 1e-9):
-        raise InputError(
-            f"The interval is longer than the earlier result's, [{left:g}, {right:g}]. Say what "
-            "lies outside with a function: initial=lambda x: earlier(x) repeats it."
-        )
-    return loaded
+def _refuse_as_exact(value: Any) -> None:
+    if isinstance(value, Solution):
+        raise InputError("exact must hold at every x and t. Give an expression or f(x, t).")
+
+
+class EndState:
+    """An earlier result's end state, as initial data."""
+
+    def __init__(self, earlier: Solution) -> None:
+        self._earlier = earlier
+        self.interval = list(earlier._frames.interval)
+
+    def __call__(self, x: np.ndarray) -> list[np.ndarray]:
+        return [self._earlier(x, field=name) for name in self._earlier.fields]
+
+    def checked(self, case: Case) -> Case:
+        """Return the case, if this state covers its interval."""
+        left, right = self.interval
+        if np.ptp(case.domain.interval) > (right - left) * (1 + _ROUND_OFF):
+            raise InputError(
+                f"The interval is longer than the earlier result's, [{left:g}, {right:g}]. Say "
+                "what lies outside with a function: initial=lambda x: earlier(x) repeats it."
+            )
+        return case
 
 
 def _folder(name: str, path: object) -> Path:

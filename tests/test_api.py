@@ -70,6 +70,13 @@ def test_an_earlier_result_is_continued_from_its_end(solution, tmp_path):
         kdv.solve(initial=solution, **GRID | {"interval": (-30, 30)})
 
 
+def test_a_swept_solution_is_its_end_state(solution):
+    later = kdv.solve(initial=solution, **GRID)
+    sweep = kdv.study(sweep={"initial": [solution, later]}, **GRID)
+    for level, t in zip(sweep.solutions, (1, 1.5), strict=True):
+        assert level(X) == pytest.approx(soliton(X, t), abs=4e-3)
+
+
 def test_evaluation(solution):
     assert solution.error < 3e-4 and solution.warnings == []
     assert solution(X) == pytest.approx(soliton(X, 0.5), abs=2e-3)

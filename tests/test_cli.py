@@ -146,6 +146,11 @@ def test_a_sweep_varies_an_entry(cli, sweep):
     assert "levels" in cli("plot out --vtx", status=2).err
 
 
+def test_a_sweep_takes_negative_expressions(cli):
+    cli(f"{STUDY} --sweep advection -pi -.5 -h --set exact=none")
+    assert [row["equation.advection"] for row in summary()["levels"]] == ["-pi", -0.5, "-h"]
+
+
 def test_a_sweep_names_the_value_that_it_doubts(cli):
     lines = cli(f"{STUDY} --sweep dispersion 1 1.2").err.splitlines()
     (warning,) = (line for line in lines if line.startswith("warning"))

@@ -16,6 +16,7 @@ from kdv_dolfinx.paper import reproduce
 from kdv_dolfinx.paper.experiments import FULL, QUICK, Sizes, level_cases
 from kdv_dolfinx.paper.layout import Column, Table
 from kdv_dolfinx.paper.measures import long_waves
+from kdv_dolfinx.paper.tables import _floor_note
 from kdv_dolfinx.polynomials.fit import fit_function
 
 TINY = Sizes(
@@ -133,6 +134,13 @@ def test_two_ranks_finish_a_stopped_job(paper, python, tmp_path):
     done = python("-c", script, ranks=2)
     assert done.returncode == 0, done.stderr
     assert done.stdout.splitlines()[:-1] == paper[1].splitlines()[:-1]
+
+
+def test_a_floor_is_reported_as_measured_and_only_once_reached(paper):
+    assert "floor" not in paper[1]
+    note = _floor_note("one-soliton", [0.9, 0.052, 0.05])
+    tail = 9 / np.cosh(np.sqrt(3) / 2 * 7) ** 2
+    assert "floor near 0.05," in note and f"{tail:.0e}" in note
 
 
 def test_long_waves_of_a_cosine():

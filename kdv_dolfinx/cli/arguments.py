@@ -49,12 +49,23 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     if arguments[0][:1] != "-" and arguments[0] not in COMMANDS:
         raise InputError(f"{unknown_name('command', arguments[0], COMMANDS)} A case follows `run`.")
     parser, commands = _parsers()
-    options, unknown = parser.parse_known_args(arguments)
+    options, unknown = parser.parse_known_args(_shield_signed_values(arguments))
     if unknown:
         flags = [flag for flag in commands[options.command]._option_string_actions if "--" in flag]
         raise _unknown_argument(unknown[0], flags)
     options.petsc = petsc
     return options
+
+
+def _shield_signed_values(arguments: Sequence[str]) -> list[str]:
+    """Put a space before values such as -pi, which argparse would take for flags."""
+    words: list[str] = []
+    flag, count = "", 0
+    for word in arguments:
+        flag, count = (word, 0) if word.startswith("--") else (flag, count + 1)
+        is_value = (flag == "--sweep" and count > 1) or (flag == "--end" and count == 1)
+        words.append(f" {word}" if is_value and word.startswith("-") else word)
+    return words
 
 
 def _unknown_argument(word: str, flags: Sequence[str]) -> InputError:
@@ -110,8 +121,9 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add("study", "--cells", nargs="+", metavar="N", help="refine the mesh")
     add("study", "--steps", "--step", nargs="+", metavar="DT", help="refine the time step")
     add("study", "--degrees", "--degree", nargs="+", metavar="P", help="raise the degree")
-    add("study", "--sweep", nargs="+", metavar=("TABLE.KEY", "VALUE"), help="vary any entry")
+    sweep = {"metavar": ("TABLE.KEY", "VALUE"), "help": "vary any entry"}
+    add("study", "--sweep", nargs="+", type=str.strip, **sweep)
     add("paper", "--quick", action="store_true", help="leave out the finest levels")
     add("plot", "--vtx", action="store_true", help="also write solution.bp, for ParaView")
-    add("resume", "--end", metavar="T", help="extend a run to this time")
+    add("resume", "--end", metavar="T", type=str.strip, help="extend a run to this time")
     return parser, commands

@@ -1,26 +1,24 @@
 """What each command does."""
 
-import ast
 import re
-import sys
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
-from kdv_dolfinx.case.builtin import builtin_cases, builtin_forms
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import check_constant_is_used
 from kdv_dolfinx.case.loading import load_case, parse_changes, parse_value, split_items
 from kdv_dolfinx.cli.doctor import doctor
+from kdv_dolfinx.cli.offline import execute_offline
 from kdv_dolfinx.cli.reports import run_report, study_report
-from kdv_dolfinx.cli.terminal import TerminalReporter
+from kdv_dolfinx.cli.terminal import TerminalReporter, print_result
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.drivers.solution import Solution
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.output.folder import FRAMES, LEVELS, SUMMARY, Destination
-from kdv_dolfinx.output.frames import read_frames
+from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.output.job import read_job
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
 from kdv_dolfinx.studies.plan import choose_levels
@@ -32,14 +30,15 @@ COMM = MPI.COMM_WORLD
 
 def execute(options: Namespace) -> int:
     """Carry out a command, print its result on rank 0, and return the exit status."""
+    if options.command not in _COMMANDS:
+        return execute_offline(options)
     reporter = TerminalReporter(COMM.rank == 0)
     try:
         text, succeeded = _COMMANDS[options.command](options, reporter)
     finally:
         reporter.close()
     if COMM.rank == 0:
-        encoding = sys.stdout.encoding or "utf-8"  # it may lack letters of a title or a path
-        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        print_result(text)
     return 0 if succeeded else 1
 
 
@@ -79,9 +78,16 @@ def _study(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
     steps = options.steps and list(map(parse_value, options.steps))
     if options.sweep:
         key, _, joined = options.sweep[0].partition("=")
-        sweep = {key: list(map(parse_value, [*split_items(joined), *options.sweep[1:]]))}
+        sweep = {key: list(map(_swept_value, [*split_items(joined), *options.sweep[1:]]))}
     key, values = choose_levels(case, cells, steps, degrees, sweep)
     return _report(run_study(case, key, values, COMM, _destination(options, "-study"), reporter))
+
+
+def _swept_value(word: str) -> Any:
+    """Read a value, and as a number also .5 or 5., which TOML does not take for one."""
+    return (
+        float(word) if re.fullmatch(r"[-+]?(\.\d+|\d+\.)(e[-+]?\d+)?", word) else parse_value(word)
+    )
 
 
 def _paper(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
@@ -104,44 +110,10 @@ def _resume(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
     return _paper(Namespace(output=options.folder, overwrite=False, quick=job["quick"]), reporter)
 
 
-def _plot(options: Namespace, _: TerminalReporter) -> tuple[str, bool]:
-    def draw(folder: Path) -> list[Path]:
-        from kdv_dolfinx.output.vtx import write_vtx
-        from kdv_dolfinx.plots.folder import plot_run, plot_study
-
-        if not (folder / FRAMES).is_file():
-            if (folder / SUMMARY).is_file():
-                if options.vtx:
-                    raise InputError(f"--vtx needs one run. Name a folder in {folder / LEVELS}.")
-                return plot_study(folder)
-            raise InputError(f"{folder} holds no run and no finished study. Name a result folder.")
-        paths = plot_run(folder)
-        if options.vtx:
-            paths.append(folder / "solution.bp")
-            write_vtx(read_frames(folder / FRAMES), paths[-1])
-        return paths
-
-    return "\n".join(map(str, on_root(COMM, lambda: draw(options.folder)))), True
-
-
-def _list(*_: object) -> tuple[str, bool]:
-    lines = ["Cases, for `run` and `study`:"]
-    for name, path in builtin_cases().items():
-        lines.append(f"  {name:22} {path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
-    lines.append("\nForms, for equation.form:")
-    for name, path in builtin_forms().items():
-        description = ast.get_docstring(ast.parse(path.read_text("utf-8"))) or ""
-        lines.append(f"  {name:22} {description.partition('\n')[0]}")
-    folders = [next(iter(files.values())).parent for files in (builtin_cases(), builtin_forms())]
-    return "\n".join([*lines, "\nTheir files are in {} and {}".format(*folders)]), True
-
-
 _COMMANDS: dict[str, Callable[[Namespace, TerminalReporter], tuple[str, bool]]] = {
     "run": _run,
     "study": _study,
     "paper": _paper,
-    "plot": _plot,
     "resume": _resume,
-    "list": _list,
     "doctor": lambda *_: doctor(COMM),
 }

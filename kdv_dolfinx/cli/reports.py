@@ -7,6 +7,9 @@ from kdv_dolfinx.plots.text_table import cell, table
 from kdv_dolfinx.studies.plan import is_sweep
 from kdv_dolfinx.studies.study import Study
 
+# Rates below these say nothing of the order: digits for each degree, and powers of dx or dt.
+_STALLED_DIGITS, _STALLED_ORDER = 0.05, 0.25
+
 
 def run_report(solution: Solution) -> str:
     summary = solution.summary
@@ -62,7 +65,8 @@ def study_report(study: Study) -> str:
 
 def _stall(key: str, rows: list[dict[str, Any]]) -> str:
     """Explain a last rate that says nothing about the order."""
-    if rows[-1]["rate"] is None or rows[-1]["rate"] > (0.05 if key == "domain.degree" else 0.25):
+    least = _STALLED_DIGITS if key == "domain.degree" else _STALLED_ORDER
+    if rows[-1]["rate"] is None or rows[-1]["rate"] > least:
         return ""
     other = "the mesh" if key == "time.step" else "the time step"
     return (

@@ -1,10 +1,18 @@
-"""Warnings and progress on stderr."""
+"""Results on stdout; warnings and progress on stderr."""
 
 import sys
 import time
 from typing import Any
 
 from kdv_dolfinx.drivers.reporter import Reporter
+
+_SECONDS_BETWEEN_UPDATES = 0.1
+
+
+def print_result(text: str) -> None:
+    """Print on stdout, whose encoding may lack letters of a title or a path."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 class TerminalReporter(Reporter):
@@ -24,7 +32,7 @@ class TerminalReporter(Reporter):
             sys.stderr.write(f"{text}\n")
 
     def progress(self, label: str, fraction: float) -> None:
-        if not self._has_bar or time.monotonic() < self._shown + 0.1:
+        if not self._has_bar or time.monotonic() < self._shown + _SECONDS_BETWEEN_UPDATES:
             return
         from tqdm import tqdm
 

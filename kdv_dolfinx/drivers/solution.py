@@ -6,14 +6,10 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mpi4py import MPI
-
-import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.fem.mesh import periodic_mesh
 from kdv_dolfinx.output.archive import read_archive, write_archive
 from kdv_dolfinx.output.documents import read_json, write_json
 from kdv_dolfinx.output.folder import (
@@ -27,9 +23,11 @@ from kdv_dolfinx.output.folder import (
 )
 from kdv_dolfinx.output.frames import Frames, read_frames
 from kdv_dolfinx.polynomials.fit import fit_samples
-from kdv_dolfinx.polynomials.piecewise import Piecewise, legendre_values
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.runtime.environment import start
 
 if TYPE_CHECKING:
+    import dolfinx
     from matplotlib.figure import Figure
 
 
@@ -105,26 +103,23 @@ class Solution:
         points = left + (np.asarray(x, float) - left) % (right - left)
         return function(points.ravel())[index].reshape(points.shape)[()]
 
-    @functools.cached_property
-    def mesh(self) -> dolfinx.mesh.Mesh:
-        """The periodic DOLFINx mesh at the end time, on MPI.COMM_SELF."""
-        return periodic_mesh(MPI.COMM_SELF, self._end.nodes)
+    @property
+    def mesh(self) -> "dolfinx.mesh.Mesh":
+        """The DOLFINx mesh at the end time, on MPI.COMM_SELF."""
+        return self.function_space.mesh
 
-    @functools.cached_property
-    def function_space(self) -> dolfinx.fem.FunctionSpace:
+    @property
+    def function_space(self) -> "dolfinx.fem.FunctionSpace":
         """Discontinuous Lagrange elements on `mesh`, which hold any solution exactly."""
-        shape = (len(self.fields),) if len(self.fields) > 1 else None
-        return dolfinx.fem.functionspace(self.mesh, ("DG", self._end.degree, shape))
+        return self.function.function_space
 
     @functools.cached_property
-    def function(self) -> dolfinx.fem.Function:
+    def function(self) -> "dolfinx.fem.Function":
         """The solution at the end time in `function_space`, with a component for each field."""
-        space = self.function_space
-        function = dolfinx.fem.Function(space, name="_".join(self.fields))
-        polynomials = legendre_values(space.element.interpolation_points[:, 0], self._end.degree)
-        values = np.moveaxis(self._end.coefficients @ polynomials.T, 0, -1)
-        function.x.array.reshape(-1, len(self.fields))[space.dofmap.list] = values
-        return function
+        start()
+        from kdv_dolfinx.fem.export import as_dolfinx_function
+
+        return as_dolfinx_function(self._end, "_".join(self.fields))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Return the overview as a Matplotlib figure, and save it if given a path."""

@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 from kdv_dolfinx.errors import InputError, SolverError
 
 Array = NDArray[np.float64]
+_ROUND_OFF = 1e-12  # in the number of steps, which must not add one
+_NORM_GROWTH = 1e-6  # a stable run's norm never rises, but for round-off
 
 
 def stable_step(initial: Array, length: float) -> float:
@@ -51,14 +53,13 @@ def solve(initial: Array, length: float, end: float, step: float) -> Array:
     if end == 0:
         return u
 
-    # Round-off in the quotient must not add a step.
-    steps = max(1, math.ceil(end / step * (1 - 1e-12)))
+    steps = max(1, math.ceil(end / step * (1 - _ROUND_OFF)))
     dx, dt = length / len(u), end / steps
     shift = np.exp(2j * np.pi * np.fft.rfftfreq(len(u)))
     forward, backward = (shift - 1) / dx, (1 - 1 / shift) / dx
     implicit = 1 / (1 + dt * forward**2 * backward)
 
-    largest_norm = (1 + 1e-6) * np.linalg.norm(u)
+    largest_norm = (1 + _NORM_GROWTH) * np.linalg.norm(u)
     for n in range(1, steps + 1):
         ahead, behind = np.roll(u, -1), np.roll(u, 1)
         mean = (ahead + behind) / 2

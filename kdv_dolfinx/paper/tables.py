@@ -18,15 +18,12 @@ _SOLITON_NOTES = (
     f"{GAUSS['time.stages']} Gauss stages and dt = {GAUSS['time.step']}, which leaves the error "
     "in space."
 )
-_SEAM_NOTE = (
-    " That column ends at a floor near 0.0012, which the seam sets: the exact solution is of the "
-    "whole line, and its tail is 2e-4 where the interval's ends meet."
-)
+_STALLED_RATE = 0.5  # far below the cubics' order of 3
 
 
 def all_tables(results: Results) -> dict[str, Table]:
     tables = [
-        _soliton_table(results, "table1", "Table 1: one soliton", "one-soliton", _SEAM_NOTE),
+        _soliton_table(results, "table1", "Table 1: one soliton", "one-soliton"),
         _soliton_table(results, "table2", "Table 2: two solitons", "two-soliton"),
         _rough_table(results),
         _difference_table(results),
@@ -51,7 +48,7 @@ def _first_columns(case: str, ms: list[int]) -> list[Column]:
     ]
 
 
-def _soliton_table(results: Results, name: str, title: str, case: str, note: str = "") -> Table:
+def _soliton_table(results: Results, name: str, title: str, case: str) -> Table:
     ms = results.sizes.ms(case)
 
     def errors(variant: str) -> list[float | None]:
@@ -63,7 +60,19 @@ def _soliton_table(results: Results, name: str, title: str, case: str, note: str
         *_with_rate("fixed_point", "fixed point", errors("fixed-point")),
         *_with_rate("gauss", "Gauss", errors("gauss")),
     ]
-    return Table(name, title, columns, _SOLITON_NOTES + note)
+    return Table(name, title, columns, _SOLITON_NOTES + _floor_note(case, errors("gauss")))
+
+
+def _floor_note(case: str, errors: list[float | None]) -> str:
+    """Explain the Gauss column's last entry, if the errors have stopped falling by then."""
+    rate = rates(errors)[-1]
+    if rate is None or rate > _STALLED_RATE:
+        return ""
+    tail = np.abs(Problem(paper_case(case)).exact_at_end.ends()[0, [0, -1], [0, 1]]).max()
+    return (
+        f" That column ends at a floor near {errors[-1]:.2g}, which the seam sets: the exact "
+        f"solution is of the whole line, and its tail is {tail:.0e} where the interval's ends meet."
+    )
 
 
 def _rough_table(results: Results) -> Table:

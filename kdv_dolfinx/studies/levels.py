@@ -15,6 +15,10 @@ from kdv_dolfinx.output.folder import LEVELS, Destination
 from kdv_dolfinx.runtime.parallel import abort_if_alone, ranks_with_cores
 from kdv_dolfinx.runtime.signals import stop_requested
 
+# For `cost`, which only orders the levels: stand-ins for what a case leaves open.
+_TYPICAL_CELLS, _TYPICAL_STAGES = 100, 3
+_STEP_OVERHEAD = 1000  # a step's fixed cost, in unknowns
+
 
 class _LevelReporter(Reporter):
     """Shows a level's progress as a part of its rank's whole share."""
@@ -28,14 +32,14 @@ class _LevelReporter(Reporter):
 
 def cost(case: Case) -> float:
     """Return a rough measure of a run's work, to compare with other runs'."""
-    cells, degree = case.domain.cells or 100, case.domain.degree or 3
+    cells, degree = case.domain.cells or _TYPICAL_CELLS, case.domain.degree or 3
     steps = float(cells)
     if case.time.step:
         dx = (case.domain.interval[1] - case.domain.interval[0]) / cells
         step = float(case.time.step(dx=dx, cfl=dx**1.5))
         steps = case.time.end / step if step > 0 and math.isfinite(step) else 1
-    stages = 1 if case.time.scheme == "implicit-euler" else case.time.stages or 3
-    return steps * (cells * degree * stages + 1000)  # a step has a fixed overhead too
+    stages = 1 if case.time.scheme == "implicit-euler" else case.time.stages or _TYPICAL_STAGES
+    return steps * (cells * degree * stages + _STEP_OVERHEAD)
 
 
 def my_share(costs: Mapping[str, float], comm: MPI.Comm) -> list[str]:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from kdv_dolfinx import limits
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import check_constant_is_used
@@ -12,6 +14,9 @@ from kdv_dolfinx.studies.levels import cost
 
 REFINEMENTS = {"cells": "domain.cells", "steps": "time.step", "degrees": "domain.degree"}
 REFERENCE = "reference"
+_DEFAULT_LEVELS = 3  # the fewest that give two rates to compare
+# How much finer the reference is than the finest level. One stage converges slowest.
+_FINER, _FINER_FOR_ONE_STAGE, _MORE_DEGREES = 2, 4, 2
 
 
 def is_sweep(key: str) -> bool:
@@ -43,7 +48,7 @@ def choose_levels(
             raise InputError(f"A study needs a list of values for {key}, not {values!r}.")
         return key, list(values)
     if case.domain.cells:
-        return "domain.cells", [case.domain.cells * 2**level for level in range(3)]
+        return "domain.cells", [case.domain.cells * 2**level for level in range(_DEFAULT_LEVELS)]
     raise InputError("Say what the study varies: give --cells, --steps, --degrees or --sweep.")
 
 
@@ -68,7 +73,7 @@ def level_cases(case: Case, key: str, values: Sequence[Any]) -> dict[str, Case]:
         raise InputError(
             f"The study has {len(values):,} values of {key}. Give from 1 to {limits.MOST_LEVELS:,}."
         )
-    if len(set(map(repr, values))) < len(values):
+    if len(set(map(_identity, values))) < len(values):
         raise InputError(f"The study repeats a value of {key}. Give each once.")
     if is_sweep(key):
         changes = (keyword_changes({key: value}) for value in values)
@@ -91,12 +96,20 @@ def level_cases(case: Case, key: str, values: Sequence[Any]) -> dict[str, Case]:
     return cases
 
 
+def _identity(value: Any) -> object:
+    """The repr of a long array leaves most of it out."""
+    if isinstance(value, list | tuple):
+        return tuple(map(_identity, value))
+    return np.asarray(value).tobytes() if getattr(value, "ndim", 0) else repr(value)
+
+
 def _finer(case: Case, key: str) -> Case:
     """Return a case whose error is small beside this one's."""
-    ratio = 4 if case.time.scheme == "implicit-euler" or case.time.stages == 1 else 2
+    has_one_stage = case.time.scheme == "implicit-euler" or case.time.stages == 1
+    ratio = _FINER_FOR_ONE_STAGE if has_one_stage else _FINER
     cells, degree = case.domain.cells or 0, case.domain.degree or 3
     if key == "time.step" and case.time.step:
         return case.changed({key: f"({case.time.step.text})/{2 * ratio}"})
-    if key == "domain.degree" and degree + 2 <= limits.HIGHEST_DEGREE:
-        return case.changed({key: degree + 2})
+    if key == "domain.degree" and degree + _MORE_DEGREES <= limits.HIGHEST_DEGREE:
+        return case.changed({key: degree + _MORE_DEGREES})
     return case.changed({"domain.cells": cells * ratio})

@@ -1,0 +1,56 @@
+"""The commands that need neither DOLFINx nor MPI, so that results open on any machine."""
+
+import ast
+from argparse import Namespace
+from pathlib import Path
+
+from kdv_dolfinx.case.builtin import builtin_cases, builtin_forms
+from kdv_dolfinx.cli.terminal import print_result
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.output.folder import FRAMES, LEVELS, SUMMARY
+from kdv_dolfinx.output.frames import read_frames
+from kdv_dolfinx.runtime.environment import launcher_rank, start
+
+
+def execute_offline(options: Namespace) -> int:
+    """Carry out `list` or `plot` on rank 0, and return the exit status."""
+    if options.command == "plot" and options.vtx:
+        start()
+    if launcher_rank() == 0:
+        try:
+            print_result(_list() if options.command == "list" else _plot(options))
+        except PermissionError as error:
+            raise InputError(f"Cannot use {error.filename}: {error.strerror}.") from None
+    return 0
+
+
+def _plot(options: Namespace) -> str:
+    from kdv_dolfinx.plots.folder import plot_run, plot_study
+
+    folder: Path = options.folder
+    if (folder / FRAMES).is_file():
+        paths = plot_run(folder)
+        if options.vtx:
+            from kdv_dolfinx.output.vtx import write_vtx
+
+            paths.append(folder / "solution.bp")
+            write_vtx(read_frames(folder / FRAMES), paths[-1])
+    elif not (folder / SUMMARY).is_file():
+        raise InputError(f"{folder} holds no run and no finished study. Name a result folder.")
+    elif options.vtx:
+        raise InputError(f"--vtx needs one run. Name a folder in {folder / LEVELS}.")
+    else:
+        paths = plot_study(folder)
+    return "\n".join(map(str, paths))
+
+
+def _list() -> str:
+    lines = ["Cases, for `run` and `study`:"]
+    for name, path in builtin_cases().items():
+        lines.append(f"  {name:22} {path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
+    lines.append("\nForms, for equation.form:")
+    for name, path in builtin_forms().items():
+        description = ast.get_docstring(ast.parse(path.read_text("utf-8"))) or ""
+        lines.append(f"  {name:22} {description.partition('\n')[0]}")
+    folders = [next(iter(files.values())).parent for files in (builtin_cases(), builtin_forms())]
+    return "\n".join([*lines, "\nTheir files are in {} and {}".format(*folders)])
