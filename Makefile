@@ -1,9 +1,10 @@
-# Every target installs what it needs. PYTHON=/path/to/python chooses the interpreter for .venv.
+# Every target installs what it needs. docs/install.md describes the targets and the variables.
 
 RANKS ?= 4
-BIN := $(CURDIR)/.venv/bin
-# With .venv first on PATH, mpirun is the one that matches DOLFINx, in subprocesses too.
-IN_VENV := PATH="$(BIN):$$PATH"
+WORKERS ?= 2
+export VENV := .venv
+# With the venv first on PATH, mpirun is the one that matches DOLFINx, in subprocesses too.
+IN_VENV = PATH="$(CURDIR)/$(VENV)/bin:$$PATH"
 
 # Open MPI 4 and 5 refuse more ranks than cores unless told otherwise.
 export OMPI_MCA_rmaps_base_oversubscribe ?= 1
@@ -14,10 +15,10 @@ export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 run: install
 	@$(IN_VENV) mpirun -n $(RANKS) python -m kdv_dolfinx
 
-install: .venv/.installed
+install: $(VENV)/.installed
 
 test: install
-	@$(IN_VENV) python -m pytest
+	@$(IN_VENV) python -m pytest --numprocesses $(WORKERS) --dist worksteal $(TESTS)
 
 lint: install
 	@$(IN_VENV) python -m ruff check .
@@ -28,14 +29,19 @@ bench: install
 	@$(IN_VENV) python -m benchmarks.work_precision
 
 peers:
-	@bash .ci/install-peers.sh
+	@bash scripts/install-peers.sh
 
 check-packages:
-	@bash .ci/check-packages.sh wheel sdist git
+	@bash scripts/check-packages.sh wheel sdist git binary
 
 docker-test:
 	@bash docker/test.sh
 
-.venv/.installed: pyproject.toml .ci/install.sh
-	@bash .ci/install.sh
-	@touch $@
+$(VENV)/.installed: pyproject.toml docker/environment.yml scripts/install.sh
+	@bash scripts/install.sh
+	@echo "$(CURDIR)" >$@
+
+# An environment holds its own path, so it is made again in a checkout that has moved.
+ifneq ($(shell cat $(VENV)/.installed 2>/dev/null),$(CURDIR))
+.PHONY: $(VENV)/.installed
+endif

@@ -10,7 +10,7 @@ if ! python3 -c 'from mpi4py import MPI; import dolfinx' 2>/dev/null; then
     rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb
 fi
 # This borrows the base's DOLFINx if there is one, and else adds the extra [binary].
-EXTRAS=xarray PIP_NO_CACHE_DIR=1 bash .ci/install.sh
+EXTRAS=xarray PIP_NO_CACHE_DIR=1 bash scripts/install.sh
 
 # Through the entry point, so that the code is for the processors that it will ask for.
 bash docker/entrypoint.sh python docker/prebuild.py

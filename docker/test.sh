@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Build the image with buildah and use it as a user would. Needs root, but no container engine.
 # BASE names the base image; by default one is made with debootstrap, so nothing is pulled.
-# shellcheck source=.ci/common.sh
-source "$(dirname "$0")/../.ci/common.sh"
+# shellcheck source=scripts/common.sh
+source "$(dirname "$0")/../scripts/common.sh"
 
 ((EUID == 0)) || die "Run this as root: the container must be able to change its user."
 command -v buildah >/dev/null || die "Install buildah (Debian: apt install buildah)."

@@ -14,7 +14,24 @@ ENVIRONMENT = dict(os.environ)
 ENVIRONMENT["PYTHONPATH"] = os.pathsep.join(
     filter(None, [str(Path(kdv_dolfinx.__file__).parents[1]), os.environ.get("PYTHONPATH")])
 )
-start()
+
+# Open MPI needs leave to run as root or on more ranks than cores, and needs no network here.
+OPEN_MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_btl": "self,sm",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+ENVIRONMENT |= OPEN_MPI
+os.environ.update(OPEN_MPI)
+
+
+def pytest_configure(config):
+    # Workers would inherit MPI's state from the process that only hands out the tests.
+    if hasattr(config, "workerinput") or not config.getoption("numprocesses", None):
+        start()
 
 
 def launch_line(ranks):

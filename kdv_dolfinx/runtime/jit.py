@@ -13,10 +13,14 @@ import platform
 import shlex
 import shutil
 import subprocess
+import sys
 import sysconfig
 import tempfile
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from kdv_dolfinx import __version__
 from kdv_dolfinx.errors import InputError
@@ -24,14 +28,30 @@ from kdv_dolfinx.runtime.clock import off_the_clock
 
 
 def compiler() -> list[str]:
-    """Return the C compiler's command."""
-    command = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
-    if shutil.which(command[0]) is None:
+    """Return the C compiler's command: that in CC, or else the one that Python was built for."""
+    chosen = os.environ.get("CC")
+    name, *flags = shlex.split(chosen or sysconfig.get_config_var("CC") or "cc")
+    # A conda environment holds its compiler, which is on PATH only once it is activated.
+    own = shutil.which(name, path=Path(sys.base_prefix, "bin"))
+    found = (shutil.which(name) or own) if chosen else (own or shutil.which(name))
+    if found is None:
         raise InputError(
-            f"No C compiler found ({command[0]}), and forms are compiled on first use. "
-            "Install one (Debian: apt install gcc python3-dev), or name it in CC."
+            f"No C compiler found ({name}), and forms are compiled on first use. Install one "
+            "(conda: c-compiler; Debian: apt install gcc python3-dev), or name it in CC."
         )
-    return command
+    return [found, *flags]
+
+
+@contextmanager
+def _exporting(name: str, value: str) -> Iterator[None]:
+    before, os.environ[name] = os.environ.get(name), value
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ[name]
+        else:
+            os.environ[name] = before
 
 
 def cache_folders() -> list[Path]:
@@ -75,26 +95,44 @@ def cache_entry(build: Callable[[Path], object], *identity: object) -> Path:
     for folder in cache_folders():
         if os.access(folder / name, os.R_OK | os.X_OK):
             return folder / name
-    compiler()
-    entry = writable_cache() / name
-    # The kernel drops this lock when its holder dies.
+    command, entry = shlex.join(compiler()), writable_cache() / name
+    # Some file systems lock for each machine alone, so each clears only its own leftovers.
+    stem = f"{name}.{platform.node()}"
     with entry.with_suffix(".lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not entry.exists():
-            for abandoned in entry.parent.glob(f"{name}.*.part"):
+        if _acquire(lock):
+            for abandoned in entry.parent.glob(f"{stem}.*.part"):
                 shutil.rmtree(abandoned, ignore_errors=True)
-            scratch = entry.with_suffix(f".{os.getpid()}.part")
-            scratch.mkdir()
-            try:
-                build(scratch)
-            except Exception as error:
-                raise InputError(
-                    f"Compilation failed ({type(error).__name__}: {error}). If the built-in "
-                    "forms fail too, install a C compiler and Python's headers (Debian: apt "
-                    "install gcc python3-dev); otherwise check the form file."
-                ) from error
-            scratch.rename(entry)
+        if not entry.exists():
+            with _exporting("CC", command):  # for cffi
+                _build(build, entry.with_name(f"{stem}.{uuid.uuid4().hex[:8]}.part"), entry)
     return entry
+
+
+def _acquire(lock: IO[str]) -> bool:
+    """Wait for a lock, which its holder's death releases. Some Lustre and DVS mounts have none."""
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+    except OSError:
+        return False
+    return True
+
+
+def _build(build: Callable[[Path], object], scratch: Path, entry: Path) -> None:
+    scratch.mkdir()
+    try:
+        build(scratch)
+    except Exception as error:
+        raise InputError(
+            f"Compilation failed ({type(error).__name__}: {error}). If the built-in "
+            "forms fail too, install a C compiler and Python's headers (Debian: apt "
+            "install gcc python3-dev); otherwise check the form file."
+        ) from error
+    try:
+        scratch.rename(entry)
+    except OSError:
+        if not entry.exists():
+            raise
+        shutil.rmtree(scratch, ignore_errors=True)  # without a lock, another process came first
 
 
 @functools.cache

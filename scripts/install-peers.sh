@@ -1,12 +1,12 @@
 #!/usr/bin/env bash
 # Install the solvers that the benchmarks compare with. They get an environment of their own,
 # because Dedalus is built against the system's MPI and DOLFINx's wheel brings another.
-# shellcheck source=.ci/common.sh
+# shellcheck source=scripts/common.sh
 source "$(dirname "$0")/common.sh"
 
 python=.venv-peers/bin/python
 if [[ ! -x $python ]]; then
-    base=$(find_python)
+    base=$(plain_python)
     "$base" -m venv .venv-peers
 fi
 
@@ -18,7 +18,6 @@ if ! mpicc=$(command -v mpicc.openmpi || command -v mpicc) ||
     ! "$mpicc" -fsyntax-only -x c - <<<'#include <fftw3-mpi.h>' 2>/dev/null; then
     die "Install MPI and FFTW for Dedalus (Debian: apt install libopenmpi-dev libfftw3-mpi-dev)."
 fi
-require_compiler $python
 
 # Dedalus's build insists on these, though mpicc knows where the files are.
 prefix=$(dirname "$(dirname "$mpicc")")
