@@ -6,10 +6,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from kdv_dolfinx.case.section import HOME_OF_KEY, KEYS
+from kdv_dolfinx.case.source import data_entries
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.expressions.expression import parse
 
 _TABLES = {"parameters": "equation"} | {name: name for name in KEYS}
-_FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".npy", ".npz", ".nc")
+_FILE_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".gz", ".xlsx"),
+    *(".npy", ".npz", ".mat", ".nc", ".nc4", ".h5", ".hdf5"),
+)
 _ELSEWHERE = {"title": "title", "manufactured": "exact.manufactured", "columns": "initial.columns"}
 
 
@@ -31,6 +36,8 @@ def keyword_changes(keywords: Mapping[str, Any]) -> dict[str, Any]:
             if name == "exact" and entries.keys() & {"samples", "file"}:
                 raise InputError("exact must hold at every x and t. Give an expression or f(x, t).")
             changes |= {f"{name}.{key}": entry for key, entry in entries.items()}
+        elif name == "data" and isinstance(value, Mapping):
+            changes |= {f"data.{key}": data_entries(entry) for key, entry in value.items()}
         elif name in _TABLES:
             if not isinstance(value, Mapping):
                 keys = ", ".join(KEYS.get(name) or ["names"])
@@ -41,12 +48,23 @@ def keyword_changes(keywords: Mapping[str, Any]) -> dict[str, Any]:
     return changes
 
 
+def _names_a_file(text: str) -> bool:
+    """Tell a path from an expression, which stays one even if a file is called x or 0.5."""
+    if text.lower().endswith(_FILE_SUFFIXES):
+        return True
+    if not os.path.isfile(os.path.expanduser(text)):  # noqa: PTH111, PTH113 (Path's can raise)
+        return False
+    try:
+        parse(text, where="initial", variables="xt", constants={})
+    except InputError:
+        return True
+    return False
+
+
 def _source(value: Any) -> dict[str, Any]:
     if value is None:
         return {}
-    if isinstance(value, os.PathLike) or (
-        isinstance(value, str) and value.lower().endswith(_FILE_SUFFIXES)
-    ):
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and _names_a_file(value)):
         return {"file": value}
     if callable(value):
         return {"function": value}

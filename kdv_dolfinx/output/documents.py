@@ -5,6 +5,7 @@ import json
 import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,49 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.writing import replacing
 
 DOCUMENT_VERSION = 1
+"""That of summary.json and study.csv."""
+
+_Types = type | tuple[type, ...]
+_NUMBER = (int, float, type(None))  # JSON has null for a number that is not finite.
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The keys of a JSON document and their types, as docs/files.md lists them.
+
+    A reader keeps keys that it does not know, so adding one needs no new version.
+    """
+
+    version: int
+    required: Mapping[str, _Types]
+    optional: Mapping[str, _Types]
+
+    def fault(self, document: Mapping[str, Any]) -> str | None:
+        """Return the first key that is missing or has another type."""
+        for key, types in {**self.required, **self.optional}.items():
+            if not (isinstance(document[key], types) if key in document else key in self.optional):
+                return key
+        return None
+
+
+JOB_SCHEMA = Schema(
+    version=2,
+    required={"command": str, "case": dict, "from_python": bool},
+    optional={"key": str, "values": list, "quick": bool, "initial data": str},
+)
+SUMMARY_SCHEMA = Schema(
+    version=DOCUMENT_VERSION,
+    required={"status": str},
+    optional={
+        **dict.fromkeys(("message", "key", "basis"), str),
+        **dict.fromkeys(("case", "versions", "resolution", "invariants"), dict),
+        **dict.fromkeys(("warnings", "levels"), list),
+        **dict.fromkeys(("solve_seconds", "error", "estimated_error"), _NUMBER),
+        **dict.fromkeys(("ranks", "attempts"), int),
+    },
+)
+_SCHEMAS = {"job.json": JOB_SCHEMA, "summary.json": SUMMARY_SCHEMA}
+_FREE = Schema(DOCUMENT_VERSION, {}, {})
 
 
 def plain(value: Any) -> Any:
@@ -32,17 +76,26 @@ def plain(value: Any) -> Any:
 
 
 def write_json(path: Path, document: Mapping[str, Any]) -> None:
-    text = json.dumps(plain({"format_version": DOCUMENT_VERSION, **document}), indent=2)
+    """Write a document, with the version of the schema that its name has."""
+    version = _SCHEMAS.get(path.name, _FREE).version
+    text = json.dumps(plain({"format_version": version, **document}), indent=2)
     with replacing(path) as partial:
         partial.write_text(text + "\n")
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    """Read a document, and check it against the schema that its name has."""
     try:
         document = json.loads(path.read_bytes())
     except (OSError, ValueError):
         raise InputError(f"{path} is missing or damaged. Restore it, or run again.") from None
-    return check_version(document, DOCUMENT_VERSION, path)
+    schema = _SCHEMAS.get(path.name, _FREE)
+    document = check_version(document, schema.version, path)
+    if key := schema.fault(document):
+        raise InputError(
+            f"{path} is damaged: {key!r} is missing or wrong. Restore it, or run again."
+        )
+    return document
 
 
 def check_version(document: Any, newest: int, path: Path) -> dict[str, Any]:

@@ -17,14 +17,27 @@ from kdv_dolfinx.output.writing import write_error
 JOB = "job.json"
 SUMMARY = "summary.json"
 FRAMES = "solution.nc"
+GAUGES = "gauges.nc"
+ENSEMBLE = "ensemble.nc"
+PARAVIEW = "solution.pvd"
 STATE = "state.npz"
 CHECKPOINT = "checkpoint.npz"
 LEVELS = "levels"
-_PICTURES = ("overview.png", "waterfall.png", "animation.gif", "convergence.png", "sweep.png")
-_DERIVED = (*_PICTURES, "solution.bp")
+_PICTURES = (
+    *("overview.png", "waterfall.png", "gauges.png", "animation.gif"),
+    *("convergence.png", "sweep.png"),
+)
+_DERIVED = (*_PICTURES, "solution.bp", PARAVIEW, "solution-frames")
 # The job file is first, so that a kill while clearing leaves nothing half-resumable.
-_RESULTS = (JOB, SUMMARY, CHECKPOINT, FRAMES, STATE, "study.csv", "attempt-[0-9]*.nc", *_DERIVED)
-_COPIES = ("input-form.*", "input-mesh.*", "input-file.*")
+_RESULTS = (
+    *(JOB, SUMMARY, CHECKPOINT, FRAMES, GAUGES, ENSEMBLE, STATE),
+    *("study.csv", "attempt-[0-9]*.nc", *_DERIVED),
+)
+# These count only beside a job: alone, they may be the user's, or those of the command `solitons`.
+_COPIES = (
+    *("input-form.*", "input-mesh.*", "input-file.*", "input-mesh", "input-file"),
+    *("input-data-*", "input-value-[0-9]*", "solitons.csv", "solitons.png", "bands.csv"),
+)
 # Anyone's folder may hold files with these names, so they count only for the command `paper`.
 _PAPER = (
     *(

@@ -6,9 +6,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from kdv_dolfinx.case.builtin import builtin_forms
 from kdv_dolfinx.case.case import Case, Tables, read_constants
-from kdv_dolfinx.case.loading import PATH_KEYS, with_absolute_paths
+from kdv_dolfinx.case.loading import with_absolute_paths
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import number
 from kdv_dolfinx.output.documents import plain, read_json, write_json
@@ -21,51 +20,50 @@ from kdv_dolfinx.output.folder import (
     read_status,
     unfinish,
 )
-from kdv_dolfinx.output.writing import replacing
+from kdv_dolfinx.output.inputs import Inputs, with_copies
 
 CHANGEABLE = {"time.end", "accuracy.budget", "output.checkpoint_seconds", "parallel.split"}
 # A full `paper` continues a quick one's folder; this is no entry of a case.
 _MAY_DIFFER = CHANGEABLE | {"quick"}
-_PYTHON_KEYS = (*PATH_KEYS, ("initial", "function"), ("initial", "samples"), ("exact", "function"))
 
 
 class Job:
-    """A command and its case. The input files are read at once, before any folder is cleared."""
+    """A command and its case, with copies of the input files.
+
+    A study gives `key` and `values`, or `members`, each a dict of entries by "table.key".
+    """
 
     def __init__(self, command: str, case: Case | None, **arguments: Any) -> None:
-        tables = case.tables if case else {}
-        self._copies: dict[str, bytes] = {}
-        from_python = False
-        for name, key in _PYTHON_KEYS:
-            value = tables.get(name, {}).get(key)
-            if not isinstance(value, str | os.PathLike):
-                from_python |= value is not None
-            elif value != "auto" and not (key == "form" and value in builtin_forms()):
-                copy = f"input-{key}{Path(value).suffix}"
-                self._copies[copy] = Path(value).read_bytes()
-                tables = {**tables, name: {**tables[name], key: copy}}
+        inputs = self._inputs = Inputs(case)
+        tables = inputs.keep_tables()
+        self._case_from_python, self._given_values = inputs.from_python, arguments.get("values")
+        if "values" in arguments:
+            arguments["values"] = [
+                inputs.keep_value(arguments["key"], v) for v in arguments["values"]
+            ]
+        if isinstance(arguments.get("members"), list):
+            arguments["members"] = [
+                {key: inputs.keep_value(key, value) for key, value in member.items()}
+                for member in arguments["members"]
+            ]
         self.document = plain(
-            {"command": command, "case": tables, "from_python": from_python, **arguments}
+            {"command": command, "case": tables, "from_python": inputs.from_python, **arguments}
         )
 
     def write(self, folder: Path) -> None:
-        for name, content in self._copies.items():
-            with replacing(folder / name) as partial:
-                partial.write_bytes(content)
+        self._inputs.write(folder)
         write_json(folder / JOB, self.document)
 
     def differences(self, stored: Mapping[str, Any]) -> set[str]:
         """Return the names of the entries in which a stored job differs from this one."""
         mine, theirs = _entries(self.document), _entries(stored)
+        if stored["format_version"] == 1:  # which holds a sweep's values as they were given
+            mine |= {"values": plain(self._given_values), "from_python": self._case_from_python}
         return {name for name in mine.keys() | theirs.keys() if mine.get(name) != theirs.get(name)}
 
     def changed_inputs(self, folder: Path) -> set[str]:
         """Return the names of the folder's copies that differ from this job's input files."""
-        return {
-            name
-            for name, content in self._copies.items()
-            if (folder / name).is_file() and (folder / name).read_bytes() != content
-        }
+        return self._inputs.changed(folder)
 
 
 def _entries(document: Mapping[str, Any]) -> dict[str, Any]:
@@ -91,8 +89,10 @@ def start_job(job: Job, destination: Destination, stack: ExitStack) -> Path:
                 f"{folder} holds another job: {forbidden[0]} differs. Choose another output folder."
             )
         if "time.end" in changed:
-            if _end(job.document) < _end(stored):
-                raise InputError(f"The run in {folder} ends at {_end(stored):g}. Give a later end.")
+            start, end = _time(stored, "start"), _time(stored, "end")
+            if (_time(job.document, "end") - end) * (end - start) < 0:
+                further = "a later" if end > start else "an earlier"
+                raise InputError(f"The run in {folder} ends at {end:g}. Give {further} end.")
             unfinish(folder)
         elif "accuracy.budget" in changed and read_status(folder) == "missed-tolerance":
             unfinish(folder)
@@ -113,19 +113,22 @@ def start_job(job: Job, destination: Destination, stack: ExitStack) -> Path:
     return folder
 
 
-def _end(document: Mapping[str, Any]) -> float:
+def _time(document: Mapping[str, Any], key: str) -> float:
     case = document["case"]
     constants = read_constants(case.get("constants", {}))
-    return number(case["time"]["end"], where="time.end", constants=constants)
+    value = case["time"].get(key)
+    return 0 if value in (None, "auto") else number(value, where=f"time.{key}", constants=constants)
 
 
 def read_job(folder: Path) -> dict[str, Any]:
+    """Return a folder's job, with the paths in a study's values leading to the copies."""
     if not os.path.isfile(folder / JOB):  # noqa: PTH113 (Path's raises without permission)
         raise InputError(
             f"{folder} holds no {JOB}, so nothing was started there. Name the output folder of a "
             "run, a study or `paper`, or give the first command again."
         )
-    return read_json(folder / JOB)
+    job = read_json(folder / JOB)
+    return job | {key: with_copies(job[key], folder) for key in ("values", "members") if key in job}
 
 
 def stored_tables(job: Mapping[str, Any], folder: Path) -> Tables:
@@ -135,4 +138,4 @@ def stored_tables(job: Mapping[str, Any], folder: Path) -> Tables:
             f"The run in {folder} was given Python objects, which files cannot hold. "
             "Repeat the Python call with resume=True."
         )
-    return with_absolute_paths(job["case"], folder)
+    return with_absolute_paths(with_copies(job["case"], folder), folder)

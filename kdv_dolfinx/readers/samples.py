@@ -1,28 +1,48 @@
-"""Sort samples, cut them to the interval and check that they cover it."""
+"""Sort and check samples: a whole record, or those that must cover an interval."""
 
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.gaps import complete_rows, without_codes
+from kdv_dolfinx.readers.options import Reading
 from kdv_dolfinx.readers.table_columns import Columns
 
 MIN_SAMPLES = 4
 END_SLACK = 1e-5  # Of the interval's length: the round-off of six printed digits.
-_GAP_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -32768, 999, 9999, 99999)
+_WIDE_SHARE = 0.1  # A stretch without samples is wide if it has this share of the interval,
+_WIDE_STEPS = 10  # and this many of the nearby steps.
+_NEARBY = 3  # How many steps on each side are nearby.
+# Samples may stop short of an end by this many of their longest steps, or this share of the length.
+_END_STEPS, _END_SHARE = 1.5, 0.01
+
+
+def whole_record(columns: Columns, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
+    """Return all samples of one function: its argument, ascending, and its values."""
+    columns = without_codes(columns, reading)
+    argument, values = columns.numbers
+    # Other columns of the table may be longer than these two.
+    used = np.flatnonzero(np.isfinite(columns.numbers).any(axis=0))
+    rows = np.arange(used[0], used[-1] + 1) if used.size else used
+    if (unknown := ~np.isfinite(argument[rows])).any():
+        raise columns.gap_error(rows[unknown.argmax()])
+    rows = complete_rows(columns, columns.sorted_by_x(rows), reading)
+    return argument[rows], values[rows]
 
 
 def samples_in_interval(
-    columns: Columns, interval: tuple[float, float]
+    columns: Columns, interval: tuple[float, float], reading: Reading
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return x ascending in the closed interval, and a row of values for each field."""
     left, right = interval
+    columns = without_codes(columns, reading)
     x, values = columns.numbers[0], columns.numbers[1:]
     with np.errstate(over="ignore"):
         x = _snap_to_ends(x, interval)
     inside = (left <= x) & (x <= right)
-    gaps = (inside & ~np.isfinite(values).all(axis=0)) | _unknown_but_may_be_inside(x, interval)
-    if gaps.any():
-        raise columns.gap_error(int(gaps.argmax()))
-    rows = columns.sorted_by_x(np.flatnonzero(inside))
+    if (unknown := _unknown_but_may_be_inside(x, interval)).any():
+        raise columns.gap_error(int(unknown.argmax()))
+    listed = columns.sorted_by_x(np.flatnonzero(inside))
+    rows = complete_rows(columns, listed, reading)
     if len(rows) < MIN_SAMPLES:
         known = x[np.isfinite(x)]
         extent = f" Its x runs from {known.min():.9g} to {known.max():.9g}." if known.size else ""
@@ -30,26 +50,13 @@ def samples_in_interval(
             f"{columns.source} has {len(rows)} samples in [{left:.9g}, {right:.9g}], and at least "
             f"{MIN_SAMPLES} are needed.{extent} Check the interval, the columns and x's unit."
         )
-    if hole := _uncovered_part(x[rows], interval):
+    if hole := _uncovered_part(x[listed], interval):
         raise InputError(
             f"{columns.source} has no samples between x = {hole[0]:.9g} and {hole[1]:.9g}, "
             f"{(hole[1] - hole[0]) / (right - left):.0%} of the interval "
             f"[{left:.9g}, {right:.9g}]. Add samples there or change the interval."
         )
-    _refuse_gap_codes(columns, rows)
     return x[rows], np.ascontiguousarray(values[:, rows])
-
-
-def _refuse_gap_codes(columns: Columns, rows: np.ndarray) -> None:
-    """Refuse a logger's code for a missing value, where it dwarfs all other values."""
-    for values in columns.numbers[1:, rows]:
-        coded = np.isin(values, _GAP_CODES)
-        if coded.any() and 0 < abs(values[~coded]).max(initial=0) < abs(values[coded]).min() / 10:
-            first = coded.argmax()
-            raise InputError(
-                f"{columns.source}, {columns.place(rows[first])}: {values[first]:g} looks like "
-                "a code for a missing value. Fill in the value or remove the row."
-            )
 
 
 def _snap_to_ends(x: np.ndarray, interval: tuple[float, float]) -> np.ndarray:
@@ -85,9 +92,9 @@ def _uncovered_part(x: np.ndarray, interval: tuple[float, float]) -> tuple[float
     """Find a stretch without samples that is wide both for the interval and for their spacing."""
     left, right = interval
     steps = np.diff(x)
-    for index in np.flatnonzero(steps > 0.1 * (right - left)):
-        nearby = np.concatenate([steps[max(index - 3, 0) : index], steps[index + 1 : index + 4]])
-        if steps[index] > 10 * nearby.max():
+    for index in np.flatnonzero(steps > _WIDE_SHARE * (right - left)):
+        nearby = np.append(steps[max(index - _NEARBY, 0) : index], steps[index + 1 :][:_NEARBY])
+        if steps[index] > _WIDE_STEPS * nearby.max():
             return x[index], x[index + 1]
-    allowed = max(1.5 * steps.max(), 0.01 * (right - left))
+    allowed = max(_END_STEPS * steps.max(), _END_SHARE * (right - left))
     return next(((a, b) for a, b in [(left, x[0]), (x[-1], right)] if b - a > allowed), None)

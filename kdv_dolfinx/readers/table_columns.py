@@ -12,6 +12,7 @@ import numpy as np
 from kdv_dolfinx.errors import InputError, unknown_name
 
 _MAX_LISTED = 30
+_ARGUMENTS = ("x", "t", "time", "z")
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,23 @@ def default_columns(table: Table, names: Sequence[str]) -> list[int] | None:
             if _matches(header, name, by_first_word=False) not in ([], [index]):
                 return None  # The names contradict the order.
     return table.numeric
+
+
+def record_columns(table: Table, name: str) -> list[int] | None:
+    """Return the columns of the function `name`, its argument first, or None if that is unclear."""
+    found = (default_columns(table, [argument, name]) for argument in _ARGUMENTS)
+    if len(table.numeric) != 2:
+        choices = {tuple(indices) for indices in found if indices}
+        return list(choices.pop()) if len(choices) == 1 else None
+    named = [
+        {word for word in _ARGUMENTS if index in _matches(header, word, by_first_word=False)}
+        for header in table.headers[:1]
+        for index in table.numeric
+    ]
+    if not named or named[0] or not named[1] or name.casefold() in named[1]:
+        return table.numeric
+    # A second column z may be a bed's level, and T a temperature.
+    return table.numeric[::-1] if named[1] & {"x", "time"} else None
 
 
 def list_columns(table: Table) -> str:

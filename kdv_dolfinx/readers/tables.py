@@ -7,14 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.samples import samples_in_interval
+from kdv_dolfinx.readers.options import PLAIN, Reading
+from kdv_dolfinx.readers.samples import samples_in_interval, whole_record
 from kdv_dolfinx.readers.table_arrays import (
     MAX_ARRAY_BYTES,
     array_columns,
     read_array_table,
     real_array,
 )
-from kdv_dolfinx.readers.table_columns import Table, choose_columns, default_columns, list_columns
+from kdv_dolfinx.readers.table_columns import (
+    Table,
+    choose_columns,
+    default_columns,
+    list_columns,
+    record_columns,
+)
 from kdv_dolfinx.readers.table_text import TextTable
 from kdv_dolfinx.readers.text import open_file
 
@@ -24,6 +31,7 @@ def read_samples(
     columns: Sequence[str | int] | None,
     fields: Sequence[str],
     interval: tuple[float, float],
+    reading: Reading = PLAIN,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Read samples from a text table, or a NumPy or NetCDF-3 file.
 
@@ -33,6 +41,7 @@ def read_samples(
             those named x and as the fields, or all if there are just enough.
         fields: The names of the fields.
         interval: The ends. A sample that misses one by round-off is moved onto it.
+        reading: What the case says about gaps, time stamps and sheets.
 
     Returns:
         x, ascending within the closed interval, and values of shape (len(fields), len(x)).
@@ -52,11 +61,48 @@ def read_samples(
             else f"It needs one for each of {', '.join(names)}."
         )
         raise InputError(f"{path} has {list_columns(table)}. {remedy}")
-    return samples_in_interval(table.read(indices), interval)
+    return samples_in_interval(table.read(indices), interval, reading)
+
+
+def read_record(
+    path: Path, columns: Sequence[str | int] | None, name: str, reading: Reading = PLAIN
+) -> tuple[np.ndarray, np.ndarray]:
+    """Read all samples of the function `name`: its argument, ascending, and its values."""
+    table = open_table(path)
+    if columns is not None:
+        indices = choose_columns(table, columns, ["the argument", name])
+    elif not (indices := record_columns(table, name) or []):
+        remedy = (
+            f"Say which hold the argument and {name}, by name or number, as in columns = [1, 2]."
+            if table.width > 1
+            else f"It needs one for the argument and one for {name}."
+        )
+        raise InputError(f"{path} has {list_columns(table)}. {remedy}")
+    return whole_record(table.read(indices), reading)
+
+
+def clean_record(
+    argument: ArrayLike, values: ArrayLike, reading: Reading = PLAIN, *, source: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sort and check two arrays as `read_record` does a file; messages call them `source`."""
+    argument = real_array(argument, f"{source}: the first array")
+    values = real_array(values, f"{source}: the second array")
+    if argument.ndim != 1 or values.shape != argument.shape:
+        raise InputError(
+            f"{source} has arrays of shapes {argument.shape} and {values.shape}. "
+            "Give two 1-D arrays of one length: the argument, then the values."
+        )
+    columns = array_columns(source, np.array([argument, values]), ["the argument", "the value"])
+    return whole_record(columns, reading)
 
 
 def clean_samples(
-    x: ArrayLike, values: ArrayLike, interval: tuple[float, float], *, source: str
+    x: ArrayLike,
+    values: ArrayLike,
+    interval: tuple[float, float],
+    reading: Reading = PLAIN,
+    *,
+    source: str,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sort, cut and check arrays as `read_samples` does a file.
 
@@ -64,6 +110,7 @@ def clean_samples(
         x: The positions, of shape (n,).
         values: Of shape (fields, n), or (n,) for one field. The result is always 2-D.
         interval: The ends.
+        reading: What the case says about gaps.
         source: What messages call the samples.
     """
     x = real_array(x, f"{source}: x")
@@ -75,7 +122,7 @@ def clean_samples(
         )
     numbers = np.vstack([x, values])
     labels = ["x", *["a value"] * (len(numbers) - 1)]
-    return samples_in_interval(array_columns(source, numbers, labels), interval)
+    return samples_in_interval(array_columns(source, numbers, labels), interval, reading)
 
 
 def open_table(path: Path) -> Table:

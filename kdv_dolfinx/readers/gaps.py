@@ -1,0 +1,115 @@
+"""Missing values: instruments' codes for them, and short gaps that may be bridged."""
+
+import dataclasses
+
+import numpy as np
+
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.options import Reading
+from kdv_dolfinx.readers.table_columns import Columns
+
+_SINGLE_PRECISION = 2e-7  # A code that was stored in 32 bits is off by up to this share.
+_NINES = [(10**n - 1) / 10**point for n in range(2, 10) for point in range(n)]  # 9.9, 99, 999.9
+_INTEGER_LIMITS = [2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31]
+_USUAL_CODES = np.sort([*_NINES, *_INTEGER_LIMITS])
+_HUGE = 9e19  # 1e20, 1e30 and NetCDF's 9.96921e36 are codes too.
+_FAR = 10  # How many times the others' size, range or largest step counts as far from them.
+# Fewer samples than these say too little about the usual step, and about the usual range.
+_FEWEST_FOR_STEPS = 8
+_FEWEST_FOR_RANGE = 20
+_LONE_SHARE = 0.1  # A level that more of the samples have is a feature of the data.
+_ROUND_OFF = 1e-9
+
+
+def without_codes(columns: Columns, reading: Reading) -> Columns:
+    """Return the columns with a gap in place of each code that the case names."""
+    if not reading.missing:
+        return columns
+    coded = np.zeros(columns.numbers.shape, bool)
+    for code in reading.missing:
+        coded[1:] |= np.isclose(columns.numbers[1:], code, rtol=_SINGLE_PRECISION, atol=0)
+
+    def fault(column: int, row: int) -> str:
+        if not coded[column, row]:
+            return columns.fault(column, row)
+        code = columns.numbers[column, row]
+        return f"{code:g} marks a missing value. Fill in the value or remove the row."
+
+    return dataclasses.replace(
+        columns, numbers=np.where(coded, np.nan, columns.numbers), fault=fault
+    )
+
+
+def complete_rows(columns: Columns, rows: np.ndarray, reading: Reading) -> np.ndarray:
+    """Return those of these sorted rows that have all values, if the gaps may be bridged."""
+    gaps = ~np.isfinite(columns.numbers[1:, rows]).all(axis=0)
+    starts, stops = _runs(gaps)
+    if (long := np.flatnonzero(stops - starts > reading.bridge)).size:
+        start, length = starts[long[0]], (stops - starts)[long[0]]
+        raise InputError(
+            f"{columns.gap_error(rows[start])} To interpolate across this gap of {length} "
+            f"sample{'s' * int(length > 1)}, set bridge = {length}."
+        )
+    rows = rows[~gaps]
+    if reading.missing != ():
+        _refuse_outliers(columns, rows)
+    return rows
+
+
+def _refuse_outliers(columns: Columns, rows: np.ndarray) -> None:
+    for values in columns.numbers[1:, rows]:
+        with np.errstate(over="ignore", invalid="ignore"):
+            first = _first_code(values)
+            first = _first_lone_value(values) if first is None else first
+        if first is not None:
+            raise InputError(
+                f"{columns.source}, {columns.place(rows[first])}: {values[first]:g} looks like a "
+                "code for a missing value, since it is far from the others. Correct it, or set "
+                f"missing = {values[first]:.9g} and bridge = true to interpolate across it. If it "
+                "is data, set missing = []."
+            )
+
+
+def _first_code(values: np.ndarray) -> int | None:
+    """Find one of the usual codes that dwarfs the other values, or that they jump to."""
+    size = np.abs(values)
+    above = _USUAL_CODES.searchsorted(size * (1 - _SINGLE_PRECISION))
+    nearest = _USUAL_CODES[above.clip(max=len(_USUAL_CODES) - 1)]
+    coded = np.isclose(size, nearest, rtol=_SINGLE_PRECISION, atol=0) | (size > _HUGE)
+    if coded.all() or not coded.any():
+        return None
+    others = np.flatnonzero(~coded)
+    suspect = coded & (size > _FAR * size[others].max()) & (size[others].max() > 0)
+    if len(others) >= _FEWEST_FOR_STEPS:
+        index = np.arange(len(values))
+        jumps = np.abs(values - np.interp(index, others, values[others]))
+        # A record may start or end at such a level, as a density of 999.9 above one of 1025 does.
+        level = ((index < others[0]) | (index > others[-1])) & (jumps < size / _FAR)
+        suspect |= coded & ~level & (jumps > _FAR / 2 * np.abs(np.diff(values[others])).max())
+    return int(suspect.argmax()) if suspect.any() else None
+
+
+def _first_lone_value(values: np.ndarray) -> int | None:
+    """Find a value far outside the range of the rest, with nothing that leads up to it."""
+    if len(values) < _FEWEST_FOR_RANGE:
+        return None
+    distance = np.abs(values - np.median(values))
+    order = np.argsort(distance)
+    low, high = np.minimum.accumulate(values[order]), np.maximum.accumulate(values[order])
+    beyond = np.maximum(low[:-1] - values[order[1:]], values[order[1:]] - high[:-1])
+    spread = (high - low)[:-1]
+    spread = np.where(spread > _ROUND_OFF * beyond, spread, np.abs(high[:-1]))
+    splits = np.flatnonzero((beyond > _FAR * spread) & (spread > _ROUND_OFF * beyond))
+    if not splits.size or len(values) - 1 - splits[-1] > _LONE_SHARE * len(values):
+        return None
+    far = np.zeros(len(values), bool)
+    far[order[splits[-1] + 1 :]] = True
+    if (far[1:] & far[:-1] & (values[1:] != values[:-1])).any():  # a narrow pulse
+        return None
+    return int(far.argmax())
+
+
+def _runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each run of true values starts and stops."""
+    edges = np.flatnonzero(np.diff(marks, prepend=False, append=False))
+    return edges[::2], edges[1::2]
