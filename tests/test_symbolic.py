@@ -9,6 +9,7 @@ import pytest
 import ufl
 from numpy.polynomial import Polynomial
 from scipy.special import ellipj
+from ufl.checks import is_cellwise_constant
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import FUNCTIONS, parse
@@ -33,7 +34,9 @@ class Probe:
         return self.constant[len(self.numbers) - 1]
 
     def translate(self, text):
-        return to_ufl(parsed(text), {"x": self.x, "t": self.t}, self.number)
+        result = to_ufl(parsed(text), {"x": self.x, "t": self.t}, self.number)
+        # UFL turns a constant's derivative into a zero without a mesh, which has no derivative.
+        return result + self.number(0.0) * self.x if is_cellwise_constant(result) else result
 
     def form(self, expressions):
         element = basix.ufl.element("DG", "interval", 0, shape=(len(expressions),))

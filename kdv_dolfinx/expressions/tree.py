@@ -44,7 +44,9 @@ class Chain:
 type Node = Number | Variable | Call | Chain
 
 
-def _special(name: str) -> Callable[..., Values]:
+def special(name: str) -> Callable[..., Values]:
+    """Return one of SciPy's special functions."""
+
     def function(*operands: Values) -> Values:
         import scipy.special  # slow to import, and few expressions need it
 
@@ -89,7 +91,7 @@ FUNCTIONS: dict[str, Callable[..., Values]] = {
     "max": lambda *operands: functools.reduce(np.maximum, operands),
     "where": _piecewise,
     "piecewise": _piecewise,
-    **{name: _special(name) for name in ("erf", "erfc", "ellipk", "ellipe")},
+    **{name: special(name) for name in ("erf", "erfc", "ellipk", "ellipe")},
     "sn": lambda z, m: _jacobi(z, m)[0],
     "cn": lambda z, m: _jacobi(z, m)[1],
     "dn": lambda z, m: _jacobi(z, m)[2],

@@ -8,6 +8,7 @@ import dolfinx
 import numpy as np
 import ufl
 
+from kdv_dolfinx.fem.forms import forms_of
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.problem.equation import Equation
 
@@ -63,7 +64,7 @@ class DiscreteEquation:
         self.equation, self.field_count = equation, len(equation.fields)
         space = Space(comm, nodes, equation.form.continuities, degree, equation.has_facets)
         self.space = space
-        forms = self.forms = equation.forms(space.basis)
+        forms = self.forms = forms_of(equation.residual, equation.weak, space.basis)
         self._numbers = np.array(equation.numbers)
         self._scales = space.scales.x.array if space.scales else np.empty(0)
         self._integrals: dict[str, _BoundForm] = {}
@@ -73,11 +74,10 @@ class DiscreteEquation:
         slots[np.concatenate(space.basis.field_offsets[: self.field_count]) % len(slots)] = 1
         self.evolving = np.resize(slots, space.size) if equation.form.auxiliary else None
 
-        residual = _on_listed_facets(forms.residual)
         compiled = [
-            forms.compiled("residual", lambda: residual),
-            forms.compiled("dF/du_t", lambda: ufl.derivative(residual, forms.u_t), True),
-            forms.compiled("dF/du", lambda: ufl.derivative(residual, forms.u), True),
+            forms.compiled("residual", lambda: _on_listed_facets(forms.residual)),
+            forms.compiled("dF/du_t", lambda: _on_listed_facets(forms.residual), "u_t"),
+            forms.compiled("dF/du", lambda: _on_listed_facets(forms.residual), "u"),
         ]
         self._residual, *self._jacobians = map(self._bind, filter(None, compiled))
         self.stiffness = space.matrix([bound.form for bound in self._jacobians])

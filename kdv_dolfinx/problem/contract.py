@@ -23,7 +23,7 @@ _TAKEN = ("form", "x", "t", "weight", "period", "normal")
 _BUILTIN_PACKAGE = "kdv_dolfinx.forms"
 # What UFL's messages mean for the writer of a form, by a phrase of each.
 _REMEDIES = {
-    "geometric dimension": "Differentiate a constant only once, or as part of a product with v.",
+    "geometric dimension": "Differentiate a field or a parameter, not a plain number.",
     "A^indices": "Write a power with **.",
     "evaluated as bool": "Choose with ufl.conditional, or by one of the form's `integers`.",
     "Index out of bounds": "The derivative in x is .dx(0).",
@@ -36,7 +36,8 @@ class FormFile:
     """What a form file declares.
 
     Attributes:
-        parameters: Defaults of the coefficients, which a case may make depend on x and t.
+        parameters: Defaults of the coefficients, which a case may make depend on x and t. None
+            stands for no default.
         integers: Defaults of the whole numbers that shape the form, such as a power.
         fields: The continuity of each field that evolves.
         auxiliary: The continuity of each field that the others determine.
@@ -92,9 +93,12 @@ class FormFile:
 
     def error(self, name: str, complaint: str) -> InputError:
         """Return an error about a function of the file, with the line where it starts."""
+        return InputError(f"{self.place(name)}: {name} {complaint}")
+
+    def place(self, name: str) -> str:
+        """Return the file and the line where one of its functions starts."""
         code = getattr(getattr(self.module, name), "__code__", None)
-        line = f", line {code.co_firstlineno}" if code else ""
-        return InputError(f"{self.path}{line}: {name} {complaint}")
+        return f"{self.path}, line {code.co_firstlineno}" if code else str(self.path)
 
     @contextmanager
     def reporting_lines(self) -> Iterator[None]:
@@ -118,7 +122,7 @@ class FormFile:
 
 
 def _is_default(value: object) -> bool:
-    return isinstance(value, int | float | str) and not isinstance(value, bool)
+    return isinstance(value, int | float | str | None) and not isinstance(value, bool)
 
 
 def _find(name: str) -> Path:

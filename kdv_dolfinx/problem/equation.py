@@ -1,4 +1,4 @@
-"""A form file with a case's parameters: UFL on an abstract mesh, compiled once for each basis.
+"""A form file with a case's parameters: the continuous problem's equation, in UFL.
 
 Time and every number of the case are entries of one vector constant, so that changing them, the
 mesh or the step compiles nothing.
@@ -7,33 +7,34 @@ mesh or the step compiles nothing.
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import ufl
-from basix.ufl import element
-from ufl.algorithms import expand_derivatives, extract_type
-from ufl.core.expr import Expr
+from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.section import misplaced
 from kdv_dolfinx.case.source import Formulas
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression, parse
-from kdv_dolfinx.fem.elements import Basis, basis
-from kdv_dolfinx.fem.forms import Forms, packed
-from kdv_dolfinx.fem.mesh import interval_domain
 from kdv_dolfinx.problem.contract import FormFile
+from kdv_dolfinx.problem.evaluator import Differentiable, evaluator
+from kdv_dolfinx.problem.markers import NORMAL, Expr, X, integrands, number_vector, orders
 from kdv_dolfinx.problem.parameters import Parameters
+from kdv_dolfinx.problem.statement import Statement, parameter_marker
 from kdv_dolfinx.problem.symbolic import to_ufl
+from kdv_dolfinx.problem.weak_form import weak_form
 from kdv_dolfinx.runtime.clock import off_the_clock
 
 
 class Equation:
-    """The semi-discrete equation of a case.
+    """The equation of a case.
 
     Attributes:
         coefficients: The form's parameters, defaults included.
-        numbers: The value of the vector constant; entry 0 is the time.
-        has_facets: Whether the residual has integrals over dS.
-        autonomous: Whether the residual is free of t.
+        weak: Its weak form in markers, shared by cases that differ only in their numbers.
+        p: The parameters, x, t, weight and period as scalar UFL.
+        numbers: The value of the vector `constant`; entry 0 is the time.
+        tables: The function in each slot that a `TableValue` names.
     """
 
     def __init__(self, case: Case) -> None:
@@ -43,42 +44,48 @@ class Equation:
         self.coefficients, self.integers = self._read_parameters()
         self._exact = self.in_field_order(case.exact) if case.manufactured else []
 
-        self.domain = interval_domain()
         self.numbers: list[float] = []
+        self.tables: list[Differentiable] = []
         with off_the_clock():
-            self._translate(lambda _: ufl.Constant(self.domain))  # only to count the numbers
-            self.constant = ufl.Constant(self.domain, shape=(len(self.numbers),))
-            self._translate(lambda index: self.constant[index])
-            self._forms: dict[Basis, Forms] = {}
-            trial = self.forms(basis(self.form.continuities, 3, True))
-        if len(self.form.continuities) > 1:
-            self._check_system()
-        self.has_facets = any(i.integral_type() != "cell" for i in trial.residual.integrals())
-        self.invariants = list(trial.invariants)
-        varying = [name for name, value in self.coefficients.items() if "t" in value.names]
-        self.autonomous = not case.manufactured and self.p._read.isdisjoint(["t", *varying])
-        if case.domain.weight and "weight" not in self.p._read:
+            self._translate(lambda _: number_vector(1)[0])  # only to count the numbers
+            self.constant = number_vector(len(self.numbers))
+            definitions = self._translate(lambda index: self.constant[index])
+            self.p, self.radius = Parameters(definitions), definitions["_radius"]
+            plain = self.integers | {"normal": NORMAL}
+            statement = Statement(self.form, self._values(), plain, case.manufactured)
+            self.weak = weak_form(statement, definitions, self.exact)
+        self.invariants, self.autonomous = list(self.weak.invariants), self.weak.autonomous
+        if case.domain.weight and not statement.holds("weight"):
             raise self.form.error(
                 "residual", 'ignores p.weight. Multiply v by it, or set domain.weight = "none".'
             )
+        self._refuse_boundary_terms()
 
-    def _check_system(self) -> None:
-        """Refuse a system that leaves a field undetermined, whose matrix would be singular."""
-        names = [*self.fields, *self.form.auxiliary]
-        u, u_t, v = (tuple(self._marker() for _ in names) for _ in range(3))
-        form = self.form.call("residual", {"u": u, "u_t": u_t, "v": v, "p": self.p})
-        used = form.coefficients()
-        for index, name in enumerate(names):
-            if v[index] not in used:
-                raise self.form.error("residual", f"has no equation for {name}. Use v[{index}].")
-            if name in self.fields and u_t[index] not in used:
-                raise self.form.error(
-                    "residual", f"lacks {name}_t. Use u_t[{index}], or make {name} auxiliary."
-                )
+    def _refuse_boundary_terms(self) -> None:
+        forms = [("residual", self.weak.stated)]
+        for function, form in forms + [("invariants", f) for f in self.weak.invariants.values()]:
+            if integrands(form, "exterior_facet"):
+                raise self.form.error(function, "may use only dx and dS: a period has no boundary.")
 
-    def _marker(self) -> ufl.Coefficient:
-        """Return a function that can be found again in a form, however often differentiated."""
-        return ufl.Coefficient(ufl.FunctionSpace(self.domain, element("Lagrange", "interval", 8)))
+    @property
+    def residual(self) -> ufl.Form:
+        """The residual that finite elements take."""
+        return self.weak.stated
+
+    @property
+    def has_facets(self) -> bool:
+        """Whether that residual has integrals over dS."""
+        return bool(integrands(self.residual, "interior_facet"))
+
+    def evaluate(
+        self,
+        expressions: Sequence[Expr],
+        x: ArrayLike,
+        t: ArrayLike,
+        jets: Mapping[Expr, ArrayLike] | None = None,
+    ) -> np.ndarray:
+        """Return a row of values for each scalar expression. Jets that are not given are 0."""
+        return evaluator(*expressions)(self.numbers, self.tables, x, t, jets or {})
 
     def _read_parameters(self) -> tuple[dict[str, Expression], dict[str, int]]:
         form, given = self.form, self._case.parameters
@@ -86,6 +93,9 @@ class Equation:
         for name in given:
             if name not in known:
                 raise misplaced(name, "[equation]", known)
+        for name, default in form.parameters.items():
+            if default is None and name not in given:
+                raise InputError(f"The form {form.path.stem} needs equation.{name}. Give it.")
         coefficients = {
             name: given.get(name)
             or parse(str(default), where=f"{form.path}: {name}", variables="xt")
@@ -122,15 +132,14 @@ class Equation:
             )
         return given
 
-    def _translate(self, entry: Callable[[int], Expr]) -> None:
+    def _translate(self, entry: Callable[[int], Expr]) -> dict[str, Expr]:
         self.numbers = []
 
         def number(value: float) -> Expr:
             self.numbers.append(value)
             return entry(len(self.numbers) - 1)
 
-        variables = {"x": ufl.SpatialCoordinate(self.domain)[0], "t": ufl.variable(number(0.0))}
-        self.time = variables["t"]
+        variables = {"x": X, "t": number(0.0)}
 
         def translate(expression: Expression) -> Expr:
             if not expression.names:
@@ -138,16 +147,22 @@ class Equation:
             return to_ufl(expression, variables, number)
 
         domain = self._case.domain
-        self.p = Parameters(
+        definitions = (
             {name: translate(value) for name, value in self.coefficients.items()}
-            | self.integers
             | variables
             | {"weight": translate(domain.weight) if domain.weight else number(1.0)}
             | {"period": number(domain.interval[1] - domain.interval[0])}
-            | {"normal": ufl.FacetNormal(self.domain)[0]}
+            | {"_radius": number(domain.radius)}
         )
-        self.radius = number(domain.radius)
-        self.exact = [to_ufl(expression, variables, number) for expression in self._exact]
+        self.exact = [translate(expression) for expression in self._exact]
+        return definitions
+
+    def _values(self) -> dict[str, float | None]:
+        """Return the number of each symbol of p, or None if it varies."""
+        domain = self._case.domain
+        values = {n: None if c.names else float(c()) for n, c in self.coefficients.items()}
+        weight = None if domain.weight else 1.0
+        return values | {"x": None, "t": None, "weight": weight, "period": np.ptp(domain.interval)}
 
     def numeric_parameters(self) -> Parameters:
         """Return the `p` that the form's `solutions` take: plain numbers."""
@@ -162,16 +177,5 @@ class Equation:
 
     def derivative_order(self, name: str) -> int:
         """Return how often the residual differentiates this attribute of p in x, up to twice."""
-        marker, u = self._marker(), self._marker()
-        fields = packed([u] * len(self.form.continuities))
-        p = Parameters({**self.p._values, name: marker})
-        form = self.form.call("residual", {"u": fields, "u_t": fields, "v": fields, "p": p})
-        gradients = extract_type(expand_derivatives(form), ufl.classes.Grad)
-        return 2 if ufl.grad(ufl.grad(marker)) in gradients else int(ufl.grad(marker) in gradients)
-
-    def forms(self, basis: Basis) -> Forms:
-        """Return the UFL forms for a basis."""
-        if basis not in self._forms:
-            with off_the_clock():
-                self._forms[basis] = Forms(self, basis)
-        return self._forms[basis]
+        found = orders(*integrands(self.weak.with_marker(name)))
+        return min(found.get(parameter_marker(name), 0), 2)

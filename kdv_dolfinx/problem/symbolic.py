@@ -10,7 +10,6 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 import ufl
-from ufl.checks import is_cellwise_constant
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
@@ -47,12 +46,7 @@ def to_ufl(expression: Expression, variables: Mapping[str, Expr], number: AsExpr
     Raises:
         InputError: The parameter of an elliptic function varies, or lies outside [0, 1].
     """
-    result = _Translator(expression.where, variables, number).value(expression.tree)
-    # UFL turns a constant's derivative into a zero without a mesh, which has no derivative.
-    varying = [value for value in variables.values() if not is_cellwise_constant(value)]
-    if varying and is_cellwise_constant(result):
-        result += number(0.0) * varying[0]
-    return result
+    return _Translator(expression.where, variables, number).value(expression.tree)
 
 
 class _Translator:

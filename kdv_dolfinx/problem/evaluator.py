@@ -1,0 +1,99 @@
+"""The values of scalar UFL expressions in NumPy."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+from ufl import classes
+
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.expressions.tree import special
+from kdv_dolfinx.problem.markers import Expr, TableValue, X, nodes, number_index, operands
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name.lower()) for name in ("Sqrt", "Exp", "Abs", "Power", "Atan2")},
+    **{name: getattr(np, name.lower()) for name in ("Sin", "Cos", "Tan", "Sinh", "Cosh", "Tanh")},
+    **{"Asin": np.asin, "Acos": np.acos, "Atan": np.atan, "Ln": np.log, "Erf": special("erf")},
+    **{"Sum": np.add, "Product": np.multiply, "Division": np.divide, "Conditional": np.where},
+    **{"MinValue": np.minimum, "MaxValue": np.maximum, "EQ": np.equal, "NE": np.not_equal},
+    **{"LT": np.less, "LE": np.less_equal, "GT": np.greater, "GE": np.greater_equal},
+    **{"AndCondition": np.logical_and, "OrCondition": np.logical_or},
+    **{"NotCondition": np.logical_not},
+    **{f"Bessel{kind}": special(f"{kind.lower()}v") for kind in "JYIK"},
+}
+
+
+class Differentiable(Protocol):
+    """A function of one variable, such as a table, that gives its derivatives too."""
+
+    def __call__(self, argument: Any, order: int = 0, /) -> np.ndarray: ...
+
+
+class Evaluator:
+    """Scalar expressions as a list of NumPy operations, in which shared parts occur once.
+
+    Attributes:
+        inputs: The leaves that need values: jets, and quantities of the mesh.
+    """
+
+    def __init__(self, expressions: Sequence[Expr]) -> None:
+        self._places: dict[Expr, int] = {}
+        self._steps: list[tuple[Expr, Callable[..., Any] | None, list[int]]] = []
+        self.inputs: list[Expr] = []
+        self._add(expressions)
+        self._results = [self._places[expression] for expression in expressions]
+
+    def _add(self, expressions: Sequence[Expr]) -> None:
+        for node in nodes(expressions):
+            if node in self._places:
+                continue
+            parts, operation = operands(node), _OPERATIONS.get(type(node).__name__)
+            if isinstance(node, TableValue):
+                self._add(parts := (node.argument,))
+            elif parts and operation is None:
+                raise InputError(f"{type(node).__name__} has no value at a point. Write it out.")
+            elif not (parts or _is_known(node)):
+                self.inputs.append(node)
+            self._places[node] = len(self._steps)
+            self._steps.append((node, operation, [self._places[part] for part in parts]))
+
+    def __call__(
+        self,
+        numbers: Sequence[float],
+        tables: Sequence[Differentiable],
+        x: ArrayLike,
+        t: ArrayLike,
+        inputs: Mapping[Expr, ArrayLike],
+    ) -> np.ndarray:
+        """Return a row for each expression, with the broadcast shape of all that is given."""
+        values: list[Any] = []
+        with np.errstate(all="ignore"):
+            for node, operation, places in self._steps:
+                if operation:
+                    value = operation(*[values[place] for place in places])
+                elif places:
+                    value = tables[node.slot](values[places[0]], node.order)
+                elif isinstance(node, classes.ConstantValue):
+                    value = float(node)
+                elif (index := number_index(node)) is not None:
+                    value = numbers[index] if index else t
+                else:
+                    value = x if node == X else inputs.get(node, 0.0)
+                values.append(value)
+        shape = np.broadcast_shapes(*map(np.shape, (x, t, *inputs.values())))
+        result = np.empty((len(self._results), *shape))
+        for row, place in enumerate(self._results):
+            result[row] = values[place]
+        return result
+
+
+def _is_known(leaf: Expr) -> bool:
+    return isinstance(leaf, classes.ConstantValue) or number_index(leaf) is not None or leaf == X
+
+
+@functools.lru_cache(maxsize=256)
+def evaluator(*expressions: Expr) -> Evaluator:
+    """Return the evaluator of scalar expressions, which is built once."""
+    return Evaluator(expressions)

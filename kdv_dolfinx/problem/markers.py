@@ -1,0 +1,137 @@
+"""The symbols in which weak forms are kept, whatever basis will take their place.
+
+A *marker* is a scalar function on an abstract interval: u, u_t or v of a field, or a parameter.
+A *jet* is a derivative of a marker in x, of order 0 or more.
+"""
+
+import functools
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import basix.ufl
+import ufl
+from ufl.classes import Grad, Indexed
+
+type Expr = Any
+
+DOMAIN = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
+X = ufl.SpatialCoordinate(DOMAIN)[0]
+NORMAL = ufl.FacetNormal(DOMAIN)[0]
+# Of so high a degree that UFL drops none of its derivatives.
+ELEMENT = basix.ufl.element("Lagrange", "interval", 8)
+SPACE = ufl.FunctionSpace(DOMAIN, ELEMENT)
+
+
+class Marker(ufl.Coefficient):
+    """A function that can be found again in a form, however often it is differentiated."""
+
+    def __new__(cls, *_: object) -> "Marker":
+        return object.__new__(cls)
+
+    def __init__(self) -> None:
+        super().__init__(SPACE)
+
+
+class TableValue(Marker):
+    """The derivative of some order of a case's table, at an argument in x and t."""
+
+    def __init__(self, slot: int, order: int, argument: Expr) -> None:
+        super().__init__()
+        self.slot, self.order, self.argument = slot, order, argument
+
+
+table_value = functools.cache(TableValue)
+
+
+class FieldMarkers(NamedTuple):
+    """A marker for each field, auxiliary ones last. `trial` is the direction of a Jacobian."""
+
+    u: tuple[Marker, ...]
+    u_t: tuple[Marker, ...]
+    v: tuple[Marker, ...]
+    trial: tuple[Marker, ...]
+
+
+@functools.cache
+def field_markers(count: int) -> FieldMarkers:
+    """Return the markers that all equations with this many fields share."""
+    return FieldMarkers(*(tuple(Marker() for _ in range(count)) for _ in FieldMarkers._fields))
+
+
+@functools.cache
+def number_vector(size: int) -> ufl.Constant:
+    """Return the constant that holds the time, and then every number of a case."""
+    return ufl.Constant(DOMAIN, shape=(size,))
+
+
+@functools.cache
+def jet(marker: Marker, order: int) -> Expr:
+    """Return a marker's derivative in x."""
+    return marker.dx(*[0] * order) if order else marker
+
+
+def as_jet(leaf: Expr) -> tuple[Marker, int] | None:
+    """Return the marker and the order of a jet, or None for anything else."""
+    order = 0
+    if isinstance(leaf, Indexed):
+        leaf = leaf.ufl_operands[0]
+        while isinstance(leaf, Grad):
+            leaf, order = leaf.ufl_operands[0], order + 1
+    return (leaf, order) if isinstance(leaf, Marker) else None
+
+
+def number_index(leaf: Expr) -> int | None:
+    """Return which entry of the number vector this is, if any. Entry 0 is the time."""
+    if isinstance(leaf, Indexed) and isinstance(vector := leaf.ufl_operands[0], ufl.Constant):
+        return int(leaf.ufl_operands[1][0]) if vector is number_vector(*vector.ufl_shape) else None
+    return None
+
+
+def operands(node: Expr) -> tuple[Expr, ...]:
+    """Return the operands of a node of a scalar expression, in which a jet is a leaf."""
+    return () if isinstance(node, Indexed) else node.ufl_operands
+
+
+def nodes(expressions: Iterable[Expr]) -> Iterator[Expr]:
+    """Yield each distinct node of scalar expressions once, after its operands."""
+    seen = set()
+    pending = [(expression, False) for expression in reversed(list(expressions))]
+    while pending:
+        node, is_ready = pending.pop()
+        if is_ready:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            pending.append((node, True))
+            pending += [(operand, False) for operand in reversed(operands(node))]
+
+
+def leaves(*expressions: Expr) -> set[Expr]:
+    """Return the leaves of scalar expressions, and those of their tables' arguments."""
+    found = {node for node in nodes(expressions) if not operands(node)}
+    arguments = [leaf.argument for leaf in found if isinstance(leaf, TableValue)]
+    return found | leaves(*arguments) if arguments else found
+
+
+def orders(*expressions: Expr) -> dict[Marker, int]:
+    """Return the highest derivative of each marker that scalar expressions hold, tables apart."""
+    highest: dict[Marker, int] = {}
+    for marker, order in filter(None, map(as_jet, nodes(expressions))):
+        if not isinstance(marker, TableValue):
+            highest[marker] = max(order, highest.get(marker, 0))
+    return highest
+
+
+def depends_on_x(*expressions: Expr) -> bool:
+    """Return whether scalar expressions hold x itself, and not only through the fields."""
+    return X in leaves(*expressions)
+
+
+def depends_on_time(*expressions: Expr) -> bool:
+    """Return whether scalar expressions hold t itself, and not only through the fields."""
+    return any(number_index(leaf) == 0 for leaf in leaves(*expressions))
+
+
+def integrands(form: ufl.Form, kind: str | None = None) -> list[Expr]:
+    """Return a form's integrands, or those of one integral type."""
+    return [i.integrand() for i in form.integrals() if kind in (None, i.integral_type())]
