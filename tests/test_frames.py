@@ -78,7 +78,7 @@ def test_every_reader_sees_what_was_written(path, count, gauges):
     expected = np.reshape([values(i) for i in range(count)], (count, 2, len(X)))
     for mapped in False, True:
         with netcdf_file(path, mmap=mapped) as file:
-            assert (file.version_byte, file.format_version, file.fields) == (2, 1, b"u v")
+            assert (file.version_byte, file.format_version, file.fields) == (2, 2, b"u v")
             assert file.dimensions["time"] is None
             assert np.array_equal(file.variables["v"].data, expected[:, 1])
     frames = read_frames(path)
@@ -93,7 +93,7 @@ def test_every_reader_sees_what_was_written(path, count, gauges):
     else:
         assert frames.gauges == {}
     with xarray.open_dataset(path, engine="scipy") as dataset:
-        xarray.testing.assert_identical(frames.to_xarray().reset_coords(), dataset)
+        xarray.testing.assert_identical(frames.to_xarray(), dataset)
 
 
 def test_frames_can_be_saved_over_their_own_file(path):
@@ -183,7 +183,7 @@ def test_unusable_files_are_refused_by_cause(path):
         (foreign, "not written by"),
         (good[:100], "damaged"),
         (good[:-1], "2 of its 3 frames"),
-        (good.replace(version + b"\0\0\0\1", version + b"\0\0\0\2"), "version 2.*Upgrade"),
+        (good.replace(version + b"\0\0\0\2", version + b"\0\0\0\3"), "version 3.*Upgrade"),
     ]:
         path.write_bytes(content)
         with pytest.raises(InputError, match=message):

@@ -8,7 +8,7 @@ import mmap
 import re
 import struct
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -48,17 +48,26 @@ class Header:
         dimensions: Lengths by name. That of the record dimension is 0.
         attributes: The global attributes: text, integers or sequences of floats.
         variables: The names of each variable's dimensions, the record variables last.
+        variable_attributes: The attributes of those variables that have some.
     """
 
     dimensions: dict[str, int]
     attributes: dict[str, Any]
     variables: dict[str, tuple[str, ...]]
+    variable_attributes: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def is_record(self, variable: str) -> bool:
+        """Whether a variable grows with the records."""
+        return any(not self.dimensions[axis] for axis in self.variables[variable][:1])
+
+    def shape(self, variable: str) -> tuple[int, ...]:
+        """The shape of a variable, or of one record of it."""
+        axes = self.variables[variable][self.is_record(variable) :]
+        return tuple(self.dimensions[axis] for axis in axes)
 
     def size(self, variable: str) -> int:
         """The bytes of a variable, or of one record of it."""
-        return DOUBLE.itemsize * math.prod(
-            self.dimensions[d] or 1 for d in self.variables[variable]
-        )
+        return DOUBLE.itemsize * math.prod(self.shape(variable))
 
     def encode(self) -> bytes:
         """The header of a file without records; the variables' data follow it without gaps."""
@@ -67,14 +76,13 @@ class Header:
 
     def _encode(self, begin: int) -> bytes:
         dimensions = [_text(name) + integer(length) for name, length in self.dimensions.items()]
-        attributes = [_text(name) + _value(value) for name, value in self.attributes.items()]
         variables = []
         for name, axes in self.variables.items():
             ids = [list(self.dimensions).index(axis) for axis in axes]
             variables.append(
                 _text(name)
                 + b"".join(map(integer, [len(ids), *ids]))
-                + _list(_ATTRIBUTES, [])
+                + _attributes(self.variable_attributes.get(name, {}))
                 + struct.pack(">iIq", _DOUBLE, self.size(name), begin)
             )
             begin += self.size(name)
@@ -82,7 +90,7 @@ class Header:
             MAGIC
             + integer(0)
             + _list(_DIMENSIONS, dimensions)
-            + _list(_ATTRIBUTES, attributes)
+            + _attributes(self.attributes)
             + _list(_VARIABLES, variables)
         )
 
@@ -92,23 +100,61 @@ def _text(text: str) -> bytes:
     return integer(len(data)) + data + bytes(-len(data) % 4)
 
 
+def _attributes(attributes: dict[str, Any]) -> bytes:
+    return _list(_ATTRIBUTES, [_text(name) + _value(value) for name, value in attributes.items()])
+
+
 def _value(value: Any) -> bytes:
-    if isinstance(value, str):
-        return integer(_CHAR) + _text(value)
-    if isinstance(value, int):
+    if isinstance(value, int) and abs(value) <= np.iinfo(np.int32).max:
         return integer(_INT) + integer(1) + integer(value)
-    return integer(_DOUBLE) + integer(len(value)) + np.asarray(value, DOUBLE).tobytes()
+    values = np.ravel(value)
+    if values.dtype.kind not in "iuf":
+        return integer(_CHAR) + _text(" ".join(map(str, values)))
+    return integer(_DOUBLE) + integer(len(values)) + values.astype(DOUBLE).tobytes()
 
 
 def _list(tag: int, items: list[bytes]) -> bytes:
     return integer(tag if items else 0) + integer(len(items)) + b"".join(items)
 
 
-def read_header(file: BinaryIO) -> tuple[Header, int]:
-    """Return the header of a file that starts with `MAGIC`, and its number of records.
+@dataclass(frozen=True)
+class Layout:
+    """Where a file's variables lie, whichever program wrote its header.
 
-    The variables' own attributes, types and offsets are skipped: compare the file's start with
-    `Header.encode` before trusting its layout.
+    Attributes:
+        header: What the file holds.
+        count: The number of records that it claims.
+        begins: The offset of each variable, or of its first record.
+        sizes: The bytes of each variable, or of one record of it.
+        all_doubles: Whether all variables are doubles, as those that this module writes are.
+    """
+
+    header: Header
+    count: int
+    begins: dict[str, int]
+    sizes: dict[str, int]
+    all_doubles: bool
+
+    @property
+    def start(self) -> int:
+        """The offset of the first record, or the file's end if it has no record dimension."""
+        starts = [begin for name, begin in self.begins.items() if self.header.is_record(name)]
+        ends = [begin + self.sizes[name] for name, begin in self.begins.items()]
+        return min(starts) if starts else max(ends, default=0)
+
+    @property
+    def record_bytes(self) -> int:
+        return sum(size for name, size in self.sizes.items() if self.header.is_record(name))
+
+    @property
+    def record(self) -> np.dtype:
+        """The type of one record, if all variables are doubles."""
+        names = sorted(filter(self.header.is_record, self.begins), key=self.begins.__getitem__)
+        return np.dtype([(name, DOUBLE, self.header.shape(name)) for name in names])
+
+
+def read_layout(file: BinaryIO) -> Layout:
+    """Read the header of a file that starts with `MAGIC`.
 
     Raises:
         ValueError, LookupError: The header is damaged.
@@ -139,17 +185,34 @@ def read_header(file: BinaryIO) -> tuple[Header, int]:
         number()  # the tag
         return range(number())
 
+    def attributes() -> dict[str, Any]:
+        return {text(): value() for _ in items()}
+
     count = number()
-    dimensions = {text(): number() for _ in items()}
-    attributes = {text(): value() for _ in items()}
-    variables = {}
+    header = Header({text(): number() for _ in items()}, attributes(), {})
+    begins, sizes, kinds = {}, {}, set()
     for _ in items():
         name = text()
-        variables[name] = tuple(list(dimensions)[number()] for _ in range(number()))
-        for _ in items():
-            text(), value()
-        take(16)
-    return Header(dimensions, attributes, variables), count
+        header.variables[name] = tuple(list(header.dimensions)[number()] for _ in range(number()))
+        header.variable_attributes[name] = attributes()
+        kind, sizes[name], begins[name] = number(), number(), int.from_bytes(take(8))
+        kinds.add(kind)
+        size = np.dtype(_TYPES[kind]).itemsize * math.prod(header.shape(name))
+        if sizes[name] != size + -size % 4:
+            raise ValueError("A variable's size does not fit its shape.")
+    layout = Layout(header, count, begins, sizes, kinds <= {_DOUBLE})
+    _check_offsets(layout, file.tell())
+    return layout
+
+
+def _check_offsets(layout: Layout, position: int) -> None:
+    """Refuse variables that overlap, and gaps within a record. Tools leave room elsewhere."""
+    in_records = False
+    for name in sorted(layout.begins, key=layout.begins.__getitem__):
+        begin, is_record = layout.begins[name], layout.header.is_record(name)
+        if begin < position or (in_records and not (is_record and begin == position)):
+            raise ValueError("A variable is out of place.")
+        position, in_records = begin + layout.sizes[name], is_record
 
 
 def release(array: np.ndarray) -> None:

@@ -16,17 +16,17 @@ _NEARBY = 3  # How many steps on each side are nearby.
 _END_STEPS, _END_SHARE = 1.5, 0.01
 
 
-def whole_record(columns: Columns, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
-    """Return all samples of one function: its argument, ascending, and its values."""
+def all_samples(columns: Columns, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
+    """Return the whole of x, ascending, and a row of values for each field."""
     columns = without_codes(columns, reading)
-    argument, values = columns.numbers
-    # Other columns of the table may be longer than these two.
+    x, values = columns.numbers[0], columns.numbers[1:]
+    # Other columns of the table may be longer than these.
     used = np.flatnonzero(np.isfinite(columns.numbers).any(axis=0))
     rows = np.arange(used[0], used[-1] + 1) if used.size else used
-    if (unknown := ~np.isfinite(argument[rows])).any():
+    if (unknown := ~np.isfinite(x[rows])).any():
         raise columns.gap_error(rows[unknown.argmax()])
     rows = complete_rows(columns, columns.sorted_by_x(rows), reading)
-    return argument[rows], values[rows]
+    return x[rows], np.ascontiguousarray(values[:, rows])
 
 
 def samples_in_interval(

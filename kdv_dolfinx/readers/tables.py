@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.options import PLAIN, Reading
-from kdv_dolfinx.readers.samples import samples_in_interval, whole_record
+from kdv_dolfinx.readers.samples import all_samples, samples_in_interval
 from kdv_dolfinx.readers.table_arrays import (
     MAX_ARRAY_BYTES,
     array_columns,
@@ -16,6 +16,7 @@ from kdv_dolfinx.readers.table_arrays import (
     real_array,
 )
 from kdv_dolfinx.readers.table_columns import (
+    Columns,
     Table,
     choose_columns,
     default_columns,
@@ -49,6 +50,19 @@ def read_samples(
     Raises:
         InputError: The file is unreadable or ambiguous, or has gaps in the interval.
     """
+    return samples_in_interval(_field_columns(path, columns, fields, reading), interval, reading)
+
+
+def read_all_samples(
+    path: Path, columns: Sequence[str | int] | None, fields: Sequence[str], reading: Reading = PLAIN
+) -> tuple[np.ndarray, np.ndarray]:
+    """Read samples as `read_samples` does, but without an interval to cut them to."""
+    return all_samples(_field_columns(path, columns, fields, reading), reading)
+
+
+def _field_columns(
+    path: Path, columns: Sequence[str | int] | None, fields: Sequence[str], reading: Reading
+) -> Columns:
     table = open_table(path)
     names = ["x", *fields]
     if columns is not None:
@@ -61,7 +75,7 @@ def read_samples(
             else f"It needs one for each of {', '.join(names)}."
         )
         raise InputError(f"{path} has {list_columns(table)}. {remedy}")
-    return samples_in_interval(table.read(indices), interval, reading)
+    return table.read(indices)
 
 
 def read_record(
@@ -78,7 +92,8 @@ def read_record(
             else f"It needs one for the argument and one for {name}."
         )
         raise InputError(f"{path} has {list_columns(table)}. {remedy}")
-    return whole_record(table.read(indices), reading)
+    argument, (values,) = all_samples(table.read(indices), reading)
+    return argument, values
 
 
 def clean_record(
@@ -93,7 +108,8 @@ def clean_record(
             "Give two 1-D arrays of one length: the argument, then the values."
         )
     columns = array_columns(source, np.array([argument, values]), ["the argument", "the value"])
-    return whole_record(columns, reading)
+    argument, (values,) = all_samples(columns, reading)
+    return argument, values
 
 
 def clean_samples(

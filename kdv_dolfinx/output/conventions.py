@@ -1,0 +1,87 @@
+"""The attributes of our NetCDF files: those of the CF conventions, and our lists of variables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from kdv_dolfinx.output.datasets import RECORD_AXIS, Dataset
+from kdv_dolfinx.output.netcdf import Header
+
+_DEFAULT_LABELS = {"x": "position"}
+
+
+class Builder:
+    """Collects variables, and describes each with the names and units that a case gives."""
+
+    def __init__(self, labels: Mapping[str, str], units: Mapping[str, str]) -> None:
+        self._labels, self._units = labels, units
+        self._header = Header({RECORD_AXIS: 0}, {}, {})
+        self._arrays: dict[str, np.ndarray] = {}
+
+    def add(
+        self,
+        name: str,
+        axes: tuple[str, ...],
+        values: np.ndarray,
+        *,
+        like: str = "",
+        note: str = "",
+        **more: Any,
+    ) -> None:
+        """Add a variable. `like` names the one whose label and unit it has, after `note`."""
+        header, like = self._header, like or name
+        self._arrays[name], header.variables[name] = values, axes
+        for axis, length in zip(axes, np.shape(values), strict=True):
+            header.dimensions.setdefault(axis, length)
+        label = self._labels.get(like) or _DEFAULT_LABELS.get(like, like)
+        attributes = {"long_name": f"{label} {note}".strip(), **more}
+        # CF takes a variable without units as dimensionless, and a time axis as one of dates.
+        if like in self._units:
+            attributes["units"] = self._units[like]
+        if name == "x":
+            attributes["axis"] = "X"
+        elif name == "time" and " since " in attributes.get("units", ""):
+            attributes |= {"axis": "T", "standard_name": "time", "calendar": "standard"}
+        elif axes == ("time", "gauge"):
+            attributes["coordinates"] = "gauge_x"
+        header.variable_attributes[name] = attributes
+
+    def dataset(self, version: int, title: str, attributes: Mapping[str, Any]) -> Dataset:
+        """Return the variables, with these global attributes beside those of every file."""
+        self._header.attributes.update(
+            format_version=version, Conventions="CF-1.8", title=title, source="kdv-dolfinx"
+        )
+        self._header.attributes.update(attributes)
+        return Dataset(self._header, self._arrays)
+
+
+def read_labels(
+    header: Header, variables: Mapping[str, str]
+) -> tuple[dict[str, str], dict[str, str]]:
+    """Return the labels and the units that were given, for names mapped to their variables."""
+    labels, units = {}, {}
+    for name, variable in variables.items():
+        attributes = header.variable_attributes.get(variable, {})
+        label = str(attributes.get("long_name", name))
+        if label not in (name, _DEFAULT_LABELS.get(name)):
+            labels[name] = label
+        if "units" in attributes:
+            units[name] = str(attributes["units"])
+    return labels, units
+
+
+def listed_variables(header: Header, attribute: str, axes: tuple[str, ...]) -> list[str]:
+    """Return the variables that a global attribute lists. A user's tool may have added others.
+
+    Raises:
+        ValueError, LookupError: One is missing, or does not lie along `axes`.
+    """
+    rest, names = str(header.attributes[attribute]), []
+    candidates = [name for name, own in header.variables.items() if own == axes]
+    while rest:  # A name may hold spaces, so the longest that fits is taken.
+        names.append(
+            max((name for name in candidates if f"{rest} ".startswith(f"{name} ")), key=len)
+        )
+        rest = rest[len(names[-1]) + 1 :]
+    return names

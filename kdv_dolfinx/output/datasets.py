@@ -1,0 +1,177 @@
+"""Whole NetCDF result files: written in blocks, and read whichever tool saved them last."""
+
+import math
+import mmap
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.output import netcdf
+from kdv_dolfinx.output.documents import check_version
+from kdv_dolfinx.output.writing import replacing
+from kdv_dolfinx.readers.array_formats import NETCDF_SIGNATURES, read_netcdf
+
+RECORD_AXIS = "time"
+_BLOCK_BYTES = 2**24  # how much of a mapped file is resident while it is scanned
+_PACKING = {"scale_factor", "add_offset", "_Unsigned"}
+_ENCODING = {*_PACKING, "_FillValue", "missing_value", "valid_range", "valid_min", "valid_max"}
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """A file's content.
+
+    Attributes:
+        header: Its names and attributes.
+        arrays: Its variables, which may be maps of the file.
+        layout: Where they lie, if records can be appended to the file as it is.
+        claimed: The number of records that the file should have, if some are lost.
+    """
+
+    header: netcdf.Header
+    arrays: dict[str, np.ndarray]
+    layout: netcdf.Layout | None = None
+    claimed: int | None = None
+
+    @property
+    def version(self) -> int:
+        return self.header.attributes["format_version"]
+
+    @property
+    def count(self) -> int:
+        """The number of records."""
+        return len(self.arrays[RECORD_AXIS])
+
+    def load(self, names: Sequence[str]) -> dict[str, np.ndarray]:
+        """Return copies of some variables over time, in the machine's byte order."""
+        copies = {name: np.empty(self.arrays[name].shape) for name in names}
+        for rows in self._blocks():
+            for name, values in copies.items():
+                values[rows] = self.arrays[name][rows]
+            netcdf.release(self.arrays[RECORD_AXIS])
+        return copies
+
+    def write(self, path: Path) -> None:
+        """Save as NetCDF-3, with doubles and with time as the record dimension."""
+        header = replace(self.header, dimensions={**self.header.dimensions, RECORD_AXIS: 0})
+        names = sorted(header.variables, key=header.is_record)
+        header = replace(header, variables={name: header.variables[name] for name in names})
+        growing = list(filter(header.is_record, names))
+        record = np.dtype([(name, netcdf.DOUBLE, header.shape(name)) for name in growing])
+        with replacing(path) as partial, partial.open("wb") as file:
+            file.write(header.encode())
+            for name in names[: -len(growing)]:
+                file.write(np.asarray(self.arrays[name], netcdf.DOUBLE).tobytes())
+            for rows in self._blocks():
+                block = np.empty(len(range(self.count)[rows]), record)
+                for name in growing:
+                    block[name] = self.arrays[name][rows]
+                    netcdf.release(self.arrays[name])
+                file.write(block.tobytes())
+            file.seek(netcdf.COUNT_OFFSET)
+            file.write(netcdf.integer(self.count))
+
+    def to_xarray(self) -> Any:
+        """Return what xarray would make of the file, in memory."""
+        try:
+            import xarray
+        except ImportError:
+            raise InputError(
+                "xarray is not installed. Install the extra [xarray], or: pip install xarray."
+            ) from None
+        header = self.header
+        variables = {  # pandas refuses big-endian numbers
+            name: (axes, np.array(self.arrays[name], float), header.variable_attributes.get(name))
+            for name, axes in header.variables.items()
+        }
+        return xarray.decode_cf(xarray.Dataset(variables, attrs=header.attributes)).load()
+
+    def _blocks(self) -> Iterator[slice]:
+        size = sum(
+            self.arrays[name][:1].nbytes
+            for name, axes in self.header.variables.items()
+            if axes[:1] == (RECORD_AXIS,)
+        )
+        step = max(1, _BLOCK_BYTES // max(size, 1))
+        return (slice(start, start + step) for start in range(0, self.count, step))
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(
+        f"{path} is damaged, or another program removed a part. Use the original, or run again."
+    )
+
+
+def read_dataset(path: Path, newest: int, noun: str) -> Dataset:
+    """Open a whole result file of a version up to `newest`. Messages call a record `noun`."""
+    dataset = read_what_is_left(path, newest)
+    if dataset.claimed is not None:
+        raise InputError(
+            f"{path} is cut short: {dataset.count} of its {dataset.claimed} {noun}s are there. "
+            "Copy it again, or repeat the run."
+        )
+    return dataset
+
+
+def read_what_is_left(path: Path, newest: int) -> Dataset:
+    """Open a result file that may have lost its last records, as in a power cut."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(8)
+            dataset = _mapped(file) if start.startswith(netcdf.MAGIC) else None
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror or error}. Name the {path.name} of a run."
+        ) from None
+    except (ValueError, LookupError, TypeError, OverflowError):
+        raise damaged(path) from None
+    if dataset is None and start.startswith(NETCDF_SIGNATURES):
+        dataset = _converted(path)
+    check_version(dataset and dataset.header.attributes, newest, path)
+    assert dataset
+    if dataset.header.variables.get(RECORD_AXIS) != (RECORD_AXIS,):
+        raise damaged(path)
+    return dataset
+
+
+def _mapped(file: BinaryIO) -> Dataset | None:
+    """Map a file of plain doubles. Return None for any other."""
+    layout = netcdf.read_layout(file)
+    header, room = layout.header, file.seek(0, os.SEEK_END) - layout.start
+    count = min(layout.count, room // layout.record_bytes if layout.record_bytes else math.inf)
+    if room < 0 or (count < layout.count and not layout.all_doubles):
+        raise ValueError("The file is cut short.")
+    if not layout.all_doubles or any(
+        _PACKING & a.keys() for a in header.variable_attributes.values()
+    ):
+        return None
+    mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    records = np.ndarray(int(count), layout.record, mapped, layout.start)
+    arrays = {
+        name: records[name]
+        if header.is_record(name)
+        else np.ndarray(header.shape(name), netcdf.DOUBLE, mapped, begin)
+        for name, begin in layout.begins.items()
+    }
+    can_grow = header.dimensions.get(RECORD_AXIS) == 0
+    return Dataset(
+        header, arrays, layout if can_grow else None, layout.count if count < layout.count else None
+    )
+
+
+def _converted(path: Path) -> Dataset:
+    """Load a file that a tool saved in another kind of NetCDF, as xarray does by default."""
+    variables, attributes = read_netcdf(path)
+    header = netcdf.Header({}, attributes, {})
+    for variable in variables:
+        header.variables[variable.name] = variable.axes
+        header.dimensions.update(zip(variable.axes, variable.data.shape, strict=True))
+        header.variable_attributes[variable.name] = {
+            key: value for key, value in variable.attributes.items() if key not in _ENCODING
+        }
+    return Dataset(header, {variable.name: variable.data for variable in variables})

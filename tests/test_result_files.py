@@ -1,0 +1,137 @@
+"""Result files with ends, gauges and labels, and after users' tools have been at them."""
+
+import base64
+import subprocess
+import sys
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray
+
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.output.frames import Frames, FrameWriter, check_names, read_frames
+from kdv_dolfinx.output.gauges import GaugeWriter, read_gauges
+from kdv_dolfinx.output.paraview import write_paraview
+
+X = np.linspace(0, 2, 5)
+TIMES = np.array([3.0, 2.5, 1.0])
+U = X + TIMES[:, None] ** 2
+FRAMES = Frames(
+    "flume",
+    (0, 2),
+    X,
+    TIMES,
+    {"u": U, "a<b": -U},
+    {"mass": TIMES + 1, "H^1 norm": TIMES + 2},
+    X[1:3],
+    {"u": U[:, 1:3], "a<b": -U[:, 1:3]},
+    periodic=False,
+    labels={"u": "élévation"},
+    units={"x": "m", "time": "s", "u": "cm"},
+)
+
+
+def assert_same(found, expected):
+    np.testing.assert_equal(vars(found), vars(expected))
+    assert list(found.fields) == list(expected.fields)
+
+
+@pytest.fixture
+def path(tmp_path):
+    FRAMES.write(tmp_path / "solution.nc")
+    return tmp_path / "solution.nc"
+
+
+def test_ends_falling_times_and_labels_come_back(path):
+    assert_same(read_frames(path), FRAMES)
+    with xarray.open_dataset(path, engine="netcdf4") as data:
+        assert data.Conventions == "CF-1.8"
+        assert data.u.attrs == {"long_name": "élévation", "units": "cm"}
+        assert (data.x.axis, data.u_gauge.units, data.u_gauge.gauge_x.units) == ("X", "cm", "m")
+    with pytest.raises(InputError, match="Did you mean 'mass'"):
+        check_names(["u"], ["mass"], ["mas"])
+
+
+def annotate(path):
+    with netCDF4.Dataset(path, "a") as file:
+        file.history = "checked " * 100
+        file["u"].comment = "mine"
+
+
+def rewritten(**options):
+    def rewrite(path):
+        data = xarray.load_dataset(path).assign_attrs(history="checked")
+        data["square"], data["peak"] = data.u**2, data.u.max("x")
+        data[sorted(data.variables)].to_netcdf(path, **options)
+
+    return rewrite
+
+
+TOOLS = {
+    "append mode": annotate,
+    "xarray": rewritten(),
+    "fixed time": rewritten(engine="scipy", unlimited_dims=[]),
+    "classic": rewritten(format="NETCDF3_CLASSIC"),
+    "packed": rewritten(
+        format="NETCDF3_64BIT",
+        encoding={"u": {"dtype": "i2", "scale_factor": 0.25, "_FillValue": -1}},
+    ),
+}
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_a_file_that_a_tool_has_changed_opens_and_goes_on(path, tool):
+    TOOLS[tool](path)
+    assert_same(read_frames(path), FRAMES)
+    with FrameWriter.reopen(path, 1) as writer:
+        for time, u in zip(TIMES[1:], U[1:], strict=True):
+            writer.append(time, [u, -u], [time + 1, time + 2], [u[1:3], -u[1:3]])
+    assert_same(read_frames(path), FRAMES)
+    with netCDF4.Dataset(path) as file:
+        assert file.history.startswith("checked")
+        assert np.array_equal(file["u"][:], U)
+
+
+@pytest.mark.parametrize("measured", [None, np.where(X < 1, U + 1, np.nan)])
+def test_gauges_are_streamed_and_continued(tmp_path, measured):
+    path, values = tmp_path / "gauges.nc", np.stack([U, -U], axis=1)
+    options = {"title": "", "measured": measured is not None, "units": {"x": "m"}}
+    with GaugeWriter.create(path, positions=X, fields=["u", "v"], **options) as writer:
+        writer.append(TIMES[:1], values[:1], None if measured is None else measured[:1])
+        writer.append([9, 8, 7], values)
+        assert len(read_gauges(path).times) == writer.count == 4
+    with GaugeWriter.reopen(path, 1) as writer:
+        writer.append(TIMES[1:], values[1:], None if measured is None else measured[1:])
+    records = read_gauges(path)
+    found = records.times, records.positions, records.fields, records.measured, records.units
+    np.testing.assert_equal(found, (TIMES, X, {"u": U, "v": -U}, measured, {"x": "m"}))
+    with xarray.open_dataset(path) as data:
+        assert data.u.dims == ("time", "gauge")
+        xarray.testing.assert_identical(records.to_xarray(), data)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_the_paraview_collection_has_rising_times_and_both_ends(tmp_path, periodic):
+    frames = replace(FRAMES, periodic=periodic, interval=(0, 2.5 if periodic else 2))
+    write_paraview(frames, tmp_path / "a.pvd")
+    entries = list(ElementTree.parse(tmp_path / "a.pvd").iter("DataSet"))
+    assert [float(entry.get("timestep")) for entry in entries] == sorted(TIMES)
+    arrays = {
+        array.get("Name"): np.frombuffer(base64.b64decode(array.text)[4:])
+        for array in ElementTree.parse(tmp_path / entries[0].get("file")).iter("DataArray")
+    }
+    assert arrays["a<b"].tolist() == [*-U[-1], *-U[-1, :periodic]]
+    assert arrays[None][::3].tolist() == [*X, *[2.5] * periodic]
+
+
+def test_results_are_read_without_dolfinx_or_mpi(path):
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["mpi4py", "dolfinx", "ufl", "petsc4py"]))
+from kdv_dolfinx.output import archive, folder, frames, gauges, job, paraview, vtx
+assert frames.read_frames(sys.argv[1]).title == "flume"
+"""
+    subprocess.run([sys.executable, "-c", script, path], check=True)
