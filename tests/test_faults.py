@@ -283,4 +283,4 @@ def test_doctor_tries_the_compiler_even_with_a_warm_cache(monkeypatch):
     monkeypatch.setenv("CC", "false")
     report, healthy = doctor(MPI.COMM_SELF)
     assert not healthy
-    assert "false cannot compile" in report
+    assert "FAILED: false cannot compile" in report

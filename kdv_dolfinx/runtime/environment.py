@@ -1,6 +1,7 @@
 """Start MPI and DOLFINx, naming what is wrong with an installation."""
 
 import atexit
+import ctypes
 import functools
 import importlib.util
 import os
@@ -15,6 +16,8 @@ from typing import Any
 
 from kdv_dolfinx import __version__
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.runtime.launcher import check_launcher, is_open_mpi_launcher, watch_launcher
+from kdv_dolfinx.runtime.launcher import launcher_rank as launcher_rank
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _user_chose_threads = any(name in os.environ for name in _THREAD_VARIABLES)
@@ -41,20 +44,33 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def launcher_rank() -> int:
-    """Return this process's rank by its launcher's word, which holds even if MPI cannot start."""
-    names = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
-    return next((int(os.environ[name]) for name in names if name in os.environ), 0)
+def preload_mpi() -> None:
+    """Let `import dolfinx` work with the extra [binary], which cannot find its MPI by itself."""
+    library = Path(sys.prefix, "lib", "libmpi.so.12")
+    if library.exists() and _is_installed("dolfinx_solver"):
+        with suppress(OSError):  # `start` says what is wrong
+            ctypes.CDLL(str(library))
+
+
+def has_dolfinx() -> bool:
+    return _is_installed("dolfinx")
+
+
+def _is_installed(module: str) -> bool:
+    try:
+        return importlib.util.find_spec(module) is not None
+    except ImportError:
+        return False
 
 
 @functools.cache
 def start() -> None:
     """Import MPI, PETSc and DOLFINx, in the order that they need. Collective over all ranks."""
-    if importlib.util.find_spec("dolfinx") is None:
+    if not has_dolfinx():
         raise InputError(
-            "DOLFINx is not installed. On Linux x86-64, add the extra [binary] (in the source "
-            "folder: pip install '.[binary]'); elsewhere install fenics-dolfinx 0.11 with conda, "
-            "or use the container."
+            "DOLFINx is not installed, so results can be loaded and plotted but nothing solved. "
+            "In the source folder, run `make install` and use .venv/bin/python; or install "
+            "fenics-dolfinx 0.11 from conda-forge."
         )
     _avoid_unreadable_home()
     _start_mpi()
@@ -91,28 +107,25 @@ def _avoid_unreadable_home() -> None:
 
 
 def _start_mpi() -> None:
-    import mpi4py
-
-    open_mpi_launcher = "OMPI_COMM_WORLD_SIZE" in os.environ
-    held_back = open_mpi_launcher and "mpi4py.MPI" not in sys.modules
-    if held_back:  # another MPI would abort while starting
-        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+    held_back = is_open_mpi_launcher() and "mpi4py.MPI" not in sys.modules
     try:
+        import mpi4py
+
+        if held_back:  # another MPI would abort while starting
+            mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         cause = str(error).splitlines()[0]
-        raise InputError(f"MPI does not load ({cause}). Install the extra [binary].") from None
+        raise InputError(
+            f"MPI does not load ({cause}). Install mpi4py, and the MPI that DOLFINx was built with."
+        ) from None
 
     library = MPI.get_vendor()[0]
-    wrong = open_mpi_launcher and library != "Open MPI"
-    if held_back and not wrong:
+    check_launcher(library, None)
+    if held_back and not MPI.Is_initialized():
         MPI.Init_thread()
-    if wrong or (int(os.environ.get("PMI_SIZE", 1)) > 1 and MPI.COMM_WORLD.size == 1):
-        raise InputError(
-            f"This is the wrong mpirun: it is {'Open MPI' if wrong else 'MPICH'}'s, and DOLFINx "
-            f"here uses {library}. Use the matching one, usually "
-            f"{Path(sys.executable).with_name('mpirun')}."
-        )
+    check_launcher(library, MPI.COMM_WORLD.size)
+    watch_launcher()
 
 
 def _start_petsc() -> None:

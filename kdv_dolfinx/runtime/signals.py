@@ -1,20 +1,89 @@
-"""Turn SIGINT and SIGTERM into a request that the time loop honours between steps."""
+"""Turn signals and wall-time limits into a request that the time loop honours between steps."""
 
+import math
 import os
+import re
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from kdv_dolfinx.runtime.environment import launcher_rank
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.runtime.clock import solving_time
+from kdv_dolfinx.runtime.launcher import launcher_is_lost, launcher_rank
 
+# SIGUSR1 is the one that Open MPI passes on without killing the ranks a moment later.
+_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGUSR1")]
 _INSISTING_SECONDS = 5.0  # launchers repeat a signal at once; a person does so later
+# The part of a wall-time limit that is kept for the checkpoint and the exit.
+_RESERVED_SHARE, _MOST_RESERVED_SECONDS = 0.1, 60.0
+_SECONDS_IN = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _received: list[tuple[int, float]] = []
 
 
+class _Deadline:
+    def __init__(self, seconds: float) -> None:
+        now = time.monotonic()
+        self._stop_by = now + seconds - min(_RESERVED_SHARE * seconds, _MOST_RESERVED_SECONDS)
+        self._halfway = now + seconds / 2
+        self._polled: float | None = None
+        self._has_come = False
+
+    def has_come(self) -> bool:
+        """Return whether another step like the last would end too late. Once true, it stays so."""
+        before, self._polled = self._polled, solving_time()
+        step = 0.0 if before is None else self._polled - before
+        self._has_come |= time.monotonic() + step >= self._stop_by
+        return self._has_come
+
+    def is_near(self) -> bool:
+        """Return whether it may have come for some rank: their steps and clocks differ."""
+        return self._has_come or time.monotonic() >= self._halfway
+
+
+_deadlines: list[_Deadline] = []
+
+
 def stop_requested() -> bool:
-    return bool(_received)
+    return bool(_received) or any(deadline.has_come() for deadline in _deadlines)
+
+
+def stop_cause() -> str:
+    """Return what stopped the job, as the subject of a sentence."""
+    if launcher_is_lost():
+        return "The death of its launcher"
+    if not _received and any(deadline.is_near() for deadline in _deadlines):
+        return "The wall-time limit"
+    return "A signal"
+
+
+def parse_wall_time(value: object) -> float:
+    """Return the seconds in a limit such as 3600, "90m", "1.5h", "01:30:00" or "2-12:00:00"."""
+    text, seconds = str(value).strip(), math.nan
+    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", text):
+        parts = zip(clock.groups("0"), "dhms", strict=True)
+        seconds = sum(float(part) * _SECONDS_IN[unit] for part, unit in parts)
+    elif amount := re.fullmatch(r"(\d*\.?\d+(?:e[-+]?\d+)?) *(s|m|min|h|d)?", text):
+        seconds = float(amount[1]) * _SECONDS_IN[amount[2] or "s"]
+    if not 0 < seconds < math.inf:
+        raise InputError(
+            f"The wall-time limit {value!r} is not a positive duration. Write seconds, or such as "
+            "90m, 1.5h or 01:30:00."
+        )
+    return seconds
+
+
+@contextmanager
+def wall_time_limit(seconds: float | None) -> Iterator[None]:
+    """Request a stop in time for the block to end within the limit, if any. Blocks may nest."""
+    outer = len(_deadlines)
+    if seconds is not None:
+        _deadlines.append(_Deadline(seconds))
+    try:
+        yield
+    finally:
+        del _deadlines[outer:]
 
 
 @contextmanager
@@ -70,7 +139,7 @@ def _in_main_thread() -> bool:
 
 @contextmanager
 def _handling(handler: Callable[[int, object], None]) -> Iterator[None]:
-    before = {number: signal.signal(number, handler) for number in (signal.SIGINT, signal.SIGTERM)}
+    before = {number: signal.signal(number, handler) for number in _SIGNALS}
     try:
         yield
     finally:

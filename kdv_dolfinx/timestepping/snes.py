@@ -5,9 +5,8 @@ Jacobian as a sparse matrix, so that any of PETSc's methods can take over.
 """
 
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from mpi4py import MPI  # must start MPI before PETSc does
 
@@ -15,15 +14,12 @@ import numpy as np
 from petsc4py import PETSc
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.timestepping.options import has_user_options as has_user_options
+from kdv_dolfinx.timestepping.options import petsc_options as petsc_options
 from kdv_dolfinx.timestepping.stages import NEGLIGIBLE, Diverged, StageSystem
 
 _REASONS = {v: k for k, v in vars(PETSc.SNES.ConvergedReason).items() if k.startswith("DIVERGED")}
 _lasting_comms: list[MPI.Comm] = []
-
-
-def has_user_options() -> bool:
-    """Return whether PETSc's options database steers the nonlinear or linear solver."""
-    return any(name.startswith(("snes_", "ksp_", "pc_")) for name in PETSc.Options().getAll())
 
 
 def _needs_krylov() -> bool:
@@ -31,25 +27,6 @@ def _needs_krylov() -> bool:
     options = PETSc.Options()
     inexact = options.getString("pc_type", "python") not in ("python", "lu", "cholesky")
     return inexact or any(name.startswith(("snes_mf", "snes_fd")) for name in options.getAll())
-
-
-@contextmanager
-def petsc_options(options: Mapping[str, Any]) -> Iterator[list[str]]:
-    """Add options to the database for the block; the list then gets those that nothing read."""
-    database = PETSc.Options()
-    added = [name for name in options if name not in database]
-    unused: list[str] = []
-    try:
-        for name in added:
-            if not name[:1].isalpha() or not name.replace("_", "").isalnum():
-                raise InputError(f"{name!r} is not a PETSc option. Write one such as snes_rtol.")
-            database[name] = None if options[name] is True else str(options[name])
-        yield unused
-        unused += [name for name in added if not database.used(name)]
-    finally:
-        for name in added:
-            if name in database:
-                del database[name]
 
 
 @contextmanager
@@ -93,7 +70,7 @@ class Snes:
         snes.setFunction(callbacks.residual, self._x.duplicate())
         snes.setJacobian(callbacks.jacobian, self._matrix)
         snes.setTolerances(rtol=0, atol=1e-20 * NEGLIGIBLE, stol=tolerance, max_it=50)
-        snes.getLineSearch().setType("basic")
+        snes.getLineSearch().setType("none")
         snes.getKSP().setType("gmres" if _needs_krylov() else "preonly")
         snes.getKSP().getPC().setType("python")
         snes.getKSP().getPC().setPythonContext(callbacks)
