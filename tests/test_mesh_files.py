@@ -67,6 +67,10 @@ def test_the_example_meshes():
         GMSH,
         gmsh("4.1", POINTS, CHAIN),
         gmsh("2.2", POINTS, CHAIN + CHAIN),
+        GMSH.replace("Nodes", "ParametricNodes").replace(" 0 0\n", " 0 0 1 1 0.5\n"),
+        gmsh("4.1", POINTS, CHAIN).replace("1 1 0 5", "1 1 1 5").replace(" 0 0\n", " 0 0 0.5\n"),
+        LIST.replace("\n", " "),
+        LIST.replace("\n", "\n\n"),
         gmsh("4.1", POINTS | {9: 0.1}, [(*line, 9) for line in CHAIN], kind=8),
     ],
 )
@@ -83,6 +87,8 @@ REFUSED = {
     "row 2: '2-' in column 'x' is not a number": "x\n" + LIST.replace("-2", "2-"),
     "row 5: '3m' in column 1 is not a number": LIST.replace("3", "3m"),
     "row 1: 5 looks like the number of nodes": "5\n" + LIST,
+    "row 3 is empty": LIST.replace("\n0\n", "\n\n"),
+    "row 4 is empty": "x\n" + LIST.replace("\n0\n", '\n""\n'),
     "fewer than 2 nodes": "1.5\n",
     "one node in each row": "1,0\n2,0.5\n3,1\n",
     "binary Gmsh": GMSH.replace("2.2 0 8", "2.2 1 8"),
@@ -104,6 +110,10 @@ def test_a_refusal_names_the_file_and_the_cause(read, cause):
     with pytest.raises(InputError, match=r"mesh\.txt") as caught:
         read(REFUSED[cause])
     assert cause in str(caught.value)
+
+
+def test_an_empty_row_that_hides_no_node_is_skipped(read):
+    assert read("0\n1\n\n2\n3\n") == [0, 1, 2, 3]
 
 
 def test_a_geometry_is_not_taken_for_a_mesh():

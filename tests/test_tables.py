@@ -123,7 +123,7 @@ REFUSED = {
     "no rows of numbers": "x,u\n",
     "is empty": "",
     "not text": b"\x1f\x8b\x08",
-    "only NetCDF-3": b"\x89HDF\r\n\x1a\n",
+    "cut short": b"\x89HDF\r\n\x1a\n",
     "damaged": b"\x93NUMPY\x01",
 }
 

@@ -6,6 +6,7 @@ import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,8 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.readers.options import PLAIN, Reading
 from kdv_dolfinx.readers.samples import MIN_SAMPLES
-from kdv_dolfinx.readers.table_arrays import MAX_ARRAY_BYTES
 from kdv_dolfinx.readers.tables import clean_record, read_record
-from kdv_dolfinx.readers.text import open_file
+from kdv_dolfinx.readers.text import MAX_FILE_BYTES, open_file
 
 KINDS = ("expression", "family", "file", "function", "samples")
 READING_KEYS = ("missing", "bridge", "origin", "sheet")
@@ -67,6 +67,7 @@ class DataTable:
     argument: np.ndarray
     values: np.ndarray
     interpolation: str
+    first_stamp: datetime | None = None  # where the argument is 0, if the case does not say
 
 
 Source = Formulas | Family | SampleFile | SampleArrays | Callable[..., Any]
@@ -125,6 +126,13 @@ def read_data_tables(tables: object, constants: Mapping[str, float]) -> dict[str
                 "underscores, as in [data.bed], and its keys below that."
             )
         result[name] = read_data_table(Section(f"data.{name}", data_entries(value), constants))
+    starts = {table.first_stamp: name for name, table in result.items() if table.first_stamp}
+    if len(starts) > 1:
+        (first, one), (second, other) = list(starts.items())[:2]
+        raise InputError(
+            f"The time stamps of data.{one} start at {first}, and those of data.{other} at "
+            f'{second}. Give each table the moment at which t is 0, as in origin = "{first}".'
+        )
     return result
 
 
@@ -139,11 +147,11 @@ def read_data_table(section: Section) -> DataTable:
         if "file" in section:
             raise InputError(f"[{section.name}] has both file and samples. Remove one.")
         source = section.name
-        argument, values = clean_record(*_pair(section), _reading(section), source=source)
+        argument, values, origin = clean_record(*_pair(section), _reading(section), source=source)
     else:
         path, columns = _path(section), tuple(_columns(section) or ())
         name, source = section.name.removeprefix("data."), str(path)
-        argument, values = _record(path, _revision(path), columns, name, _reading(section))
+        argument, values, origin = _record(path, _revision(path), columns, name, _reading(section))
     if len(argument) < (fewest := _FEWEST_ROWS[interpolation]):
         other = ', or set interpolation = "linear"' * (len(argument) >= _FEWEST_ROWS["linear"])
         raise InputError(
@@ -151,20 +159,20 @@ def read_data_table(section: Section) -> DataTable:
             f"{interpolation} interpolation needs {fewest}. Add samples{other}."
         )
     argument.flags.writeable = values.flags.writeable = False
-    return DataTable(argument, values, interpolation)
+    return DataTable(argument, values, interpolation, None if "origin" in section else origin)
 
 
 @functools.lru_cache(_CACHED_RECORDS)
 def _record(
     path: Path, revision: object, columns: tuple[str | int, ...], name: str, reading: Reading
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, datetime | None]:
     """Read a file once, though a study checks its case again for each level or member."""
     return read_record(path, list(columns) or None, name, reading)
 
 
 def _revision(path: Path) -> object:
     """Return what changes when a file does. Its times are too coarse for that."""
-    with open_file(path, limit=MAX_ARRAY_BYTES) as file:
+    with open_file(path, limit=MAX_FILE_BYTES) as file:
         return hashlib.file_digest(file, "sha1").digest()  # type: ignore[arg-type]
 
 

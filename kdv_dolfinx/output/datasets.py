@@ -14,12 +14,12 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output import netcdf
 from kdv_dolfinx.output.documents import check_version
 from kdv_dolfinx.output.writing import replacing
-from kdv_dolfinx.readers.array_formats import NETCDF_SIGNATURES, read_netcdf
+from kdv_dolfinx.readers.array_formats import NETCDF_SIGNATURES, load_arrays
+from kdv_dolfinx.readers.packing import MARKS, SCALING
+from kdv_dolfinx.readers.text import read_content
 
 RECORD_AXIS = "time"
 _BLOCK_BYTES = 2**24  # how much of a mapped file is resident while it is scanned
-_PACKING = {"scale_factor", "add_offset", "_Unsigned"}
-_ENCODING = {*_PACKING, "_FillValue", "missing_value", "valid_range", "valid_min", "valid_max"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +147,7 @@ def _mapped(file: BinaryIO) -> Dataset | None:
     if room < 0 or (count < layout.count and not layout.all_doubles):
         raise ValueError("The file is cut short.")
     if not layout.all_doubles or any(
-        _PACKING & a.keys() for a in header.variable_attributes.values()
+        SCALING & a.keys() for a in header.variable_attributes.values()
     ):
         return None
     mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
@@ -166,12 +166,13 @@ def _mapped(file: BinaryIO) -> Dataset | None:
 
 def _converted(path: Path) -> Dataset:
     """Load a file that a tool saved in another kind of NetCDF, as xarray does by default."""
-    variables, attributes = read_netcdf(path)
-    header = netcdf.Header({}, attributes, {})
+    arrays = load_arrays(read_content(path), str(path))
+    assert arrays
+    variables, header = arrays.variables, netcdf.Header({}, arrays.attributes, {})
     for variable in variables:
         header.variables[variable.name] = variable.axes
-        header.dimensions.update(zip(variable.axes, variable.data.shape, strict=True))
+        header.dimensions.update(zip(variable.axes, variable.data.shape, strict=False))
         header.variable_attributes[variable.name] = {
-            key: value for key, value in variable.attributes.items() if key not in _ENCODING
+            key: value for key, value in variable.attributes.items() if key not in SCALING | MARKS
         }
     return Dataset(header, {variable.name: variable.data for variable in variables})

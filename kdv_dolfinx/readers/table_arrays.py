@@ -1,49 +1,61 @@
-"""Tables in NumPy and NetCDF-3 files, and arrays passed from Python."""
+"""Named arrays as the columns of a table, from a file or from Python."""
 
-import warnings
-import zipfile
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, BinaryIO
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
 
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.array_formats import Arrays, Variable
+from kdv_dolfinx.readers.stamps import array_seconds
 from kdv_dolfinx.readers.table_columns import Columns
 
-MAX_ARRAY_BYTES = 2 * 2**30
-_NETCDF_DEFAULT_FILL = 9.969209968386869e36
-
-
-@dataclass(frozen=True)
-class Variable:
-    """An array in a file, with the names of its axes if the format has them."""
-
-    name: str
-    data: np.ndarray
-    axes: tuple[str, ...] = ()
+_IMAGINARY_NOISE = 1e-6  # Of the largest real part: what a Fourier code leaves behind.
 
 
 class ArrayTable:
     """A file's arrays as columns. An array over time and x stands for its last frame."""
 
-    def __init__(self, source: str, variables: Sequence[Variable]) -> None:
-        self.source = source
-        self._variables = [variable for variable in variables if variable.data.ndim]
-        names = [variable.name for variable in self._variables]
+    def __init__(self, source: str, arrays: Arrays) -> None:
+        self.source, self.ordered = source, arrays.ordered
+        self._rows_are_frames = arrays.ordered  # NumPy's habit; MATLAB's users have both
+        variables = [variable for variable in arrays.variables if variable.data.ndim]
+        numeric = [v for v in variables if v.data.dtype.kind in "iufcmM" or v.data.dtype.names]
+        if not numeric:
+            raise InputError(
+                f"{source} holds no array of numbers. Save x and the values as arrays."
+            )
+        if len(numeric) == 1 and not numeric[0].axes:
+            variables, self.ordered = _split_columns(numeric[0].data, source), True
+        # Coordinates come first, as x does in a table.
+        variables.sort(key=lambda variable: variable.axes != (variable.name,))
+        if not self.ordered:
+            variables.sort(key=lambda variable: not _is_monotone(variable.data))
+            self.ordered = sum(_is_monotone(variable.data) for variable in variables) == 1
+        self._variables = variables
+        names = [variable.name for variable in variables]
         self.headers = [names] if any(names) else []
+        if any("/" in name or "." in name for name in names):  # in groups or in structures
+            self.headers += [
+                [f"/{name}" for name in names],
+                [re.split("[/.]", name)[-1] for name in names],
+            ]
         self.width = len(names)
-        self.numeric = [i for i, v in enumerate(self._variables) if v.data.dtype.kind in "iufc"]
+        self.numeric = [i for i, v in enumerate(variables) if v.data.dtype.kind in "iufcmM"]
 
-    def read(self, indices: Sequence[int]) -> Columns:
+    def read(self, indices: Sequence[int], origin: str | None = None) -> Columns:
         """Return the arrays with these indices."""
         x = self._variables[indices[0]]
-        labels = [repr(self._variables[i].name or i + 1) for i in indices]
-        arrays = [
-            real_array(self._along(x, self._variables[index]), f"{self.source}, column {label}")
-            for index, label in zip(indices, labels, strict=True)
+        labels = [f"column {self._variables[i].name or i + 1!r}" for i in indices]
+        arrays = [self._along(x, self._variables[index]) for index in indices]
+        arrays[0], start = array_seconds(arrays[0], x.attributes, origin, self.source)
+        numbers = [
+            _without_imaginary_noise(array, f"{self.source}, {label}")
+            for array, label in zip(arrays, labels, strict=True)
         ]
-        return array_columns(self.source, np.array(arrays), [f"column {n}" for n in labels])
+        return array_columns(self.source, np.array(numbers), labels, start)
 
     def _along(self, x: Variable, variable: Variable) -> np.ndarray:
         data, axes = variable.data, variable.axes
@@ -51,12 +63,12 @@ class ArrayTable:
             raise InputError(
                 f"{self.source}: {x.name!r} has shape {x.data.shape}. Choose a 1-D array for x."
             )
-        if not axes:
-            if data.ndim == 2 and len(data) and data.shape[1] == x.data.size:
-                data = data[-1]
+        if not (axes and x.axes):
+            if data.ndim == 2 and data.size > x.data.size and x.data.size in data.shape:
+                data = self._last_frame(x, variable)
         elif time := [i for i, axis in enumerate(axes) if _is_time(axis) and axis not in x.axes]:
             data = data.take([-1], axis=time[0]) if data.size else data
-        shares_axis = not axes or bool(set(axes) & set(x.axes))
+        shares_axis = not (axes and x.axes) or bool(set(axes) & set(x.axes))
         if not shares_axis or not data.size == max(data.shape) == x.data.size:
             raise InputError(
                 f"{self.source}: {variable.name!r} of shape {variable.data.shape} does not lie "
@@ -65,9 +77,44 @@ class ArrayTable:
             )
         return data.ravel()
 
+    def _last_frame(self, x: Variable, variable: Variable) -> np.ndarray:
+        """Take the last time of a matrix whose axes have no names, by their lengths."""
+        data, name = variable.data, variable.name
+        if _is_time(x.name):
+            raise InputError(
+                f"{self.source}: {name!r} of shape {data.shape} holds several records over "
+                f"{x.name!r}. Save the one that is meant as an array of its own."
+            )
+        if data.shape[0] == data.shape[1] and not self._rows_are_frames:
+            raise InputError(
+                f"{self.source}: {name!r} is square, so either of its axes may be {x.name!r}. "
+                "Save the time that is meant as an array of its own."
+            )
+        return data[-1] if data.shape[1] == x.data.size else data[:, -1]
+
 
 def _is_time(axis: str) -> bool:
-    return axis.lower() == "t" or "time" in axis.lower()
+    return re.split("[/.]", axis.lower())[-1] in ("t", "tt") or "time" in axis.lower()
+
+
+def _is_monotone(data: np.ndarray) -> bool:
+    if data.dtype.kind not in "iuf" or data.size != max(data.shape):
+        return False
+    steps = np.diff(data.ravel().astype(float))
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def _without_imaginary_noise(values: np.ndarray, source: str) -> np.ndarray:
+    if values.dtype.kind == "c":
+        known = values[np.isfinite(values)]
+        largest = np.abs(known.imag).max(initial=0)
+        if largest > _IMAGINARY_NOISE * np.abs(known.real).max(initial=0):
+            raise InputError(
+                f"{source} is complex, with imaginary parts up to {largest:.3g}. "
+                "Save its real part, or the real quantity that is meant."
+            )
+        values = values.real
+    return real_array(values, source)
 
 
 def real_array(values: Any, source: str) -> np.ndarray:
@@ -82,7 +129,9 @@ def real_array(values: Any, source: str) -> np.ndarray:
     raise InputError(f"{source} is not an array of real numbers. Give floats, in equal rows.")
 
 
-def array_columns(source: str, numbers: np.ndarray, labels: Sequence[str]) -> Columns:
+def array_columns(
+    source: str, numbers: np.ndarray, labels: Sequence[str], origin: datetime | None = None
+) -> Columns:
     """Return columns whose rows are named by their index."""
     return Columns(
         source,
@@ -92,57 +141,8 @@ def array_columns(source: str, numbers: np.ndarray, labels: Sequence[str]) -> Co
             f"{labels[column]} is missing ({numbers[column, row]}). "
             "Fill in the value or remove the entry."
         ),
+        origin=origin,
     )
-
-
-def read_array_table(file: BinaryIO, source: str) -> ArrayTable | None:
-    """Return the table in a NumPy or NetCDF file, or None for a file of another kind."""
-    start = file.read(8)
-    if start.startswith((b"\x89HDF", b"CDF\x05")):
-        raise InputError(
-            f"{source} is NetCDF-4, HDF5 or CDF-5; only NetCDF-3 is read. Convert it with "
-            "`nccopy -k classic in.nc out.nc`, or xarray's to_netcdf(format='NETCDF3_64BIT')."
-        )
-    load: Callable[[BinaryIO, str], list[Variable] | None]
-    if start.startswith((b"CDF\x01", b"CDF\x02")):
-        load = _load_netcdf
-    elif start.startswith(b"\x93NUMPY"):
-        load = _load_npy
-    elif start.startswith(b"PK\x03\x04"):
-        load = _load_npz
-    else:
-        return None
-    file.seek(0)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            variables = load(file, source)
-    except InputError:
-        raise
-    except Exception as error:  # The loaders fail on damaged files with a dozen kinds of error.
-        raise InputError(
-            f"{source} is damaged, cut short or holds Python objects ({str(error)[:100]}). "
-            "Save it again, with arrays of plain numbers."
-        ) from None
-    return None if variables is None else ArrayTable(source, variables)
-
-
-def _load_npy(file: BinaryIO, source: str) -> list[Variable]:
-    return _split_columns(np.load(file, allow_pickle=False), source)
-
-
-def _load_npz(file: BinaryIO, source: str) -> list[Variable] | None:
-    with zipfile.ZipFile(file) as archive:
-        members = archive.infolist()
-    if not all(member.filename.endswith(".npy") for member in members):
-        return None
-    if sum(member.file_size for member in members) > MAX_ARRAY_BYTES:
-        raise InputError(
-            f"{source} unpacks to over {MAX_ARRAY_BYTES:,} bytes. Save only the arrays needed."
-        )
-    file.seek(0)
-    with np.load(file, allow_pickle=False) as arrays:
-        variables = [Variable(name, np.asarray(arrays[name])) for name in arrays.files]
-    return _split_columns(variables[0].data, source) if len(variables) == 1 else variables
 
 
 def _split_columns(array: np.ndarray, source: str) -> list[Variable]:
@@ -152,27 +152,3 @@ def _split_columns(array: np.ndarray, source: str) -> list[Variable]:
         raise InputError(f"{source} has shape {array.shape}. Save a table with a row for each x.")
     array = np.atleast_2d(array)
     return [Variable("", column) for column in (array if len(array) < len(array.T) else array.T)]
-
-
-def _load_netcdf(file: BinaryIO, source: str) -> list[Variable]:
-    from scipy.io import netcdf_file
-
-    with netcdf_file(file, mmap=False) as dataset:
-        variables = [
-            Variable(name, _unpack(variable), variable.dimensions)
-            for name, variable in dataset.variables.items()
-        ]
-    # Coordinates come first, as x does in a table.
-    return sorted(variables, key=lambda variable: variable.axes != (variable.name,))
-
-
-def _unpack(variable: Any) -> np.ndarray:
-    """Apply the CF conventions for missing and packed values."""
-    stored = variable.data
-    if stored.dtype.kind not in "if":
-        return stored
-    default_fill = {"f": _NETCDF_DEFAULT_FILL, "i": 1 - 2 ** (8 * stored.dtype.itemsize - 1)}
-    fill = getattr(variable, "_FillValue", default_fill[stored.dtype.kind])
-    marks = np.append(fill, getattr(variable, "missing_value", [])).astype(stored.dtype)
-    values = np.where(np.isin(stored, marks), np.nan, stored.astype(float))
-    return values * getattr(variable, "scale_factor", 1.0) + getattr(variable, "add_offset", 0.0)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from numbers import Integral
 from typing import Protocol
 
@@ -24,12 +25,16 @@ class Columns:
         numbers: One row for each column, x first, with NaN in the gaps.
         place: Names a row, given its index.
         fault: Gives the cause and remedy of a gap, given the column's and the row's index.
+        origin: The moment at which x is 0, if x was given as time stamps.
+        blanks: Each row that follows an empty one in the file, and the place of that.
     """
 
     source: str
     numbers: np.ndarray
     place: Callable[[int], str]
     fault: Callable[[int, int], str]
+    origin: datetime | None = None
+    blanks: Callable[[], dict[int, str]] = dict
 
     def gap_error(self, row: int) -> InputError:
         """Return the error for the first gap in a row."""
@@ -56,16 +61,18 @@ class Table(Protocol):
         source: The file's name.
         headers: The rows that may name the columns, the likeliest first.
         width: The number of columns.
-        numeric: The indices of the columns that hold numbers.
+        numeric: The indices of the columns that hold numbers or time stamps.
+        ordered: Whether the order of the columns says which is x.
     """
 
     source: str
     headers: list[list[str]]
     width: int
     numeric: list[int]
+    ordered: bool
 
-    def read(self, indices: Sequence[int]) -> Columns:
-        """Return the columns with these indices, of which the first is x."""
+    def read(self, indices: Sequence[int], origin: str | None = None) -> Columns:
+        """Return these columns. The first is x, whose time stamps count from `origin`."""
 
 
 def choose_columns(table: Table, columns: Sequence[str | int], names: Sequence[str]) -> list[int]:
@@ -91,7 +98,7 @@ def default_columns(table: Table, names: Sequence[str]) -> list[int] | None:
         found = [_matches(header, name, by_first_word=not fits) for name in names]
         if all(len(match) == 1 for match in found) and len({m[0] for m in found}) == len(names):
             return [match[0] for match in found]
-    if not fits:
+    if not (fits and table.ordered):
         return None
     for header in table.headers[:1]:
         for name, index in zip(names, table.numeric, strict=True):
@@ -103,7 +110,7 @@ def default_columns(table: Table, names: Sequence[str]) -> list[int] | None:
 def record_columns(table: Table, name: str) -> list[int] | None:
     """Return the columns of the function `name`, its argument first, or None if that is unclear."""
     found = (default_columns(table, [argument, name]) for argument in _ARGUMENTS)
-    if len(table.numeric) != 2:
+    if len(table.numeric) != 2 or not table.ordered:
         choices = {tuple(indices) for indices in found if indices}
         return list(choices.pop()) if len(choices) == 1 else None
     named = [

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kdv_dolfinx.readers.stamps import is_stamp
+
 # Minus signs and dashes, the full-width point and plus, and Fortran's exponent letter.
 _TO_ASCII = str.maketrans("\u2212\u2010\u2011\u2012\u2013\uff0d\uff0e\uff0bdD", "------.+ee")
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\u00a0\u202f\u2009'\u2019](?=\d{3})")
@@ -28,8 +30,8 @@ _SURELY_GROUPING = {
 
 
 def is_number(cell: str) -> bool:
-    """Tell whether a cell is a finite number in any of the usual notations."""
-    return bool(_NUMBER.fullmatch(_plain(cell)))
+    """Tell whether a cell is a finite number in any of the usual notations, or a time stamp."""
+    return bool(_NUMBER.fullmatch(_plain(cell))) or is_stamp(cell)
 
 
 def resembles_number(cell: str) -> bool:

@@ -1,40 +1,35 @@
-"""Tables in CSV, TSV and whitespace-separated text."""
+"""Tables in CSV, TSV and whitespace-separated text, and workbooks' sheets."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from datetime import datetime
 
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.stamps import is_clock, is_date, is_stamp, no_stamps, stamp_seconds
 from kdv_dolfinx.readers.table_columns import Columns
 from kdv_dolfinx.readers.table_layout import find_headers, find_shape, find_start
+from kdv_dolfinx.readers.table_lines import Lines
 from kdv_dolfinx.readers.table_numbers import is_ambiguous, is_missing, is_number, parse_columns
-from kdv_dolfinx.readers.table_rows import WHITESPACE, find_delimiter, split_rows
-from kdv_dolfinx.readers.text import read_text
-
-MAX_TEXT_BYTES = 512 * 2**20
-MAX_LINES = 10_000_000
-MAX_LINE_LENGTH = 100_000
-MAX_LINES_ABOVE_DATA = 1000
-_MAX_PROBE_CHARACTERS = 500_000
+from kdv_dolfinx.readers.table_rewrites import in_columns, with_whole_stamps, without_size
+from kdv_dolfinx.readers.table_rows import WHITESPACE, comment_text, split_rows
 
 
 class TextTable:
     """A text file's table. Its layout comes from its first lines."""
 
-    def __init__(self, path: Path) -> None:
-        self.source = str(path)
-        self._lines = _read_lines(path)
-        probe = self._lines[: 4 * MAX_LINES_ABOVE_DATA]
-        probe = probe[: np.cumsum(list(map(len, probe))).searchsorted(_MAX_PROBE_CHARACTERS) + 1]
-        self._delimiter = find_delimiter(probe)
-        rows = list(split_rows(probe, self._delimiter, 0))
+    ordered = True
+
+    def __init__(self, lines: Lines) -> None:
+        lines = with_whole_stamps(in_columns(without_size(lines)))
+        self.source, self._lines, self._delimiter = lines.source, lines.lines, lines.delimiter
+        self._place, probe, rows = lines.place, lines.probe, lines.first_rows
         cells = [row for _, row in rows]
         shape = find_shape(cells)
         if shape is None:
             raise InputError(
-                f"{path} has no rows of numbers. Save it as a table, with commas, semicolons, "
-                "tabs or spaces between the columns."
+                f"{self.source} has no rows of numbers. Save it as a table, with commas, "
+                "semicolons, tabs or spaces between the columns."
             )
         self._shape = shape
         self._start = rows[find_start(cells, shape)][0]
@@ -51,9 +46,59 @@ class TextTable:
             if index in shape.numeric
             or any(is_number(row[index]) for row in data if index < len(row))
         ]
+        self._stamps = self._find_stamps(data)
 
-    def read(self, indices: Sequence[int]) -> Columns:
+    def _find_stamps(self, data: Sequence[Sequence[str]]) -> dict[int, list[int]]:
+        """Return the cells that make up each column of time stamps: a date and a time are one."""
+        whole = [row for row in data if self._shape.is_complete(row)]
+        if not whole:
+            return {}
+        usual = whole[len(whole) // 2]
+        stamps = {i: [i] for i in self._shape.numeric if is_stamp(usual[i])}
+        for index in list(stamps):
+            if index + 1 in stamps and is_date(usual[index]) and is_clock(usual[index + 1]):
+                stamps[index] = stamps[index + 1] = [index, index + 1]
+                self.numeric.remove(index + 1)
+        for index, parts in stamps.items():
+            if index in self.numeric and len({row[i] for row in whole for i in parts}) == len(
+                parts
+            ) < len(whole):
+                self.numeric.remove(index)  # The date of a survey is a remark.
+        return stamps
+
+    def read(self, indices: Sequence[int], origin: str | None = None) -> Columns:
         """Return the columns with these indices."""
+        if stamped := [index for index in indices[1:] if index in self._stamps]:
+            raise InputError(
+                f"{self.source}: {self._name(stamped[0])} holds time stamps, which cannot be "
+                "values. List the column of the argument first, as in columns = [1, 2]."
+            )
+        parts = self._stamps.get(indices[0], [])
+        starts, cells = self._cells([*(parts or indices[:1]), *indices[1:]])
+        numbers, start = self._numbers(cells, len(parts), origin)
+        return Columns(
+            self.source,
+            numbers,
+            place=lambda row: self._place(starts[row]),
+            fault=lambda column, row: self._fault(self._row(starts[row]), indices[column]),
+            origin=start,
+            blanks=lambda: self._blanks(starts),
+        )
+
+    def _numbers(
+        self, cells: list[list[str]], stamp_parts: int, origin: str | None
+    ) -> tuple[np.ndarray, datetime | None]:
+        if not stamp_parts:
+            if origin is not None:
+                raise no_stamps(self.source)
+            return parse_columns(cells), None
+        stamps = [" ".join(parts) * all(parts) for parts in zip(*cells[:stamp_parts], strict=True)]
+        seconds, start = stamp_seconds(stamps, origin, self.source)
+        values = cells[stamp_parts:]
+        return np.vstack([seconds, *(parse_columns(values) if values else ())]), start
+
+    def _cells(self, indices: Sequence[int]) -> tuple[list[int], list[list[str]]]:
+        """Return the line of each row of data, and the cells of these columns."""
         cells: list[list[str]] = [[] for _ in indices]
         targets = list(zip(indices, cells, strict=True))
         starts, last_needed = [], max(indices)
@@ -71,12 +116,19 @@ class TextTable:
             starts.pop()
             for column in cells:
                 column.pop()
-        return Columns(
-            self.source,
-            parse_columns(cells),
-            place=lambda row: f"row {starts[row] + 1}",
-            fault=lambda column, row: self._fault(self._row(starts[row]), indices[column]),
-        )
+        return starts, cells
+
+    def _blanks(self, starts: Sequence[int]) -> dict[int, str]:
+        return {
+            row: self._place(line)
+            for row in range(1, len(starts))
+            for line in range(starts[row - 1] + 1, starts[row])
+            if comment_text(self._lines[line]) is None and not self._lines[line].strip(' \t",;|')
+        }
+
+    def _name(self, index: int) -> str:
+        name = self.headers[0][index : index + 1] if self.headers else []
+        return f"column {name[0]!r}" if any(name) else f"column {index + 1}"
 
     def _row(self, start: int) -> list[str]:
         return next(split_rows(self._lines, self._delimiter, start))[1]
@@ -104,8 +156,7 @@ class TextTable:
                 f"it has {len(row)} cell{'s' * (len(row) != 1)} where the table has "
                 f"{self.width}, so its columns are unclear. {remedy} {remark}"
             )
-        name = self.headers[0][index : index + 1] if self.headers else []
-        column = f"column {name[0]!r}" if any(name) else f"column {index + 1}"
+        column = self._name(index)
         cell = row[index] if index < len(row) else ""
         if is_ambiguous(cell):
             return (
@@ -115,19 +166,7 @@ class TextTable:
         if is_missing(cell):
             found = f"holds {cell!r}" if cell else "is empty"
             return f"{column} {found}. Fill in the value or remove the row."
+        if index in self._stamps:
+            stamp = " ".join(row[i] for i in self._stamps[index] if i < len(row))
+            return f"{stamp[:40]!r} in {column} is no time stamp like the others. Correct it."
         return f"{cell[:40]!r} in {column} is not a number. Correct it. {remark}"
-
-
-def _read_lines(path: Path) -> list[str]:
-    text = read_text(path, limit=MAX_TEXT_BYTES)
-    if not text or text.isspace():
-        raise InputError(f"{path} is empty. Export the table again.")
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"{path} has over {MAX_LINES:,} lines. Keep only those that are needed.")
-    lines = text.split("\n")
-    if max(map(len, lines)) > MAX_LINE_LENGTH:
-        raise InputError(
-            f"{path} has a line of over {MAX_LINE_LENGTH:,} characters. "
-            "Save it with one row for each x."
-        )
-    return lines

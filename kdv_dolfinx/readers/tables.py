@@ -1,20 +1,18 @@
 """Read sampled fields from files and arrays."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.array_formats import load_arrays
 from kdv_dolfinx.readers.options import PLAIN, Reading
 from kdv_dolfinx.readers.samples import all_samples, samples_in_interval
-from kdv_dolfinx.readers.table_arrays import (
-    MAX_ARRAY_BYTES,
-    array_columns,
-    read_array_table,
-    real_array,
-)
+from kdv_dolfinx.readers.stamps import array_seconds
+from kdv_dolfinx.readers.table_arrays import ArrayTable, array_columns, real_array
 from kdv_dolfinx.readers.table_columns import (
     Columns,
     Table,
@@ -23,8 +21,9 @@ from kdv_dolfinx.readers.table_columns import (
     list_columns,
     record_columns,
 )
+from kdv_dolfinx.readers.table_lines import table_lines
 from kdv_dolfinx.readers.table_text import TextTable
-from kdv_dolfinx.readers.text import open_file
+from kdv_dolfinx.readers.text import read_content
 
 
 def read_samples(
@@ -34,7 +33,7 @@ def read_samples(
     interval: tuple[float, float],
     reading: Reading = PLAIN,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Read samples from a text table, or a NumPy or NetCDF-3 file.
+    """Read samples from a text table, a workbook or a file of arrays.
 
     Args:
         path: The file. Its content decides the format.
@@ -63,7 +62,7 @@ def read_all_samples(
 def _field_columns(
     path: Path, columns: Sequence[str | int] | None, fields: Sequence[str], reading: Reading
 ) -> Columns:
-    table = open_table(path)
+    table = open_table(path, reading.sheet)
     names = ["x", *fields]
     if columns is not None:
         indices = choose_columns(table, columns, names)
@@ -75,14 +74,18 @@ def _field_columns(
             else f"It needs one for each of {', '.join(names)}."
         )
         raise InputError(f"{path} has {list_columns(table)}. {remedy}")
-    return table.read(indices)
+    return table.read(indices, reading.origin)
 
 
 def read_record(
     path: Path, columns: Sequence[str | int] | None, name: str, reading: Reading = PLAIN
-) -> tuple[np.ndarray, np.ndarray]:
-    """Read all samples of the function `name`: its argument, ascending, and its values."""
-    table = open_table(path)
+) -> tuple[np.ndarray, np.ndarray, datetime | None]:
+    """Read all samples of the function `name`.
+
+    Returns:
+        Its argument, ascending; its values; and the moment from which time stamps were counted.
+    """
+    table = open_table(path, reading.sheet)
     if columns is not None:
         indices = choose_columns(table, columns, ["the argument", name])
     elif not (indices := record_columns(table, name) or []):
@@ -92,14 +95,14 @@ def read_record(
             else f"It needs one for the argument and one for {name}."
         )
         raise InputError(f"{path} has {list_columns(table)}. {remedy}")
-    argument, (values,) = all_samples(table.read(indices), reading)
-    return argument, values
+    return _record(table.read(indices, reading.origin), reading)
 
 
 def clean_record(
     argument: ArrayLike, values: ArrayLike, reading: Reading = PLAIN, *, source: str
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, datetime | None]:
     """Sort and check two arrays as `read_record` does a file; messages call them `source`."""
+    argument, origin = array_seconds(argument, {}, reading.origin, source)
     argument = real_array(argument, f"{source}: the first array")
     values = real_array(values, f"{source}: the second array")
     if argument.ndim != 1 or values.shape != argument.shape:
@@ -107,9 +110,13 @@ def clean_record(
             f"{source} has arrays of shapes {argument.shape} and {values.shape}. "
             "Give two 1-D arrays of one length: the argument, then the values."
         )
-    columns = array_columns(source, np.array([argument, values]), ["the argument", "the value"])
+    numbers, labels = np.array([argument, values]), ["the argument", "the value"]
+    return _record(array_columns(source, numbers, labels, origin), reading)
+
+
+def _record(columns: Columns, reading: Reading) -> tuple[np.ndarray, np.ndarray, datetime | None]:
     argument, (values,) = all_samples(columns, reading)
-    return argument, values
+    return argument, values, columns.origin
 
 
 def clean_samples(
@@ -129,6 +136,7 @@ def clean_samples(
         reading: What the case says about gaps.
         source: What messages call the samples.
     """
+    x, _ = array_seconds(x, {}, reading.origin, source)
     x = real_array(x, f"{source}: x")
     values = real_array(values, f"{source}: the value array")
     if x.ndim != 1 or values.ndim not in (1, 2) or values.shape[-1] != len(x):
@@ -141,8 +149,10 @@ def clean_samples(
     return samples_in_interval(array_columns(source, numbers, labels), interval, reading)
 
 
-def open_table(path: Path) -> Table:
+def open_table(path: Path, sheet: str | int | None = None) -> Table:
     """Open a file of columns in the format that its first bytes show."""
-    with open_file(path, limit=MAX_ARRAY_BYTES) as file:
-        arrays = read_array_table(file, str(path))
-    return arrays or TextTable(path)
+    content = read_content(path)
+    arrays = load_arrays(content, str(path))
+    if arrays and sheet is None:
+        return ArrayTable(str(path), arrays)
+    return TextTable(table_lines(content, path, sheet))

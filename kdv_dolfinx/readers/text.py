@@ -1,18 +1,25 @@
 """Open users' files and decode their text, however an editor saved it."""
 
+import bz2
 import codecs
 import difflib
+import gzip
+import io
+import lzma
 import re
 import stat
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from kdv_dolfinx.errors import InputError
 
+MAX_FILE_BYTES = 2 * 2**30
 _PROBE_BYTES = 4096
+_BLOCK_BYTES = 2**20
 _MAX_NAMES_COMPARED = 5000
 _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark starts like UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,10 +27,14 @@ _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark starts like UTF-16
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
 _BINARY_KINDS = {
     b"PK\x03\x04": "a spreadsheet or ZIP archive",
-    b"\xd0\xcf\x11\xe0": "an Excel or Word file",
-    b"\x1f\x8b": "compressed with gzip",
+    b"\xd0\xcf\x11\xe0": "an old Excel (.xls) or a Word file",
     b"%PDF-": "a PDF document",
     b"MATLAB 5.0 MAT": "a MATLAB file",
     b"MATLAB 7.3 MAT": "a MATLAB file",
@@ -44,8 +55,32 @@ def read_text(path: Path, *, limit: int) -> str:
     Raises:
         InputError: The file is missing, unreadable, not text, or over `limit` bytes.
     """
+    return as_text(read_content(path, limit=limit), path)
+
+
+def read_content(path: Path, *, limit: int = MAX_FILE_BYTES) -> bytes:
+    """Return a file's bytes, unpacked if it is compressed with gzip, bzip2 or xz."""
     with open_file(path, limit=limit) as file:
-        data = file.read(limit)
+        content = file.read()
+    for signature, opener in _COMPRESSIONS.items():
+        if re.match(signature, content):
+            try:
+                with opener(io.BytesIO(content)) as stream:
+                    blocks = iter(lambda: stream.read(_BLOCK_BYTES), b"")
+                    content = b"".join(islice(blocks, limit // _BLOCK_BYTES + 1))
+            except (OSError, EOFError, zlib.error, lzma.LZMAError):
+                raise InputError(
+                    f"{path} is not text, and is damaged or cut short as a compressed file. "
+                    "Copy it again."
+                ) from None
+            break
+    if len(content) > limit:
+        raise InputError(f"{path} unpacks to over {limit:,} bytes. Keep only the part needed.")
+    return content
+
+
+def as_text(data: bytes, path: Path) -> str:
+    """Decode a file's content, as `read_text` does."""
     for signature, kind in _BINARY_KINDS.items():
         if data.startswith(signature):
             raise InputError(f"{path} is {kind}, not text. Save it as plain text (a table as CSV).")
