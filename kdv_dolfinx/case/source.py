@@ -173,7 +173,7 @@ def _record(
 def _revision(path: Path) -> object:
     """Return what changes when a file does. Its times are too coarse for that."""
     with open_file(path, limit=MAX_FILE_BYTES) as file:
-        return hashlib.file_digest(file, "sha1").digest()  # type: ignore[arg-type]
+        return hashlib.sha256(file.read()).digest()
 
 
 def _pair(section: Section) -> tuple[Any, Any]:

@@ -13,7 +13,7 @@ from kdv_dolfinx.readers.table_columns import Columns, default_columns, list_col
 from kdv_dolfinx.readers.tables import open_table
 from kdv_dolfinx.readers.text import read_content
 
-_MOST_GROWTH = 1.25  # Of a cell over its neighbours; two cells taken as one have about 2.
+_MOST_GROWTH = 1.1  # Of a cell over its neighbours; two cells taken as one have about 2.
 
 
 def read_nodes(path: Path) -> np.ndarray:

@@ -38,7 +38,7 @@ def unpack(stored: np.ndarray, attributes: Mapping[str, Any], *, prefilled: bool
             np.where(mark < 0, mark + 2.0 ** (8 * packed.itemsize), mark) if is_unsigned else mark
         )
 
-    default = _DEFAULT_FILL.get(packed.dtype.str[1:], []) if prefilled else []
+    default: Any = _DEFAULT_FILL.get(packed.dtype.str[1:], []) if prefilled else []
     missing = np.isin(packed, as_stored(attributes.get("_FillValue", default)))
     missing |= np.isin(packed, as_stored(attributes.get("missing_value", [])))
     low, high = attributes.get("valid_range") or map(attributes.get, ("valid_min", "valid_max"))
