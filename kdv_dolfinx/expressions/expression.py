@@ -12,7 +12,17 @@ from kdv_dolfinx import limits
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions import tree as expression_tree
 from kdv_dolfinx.expressions.parser import ALIASES, KEYWORDS, Parser
-from kdv_dolfinx.expressions.tree import Node, Number, Values, Variable, evaluate, variables_in
+from kdv_dolfinx.expressions.table import Table
+from kdv_dolfinx.expressions.tree import (
+    Lookup,
+    Node,
+    Number,
+    Values,
+    Variable,
+    evaluate,
+    variables_in,
+    walk,
+)
 
 _BUILT_IN = {"pi": math.pi, "e": math.e}
 
@@ -42,7 +52,23 @@ class Expression:
             raise TypeError(f"{self.where} needs a value for {', '.join(sorted(missing))}.")
         arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
-        return np.broadcast_to(evaluate(self.tree, arrays), shape).copy()
+        result = np.broadcast_to(evaluate(self.tree, arrays), shape).copy()
+        if "t" in self.names and (lacking := np.isnan(result)).any():
+            self._refuse_unrecorded(np.broadcast_to(arrays["t"], shape)[lacking])
+        return result
+
+    def _refuse_unrecorded(self, times: Values) -> None:
+        for node in walk(self.tree):
+            if isinstance(node, Lookup) and node.is_record:
+                asked, table = evaluate(node.operands[0], {"t": times}), node.table
+                first, last = table.argument[[0, -1]]
+                if (outside := table.lacks(asked)).any():
+                    furthest = max(asked[outside], key=lambda time: abs(2 * time - first - last))
+                    raise InputError(
+                        f"{self.where} needs {table.name} at the time {furthest:.10g}, and that "
+                        f"record runs from {first:.10g} to {last:.10g}. Keep time.start and "
+                        "time.end within it, or say with where(...) what holds outside it."
+                    )
 
 
 def parse(
@@ -51,8 +77,9 @@ def parse(
     where: str,
     variables: Sequence[str] = (),
     constants: Mapping[str, float] | None = None,
+    tables: Mapping[str, Table] | None = None,
 ) -> Expression:
-    """Parse an expression in the given variables and named constants, or raise InputError."""
+    """Parse an expression in the given variables, constants and tables, or raise InputError."""
     if not isinstance(text, str):
         raise InputError(f"{where}: {text!r:.60} is not an expression. Write one in quotes.")
     if not text.strip():
@@ -65,14 +92,20 @@ def parse(
     names: dict[str, Node] = {name: Variable(name) for name in variables}
     for name, value in {**_BUILT_IN, **(constants or {})}.items():
         names.setdefault(name, Number(float(value)))
-    tree = Parser(text, where, names).tree()
+    tree = Parser(text, where, names, tables or {}).tree()
     return Expression(text, where, tree, variables_in(tree))
 
 
-def number(value: object, *, where: str, constants: Mapping[str, float] | None = None) -> float:
+def number(
+    value: object,
+    *,
+    where: str,
+    constants: Mapping[str, float] | None = None,
+    tables: Mapping[str, Table] | None = None,
+) -> float:
     """Return a finite float from a number or an expression without variables."""
     if isinstance(value, str):
-        result = float(parse(value, where=where, constants=constants)())
+        result = float(parse(value, where=where, constants=constants, tables=tables)())
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
         try:
             result = float(value)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from kdv_dolfinx import limits
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.expressions.tree import COMPARISONS, FUNCTIONS, Call, Chain, Node, Number
+from kdv_dolfinx.expressions.table import Table
+from kdv_dolfinx.expressions.tree import COMPARISONS, FUNCTIONS, Call, Chain, Lookup, Node, Number
 
 ALIASES = {"ln": "log"} | {
     f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
@@ -35,7 +36,9 @@ _PRECEDENCE = {
 _CLOSING = {"(": ")", "[": "]"}
 # The functions that do not take exactly one argument: the counts allowed, and the usage.
 _MANY = limits.EXPRESSION_LENGTH
+_ONE_ARGUMENT = range(1, 2), "x"
 _ARGUMENTS = {
+    "pow": (range(2, 3), "base, exponent"),
     "atan2": (range(2, 3), "y, x"),
     "mod": (range(2, 3), "value, period"),
     "where": (range(3, 4), "condition, value, otherwise"),
@@ -79,8 +82,10 @@ def _tokens(text: str) -> list[_Token]:
 class Parser:
     """A Pratt parser for one text. `names` gives the leaf for each variable and constant."""
 
-    def __init__(self, text: str, where: str, names: Mapping[str, Node]) -> None:
-        self._text, self._where, self._names = text, where, names
+    def __init__(
+        self, text: str, where: str, names: Mapping[str, Node], tables: Mapping[str, Table]
+    ) -> None:
+        self._text, self._where, self._names, self._tables = text, where, names, tables
         self._pending = _tokens(text)[::-1]
         self._depth = 0
 
@@ -156,8 +161,10 @@ class Parser:
             member = self._pending[-2].text
             raise self._error(token, f"{name}.{member} has a prefix", f"Write {member} alone.")
         if name in self._names:
+            if name == "x" and self._next.text == "[":
+                self._first_coordinate()
             return self._names[name]
-        if name not in FUNCTIONS and name not in ALIASES:
+        if name not in (*FUNCTIONS, *ALIASES, *self._tables, "pow"):
             raise self._unknown(name)
         if self._next.text == "^":
             raise self._error(
@@ -171,11 +178,20 @@ class Parser:
             operands.append(self._nested(_OR))
         self._close(opening)
         function = ALIASES.get(name, name)
-        counts, usage = _ARGUMENTS.get(function, (range(1, 2), "x"))
+        counts, usage = _ARGUMENTS.get("" if name in self._tables else function, _ONE_ARGUMENT)
         if len(operands) not in counts:
             given = f"{len(operands)} argument{'s' * (len(operands) != 1)}"
             raise self._error(token, f"{name} is given {given}", f"Write {name}({usage}).")
-        return Call(function, tuple(operands))
+        if name in self._tables:
+            return Lookup(self._tables[name], (operands[0],))
+        return Call("^" if name == "pow" else function, tuple(operands))
+
+    def _first_coordinate(self) -> None:
+        """Pass over the index of x[0], as FEniCS writes x."""
+        opening = self._pending.pop()
+        if not (self._accept("0") and self._accept("]")):
+            remedy = "Write x or x[0] for the coordinate, and * for a product."
+            raise self._error(opening, "x has one component", remedy)
 
     def _close(self, opening: _Token) -> None:
         closing = _CLOSING[opening.text]
@@ -186,8 +202,13 @@ class Parser:
         raise self._misplaced(self._next)
 
     def _unknown(self, name: str) -> InputError:
+        if name == "sinc":
+            return InputError(
+                f"{self._where}: sinc has two meanings, sin(x)/x and sin(pi*x)/(pi*x). Write the "
+                "one that you mean, as in where(x == 0, 1, sin(x)/x)."
+            )
         if self._next.text in _CLOSING:
-            error = unknown_name("function", name, sorted([*FUNCTIONS, "ln"]))
+            error = unknown_name("function", name, [*self._tables, *sorted([*FUNCTIONS, "ln"])])
             return InputError(f"{self._where}: {error}")
         remedy = "Write its value, or define it as a constant."
         for cut in range(1, len(name)):

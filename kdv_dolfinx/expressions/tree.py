@@ -1,12 +1,14 @@
 """What an expression is made of, and its value in NumPy."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from kdv_dolfinx.expressions.table import Table
 
 type Values = NDArray[np.float64]
 
@@ -41,7 +43,20 @@ class Chain:
     operands: tuple["Node", ...]
 
 
-type Node = Number | Variable | Call | Chain
+@dataclass(frozen=True)
+class Lookup:
+    """A table's value at its one operand."""
+
+    table: Table
+    operands: tuple["Node"]
+
+    @functools.cached_property
+    def is_record(self) -> bool:
+        """Whether the argument is a time, for which the table has no value beyond its ends."""
+        return variables_in(self.operands[0]) == {"t"}
+
+
+type Node = Number | Variable | Call | Chain | Lookup
 
 
 def special(name: str) -> Callable[..., Values]:
@@ -135,6 +150,9 @@ def _evaluate(node: Node, values: Mapping[str, Values]) -> Values:
         operands = [_evaluate(operand, values) for operand in node.operands]
         return np.asarray(_CALLS[node.name](*operands), dtype=float)
     result = _evaluate(node.operands[0], values)
+    if isinstance(node, Lookup):
+        # No error yet, since where(t < 10, paddle(t), 0) discards this.
+        return np.where(node.is_record and node.table.lacks(result), np.nan, node.table(result))
     holds = np.True_
     for operator, operand in zip(node.operators, node.operands[1:], strict=True):
         right = _evaluate(operand, values)
@@ -145,13 +163,15 @@ def _evaluate(node: Node, values: Mapping[str, Values]) -> Values:
     return np.asarray(holds if node.operators[0] in COMPARISONS else result, dtype=float)
 
 
+def walk(node: Node) -> Iterator[Node]:
+    """Yield every node of a tree."""
+    pending = [node]
+    while pending:
+        yield (node := pending.pop())
+        if not isinstance(node, Number | Variable):
+            pending += node.operands
+
+
 def variables_in(node: Node) -> frozenset[str]:
     """Return the names of the variables that a tree uses."""
-    names, pending = set(), [node]
-    while pending:
-        node = pending.pop()
-        if isinstance(node, Variable):
-            names.add(node.name)
-        elif not isinstance(node, Number):
-            pending += node.operands
-    return frozenset(names)
+    return frozenset(part.name for part in walk(node) if isinstance(part, Variable))

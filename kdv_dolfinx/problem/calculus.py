@@ -4,6 +4,7 @@ UFL's own rules cannot differentiate by a jet or through a table, and let a root
 """
 
 import functools
+import random
 from collections.abc import Callable, Mapping
 
 import ufl
@@ -29,11 +30,41 @@ ZERO, ONE = ufl.zero(), ufl.as_ufl(1.0)
 _FLAT_ROOT = 1e-60
 _FLAT_ROOT_IN_JACOBIAN = 1e-10
 _PLACEHOLDER = Marker()
+_CANCELLED = 1e-12  # of the size of the terms
 
 
 def is_zero(expression: Expr) -> bool:
     """Return whether an expression is zero by its structure, whatever the case's numbers."""
     return isinstance(expression, classes.Zero)
+
+
+def vanishes(expression: Expr) -> bool:
+    """Return whether an expression's terms cancel, whatever its leaves and functions are worth.
+
+    A rational function that is not zero is almost surely not zero at a random point.
+    """
+    draw, value, size = random.Random(0).uniform, dict[Expr, float](), dict[Expr, float]()
+    for node in nodes([expression]):
+        f, g = operands(node) if len(operands(node)) == 2 else (None, None)
+        if isinstance(node, classes.Sum):
+            value[node], size[node] = value[f] + value[g], size[f] + size[g]
+        elif isinstance(node, classes.Product):
+            value[node], size[node] = value[f] * value[g], size[f] * size[g]
+        elif isinstance(node, classes.Division) and value[g]:
+            value[node], size[node] = value[f] / value[g], size[f] / abs(value[g])
+        else:
+            if isinstance(node, classes.ConstantValue):
+                value[node] = float(node)
+            elif isinstance(node, classes.Power) and _is_small_whole(g) and value[f]:
+                value[node] = value[f] ** value[g]
+            else:
+                value[node] = draw(0.5, 1.5)
+            size[node] = abs(value[node])
+    return abs(value[expression]) <= _CANCELLED * size[expression]
+
+
+def _is_small_whole(exponent: Expr) -> bool:
+    return isinstance(exponent, classes.RealValue) and float(exponent) in range(-16, 17)
 
 
 def rebuilt(node: Expr, parts: list[Expr]) -> Expr:

@@ -1,5 +1,6 @@
 """Load a form file and check what it declares. docs/forms.md states the contract."""
 
+import functools
 import importlib.machinery
 import importlib.util
 import inspect
@@ -19,10 +20,19 @@ from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.readers.text import open_file
 
 LOWEST_DEGREE = {"C1": 2, "C0": 1, "DG": 1}
+DERIVATIVES = {"C1": 2, "C0": 1, "DG": 0}  # that are functions, without a delta at the nodes
 _TAKEN = ("form", "x", "t", "weight", "period", "normal")
+_TRANSFORMS = frozenset(["fft", "fftpack", "signal"])  # the folders of NumPy's and SciPy's
 _BUILTIN_PACKAGE = "kdv_dolfinx.forms"
+_NO_CONSTANT = "Write a plain number in place of Constant(...), or make it one of `parameters`."
+_NO_MESH = "A form has no mesh or space of its own: p.x is the coordinate, and p.normal the normal."
+_NONLOCAL = "A nonlocal term is p.multiplier(symbol, u): see docs/fourier.md."
 # What UFL's messages mean for the writer of a form, by a phrase of each.
 _REMEDIES = {
+    "Invalid domain": _NO_CONSTANT,
+    "ufl_domain": _NO_CONSTANT,
+    "function_space": _NO_MESH,
+    "attribute 'mesh'": _NO_MESH,
     "geometric dimension": "Differentiate a field or a parameter, not a plain number.",
     "A^indices": "Write a power with **.",
     "evaluated as bool": "Choose with ufl.conditional, or by one of the form's `integers`.",
@@ -38,9 +48,11 @@ class FormFile:
     Attributes:
         parameters: Defaults of the coefficients, which a case may make depend on x and t. None
             stands for no default.
+        variables: For some parameters, what they may depend on in place of x and t.
         integers: Defaults of the whole numbers that shape the form, such as a power.
         fields: The continuity of each field that evolves.
         auxiliary: The continuity of each field that the others determine.
+        statements: What its functions have returned so far; see `statement.statement`.
     """
 
     def __init__(self, form: Any) -> None:
@@ -58,6 +70,7 @@ class FormFile:
             raise InputError(f"{self.path} has no residual. Define residual(u, u_t, v, p) in it.")
         self.parameters = self._table("parameters", {}, "numbers", _is_default)
         self.integers = self._table("integers", {}, "whole numbers", lambda v: type(v) is int)
+        self.variables = self._table("variables", {}, '"x", "t", "xt", "z" or ""', _is_variables)
         spaces = '"C1", "C0" or "DG"', lambda value: value in tuple(LOWEST_DEGREE)
         self.fields = self._table("fields", {"u": "C1"}, *spaces)
         self.auxiliary = self._table("auxiliary", {}, *spaces)
@@ -67,6 +80,7 @@ class FormFile:
         names = [*self.parameters, *self.integers]
         if taken := [n for n in names if n in _TAKEN or n.startswith("_") or names.count(n) > 1]:
             raise InputError(f"{self.path}: a parameter cannot be called {taken[0]!r}. Rename it.")
+        self.statements: dict[object, Any] = {}
         self.continuities = (*self.fields.values(), *self.auxiliary.values())
         self.lowest_degree = max(LOWEST_DEGREE[name] for name in self.continuities)
 
@@ -81,14 +95,17 @@ class FormFile:
             raise InputError(f"{self.path}: `{name}` must be a dict from names to {expected}.")
         return dict(table)
 
-    def call(self, name: str, arguments: Mapping[str, object]) -> Any:
-        """Call one of the file's functions with the given arguments, in order."""
+    def call(self, name: str, arguments: Mapping[str, object], may_refuse: bool = False) -> Any:
+        """Call one of the file's functions with the given arguments, in order.
+
+        With `may_refuse`, an InputError is the function's verdict on the case, and names no line.
+        """
         function = getattr(self.module, name)
         try:
             inspect.signature(function).bind(*arguments)
         except TypeError:
             raise self.error(name, f"must take ({', '.join(arguments)}).") from None
-        with self.reporting_lines():
+        with self.reporting_lines(may_refuse):
             return function(*arguments.values())
 
     def error(self, name: str, complaint: str) -> InputError:
@@ -101,7 +118,7 @@ class FormFile:
         return f"{self.path}, line {code.co_firstlineno}" if code else str(self.path)
 
     @contextmanager
-    def reporting_lines(self) -> Iterator[None]:
+    def reporting_lines(self, may_refuse: bool = False) -> Iterator[None]:
         """Turn whatever the file's code raises into an error that names its line."""
         try:
             yield
@@ -114,11 +131,26 @@ class FormFile:
             if not isinstance(error, InputError):
                 remedies = (remedy for phrase, remedy in _REMEDIES.items() if phrase in cause)
                 remedy = next(remedies, "Correct the form file.")
+                if any(_TRANSFORMS.intersection(Path(frame.filename).parts) for frame in frames):
+                    remedy = f"The fields are symbols, not arrays. {_NONLOCAL}"
                 cause = f"{type(error).__name__}: {cause[:300].rstrip('.')}. {remedy}"
-            elif not lines:
+            elif may_refuse or not lines:
                 raise
             place = f"{self.path}, line {lines[-1]}" if lines else self.path
             raise InputError(f"{place}: {cause}") from error
+
+
+def form_file(form: Any) -> FormFile:
+    """Load a form file. A user's is run anew each time, since what it imports may have changed."""
+    is_builtin = isinstance(form, str) and form.isidentifier()
+    return _builtin(form) if is_builtin else FormFile(form)
+
+
+_builtin = functools.cache(FormFile)
+
+
+def _is_variables(value: object) -> bool:
+    return value in ("xt", "x", "t", "z", "")
 
 
 def _is_default(value: object) -> bool:

@@ -21,14 +21,14 @@ def as_samples(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return x, ascending within the interval, and a row of values for each field."""
     if isinstance(source, SampleFile):
-        return read_samples(source.path, source.columns, equation.fields, interval)
+        return read_samples(source.path, source.columns, equation.fields, interval, source.reading)
     x = source.x
     if x is None:
         try:
             x = np.linspace(*interval, np.shape(source.values)[-1], endpoint=False)
         except (IndexError, ValueError):
             raise InputError("Give the initial data as values, or as a pair (x, values).") from None
-    x, values = clean_samples(x, source.values, interval, source="The initial data")
+    x, values = clean_samples(x, source.values, interval, source.reading, source="The initial data")
     if len(values) != len(equation.fields):
         raise InputError(
             f"The initial data has {len(values)} rows of values. Give one for each of the fields "

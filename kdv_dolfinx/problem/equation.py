@@ -4,6 +4,7 @@ Time and every number of the case are entries of one vector constant, so that ch
 mesh or the step compiles nothing.
 """
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,25 +13,37 @@ import ufl
 from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.case.section import misplaced
 from kdv_dolfinx.case.source import Formulas
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.expressions.expression import Expression, parse
-from kdv_dolfinx.problem.contract import FormFile
+from kdv_dolfinx.expressions.expression import Expression
+from kdv_dolfinx.expressions.kinks import kinks
+from kdv_dolfinx.problem.calculus import ONE
+from kdv_dolfinx.problem.coefficients import as_callable, read_coefficients, read_integers
+from kdv_dolfinx.problem.contract import form_file
 from kdv_dolfinx.problem.evaluator import Differentiable, evaluator
-from kdv_dolfinx.problem.markers import NORMAL, Expr, X, integrands, number_vector, orders
+from kdv_dolfinx.problem.markers import (
+    Expr,
+    X,
+    integrands,
+    number_vector,
+    table_value,
+)
 from kdv_dolfinx.problem.parameters import Parameters
-from kdv_dolfinx.problem.statement import Statement, parameter_marker
+from kdv_dolfinx.problem.statement import statement
 from kdv_dolfinx.problem.symbolic import to_ufl
+from kdv_dolfinx.problem.waves import Waves
 from kdv_dolfinx.problem.weak_form import weak_form
 from kdv_dolfinx.runtime.clock import off_the_clock
+
+_SAMPLES, _SAMPLED_TIMES = 2049, 17  # at which a coefficient's range is judged
+_LEAST_DISPERSION = 1e-6  # of its largest; one that falls below this makes no usable weight
 
 
 class Equation:
     """The equation of a case.
 
     Attributes:
-        coefficients: The form's parameters, defaults included.
+        coefficients: The form's parameters, defaults included, apart from its `profiles` in z.
         weak: Its weak form in markers, shared by cases that differ only in their numbers.
         p: The parameters, x, t, weight and period as scalar UFL.
         numbers: The value of the vector `constant`; entry 0 is the time.
@@ -38,10 +51,19 @@ class Equation:
     """
 
     def __init__(self, case: Case) -> None:
-        self.form = FormFile(case.form)
+        self.form = form_file(case.form)
         self.fields = list(self.form.fields)
         self._case = case
-        self.coefficients, self.integers = self._read_parameters()
+        given = read_coefficients(self.form, case.parameters)
+        self.coefficients = {n: c for n, c in given.items() if self.form.variables.get(n) != "z"}
+        self.profiles = {n: c for n, c in given.items() if n not in self.coefficients}
+        self.integers = read_integers(self.form, case.parameters)
+        self._callables = self.integers | {
+            name: as_callable(value, self.form.variables.get(name, "xt"))
+            for name, value in given.items()
+        }
+        self.check_coefficients(case.domain.interval)
+        self._functions = self._read_functions()
         self._exact = self.in_field_order(case.exact) if case.manufactured else []
 
         self.numbers: list[float] = []
@@ -51,26 +73,62 @@ class Equation:
             self.constant = number_vector(len(self.numbers))
             definitions = self._translate(lambda index: self.constant[index])
             self.p, self.radius = Parameters(definitions), definitions["_radius"]
-            plain = self.integers | {"normal": NORMAL}
-            statement = Statement(self.form, self._values(), plain, case.manufactured)
-            self.weak = weak_form(statement, definitions, self.exact)
+            needs_auxiliary = case.manufactured or "boundary" in case.tables
+            shape = tuple(self.integers.items()), tuple(self._functions), needs_auxiliary
+            stated = statement(self.form, self._values(), *shape)
+            self.weak = weak_form(stated, definitions, self.exact)
         self.invariants, self.autonomous = list(self.weak.invariants), self.weak.autonomous
-        if case.domain.weight and not statement.holds("weight"):
+        if case.domain.weight and not stated.holds("weight"):
             raise self.form.error(
                 "residual", 'ignores p.weight. Multiply v by it, or set domain.weight = "none".'
             )
-        self._refuse_boundary_terms()
+        if "boundary" not in case.tables:
+            self._refuse_boundary_terms()
 
     def _refuse_boundary_terms(self) -> None:
         forms = [("residual", self.weak.stated)]
         for function, form in forms + [("invariants", f) for f in self.weak.invariants.values()]:
             if integrands(form, "exterior_facet"):
-                raise self.form.error(function, "may use only dx and dS: a period has no boundary.")
+                raise self.form.error(
+                    function,
+                    "uses ds, and a period has no boundary. Give the case a [boundary] table.",
+                )
+
+    @functools.cached_property
+    def _signs(self) -> tuple[int, ...]:
+        """For each field that is tested with v / dispersion, the sign of that; 0 for the others."""
+        signs, case = [0] * len(self.weak.u), self._case
+        if not case.domain.weight and (dispersions := self.weak.varying_dispersions):
+            x = np.linspace(*case.domain.interval, _SAMPLES)
+            times = np.linspace(0, case.time.end, 1 if self.autonomous else _SAMPLED_TIMES)
+            values = self.evaluate(list(dispersions.values()), x, times[:, None])
+            for field, dispersion in zip(dispersions, values, strict=True):
+                sign = 1 if dispersion[0, 0] > 0 else -1
+                if (sign * dispersion).min() > _LEAST_DISPERSION * np.abs(dispersion).max():
+                    signs[field] = sign
+        return tuple(signs)
 
     @property
     def residual(self) -> ufl.Form:
-        """The residual that finite elements take."""
-        return self.weak.stated
+        """The residual that finite elements take: balanced, and integrated by parts."""
+        with off_the_clock():
+            return self.weak.for_elements(self._signs).residual
+
+    @property
+    def test_weights(self) -> list[Expr]:
+        """For each field, the factor that `residual` has put on its test function."""
+        found = self.weak.varying_dispersions
+        return [sign / found[field] if sign else ONE for field, sign in enumerate(self._signs)]
+
+    def check_degree(self, degree: int) -> None:
+        """Refuse elements on which a term of the residual would vanish."""
+        _, lowest, limiting = self.weak.for_elements(self._signs)
+        if degree < lowest:
+            raise self.form.error(
+                "residual",
+                f"holds {limiting}, which vanishes on elements of degree {degree}. Set "
+                f"domain.degree to {lowest} or more.",
+            )
 
     @property
     def has_facets(self) -> bool:
@@ -87,35 +145,34 @@ class Equation:
         """Return a row of values for each scalar expression. Jets that are not given are 0."""
         return evaluator(*expressions)(self.numbers, self.tables, x, t, jets or {})
 
-    def _read_parameters(self) -> tuple[dict[str, Expression], dict[str, int]]:
-        form, given = self.form, self._case.parameters
-        known = ["form", *form.parameters, *form.integers]
-        for name in given:
-            if name not in known:
-                raise misplaced(name, "[equation]", known)
-        for name, default in form.parameters.items():
-            if default is None and name not in given:
-                raise InputError(f"The form {form.path.stem} needs equation.{name}. Give it.")
-        coefficients = {
-            name: given.get(name)
-            or parse(str(default), where=f"{form.path}: {name}", variables="xt")
-            for name, default in form.parameters.items()
-        }
-        for name, expression in coefficients.items():
-            if not expression.names and not abs(float(expression())) < 1e300:
-                raise InputError(f"equation.{name} = {expression.text} is not finite. Correct it.")
-        integers = dict(form.integers)
-        for name in integers.keys() & given.keys():
-            if (
-                given[name].names
-                or not float(given[name]()).is_integer()
-                or abs(given[name]()) > 99
-            ):
-                raise InputError(
-                    f"equation.{name} is {given[name].text}. Give a small whole number."
-                )
-            integers[name] = int(given[name]())
-        return coefficients, integers
+    def _read_functions(self) -> Mapping[str, Differentiable]:
+        if not hasattr(self.form.module, "functions"):
+            return {}
+        functions = self.form.call("functions", {"p": Parameters(self._callables)})
+        if not isinstance(functions, Mapping) or not all(map(callable, functions.values())):
+            raise self.form.error("functions", "must return a dict of functions f(values, order).")
+        return functions
+
+    def check_coefficients(self, interval: tuple[float, float]) -> None:
+        """Let the form refuse parameters that make no sense somewhere in an interval."""
+        if hasattr(self.form.module, "check"):
+            x = np.union1d(np.linspace(*interval, _SAMPLES), self.kinks(interval)[0])
+            self.form.call("check", {"x": x, "p": Parameters(self._callables)}, may_refuse=True)
+
+    @property
+    def has_doubts(self) -> bool:
+        """Whether the form can judge if it is a fair model of a solution."""
+        return hasattr(self.form.module, "doubts")
+
+    def doubts(self, waves: Waves) -> list[str]:
+        """Return the form's warnings that it is no fair model of these waves."""
+        if not self.has_doubts:
+            return []
+        p = Parameters({**self._callables, **self._functions})
+        found = self.form.call("doubts", {"waves": waves, "p": p})
+        if not isinstance(found, list | tuple) or not all(isinstance(text, str) for text in found):
+            raise self.form.error("doubts", "must return a list of messages.")
+        return list(found)
 
     def in_field_order(self, formulas: Any) -> Sequence[Expression]:
         """Return one expression for each field."""
@@ -133,18 +190,22 @@ class Equation:
         return given
 
     def _translate(self, entry: Callable[[int], Expr]) -> dict[str, Expr]:
-        self.numbers = []
+        self.numbers, self.tables = [], list(self._functions.values())
 
         def number(value: float) -> Expr:
             self.numbers.append(value)
             return entry(len(self.numbers) - 1)
+
+        def lookup(table: Differentiable, argument: Expr) -> Expr:
+            self.tables.append(table)
+            return table_value(len(self.tables) - 1, 0, argument)
 
         variables = {"x": X, "t": number(0.0)}
 
         def translate(expression: Expression) -> Expr:
             if not expression.names:
                 return number(float(expression()))
-            return to_ufl(expression, variables, number)
+            return to_ufl(expression, variables, number, lookup)
 
         domain = self._case.domain
         definitions = (
@@ -173,9 +234,17 @@ class Equation:
             else float(value())
             for name, value in self.coefficients.items()
         }
+        values |= {name: self._callables[name] for name in self.profiles} | dict(self._functions)
         return Parameters(values | self.integers | {"period": right - left})
+
+    def kinks(self, interval: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+        """Return where any coefficient or its slope jumps within an interval, and how strongly."""
+        found = [kinks(expression, interval) for expression in self.coefficients.values()]
+        places, strengths = np.concatenate([np.empty((2, 0)), *found], axis=1)
+        distinct, which = np.unique(places, return_inverse=True)
+        return distinct, np.bincount(which, strengths, len(distinct))
 
     def derivative_order(self, name: str) -> int:
         """Return how often the residual differentiates this attribute of p in x, up to twice."""
-        found = orders(*integrands(self.weak.with_marker(name)))
-        return min(found.get(parameter_marker(name), 0), 2)
+        with off_the_clock():
+            return self.weak.derivative_order(name, self._signs)

@@ -41,6 +41,23 @@ class TableValue(Marker):
 
 
 table_value = functools.cache(TableValue)
+WAVENUMBER = Marker()
+
+
+class Multiplied(Marker):
+    """A marker under a Fourier multiplier, whose symbol is an expression in |k|, `WAVENUMBER`."""
+
+    def __init__(self, symbol: Expr, operand: Marker) -> None:
+        super().__init__()
+        self.symbol, self.operand = symbol, operand
+
+
+multiplied = functools.cache(Multiplied)
+
+
+def unmultiplied(marker: Marker) -> Marker:
+    """Return the marker on which a chain of multipliers acts."""
+    return unmultiplied(marker.operand) if isinstance(marker, Multiplied) else marker
 
 
 class FieldMarkers(NamedTuple):
@@ -117,8 +134,8 @@ def orders(*expressions: Expr) -> dict[Marker, int]:
     """Return the highest derivative of each marker that scalar expressions hold, tables apart."""
     highest: dict[Marker, int] = {}
     for marker, order in filter(None, map(as_jet, nodes(expressions))):
-        if not isinstance(marker, TableValue):
-            highest[marker] = max(order, highest.get(marker, 0))
+        held = orders(marker.argument) if isinstance(marker, TableValue) else {marker: order}
+        highest |= {each: max(k, highest.get(each, 0)) for each, k in held.items()}
     return highest
 
 

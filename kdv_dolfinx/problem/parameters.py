@@ -2,6 +2,7 @@
 
 import numbers
 import operator
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -33,14 +34,16 @@ class Parameter(classes.Variable):
     Attributes:
         name: What messages call it.
         value: Its number, or None if it varies.
-        tested_for_zero: Whether it varies and a branch took it for nonzero.
+        branches: The parameters on which Python has branched; all of one `p` share this list.
     """
 
     __hash__ = classes.Variable.__hash__
 
-    def __init__(self, symbol: Expr, name: str, value: float | None) -> None:
+    def __init__(
+        self, symbol: Expr, name: str, value: float | None, branches: list["Parameter"]
+    ) -> None:
         super().__init__(symbol)
-        self.name, self.value, self.tested_for_zero = name, value, False
+        self.name, self.value, self.branches = name, value, branches
 
     def refusal(self) -> InputError:
         """Return the error for a branch on a parameter that is no number."""
@@ -50,21 +53,26 @@ class Parameter(classes.Variable):
         )
 
     def __bool__(self) -> bool:
-        return bool(self != 0)
+        return _called_by_ufl() or bool(self != 0)
 
     def __eq__(self, other: object) -> Any:
-        if not isinstance(other, numbers.Real | Parameter) or other is self:
+        if not isinstance(other, numbers.Real | Parameter) or _called_by_ufl():
             return super().__eq__(other)
         return _compared(self, other, operator.eq, _Equal)
 
     def __ne__(self, other: object) -> Any:
-        if not isinstance(other, numbers.Real | Parameter) or other is self:
+        if not isinstance(other, numbers.Real | Parameter) or _called_by_ufl():
             return not super().__eq__(other)
         return _compared(self, other, operator.ne, _Unequal)
 
     def __getitem__(self, index: Any) -> Expr:
         """Let p.x[0] stand for p.x, as the first coordinate does in FEniCS."""
         return self if self.name == "p.x" and index == 0 else super().__getitem__(index)
+
+
+def _called_by_ufl() -> bool:
+    """Return whether UFL itself compares, which asks about structure and not about values."""
+    return bool(sys._getframe(2).f_globals.get("__name__", "").startswith("ufl."))
 
 
 class _Decided:
@@ -95,11 +103,11 @@ def _plain(operand: Any) -> Any:
 
 def _compared(left: Parameter, right: Any, holds: Callable[..., bool], condition: type) -> Any:
     def decide() -> bool:
+        left.branches.append(left)
         if left.value is not None and _value(right) is not None:
             return bool(holds(left.value, _value(right)))
         # `if p.forcing != 0` only skips a term. That the form then holds it is checked later.
         if condition in (_Equal, _Unequal) and not isinstance(right, Parameter) and right == 0:
-            left.tested_for_zero = True
             return condition is _Unequal
         raise (left if left.value is None else right).refusal()
 
@@ -127,12 +135,14 @@ def _arithmetic(name: str) -> Callable[..., Any]:
         if not all(isinstance(other, numbers.Real | Parameter) for other in others):
             return symbol
         if varying := [part for part in (self, *others) if _value(part) is None]:
-            return Parameter(symbol, f"an expression in {varying[0].name.split()[-1]}", None)
+            return Parameter(
+                symbol, f"an expression in {varying[0].name.split()[-1]}", None, self.branches
+            )
         try:
             value = getattr(float, name)(*(float(_value(part)) for part in (self, *others)))
         except ArithmeticError:
             value = float("nan")
-        return Parameter(symbol, self.name, value)
+        return Parameter(symbol, self.name, value, self.branches)
 
     return apply
 

@@ -11,7 +11,15 @@ from ufl import classes
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 
 from kdv_dolfinx.problem import calculus
-from kdv_dolfinx.problem.markers import Expr, Marker, number_index
+from kdv_dolfinx.problem.markers import (
+    Expr,
+    Marker,
+    Multiplied,
+    TableValue,
+    multiplied,
+    number_index,
+    table_value,
+)
 
 type Component = tuple[int, ...]
 type Indices = Mapping[int, int]
@@ -91,6 +99,11 @@ class _Lowering:
             for index in component:
                 value = value[index]
             return value
+        if isinstance(node, TableValue):
+            return table_value(node.slot, node.order, scalar(node.argument, self._definitions))
+        if isinstance(node, Multiplied):
+            operand = self._terminal(node.operand, ())
+            return multiplied(scalar(node.symbol, self._definitions), operand)
         return ufl.as_ufl(node[component]) if component else node
 
     def _variation(self, node: Expr, component: Component, indices: Indices) -> Expr:

@@ -1,7 +1,7 @@
 """Call a form file's functions on markers, and check what they return."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import basix.ufl
@@ -10,8 +10,24 @@ from ufl.algorithms import extract_coefficients
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.contract import FormFile
-from kdv_dolfinx.problem.markers import DOMAIN, ELEMENT, SPACE, Expr, Marker, field_markers
+from kdv_dolfinx.problem.markers import (
+    DOMAIN,
+    ELEMENT,
+    NORMAL,
+    SPACE,
+    WAVENUMBER,
+    Expr,
+    Marker,
+    as_jet,
+    field_markers,
+    jet,
+    multiplied,
+    orders,
+    table_value,
+    unmultiplied,
+)
 from kdv_dolfinx.problem.parameters import Parameter, Parameters
+from kdv_dolfinx.problem.scalars import scalar
 
 
 class _Fields(ufl.Coefficient):
@@ -44,17 +60,23 @@ class Statement:
     Attributes:
         markers: The markers of u, u_t and v for each field.
         fields: The markers for which each argument of the file's functions stands.
-        auxiliary_values: The auxiliary fields in terms of the others, if they were asked for.
+        branches: The parameters on whose values the file has branched.
+        auxiliary_values: The auxiliary fields in terms of the others, if they were asked
+            for and the file gives them.
     """
 
     def __init__(
         self,
         file: FormFile,
         values: Mapping[str, float | None],
-        plain: Mapping[str, Any],
-        manufactured: bool,
+        integers: tuple[tuple[str, int], ...],
+        functions: tuple[str, ...],
+        needs_auxiliary: bool,
     ) -> None:
-        """Call the file with parameters of these values (None if they vary) and `plain` ones."""
+        """Call the file with parameters of these values, which are None if they vary.
+
+        `functions` are the names that the file's function of that name returns.
+        """
         self.file, self.markers = file, field_markers(len(file.continuities))
         u, u_t, v, _ = self.markers
         evolving = u[: len(file.fields)]
@@ -65,14 +87,35 @@ class Statement:
         space = _packed(v).ufl_function_space() if len(v) > 1 else SPACE
         self.fields[ufl.TestFunction(space)] = self.fields[_packed(v)]
 
-        symbols = {n: Parameter(parameter_marker(n), f"p.{n}", x) for n, x in values.items()}
-        p = Parameters({**symbols, **plain})
+        self.branches: list[Parameter] = []
+        symbols = {
+            name: Parameter(parameter_marker(name), f"p.{name}", value, self.branches)
+            for name, value in values.items()
+        }
+        lookups = {name: self._lookup(name, slot) for slot, name in enumerate(functions)}
+        hidden = {
+            name: InputError(f"p.{name} depends on z. Use it in `functions`.")
+            for name, variables in file.variables.items()
+            if variables == "z"
+        }
+        p = Parameters(
+            {
+                "multiplier": self._multiplier,
+                **hidden,
+                **symbols,
+                **lookups,
+                **dict(integers),
+                "normal": NORMAL,
+            }
+        )
         self.residual = self._residual({"u": _packed(u), "u_t": _packed(u_t), "v": _packed(v)}, p)
-        for name, symbol in symbols.items():
-            if symbol.tested_for_zero and not self.holds(name):
+        held = set(extract_coefficients(self.residual)) - set(map(parameter_marker, "xt"))
+        for symbol in self.branches:
+            # A branch may skip a term where its coefficient is zero, but not switch anything else.
+            if symbol.value is None and not held.issuperset(extract_coefficients(symbol)):
                 raise file.error("residual", f"has a switch. {symbol.refusal()}")
         self.invariants = self._invariants(_packed(evolving), p)
-        self.auxiliary_values = self._auxiliary(_packed(evolving), p) if manufactured else ()
+        self.auxiliary_values = self._auxiliary(_packed(evolving), p) if needs_auxiliary else ()
 
         forms = [self.residual, *self.invariants.values()]
         forms += [value * ufl.dx(DOMAIN) for value in self.auxiliary_values]
@@ -86,7 +129,30 @@ class Statement:
 
     def holds(self, name: str) -> bool:
         """Return whether the residual holds this attribute of p."""
-        return parameter_marker(name) in extract_coefficients(self.residual)
+        return parameter_marker(name) in self.residual.coefficients()
+
+    def _lookup(self, name: str, slot: int) -> Callable[[Expr], Expr]:
+        def lookup(argument: Expr) -> Expr:
+            argument = scalar(argument, self.fields)
+            if any(not orders(argument).keys().isdisjoint(group) for group in self.markers):
+                raise InputError(f"p.{name} cannot take a field. Give it x, t or parameters.")
+            return table_value(slot, 0, argument)
+
+        return lookup
+
+    def _multiplier(self, symbol: Callable[[Expr], Expr], operand: Expr) -> Expr:
+        """Return m(|D|) of a field, its rate or its test function, or of a derivative of one."""
+        found = as_jet(scalar(operand, self.fields))
+        if not (
+            callable(symbol)
+            and found
+            and any(unmultiplied(found[0]) in group for group in self.markers)
+        ):
+            raise InputError(
+                "p.multiplier takes a function of k, and then u, u_t or v, or a derivative of one. "
+                "It is symmetric, so write m(D)(u**2) v as u**2 * p.multiplier(m, v)."
+            )
+        return jet(multiplied(scalar(symbol(WAVENUMBER)), found[0]), found[1])
 
     def _residual(self, fields: Mapping[str, Expr], p: Parameters) -> ufl.Form:
         form = self.file.call("residual", {**fields, "p": p})
@@ -101,7 +167,10 @@ class Statement:
         for integral in form.integrals():
             if integral.integral_type() not in ("cell", "interior_facet", "exterior_facet"):
                 raise error(function, "may use only dx, dS and ds.")
-            if integral.subdomain_id() != "everywhere":
+            is_end = integral.integral_type() == "exterior_facet"
+            if is_end and integral.subdomain_id() not in ("everywhere", 1, 2):
+                raise error(function, "names no end. ds(1) is the left one, and ds(2) the right.")
+            if not is_end and integral.subdomain_id() != "everywhere":
                 raise error(function, "names a subdomain. Use a parameter that depends on x.")
             if integral.ufl_domain() != DOMAIN:
                 raise error(function, "has a mesh of its own. Integrate over plain dx.")
@@ -130,13 +199,19 @@ class Statement:
 
     def _auxiliary(self, u: Expr, p: Parameters) -> Sequence[Expr]:
         file = self.file
-        if not file.auxiliary:
+        if not (file.auxiliary and hasattr(file.module, "auxiliary_values")):
             return ()
-        if not hasattr(file.module, "auxiliary_values"):
-            raise InputError(f"{file.path}: define auxiliary_values(u, p) to derive a forcing.")
         values = file.call("auxiliary_values", {"u": u, "p": p})
         if not isinstance(values, tuple | list):
             values = list(values) if getattr(values, "ufl_shape", ()) else [values]
         if len(values) != len(file.auxiliary):
             raise file.error("auxiliary_values", "must return one value for each auxiliary field.")
         return values
+
+
+def statement(file: FormFile, values: Mapping[str, float | None], *others: Any) -> Statement:
+    """Return a `Statement`; an earlier one of this file, if the values did not shape that."""
+    key = tuple(value is None for value in values.values()), others
+    if key not in file.statements or file.statements[key].branches:
+        file.statements[key] = Statement(file, values, *others)
+    return file.statements[key]

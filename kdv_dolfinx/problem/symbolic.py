@@ -6,16 +6,18 @@ changing a number in a case compiles nothing.
 
 import math
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 
 import ufl
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
+from kdv_dolfinx.expressions.table import Table
 from kdv_dolfinx.expressions.tree import (
     Call,
     Chain,
+    Lookup,
     Node,
     Number,
     Variable,
@@ -32,32 +34,46 @@ from kdv_dolfinx.problem.symbolic_functions import (
     power,
 )
 
+type AsLookup = Callable[[Table, Expr], Expr]
+
 _COMPARISONS = {"<": ufl.lt, "<=": ufl.le, ">": ufl.gt, ">=": ufl.ge, "==": ufl.eq, "!=": ufl.ne}
 
 
-def to_ufl(expression: Expression, variables: Mapping[str, Expr], number: AsExpr) -> Expr:
+def to_ufl(
+    expression: Expression,
+    variables: Mapping[str, Expr],
+    number: AsExpr,
+    lookup: AsLookup | None = None,
+) -> Expr:
     """Return an expression as UFL.
 
     Args:
         expression: What to translate.
         variables: The UFL for each of its variables.
         number: Gives the UFL for the value of each constant part, except exponents.
+        lookup: Gives the UFL for a table at an argument, if the expression has tables.
 
     Raises:
         InputError: The parameter of an elliptic function varies, or lies outside [0, 1].
     """
-    return _Translator(expression.where, variables, number).value(expression.tree)
+    return _Translator(expression.where, variables, number, lookup).value(expression.tree)
 
 
 class _Translator:
-    def __init__(self, where: str, variables: Mapping[str, Expr], number: AsExpr) -> None:
+    def __init__(
+        self, where: str, variables: Mapping[str, Expr], number: AsExpr, lookup: AsLookup | None
+    ) -> None:
         self._where, self._variables, self._number = where, variables, number
+        self._lookup = lookup
 
     def value(self, node: Node) -> Expr:
         if isinstance(node, Number) or not variables_in(node):
             return self._number(_constant(node))
         if isinstance(node, Variable):
             return self._variables[node.name]
+        if isinstance(node, Lookup):
+            assert self._lookup
+            return self._lookup(node.table, self.value(node.operands[0]))
         if _is_logical(node):
             return ufl.conditional(self._condition(node), 1.0, 0.0)
         return self._call(node) if isinstance(node, Call) else self._arithmetic(node)

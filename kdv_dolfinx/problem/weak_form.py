@@ -1,19 +1,43 @@
 """An equation's weak form in markers. It holds no number of a case, so many cases share one."""
 
+import contextlib
 import functools
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import ufl
 from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 
-from kdv_dolfinx.problem.calculus import replaced, substituted, time_derivative
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.problem.balance import balanced, dispersions, unbalanced
+from kdv_dolfinx.problem.by_parts import ByParts
+from kdv_dolfinx.problem.calculus import partial, replaced, substituted, time_derivative, vanishes
 from kdv_dolfinx.problem.decomposition import decompose, strong_form
-from kdv_dolfinx.problem.markers import SPACE, Expr, as_jet, depends_on_time, integrands, orders
+from kdv_dolfinx.problem.markers import (
+    DOMAIN,
+    SPACE,
+    Expr,
+    Multiplied,
+    as_jet,
+    depends_on_time,
+    depends_on_x,
+    integrands,
+    orders,
+    unmultiplied,
+)
 from kdv_dolfinx.problem.scalars import scalar, scalar_form, with_integrands
 from kdv_dolfinx.problem.statement import Statement, parameter_marker
 
 _MOST_KEPT = 64
+
+
+class ElementForm(NamedTuple):
+    """A residual for finite elements, the degree that it needs, and the derivative that asks it."""
+
+    residual: ufl.Form
+    lowest_degree: int
+    limiting: str
 
 
 class WeakForm:
@@ -23,6 +47,8 @@ class WeakForm:
         u, u_t, v: A marker for each field, the auxiliary ones last.
         stated: The residual as the file states it, with a manufactured solution's forcing.
         unforced: The same without that forcing.
+        auxiliary_values: The auxiliary fields in terms of the others; None if they are not known.
+        is_nonlocal: Whether the residual or an invariant has a Fourier multiplier.
         autonomous: Whether the residual is free of t.
     """
 
@@ -31,7 +57,9 @@ class WeakForm:
     ) -> None:
         self.file, self.markers = statement.file, statement.markers
         self.u, self.u_t, self.v, _ = self.markers
-        self._statement = statement
+        self._statement, self._definitions = statement, definitions
+        self._derivative_orders: dict[tuple[str, tuple[int, ...]], int] = {}
+        self._element_forms: dict[tuple[int, ...], ElementForm] = {}
         self._terminals = statement.fields | {
             parameter_marker(name): value for name, value in definitions.items()
         }
@@ -42,8 +70,22 @@ class WeakForm:
                 for name, form in statement.invariants.items()
             }
             auxiliary = [scalar(value, self._terminals) for value in statement.auxiliary_values]
+        self.auxiliary_values = auxiliary if len(auxiliary) == len(self.file.auxiliary) else None
         self._check()
+        forms = self.unforced, *self.invariants.values()
+        self.is_nonlocal = any(
+            isinstance(m, Multiplied) for f in forms for m in orders(*integrands(f))
+        )
+        if exact and self.is_nonlocal:
+            raise InputError(
+                "exact.manufactured cannot derive a forcing for a nonlocal form. Give a forcing "
+                "of your own, or an exact solution that needs none."
+            )
         self._exact = dict(zip(self.u, exact, strict=False))
+        if exact and self.auxiliary_values is None:
+            raise InputError(
+                f"{self.file.path}: define auxiliary_values(u, p) to derive a forcing."
+            )
         if exact:
             values = [*exact, *(substituted(value, self._exact) for value in auxiliary)]
             rates = map(time_derivative, values)
@@ -56,14 +98,14 @@ class WeakForm:
         file, test = self.file, ufl.TestFunction(SPACE)
 
         def as_test(leaf: Expr) -> Expr | None:
-            return test if (found := as_jet(leaf)) and found[0] in self.v else None
+            return test if (found := as_jet(leaf)) and unmultiplied(found[0]) in self.v else None
 
         try:
             for integrand in integrands(self.unforced):
                 check_integrand_arity(replaced(integrand, as_test), (test,))
         except ArityMismatch:
             raise file.error("residual", "must be linear in v. Give each term one v.") from None
-        used = orders(*integrands(self.unforced))
+        used = set(map(unmultiplied, orders(*integrands(self.unforced))))
         if len(self.u) == 1 and self.u_t[0] not in used:
             raise file.error("residual", "lacks u_t. Add a term such as u_t * v * dx.")
         for index, name in enumerate([*file.fields, *file.auxiliary]):
@@ -74,7 +116,7 @@ class WeakForm:
                     "residual", f"lacks {name}_t. Use u_t[{index}], or make {name} auxiliary."
                 )
         for form in self.invariants.values():
-            if not orders(*integrands(form)).keys() <= set(self.u):
+            if not set(self.v).isdisjoint(map(unmultiplied, orders(*integrands(form)))):
                 raise file.error("invariants", "has a test function. Return plain integrals of u.")
 
     def forced(self, form: ufl.Form) -> ufl.Form:
@@ -88,10 +130,45 @@ class WeakForm:
         """Each field's equation as a PDE, from the terms under dx of `unforced`."""
         return [strong_form(f) for f in decompose(self.unforced, self.v)]
 
-    def with_marker(self, name: str) -> ufl.Form:
-        """Return `unforced` with one attribute of p left as its marker."""
-        marker = parameter_marker(name)
-        return scalar_form(self._statement.residual, self._terminals | {marker: marker})
+    @functools.cached_property
+    def _generic(self) -> ufl.Form:
+        """`unforced`, with x and each parameter that depends on it left as its marker."""
+        varying = [parameter_marker(n) for n, f in self._definitions.items() if depends_on_x(f)]
+        kept = {marker: marker for marker in varying}
+        x = {ufl.SpatialCoordinate(DOMAIN): (parameter_marker("x"),)}
+        return scalar_form(self._statement.residual, self._terminals | kept | x)
+
+    @functools.cached_property
+    def varying_dispersions(self) -> dict[int, Expr]:
+        """The dispersion of each field whose equation is best tested with v / dispersion."""
+        if self.is_nonlocal or not depends_on_x(*integrands(self.unforced)):
+            return {}
+        needed = unbalanced(self._generic, self.markers)
+        found = dispersions(self.unforced, self.markers) if any(needed) else []
+        return {field: dispersion for field, dispersion in enumerate(found) if needed[field]}
+
+    def for_elements(self, signs: tuple[int, ...]) -> ElementForm:
+        """Return the residual for finite elements, balanced for the fields that have a sign."""
+        if signs not in self._element_forms:
+            moved = ByParts(balanced(self.unforced, self.markers, signs), self.file)
+            residual = self.stated if moved.form is self.unforced else self.forced(moved.form)
+            self._element_forms[signs] = ElementForm(residual, moved.lowest_degree, moved.limiting)
+        return self._element_forms[signs]
+
+    def derivative_order(self, name: str, signs: tuple[int, ...]) -> int:
+        """Return how often that residual differentiates an attribute of p in x, up to twice."""
+        if (name, signs) not in self._derivative_orders:
+            form, marker = balanced(self._generic, self.markers, signs), parameter_marker(name)
+            with contextlib.suppress(InputError):  # then another basis takes the form as it is
+                form = ByParts(form, self.file).form
+            held = (
+                k
+                for f in integrands(form)
+                for k in range(orders(f).get(marker, 0) + 1)
+                if not vanishes(partial(f, marker, k))
+            )
+            self._derivative_orders[name, signs] = min(max(held, default=0), 2)
+        return self._derivative_orders[name, signs]
 
 
 _kept: OrderedDict[object, WeakForm] = OrderedDict()

@@ -1,0 +1,171 @@
+"""Integrate a residual by parts until finite elements can carry every derivative in it.
+
+A field of class C1 has two derivatives that are functions, C0 one and DG none. Taken cell by cell,
+a further one loses the jumps at the nodes. So it is moved to the other factor where that has room,
+and otherwise given its jumps through a central flux. Terms that the form treats itself, under dS or
+as a stabilisation that scales with the cell, stay as they are.
+"""
+
+import math
+from collections.abc import Iterator
+
+import ufl
+from ufl.classes import GeometricQuantity
+
+from kdv_dolfinx.problem.calculus import ZERO, derivative, partial, replaced, vanishes
+from kdv_dolfinx.problem.contract import DERIVATIVES, FormFile
+from kdv_dolfinx.problem.decomposition import factors
+from kdv_dolfinx.problem.markers import (
+    DOMAIN,
+    NORMAL,
+    Expr,
+    Marker,
+    as_jet,
+    field_markers,
+    integrands,
+    jet,
+    leaves,
+    orders,
+)
+
+_MOST_MOVES = 12  # of one term; two fields could pass a derivative back and forth for ever
+_HIGHEST_POWER = 8  # of a polynomial whose antiderivative is sought
+
+
+class ByParts:
+    """A scalar form, integrated by parts.
+
+    Attributes:
+        form: The result; the very same form if nothing had to move.
+        lowest_degree: The polynomial degree below which a term would vanish.
+        limiting: The name of the derivative that asks for that degree.
+    """
+
+    def __init__(self, form: ufl.Form, file: FormFile) -> None:
+        self._file, self._markers = file, field_markers(len(file.continuities))
+        self._room = {
+            marker: DERIVATIVES[continuity]
+            for group in self._markers
+            for marker, continuity in zip(group, file.continuities, strict=True)
+        }
+        self._fluxes = sum(integrands(form, "interior_facet"), ZERO)
+        self.lowest_degree, self.limiting = 0, ""
+        integrals = []
+        for integral in form.integrals():
+            self._terms: dict[str, list[Expr]] = {"dx": [], "dS": [], "ds": []}
+            self._has_moved = False
+            for test in self._markers.v if integral.integral_type() == "cell" else ():
+                for k, factor in enumerate(factors(integral.integrand(), test)):
+                    self._place(factor, test, k, 0)
+            if not self._has_moved:
+                integrals.append(integral)
+                continue
+            # The solver completes a form for an interval with ends, unless it states that itself.
+            for name in ("dx", "dS", "ds") if integrands(form, "exterior_facet") else ("dx", "dS"):
+                measure = ufl.Measure(name, DOMAIN, metadata=integral.metadata())
+                integrals += (sum(self._terms[name], ZERO) * measure).integrals()
+        self.form = form if integrals == list(form.integrals()) else ufl.Form(integrals)
+
+    def _place(self, factor: Expr, test: Marker, k: int, moves: int) -> None:
+        """Add the integral of a factor times the test function's k-th derivative."""
+        if vanishes(factor):
+            return
+        if k > self._room[test] and not _scales_with_cell(factor):
+            if test not in orders(self._fluxes):
+                self._has_moved = True
+                self._terms["ds"].append(factor * jet(test, k - 1) * NORMAL)
+                self._place(-derivative(factor), test, k - 1, moves)
+                return
+            self._note(test, k, k - 1)
+        for field, j in list(self._excess(factor)):
+            slope = partial(factor, field, j)
+            if vanishes(slope):
+                factor = _without(factor, field, j)
+            elif _scales_with_cell(slope):
+                continue
+            elif k > self._room[test] or self._has_flux(field, j - 1, test, k):
+                self._note(field, j, min(max(j - 1, k), max(j, k - 1)))
+            else:
+                self._move(factor, field, j, test, k, moves)
+                return
+        self._terms["dx"].append(factor * jet(test, k))
+
+    def _excess(self, factor: Expr) -> Iterator[tuple[Marker, int]]:
+        """Yield the derivatives of fields that their elements lack, the highest first."""
+        for field, highest in sorted(orders(factor).items(), key=lambda item: -item[1]):
+            yield from ((field, j) for j in range(highest, self._room.get(field, highest), -1))
+
+    def _move(self, factor: Expr, field: Marker, j: int, test: Marker, k: int, moves: int) -> None:
+        """Split a factor into the derivative of a flux and a rest without that jet."""
+        flux = _antiderivative(factor, field, j)
+        if flux is None or moves > _MOST_MOVES:
+            raise self._refusal(field, j, "in a term that cannot be integrated by parts")
+        self._has_moved, v = True, jet(test, k)
+        if k < self._room[test]:
+            self._terms["ds"].append(flux * v * NORMAL)
+            self._place(-flux, test, k + 1, moves + 1)
+        elif j == self._room[field] + 1:
+            self._terms["dx"].append(derivative(flux) * v)
+            jump = flux("+") * NORMAL("+") + flux("-") * NORMAL("-")
+            self._terms["dS"].append(-jump * (v("+") + v("-")) / 2)
+        else:
+            raise self._refusal(field, j, f"against {self._name(test, k)}, even by parts")
+        self._place(_without(factor - derivative(flux), field, j), test, k, moves + 1)
+
+    def _has_flux(self, field: Marker, j: int, test: Marker, k: int) -> bool:
+        """Return whether the form's terms under dS couple these two derivatives."""
+
+        def others_to_zero(leaf: Expr) -> Expr | None:
+            found = as_jet(leaf)
+            return ZERO if found and found[0] in self._markers.v and found != (test, k) else None
+
+        return jet(field, j) in leaves(replaced(self._fluxes, others_to_zero))
+
+    def _note(self, marker: Marker, order: int, degree: int) -> None:
+        if degree > self.lowest_degree:
+            self.lowest_degree, self.limiting = degree, self._name(marker, order)
+
+    def _name(self, marker: Marker, order: int) -> str:
+        u, u_t, v, _ = self._markers
+        names = [*self._file.fields, *self._file.auxiliary]
+        if marker in v:
+            name, rate = "v" if len(v) == 1 else f"v[{v.index(marker)}]", ""
+        else:
+            name, rate = names[(u + u_t).index(marker) % len(u)], "t" * (marker in u_t)
+        return f"{name}_{'x' * order}{rate}".rstrip("_")
+
+    def _refusal(self, field: Marker, j: int, circumstance: str) -> Exception:
+        continuity = next(name for name, room in DERIVATIVES.items() if room == self._room[field])
+        smoother = "" if continuity == "C1" else 'Declare the field "C1" in `fields`, or m'
+        return self._file.error(
+            "residual",
+            f"holds {self._name(field, j)} {circumstance}, which {continuity} elements cannot "
+            f"carry. {smoother or 'M'}ake a lower derivative an `auxiliary` field. On a period, "
+            'domain.basis = "fourier" takes any derivative.',
+        )
+
+
+def _scales_with_cell(expression: Expr) -> bool:
+    return any(isinstance(leaf, GeometricQuantity) for leaf in leaves(expression))
+
+
+def _without(expression: Expr, field: Marker, order: int) -> Expr:
+    return replaced(expression, {jet(field, order): ZERO}.get)
+
+
+def _antiderivative(factor: Expr, field: Marker, j: int) -> Expr | None:
+    """Return a flux whose derivative has the factor's term in the j-th derivative of a field.
+
+    There is one if the factor is linear in that jet, with a polynomial in the next lower one.
+    """
+    slope, flux = partial(factor, field, j), ZERO
+    if not vanishes(partial(slope, field, j)):
+        return None
+    slopes = [_without(slope, field, j)]
+    while not vanishes(slope := partial(slopes[-1], field, j - 1)):
+        if len(slopes) > _HIGHEST_POWER:
+            return None
+        slopes.append(slope)
+    for power, slope in enumerate(slopes, 1):
+        flux += _without(slope, field, j - 1) * jet(field, j - 1) ** power / math.factorial(power)
+    return flux

@@ -1,0 +1,57 @@
+"""A case's values for the parameters of its form."""
+
+import functools
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kdv_dolfinx.case.section import misplaced
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.expressions.expression import Expression, parse
+from kdv_dolfinx.problem.contract import FormFile
+
+_LARGEST_INTEGER = 99
+_parsed_default = functools.lru_cache(maxsize=256)(parse)
+
+
+def read_coefficients(form: FormFile, given: Mapping[str, Expression]) -> dict[str, Expression]:
+    """Return every parameter of the form, with the defaults of those not given."""
+    known = ["form", *form.parameters, *form.integers]
+    for name in given:
+        if name not in known:
+            raise misplaced(name, "[equation]", known)
+    coefficients = {}
+    for name, default in form.parameters.items():
+        if default is None and name not in given:
+            raise InputError(f"The form {form.path.stem} needs equation.{name}. Give it.")
+        expression = coefficients[name] = given.get(name) or _parsed_default(
+            str(default), where=f"{form.path}: {name}", variables="xtz"
+        )
+        allowed = form.variables.get(name, "xt")
+        if wrong := sorted(expression.names.difference(allowed)):
+            remedy = f"an expression in {' and '.join(allowed)}" if allowed else "a number"
+            raise InputError(f"equation.{name} depends on {wrong[0]}. Give {remedy}.")
+        if not expression.names and not abs(float(expression())) < 1e300:
+            raise InputError(f"equation.{name} = {expression.text} is not finite. Correct it.")
+    return coefficients
+
+
+def read_integers(form: FormFile, given: Mapping[str, Expression]) -> dict[str, int]:
+    """Return every whole number that shapes the form."""
+    integers = dict(form.integers)
+    for name in integers.keys() & given.keys():
+        value = np.nan if given[name].names else float(given[name]())
+        if not (value.is_integer() and abs(value) <= _LARGEST_INTEGER):
+            raise InputError(f"equation.{name} is {given[name].text}. Give a small whole number.")
+        integers[name] = int(value)
+    return integers
+
+
+def as_callable(expression: Expression, variables: str) -> Callable[..., np.ndarray] | float:
+    """Return a parameter as a NumPy function of its variables in order; a number if it has none."""
+
+    def function(*arguments: ArrayLike) -> np.ndarray:
+        return expression(**dict(zip(variables, arguments, strict=True)))
+
+    return function if variables else float(expression())
