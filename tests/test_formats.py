@@ -59,10 +59,12 @@ ORDINARY = {
     "spaces, two names": stamped("{} {}", "date time level\n"),
     "European": stamped("{:%d.%m.%Y %H:%M:%S};{}"),
     "American": stamped("{:%m/%d/%Y %I:%M:%S %p},{}"),
+    "MATLAB's": stamped("{:%d-%b-%Y %H:%M:%S},{}"),
+    "stamps last": stamped("{1},{0}", ""),
     "clock past midnight": stamped("{:%H:%M:%S}\t{}"),
     "a constant date": "".join(f"2020-03-01 {line}\n" for line in TEXT.splitlines()),
     "rows": along(" ", X, U),
-    "named rows": "Flume 2\n" + along(",", ["u", *U], ["x", *X]),
+    "named rows": "Flume 2,,,,,,\n" + along(",", ["u", *U], ["x", *X]),
     "rows with units": along(" ", ["x (m)", *X], ["u", *U]),
     "size": "6 2\n" + TEXT,
     "size, columns first": "2 6\nx u\n" + TEXT,
@@ -85,9 +87,8 @@ REFUSED = {
     .replace("13/", "03/")
     .replace("14/", "04/"),
     "hours and minutes": stamped("{:%M:%S},{}"),
-    "holds time stamps": stamped("{1},{0}", ""),
     "row 1: 6 0.5 looks like the table's size": "6 0.5\n" + TEXT,
-    "column 3: column 2 holds 'NaN'": along(" ", X, U).replace("2.75", "NaN"),
+    "column 3: row 2 holds 'NaN'": along(" ", X, U).replace("2.75", "NaN"),
     "rows of 5 and of 6": along(" ", X, U[1:]),
     "cut short": gzip.compress(TEXT.encode())[:-9],
 }
@@ -257,6 +258,8 @@ def test_members_with_lists_flags_and_paths(path):
         ("a,b\n1,2\n3,\n", "row 3: b is empty"),
         ("a,b\n1,2\n3,4,5\n", "row 3 has 3 cells"),
         ("a;b\n1,250;2\n", "row 2: a is '1,250'"),
+        ('a\n""\n1\n2\n', "row 2 is empty"),
+        ("a\n(0.5)\n", "minus sign"),
         ("a,a\n1,2\n", "two columns"),
     ],
 )

@@ -89,6 +89,7 @@ REFUSED = {
     "row 1: 5 looks like the number of nodes": "5\n" + LIST,
     "row 3 is empty": LIST.replace("\n0\n", "\n\n"),
     "row 4 is empty": "x\n" + LIST.replace("\n0\n", '\n""\n'),
+    "row 2 is empty": "x\n" + LIST.replace("-2", '""'),
     "fewer than 2 nodes": "1.5\n",
     "one node in each row": "1,0\n2,0.5\n3,1\n",
     "binary Gmsh": GMSH.replace("2.2 0 8", "2.2 1 8"),

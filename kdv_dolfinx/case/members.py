@@ -13,13 +13,20 @@ from kdv_dolfinx.case.section import KEYS
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.table_lines import Lines, table_lines
 from kdv_dolfinx.readers.table_numbers import is_ambiguous, is_missing, is_number, parse_columns
-from kdv_dolfinx.readers.table_rows import WHITESPACE, comment_text, split_line, split_rows
+from kdv_dolfinx.readers.table_rows import (
+    WHITESPACE,
+    comment_text,
+    empty_cell,
+    split_line,
+    split_rows,
+)
 from kdv_dolfinx.readers.text import read_content
 
 _UNIT = r"\s*(\([^()]*\)|\[[^\[\]]*\])"
 _NAME = re.compile(rf"([^\W\d]\w*(?:\.\w+)*)(?:{_UNIT})?")
 _INDEX = re.compile(r"|Unnamed: \d+")  # what pandas calls its row numbers
 _FOOTER = re.compile(r"((grand )?total|sum|mean|average):?", re.I)
+_BOOKKEEPERS_MINUS = re.compile(r"\([\d.,]+\)|[\d.,]+-")
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 _PATH_KEYS = ("file", "mesh", "form", "initial")
 _WORDS = {"true": True, "false": False, "none": "none"}
@@ -97,10 +104,10 @@ def _member_rows(table: Lines, start: int, header: Sequence[str]) -> list[tuple[
     if width == 1:  # There an empty cell is an empty line.
         lines = [line for line, _ in rows]
         blanks = [i for i in range(lines[0], lines[-1]) if not table.lines[i].strip(' \t"')]
-        if 0 < len(blanks) < len(rows) - 1:
+        if (marked := empty_cell(table.lines)) or 0 < len(blanks) < len(rows) - 1:
             raise InputError(
-                f"{table.source}, {table.place(blanks[0])} is empty, so a member may be missing. "
-                "Fill it in or remove the row."
+                f"{table.source}, {table.place(marked or blanks[0])} is empty, so a member may be "
+                "missing. Fill it in or remove the row."
             )
     return rows
 
@@ -112,6 +119,8 @@ def _value(cell: str, number: float) -> Any:
         raise ValueError(f"{f'is {cell!r}' if cell else 'is empty'}. Give every member a value.")
     if math.isfinite(number):
         return int(cell) if re.fullmatch(r"[+-]?[0-9]{1,30}", cell) else float(number)
+    if _BOOKKEEPERS_MINUS.fullmatch(cell):
+        raise ValueError(f"is {cell!r}. Write a negative number with a minus sign before it.")
     if is_ambiguous(cell):
         raise ValueError(
             f"is {cell!r}, whose mark may be decimal or group thousands. Save the file with "

@@ -53,7 +53,7 @@ class SampleFile:
 
 @dataclass(frozen=True)
 class SampleArrays:
-    """Values at x, or else at equally spaced points without the interval's right end."""
+    """Values at x, or else at equally spaced points over the interval."""
 
     x: Any
     values: Any

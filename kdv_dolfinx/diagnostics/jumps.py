@@ -2,16 +2,20 @@
 
 import numpy as np
 
-from kdv_dolfinx.case.source import Formulas
+from kdv_dolfinx.case.source import Formulas, SampleArrays
+from kdv_dolfinx.diagnostics.forcing import forcing_warnings
 from kdv_dolfinx.limits import FEWEST_CELLS
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.readers.grids import holds_end
 from kdv_dolfinx.timestepping.integrator import case_step
 
 _REMEDY = (
     "The interval is periodic, so this radiates short waves and limits the accuracy. Make the "
-    "interval a whole number of periods, or lengthen it and taper the data to one level."
+    "interval a whole number of periods, lengthen it and taper the data to one level, or give it "
+    "ends with [boundary]."
 )
+_SLOPE_NOISE = 1e-10  # Of the peak over a panel's width: what round-off does to a fit's slope.
 
 
 def seam_jump(function: Piecewise) -> tuple[float, float]:
@@ -33,6 +37,27 @@ def _largest(jumps: np.ndarray, values: np.ndarray) -> tuple[float, float]:
 
 
 def data_warnings(problem: Problem) -> list[str]:
+    """Warn of initial data and forcings that do not fit the period."""
+    case = problem.case
+    allowed = float(np.clip(10 * (case.tolerance or 1), 1e-9, 1e-3))
+    forcing = forcing_warnings(problem.equation, case.domain.interval, (0, case.time.end), allowed)
+    return _placing_warnings(problem) + _initial_warnings(problem, allowed) + forcing
+
+
+def _placing_warnings(problem: Problem) -> list[str]:
+    source, (left, right) = problem.case.initial, problem.case.domain.interval
+    if not isinstance(source, SampleArrays) or source.x is not None:
+        return []
+    if holds_end(source.values) is not None:
+        return []
+    return [
+        f"The initial values do not show whether the last lies at x = {right:g}, as with "
+        f"linspace({left:g}, {right:g}, n), or a step before it. They were placed without that "
+        "end. Give a pair (x, values) to say where they lie."
+    ]
+
+
+def _initial_warnings(problem: Problem, allowed: float) -> list[str]:
     """Warn if the initial data's value, or else its slope, jumps at the seam."""
     initial, (left, right) = problem.initial, problem.case.domain.interval
     if not initial.norm() and isinstance(source := problem.case.initial, Formulas):
@@ -46,9 +71,9 @@ def data_warnings(problem: Problem) -> list[str]:
         value, slope = _sampled_jumps(*problem.samples, right - left)
     else:
         value, slope = seam_jump(initial), seam_jump(initial.derivative())
-        if slope[0] * (right - left) < 1e-8 * initial.peak():  # round-off in constant data
+        width = np.diff(initial.nodes)[[0, -1]].max()
+        if slope[0] * width < _SLOPE_NOISE * initial.peak():
             slope = 0, 0
-    allowed = float(np.clip(10 * (problem.case.tolerance or 1), 1e-9, 1e-3))
     for name, (jump, share), most in (("value", value, allowed), ("slope", slope, 10 * allowed)):
         if share > most:
             return [

@@ -14,9 +14,15 @@ CLOCK = r"\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)?"
 _REST = r"(?: ?(?P<half>[AaPp][Mm]))? ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?"
 _STAMP = re.compile(rf"(?P<date>{DATE})?(?:(?:^|[T_]|,? +)(?P<clock>{CLOCK}){_REST})?")
 _COMPACT = re.compile(r"\d{8}T\d{4}(\d\d(\.\d+)?)?(Z|[+-]\d{2,4})?")
+_MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_MONTH = rf"(?P<month>{'|'.join(_MONTH_NAMES)})[a-z]*\.?"
+_WORDED_DATES = [
+    re.compile(rf"\b(?P<day>\d\d?)[- ]{_MONTH}[- ](?P<year>\d{{4}})\b", re.I),
+    re.compile(rf"\b{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})\b", re.I),
+]
 _ANY_DAY = "2000-01-01"  # for times of day without a date
 _DAY = 86400.0
-_MONTHS = 12
+_MONTHS = len(_MONTH_NAMES)
 _SECONDS_IN = {
     **dict.fromkeys(("day", "d"), _DAY),
     **dict.fromkeys(("hour", "hr", "h"), 3600.0),
@@ -37,6 +43,16 @@ def is_date(cell: str) -> bool:
 
 def is_clock(cell: str) -> bool:
     return bool(re.fullmatch(CLOCK + _REST, cell))
+
+
+def with_numbered_months(line: str) -> str:
+    """Write dates such as 13-Mar-2020, MATLAB's default, as 2020-3-13."""
+    for pattern in _WORDED_DATES:
+        line = pattern.sub(
+            lambda m: f"{m['year']}-{_MONTH_NAMES.index(m['month'].casefold()) + 1}-{m['day']}",
+            line,
+        )
+    return line
 
 
 def no_stamps(source: str) -> InputError:

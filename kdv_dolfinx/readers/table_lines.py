@@ -14,6 +14,7 @@ import numpy as np
 
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.readers.array_formats import check_size, library_errors
+from kdv_dolfinx.readers.stamps import with_numbered_months
 from kdv_dolfinx.readers.table_rows import find_delimiter, split_rows
 from kdv_dolfinx.readers.text import as_text
 
@@ -22,6 +23,7 @@ MAX_LINES = 10_000_000
 MAX_LINE_LENGTH = 100_000
 FEW_LINES = 100  # A table along rows has at most this many, and they may be of any length.
 _PROBE_LINES = 4000
+_LAST_LINES = 20  # Some of these are data, whatever footer a table has.
 _PROBE_CHARACTERS = 500_000
 
 
@@ -65,7 +67,7 @@ def tabbed(rows: Iterable[Iterable[object]]) -> list[str]:
     text = io.StringIO()
     cells = (["" if cell is None else " ".join(str(cell).split()) for cell in row] for row in rows)
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(cells)
-    return text.getvalue().split("\n")
+    return ["" if line == '""' else line for line in text.getvalue().split("\n")]
 
 
 def table_lines(content: bytes, path: Path, sheet: str | int | None = None) -> Lines:
@@ -87,7 +89,15 @@ def table_lines(content: bytes, path: Path, sheet: str | int | None = None) -> L
             f"{path} has a line of over {MAX_LINE_LENGTH:,} characters. "
             "Save it with one row for each x."
         )
+    rows = _with_plain_dates(rows)
     return Lines(str(path), rows, find_delimiter(_probe(rows)))
+
+
+def _with_plain_dates(lines: list[str]) -> list[str]:
+    last = [line for line in _probe(lines) if line.strip()][-_LAST_LINES:]
+    if all(with_numbered_months(line) == line for line in last):
+        return lines
+    return list(map(with_numbered_months, lines))
 
 
 def _workbook_lines(content: bytes, path: Path, sheet: str | int | None) -> Lines | None:
@@ -106,7 +116,7 @@ def _workbook_lines(content: bytes, path: Path, sheet: str | int | None) -> Line
             f"{path}, sheet {page.title!r} is empty. If it holds formulas, open it in a "
             "spreadsheet program and save it, so that it holds their values too."
         )
-    return Lines(f"{path}, sheet {page.title!r}", lines, "\t")
+    return Lines(f"{path}, sheet {page.title!r}", _with_plain_dates(lines), "\t")
 
 
 def _rows(page: Any) -> Iterable[tuple[Any, ...]]:

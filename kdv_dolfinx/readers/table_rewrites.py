@@ -81,7 +81,7 @@ def in_columns(table: Lines) -> Lines:
         return table
     data = _with_single_names([rows[index] for index in long], table.delimiter)
     length = max(map(len, data))
-    has_header = any(len(cells) >= length for cells in rows[: long[0]])
+    has_header = any(2 * sum(map(bool, cells)) > length <= len(cells) for cells in rows[: long[0]])
     is_named = not any(is_number(cells[0]) for cells in data)
     if has_header or length < 2 * len(data):
         return table

@@ -53,6 +53,11 @@ def split_rows(lines: Sequence[str], delimiter: str, start: int) -> Iterator[tup
         index += span
 
 
+def empty_cell(lines: Sequence[str]) -> int | None:
+    """Find a line that is "", as CSV writers mark an empty cell in a table of one column."""
+    return next((index for index, line in enumerate(lines) if line.strip() == '""'), None)
+
+
 def _lines_in_row(lines: Sequence[str], delimiter: str) -> int:
     """Count the lines up to a closing quote, so that a stray quote swallows no row."""
     if not re.search(rf'(^|{re.escape(delimiter)})\s*"([^"]|"")*$', lines[0]):

@@ -12,7 +12,7 @@ from kdv_dolfinx.readers.table_layout import find_headers, find_shape, find_star
 from kdv_dolfinx.readers.table_lines import Lines
 from kdv_dolfinx.readers.table_numbers import is_ambiguous, is_missing, is_number, parse_columns
 from kdv_dolfinx.readers.table_rewrites import in_columns, with_whole_stamps, without_size
-from kdv_dolfinx.readers.table_rows import WHITESPACE, comment_text, split_rows
+from kdv_dolfinx.readers.table_rows import WHITESPACE, empty_cell, split_rows
 
 
 class TextTable:
@@ -24,6 +24,7 @@ class TextTable:
         lines = with_whole_stamps(in_columns(without_size(lines)))
         self.source, self._lines, self._delimiter = lines.source, lines.lines, lines.delimiter
         self._place, probe, rows = lines.place, lines.probe, lines.first_rows
+        self._across = "column" if lines.noun == "row" else "row"
         cells = [row for _, row in rows]
         shape = find_shape(cells)
         if shape is None:
@@ -64,6 +65,7 @@ class TextTable:
                 parts
             ) < len(whole):
                 self.numeric.remove(index)  # The date of a survey is a remark.
+        self.numeric.sort(key=lambda index: index not in stamps)  # Stamps can only be x.
         return stamps
 
     def read(self, indices: Sequence[int], origin: str | None = None) -> Columns:
@@ -75,6 +77,10 @@ class TextTable:
             )
         parts = self._stamps.get(indices[0], [])
         starts, cells = self._cells([*(parts or indices[:1]), *indices[1:]])
+        if self.width == 1 and (line := empty_cell(self._lines)) is not None:
+            raise InputError(
+                f"{self.source}, {self._place(line)} is empty. Fill it in or remove the row."
+            )
         numbers, start = self._numbers(cells, len(parts), origin)
         return Columns(
             self.source,
@@ -123,12 +129,12 @@ class TextTable:
             row: self._place(line)
             for row in range(1, len(starts))
             for line in range(starts[row - 1] + 1, starts[row])
-            if comment_text(self._lines[line]) is None and not self._lines[line].strip(' \t",;|')
+            if not self._lines[line].strip(' \t",;|')
         }
 
     def _name(self, index: int) -> str:
         name = self.headers[0][index : index + 1] if self.headers else []
-        return f"column {name[0]!r}" if any(name) else f"column {index + 1}"
+        return f"{self._across} {name[0]!r}" if any(name) else f"{self._across} {index + 1}"
 
     def _row(self, start: int) -> list[str]:
         return next(split_rows(self._lines, self._delimiter, start))[1]

@@ -1,0 +1,53 @@
+"""Where values lie that come without their points."""
+
+import numpy as np
+
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.table_arrays import real_array
+
+_ORDER = 6  # Of the differences that measure how smoothly the ends join.
+_CLEARLY = 10  # One way of joining them wins if it is this many times smoother.
+_SAME = 1e-6  # Values that differ by this share, as in single precision, are equal.
+_TAIL = 1e-3  # Of the range. Ends that differ by more cannot be one point.
+_ROUND_OFF = 1e-13  # of the largest value
+
+
+def implied_points(values: object, interval: tuple[float, float], periodic: bool) -> np.ndarray:
+    """Return equally spaced points, with the right end unless a period's values lack it."""
+    rows = _rows(values)
+    return np.linspace(*interval, rows.shape[1], endpoint=not periodic or bool(holds_end(rows)))
+
+
+def holds_end(values: object) -> bool | None:
+    """Tell whether values over a period include its right end, or None if they do not show it."""
+    rows = _rows(values)
+    size = np.abs(rows).max(initial=0)
+    if rows.shape[1] <= _ORDER or not np.isfinite(size) or not np.ptp(rows, axis=1).any():
+        return False
+    with_end, without = (max(_roughness(part), _ROUND_OFF * size) for part in (rows[:, :-1], rows))
+    if _CLEARLY * without < with_end:
+        return False
+    repeats = np.abs(rows[:, 0] - rows[:, -1]).max() <= _SAME * size
+    if repeats and _CLEARLY * with_end < without:
+        return True
+    # The ends are flat or rough. A pulse that is even or odd about the middle still tells.
+    for part, answer in ((rows, True), (rows[:, 1:], False)):
+        mirrored = np.minimum(
+            *(np.abs(part + sign * part[:, ::-1]).max(axis=1) for sign in (1, -1))
+        )
+        if mirrored.max() <= _SAME * size:
+            return answer
+    # Values over a period would repeat, but a pulse's tails need not.
+    are_tails = np.abs(rows[:, 0] - rows[:, -1]).max() <= _TAIL * np.ptp(rows, axis=1).max()
+    return None if are_tails else False
+
+
+def _roughness(rows: np.ndarray) -> float:
+    return np.abs(np.diff(np.c_[rows[:, -_ORDER:], rows[:, :_ORDER]], _ORDER)).max()
+
+
+def _rows(values: object) -> np.ndarray:
+    rows = real_array(values, "The initial data")
+    if rows.ndim not in (1, 2):
+        raise InputError("Give the initial data as values, or as a pair (x, values).")
+    return np.atleast_2d(rows)
