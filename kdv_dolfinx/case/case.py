@@ -10,36 +10,13 @@ from kdv_dolfinx.case.changes import Tables, with_changes
 from kdv_dolfinx.case.domain import Domain, read_domain
 from kdv_dolfinx.case.section import KEYS, Section, misplaced
 from kdv_dolfinx.case.source import Formulas, Source, read_source
+from kdv_dolfinx.case.boundary import read_boundary
+from kdv_dolfinx.case.output import read_output
+from kdv_dolfinx.case.time import read_time
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import RESERVED, Expression
 
 CASE_FORMAT_VERSION = 1
-SCHEMES = ("implicit-euler", "gauss", "radau")
-
-
-@dataclass(frozen=True)
-class Time:
-    """The [time] table. None leaves the choice to the solver."""
-
-    end: float
-    step: Expression | None
-    scheme: str | None
-    stages: int | None
-    iteration: str
-    newton_tolerance: float | None
-
-
-@dataclass(frozen=True)
-class Output:
-    """The [output] table."""
-
-    points: int
-    frames: int
-    gauges: list[float]
-    plot: bool
-    vtx: bool
-    diagnostics: bool
-    checkpoint_seconds: float
 
 
 class Case:
@@ -47,6 +24,7 @@ class Case:
 
     Attributes:
         tables: The tables as given.
+        ends: The left and the right end, or nothing if the interval is periodic.
         parameters: The form's parameters that the case sets.
     """
 
@@ -64,9 +42,10 @@ class Case:
         self.parameters = {
             key: equation.expression(key, "xt") for key in equation.entries if key != "form"
         }
-        self.domain: Domain = read_domain(sections["domain"])
-
         self.exact: Source | None = read_source(sections["exact"])
+        self.ends = read_boundary(sections["boundary"], self.exact is not None)
+        self.domain: Domain = read_domain(sections["domain"], periodic=not self.ends)
+
         initial = read_source(sections["initial"]) or self.exact
         if initial is None:
             raise InputError(
@@ -77,16 +56,25 @@ class Case:
         if self.manufactured and not isinstance(self.exact, Formulas):
             raise sections["exact"].error("expression", "one, from which to derive the forcing")
 
-        self.time = _time(sections["time"])
+        self.time = read_time(sections["time"])
         accuracy = sections["accuracy"]
         self.tolerance: float | None = accuracy.positive("tolerance")
         if self.tolerance is not None and self.tolerance >= 1:
             raise accuracy.error("tolerance", "a relative error below 1, such as 1e-6")
         self.budget: float = accuracy.positive("budget", 60.0)
-        self.output = _output(sections["output"], self.domain.interval)
+        self.output = read_output(sections["output"], self.domain, self.time)
         self.split: bool | None = sections["parallel"].flag("split")
         self.study = _study(sections["study"])
         self.petsc = _petsc(sections["petsc"])
+
+    @property
+    def usual_degree(self) -> int:
+        """The given degree, or else that of a run which no tolerance steers.
+
+        Odd degrees lose one order, and two more where the mesh or a coefficient varies.
+        """
+        varies = any("x" in value.names for value in self.parameters.values())
+        return self.domain.degree or (4 if varies or self.domain.pattern else 3)
 
     def changed(self, changes: Mapping[str, Any]) -> "Case":
         """Return the case with some entries, named "table.key", replaced."""
@@ -119,23 +107,6 @@ def read_constants(table: object) -> dict[str, float]:
     return constants
 
 
-def _time(section: Section) -> Time:
-    if "end" not in section:
-        raise section.error("end", "the time at which the run ends")
-    scheme = section.choice("scheme", SCHEMES)
-    stages = section.integer("stages", 1, limits.MOST_STAGES)
-    if scheme == "implicit-euler" and stages not in (None, 1):
-        raise section.error("stages", 'none for implicit Euler, or take scheme = "radau"')
-    iteration = section.choice("iteration", ("newton", "fixed-point"), "newton")
-    step = section.expression("step", ["dx", "cfl"]) if "step" in section else None
-    if iteration == "fixed-point" and step is None:
-        raise section.error("step", 'one for the fixed-point iteration, such as "dx/25"')
-    newton_tolerance = section.positive("newton_tolerance")
-    if newton_tolerance is not None and newton_tolerance >= 1:
-        raise section.error("newton_tolerance", "a relative change below 1, such as 1e-10")
-    return Time(section.positive("end"), step, scheme, stages, iteration, newton_tolerance)
-
-
 def _study(section: Section) -> dict[str, list[Any]]:
     study: dict[str, list[Any]] = {
         "cells": section.integers("cells", limits.FEWEST_CELLS, limits.MOST_CELLS),
@@ -155,25 +126,3 @@ def _petsc(section: Section) -> dict[str, Any]:
         if isinstance(value, Mapping | list | tuple):
             raise section.error(key, "a number, a quoted word, or true for an option without one")
     return {key.lstrip("-"): value for key, value in section.entries.items()}
-
-
-def _output(section: Section, interval: tuple[float, float]) -> Output:
-    points = section.integer("points", 2, limits.MOST_POINTS, 1024)
-    frames = section.integer("frames", 2, limits.MOST_FRAMES, 101)
-    if points * frames > limits.MOST_STORED_VALUES:
-        raise InputError(
-            f"{frames:,} frames of {points:,} points are over the limit of "
-            f"{limits.MOST_STORED_VALUES:,} values. Lower output.frames or output.points."
-        )
-    gauges = section.numbers("gauges")
-    if len(gauges) > limits.MOST_GAUGES or not all(interval[0] <= x <= interval[1] for x in gauges):
-        raise section.error("gauges", f"at most {limits.MOST_GAUGES} points of the interval")
-    return Output(
-        points,
-        frames,
-        gauges,
-        section.flag("plot", True),
-        section.flag("vtx", False),
-        section.flag("diagnostics", False),
-        section.positive("checkpoint_seconds", 30.0),
-    )

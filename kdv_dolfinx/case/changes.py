@@ -17,7 +17,7 @@ _STUDY_LISTS = ("cells", "steps", "degrees")
 def with_changes(tables: Tables, changes: Mapping[str, Any]) -> Tables:
     """Return the tables with some entries, named "table.key", replaced.
 
-    The name "exact" alone, with None or "none", removes that table.
+    The name "exact" or "boundary" alone, with None or "none", removes that table.
     """
     result = {name: copy.copy(table) for name, table in tables.items()}
     for name, table in tables.items():
@@ -31,6 +31,8 @@ def with_changes(tables: Tables, changes: Mapping[str, Any]) -> Tables:
     for path, value in changes.items():
         if path == "exact" and value in (None, "none"):
             _remove_exact(result)
+        elif path == "boundary" and value in (None, "none", "periodic"):
+            result.pop(path, None)
         else:
             _set(result, path, value)
     return result
@@ -59,6 +61,8 @@ def _mentions(value: Any, name: str) -> bool:
 def _surviving(name: str, table: Tables, new: Mapping[str, Any]) -> Tables:
     if name == "domain" and "mesh" in new:
         return {k: v for k, v in table.items() if k not in ("interval", "cells", "grade")}
+    if name == "output" and (given := new.keys() & {"times", "frames"}):
+        return {k: v for k, v in table.items() if k not in {"times", "frames"} - given}
     if name == "study" and any(key in new for key in _STUDY_LISTS):
         return _published_for(table, new.get("cells"))
     kind = next((k for k in KINDS if k in new), None) if name in ("initial", "exact") else None
@@ -89,7 +93,10 @@ def _set(tables: Tables, path: str, value: Any) -> None:
         place = f"{HOME_OF_KEY.get(key) or next(own, 'equation')}.{key}"
         raise InputError(f"{path!r} names no table. Write it as table.key, as in {place}.")
     for name in names:
-        if not isinstance(inner := tables.get(name, {}), Mapping):
+        inner = tables.get(name, {})
+        if names[0] == "boundary" and inner in ("open", "exact"):
+            inner = {}
+        if not isinstance(inner, Mapping):
             raise InputError(f"Cannot set {path}: {name} is not a table. Set {name} itself.")
         tables[name] = dict(inner)
         tables = tables[name]

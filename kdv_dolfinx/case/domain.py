@@ -10,8 +10,11 @@ from kdv_dolfinx import limits
 from kdv_dolfinx.case.section import Section
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression, parse
+from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.readers.mesh_files import clean_nodes, read_nodes
 
+BASES = ("elements", "fourier", "auto")
+_FEWEST_FLOATS = 1e4  # in a cell
 # max(0, s), mollified by the kernel 35/32 (1 - s^2)^3 on [-1, 1].
 _HINGE = (
     "piecewise({s} <= -1, 0, {s} >= 1, {s}, "
@@ -29,33 +32,41 @@ class Domain:
     """Where the equation is solved; `cells` and `degree` are None if the solver is to choose.
 
     Attributes:
-        pattern: The nodes of a given or graded mesh, which `nodes` refines or coarsens.
+        pattern: A given or graded mesh, which `mesh` refines or coarsens.
         radius: The paper's R, for the ramp weight and the smoothing sum.
+        penalty: Whether jumps of u_xx are penalised; None leaves that to the kind of mesh.
+        basis: "elements" or "fourier"; None leaves the choice to the solver.
     """
 
     interval: tuple[float, float]
+    periodic: bool
     cells: int | None
     degree: int | None
-    pattern: np.ndarray | None
+    pattern: Mesh | None
     weight: Expression | None
     radius: float
+    penalty: bool | None
+    basis: str | None
 
-    def nodes(self, cells: int) -> np.ndarray:
-        """Return the nodes of the mesh with this many cells."""
+    @property
+    def length(self) -> float:
+        return self.interval[1] - self.interval[0]
+
+    def mesh(self, cells: int) -> Mesh:
+        """Return the mesh with this many cells: uniform, or in the pattern's proportions."""
         if self.pattern is None:
-            nodes = np.linspace(*self.interval, cells + 1)
+            mesh = Mesh(np.linspace(*self.interval, cells + 1), self.periodic)
         else:
-            given = len(self.pattern) - 1
-            nodes = np.interp(np.arange(cells + 1) * given / cells, range(given + 1), self.pattern)
-        if np.diff(nodes).min() < 1e4 * np.spacing(np.abs(self.interval).max()):
+            mesh = self.pattern.resampled(cells)
+        if mesh.widths.min() < _FEWEST_FLOATS * np.spacing(np.abs(self.interval).max()):
             raise InputError(
                 f"Of {cells} cells on [{self.interval[0]:.15g}, {self.interval[1]:.15g}], some "
                 "are too narrow for floats. Use wider cells, or shift x to be nearer 0."
             )
-        return nodes
+        return mesh
 
 
-def read_domain(section: Section) -> Domain:
+def read_domain(section: Section, periodic: bool) -> Domain:
     """Check the table and read its mesh."""
     cells = section.integer("cells", limits.FEWEST_CELLS, limits.MOST_CELLS)
     pattern: np.ndarray | None
@@ -65,10 +76,19 @@ def read_domain(section: Section) -> Domain:
         cells = cells or len(pattern) - 1
     else:
         interval = section.interval("interval")
-        pattern = _graded_mesh(section, interval) if "grade" in section else None
+        pattern = _graded_mesh(section, interval, periodic) if "grade" in section else None
     radius = section.positive("radius", (interval[1] - interval[0]) / 4)
-    degree = section.integer("degree", 1, limits.HIGHEST_DEGREE)
-    return Domain(interval, cells, degree, pattern, _weight(section, interval, radius), radius)
+    return Domain(
+        interval,
+        periodic,
+        cells,
+        section.integer("degree", 1, limits.HIGHEST_DEGREE),
+        None if pattern is None else Mesh(pattern, periodic),
+        _weight(section, interval, radius),
+        radius,
+        section.flag("penalty"),
+        section.choice("basis", BASES),
+    )
 
 
 def _given_mesh(section: Section) -> np.ndarray:
@@ -91,10 +111,9 @@ def _given_mesh(section: Section) -> np.ndarray:
     return nodes
 
 
-def _graded_mesh(section: Section, interval: tuple[float, float]) -> np.ndarray:
+def _graded_mesh(section: Section, interval: tuple[float, float], periodic: bool) -> np.ndarray:
     """Return nodes whose spacing grows linearly away from a region, up to `ratio` times."""
-    keys = ("region", "ratio", "transition")
-    grade = Section("domain.grade", section.entries["grade"], section.constants, keys)
+    grade = section.inner("grade", ("region", "ratio", "transition"))
     left, right = grade.interval("region")
     if left < interval[0] or right > interval[1]:
         raise grade.error("region", "a part of the interval")
@@ -106,7 +125,8 @@ def _graded_mesh(section: Section, interval: tuple[float, float]) -> np.ndarray:
     edges = np.linspace(*interval, 2**14 + 1)
     for _ in range(3):  # each pass resolves a narrow region better
         x = (edges[1:] + edges[:-1]) / 2
-        away = np.abs((x - (left + right) / 2 + period / 2) % period - period / 2)
+        away = np.abs(x - (left + right) / 2)
+        away = np.minimum(away, period - away) if periodic else away
         spacing = 1 + (ratio - 1) * np.clip((away - (right - left) / 2) / transition, 0, 1)
         count = np.r_[0, np.cumsum(np.diff(edges) / spacing)]
         edges = np.interp(np.linspace(0, count[-1], len(edges)), count, edges)

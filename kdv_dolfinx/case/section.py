@@ -14,12 +14,13 @@ from kdv_dolfinx.expressions.expression import Expression, number, parse
 KEYS: dict[str, tuple[str, ...] | None] = {
     "constants": None,
     "equation": None,
-    "domain": ("interval", "cells", "mesh", "grade", "degree", "weight", "radius"),
+    "domain": ("interval", "cells", "mesh", "grade", "degree", "weight", "radius", "penalty", "basis"),
+    "boundary": ("left", "right"),
     "initial": None,
     "exact": None,
-    "time": ("end", "step", "scheme", "stages", "iteration", "newton_tolerance"),
+    "time": ("start", "end", "step", "scheme", "stages", "iteration", "newton_tolerance"),
     "accuracy": ("tolerance", "budget"),
-    "output": ("points", "frames", "gauges", "plot", "vtx", "diagnostics", "checkpoint_seconds"),
+    "output": ("points", "frames", "times", "gauges", "gauge_step", "measured", "plot", "vtx", "diagnostics", "checkpoint_seconds"),
     "parallel": ("split",),
     "study": ("cells", "steps", "degrees", "published"),
     "petsc": None,
@@ -34,6 +35,9 @@ _SYNONYMS = {
     "t_final": "end",
     "tmax": "end",
     "t": "end",
+    "t0": "start",
+    "t_start": "start",
+    "t_eval": "times",
     "tol": "tolerance",
     "rtol": "tolerance",
     "n": "cells",
@@ -85,6 +89,10 @@ class Section:
 
     def __contains__(self, key: str) -> bool:
         return key in self.entries
+
+    def inner(self, key: str, keys: Sequence[str] | None = None) -> "Section":
+        """Return an entry that is itself a table."""
+        return Section(f"{self.name}.{key}", self.entries[key], self.constants, keys)
 
     def error(self, key: str, expected: str) -> InputError:
         """Return the error for an entry that is missing or is not what was expected."""

@@ -1,0 +1,148 @@
+"""The [output] table: where and when the solution is recorded."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kdv_dolfinx import limits
+from kdv_dolfinx.case.domain import Domain
+from kdv_dolfinx.case.section import Section
+from kdv_dolfinx.case.time import Time
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.expressions.expression import Expression
+
+_SAME_TIME = 1e-9  # of the spacing, or of the duration
+
+
+@dataclass(frozen=True)
+class OutputTimes:
+    """The times of a record, in the order run: `spacing` apart from the start, or else `listed`.
+
+    Attributes:
+        with_end: Whether the end is one of them even where the spacing does not lead to it.
+    """
+
+    run: Time
+    spacing: float | None
+    listed: tuple[float, ...] = ()
+    with_end: bool = True
+
+    def __len__(self) -> int:
+        if self.spacing is None:
+            return len(self.times)
+        spacings = self.run.duration / self.spacing
+        if self.with_end:
+            return math.ceil(spacings - _SAME_TIME) + 1
+        return math.floor(spacings + _SAME_TIME) + 1
+
+    @functools.cached_property
+    def times(self) -> np.ndarray:
+        run = self.run
+        if self.spacing is None:
+            return np.unique([run.start, *self.listed, run.end])[:: run.direction]
+        times = run.at(np.arange(len(self)) * self.spacing)
+        if self.with_end or (len(self) - 1 + _SAME_TIME) * self.spacing >= run.duration:
+            times[-1] = run.end
+        return times
+
+    @functools.cached_property
+    def elapsed(self) -> np.ndarray:
+        return np.abs(self.times - self.run.start)
+
+    def count_until(self, elapsed: float) -> int:
+        """Return how many of the times a run has passed."""
+        return int(self.elapsed.searchsorted(elapsed, "right"))
+
+    def spaced(self, spacing: float | None) -> "OutputTimes":
+        """Return the times with the spacing of a shorter run, which this one extends."""
+        return replace(self, spacing=spacing)
+
+
+@dataclass(frozen=True)
+class Output:
+    """The [output] table.
+
+    Attributes:
+        gauge_times: When the gauges are sampled, if they have a rate of their own.
+        measured: For each gauge its measured record in t, or None; empty if there are none.
+    """
+
+    points: int
+    frame_times: OutputTimes
+    gauges: list[float]
+    gauge_times: OutputTimes | None
+    measured: list[Expression | None]
+    plot: bool
+    vtx: bool
+    diagnostics: bool
+    checkpoint_seconds: float
+
+    @property
+    def frames(self) -> int:
+        return len(self.frame_times)
+
+
+def read_output(section: Section, domain: Domain, time: Time) -> Output:
+    points = section.integer("points", 2, limits.MOST_POINTS, 1024)
+    frame_times = _frame_times(section, time)
+    if points * len(frame_times) > limits.MOST_STORED_VALUES:
+        raise InputError(
+            f"{len(frame_times):,} frames of {points:,} points are over the limit of "
+            f"{limits.MOST_STORED_VALUES:,} values. Lower output.frames or output.points."
+        )
+    gauges, (left, right) = section.numbers("gauges"), domain.interval
+    if len(gauges) > limits.MOST_GAUGES or not all(left <= x <= right for x in gauges):
+        raise section.error("gauges", f"at most {limits.MOST_GAUGES} points of the interval")
+    return Output(
+        points,
+        frame_times,
+        gauges,
+        _gauge_times(section, time, len(gauges)),
+        _measured(section, len(gauges)),
+        section.flag("plot", True),
+        section.flag("vtx", False),
+        section.flag("diagnostics", False),
+        section.positive("checkpoint_seconds", 30.0),
+    )
+
+
+def _frame_times(section: Section, time: Time) -> OutputTimes:
+    if "times" not in section:
+        frames = section.integer("frames", 2, limits.MOST_FRAMES, 101)
+        return OutputTimes(time, time.duration / (frames - 1))
+    if "frames" in section:
+        raise InputError("[output] has both times and frames. Remove one.")
+    listed, slack = np.array(section.numbers("times")), _SAME_TIME * time.duration
+    elapsed = time.direction * (listed - time.start)
+    if len(outside := listed[(elapsed < -slack) | (elapsed > time.duration + slack)]):
+        raise InputError(
+            f"output.times has t = {outside[0]:g}, and the run goes from {time.start:g} to "
+            f"{time.end:g}. Remove that time, or change time.start or time.end."
+        )
+    if len(listed) > limits.MOST_FRAMES:
+        raise section.error("times", f"at most {limits.MOST_FRAMES:,} times")
+    inside = (elapsed > slack) & (elapsed < time.duration - slack)
+    return OutputTimes(time, None, tuple(listed[inside].tolist()))
+
+
+def _gauge_times(section: Section, time: Time, gauges: int) -> OutputTimes | None:
+    if (step := section.positive("gauge_step")) is None:
+        return None
+    if not gauges:
+        raise InputError("output.gauge_step is given without gauges. List them in output.gauges.")
+    shortest = time.duration * gauges / limits.MOST_GAUGE_VALUES
+    if not shortest <= step <= time.duration:
+        raise section.error("gauge_step", f"a time from {shortest:.3g} to {time.duration:g}")
+    return OutputTimes(time, step, with_end=False)
+
+
+def _measured(section: Section, gauges: int) -> list[Expression | None]:
+    records = section.items("measured")
+    if records and len(records) != gauges:
+        raise section.error("measured", f'an expression in t, or "none", for each of {gauges} gauges')
+    return [
+        None if record in (None, "none") else section.expression("measured", "t", record)
+        for record in records
+    ]

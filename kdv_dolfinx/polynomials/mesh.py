@@ -1,0 +1,45 @@
+"""A mesh of an interval, as a value."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+_ROUND_OFF = 8 * np.finfo(float).eps
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Cells between increasing nodes. On a periodic mesh the first and the last are one point."""
+
+    nodes: np.ndarray
+    periodic: bool = True
+
+    @property
+    def cells(self) -> int:
+        return len(self.nodes) - 1
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return float(self.nodes[0]), float(self.nodes[-1])
+
+    @functools.cached_property
+    def widths(self) -> np.ndarray:
+        return np.diff(self.nodes)
+
+    @functools.cached_property
+    def is_uniform(self) -> bool:
+        return bool(np.ptp(self.widths) <= _ROUND_OFF * np.abs(self.interval).max())
+
+    @property
+    def centres(self) -> np.ndarray:
+        return self.nodes[:-1] + self.widths / 2
+
+    def cells_within(self, interval: tuple[float, float]) -> range:
+        """Return the cells of a part of the mesh whose ends are nodes."""
+        return range(*self.centres.searchsorted(interval).tolist())
+
+    def resampled(self, cells: int) -> "Mesh":
+        """Return the mesh of this many cells whose widths vary in the same proportions."""
+        places = np.arange(cells + 1) * self.cells / cells
+        return Mesh(np.interp(places, range(self.cells + 1), self.nodes), self.periodic)
