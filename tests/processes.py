@@ -16,19 +16,19 @@ import itertools, pathlib, sys, time
 from kdv_dolfinx.runtime.environment import launcher_rank, start
 start()
 from kdv_dolfinx.cli import main
-from kdv_dolfinx.drivers.attempt import Attempt
+from kdv_dolfinx.drivers.elements import ElementIntegrator
 from kdv_dolfinx.runtime.signals import stop_requested
 
-steps, advance = itertools.count(1), Attempt.advance
+steps, advance = itertools.count(1), ElementIntegrator.advance
 
-def held(attempt):
-    advance(attempt)
+def held(integrator, frame_time):
+    advance(integrator, frame_time)
     if next(steps) == int(sys.argv[1]):
         pathlib.Path(f"held-{launcher_rank()}").touch()
         while not stop_requested():
             time.sleep(0.01)
 
-Attempt.advance = held
+ElementIntegrator.advance = held
 sys.exit(main(sys.argv[2:]))
 """
 

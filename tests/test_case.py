@@ -8,7 +8,6 @@ import pytest
 
 from kdv_dolfinx import InputError, limits
 from kdv_dolfinx.case.builtin import builtin_cases
-from kdv_dolfinx.case.case import Output
 from kdv_dolfinx.case.loading import load_case, parse_changes
 from kdv_dolfinx.case.section import KEYS
 from kdv_dolfinx.case.source import Family, SampleFile
@@ -82,6 +81,11 @@ def load(tmp_path):
     return load
 
 
+def output_entries(case):
+    keys = ("points", "frames", "gauges", "plot", "vtx", "diagnostics", "checkpoint_seconds")
+    return tuple(getattr(case.output, key) for key in keys)
+
+
 def test_every_key_is_read(load, tmp_path):
     case = load(text=FULL)
     domain, time = case.domain, case.time
@@ -94,7 +98,7 @@ def test_every_key_is_read(load, tmp_path):
     assert (time.end, time.step(dx=1), time.scheme, time.stages) == (2, 0.5, "radau", 2)
     assert (time.iteration, time.newton_tolerance) == ("fixed-point", 1e-9)
     assert (case.tolerance, case.budget, case.split) == (1e-4, 5, False)
-    assert case.output == Output(100, 3, [0, np.pi], False, True, True, 7)
+    assert output_entries(case) == (100, 3, [0, np.pi], False, True, True, 7)
     assert (case.study["steps"], case.petsc) == (["dx/2", 0.1], {"snes_monitor": True})
     unread = {key for name, keys in KEYS.items() for key in keys or () if f"\n{key} =" not in FULL}
     assert unread == {"mesh"}
@@ -104,7 +108,7 @@ def test_defaults(load):
     case = load()
     assert (case.title, case.form, case.exact, case.tolerance) == ("wave", "kdv", None, None)
     assert case.domain.cells is case.domain.weight is case.time.step is case.time.scheme is None
-    assert case.output == Output(1024, 101, [], True, False, False, 30)
+    assert output_entries(case) == (1024, 101, [], True, False, False, 30)
 
 
 def test_the_reference_names_every_key():
@@ -143,7 +147,7 @@ def test_built_in_cases_load(name):
         ("domain.weight=x", "positive on the whole interval"),
         ("domain.grade=3", "must be a table"),
         ("domain.grade.region=[5,15]", "a part of the interval"),
-        ("time.end=0", "positive"),
+        ("time.end=0", "differs from the start"),
         ("time.end=inf", "finite"),
         ("time.end=0,5", "decimals with a point"),
         ("time.end=2024-01-01", "not a number"),
@@ -258,7 +262,7 @@ def test_paths_follow_the_file_and_those_set_follow_the_shell(load, tmp_path, mo
 @pytest.mark.parametrize("name", ["graded.csv", "meshes/line.msh"])
 def test_refining_a_given_mesh_halves_its_cells(load, name):
     domain = load(f"domain.mesh={name}").domain
-    given, finer = domain.nodes(domain.cells), domain.nodes(2 * domain.cells)
+    given, finer = domain.mesh(domain.cells).nodes, domain.mesh(2 * domain.cells).nodes
     assert finer[::2] == pytest.approx(given)
     assert finer[1::2] == pytest.approx((given[1:] + given[:-1]) / 2)
 
@@ -270,7 +274,9 @@ def test_a_mesh_must_agree_with_the_interval(load):
 
 @pytest.mark.parametrize("region", [(-1, 1), (8, 10)])
 def test_grading_is_finest_in_its_region_and_smooth_across_the_seam(load, region):
-    nodes = load(f"domain.grade.region={list(region)}", "domain.grade.ratio=5").domain.nodes(400)
+    nodes = (
+        load(f"domain.grade.region={list(region)}", "domain.grade.ratio=5").domain.mesh(400).nodes
+    )
     widths, inside = np.diff(nodes), (region[0] <= nodes[:-1]) & (nodes[1:] <= region[1])
     assert (nodes[0], nodes[-1]) == (-10, 10)
     assert widths[inside] == pytest.approx(widths.max() / 5, rel=1e-3)

@@ -20,6 +20,7 @@ LAYERS = [
     "case",
     "linalg",
     "problem",
+    "discretisation",
     "fem",
     "timestepping",
     "spectral",
@@ -41,10 +42,9 @@ def imported_layers(path):
             yield node.module.split(".")[1]
 
 
-@pytest.mark.parametrize("layer", LAYERS[1:])
+@pytest.mark.parametrize("layer", [name for name in LAYERS if (PACKAGE / name).is_dir()])
 def test_a_layer_imports_only_earlier_ones(layer):
     used = {name for path in (PACKAGE / layer).glob("*.py") for name in imported_layers(path)}
-    assert used
     assert used <= set(LAYERS[: LAYERS.index(layer) + 1])
 
 

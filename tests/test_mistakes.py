@@ -8,8 +8,9 @@ import pytest
 import kdv_dolfinx as kdv
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
+from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
 from kdv_dolfinx.diagnostics.exact_check import exact_warnings
-from kdv_dolfinx.diagnostics.jumps import coefficient_jumps, data_warnings
+from kdv_dolfinx.diagnostics.jumps import data_warnings
 from kdv_dolfinx.problem.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::kdv_dolfinx.KdVWarning")
@@ -169,9 +170,11 @@ def test_the_linear_weight_warns_only_if_the_wave_reaches_the_seam():
     [
         ("dispersion", "where(abs(x - 5) < 5, 1, 2)", False, "jumps near"),
         ("dispersion", "where(3.3 < x < 7, 1.1, 1)", False, "jumps near"),
-        ("dispersion", "2 + abs(sin(pi*(x - 3)/40))", False, "kink near x = 3,"),
+        ("weight", "2 + abs(sin(pi*(x - 3)/40))", False, "kink near x = 3,"),
+        ("dispersion", "2 + abs(sin(pi*(x - 3)/40))", False, None),
         ("dispersion", "2 + x/20", True, None),
-        ("dispersion", "1 + x^2/400", True, None),
+        ("weight", "1 + x^2/400", True, None),
+        ("dispersion", "1 + x^2/400", False, None),
         ("dispersion", "2 + tanh(100*(x^2 - 25))", False, None),
         ("nonlinearity", "2 + sin(2*pi*t)*sign(x - 1)", True, "jumps near x = 1,"),
         ("nonlinearity", "1 + abs(x)/20", False, None),

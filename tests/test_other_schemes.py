@@ -14,6 +14,7 @@ from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.errors import InputError, SolverError
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.polynomials.fit import fit_function
+from kdv_dolfinx.polynomials.mesh import Mesh
 
 # Coarse meshes are what these tests are about.
 pytestmark = pytest.mark.filterwarnings("ignore::kdv_dolfinx.errors.KdVWarning")
@@ -108,7 +109,7 @@ def test_ldg_conserves_mass_and_dissipates(dispersion):
 
 
 def test_quadratic_splines_are_c1_on_an_uneven_mesh():
-    space = Space(MPI.COMM_SELF, random_nodes(9), ("C1",), 2)
+    space = Space(MPI.COMM_SELF, Mesh(random_nodes(9)), ("C1",), 2)
     assert space.size == 9
     spline = space.piecewise(np.random.default_rng(2).normal(size=9), 1)
     for function in (spline, spline.derivative()):

@@ -13,7 +13,7 @@ from processes import assert_one_error, contents, ended, flags, held, started, w
 
 import kdv_dolfinx as kdv
 from kdv_dolfinx.case.changes import with_changes
-from kdv_dolfinx.drivers.attempt import Attempt
+from kdv_dolfinx.drivers.elements import ElementIntegrator
 from kdv_dolfinx.output.frames import read_frames
 
 pytestmark = pytest.mark.filterwarnings("ignore::kdv_dolfinx.KdVWarning")
@@ -189,8 +189,8 @@ def test_refused_extension_changes_nothing(tmp_path, command):
 def test_larger_budget_takes_up_a_missed_tolerance(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         # By this clock, everything after the first attempt is over the budget.
-        outcome, late = Attempt.outcome, []
-        patch.setattr(Attempt, "outcome", lambda self: late.append(1) or outcome(self))
+        outcome, late = ElementIntegrator.outcome, []
+        patch.setattr(ElementIntegrator, "outcome", lambda self: late.append(1) or outcome(self))
         clock = itertools.count(0, 1e-6)
         patch.setattr(
             "kdv_dolfinx.drivers.attempts.solving_time", lambda: next(clock) + 1e6 * len(late)
@@ -214,9 +214,11 @@ def test_resume_needs_only_the_folder(tmp_path):
 
 
 def test_signal_after_the_last_step_still_reaches_a_script(tmp_path, monkeypatch):
-    outcome = Attempt.outcome
+    outcome = ElementIntegrator.outcome
     monkeypatch.setattr(
-        Attempt, "outcome", lambda self: signal.raise_signal(signal.SIGINT) or outcome(self)
+        ElementIntegrator,
+        "outcome",
+        lambda self: signal.raise_signal(signal.SIGINT) or outcome(self),
     )
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:

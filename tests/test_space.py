@@ -8,8 +8,10 @@ import ufl
 import kdv_dolfinx
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.fem.mesh import periodic_mesh
+from kdv_dolfinx.fem.projection import project
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.polynomials.fit import fit_function, fit_samples
+from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule
 
 SELF = MPI.COMM_SELF
@@ -22,6 +24,10 @@ def nodes_of(cells, even, interval=(0, 2 * np.pi)):
             np.random.default_rng(cells).uniform(-0.25, 0.25, cells - 1) * np.diff(nodes)[0]
         )
     return nodes
+
+
+def mesh_of(cells, even):
+    return Mesh(nodes_of(cells, even))
 
 
 def random_function(space):
@@ -48,7 +54,7 @@ def test_the_seam_is_an_interior_facet():
 @pytest.mark.parametrize("even", [True, False])
 @pytest.mark.parametrize("degree", [2, 3, 4, 5, 9, 12, 16])
 def test_value_and_slope_are_continuous_at_every_node_and_the_seam(degree, even):
-    u = random_function(Space(SELF, nodes_of(9, even), ("C1",), degree))
+    u = random_function(Space(SELF, mesh_of(9, even), ("C1",), degree))
     assert jumps(u) < 1e-12
     assert jumps(u.derivative()) < 1e-10
     assert jumps(u.derivative().derivative()) > 0.01
@@ -56,16 +62,16 @@ def test_value_and_slope_are_continuous_at_every_node_and_the_seam(degree, even)
 
 @pytest.mark.parametrize(("degree", "even"), [(3, True), (3, False), (12, False)])
 def test_projection_keeps_a_member_of_the_space(degree, even):
-    space = Space(SELF, nodes_of(3, even), ("C1",), degree)
+    space = Space(SELF, mesh_of(3, even), ("C1",), degree)
     u = random_function(space)
-    assert space.piecewise(space.project(u), 1).distance(u) < 1e-10
+    assert space.piecewise(project(space, u)[0], 1).distance(u) < 1e-10
 
 
 @pytest.mark.parametrize("even", [True, False])
 def test_projection_converges_at_order_degree_plus_one(even):
     data = fit_function(lambda x: np.exp(np.sin(x)), (0, 2 * np.pi), where="data")
-    spaces = [Space(SELF, nodes_of(cells, even), ("C1",), 3) for cells in (64, 256)]
-    coarse, fine = (s.piecewise(s.project(data), 1).distance(data) for s in spaces)
+    spaces = [Space(SELF, mesh_of(cells, even), ("C1",), 3) for cells in (64, 256)]
+    coarse, fine = (s.piecewise(project(s, data)[0], 1).distance(data) for s in spaces)
     assert 3.7 < np.log(coarse / fine) / np.log(4) < 4.3
 
 
@@ -73,7 +79,7 @@ def test_projection_converges_at_order_degree_plus_one(even):
 def test_the_papers_identity(degree, even):
     """(w_x, (phi w)_xx) = 3/2 (w_x^2, phi_x) - 1/2 (w^2, phi_xxx), for any w that is C1."""
     nodes = nodes_of(12, even)
-    w = random_function(Space(SELF, nodes, ("C1",), degree))
+    w = random_function(Space(SELF, Mesh(nodes), ("C1",), degree))
     y, weights = gauss_rule(20)
     x = (nodes[:-1, None] + np.diff(nodes)[:, None] * y).ravel()
     dx = (np.diff(nodes)[:, None] * weights).ravel()

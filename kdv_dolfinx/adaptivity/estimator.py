@@ -1,63 +1,75 @@
-"""What the differences between successive attempts say about the last one's error."""
+"""The a posteriori error estimate: Richardson's, from the distances between successive attempts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-_LEAST_GAIN = 5.0
+LEAST_GAIN = 4.0  # enough to tell two attempts apart, at little more than the cost of the coarser
 _MOST_GAIN = 3000.0
+_MOST_TRUSTED_GAIN = 30.0  # no error is extrapolated further than this
+_SAFETY = 1.5
+_SLOWEST_REDUCTION = 1.25
+_LONGEST_MEMORY = 3  # attempts over which a slow trend is looked for
+_LEAST_EFFICIENCY = (0.7, 0.4)  # one poor step may be chance; a second shows slow convergence
+_SLOW_EFFICIENCY = 0.5
+_HEADROOM = 0.7  # of the goal, which the next estimate is aimed at
+_STALL_RATIO = 0.5
+_ROUND_OFF = (1e-11, 1e-8)  # a plateau below these, over two and over three distances
 
 
-@dataclass(frozen=True)
-class Evidence:
+@dataclass
+class RichardsonEstimator:
     """For each attempt after the first, how it compares with the one before.
 
     Attributes:
-        gains: The factor by which it was meant to lower the error.
+        gains: The factor by which its local errors were smaller.
         differences: The relative L2 distance between their results.
     """
 
-    gains: list[float]
-    differences: list[float]
+    gains: list[float] = field(default_factory=list)
+    differences: list[float] = field(default_factory=list)
+
+    def add(self, gain: float, difference: float) -> None:
+        self.gains.append(max(gain, _SLOWEST_REDUCTION))
+        self.differences.append(difference)
 
     def efficiency(self) -> float:
         """Return the observed order of convergence, as a fraction of the expected one."""
         differences, gains = self.differences, self.gains
         if len(differences) < 2 or not all(differences):
-            return 0.8
+            return 1.0
         # One lucky attempt must not hide a slow trend.
         return min(
             math.log(differences[-1 - back] / differences[-1])
             / math.log(math.prod(gains[-1 - back : -1]))
-            for back in range(1, min(len(differences), 4))
+            for back in range(1, min(len(differences), _LONGEST_MEMORY + 1))
         )
 
-    def estimate(self, missed: float, rough: bool) -> float:
-        """Return the error, given how much of the data the mesh misses and whether it is rough."""
+    def is_slow(self) -> bool:
+        return self.efficiency() < _SLOW_EFFICIENCY
+
+    def estimate(self) -> float:
+        """Return the last attempt's error."""
         difference = self.differences[-1]
-        reduction = self.gains[-1] ** min(max(self.efficiency(), 0), 1)
-        if rough and missed > difference / 100:
-            reduction = 1  # a kink converges slowly, whatever two attempts suggest
-        # If the error fell by less than half, the difference is less than what remains.
-        estimate = min(difference / min(max(reduction - 1, 0.25), 1), max(difference, 1))
+        gain = min(self.gains[-1], _MOST_TRUSTED_GAIN)
+        reduction = max(gain ** min(max(self.efficiency(), 0), 1), _SLOWEST_REDUCTION)
+        estimate = min(_SAFETY * difference / (reduction - 1), max(difference, 1))
         if len(self.differences) > 1:
-            # Two attempts can agree by chance, so believe no faster convergence than expected.
-            estimate = max(estimate, self.differences[-2] / math.prod(self.gains[-2:]))
-        return max(estimate, missed)
+            # Two attempts can agree by chance. Gains can be squared by superconvergence, no more.
+            estimate = max(estimate, self.differences[-2] / math.prod(self.gains[-2:]) ** 2)
+        return estimate
 
     def is_stalled(self) -> bool:
         """Return whether the differences have stopped falling, at the size of round-off."""
-        recent = self.differences[-3:]
-        if len(recent) > 1 and 0.5 * recent[-2] <= recent[-1] < 1e-11:
-            return True
-        return len(recent) == 3 and 0.5 * recent[0] <= recent[-1] < 1e-8
+        last = self.differences[-1:]
+        return any(
+            _STALL_RATIO * earlier <= last[0] < level
+            for earlier, level in zip(self.differences[-2::-1], _ROUND_OFF, strict=False)
+        )
 
-    def next_gain(self, goal: float) -> float:
-        """Return the gain that should make the next attempt, or the one after, confirm the goal."""
-        if not self.differences:
-            return _LEAST_GAIN
-        # One poor step may be chance; a second shows slow convergence.
-        efficiency = min(max(self.efficiency(), 0.4 if len(self.gains) > 2 else 0.7), 1)
-        error = self.differences[-1] / self.gains[-1] ** efficiency
-        if error < goal:
-            return _LEAST_GAIN
-        return min(max(2 * error / goal, _LEAST_GAIN) ** (1 / efficiency), _MOST_GAIN)
+    def next_gain(self, estimate: float | None, goal: float) -> float:
+        """Return the gain that should bring the next attempt's estimate below the goal."""
+        if estimate is None:
+            return LEAST_GAIN
+        efficiency = min(max(self.efficiency(), _LEAST_EFFICIENCY[len(self.gains) > 2]), 1)
+        gain = (estimate / (_HEADROOM * goal)) ** (1 / efficiency)
+        return min(max(gain, LEAST_GAIN), _MOST_GAIN)

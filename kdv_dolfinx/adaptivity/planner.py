@@ -1,163 +1,170 @@
-"""Choose what a case leaves open: a first resolution, and finer ones after it."""
+"""Choose what a case leaves open on elements: a first resolution, and finer ones after it."""
 
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from kdv_dolfinx import limits
-from kdv_dolfinx.polynomials.piecewise import Piecewise, unresolved_part
+from kdv_dolfinx.adaptivity.goal import Goal
+from kdv_dolfinx.adaptivity.mesh_controllers import AdaptiveMesh, FixedMesh
+from kdv_dolfinx.adaptivity.mesh_design import MeshDesigner
+from kdv_dolfinx.adaptivity.plan import ElementPlan
+from kdv_dolfinx.adaptivity.search import FEWEST_CHOSEN_CELLS
+from kdv_dolfinx.discretisation import Outcome, Stored
+from kdv_dolfinx.polynomials.mesh import Mesh
+from kdv_dolfinx.polynomials.piecewise import unresolved_part
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.timestepping.integrator import Plan, odd
+from kdv_dolfinx.timestepping.error_scale import ErrorScale
 from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, collocation
 
-DEFAULT_TOLERANCE = 1e-6
-FEWEST_CHOSEN_CELLS = 16
-# The first attempt's local targets, as fractions of the error that it aims at.
-_SPACE_SHARE = 0.8
-_NEWTON_SHARE = 0.003
+# The first attempt's local bounds, as multiples of the error that the second aims at.
+_SPACE_SHARE, _TIME_SHARE, _NEWTON_SHARE = 0.8, 1.0, 0.003
+_LOOSEST_NEWTON_AIM = 1e-4
+_STRICTEST_AIM, _STRICTEST_NEWTON = 1e-12, 1e-15
+_ROUND_OFF = 1e-15
+# High orders win at all but loose tolerances; even degrees have no spurious null vector.
+_HIGH_DEGREE, _LOW_DEGREE, _LOW_DEGREE_GOAL = 10, 6, 2e-3
+_DEGREES_ON_GIVEN_CELLS = range(4, 15, 2)
+_STAGES_WITH_GIVEN_STEP, _STAGES_WITHOUT_TOLERANCE = 4, 3
+_RAISE = 2  # by which a degree or the stages go up
 _LEAST_RATIO = 1.15
-_UNSEEN = 0.1
+_MOST_CELL_RATIO, _MOST_STEP_RATIO = 4, 16  # of one refinement
+_UNIFORM_GROWTH = 2**0.6  # uniform meshes within this factor of a later one give way to it
+_HALVING_ORDER = 2  # the order that halving is sure to show
 
 
 class Planner:
-    """Knows which parts of the resolution are the solver's to choose.
+    """Plans the attempts on elements."""
 
-    Attributes:
-        tolerance: The accuracy that the result must have, or None.
-        goal: The accuracy that the open parts aim at.
-    """
-
-    def __init__(self, problem: Problem, ranks: int) -> None:
-        self._problem, case = problem, problem.case
+    def __init__(self, problem: Problem, goal: Goal, ranks: int) -> None:
+        self.problem, self.goal, case = problem, goal, problem.case
         self._fewest_cells = max(FEWEST_CHOSEN_CELLS, limits.FEWEST_CELLS * ranks)
-        self.open_cells, self.open_step = case.domain.cells is None, case.time.step is None
-        all_open = self.open_cells and self.open_step
-        self.tolerance = case.tolerance or (DEFAULT_TOLERANCE if all_open else None)
-        self._scheme = "gauss" if case.time.scheme in (None, "gauss") else "radau"
-        self._stages = 1 if case.time.scheme == "implicit-euler" else case.time.stages
-        if case.time.iteration == "fixed-point" and not case.time.scheme and not self._stages:
-            self._scheme, self._stages = "radau", 1
-        # Odd degrees lose one order, and two more where the mesh or a coefficient varies.
-        varies = any("x" in value.names for value in problem.equation.coefficients.values())
-        self._degree = 4 if varies or case.domain.pattern is not None else 3
-        self._open_degree = bool(self.tolerance) and not (self.open_cells or case.domain.degree)
-        self._open_stages = bool(self.tolerance) and not (self.open_step or self._stages)
-        # Without a tolerance, the open part should not be what limits the accuracy.
-        order = collocation(self._scheme, self._stages or 4).order
-        self.goal = self.tolerance or {1: 1e-3, 2: 1e-5, 3: 1e-6}.get(order, 1e-8)
-        if self.tolerance:
-            # A high mean level would meet the tolerance with any wave on top of it.
-            strict = self.tolerance * 3 * problem.initial.wave_share()
-            self.goal = min(self.tolerance, max(strict, 1e-10))
+        scheme, self._stages = case.time.runge_kutta()
+        self._scheme = scheme or ("gauss" if case.domain.periodic else "radau")
+        self._open_degree = bool(goal.tolerance) and not (goal.open_cells or case.domain.degree)
+        self._open_stages = bool(goal.tolerance) and not (goal.open_step or self._stages)
 
-    @property
-    def is_fixed(self) -> bool:
-        """Whether one run, as the case states it, is all there is to do."""
-        return not (self.tolerance or self.open_cells or self.open_step)
-
-    def first(self, aim: float, most_cells: int) -> Plan:
-        """Return the plan that adapts as it goes, for an error near `aim`."""
-        case = self._problem.case
-        cells, degree, given_tolerance = (
-            case.domain.cells,
-            case.domain.degree,
-            case.time.newton_tolerance,
-        )
-        if cells and self.is_fixed:
-            return Plan(
-                cells, degree or self._degree, self._scheme, self._stages or 3, given_tolerance
-            )
-        aim = max(aim, 1e-12)
-        unresolved, most_cells = _SPACE_SHARE * aim, max(most_cells, self._fewest_cells)
+    def first_plan(self, aim: float, most_size: int) -> ElementPlan:
+        goal, case = self.goal, self.problem.case
+        cells, degree = case.domain.cells, case.usual_degree
+        stages, newton_tolerance = self._stages, case.time.newton_tolerance
+        if goal.is_fixed:
+            stages = stages or _STAGES_WITHOUT_TOLERANCE
+            return ElementPlan(cells, degree, self._scheme, stages, newton_tolerance)
+        aim = max(aim, _STRICTEST_AIM)
         if cells is None:
-            degree = degree or (6 if self.goal > 2e-3 else 10)
-            cells = self._enough_cells(degree, unresolved, most_cells)
+            low = goal.error > _LOW_DEGREE_GOAL
+            degree = case.domain.degree or (_LOW_DEGREE if low else _HIGH_DEGREE)
         elif self._open_degree:
-            enough = (p for p in range(4, 14, 2) if self._data_error(cells, p) < unresolved)
-            degree = next(enough, 14)
-        stages = self._stages or (DENSE_STAGES if self.open_step else 4 if self.tolerance else 3)
-        newton_tolerance = max(_NEWTON_SHARE * min(aim, 1e-4), 1e-15)
-        if case.time.iteration == "fixed-point" or stages == 1:
-            newton_tolerance = 0  # their many small steps keep the solver's own default
-        return Plan(
+            degree = self._degree_for_data(cells, _SPACE_SHARE * aim)
+        if goal.open_step:
+            stages = stages or DENSE_STAGES
+        stages = stages or (
+            _STAGES_WITH_GIVEN_STEP if goal.tolerance else _STAGES_WITHOUT_TOLERANCE
+        )
+        if not (newton_tolerance or case.time.iteration == "fixed-point" or stages == 1):
+            # The many small steps of those keep the solver's own default.
+            newton_tolerance = max(_NEWTON_SHARE * min(aim, _LOOSEST_NEWTON_AIM), _STRICTEST_NEWTON)
+        return ElementPlan(
             cells,
-            degree or self._degree,
+            degree,
             self._scheme,
             stages,
-            given_tolerance or newton_tolerance or None,
+            newton_tolerance,
             aim=aim,
-            unresolved=unresolved,
-            most_cells=odd(most_cells) if self.open_cells else 0,
+            step_bound=_TIME_SHARE * aim,
+            mesh_bound=_SPACE_SHARE * aim,
+            most_cells=most_size,
         )
 
-    def _data_error(self, cells: int, degree: int) -> float:
-        data = self._problem.initial
-        projected = data.projected(self._problem.case.domain.nodes(cells), degree)
-        return max(projected.distance(data), unresolved_part(projected.energies()))
+    def _degree_for_data(self, cells: int, bound: float) -> int:
+        data, nodes = self.problem.initial_on_line, self.problem.mesh(cells).nodes
+        for degree in _DEGREES_ON_GIVEN_CELLS:
+            projected = data.projected(nodes, degree)
+            if max(projected.distance(data), unresolved_part(projected.energies())) < bound:
+                break
+        return degree
 
-    def _enough_cells(self, degree: int, target: float, most: int) -> int:
-        cells = self._fewest_cells
-        while cells < most and (excess := 2 * self._data_error(cells, degree) / target) > 1:
-            cells = math.ceil(cells * np.clip(excess ** (1 / degree), _LEAST_RATIO, 4))
-        # Quadrature must at least see each feature of the coefficients.
-        for profile in self._problem.profiles:
-            while cells < most and self._missed(profile, cells, degree) > _UNSEEN:
-                cells *= 2
-        return odd(min(cells, most))
+    def mesh_controller(self, plan: ElementPlan, scale: ErrorScale) -> FixedMesh | AdaptiveMesh:
+        if plan.cells:
+            return FixedMesh(self.problem.mesh(plan.cells))
+        periodic = self.problem.case.domain.periodic
+        guides = [(time, Mesh(nodes, periodic)) for time, nodes in plan.guide_meshes]
+        return AdaptiveMesh(self._designer(plan), plan.mesh_bound, scale, guides, plan.guided_until)
 
-    def _missed(self, function: Piecewise, cells: int, degree: int) -> float:
-        return function.projection_error(self._problem.case.domain.nodes(cells), degree)
+    def _designer(self, plan: ElementPlan) -> MeshDesigner:
+        return MeshDesigner(self.problem, plan.degree, self._fewest_cells, plan.most_cells)
 
-    def data_miss(self, plan: Plan) -> tuple[float, bool]:
-        """Return how much of the data a plan's first mesh misses, and whether it is rough."""
-        coarse, fine = (
-            self._missed(self._problem.initial, cells, plan.degree)
-            for cells in (plan.cells, odd(4 * plan.cells))
-        )
-        return coarse, fine > max(coarse / 4 ** min(3.5, plan.degree), 1e-11)
+    def refinable(self, plan: ElementPlan) -> tuple[bool, bool]:
+        higher_degree = self._open_degree and plan.degree + _RAISE <= limits.HIGHEST_DEGREE
+        more_stages = self._open_stages and plan.stages + _RAISE <= limits.MOST_STAGES
+        return self.goal.open_cells or higher_degree, self.goal.open_step or more_stages
 
-    def can_refine(self, plan: Plan) -> tuple[bool, bool]:
-        """Return whether `finer` would refine in space, and in time."""
-        return (
-            self.open_cells or (self._open_degree and plan.degree + 2 <= limits.HIGHEST_DEGREE),
-            self.open_step or (self._open_stages and plan.stages + 2 <= limits.MOST_STAGES),
-        )
-
-    def ratios(self, plan: Plan, gain: float) -> tuple[float, float]:
+    def _ratios(self, plan: ElementPlan, gain: float) -> tuple[float, float]:
         """Return the factors on the cells and the steps that divide the error by `gain`."""
         order = collocation(plan.scheme, plan.stages).reliable_order
         space, time = (max(gain ** (1 / q), _LEAST_RATIO) for q in (plan.degree, order))
-        return space if self.open_cells else 1, time if self.open_step else 1
+        return space if self.goal.open_cells else 1, time if self.goal.open_step else 1
 
-    def finer(self, plan: Plan, gain: float) -> Plan:
-        """Return a finished attempt's plan, refined throughout in all that is open."""
-        in_space, in_time = self.can_refine(plan)
-        finer = scaled(plan, *self.ratios(plan, gain))
+    def cost_ratio(self, outcome: Outcome[ElementPlan], gain: float) -> float:
+        space, time = self._ratios(outcome.plan, gain)
+        return space * time if space <= _MOST_CELL_RATIO and time <= _MOST_STEP_RATIO else math.inf
+
+    def finer_plan(self, outcome: Outcome[ElementPlan], gain: float) -> ElementPlan:
+        plan = outcome.plan
+        in_space, in_time = self.refinable(plan)
         tolerance = plan.newton_tolerance
-        if tolerance and not self._problem.case.time.newton_tolerance:
-            tolerance = max(tolerance / gain, 1e-15)
+        if tolerance and not self.problem.case.time.newton_tolerance:
+            tolerance = max(tolerance / gain, _STRICTEST_NEWTON)
         return replace(
-            finer,
-            degree=plan.degree + 2 * (in_space and self._open_degree),
-            stages=plan.stages + 2 * (in_time and self._open_stages),
+            self._scaled(outcome, *self._ratios(plan, gain)),
+            degree=plan.degree + _RAISE * (in_space and self._open_degree),
+            stages=plan.stages + _RAISE * (in_time and self._open_stages),
             newton_tolerance=tolerance,
+            aim=plan.aim / gain,
+            step_bound=max(plan.step_bound / gain, _ROUND_OFF),
+            mesh_bound=max(plan.mesh_bound / gain, _ROUND_OFF),
         )
 
+    def halved_plan(
+        self, outcome: Outcome[ElementPlan], space: bool, time: bool
+    ) -> tuple[ElementPlan, int]:
+        plan = outcome.plan
+        order = collocation(plan.scheme, plan.stages).order if time else _HALVING_ORDER
+        return self._scaled(outcome, 1 + space, 1 + time), min(order, _HALVING_ORDER)
 
-def scaled(plan: Plan, cells_ratio: float, steps_ratio: float) -> Plan:
-    """Return a finished attempt's plan with that many times its cells and its steps."""
-    assert plan.schedule is not None
-    times, steps, cells = plan.schedule.T
-    if plan.most_cells:
-        # Each change of mesh adds an error, and early errors grow: so make few changes, and early.
-        cells = cells[-1] / 2 ** np.floor(0.6 * np.log2(cells[-1] / cells))
-    if cells_ratio > 1:
-        cells = [odd(count * cells_ratio) for count in cells]
-    return replace(
-        plan,
-        cells=int(cells[0]),
-        most_cells=0,
-        step_factor=plan.step_factor / steps_ratio,
-        schedule=np.column_stack([times, steps / steps_ratio, cells]),
-    )
+    def _scaled(self, outcome: Outcome[ElementPlan], cells: float, steps: float) -> ElementPlan:
+        """Return a finished attempt's plan with that many times its cells and its steps."""
+        plan, time = outcome.plan, self.problem.case.time
+        assert plan.steps_taken is not None
+        largest = max(len(nodes) - 1 for _, nodes in outcome.meshes)
+        plan = replace(
+            plan,
+            cells=plan.cells and (plan.cells if cells == 1 else int(cells * plan.cells) | 1),
+            step_factor=plan.step_factor / steps,
+            most_cells=math.ceil(max(plan.most_cells, largest) * cells),
+            step_ceiling=plan.steps_taken / [1, steps],
+            guided_until=time.duration,
+            steps_taken=None,
+        )
+        if plan.cells:
+            return plan
+        periodic, designer = self.problem.case.domain.periodic, self._designer(plan)
+        meshes = [(abs(t - time.start), Mesh(nodes, periodic)) for t, nodes in outcome.meshes]
+        guides = [(t, designer.refined(mesh, cells).nodes) for t, mesh in _thinned(meshes)]
+        return replace(plan, guide_meshes=tuple(guides))
+
+    def read_plan(self, stored: Stored) -> ElementPlan:
+        return ElementPlan.read(stored)
+
+
+def _thinned(meshes: list[tuple[float, Mesh]]) -> list[tuple[float, Mesh]]:
+    """Each change of mesh adds an error, and early errors grow: so make few changes, and early."""
+    kept = meshes[-1:]
+    for time, mesh in meshes[-2::-1]:
+        later = kept[-1][1]
+        both_uniform = mesh.is_uniform and later.is_uniform
+        if both_uniform and 1 <= later.cells / mesh.cells <= _UNIFORM_GROWTH:
+            kept[-1] = time, later
+        else:
+            kept.append((time, mesh))
+    return kept[::-1]

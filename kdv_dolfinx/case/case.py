@@ -2,19 +2,19 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from kdv_dolfinx import limits
+from kdv_dolfinx.case.boundary import read_boundary
 from kdv_dolfinx.case.changes import Tables, with_changes
 from kdv_dolfinx.case.domain import Domain, read_domain
+from kdv_dolfinx.case.output import read_output
 from kdv_dolfinx.case.section import KEYS, Section, misplaced
 from kdv_dolfinx.case.source import Formulas, Source, read_source
-from kdv_dolfinx.case.boundary import read_boundary
-from kdv_dolfinx.case.output import read_output
 from kdv_dolfinx.case.time import read_time
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.expressions.expression import RESERVED, Expression
+from kdv_dolfinx.expressions.expression import RESERVED
+from kdv_dolfinx.runtime.signals import parse_wall_time
 
 CASE_FORMAT_VERSION = 1
 
@@ -64,6 +64,8 @@ class Case:
         self.budget: float = accuracy.positive("budget", 60.0)
         self.output = read_output(sections["output"], self.domain, self.time)
         self.split: bool | None = sections["parallel"].flag("split")
+        wall_time = sections["parallel"].entries.get("wall_time")
+        self.wall_time = None if wall_time is None else parse_wall_time(wall_time)
         self.study = _study(sections["study"])
         self.petsc = _petsc(sections["petsc"])
 

@@ -29,6 +29,13 @@ def load_case(
     case: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[str, Any] | None = None
 ) -> Case:
     """Return a built-in case, a file's or the given tables', with some entries replaced."""
+    return Case(load_tables(case, changes))
+
+
+def load_tables(
+    case: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[str, Any] | None = None
+) -> Tables:
+    """Return that case's tables, unchecked."""
     if isinstance(case, Mapping):
         tables = dict(case)
     elif not isinstance(case, str | os.PathLike):
@@ -39,7 +46,7 @@ def load_case(
     changes = dict(changes or {})
     if "study" in tables and any(not key.startswith(_HARMLESS_CHANGES) for key in changes):
         changes.setdefault("study.published", None)  # they are another problem's errors now
-    return Case(with_absolute_paths(with_changes(tables, changes), Path()))
+    return with_absolute_paths(with_changes(tables, changes), Path())
 
 
 def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from kdv_dolfinx import limits
 from kdv_dolfinx.case.domain import Domain
+from kdv_dolfinx.case.labels import read_labels
 from kdv_dolfinx.case.section import Section
 from kdv_dolfinx.case.time import Time
 from kdv_dolfinx.errors import InputError
@@ -29,7 +30,8 @@ class OutputTimes:
     listed: tuple[float, ...] = ()
     with_end: bool = True
 
-    def __len__(self) -> int:
+    @property
+    def count(self) -> int:
         if self.spacing is None:
             return len(self.times)
         spacings = self.run.duration / self.spacing
@@ -42,8 +44,8 @@ class OutputTimes:
         run = self.run
         if self.spacing is None:
             return np.unique([run.start, *self.listed, run.end])[:: run.direction]
-        times = run.at(np.arange(len(self)) * self.spacing)
-        if self.with_end or (len(self) - 1 + _SAME_TIME) * self.spacing >= run.duration:
+        times = run.at(np.arange(self.count) * self.spacing)
+        if self.with_end or (self.count - 1 + _SAME_TIME) * self.spacing >= run.duration:
             times[-1] = run.end
         return times
 
@@ -51,9 +53,10 @@ class OutputTimes:
     def elapsed(self) -> np.ndarray:
         return np.abs(self.times - self.run.start)
 
-    def count_until(self, elapsed: float) -> int:
-        """Return how many of the times a run has passed."""
-        return int(self.elapsed.searchsorted(elapsed, "right"))
+    def count_until(self, elapsed: float, nearly: bool = False) -> int:
+        """Return how many of the times a run has passed, or also come within round-off of."""
+        slack = _SAME_TIME * (self.spacing or self.run.duration) * nearly
+        return int(self.elapsed.searchsorted(elapsed + slack, "right"))
 
     def spaced(self, spacing: float | None) -> "OutputTimes":
         """Return the times with the spacing of a shorter run, which this one extends."""
@@ -76,20 +79,23 @@ class Output:
     measured: list[Expression | None]
     plot: bool
     vtx: bool
+    paraview: bool
     diagnostics: bool
     checkpoint_seconds: float
+    labels: dict[str, str]
+    units: dict[str, str]
 
     @property
     def frames(self) -> int:
-        return len(self.frame_times)
+        return self.frame_times.count
 
 
 def read_output(section: Section, domain: Domain, time: Time) -> Output:
     points = section.integer("points", 2, limits.MOST_POINTS, 1024)
     frame_times = _frame_times(section, time)
-    if points * len(frame_times) > limits.MOST_STORED_VALUES:
+    if points * frame_times.count > limits.MOST_STORED_VALUES:
         raise InputError(
-            f"{len(frame_times):,} frames of {points:,} points are over the limit of "
+            f"{frame_times.count:,} frames of {points:,} points are over the limit of "
             f"{limits.MOST_STORED_VALUES:,} values. Lower output.frames or output.points."
         )
     gauges, (left, right) = section.numbers("gauges"), domain.interval
@@ -103,8 +109,11 @@ def read_output(section: Section, domain: Domain, time: Time) -> Output:
         _measured(section, len(gauges)),
         section.flag("plot", True),
         section.flag("vtx", False),
+        section.flag("paraview", False),
         section.flag("diagnostics", False),
         section.positive("checkpoint_seconds", 30.0),
+        read_labels(section, "names"),
+        read_labels(section, "units"),
     )
 
 
@@ -141,7 +150,9 @@ def _gauge_times(section: Section, time: Time, gauges: int) -> OutputTimes | Non
 def _measured(section: Section, gauges: int) -> list[Expression | None]:
     records = section.items("measured")
     if records and len(records) != gauges:
-        raise section.error("measured", f'an expression in t, or "none", for each of {gauges} gauges')
+        raise section.error(
+            "measured", f'an expression in t, or "none", for each of {gauges} gauges'
+        )
     return [
         None if record in (None, "none") else section.expression("measured", "t", record)
         for record in records

@@ -36,6 +36,13 @@ class Time:
         """1 for a run forward in time, and -1 for one backward."""
         return 1 if self.end > self.start else -1
 
+    def runge_kutta(self) -> tuple[str | None, int | None]:
+        """Return the family, "gauss" or "radau", and the stages, as far as the case gives them."""
+        implied = self.iteration == "fixed-point" and not (self.scheme or self.stages)
+        if self.scheme == "implicit-euler" or implied:
+            return "radau", 1
+        return self.scheme, self.stages
+
     def at[T: (float, np.ndarray)](self, elapsed: T) -> T:
         """Return the time t when so much has elapsed."""
         return self.start + self.direction * elapsed

@@ -6,10 +6,11 @@ from mpi4py import MPI
 
 import numpy as np
 
-from kdv_dolfinx.diagnostics.jumps import coefficient_jumps, heights, seam_jump
+from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
+from kdv_dolfinx.diagnostics.jumps import heights, seam_jump
 from kdv_dolfinx.fem.discrete import DiscreteEquation
 from kdv_dolfinx.polynomials.piecewise import Piecewise
-from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
 from kdv_dolfinx.timestepping.runge_kutta import collocation
 from kdv_dolfinx.timestepping.stages import Diverged
 from kdv_dolfinx.timestepping.stepper import State, Stepper
@@ -24,15 +25,16 @@ def exact_warnings(problem: Problem, degree: int) -> list[str]:
     case = problem.case
     if case.exact is None:
         return []
-    start, warnings = problem.exact(0.0), []
+    start, warnings = problem.exact(case.time.start), []
     # Samples carry their own noise and interpolation error.
     gap = problem.initial.distance(start) / start.wave_share()
     if gap > (10 if problem.samples else 0.1) * _NOTICEABLE:
         warnings.append(
-            f"The initial data does not match the exact solution at t = 0: they differ by "
-            f"{100 * gap:.3g}% in L2. {_MEANINGLESS} Check the sign and the position of each."
+            f"The initial data does not match the exact solution at t = {case.time.start:g}: "
+            f"they differ by {100 * gap:.3g}% in L2. {_MEANINGLESS} "
+            "Check the sign and the position of each."
         )
-    share, when = _seam_mismatch(problem, start)
+    share, when = _seam_mismatch(problem, start) if case.domain.periodic else (0.0, 0.0)
     if share > np.clip(100 * (case.tolerance or 1), 1e-9, 10 * _NOTICEABLE):
         effect = _MEANINGLESS if share > 10 * _NOTICEABLE else "That limits the reported error."
         warnings.append(
@@ -41,7 +43,8 @@ def exact_warnings(problem: Problem, degree: int) -> list[str]:
             "longer interval."
         )
     # The later time catches a formula that is right only at first.
-    for time in () if case.manufactured else (0.0, 0.382 * case.time.end):
+    for phase in () if case.manufactured else SAMPLE_PHASES[:2]:
+        time = case.time.at(phase * case.time.duration)
         if mismatch := _mismatch(problem, time, degree):
             warnings.append(
                 f"The exact solution does not satisfy the equation: at t = {time:.3g} its u_t is "
@@ -54,9 +57,9 @@ def exact_warnings(problem: Problem, degree: int) -> list[str]:
 
 def _seam_mismatch(problem: Problem, start: Piecewise) -> tuple[float, float]:
     """Return the largest difference between the ends, over the wave's height, and its time."""
-    end, interval = problem.case.time.end, problem.case.domain.interval
+    clock, interval = problem.case.time, problem.case.domain.interval
     # A wave may leave the interval early in a long run, and be out of sight by its end.
-    times = end * np.r_[np.linspace(1, 0, 33), 0.8 ** np.arange(1, 48)]
+    times = clock.at(clock.duration * np.r_[np.linspace(1, 0, 33), 0.8 ** np.arange(1, 48)])
     # Just inside, since a formula with mod may put its own jump on an end.
     x = interval + np.array([1, -1]) * 1e-13 * np.abs(interval).max()
     ends = np.array([problem.exact_values(x, time) for time in times])
@@ -75,7 +78,7 @@ def _mismatch(problem: Problem, time: float, degree: int) -> float:
         return 0.0  # the scheme is at fault, and the run will say so
     share, jump = start.wave_share(), seam_jump(start)[1]
     while True:
-        nodes = problem.case.domain.nodes(cells)
+        nodes = problem.case.domain.mesh(cells).nodes
         noise = start.projection_error(nodes, degree) / share + jump
         # Only a wave that is narrow for its interval is worth a large mesh.
         wanted = 1e-7 if cells < 2048 else 1e-5
@@ -97,9 +100,12 @@ def _mismatch(problem: Problem, time: float, degree: int) -> float:
 
 def _short_step(problem: Problem, time: float, start: Piecewise, share: float) -> float:
     """Return a step over which the exact solution changes little, and steadily."""
-    step = problem.case.time.end / math.e**2  # not a whole number of laps
+    step = problem.case.time.duration / math.e**2  # not a whole number of laps
     for _ in range(40):
-        change, part = (problem.exact(time + f * step).distance(start) / share for f in (1, 0.382))
+        change, part = (
+            problem.exact(time + problem.case.time.direction * f * step).distance(start) / share
+            for f in (1, 0.382)
+        )
         if change < 1e-7 or (change < 0.04 and part < 0.4 * change):
             break
         step *= min(0.02 / change, 0.3)
@@ -114,10 +120,10 @@ def _compare(
     Returns:
         Its distance from the exact solution, the larger of their changes, and its length.
     """
-    nodes = problem.case.domain.nodes(cells)
-    discrete = DiscreteEquation(problem.equation, MPI.COMM_SELF, nodes, degree)
+    clock = problem.case.time
+    discrete = DiscreteEquation(problem, MPI.COMM_SELF, problem.mesh(cells), degree)
     stepper = Stepper(discrete, collocation("radau", 3), "newton", 1e-9)
-    state = State(time, discrete.space.project(start))
+    state = State(abs(time - clock.start), discrete.vector(start))
     small = 0.05 * start.wave_share()
     for _ in range(30):
         try:
@@ -126,7 +132,7 @@ def _compare(
             step /= 8
             continue
         if (change := u.distance(start)) < small:
-            exact = problem.exact(time + step)
+            exact = problem.exact(time + clock.direction * step)
             return u.distance(exact), max(change, exact.distance(start)), step
         step *= min(small / change / 2, 0.3)
     return 0.0, 0.0, step

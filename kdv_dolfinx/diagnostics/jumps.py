@@ -1,15 +1,18 @@
-"""Find jumps in the data and the coefficients, above all at the seam."""
+"""Find initial data that does not fit the period: it jumps at the seam, or its slope does."""
 
 import numpy as np
 
 from kdv_dolfinx.case.source import Formulas, SampleArrays
 from kdv_dolfinx.diagnostics.forcing import forcing_warnings
-from kdv_dolfinx.limits import FEWEST_CELLS
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.readers.grids import holds_end
-from kdv_dolfinx.timestepping.integrator import case_step
 
+# A jump in the value is named from so many tolerances on, within bounds; all of the range.
+_TOLERANCES, _JUMP_BOUNDS = 10.0, (1e-9, 1e-3)
+_SLOPE_LENIENCE = 10.0  # a kink radiates less than a jump
+_FLAT = 1e-4  # of its size: the least range, so that round-off in a constant field is no wave
+_NEARBY_SAMPLES, _SCATTERS = 8, 4.0  # a jump in samples must stand out from their bends
 _REMEDY = (
     "The interval is periodic, so this radiates short waves and limits the accuracy. Make the "
     "interval a whole number of periods, lengthen it and taper the data to one level, or give it "
@@ -27,8 +30,7 @@ def seam_jump(function: Piecewise) -> tuple[float, float]:
 def heights(values: np.ndarray) -> np.ndarray:
     """Return each field's range, so that a wave counts the same on any depth of water."""
     values = values.reshape(len(values), -1)
-    # The floor keeps round-off in a constant field from passing for a wave.
-    return np.maximum(np.ptp(values, axis=1), 1e-4 * np.abs(values).max() or 1)
+    return np.maximum(np.ptp(values, axis=1), _FLAT * np.abs(values).max() or 1)
 
 
 def _largest(jumps: np.ndarray, values: np.ndarray) -> tuple[float, float]:
@@ -39,8 +41,11 @@ def _largest(jumps: np.ndarray, values: np.ndarray) -> tuple[float, float]:
 def data_warnings(problem: Problem) -> list[str]:
     """Warn of initial data and forcings that do not fit the period."""
     case = problem.case
-    allowed = float(np.clip(10 * (case.tolerance or 1), 1e-9, 1e-3))
-    forcing = forcing_warnings(problem.equation, case.domain.interval, (0, case.time.end), allowed)
+    allowed = float(np.clip(_TOLERANCES * (case.tolerance or 1), *_JUMP_BOUNDS))
+    if not case.domain.periodic:
+        return _initial_warnings(problem, allowed)
+    span = case.time.start, case.time.end
+    forcing = forcing_warnings(problem.equation, case.domain.interval, span, allowed)
     return _placing_warnings(problem) + _initial_warnings(problem, allowed) + forcing
 
 
@@ -67,6 +72,8 @@ def _initial_warnings(problem: Problem, allowed: float) -> list[str]:
                 "The initial data is zero at every point tried. If it has a narrow feature, "
                 "shorten the interval or give more domain.cells."
             ]
+    if not problem.case.domain.periodic:
+        return []
     if problem.samples:
         value, slope = _sampled_jumps(*problem.samples, right - left)
     else:
@@ -74,7 +81,10 @@ def _initial_warnings(problem: Problem, allowed: float) -> list[str]:
         width = np.diff(initial.nodes)[[0, -1]].max()
         if slope[0] * width < _SLOPE_NOISE * initial.peak():
             slope = 0, 0
-    for name, (jump, share), most in (("value", value, allowed), ("slope", slope, 10 * allowed)):
+    for name, (jump, share), most in (
+        ("value", value, allowed),
+        ("slope", slope, _SLOPE_LENIENCE * allowed),
+    ):
         if share > most:
             return [
                 f"The initial data's {name} jumps by {jump:.3g} ({100 * share:.3g}% of its range) "
@@ -87,79 +97,10 @@ def _sampled_jumps(x: np.ndarray, values: np.ndarray, period: float) -> list[tup
     """Return the jumps of value and slope that stand out from the nearby samples' scatter."""
     slopes = np.diff(values) / np.diff(x)
     bends = np.abs(np.diff(slopes))
-    scatter = 4 * np.c_[bends[:, :8], bends[:, -8:]].max(axis=1)
+    scatter = _SCATTERS * np.c_[bends[:, :_NEARBY_SAMPLES], bends[:, -_NEARBY_SAMPLES:]].max(axis=1)
     gap, mean_slope = x[0] + period - x[-1], (slopes[:, 0] + slopes[:, -1]) / 2
     jumps = np.abs([values[:, 0] - values[:, -1] - gap * mean_slope, slopes[:, 0] - slopes[:, -1]])
     spacing = max(gap, x[1] - x[0], x[-1] - x[-2])
     # A kink anywhere in the gap explains this much of a step.
     clear = jumps > [scatter * spacing + gap * jumps[1], scatter]
     return [_largest(j, f) for j, f in zip(jumps * clear, (values, slopes), strict=True)]
-
-
-def coefficient_jumps(problem: Problem) -> tuple[list[str], list[str]]:
-    """Return what the form differentiates that jumps at the seam, and warnings of other jumps.
-
-    Differentiating cell by cell loses a delta function: at a jump, or if twice, at a kink too.
-    """
-    times = np.array([0, 0.382, 1]) * problem.case.time.end
-    functions = [("domain", "weight", problem.weight())] + [
-        ("equation", name, problem.coefficient(name, time))
-        for name, expression in problem.equation.coefficients.items()
-        for time in (times if "t" in expression.names else times[:1])
-    ]
-    at_seam, warnings = dict[str, bool](), dict[str, str]()
-    for table, name, function in functions:
-        if function is None:
-            continue
-        label, size = f"{table}.{name}", function.peak()
-        order = problem.equation.derivative_order(name)
-        least_kink = 1e-3 * size / np.ptp(function.nodes)
-        defects = [
-            ("jumps", function, 1e-6 * size),
-            ("has a kink", function.derivative(), least_kink),
-        ]
-        for defect, part, least in defects[:order]:
-            if seam_jump(part)[0] > least:
-                at_seam[label] = True
-            if label not in warnings and (x := _inner_jump(part, least)) is not None:
-                warnings[label] = (
-                    f"{label} {defect} near x = {x:.6g}, but the weak form differentiates it"
-                    f"{' twice' if order > 1 else ''}, so waves that pass there are wrong. "
-                    "Smooth it, with tanh for example."
-                )
-    return list(at_seam), list(warnings.values())
-
-
-def unseen_warnings(problem: Problem) -> list[str]:
-    """Warn if a given step or mesh could pass over a short or narrow feature of a coefficient."""
-    case, warnings = problem.case, []
-    if case.time.step and (case.domain.cells or not case.time.step.names):
-        gaps = np.diff(marks := problem.time_marks)
-        if len(gaps) and gaps.min() < case_step(problem, case.domain.cells or FEWEST_CELLS) / 2:
-            warnings.append(
-                f"A coefficient changes within {gaps.min():.2g} near t = "
-                f"{marks[gaps.argmin()]:.6g}, so the steps may miss that. Lower time.step, or "
-                "leave it out."
-            )
-    if case.domain.cells and problem.profiles:
-        nodes, degree = case.domain.nodes(case.domain.cells), 2 * (case.domain.degree or 4)
-        if any(p.projection_error(nodes, degree) > 0.5 for p in problem.profiles):
-            warnings.append(
-                "A coefficient has a feature much narrower than a cell, so the mesh may miss it. "
-                "Raise domain.cells, or leave it out."
-            )
-    return warnings
-
-
-def _inner_jump(function: Piecewise, least: float) -> float | None:
-    """Return the place of the largest jump over `least`. The fit has put a node at or by each."""
-    left, right = function.nodes[[0, -1]]
-    reach = 1e-5 * (right - left)
-    x = function.nodes[(left + reach < function.nodes) & (function.nodes < right - reach)]
-    values = [function(x + h * reach)[0] for h in (-1, -0.125, 0.125, 1)]
-    before, across, after = np.abs(np.diff(values, axis=0))
-    # A continuous function changes less over a short stretch than over the longer ones beside it.
-    jumps = np.where(across > before + after, across, 0)
-    if not jumps.max(initial=0) > least:
-        return None
-    return float(np.round(np.median(x[np.abs(x - x[jumps.argmax()]) < reach]) / reach) * reach)

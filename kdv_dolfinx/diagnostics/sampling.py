@@ -1,87 +1,92 @@
-"""Sample a march at the frame times: the fields, the gauges and the invariants."""
-
-from typing import NamedTuple
+"""Sample a time loop: the fields, the gauges and the invariants."""
 
 import numpy as np
 import ufl
 
+from kdv_dolfinx.discretisation import Frame
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.polynomials.piecewise import Piecewise
-from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.timestepping.integrator import March
+from kdv_dolfinx.timestepping.time_loop import TimeLoop
 
 
-class Frame(NamedTuple):
-    time: float
-    values: np.ndarray
-    series: list[float]
-    gauges: np.ndarray
+class _Probe:
+    """Evaluates a space's vectors at fixed points. Collective."""
 
+    def __init__(self, space: Space, fields: int, x: np.ndarray) -> None:
+        self.space, self._shape = space, (fields, len(x))
+        layout = Piecewise(space.mesh.nodes, np.empty((0, 0, space.basis.degree + 1)))
+        cells, polynomials = layout.locate(x)
+        self._mine = np.flatnonzero((space.cells.start <= cells) & (cells < space.cells.stop))
+        self._cells, self._places = np.unique(cells[self._mine], return_inverse=True)
+        self._cells -= space.cells.start
+        self._polynomials = polynomials[self._mine]
 
-def output_points(problem: Problem) -> np.ndarray:
-    (left, right), count = problem.case.domain.interval, problem.case.output.points
-    return left + np.arange(count) * (right - left) / count
-
-
-def series_names(problem: Problem) -> list[str]:
-    diagnostics = ["weighted_norm", "kato_sum"] if problem.case.output.diagnostics else []
-    return list(dict.fromkeys([*problem.equation.invariants, "l2_norm", *diagnostics]))
+    def __call__(self, vectors: np.ndarray) -> np.ndarray:
+        """Return the values by vector, field and point."""
+        values = np.zeros((len(vectors), *self._shape))
+        series = self.space.coefficients(vectors, self._shape[0], self._cells).take(self._places, 2)
+        values[..., self._mine] = np.einsum("fvpk,pk->vfp", series, self._polynomials)
+        return self.space.sum(values)
 
 
 class Sampler:
-    """Makes frames. Every method is collective.
+    """Makes frames and gauge records. Every method is collective.
 
     Attributes:
         kato_sum: The sum over the steps so far of dt ||u_x||^2 on [-R, R].
     """
 
-    def __init__(self, march: March, kato_sum: float = 0.0) -> None:
-        self._march, self.kato_sum = march, kato_sum
-        self._output = march.problem.case.output
-        self._names = series_names(march.problem)
-        self._x = np.r_[output_points(march.problem), self._output.gauges]
-        self._space: Space | None = None
+    def __init__(self, loop: TimeLoop, kato_sum: float = 0.0) -> None:
+        self._loop, self.kato_sum = loop, kato_sum
+        self._output = loop.problem.case.output
+        self._probes: dict[str, _Probe] = {}
         self._kato_rate = 0.0
 
     def after_step(self) -> None:
         if self._output.diagnostics:
-            state = self._march.state
-            self._kato_rate = self._march.discrete.integral("kato", self._kato, state.time, state.u)
+            state = self._loop.state
+            time, u = np.array([state.time]), state.u[None]
+            self._kato_rate = float(self._loop.discrete.integrals("kato", self._kato, time, u)[0])
             self.kato_sum += state.step * self._kato_rate
 
-    def frame(self, time: float, u: np.ndarray) -> Frame:
-        """Return the frame of u, at a time within the last step."""
-        space, fields = self._march.space, self._march.discrete.field_count
-        if space is not self._space:
-            self._locate(space)
-        values = np.zeros((fields, len(self._x)))
-        coefficients = space.coefficients(u, fields, self._cells)
-        values[:, self._mine] = np.einsum("fpk,pk->fp", coefficients, self._polynomials)
-        on_grid, gauges = np.hsplit(space.sum(values), [self._output.points])
-        return Frame(time, on_grid, [self._series(n, time, u) for n in self._names], gauges)
+    def _probe(self, name: str) -> _Probe:
+        loop = self._loop
+        if name not in self._probes or self._probes[name].space is not loop.space:
+            x = np.r_[loop.problem.output_points if name == "frames" else [], self._output.gauges]
+            self._probes[name] = _Probe(loop.space, loop.discrete.field_count, x)
+        return self._probes[name]
 
-    def _locate(self, space: Space) -> None:
-        layout = Piecewise(space.nodes, np.empty((0, 0, space.basis.degree + 1)))
-        cells, polynomials = layout.locate(self._x)
-        self._mine = np.flatnonzero((space.cells.start <= cells) & (cells < space.cells.stop))
-        self._cells = cells[self._mine] - space.cells.start
-        self._polynomials, self._space = polynomials[self._mine], space
+    def frames(self, elapsed: np.ndarray, vectors: np.ndarray) -> list[Frame]:
+        """Return the frames of vectors, at times within the last step."""
+        problem = self._loop.problem
+        on_grid, gauges = np.split(self._probe("frames")(vectors), [self._output.points], axis=2)
+        series = np.array([self._series(name, elapsed, vectors) for name in problem.series_names])
+        times = problem.case.time.at(elapsed).tolist()
+        return list(map(Frame, times, on_grid, series.T.tolist(), gauges))
 
-    def _series(self, name: str, time: float, u: np.ndarray) -> float:
-        discrete = self._march.discrete
-        if name in discrete.forms.invariants:
-            return discrete.integral(name, lambda: discrete.forms.invariants[name], time, u)
+    def gauges(self, elapsed: np.ndarray) -> np.ndarray:
+        """Return the collocation polynomial at the gauges, by time, field and gauge."""
+        previous, state, probe = self._loop.previous, self._loop.state, self._probe("gauges")
+        if state is previous or state.increments is None:
+            return probe(state.u[None]).repeat(len(elapsed), axis=0)
+        weights = self._loop.stepper.scheme.interpolation((elapsed - previous.time) / state.step)
+        return probe(previous.u[None]) + np.tensordot(weights, probe(state.increments), 1)
+
+    def _series(self, name: str, elapsed: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        discrete = self._loop.discrete
+        if name in (invariants := discrete.forms.invariants):
+            return discrete.integrals(name, lambda: invariants[name], elapsed, vectors)
         if name == "weighted_norm":
-            return discrete.integral("weighted square", self._weighted_square, time, u) ** 0.5
+            return discrete.integrals("weighted square", self._weighted, elapsed, vectors) ** 0.5
         if name == "kato_sum":
-            return self.kato_sum - self._kato_rate * (self._march.state.time - time)
-        return discrete.norm(u)
+            return self.kato_sum - self._kato_rate * (self._loop.state.time - elapsed)
+        return discrete.norms(vectors)
 
-    def _weighted_square(self) -> ufl.Form:
-        discrete = self._march.discrete
+    def _weighted(self) -> ufl.Form:
+        discrete = self._loop.discrete
         return discrete.equation.p.weight * sum(u**2 for u in discrete.forms.fields) * ufl.dx
 
     def _kato(self) -> ufl.Form:
-        equation, fields = self._march.discrete.equation, self._march.discrete.forms.fields
+        equation, fields = self._loop.discrete.equation, self._loop.discrete.forms.fields
         inside = ufl.conditional(ufl.le(abs(equation.p.x), equation.radius), 1.0, 0.0)
         return inside * sum(u.dx(0) ** 2 for u in fields) * ufl.dx

@@ -3,51 +3,58 @@
 import math
 import time
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
-from kdv_dolfinx.adaptivity.search import Search
+from kdv_dolfinx.adaptivity.goal import Goal
+from kdv_dolfinx.adaptivity.search import Result, Role, Search, Task
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.diagnostics.health import BLOW_UP_GROWTH
-from kdv_dolfinx.drivers.attempt import Attempt
+from kdv_dolfinx.diagnostics.blow_up import with_growth
+from kdv_dolfinx.discretisation import Integrator, Stored
+from kdv_dolfinx.drivers.checkpoint import (
+    peek_checkpoint,
+    read_checkpoint,
+    restore_search,
+    stored_search,
+    write_checkpoint,
+)
+from kdv_dolfinx.drivers.methods import choose_method
+from kdv_dolfinx.drivers.recorder import Recorder, Schedule
 from kdv_dolfinx.drivers.reporter import Reporter
 from kdv_dolfinx.errors import InputError, Interrupted, SolverError
 from kdv_dolfinx.limits import MOST_FRAMES, MOST_STORED_VALUES
-from kdv_dolfinx.output.archive import read_archive, write_archive
-from kdv_dolfinx.output.folder import CHECKPOINT, FRAMES, STATE
+from kdv_dolfinx.output.folder import FRAMES, GAUGES, STATE
 from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.output.gauges import GaugeRecords
 from kdv_dolfinx.output.writing import DiskError
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock, solving_time
 from kdv_dolfinx.runtime.parallel import on_root
-from kdv_dolfinx.runtime.signals import stop_requested
-
-
-def checkpointed_cells(folder: Path) -> int | None:
-    """Return the coarsest mesh that the folder's checkpoint still needs, if any. Not collective."""
-    path = folder / CHECKPOINT
-    return read_archive(path)["first_cells"] if path.exists() else None
+from kdv_dolfinx.runtime.signals import stop_cause, stop_requested
 
 
 def check_extension(case: Case, folder: Path) -> None:
     """Refuse an end that would take too many frames, at the spacing that the folder's run has."""
-    if (folder / CHECKPOINT).exists():
-        frames = case.time.end / read_archive(folder / CHECKPOINT)["spacing"] * (1 - 1e-9) + 1
+    if saved := peek_checkpoint(folder):
+        frames = case.output.frame_times.spaced(saved["spacing"]).count
         if frames > MOST_FRAMES or frames * case.output.points > MOST_STORED_VALUES:
             raise InputError(
-                f"An extended run keeps the spacing of its frames, so it would have {frames:,.0f} "
+                f"An extended run keeps the spacing of its frames, so it would have {frames:,} "
                 "of them, which is too many. Give an earlier end, or start a new run."
             )
+
+
+def _gauge_file(frame_file: str) -> str:
+    return GAUGES if frame_file == FRAMES else frame_file.replace(".nc", f"-{GAUGES}")
 
 
 class Attempts:
     """The attempts of one run. Every method is collective.
 
     Attributes:
-        frames: The best attempt's frames on rank 0, if there is no folder.
+        in_memory: The best attempt's records on rank 0, if there is no folder.
         seconds: The solving time so far, earlier processes' included.
     """
 
@@ -56,99 +63,117 @@ class Attempts:
     ) -> None:
         """Take up the folder's checkpoint, if it has one; `started` is a `solving_time`."""
         self._problem, self._comm, self._folder = problem, comm, folder
-        case = problem.case
+        case, goal = problem.case, Goal(problem)
         with off_the_clock():
-            saved = on_root(comm, self._read_checkpoint)
-        self._spacing = saved.get("spacing", case.time.end / (case.output.frames - 1))
-        self._snapshot = saved.get("attempt")
-        self._file = saved.get("file")
+            saved = on_root(comm, lambda: read_checkpoint(folder, problem))
+        method = choose_method(problem, goal, comm.size, saved.get("basis", case.domain.basis))
+        search = self.search = Search(problem, method, goal)
+        self._schedule = Schedule.of(problem, saved)
+        self._snapshot, self._file = saved.get("attempt"), saved.get("file")
         self.seconds = saved.get("seconds", 0.0)
-        search = self.search = Search(problem, comm.size, saved.get("search"))
-        self._checkpointed = time.monotonic()
-        gave_up = not search.plan and search.planner.tolerance and search.shortfall()
-        if saved and (saved["end"] != case.time.end or (gave_up and saved["budget"] < case.budget)):
-            self._extend()
+        self._checkpointed, self._fewest_cells = time.monotonic(), saved.get("first_cells")
+        if saved:
+            restore_search(search, saved["search"])
+            gave_up = not search.due and goal.tolerance and search.verdict().falls_short
+            if saved["end"] != case.time.end:
+                self._extend()
+            elif gave_up and saved["budget"] < case.budget:
+                self._start_again()
+        else:
+            search.begin()
         self._origin = started - self.seconds
-        self.frames: Frames | None = None
-
-    def _read_checkpoint(self) -> dict[str, Any]:
-        if self._folder and (self._folder / CHECKPOINT).exists():
-            return read_archive(self._folder / CHECKPOINT)
-        return {}
+        self.in_memory: tuple[Frames, GaugeRecords | None] | None = None
 
     def _extend(self) -> None:
-        """A fixed run goes on from where it is. A search starts again: its estimate is for all."""
+        """Go on from where the run is, unless its errors so far leave no room or it must change."""
+        old, goal = self.search, self.search.goal
+        if goal.is_fixed and old.due:
+            return self._checkpoint()
+        # Layers beyond open ends are made for one duration.
+        can_go_on = old.best and old.best.snapshot and not old.due and not self._problem.line.layers
+        if not can_go_on or (goal.tolerance and old.verdict().falls_short):
+            return self._start_again()
+        assert old.best
         self._publish()
-        if not self.search.planner.is_fixed:
-            self._snapshot, self._file, self.seconds = None, None, 0.0
-        elif self.search.best:
-            self._file = FRAMES
-        self.search = Search(self._problem, self._comm.size)
+        self.search, self._snapshot, self.seconds = (
+            Search(self._problem, old.method, goal),
+            None,
+            0.0,
+        )
+        self.search.extend(old.best, old.rival if old.rival and old.rival.snapshot else None)
+        return self._checkpoint()
+
+    def _start_again(self) -> None:
+        self._publish()
+        self.search = Search(self._problem, self.search.method, self.search.goal)
+        self.search.begin()
+        self._snapshot, self._file, self.seconds = None, None, 0.0
         self._checkpoint()  # the old one would take a new attempt's file for its best
 
-    def run(self, reporter: Reporter, watch_seam: bool) -> None:
+    def run(self, reporter: Reporter) -> None:
         search = self.search
         self._publish()
-        while search.plan:
-            checking = search.progress.checking
+        while search.due:
+            task = search.due[0]
+            is_kept, saved = task.role is Role.ANSWER, self._snapshot or task.origin
             if not self._snapshot:
-                self._file = None if checking else on_root(self._comm, self._free_file_name)
-            attempt = Attempt(
-                self._problem,
-                search.plan,
-                self._comm,
-                spacing=self._problem.case.time.end if checking else self._spacing,
-                path=self._folder / self._file if self._folder and self._file else None,
-                watch_seam=watch_seam,
-                saved=self._snapshot,
+                self._file = on_root(self._comm, self._free_file_name) if is_kept else None
+            paths = None
+            if self._folder and self._file:
+                paths = self._folder / self._file, self._folder / _gauge_file(self._file)
+            integrator = search.method.start(
+                task.plan, self._comm, saved and saved["integrator"], self._schedule.elapsed()
+            )
+            recorder = Recorder(
+                self._problem, self._comm, self._schedule, is_kept=is_kept, paths=paths
             )
             try:
-                self._carry_out(attempt, reporter)
+                recorder.open(integrator, saved and saved["recorder"])
+                self._carry_out(task, integrator, recorder, reporter)
             finally:
-                attempt.close()
+                recorder.close()
             self._checkpoint()
             self._publish()
 
     def _free_file_name(self) -> str:
-        """Frames go straight to the result's file, unless that holds a finished attempt."""
-        finished = self._folder and (self._folder / STATE).exists()
-        return (
-            f"attempt-{self.search.progress.number}.nc" if finished or self.search.best else FRAMES
-        )
+        """Frames go straight to the result's file, unless that holds another finished attempt."""
+        search = self.search
+        is_taken = search.best or (self._folder and (self._folder / STATE).exists())
+        return f"attempt-{search.number}.nc" if is_taken and not search.due[0].origin else FRAMES
 
-    def _carry_out(self, attempt: Attempt, reporter: Reporter) -> None:
-        search, march = self.search, attempt.march
-        label = "solving" if search.planner.is_fixed else f"attempt {search.progress.number}"
+    def _carry_out(
+        self, task: Task, integrator: Integrator, recorder: Recorder, reporter: Reporter
+    ) -> None:
+        search, duration = self.search, self._problem.case.time.duration
+        label = "solving" if search.goal.is_fixed else f"attempt {search.number}"
         self._snapshot = None
-        while not march.done:
+        while integrator.time < duration:
             try:
-                attempt.advance()
+                integrator.advance(recorder.next_frame)
+                recorder.record(integrator)
             except DiskError:
                 raise
             except SolverError as error:
-                attempt.health.look(march)
-                if (growth := attempt.health.growth) > BLOW_UP_GROWTH:
-                    grown = (
-                        f"max |u| has grown {growth:.3g}-fold, so the solution may be blowing up."
-                    )
-                    error = SolverError(f"{error} {grown}")
-                return search.failed(error, self.seconds)
-            reporter.progress(label, march.state.time / march.end)
-            self._between_steps(attempt)
-            if not march.done and search.abandons(attempt, self.seconds):
+                return search.failed(with_growth(error, integrator), self.seconds)
+            reporter.progress(label, integrator.time / duration)
+            self._between_steps(integrator, recorder)
+            if integrator.time < duration and search.abandons(integrator, self.seconds):
                 return None
-        if not search.progress.checking:
-            with off_the_clock():
-                self.frames = attempt.frames_in_memory()
-                if self._folder:
-                    snapshot = attempt.snapshot()
-                    self._snapshot = snapshot if search.planner.is_fixed else None
-        search.finished(attempt.outcome(), self.seconds)
+        with off_the_clock():
+            if task.role is Role.ANSWER:
+                self.in_memory = recorder.in_memory()
+            snapshot = self._snapshot_of(integrator, recorder) if self._folder else None
+        search.finished(Result(integrator.outcome(), recorder.compared, snapshot), self.seconds)
         self.seconds = max(self._comm.allgather(solving_time() - self._origin))
         return None
 
-    def _between_steps(self, attempt: Attempt) -> None:
-        interval = self._problem.case.output.checkpoint_seconds if self._folder else math.inf
+    def _snapshot_of(self, integrator: Integrator, recorder: Recorder) -> Stored:
+        self._fewest_cells = min(self._fewest_cells or integrator.size, integrator.size)
+        return {"integrator": integrator.snapshot(), "recorder": recorder.snapshot()}
+
+    def _between_steps(self, integrator: Integrator, recorder: Recorder) -> None:
+        case = self._problem.case
+        interval = case.output.checkpoint_seconds if self._folder else math.inf
         due, stop = time.monotonic() > self._checkpointed + interval, stop_requested()
         self.seconds = solving_time() - self._origin
         if self._comm.size > 1:
@@ -157,36 +182,42 @@ class Attempts:
             due, stop, self.seconds = shared.tolist()
         if self._folder and (due or stop):
             with off_the_clock():
-                self._snapshot = attempt.snapshot()
+                self._snapshot = self._snapshot_of(integrator, recorder)
                 self._checkpoint()
                 self._snapshot = None
         if stop:
-            raise Interrupted(f"A signal stopped the run at t = {attempt.march.state.time:.6g}.")
+            reached = case.time.at(integrator.time)
+            raise Interrupted(f"{stop_cause()} stopped the run at t = {reached:.6g}.")
 
     def _checkpoint(self) -> None:
         if folder := self._folder:
             with off_the_clock():
                 tree = {
+                    "basis": self.search.method.basis,
                     "end": self._problem.case.time.end,
                     "budget": self._problem.case.budget,
-                    "first_cells": self.search.plan and self.search.plan.cells,
-                    "spacing": self._spacing,
+                    "first_cells": self._fewest_cells,
+                    "spacing": self._schedule.frames.spacing,
+                    "gauge_stride": self._schedule.stride,
                     "seconds": self.seconds,
                     "file": self._file,
-                    "search": self.search.snapshot(),
+                    "search": stored_search(self.search),
                     "attempt": self._snapshot,
                 }
-                on_root(self._comm, lambda: write_archive(folder / CHECKPOINT, tree))
+                on_root(self._comm, lambda: write_checkpoint(folder, tree))
             self._checkpointed = time.monotonic()
 
     def _publish(self) -> None:
-        """Make the best attempt's file the result's, and remove those of abandoned ones."""
+        """Make the best attempt's files the result's, and remove those of abandoned ones."""
+        best = f"attempt-{self.search.best_number}.nc"
+        targets = {best: FRAMES, _gauge_file(best): GAUGES}
+        running = (self._file, _gauge_file(self._file)) if self._snapshot and self._file else ()
 
         def publish(folder: Path) -> None:
             for path in folder.glob("attempt-[0-9]*.nc"):
-                if path.name == f"attempt-{self.search.progress.best_number}.nc":
-                    path.replace(folder / FRAMES)
-                elif not (self._snapshot and self.search.plan and path.name == self._file):
+                if path.name in targets:
+                    path.replace(folder / targets[path.name])
+                elif path.name not in running:
                     path.unlink()
 
         if folder := self._folder:

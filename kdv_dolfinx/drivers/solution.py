@@ -52,6 +52,7 @@ class Solution:
         exact: np.ndarray | None,
         summary: dict[str, Any],
         folder: Path | None = None,
+        **_: Any,
     ) -> None:
         self._frames, self._end, self._exact = frames, end, exact
         self.summary, self.folder = summary, folder
@@ -146,7 +147,7 @@ class Solution:
 
 
 def write_result(
-    folder: Path, end: Piecewise, exact: np.ndarray | None, summary: dict[str, Any]
+    folder: Path, end: Piecewise, exact: np.ndarray | None, summary: dict[str, Any], *_: Any
 ) -> None:
     """Write what a finished run has besides its frames. The summary, last, marks it finished."""
     write_archive(folder / STATE, {"end": vars(end), "exact": exact})

@@ -6,9 +6,9 @@ import numpy as np
 
 from kdv_dolfinx.adaptivity.search import Search
 from kdv_dolfinx.case.changes import with_changes
-from kdv_dolfinx.drivers.attempt import Outcome
 from kdv_dolfinx.output.documents import plain
 from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.output.gauges import GaugeRecords
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.environment import versions
 
@@ -27,11 +27,13 @@ def summarise(
     }
 
 
-def results(problem: Problem, search: Search, frames: Frames) -> dict[str, Any]:
+def results(
+    problem: Problem, search: Search, frames: Frames, records: GaugeRecords | None
+) -> dict[str, Any]:
     """Return what a finished run adds: its resolution, errors and drifts."""
-    case, best = problem.case, search.best
-    assert best
-    resolution, equation = _resolution(best), problem.equation
+    assert search.best
+    case, best, equation = problem.case, search.best.outcome, problem.equation
+    resolution = best.resolution
     resolved = {
         "equation.form": case.form,
         **{
@@ -41,38 +43,45 @@ def results(problem: Problem, search: Search, frames: Frames) -> dict[str, Any]:
         **{f"equation.{name}": value for name, value in equation.integers.items()},
         "domain.interval": case.domain.interval,
         "domain.weight": case.tables["domain"].get("weight", "none"),
-        **{f"domain.{key}": resolution[key] for key in ("cells", "degree")},
         "time.end": case.time.end,
-        **{f"time.{key}": resolution[key] for key in ("step", "scheme", "stages")},
         "output.points": case.output.points,
-        "output.frames": len(frames.times),
     }
+    if case.output.frame_times.spacing:
+        resolved["output.frames"] = len(frames.times)
+    if search.method.basis == "elements":
+        resolved |= {f"domain.{key}": resolution[key] for key in ("cells", "degree")}
+        resolved |= {f"time.{key}": resolution[key] for key in ("step", "scheme", "stages")}
     entries: dict[str, Any] = {}
     if case.exact is not None:
-        entries["error"] = best.end.distance(problem.exact_at_end)
-    if tolerance := search.planner.tolerance:
+        entries["error"] = search.goal.distance(best.end, problem.exact_at_end, best.largest_norm)
+    if tolerance := search.goal.tolerance:
         resolved["accuracy.tolerance"] = tolerance
-        entries["estimated_error"] = search.progress.estimate
+        entries["estimated_error"] = search.estimate
+    if records and records.measured is not None:
+        entries["gauges"] = _misfits(records)
     return entries | {
         "case": plain(with_changes(case.tables, resolved)),
+        "basis": search.method.basis,
         "resolution": resolution,
-        "attempts": search.progress.number - 1,
+        "attempts": search.number - 1,
         "invariants": {name: _drift(values) for name, values in frames.series.items()},
     }
 
 
-def _resolution(outcome: Outcome) -> dict[str, Any]:
-    plan = outcome.plan
-    assert plan.schedule is not None
-    is_euler = (plan.scheme, plan.stages) == ("radau", 1)
-    return {
-        "cells": len(outcome.end.nodes) - 1,
-        "degree": plan.degree,
-        "scheme": "implicit-euler" if is_euler else plan.scheme,
-        "stages": plan.stages,
-        "step": float(plan.schedule[:, 1].max()),
-        "steps": outcome.steps,
+def _misfits(records: GaugeRecords) -> list[dict[str, float]]:
+    """Return how each gauge differs from its measured record; NaN for one that has none."""
+    assert records.measured is not None
+    differences = next(iter(records.fields.values())) - records.measured
+    rms, size = (np.sqrt(np.square(v).mean(axis=0)) for v in (differences, records.measured))
+    columns = {
+        "x": records.positions,
+        "difference": rms / np.where(size > 0, size, np.nan),
+        "rms_difference": rms,
+        "largest_difference": np.abs(differences).max(axis=0),
     }
+    return plain(
+        [dict(zip(columns, row, strict=True)) for row in np.column_stack([*columns.values()])]
+    )
 
 
 def _drift(values: np.ndarray) -> dict[str, float]:

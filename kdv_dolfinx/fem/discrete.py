@@ -1,110 +1,73 @@
-"""An equation on a mesh: its residual, Jacobian and integrals, assembled by DOLFINx."""
+"""An equation on a mesh: its residual, Jacobian and integrals."""
 
 from collections.abc import Callable
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
 import ufl
 
+from kdv_dolfinx.fem.assembly import Assembler, BoundForm, on_listed_entities
 from kdv_dolfinx.fem.forms import forms_of
+from kdv_dolfinx.fem.projection import project
 from kdv_dolfinx.fem.space import Space
-from kdv_dolfinx.problem.equation import Equation
-
-_cpp = dolfinx.cpp.fem
-_Take = tuple[np.ndarray, np.ndarray]  # indices into a point, and the buffer that they fill
-_FACETS = 1  # the subdomain of all facets; only a subdomain can say which side is "+"
-
-
-def _on_listed_facets(form: ufl.Form) -> ufl.Form:
-    return ufl.Form(
-        [
-            i if i.integral_type() == "cell" else i.reconstruct(subdomain_id=_FACETS)
-            for i in form.integrals()
-        ]
-    )
-
-
-class _BoundForm:
-    """A compiled form on a mesh, whose coefficients are packed from a point by one `take`."""
-
-    def __init__(self, form: dolfinx.fem.Form, numbers: np.ndarray, pool: list[_Take]) -> None:
-        """Bind the form; forms that pack alike share their buffers through the pool."""
-        self.form, self.cpp = form, form._cpp_object
-        self.constants = numbers[: len(dolfinx.fem.pack_constants(form))]
-        # The functions hold their own positions in a point, so packing them yields the indices.
-        self.packed = dolfinx.fem.pack_coefficients(form)
-        self._takes = []
-        for key, values in self.packed.items():
-            take = next((take for take in pool if np.array_equal(take[0], values)), None)
-            if take is None:
-                pool.append(take := (values.astype(np.intp), values))
-            self.packed[key] = take[1]
-            self._takes.append(take)
-
-    def pack(self, point: np.ndarray) -> None:
-        for indices, values in self._takes:
-            point.take(indices, None, values, "clip")
+from kdv_dolfinx.fem.spectrum import Spectrum
+from kdv_dolfinx.polynomials.mesh import Mesh
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.problem import Problem
 
 
 class DiscreteEquation:
-    """The system F(t, u, u_t) = 0.
+    """The system F(t, u, u_t) = 0. Times that it is given are elapsed times.
 
     It is evaluated at *points*: arrays that hold the vector u, the vector u_t, and the mesh's
     scales. Results are this rank's contributions, not summed with its neighbours'.
 
     Attributes:
         stiffness: dF/du, as of the last `linearise`.
-        mass: The entries of dF/du_t in the same sparsity pattern.
+        mass: In the same sparsity pattern, the derivative by u's rate in elapsed time.
         evolving: 1 for the unknowns of the fields and 0 for those of auxiliary fields.
     """
 
-    def __init__(self, equation: Equation, comm: MPI.Comm, nodes: np.ndarray, degree: int) -> None:
-        self.equation, self.field_count = equation, len(equation.fields)
-        space = Space(comm, nodes, equation.form.continuities, degree, equation.has_facets)
+    def __init__(self, problem: Problem, comm: MPI.Comm, mesh: Mesh, degree: int) -> None:
+        equation = self.equation = problem.equation
+        self.problem, self.mesh, self.field_count = problem, mesh, len(equation.fields)
+        self._clock, self.direction = problem.case.time, problem.case.time.direction
+        equation.check_degree(degree)
+        space = Space(comm, mesh, equation.form.continuities, degree, equation.has_facets)
         self.space = space
         forms = self.forms = forms_of(equation.residual, equation.weak, space.basis)
         self._numbers = np.array(equation.numbers)
         self._scales = space.scales.x.array if space.scales else np.empty(0)
-        self._integrals: dict[str, _BoundForm] = {}
-        self._functions, self._takes = self._position_functions(), list[_Take]()
+        self._integrals: dict[str, BoundForm | None] = {}
+        self._spectrum: tuple[np.ndarray, Spectrum] | None = None
+
+        window, mine = mesh.cells_within(problem.line.window), space.cells
+        self._window = slice(
+            *np.clip([window.start, window.stop], mine.start, mine.stop) - mine.start
+        )
+        self._weights = space.widths * problem.line.importance(mesh.centres[mine.start : mine.stop])
+        functions = {forms.u: (space.function_space, 0)}
+        functions[forms.u_t] = space.function_space, space.size
+        if space.scales:
+            functions[forms.scales] = space.scales.function_space, 2 * space.size
+        in_window = range(len(mine))[self._window]
+        self._assembler = Assembler(space, functions, [equation.constant], in_window)
 
         slots = np.zeros(space.basis.block)
         slots[np.concatenate(space.basis.field_offsets[: self.field_count]) % len(slots)] = 1
-        self.evolving = np.resize(slots, space.size) if equation.form.auxiliary else None
+        self.evolving = slots[space.indices % len(slots)] if equation.form.auxiliary else None
 
         compiled = [
-            forms.compiled("residual", lambda: _on_listed_facets(forms.residual)),
-            forms.compiled("dF/du_t", lambda: _on_listed_facets(forms.residual), "u_t"),
-            forms.compiled("dF/du", lambda: _on_listed_facets(forms.residual), "u"),
+            forms.compiled(name, lambda: on_listed_entities(forms.residual), by)
+            for name, by in (("residual", None), ("dF/du_t", "u_t"), ("dF/du", "u"))
         ]
-        self._residual, *self._jacobians = map(self._bind, filter(None, compiled))
+        self._residual, *self._jacobians = map(self._assembler.bind, filter(None, compiled))
         self.stiffness = space.matrix([bound.form for bound in self._jacobians])
         self.mass = np.empty(0)
         self._constant_mass = equation.autonomous and {forms.u, forms.u_t}.isdisjoint(
             compiled[1].ufl_form.coefficients()
         )
-
-    def _position_functions(self) -> dict[ufl.Coefficient, dolfinx.fem.Function]:
-        space, forms = self.space, self.forms
-        spaces = {forms.u: space.function_space, forms.u_t: space.function_space}
-        if space.scales:
-            spaces[forms.scales] = space.scales.function_space
-        functions = {symbol: dolfinx.fem.Function(V) for symbol, V in spaces.items()}
-        for place, function in enumerate(functions.values()):
-            function.x.array[:] = place * space.size + np.arange(len(function.x.array))
-        return functions
-
-    def _bind(self, compiled: dolfinx.fem.forms.CompiledForm) -> _BoundForm:
-        mesh, arguments = self.space.mesh, [self.space.function_space] * compiled.ufcx_form.rank
-        constants = {self.equation.constant: dolfinx.fem.Constant(mesh, self._numbers)}
-        domains = {}
-        if compiled.ufl_form.integrals_by_type("interior_facet"):
-            domains[dolfinx.fem.IntegralType.interior_facet] = [(_FACETS, self.space.facets())]
-        functions = self._functions
-        form = dolfinx.fem.create_form(compiled, arguments, mesh, domains, functions, constants)
-        return _BoundForm(form, self._numbers, self._takes)
 
     def new_points(self, count: int) -> np.ndarray:
         """Return points at which u and u_t are zero."""
@@ -112,43 +75,95 @@ class DiscreteEquation:
         points[:, 2 * self.space.size :] = self._scales
         return points
 
-    def add_residual(self, time: float, point: np.ndarray, vector: np.ndarray) -> None:
-        """Add F to a vector."""
-        self._numbers[0] = time
-        bound = self._residual
-        bound.pack(point)
-        _cpp.assemble_vector(vector, bound.cpp, bound.constants, bound.packed)
+    def stage_numbers(self, start: float, times: np.ndarray, rates: np.ndarray) -> list[np.ndarray]:
+        """Return the numbers that `residuals` needs at each stage of a step.
+
+        `rates` maps the stages' changes since the start to their time derivatives.
+        """
+        numbers = np.tile(self._numbers, (len(times), 1))
+        numbers[:, 0] = self._clock.at(times)
+        return list(numbers)
+
+    def residuals(self, numbers: list[np.ndarray], points: np.ndarray, out: np.ndarray) -> None:
+        """Assemble F at each stage."""
+        out.fill(0)
+        for stage in zip(numbers, points, out, strict=True):
+            self._residual.add_to_vector(*stage)
 
     def linearise(self, time: float, point: np.ndarray) -> None:
         """Assemble `mass` and `stiffness`."""
-        self._numbers[0] = time
+        self._numbers[0] = self._clock.at(time)
         if not (self._constant_mass and len(self.mass)):
             self._assemble(self._jacobians[:1], point)
-            self.mass = self.stiffness.data.copy()
+            self.mass = self.stiffness.data * self.direction
         self._assemble(self._jacobians[1:], point)
 
-    def _assemble(self, forms: list[_BoundForm], point: np.ndarray) -> None:
-        matrix = self.stiffness._cpp_object
-        matrix.data.fill(0)
+    def _assemble(self, forms: list[BoundForm], point: np.ndarray) -> None:
+        self.stiffness.data.fill(0)
         for bound in forms:
-            bound.pack(point)
-            _cpp.assemble_matrix(matrix, bound.cpp, bound.constants, bound.packed, [])
+            bound.add_to_matrix(self._numbers, point, self.stiffness)
 
-    def integral(
-        self, name: str, make: Callable[[], ufl.Form], time: float, u: np.ndarray
-    ) -> float:
-        """Integrate the form of u that `make` returns, compiled once for each name. Collective."""
+    def integrals(
+        self, name: str, make: Callable[[], ufl.Form], times: np.ndarray, vectors: np.ndarray
+    ) -> np.ndarray:
+        """Integrate a form of u over the case's interval, for each vector. Collective.
+
+        The form that `make` returns is compiled once for each name.
+        """
         if name not in self._integrals:
-            compiled = self.forms.compiled(f"integral {name}", lambda: _on_listed_facets(make()))
-            if compiled is None:
-                return 0.0
-            self._integrals[name] = self._bind(compiled)
-        self._numbers[0] = time
-        bound = self._integrals[name]
-        bound.pack(np.concatenate([u, u, self._scales]) if len(self._scales) else u)
-        mine = _cpp.assemble_scalar(bound.cpp, bound.constants, bound.packed)
-        return float(self.space.sum(np.array(mine)))
+            compiled = self.forms.compiled(
+                f"integral {name}", lambda: on_listed_entities(make(), in_window=True)
+            )
+            self._integrals[name] = compiled and self._assembler.bind(compiled, in_window=True)
+        result, point = np.zeros(len(times)), self.new_points(1)[0]
+        if bound := self._integrals[name]:
+            for index, time in enumerate(self._clock.at(times)):
+                self._numbers[0], point[: self.space.size] = time, vectors[index]
+                result[index] = bound.scalar(self._numbers, point)
+        return self.space.sum(result)
+
+    def _squares(self, vectors: np.ndarray) -> np.ndarray:
+        return np.square(self.space.coefficients(vectors, self.field_count)).sum(axis=0)
+
+    def spectrum(self, u: np.ndarray) -> Spectrum:
+        """Return the fields' spectrum. That of the last vector asked for is kept. Collective."""
+        if self._spectrum is None or self._spectrum[0] is not u:
+            squares, space = self._squares(u), self.space
+            energies = space.sum(self._weights @ squares)
+            norm = self.norm(u) if self.problem.line.layers else float(energies.sum()) ** 0.5
+            self._spectrum = u, Spectrum(self._weights[:, None] * squares, energies, norm)
+        return self._spectrum[1]
+
+    def norms(self, vectors: np.ndarray) -> np.ndarray:
+        """Return the fields' L2 norm over the case's interval, for each vector. Collective."""
+        squares = self._squares(vectors).sum(axis=-1)[:, self._window]
+        return np.sqrt(self.space.sum(squares @ self.space.widths[self._window]))
 
     def norm(self, u: np.ndarray) -> float:
-        """Return the fields' L2 norm. Collective."""
-        return float(np.sqrt(self.space.energies(u, self.field_count).sum()))
+        return float(self.norms(u[None])[0])
+
+    def error_norms(self, vectors: np.ndarray) -> np.ndarray:
+        """Return each vector's L2 norm, weighted by where errors matter. Collective."""
+        return np.sqrt(self.space.sum(self._squares(vectors).sum(axis=-1) @ self._weights))
+
+    def piecewise(self, u: np.ndarray) -> Piecewise:
+        """Return the fields on the whole mesh. Collective."""
+        return self.space.piecewise(u, self.field_count)
+
+    def vector(self, data: Piecewise) -> np.ndarray:
+        """Return the L2 projection of the fields. Collective."""
+        return project(self.space, data)[0]
+
+    def initial_vector(self) -> np.ndarray:
+        return self.vector(self.problem.initial_on_line)
+
+    def transferred(
+        self, source: "DiscreteEquation", vectors: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        """Return another mesh's vectors on this one, and the norm that the first has lost."""
+        count = len(self.space.basis.elements)
+        parts = [source.space.piecewise(vector, count) for vector in vectors]
+        data = Piecewise(source.mesh.nodes, np.concatenate([part.coefficients for part in parts]))
+        projected = project(self.space, data, len(vectors))
+        before = source.piecewise(vectors[0])
+        return projected, self.piecewise(projected[0]).distance(before) * before.norm()

@@ -1,8 +1,8 @@
 """Finite elements on an interval: C1, C0 and discontinuous, of any degree.
 
 DOLFINx shares a degree of freedom between cells unscaled, but a slope on the reference cell is
-not a slope in x. So on an uneven mesh a C1 element has several components, which the cell's
-`scales` combine: u = w[0] + scales[0] w[1] + ... On an even mesh they are combined beforehand.
+not a slope in x. So on a non-uniform mesh a C1 element has several components, which the cell's
+`scales` combine: u = w[0] + scales[0] w[1] + ... On a uniform mesh they are combined beforehand.
 """
 
 import functools
@@ -21,6 +21,7 @@ from kdv_dolfinx.polynomials.piecewise import gauss_rule, legendre_values
 
 _Y = Polynomial([0.0, 1.0])
 _ZERO = Polynomial([0.0])
+_ROUND_OFF = 1e-8  # in a shape's derivative at an end, where the true values are whole numbers
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,12 @@ def cell_scales(degree: int, widths: np.ndarray) -> np.ndarray:
     return np.column_stack([widths / (widths + np.roll(widths, side)) for side in (1, -1)])
 
 
-def field_element(continuity: str, degree: int, even: bool) -> FieldElement:
-    """Return the element of continuity "C1", "C0" or "DG"."""
+def field_element(continuity: str, degree: int, uniform: bool, penalised: bool) -> FieldElement:
+    """Return the element of continuity "C1", "C0" or "DG".
+
+    For a penalty on the jumps of u_xx, a C1 element of degree 5 or more has one shape function at
+    each end that alone gives u_xx there. The penalty then hardly widens the matrix's band.
+    """
     components: list[list[Polynomial | Legendre]]
     if continuity == "DG":
         return FieldElement(np.eye(degree + 1)[None], shared=0)
@@ -61,13 +66,17 @@ def field_element(continuity: str, degree: int, even: bool) -> FieldElement:
         # The paper's f and g, on the cell to the right of a node and on the one to its left.
         f, g = 1 + _Y**2 * (2 * _Y - 3), _Y * (_Y - 1) ** 2
         bubbles = _bubbles(2, degree)
+        if penalised and degree >= 5:
+            f, g = (1 - _Y) ** 3 * (1 + 3 * _Y + 6 * _Y**2), _Y * (1 - _Y) ** 3 * (1 + 3 * _Y)
+            bend = 15 * _Y**2 * (1 - _Y) ** 3
+            bubbles = [bend, *_bubbles(3, degree), bend(1 - _Y)]
         shared = 2
         components = [
             [f, _ZERO, f(1 - _Y), _ZERO, *bubbles],
             [_ZERO, g, _ZERO, -g(1 - _Y), *[_ZERO] * len(bubbles)],
         ]
     shapes = np.array([[_coefficients(shape, degree) for shape in row] for row in components])
-    if even and len(shapes) > 1:
+    if uniform and len(shapes) > 1:
         shapes = np.tensordot(np.r_[1, cell_scales(degree, np.ones(1))[0]], shapes, 1)[None]
     return FieldElement(shapes, shared, spline=shared == 0)
 
@@ -140,9 +149,11 @@ class Basis:
     function k of cell i is unknown i * block + offsets[k], round the ring.
     """
 
-    def __init__(self, continuities: tuple[str, ...], degree: int, even: bool) -> None:
-        self.degree = degree
-        self.elements = [field_element(name, degree, even) for name in continuities]
+    def __init__(
+        self, continuities: tuple[str, ...], degree: int, uniform: bool, penalised: bool
+    ) -> None:
+        self.degree, self.continuities = degree, continuities
+        self.elements = [field_element(name, degree, uniform, penalised) for name in continuities]
         self.scale_count = max(len(element.shapes) for element in self.elements) - 1
         parts = [_basix_element(element) for element in self.elements]
         self.ufl_element = basix.ufl.mixed_element(parts) if len(parts) > 1 else parts[0]
@@ -156,6 +167,32 @@ class Basis:
             for e, node, inner in zip(self.elements, slots, slots[len(shared) :], strict=False)
         ]
         self.offsets = np.concatenate(self.field_offsets)
+
+    def columns(self, field: int) -> slice:
+        """Return which of a cell's shape functions are a field's."""
+        first = sum(map(len, self.field_offsets[:field]))
+        return slice(first, first + len(self.field_offsets[field]))
+
+    @functools.cache  # noqa: B019 (there is one basis of each kind, and it is kept anyway)
+    def end_derivatives(self, field: int, order: int) -> np.ndarray:
+        """Return a derivative of a field's reference shapes, by end, component and shape."""
+        shapes = self.elements[field].shapes
+        table = _tabulate(shapes, order, np.array([[0.0], [1.0]]))[order]
+        table[np.abs(table) < _ROUND_OFF * np.abs(table).max()] = 0
+        return table.reshape(2, *shapes.shape[:2])
+
+    @functools.cached_property
+    def curvature_reach(self) -> int:
+        """How many of a cell's unknowns it takes to give the C1 fields' u_xx at its left end."""
+        return max(
+            (
+                int(self.field_offsets[field][self.end_derivatives(field, 2)[0].any(axis=0)].max())
+                + 1
+                for field, continuity in enumerate(self.continuities)
+                if continuity == "C1"
+            ),
+            default=0,
+        )
 
     def scale_element(self) -> ufl.AbstractFiniteElement:
         """Return the element that holds `cell_scales`."""

@@ -1,6 +1,10 @@
-"""A periodic DOLFINx function space whose unknowns are numbered round the ring."""
+"""A DOLFINx function space whose unknowns are numbered round the ring.
+
+An interval with ends is the same ring, cut at the seam: its right end has unknowns of its own.
+"""
 
 import functools
+from collections.abc import Iterable
 
 from mpi4py import MPI
 
@@ -8,10 +12,10 @@ import dolfinx
 import numpy as np
 import ufl
 
-from kdv_dolfinx.fem.compilation import compile_form
-from kdv_dolfinx.fem.elements import Basis, basis, cell_scales
-from kdv_dolfinx.fem.mesh import interval_domain, owned_cells, periodic_mesh, ring_index_map
+from kdv_dolfinx.fem.elements import basis, cell_scales
+from kdv_dolfinx.fem.mesh import owned_cells, periodic_mesh, ring_index_map
 from kdv_dolfinx.linalg.band import BandSolver
+from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 
 
@@ -30,108 +34,131 @@ class Space:
     def __init__(
         self,
         comm: MPI.Comm,
-        nodes: np.ndarray,
+        mesh: Mesh,
         continuities: tuple[str, ...],
         degree: int,
         facets: bool = False,
+        penalised: bool = False,
     ) -> None:
-        """Build the space; `facets` says whether forms will couple neighbouring cells by dS."""
-        self.comm, self.nodes = comm, nodes
-        self.mesh = periodic_mesh(comm, nodes)
-        self.cells = owned_cells(comm, len(nodes) - 1)
-        widths = np.diff(nodes)
+        """Build the space, for forms that couple cells by dS or by a penalty if those say so."""
+        self.comm, self.mesh = comm, mesh
+        self.dolfinx_mesh = periodic_mesh(comm, mesh.nodes)
+        self.cells = owned_cells(comm, mesh.cells)
+        widths = mesh.widths
         self.widths = widths[self.cells.start : self.cells.stop]
-        even = np.ptp(widths) <= 8 * np.finfo(float).eps * np.abs(nodes[[0, -1]]).max()
-        self.basis = basis(continuities, degree, bool(even))
+        self.basis = basis(continuities, degree, mesh.is_uniform, penalised)
 
         block = self.basis.block
         reach = int(self.basis.offsets.max()) + 1
-        self.owned = len(self.cells) * block
+        of_right_end = 0 if mesh.periodic else reach - block
+        self.owned = len(self.cells) * block + of_right_end * (self.cells.stop == mesh.cells)
         self.overlap = max(reach if facets else reach - block, 1)
+        if penalised:
+            self.overlap = max(self.overlap, self.basis.curvature_reach)
         self.size = self.owned + (self.overlap if comm.size > 1 else 0)
-        self.indices = (self.cells.start * block + np.arange(self.size)) % (len(widths) * block)
+        total = mesh.cells * block + of_right_end
+        self.indices = (self.cells.start * block + np.arange(self.size)) % total
 
         local_cells = np.arange(len(self.cells) + (comm.size > 1), dtype=np.int32)
         dofs = (block * local_cells[:, None] + self.basis.offsets).astype(np.int32)
         if comm.size == 1:
             dofs %= self.owned
-        self.function_space = self._function_space(self.basis.ufl_element, dofs, block, reach)
-        self._dofs = self.function_space.dofmap.list[: len(self.cells)]
+        else:
+            dofs[-1] = self.owned + self.basis.offsets
+        self.function_space = self._function_space(self.basis.ufl_element, dofs, reach)
+        self.dofs = self.function_space.dofmap.list
+        self._dofs = self.dofs[: len(self.cells)]
 
         self.scales = None
         if count := self.basis.scale_count:
-            space = dolfinx.fem.functionspace(self.mesh, self.basis.scale_element())
+            space = dolfinx.fem.functionspace(self.dolfinx_mesh, self.basis.scale_element())
             self.scales = dolfinx.fem.Function(space)
             scales = cell_scales(degree, widths)[(self.cells.start + local_cells) % len(widths)]
             self.scales.x.array.reshape(-1, count)[space.dofmap.list[:, 0]] = scales
-            self._cell_scales = scales[: len(self.cells)]
+            self.cell_scales = scales
 
     def _function_space(
-        self, element: ufl.AbstractFiniteElement, dofs: np.ndarray, block: int, ghosts: int
+        self, element: ufl.AbstractFiniteElement, dofs: np.ndarray, ghosts: int
     ) -> dolfinx.fem.FunctionSpace:
         cpp = dolfinx.cpp
         inside = [[[], []], [list(range(dofs.shape[1]))]]
         dofmap = cpp.fem.DofMap(
             cpp.fem.ElementDofLayout(1, inside, inside, [], []),
-            ring_index_map(self.comm, len(self.cells) * block, ghosts),
+            ring_index_map(self.comm, self.owned, ghosts),
             1,
             cpp.graph.AdjacencyList_int32(dofs),
             1,
         )
-        space = cpp.fem.FunctionSpace_float64(self.mesh._cpp_object, _cpp_element(element), dofmap)
-        return dolfinx.fem.FunctionSpace(self.mesh, element, space)
+        space = cpp.fem.FunctionSpace_float64(
+            self.dolfinx_mesh._cpp_object, _cpp_element(element), dofmap
+        )
+        return dolfinx.fem.FunctionSpace(self.dolfinx_mesh, element, space)
 
-    def facets(self) -> np.ndarray:
-        """Return this rank's nodes as DOLFINx integrates over them, with the left cell as "+".
+    def facets(self, cells: range) -> np.ndarray:
+        """Return the nodes to the right of some of this rank's cells, with the left cell as "+".
 
         DOLFINx's own list has the lower cell number first, which at the seam is the right cell on
         one rank and the left one on several.
         """
-        left = np.arange(len(self.cells), dtype=np.int32)
-        right = (left + 1) % (len(left) + (self.comm.size > 1))
-        return np.column_stack([left, np.ones_like(left), right, np.zeros_like(left)]).ravel()
+        left, right = self.neighbours()
+        kept = (cells.start <= left) & (left < cells.stop)
+        sides = [left, np.ones_like(left), right, np.zeros_like(left)]
+        return np.column_stack(sides)[kept].ravel()
+
+    def neighbours(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cells to the left and to the right of each of this rank's inner nodes."""
+        count = len(self.cells)
+        ends_here = not self.mesh.periodic and self.cells.stop == self.mesh.cells
+        left = np.arange(count - ends_here, dtype=np.int32)
+        return left, (left + 1) % (count + (self.comm.size > 1))
+
+    def end_facet(self, side: int) -> np.ndarray:
+        """Return the cell and the facet of the left (0) or right (1) end, if this rank has it."""
+        is_mine = self.comm.rank == side * (self.comm.size - 1)
+        return np.array([side * (len(self.cells) - 1), side] if is_mine else [], np.int32)
 
     def band_solver(self, shifts: np.ndarray) -> BandSolver:
         """Return a solver for the matrices of this space."""
         width = self.overlap + self.basis.block - 1
         return BandSolver(self.comm, self.owned, self.overlap, width, shifts)
 
-    def matrix(self, forms: list[dolfinx.fem.Form]) -> dolfinx.la.MatrixCSR:
-        """Return a matrix whose sparsity pattern suits each of the bilinear forms."""
+    def matrix(
+        self, forms: list[dolfinx.fem.Form], groups: Iterable[np.ndarray] = ()
+    ) -> dolfinx.la.MatrixCSR:
+        """Return a matrix that suits each bilinear form, and couples each group of unknowns."""
         facets = dolfinx.fem.IntegralType.interior_facet  # whose pattern holds that of the cells
         pattern = dolfinx.fem.create_sparsity_pattern(
             max(forms, key=lambda form: facets in form.integral_types)
         )
+        for group in groups:
+            pattern.insert(group, group)
         pattern.finalize()
         return dolfinx.la.matrix_csr(pattern)
-
-    def _field_columns(self, field: int) -> slice:
-        first = sum(map(len, self.basis.field_offsets[:field]))
-        return slice(first, first + len(self.basis.field_offsets[field]))
 
     def coefficients(
         self, vector: np.ndarray, fields: int, cells: np.ndarray | slice = slice(None)
     ) -> np.ndarray:
-        """Return the first fields' Legendre coefficients on this rank's cells, or some of them."""
-        unknowns = vector.take(self._dofs[cells])
-        result = np.empty((fields, len(unknowns), self.basis.degree + 1))
+        """Return the first fields' Legendre coefficients on this rank's cells, or some of them.
+
+        They are indexed by field, cell and degree, and by vector after the field if given several.
+        """
+        unknowns = vector.take(self._dofs[cells], -1)
+        result = np.empty((fields, *unknowns.shape[:-1], self.basis.degree + 1))
         for field, element in enumerate(self.basis.elements[:fields]):
-            mine = unknowns[:, self._field_columns(field)]
+            mine = unknowns[..., self.basis.columns(field)]
             np.matmul(mine, element.shapes[0], out=result[field])
             for k, shapes in enumerate(element.shapes[1:]):
-                result[field] += self._cell_scales[cells, k, None] * (mine @ shapes)
+                result[field] += self.cell_scales[: len(self.cells)][cells, k, None] * (
+                    mine @ shapes
+                )
         return result
-
-    def energies(self, vector: np.ndarray, fields: int) -> np.ndarray:
-        """Return each degree's part of the first fields' squared L2 norm. Collective."""
-        return self.sum((self.widths @ np.square(self.coefficients(vector, fields))).sum(axis=0))
 
     def piecewise(self, vector: np.ndarray, fields: int) -> Piecewise:
         """Return the first fields on the whole interval. Collective."""
         parts = self.coefficients(vector, fields)
         if self.comm.size > 1:
             parts = np.concatenate(self.comm.allgather(parts), axis=1)
-        return Piecewise(self.nodes, parts)
+        return Piecewise(self.mesh.nodes, parts)
 
     def sum(self, mine: np.ndarray) -> np.ndarray:
         """Sum an array over the ranks."""
@@ -162,40 +189,23 @@ class Space:
             return vectors
         return np.concatenate(self.comm.allgather(vectors[..., : self.owned]), axis=-1)
 
-    def project(self, data: Piecewise) -> np.ndarray:
-        """Return the L2 projection of the data. Fields beyond the data's are zero. Collective."""
-        nodes = self.nodes[self.cells.start : self.cells.stop + 1]
-        moments = data.projected(nodes, self.basis.degree).coefficients * self.widths[:, None]
-        load = np.zeros(self.size)
-        for field, (moment, element) in enumerate(zip(moments, self.basis.elements, strict=False)):
-            parts = moment @ element.shapes[0].T
-            for k, shapes in enumerate(element.shapes[1:]):
-                parts += self._cell_scales[:, k, None] * (moment @ shapes.T)
-            dofs = self._dofs[:, self._field_columns(field)]
-            load += np.bincount(dofs.ravel(), parts.ravel(), self.size)
+    def load(self, moments: np.ndarray) -> np.ndarray:
+        """Return this rank's part of a function's integrals against the shape functions.
 
-        compiled, scales = _gram_form(self.basis)
-        spaces = [self.function_space] * 2
-        form = dolfinx.fem.create_form(compiled, spaces, self.mesh, {}, {scales: self.scales}, {})
-        gram = self.matrix([form])
-        dolfinx.fem.assemble_matrix(gram, form)
-        solver = self.band_solver(np.zeros(1))
-        solver.factorise(gram.data, gram, 1.0)
-        solver.work[: self.size, 0] = load
-        solver.solve()
-        return solver.work[: self.size, 0].copy()
+        `moments` are its Legendre coefficients on this rank's cells. Further fields are zero.
+        """
+        load = np.zeros(self.size)
+        for field, moment in enumerate(moments * self.widths[:, None]):
+            first, *further = self.basis.elements[field].shapes
+            parts = moment @ first.T
+            for k, shapes in enumerate(further):
+                parts += self.cell_scales[: len(self.cells), k, None] * (moment @ shapes.T)
+            dofs = self._dofs[:, self.basis.columns(field)]
+            load += np.bincount(dofs.ravel(), parts.ravel(), self.size)
+        return load
 
 
 @functools.cache
 def _cpp_element(element: ufl.AbstractFiniteElement) -> object:
     interval = dolfinx.mesh.CellType.interval
     return dolfinx.fem.finiteelement(interval, element, np.float64)._cpp_object
-
-
-@functools.cache
-def _gram_form(basis: Basis) -> tuple[dolfinx.fem.forms.CompiledForm, ufl.Coefficient]:
-    domain = interval_domain()
-    space = ufl.FunctionSpace(domain, basis.ufl_element)
-    scales = ufl.Coefficient(ufl.FunctionSpace(domain, basis.scale_element()))
-    trial, test = (basis.fields(w(space), scales) for w in (ufl.TrialFunction, ufl.TestFunction))
-    return compile_form(sum(u * v for u, v in zip(trial, test, strict=True)) * ufl.dx), scales

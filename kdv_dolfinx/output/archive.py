@@ -15,10 +15,10 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.documents import check_version
 from kdv_dolfinx.output.writing import replacing
 
-ARCHIVE_VERSION = 1
+STATE_VERSION = 1
 
 
-def write_archive(path: Path, tree: dict[str, Any]) -> None:
+def write_archive(path: Path, tree: dict[str, Any], version: int = STATE_VERSION) -> None:
     """Replace the file in one step, once the new one is on the disk."""
     arrays: dict[str, Any] = {}
 
@@ -28,12 +28,12 @@ def write_archive(path: Path, tree: dict[str, Any]) -> None:
         arrays[name := f"array{len(arrays)}"] = value
         return {"array": name}
 
-    text = json.dumps({"format_version": ARCHIVE_VERSION, **tree}, default=encode)
+    text = json.dumps({"format_version": version, **tree}, default=encode)
     with replacing(path) as partial, partial.open("wb") as file:
         np.savez(file, tree=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 
-def read_archive(path: Path) -> dict[str, Any]:
+def read_archive(path: Path, newest: int = STATE_VERSION) -> dict[str, Any]:
     try:
         with np.load(path, allow_pickle=False) as archive:
             tree = json.loads(
@@ -46,4 +46,4 @@ def read_archive(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path} is missing or damaged. Restore it, or remove it and resume from the start."
         ) from None
-    return check_version(tree, ARCHIVE_VERSION, path)
+    return check_version(tree, newest, path)

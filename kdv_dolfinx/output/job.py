@@ -22,7 +22,13 @@ from kdv_dolfinx.output.folder import (
 )
 from kdv_dolfinx.output.inputs import Inputs, with_copies
 
-CHANGEABLE = {"time.end", "accuracy.budget", "output.checkpoint_seconds", "parallel.split"}
+CHANGEABLE = {
+    "time.end",
+    "accuracy.budget",
+    "output.checkpoint_seconds",
+    "parallel.split",
+    "parallel.wall_time",
+}
 # A full `paper` continues a quick one's folder; this is no entry of a case.
 _MAY_DIFFER = CHANGEABLE | {"quick"}
 

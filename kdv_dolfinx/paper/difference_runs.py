@@ -36,7 +36,7 @@ def run_differences(sizes: Sizes, comm: MPI.Comm, folder: Path) -> dict[str, Pie
 def _solve(name: str, points: int) -> Piecewise:
     """The grid values are cell means, which exist for singular data too."""
     case = paper_case(name)
-    nodes = case.domain.nodes(points)
+    nodes = case.domain.mesh(points).nodes
     initial = Problem(case).initial.projected(nodes, 0).coefficients.ravel()
     length = float(nodes[-1] - nodes[0])
     end = difference.solve(initial, length, case.time.end, difference.courant_step(initial, length))

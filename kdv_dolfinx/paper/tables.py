@@ -141,7 +141,7 @@ def _theory_table(results: Results) -> Table:
     def norms(run: Solution) -> np.ndarray:
         return run.invariants["weighted_norm"]
 
-    h1_norms = [projected_h1_norm(data, case.domain.nodes(cells)) for cells in meshes]
+    h1_norms = [projected_h1_norm(data, case.domain.mesh(cells).nodes) for cells in meshes]
     columns = [
         Column("cells", "cells", "d", meshes),
         Column("dx", "dx", ".4g", [(right - left) / cells for cells in meshes]),

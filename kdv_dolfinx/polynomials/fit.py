@@ -12,6 +12,8 @@ _DEGREE = 13
 _ACCURACY = 1e-13  # of one panel's L2 error, relative to the whole norm
 _NARROWEST = 2.0**-90  # of the interval; reached only near x = 0, where floats are dense
 _INSET = 1e-9
+_FEWEST_REGULAR_SAMPLES, _REGULAR_SPACING = 16, 1.1
+_WRAPPED = 80  # samples, over which the influence of a spline's end dies out
 
 
 def fit_function(
@@ -86,8 +88,10 @@ def fit_function(
     return Piecewise(np.r_[starts[order], interval[1]], np.concatenate(kept, axis=1)[:, order])
 
 
-def fit_samples(x: np.ndarray, values: np.ndarray, interval: tuple[float, float]) -> Piecewise:
-    """Return the periodic spline through samples, which may hold one end of the period or both.
+def fit_samples(
+    x: np.ndarray, values: np.ndarray, interval: tuple[float, float], periodic: bool = True
+) -> Piecewise:
+    """Return the spline through samples; of a period they may hold one end or both.
 
     It has degree 7 on evenly spaced samples and degree 3, which overshoots less, on others.
     """
@@ -96,15 +100,19 @@ def fit_samples(x: np.ndarray, values: np.ndarray, interval: tuple[float, float]
 
     left, right = interval
     period = right - left
-    if x[0] == left and x[-1] == right:
-        x, values = x[:-1], values[:, :-1]
-    x, values = np.r_[x, x[0] + period], np.c_[values, values[:, 0]]
+    if periodic:
+        if x[0] == left and x[-1] == right:
+            x, values = x[:-1], values[:, :-1]
+        x, values = np.r_[x, x[0] + period], np.c_[values, values[:, 0]]
     gaps = np.diff(x)
-    degree = 7 if len(x) > 16 and gaps.max() < 1.1 * gaps.min() else 3
-    # Wrapped copies make it periodic to round-off, and keep the spline's matrix a plain band.
-    laps, index = np.divmod(np.arange(-80, len(x) + 80), len(x) - 1)
-    spline = make_interp_spline(x[index] + laps * period, values[:, index], degree, axis=1)
-    nodes = np.union1d(interval, x[:-1])
+    is_regular = len(x) > _FEWEST_REGULAR_SAMPLES and gaps.max() < _REGULAR_SPACING * gaps.min()
+    degree = 7 if is_regular else 3
+    nodes = np.union1d(interval, x[x < right])
+    if periodic:
+        # Wrapped copies make it periodic to round-off, and keep the spline's matrix a plain band.
+        laps, index = np.divmod(np.arange(-_WRAPPED, len(x) + _WRAPPED), len(x) - 1)
+        x, values = x[index] + laps * period, values[:, index]
+    spline = make_interp_spline(x, values, degree, axis=1)
     y, weights = gauss_rule(degree + 1)
     at_points = spline(nodes[:-1, None] + np.diff(nodes)[:, None] * y)
     return Piecewise(nodes, at_points @ (legendre_values(y, degree) * weights[:, None]))

@@ -43,3 +43,21 @@ class Mesh:
         """Return the mesh of this many cells whose widths vary in the same proportions."""
         places = np.arange(cells + 1) * self.cells / cells
         return Mesh(np.interp(places, range(self.cells + 1), self.nodes), self.periodic)
+
+
+type MeshHistory = tuple[tuple[float, np.ndarray], ...]
+"""Meshes in the order used, each as its first time and its nodes."""
+
+
+def pack_meshes(meshes: MeshHistory) -> dict[str, np.ndarray]:
+    """Return a history as three arrays, for storing."""
+    return {
+        "times": np.array([time for time, _ in meshes], float),
+        "counts": np.array([len(nodes) for _, nodes in meshes], int),
+        "nodes": np.concatenate([np.empty(0), *(nodes for _, nodes in meshes)]),
+    }
+
+
+def unpack_meshes(packed: dict[str, np.ndarray]) -> MeshHistory:
+    parts = np.split(packed["nodes"], np.cumsum(packed["counts"]))
+    return tuple(zip(np.asarray(packed["times"]).tolist(), parts, strict=False))

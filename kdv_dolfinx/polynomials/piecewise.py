@@ -90,20 +90,27 @@ class Piecewise:
             result.coefficients[:, cells[starts]] += np.add.reduceat(moments, starts, axis=1)
         return result
 
+    def restricted(self, interval: tuple[float, float]) -> "Piecewise":
+        """Return the fields on a part of the interval."""
+        if interval == (self.nodes[0], self.nodes[-1]):
+            return self
+        inside = (interval[0] < self.nodes) & (self.nodes < interval[1])
+        return self.projected(np.r_[interval[0], self.nodes[inside], interval[1]], self.degree)
+
     def projection_error(self, nodes: np.ndarray, degree: int) -> float:
         """Return the fraction of the norm that `projected` misses."""
         return self.projected(nodes, degree).distance(self)
 
-    def distance(self, other: "Piecewise") -> float:
-        """Return the L2 norm of the difference, as a fraction of the other's norm.
+    def distance(self, other: "Piecewise", least_norm: float = 0.0) -> float:
+        """Return the L2 norm of the difference, over the other's norm or else `least_norm`.
 
-        If the other is zero, it is a fraction of this one's.
+        If both are zero, it is a fraction of this one's.
         """
         squared = 0.0
         for edges, weights, y in self._overlay(other.nodes, max(self.degree, other.degree) + 1):
             difference = self._values_on_pieces(edges, y) - other._values_on_pieces(edges, y)
             squared += float((weights * difference**2).sum())
-        return squared**0.5 / (other.norm() or self.norm() or 1.0)
+        return squared**0.5 / (max(other.norm(), least_norm) or self.norm() or 1.0)
 
     def _overlay(
         self, nodes: np.ndarray, points: int

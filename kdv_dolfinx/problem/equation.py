@@ -100,7 +100,9 @@ class Equation:
         signs, case = [0] * len(self.weak.u), self._case
         if not case.domain.weight and (dispersions := self.weak.varying_dispersions):
             x = np.linspace(*case.domain.interval, _SAMPLES)
-            times = np.linspace(0, case.time.end, 1 if self.autonomous else _SAMPLED_TIMES)
+            times = np.linspace(
+                case.time.start, case.time.end, 1 if self.autonomous else _SAMPLED_TIMES
+            )
             values = self.evaluate(list(dispersions.values()), x, times[:, None])
             for field, dispersion in zip(dispersions, values, strict=True):
                 sign = 1 if dispersion[0, 0] > 0 else -1

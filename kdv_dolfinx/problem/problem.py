@@ -7,11 +7,22 @@ import numpy as np
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import SampleArrays, SampleFile
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.polynomials.breaks import breaks
 from kdv_dolfinx.polynomials.fit import fit_function, fit_samples
+from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.data import as_function, as_samples
 from kdv_dolfinx.problem.equation import Equation
+from kdv_dolfinx.problem.line import Line
 from kdv_dolfinx.problem.time_marks import time_marks
+
+# Shares of the duration at which things are looked at; the middle one is no simple fraction.
+SAMPLE_PHASES = (0.0, 0.382, 1.0)
+_FEWEST_PANELS, _CELLS_A_PANEL = 128, 16
+_SAME_TIME = 1e-9  # of the duration
+_MARKED_PROFILES = 3
+_MOST_KINKS = 200  # that get nodes
+_NEAREST_NODES = 1e-5  # of the interval
 
 
 class Problem:
@@ -21,7 +32,7 @@ class Problem:
         initial: The initial data, to round-off.
         samples: The points and values that it came from, if any.
         time_marks: The times that chosen steps land on, to see all that the coefficients do.
-        profiles: The coefficients that depend on x, at a few times.
+        line: The stretch that is computed.
     """
 
     def __init__(self, case: Case) -> None:
@@ -32,23 +43,73 @@ class Problem:
                 f"domain.degree is {domain.degree}, and C1 elements need at least 2. Raise it, or "
                 'take a form with C0 elements, such as "kdv_mixed".'
             )
-        self._panels = max(128, (domain.cells or 0) // 16)
+        self._panels = max(_FEWEST_PANELS, (domain.cells or 0) // _CELLS_A_PANEL)
         self._exact = case.exact and as_function(case.exact, self.equation, "exact")
         self.samples = None
         if isinstance(case.initial, SampleFile | SampleArrays):
             self.samples = as_samples(case.initial, self.equation, domain.interval)
-            self.initial = fit_samples(*self.samples, domain.interval)
+            self.initial = fit_samples(*self.samples, domain.interval, domain.periodic)
         else:
             function = as_function(case.initial, self.equation, "initial")
             self.initial = fit_function(
-                lambda x: function(x, 0.0),
+                lambda x: function(x, case.time.start),
                 domain.interval,
                 where="The initial data",
                 panels=self._panels,
             )
         self._fitted: dict[tuple[str, float], Piecewise] = {}
+        self.line, self.initial_on_line = Line(domain.interval), self.initial
         self.time_marks = self._time_marks()
         self.profiles = self._profiles()
+        if case.ends:
+            raise InputError("Intervals with ends cannot be solved yet. Remove [boundary].")
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether anything but the initial data may raise waves."""
+        return not self.equation.autonomous or bool(self.case.ends)
+
+    @functools.cached_property
+    def is_rough(self) -> bool:
+        """Whether the initial data comes from samples, or jumps, or has a kink."""
+        periodic = self.case.domain.periodic
+        return bool(self.samples) or any(len(breaks(self.initial, k, periodic)) for k in (0, 1))
+
+    @functools.cached_property
+    def output_points(self) -> np.ndarray:
+        """Equally spaced points with both ends, or with a period's left one."""
+        domain, count = self.case.domain, self.case.output.points
+        if not domain.periodic:
+            return np.linspace(*domain.interval, count)
+        return domain.interval[0] + np.arange(count) * domain.length / count
+
+    @property
+    def series_names(self) -> list[str]:
+        """The numbers that each frame holds besides the fields."""
+        diagnostics = ["weighted_norm", "kato_sum"] if self.case.output.diagnostics else []
+        return list(dict.fromkeys([*self.equation.invariants, "l2_norm", *diagnostics]))
+
+    def measured(self, times: np.ndarray) -> np.ndarray | None:
+        """Return the measured records by time and gauge, with NaN for a gauge without one."""
+        if not any(records := self.case.output.measured):
+            return None
+        return np.column_stack(
+            [record(t=times) if record else times * np.nan for record in records]
+        )
+
+    def mesh(self, cells: int) -> Mesh:
+        """Return the case's mesh with this many cells, continued beyond open ends."""
+        return self.line.continued(self.case.domain.mesh(cells))
+
+    @functools.cached_property
+    def fixed_nodes(self) -> np.ndarray:
+        """The nodes that every adapted mesh has: ends, and the coefficients' jumps and kinks."""
+        nodes = np.union1d(self.line.interval, self.line.window)
+        places, strengths = self.equation.kinks(self.line.interval)
+        for x in places[np.argsort(-strengths, kind="stable")[:_MOST_KINKS]]:
+            if np.abs(nodes - x).min() > _NEAREST_NODES * self.case.domain.length:
+                nodes = np.union1d(nodes, x)
+        return nodes
 
     def coefficient(self, name: str, time: float) -> Piecewise | None:
         """Return a parameter as a function of x, or None if it does not depend on x."""
@@ -57,26 +118,32 @@ class Problem:
             return None
         if (name, time) not in self._fitted:
             self._fitted[name, time] = fit_function(
-                lambda x: expression(x=x, t=time), self.case.domain.interval, where=expression.where
+                lambda x: expression(x=x, t=time), self.line.interval, where=expression.where
             )
         return self._fitted[name, time]
 
     def _time_marks(self) -> np.ndarray:
-        interval, end = self.case.domain.interval, self.case.time.end
-        found = [time_marks(value, interval, end) for value in self.equation.coefficients.values()]
-        marks = np.unique(np.concatenate([[0, end], *found]))
-        distinct = (np.diff(marks[:-1]) > 1e-9 * end) & (marks[1:-1] < (1 - 1e-9) * end)
-        return marks[1:-1][distinct]
-
-    def _profiles(self) -> list[Piecewise]:
-        marks = self.time_marks
-        times = [0, *marks[:: len(marks) // 3 + 1], 0.382 * self.case.time.end, self.case.time.end]
+        time, duration = self.case.time, self.case.time.duration
+        given = [value for end in self.case.ends for value in end.values.values()]
         found = [
-            self.coefficient(name, time)
-            for name, expression in self.equation.coefficients.items()
-            for time in (times if "t" in expression.names else times[:1])
+            time_marks(expression, self.line.interval, time)
+            for expression in [*self.equation.coefficients.values(), *given]
         ]
-        return [profile for profile in found if profile is not None]
+        marks = np.unique(np.concatenate([[0, duration], *found]))
+        slack = _SAME_TIME * duration
+        return marks[1:-1][(np.diff(marks[:-1]) > slack) & (marks[1:-1] < duration - slack)]
+
+    def _profiles(self) -> list[tuple[Piecewise, bool]]:
+        """Return the coefficients that depend on x at a few times, and if each depends on t."""
+        time, marks = self.case.time, self.time_marks
+        marked = marks[:: len(marks) // _MARKED_PROFILES + 1]
+        times = time.at(np.r_[np.multiply(SAMPLE_PHASES, time.duration), marked]).tolist()
+        found = [
+            (self.coefficient(name, t), "t" in expression.names)
+            for name, expression in self.equation.coefficients.items()
+            for t in (times if "t" in expression.names else times[:1])
+        ]
+        return [(profile, moves) for profile, moves in found if profile is not None]
 
     def weight(self) -> Piecewise | None:
         """Return the weight, or None if it is 1."""

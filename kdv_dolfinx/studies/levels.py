@@ -32,12 +32,12 @@ class _LevelReporter(Reporter):
 
 def cost(case: Case) -> float:
     """Return a rough measure of a run's work, to compare with other runs'."""
-    cells, degree = case.domain.cells or _TYPICAL_CELLS, case.domain.degree or 3
+    cells, degree = case.domain.cells or _TYPICAL_CELLS, case.usual_degree
     steps = float(cells)
     if case.time.step:
         dx = (case.domain.interval[1] - case.domain.interval[0]) / cells
         step = float(case.time.step(dx=dx, cfl=dx**1.5))
-        steps = case.time.end / step if step > 0 and math.isfinite(step) else 1
+        steps = case.time.duration / step if step > 0 and math.isfinite(step) else 1
     stages = 1 if case.time.scheme == "implicit-euler" else case.time.stages or _TYPICAL_STAGES
     return steps * (cells * degree * stages + _STEP_OVERHEAD)
 

@@ -107,7 +107,7 @@ def _finer(case: Case, key: str) -> Case:
     """Return a case whose error is small beside this one's."""
     has_one_stage = case.time.scheme == "implicit-euler" or case.time.stages == 1
     ratio = _FINER_FOR_ONE_STAGE if has_one_stage else _FINER
-    cells, degree = case.domain.cells or 0, case.domain.degree or 3
+    cells, degree = case.domain.cells or 0, case.usual_degree
     if key == "time.step" and case.time.step:
         return case.changed({key: f"({case.time.step.text})/{2 * ratio}"})
     if key == "domain.degree" and degree + _MORE_DEGREES <= limits.HIGHEST_DEGREE:

@@ -117,7 +117,7 @@ def _check(key: str, cases: Mapping[str, Case], labels: Mapping[str, str]) -> li
         except InputError as error:
             raise InputError(f"{prefix}{error}") from error
         if is_sweep(key) or index == 0:
-            warnings += [prefix + text for text in exact_warnings(problem, case.domain.degree or 3)]
+            warnings += [prefix + text for text in exact_warnings(problem, case.usual_degree)]
     return warnings
 
 

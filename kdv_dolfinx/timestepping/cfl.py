@@ -1,14 +1,32 @@
-"""The step that the paper's solvability lemma allows."""
+"""The step that a case gives, and the one that the paper's solvability lemma allows."""
 
 import math
 
 import numpy as np
 
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.limits import MOST_STEPS
+from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule
 from kdv_dolfinx.problem.problem import Problem
 
 _L = 7 - math.sqrt(42)  # maximises L / K
 _K = (7 - _L) / (1 - _L)
+
+
+def case_step(problem: Problem, mesh: Mesh) -> float:
+    """Return the case's step on a mesh; its dx is the narrowest cell of the interval."""
+    time, cells = problem.case.time, mesh.cells_within(problem.case.domain.interval)
+    assert time.step
+    dx = mesh.widths[cells.start : cells.stop].min()
+    cfl = cfl_number(problem) * dx**1.5 if "cfl" in time.step.names else 0
+    step = min(float(time.step(dx=dx, cfl=cfl)), time.duration)
+    if not step >= time.duration / MOST_STEPS:
+        raise InputError(
+            f"time.step = {time.step.text} is {step:.3g}. Give a positive step that reaches "
+            f"time.end in at most {MOST_STEPS:,} steps."
+        )
+    return step
 
 
 def cfl_number(problem: Problem) -> float:

@@ -1,136 +1,215 @@
-"""Three ways to choose the next step: by a rule, by its smoothness, or from a schedule.
-
-Each is a dataclass of plain values, so that a checkpoint can hold it.
-"""
+"""Step size controllers: constant steps, or adaptive ones."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from kdv_dolfinx.errors import SolverError
+from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import unresolved_part
-from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES
+from kdv_dolfinx.timestepping.error_scale import ErrorScale
+from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, Collocation
 from kdv_dolfinx.timestepping.stages import Diverged
 from kdv_dolfinx.timestepping.stepper import State, Stepper
 
-_SHORTEST = 1e-13  # of the end time
-_SLOW_ITERATIONS = 10
+SAME_STEP = 1e-6  # relative difference
+_STEPS_A_PROBE, _MOST_PROBES = 50, 4  # a probe costs two steps
+_PROBE_PHASE = 0.4  # off the middle, where a symmetric problem is least typical
+
+# Shares of the duration.
+_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 1 / 100, 1 / 8, 1e-13
+# The elementary controller and its limiters (Hairer and Wanner, Solving ODEs II, IV.8).
+_REJECTED_EXCESS = 3.0
+_LEAST_FACTOR, _MOST_FACTOR = 0.05, 2.0
+_DEAD_ZONE = (0.95, 1.05)  # an unchanged step keeps its factorisation
+_AFTER_DIVERGENCE = 1 / 3
+_SLOW_ITERATIONS, _AFTER_SLOW_ITERATIONS = 10, 0.9
+# Bounds on the last two modes, as multiples of the aim and of the mesh's noise. The noise shows
+# in the last mode, and hardly in the one before it.
+_MODE_BOUNDS = ((1.0, 0.3), (0.5, 1.0))
+_FEW_STAGES_BOUND = (0.1, 0.5)
+_MOST_NOISE = 0.1
+_NOISE_PER_LOSS = 2.0  # what a change of mesh loses comes back as the new mesh's noise
+_NOISE_PER_ROUND_OFF = 0.01
 
 
-@dataclass
-class FixedSteps:
-    """Equal steps from `origin`; only the last may be shorter."""
+class StepController(Protocol):
+    """Chooses the steps of one integration. Methods that take a stepper are collective."""
 
-    step: float
-    origin: float = 0.0
-    count: int = 0
+    def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
+        """Return the next state. `mark` is the next time not to step over, at most the end."""
 
-    def take(self, stepper: Stepper, state: State, limit: float) -> State:
-        time, step = self.origin + (self.count + 1) * self.step, self.step
-        if time > limit - 1e-6 * step:
-            time, step = limit, limit - state.time
+    def accept(self) -> None:
+        """Note that the last state taken is kept."""
+
+    def remeshed(self, time: float, mesh: Mesh, loss: float) -> None:
+        """Note a change of mesh, which lost this part of the norm."""
+
+    def dense_output(self, stepper: Stepper, previous: State, state: State, time: float) -> Any:
+        """Return u at a time within the step from `previous` to `state`."""
+
+    def probe_times(self) -> list[float]:
+        """Return when to measure the local error, if nothing else controls it."""
+
+    def snapshot(self) -> dict[str, Any]: ...
+
+    def restore(self, saved: dict[str, Any]) -> None: ...
+
+
+class ConstantSteps:
+    """Equal steps, of a length that may depend on the mesh; only the last may be shorter."""
+
+    def __init__(
+        self, length: Callable[[Mesh], float], mesh: Mesh, start: float, duration: float
+    ) -> None:
+        self._length, self._duration = length, duration
+        self.remeshed(start, mesh, 0.0)
+
+    def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
+        time, step = self._origin + (self._count + 1) * self._step, self._step
+        if time > self._duration - SAME_STEP * step:
+            time, step = self._duration, self._duration - state.time
         try:
             return replace(stepper.step(state, step), time=time)
         except Diverged as failure:
             raise SolverError(
-                f"The step from t = {state.time:.6g} diverged: {failure}. Take a smaller time.step "
-                f"than {self.step:.3g} or more domain.cells, or leave both out to have them chosen."
+                f"The step from t = {stepper.clock.at(state.time):.6g} diverged: {failure}. Take a "
+                f"smaller time.step than {self._step:.3g} or more domain.cells, or leave both out "
+                "to have them chosen."
             ) from None
 
     def accept(self) -> None:
-        self.count += 1
+        self._count += 1
 
+    def remeshed(self, time: float, mesh: Mesh, loss: float) -> None:
+        self._step, self._origin, self._count = self._length(mesh), time, 0
 
-@dataclass
-class ScheduledSteps:
-    """Steps no longer than a schedule's, which divide the way to `limit` evenly."""
-
-    times: np.ndarray
-    steps: np.ndarray
-    caution: float = 1.0
-
-    def take(self, stepper: Stepper, state: State, limit: float) -> State:
-        first = self.times.searchsorted(state.time, "right") - 1
-        last = self.times.searchsorted(state.time + self.steps[first] / 2, "right")
-        longest = self.steps[first:last].min()
-        while True:
+    def dense_output(self, stepper: Stepper, previous: State, state: State, time: float) -> Any:
+        # Inside a step the collocation polynomial has only the order stages + 1.
+        if stepper.scheme.stages > 1:
             try:
-                return _step_towards(stepper, state, limit, longest * self.caution)
+                return stepper.step(previous, time - previous.time, state).u
             except Diverged:
-                self.caution /= 2
+                pass
+        return stepper.interpolate(previous, state, time)
 
-    def accept(self) -> None:
-        self.caution = min(1.05 * self.caution, 1.0)
+    def probe_times(self) -> list[float]:
+        count = min(math.ceil(self._duration / self._step / _STEPS_A_PROBE), _MOST_PROBES)
+        return [(index + _PROBE_PHASE) * self._duration / count for index in range(count)]
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"step": self._step, "origin": self._origin, "count": self._count}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._step, self._origin, self._count = saved["step"], saved["origin"], saved["count"]
 
 
-@dataclass
-class ControlledSteps:
+class AdaptiveSteps:
     """Steps whose collocation polynomial has highest Legendre modes that suit an error `aim`.
 
-    The modes cost no further solve. What the mesh leaves unresolved oscillates faster than any
-    step can follow, but does not add up; it sets a floor, or the steps would chase it.
+    The modes are an error indicator that costs no further solve. What the mesh leaves unresolved
+    oscillates faster than any step can follow, but does not add up; it sets a floor, or the steps
+    would chase it.
     """
 
-    aim: float
-    step: float
-    longest: float
-    from_rest: bool
-    least_norm: float = 0.0
-    unresolved: float = 0.0
-    newly_unresolved: float = 0.0
+    def __init__(
+        self, aim: float, duration: float, scale: ErrorScale, ceiling: np.ndarray | None = None
+    ) -> None:
+        """`ceiling` has rows of a time, and the longest step from then on."""
+        self._aim, self._duration, self._scale, self._ceiling = aim, duration, scale, ceiling
+        self._step = _FIRST_STEP * duration if ceiling is None else float(ceiling[0, 1])
+        self._noise = self._new_noise = 0.0
 
-    def take(self, stepper: Stepper, state: State, limit: float) -> State:
+    def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
+        scheme = stepper.scheme
+        needs_landing = scheme.order > 1 and scheme.stages < DENSE_STAGES
+        limit = min(mark, frame) if needs_landing else mark
         while True:
+            step = min(self._step, self._longest(state.time))
             try:
-                new = _step_towards(stepper, state, limit, self.step)
+                new = _step_towards(stepper, state, limit, step)
             except Diverged:
-                self.step = min(self.step, limit - state.time) / 3
+                self._step = min(step, limit - state.time) * _AFTER_DIVERGENCE
                 continue
             with np.errstate(all="ignore"):
                 excess = self._excess(stepper, new)
             if math.isnan(excess):
                 raise SolverError(
-                    f"The solution's norm overflows after t = {state.time:.6g}. Check the "
-                    "equation's signs, or end the run earlier."
+                    f"The solution's norm overflows after t = {stepper.clock.at(state.time):.6g}. "
+                    "Check the equation's signs, or end the run earlier."
                 )
-            most = 2 if stepper.iterations <= _SLOW_ITERATIONS else 0.9
-            factor = min(max(excess ** (-1 / stepper.scheme.stages), 0.05), most)
-            # An unchanged step keeps its factorisation.
-            if not 0.95 < factor < 1.05:
-                self.step = min(new.step * factor, self.longest)
-            if excess < 3:
+            self._step = next_step(step, new.step, excess, scheme.stages, stepper.iterations)
+            if excess < _REJECTED_EXCESS:
                 return new
+
+    def _longest(self, time: float) -> float:
+        longest = _LONGEST_STEP * self._duration
+        if self._ceiling is None:
+            return longest
+        times, steps = self._ceiling.T
+        return min(float(steps[times.searchsorted(time + self._step / 2, "right") - 1]), longest)
 
     def _excess(self, stepper: Stepper, new: State) -> float:
         discrete, scheme = stepper.discrete, stepper.scheme
-        energies = discrete.space.energies(new.u, discrete.field_count)
-        self.newly_unresolved = min(unresolved_part(energies, self.least_norm), 0.1)
-        noise = max(self.unresolved, self.newly_unresolved, stepper.system.round_off() / 100)
-        if scheme.stages >= DENSE_STAGES:
-            # The noise shows in the last mode, and hardly in the one before it.
-            targets = [max(self.aim, 0.3 * noise), max(0.5 * self.aim, noise)]
-        else:
-            target = (0.1 * self.aim) ** (scheme.stages / scheme.reliable_order)
-            targets = [max(target, 0.5 * noise * scheme.is_gauss)]
-        modes = scheme.to_modes[-len(targets) :] @ new.increments
-        norm = math.sqrt(energies.sum())
-        # Where u grows from nothing, no step changes it by a small part of itself.
-        self.least_norm = self.least_norm or norm * self.from_rest
-        excess = max(discrete.norm(m) / target for m, target in zip(modes, targets, strict=True))
-        return excess / (max(norm, self.least_norm) or 1) + 1e-30
+        spectrum = discrete.spectrum(new.u)
+        reference = self._scale.reference(spectrum.norm)
+        self._new_noise = min(unresolved_part(spectrum.energies, reference), _MOST_NOISE)
+        round_off = _NOISE_PER_ROUND_OFF * stepper.system.round_off()
+        bounds = mode_bounds(scheme, self._aim, max(self._noise, self._new_noise, round_off))
+        modes = discrete.error_norms(scheme.to_modes[-len(bounds) :] @ new.increments)
+        return float((modes / bounds).max() / (reference or 1))
 
     def accept(self) -> None:
-        self.unresolved = max(self.unresolved, self.newly_unresolved)
+        self._noise = max(self._noise, self._new_noise)
+
+    def remeshed(self, time: float, mesh: Mesh, loss: float) -> None:
+        self._noise = max(self._noise, min(_NOISE_PER_LOSS * loss, _MOST_NOISE))
+
+    def dense_output(self, stepper: Stepper, previous: State, state: State, time: float) -> Any:
+        return stepper.interpolate(previous, state, time)
+
+    def probe_times(self) -> list[float]:
+        return []
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"step": self._step, "noise": self._noise}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._step, self._noise = saved["step"], saved["noise"]
+
+
+def mode_bounds(scheme: Collocation, aim: float, noise: float) -> list[float]:
+    """Return how large the highest modes in time may be, relative to the solution's norm."""
+    if scheme.stages >= DENSE_STAGES:
+        return [max(of_aim * aim, of_noise * noise) for of_aim, of_noise in _MODE_BOUNDS]
+    of_aim, of_noise = _FEW_STAGES_BOUND
+    # The last mode goes as step^stages, and the error at the end as step^order.
+    bound = (of_aim * aim) ** (scheme.stages / scheme.reliable_order)
+    return [max(bound, of_noise * noise * scheme.is_gauss)]
+
+
+def next_step(planned: float, taken: float, excess: float, order: int, iterations: int) -> float:
+    """Return the step after one whose error indicator was `excess` times its bound."""
+    most = _MOST_FACTOR if iterations <= _SLOW_ITERATIONS else _AFTER_SLOW_ITERATIONS
+    factor = min(max(excess ** (-1 / order), _LEAST_FACTOR), most) if excess else most
+    if _DEAD_ZONE[0] < factor < _DEAD_ZONE[1]:
+        return planned
+    # A step that was cut short to land on a time says little about longer ones.
+    return max(taken * factor, planned) if factor > 1 else taken * factor
 
 
 def _step_towards(stepper: Stepper, state: State, limit: float, longest: float) -> State:
-    if longest < _SHORTEST * limit:
+    """Take the first of the equal steps, none over `longest`, that lead to `limit`."""
+    if longest < _SHORTEST_STEP * limit:
         raise SolverError(
-            f"No step from t = {state.time:.6g} converges, however short. The solution may blow "
-            "up there, or the equation be ill-posed: check its signs, or end the run earlier."
+            f"No step from t = {stepper.clock.at(state.time):.6g} converges, however short. The "
+            "solution may blow up there, or the equation be ill-posed: check its signs, or end "
+            "the run earlier."
         )
-    count = math.ceil((limit - state.time) / longest - 1e-6)
+    count = math.ceil((limit - state.time) / longest - SAME_STEP)
     if count > 1:
         return stepper.step(state, (limit - state.time) / count)
     return replace(stepper.step(state, limit - state.time), time=limit)

@@ -5,7 +5,13 @@ import math
 from kdv_dolfinx.timestepping.stages import NEGLIGIBLE, Diverged, StageSystem
 
 _MOST_ITERATIONS = 50
+_MOST_FIXED_POINT_ITERATIONS = 200
 _MOST_LINEARISATIONS = 4
+_RUNAWAY = 100.0  # a correction this many times the solution
+# Rates of contraction (Hairer and Wanner, Solving ODEs II, IV.8).
+_SLOW_RATE = 0.3  # worth one new Jacobian, unless it is round-off that stalls
+_TRUSTED_RATE = 0.5  # below it, the rate predicts the error that is left
+_STALLED_RATE = 0.9
 
 
 class Newton:
@@ -28,16 +34,16 @@ class Newton:
             if count == 1:
                 scale = max(scale, system.size(system.increments))
             rate = size / previous
-            if not size < 100 * scale:
+            if not size < _RUNAWAY * scale:
                 raise Diverged("its corrections grow")
-            left = size * rate / (1 - rate) if 0 < rate < 0.5 else size
+            left = size * rate / (1 - rate) if 0 < rate < _TRUSTED_RATE else size
             if left <= self._tolerance * scale or (
-                rate > 0.3 and size < system.round_off() * scale
+                rate > _SLOW_RATE and size < system.round_off() * scale
             ):
                 system.note_iterations(count)
                 return count
             previous = size
-            if rate > 0.9 or (rate > 0.3 and not linearisations):
+            if rate > _STALLED_RATE or (rate > _SLOW_RATE and not linearisations):
                 if (linearisations := linearisations + 1) > _MOST_LINEARISATIONS:
                     raise Diverged("its corrections do not shrink")
                 system.linearise()
@@ -63,7 +69,7 @@ class FixedPoint:
             self._step = system.step
         system.increments.fill(0)
         bound = self._bound
-        for count in range(1, 4 * _MOST_ITERATIONS + 1):
+        for count in range(1, _MOST_FIXED_POINT_ITERATIONS + 1):
             system.evaluate()
             correction = system.solve()
             system.increments -= correction

@@ -1,6 +1,7 @@
-"""Gauss-Legendre and Radau IIA collocation. Implicit Euler is Radau IIA with one stage.
+"""Implicit Runge-Kutta schemes: Gauss-Legendre and Radau IIA collocation.
 
-The unknowns of a step are its *increments*: the stage values less the value at its start.
+Implicit Euler is Radau IIA with one stage. The unknowns of a step are its *increments*: the stage
+values less the value at its start.
 """
 
 import functools
@@ -15,7 +16,7 @@ DENSE_STAGES = 6
 
 
 class Collocation:
-    """A scheme's coefficients, for a step of length 1.
+    """A scheme's Butcher tableau, in the forms that a step of length 1 needs.
 
     Attributes:
         nodes: The stages' times.

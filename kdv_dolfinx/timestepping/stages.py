@@ -1,4 +1,4 @@
-"""The nonlinear system of one collocation step, and its simplified Newton correction.
+"""The nonlinear system of one implicit Runge-Kutta step, and its simplified Newton correction.
 
 All stages share one Jacobian. In the eigenvectors of the Butcher matrix the correction then falls
 apart into band systems (shift / step * mass + stiffness), one for each conjugate pair.
@@ -13,7 +13,10 @@ from kdv_dolfinx.timestepping.runge_kutta import Collocation
 
 NEGLIGIBLE = 1e-70  # far above where the band solver flushes values to zero
 _LINEARISATION_COST = 3  # in iterations
-_EPS = np.finfo(float).eps
+_QUICK_ITERATIONS = 3
+_SAME_STEP = 1e-6
+# Round-off in a correction grows with the condition of mass + step * stiffness.
+_LEAST_NOISE, _NOISE_PER_CONDITION, _MOST_NOISE = 1e-11, 100 * np.finfo(float).eps, 1e-4
 
 
 class Diverged(Exception):
@@ -36,7 +39,7 @@ class StageSystem:
         self.residuals = np.zeros((scheme.stages, size))
         points = discrete.new_points(scheme.stages + 1)
         self._values, self._rates = points[1:, :size], points[1:, size : 2 * size]
-        self._stages = list(zip(points[1:], self.residuals, strict=True))
+        self._points = points[1:]
         self._jacobian_point, self._jacobian_time = points[0], 0.0
 
         self._solver = self.space.band_solver(scheme.shifts)
@@ -49,16 +52,16 @@ class StageSystem:
     def begin(self, time: float, u: np.ndarray, step: float) -> None:
         """Set the step. The caller puts a guess in `increments`."""
         self.time, self.u, self.step, self.fresh = time, u, step, False
-        self._times = (time + step * self.scheme.nodes).tolist()
-        self._to_rates = self.scheme.rates / step
+        times = time + step * self.scheme.nodes
+        self._middle = float(times.mean())
+        self._numbers = self.discrete.stage_numbers(time, times, self.scheme.rates / step)
+        self._to_rates = self.scheme.rates * (self.discrete.direction / step)
 
     def evaluate(self) -> None:
         """Assemble `residuals`."""
         np.add(self.increments, self.u, self._values)
         np.matmul(self._to_rates, self.increments, self._rates)
-        self.residuals.fill(0)
-        for time, (point, residual) in zip(self._times, self._stages, strict=True):
-            self.discrete.add_residual(time, point, residual)
+        self.discrete.residuals(self._numbers, self._points, self.residuals)
 
     def solve(self) -> np.ndarray:
         """Return what Newton's method subtracts from the increments, in place of `residuals`."""
@@ -78,11 +81,13 @@ class StageSystem:
 
     def round_off(self) -> float:
         """Return the relative size of corrections below which noise may stall the iteration."""
-        return min(1e-11 + 100 * _EPS * self._stiffness_ratio * self.step, 1e-4)
+        return min(
+            _LEAST_NOISE + _NOISE_PER_CONDITION * self._stiffness_ratio * self.step, _MOST_NOISE
+        )
 
     def update_jacobian(self) -> None:
         """Linearise if the old Jacobian has cost as many iterations as a new one would."""
-        new_step = abs(self.step - self._factorised_step) > 1e-6 * self.step
+        new_step = abs(self.step - self._factorised_step) > _SAME_STEP * self.step
         if new_step or self._lost_iterations >= _LINEARISATION_COST:
             self.linearise()
 
@@ -94,8 +99,9 @@ class StageSystem:
         else:
             middle = scheme.to_middle if scheme.stages > 1 else np.ones(1)
             np.add(self.u, middle @ self.increments, point[:size])
-            np.dot(scheme.to_end / self.step, self.increments, point[size : 2 * size])
-        self._jacobian_time = sum(self._times) / scheme.stages
+            to_rate = scheme.to_end * (self.discrete.direction / self.step)
+            np.dot(to_rate, self.increments, point[size : 2 * size])
+        self._jacobian_time = self._middle
         self._factorise(self.step)
         self.fresh = True
 
@@ -114,7 +120,7 @@ class StageSystem:
         if self.fresh:
             # Where even a fresh Jacobian converges slowly, the solution moves too fast to keep it.
             self._fresh_iterations = count
-            self._lost_iterations = _LINEARISATION_COST if count > 3 else 0
+            self._lost_iterations = _LINEARISATION_COST if count > _QUICK_ITERATIONS else 0
         else:
             self._lost_iterations += max(count - self._fresh_iterations, 0)
 

@@ -1,4 +1,4 @@
-"""Single steps of a collocation scheme."""
+"""Single steps of an implicit Runge-Kutta scheme."""
 
 import functools
 from dataclasses import dataclass
@@ -12,6 +12,9 @@ from kdv_dolfinx.timestepping.snes import Snes, has_user_options
 from kdv_dolfinx.timestepping.stages import Diverged, StageSystem
 
 _FARTHEST_EXTRAPOLATION = 3.1  # in steps, from the start of the step that is extrapolated
+_SNES_TOLERANCES = (1e-9, 1e-11)  # for implicit Euler, and for higher orders
+_NEWTON_TOLERANCE = 1e-15  # so that Gauss steps conserve to round-off
+_GUESS_DIGITS = 9  # to which steps agree that share a predictor
 
 
 @dataclass(frozen=True)
@@ -40,17 +43,18 @@ class Stepper:
     ) -> None:
         """Choose the nonlinear solver; a `tolerance` of None is that solver's default."""
         self.discrete, self.scheme, self.iterations = discrete, scheme, 0
+        self.clock = discrete.problem.case.time
         self.system = StageSystem(discrete, scheme)
         self._solver: FixedPoint | Snes | Newton
         if iteration == "fixed-point":
-            dx = np.diff(discrete.space.nodes).min()
+            dx = discrete.mesh.widths.min()
             self._solver = FixedPoint(
                 self.system, tolerance or (dx**2 if scheme.order == 1 else None)
             )
         elif scheme.order == 1 or has_user_options():
-            self._solver = Snes(self.system, tolerance or (1e-9 if scheme.order == 1 else 1e-11))
+            self._solver = Snes(self.system, tolerance or _SNES_TOLERANCES[scheme.order > 1])
         else:
-            self._solver = Newton(self.system, tolerance or 1e-15)
+            self._solver = Newton(self.system, tolerance or _NEWTON_TOLERANCE)
 
     def step(self, state: State, step: float, guide: State | None = None) -> State:
         """Return the state one step later, or raise `Diverged`.
@@ -76,8 +80,8 @@ class Stepper:
 
     def _guess(self, state: State, step: float, guide: State) -> bool:
         if guide.increments is not None:
-            start = round(1 + (state.time - guide.time) / guide.step, 9)
-            length = round(step / guide.step, 9)
+            start = round(1 + (state.time - guide.time) / guide.step, _GUESS_DIGITS)
+            length = round(step / guide.step, _GUESS_DIGITS)
             if start + length <= _FARTHEST_EXTRAPOLATION:
                 predictor = _predictor(self.scheme, start, length)
                 np.dot(predictor, guide.increments, self.system.increments)

@@ -1,0 +1,70 @@
+"""The accuracy that a case asks for, and the norm that errors are measured in."""
+
+import numpy as np
+
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.timestepping.runge_kutta import collocation
+
+DEFAULT_TOLERANCE = 1e-6
+NORM_FLOOR = 0.01  # with ends, errors are relative to at least this share of the largest norm
+DIED_AWAY = 1e-12  # of the largest norm: what is left of a wave is round-off
+# Without a tolerance the open part should not limit the accuracy. By the order of the scheme:
+_OPEN_GOALS = {1: 1e-3, 2: 1e-5, 3: 1e-6}
+_HIGH_ORDER_GOAL = 1e-8
+_LEAST_WAVE_SHARE = 1 / 3
+_STRICTEST_FOR_A_LEVEL = 1e-10
+
+
+class Goal:
+    """What the case leaves to the solver, and how accurate that must be.
+
+    Attributes:
+        tolerance: The accuracy that the result must have, or None.
+        error: The accuracy that the open parts aim at.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        case, time = problem.case, problem.case.time
+        self._periodic = case.domain.periodic
+        self.open_cells, self.open_step = case.domain.cells is None, time.step is None
+        all_open = self.open_cells and self.open_step
+        self.tolerance = case.tolerance or (DEFAULT_TOLERANCE if all_open else None)
+        if self.tolerance:
+            # A high mean level would meet the tolerance with any wave on top of it.
+            strict = self.tolerance * problem.initial.wave_share() / _LEAST_WAVE_SHARE
+            self.error = min(self.tolerance, max(strict, _STRICTEST_FOR_A_LEVEL))
+        else:
+            scheme, stages = time.runge_kutta()
+            order = collocation(scheme or "gauss", stages or len(_OPEN_GOALS)).order
+            self.error = _OPEN_GOALS.get(order, _HIGH_ORDER_GOAL)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether one run, as the case states it, is all there is to do."""
+        return not (self.tolerance or self.open_cells or self.open_step)
+
+    def has_died_away(self, end: Piecewise, largest_norm: float) -> bool:
+        return self._periodic and end.norm() < DIED_AWAY * largest_norm
+
+    def distance(self, u: Piecewise, reference: Piecewise, largest_norm: float) -> float:
+        """Return the relative L2 distance at the end time, as the tolerance means it."""
+        if self.has_died_away(reference, largest_norm):
+            return u.distance(reference, least_norm=largest_norm)
+        return u.distance(reference, 0.0 if self._periodic else NORM_FLOOR * largest_norm)
+
+
+def record_distance(records: np.ndarray, reference: np.ndarray, least_level: float) -> float:
+    """Return the largest relative L2 distance in time of any gauge's record.
+
+    Args:
+        records: Indexed by time, field and gauge.
+        reference: Likewise.
+        least_level: A root mean square that the run had, for gauges that nothing reaches.
+    """
+    levels, errors = (
+        np.sqrt(np.square(values).mean(axis=0).sum(axis=0))
+        for values in (reference, records - reference)
+    )
+    floor = NORM_FLOOR * max(levels.max(), least_level)
+    return float((errors / np.maximum(levels, floor or 1)).max())

@@ -1,0 +1,127 @@
+"""Mesh controllers: a fixed mesh, or an adaptive one that follows the waves."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from kdv_dolfinx.adaptivity.indicator import missing_energy
+from kdv_dolfinx.adaptivity.mesh_design import MeshDesigner
+from kdv_dolfinx.fem.discrete import DiscreteEquation
+from kdv_dolfinx.polynomials.mesh import Mesh
+from kdv_dolfinx.timestepping.error_scale import ErrorScale
+
+_REJECTED_EXCESS = 3.0  # as for steps: a mild excess is cheaper to keep than to redo
+_STEPS_BETWEEN_COARSENINGS = 12
+_WORTHWHILE_SAVING = 0.7  # of the cells, with the next constant added to both counts
+_CELLS_A_CHANGE_COSTS = 20
+
+
+class FixedMesh:
+    """The mesh that the case gives."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.first, self.largest_indicator = mesh, 0.0
+
+    def before_step(self, discrete: DiscreteEquation, time: float, u: np.ndarray) -> None:
+        return None
+
+    def after_step(self, discrete: DiscreteEquation, old: np.ndarray, new: np.ndarray) -> None:
+        return None
+
+    def snapshot(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        pass
+
+
+class AdaptiveMesh:
+    """Keeps the error indicator below a bound, relative to the solution's norm.
+
+    An attempt that refines an earlier one follows that one's meshes, made finer, and departs from
+    them only where the indicator asks for more. Their errors then differ by a steady factor.
+
+    Attributes:
+        largest_indicator: The largest relative indicator of any step that was kept.
+    """
+
+    def __init__(
+        self,
+        designer: MeshDesigner,
+        bound: float,
+        scale: ErrorScale,
+        guides: Sequence[tuple[float, Mesh]],
+        guided_until: float,
+    ) -> None:
+        """`guides` are meshes that must be matched or bettered, each with its first time."""
+        self._designer, self._bound, self._scale = designer, bound, scale
+        self._guides, self._guided_until = guides, guided_until
+        self._guide = 0
+        self._steps = 0  # since the mesh was last reviewed
+        self._excess = self.largest_indicator = 0.0
+
+    @property
+    def first(self) -> Mesh:
+        guide = self._guides[0][1] if self._guides else None
+        return self._designer.for_data(self._bound, self._scale, guide)
+
+    def before_step(self, discrete: DiscreteEquation, time: float, u: np.ndarray) -> Mesh | None:
+        """Return the mesh for a step that is to reach `time`, if it should be another."""
+        guides, mesh = self._guides, discrete.mesh
+        is_guided, due = bool(guides) and time <= self._guided_until, self._guide
+        while due + 1 < len(guides) and guides[due + 1][0] < time:
+            due += 1
+        if due > self._guide:
+            self._guide = due
+            return self._designer.following(guides[due][1], *self._needs(discrete, u))
+        if self._excess > 1:
+            return self._finer(discrete, u)
+        if is_guided or self._steps < _STEPS_BETWEEN_COARSENINGS:
+            return None
+        self._steps = 0
+        coarser = self._designer.for_errors(*self._needs(discrete, u))
+        cost, present = (m.cells + _CELLS_A_CHANGE_COSTS for m in (coarser, mesh))
+        return coarser if cost < _WORTHWHILE_SAVING * present else None
+
+    def after_step(
+        self, discrete: DiscreteEquation, old: np.ndarray, new: np.ndarray
+    ) -> Mesh | None:
+        """Return the mesh on which the step must be taken again, or None to keep it."""
+        spectrum = discrete.spectrum(new)
+        missing = discrete.space.sum(np.array(missing_energy(spectrum.cell_energies).sum()))
+        indicator = float(missing) ** 0.5 / (self._scale.reference(spectrum.norm) or 1)
+        self._excess = indicator / self._bound
+        if self._excess > _REJECTED_EXCESS and (mesh := self._finer(discrete, new, old)):
+            return mesh
+        self._steps += 1
+        self.largest_indicator = max(self.largest_indicator, indicator)
+        return None
+
+    def _finer(self, discrete: DiscreteEquation, *vectors: np.ndarray) -> Mesh | None:
+        guide = self._guides[self._guide][1] if self._guides else None
+        if not self._designer.can_improve(discrete.mesh, self._steps):
+            return None
+        self._steps, self._excess = 0, 0.0
+        return self._designer.for_errors(*self._needs(discrete, *vectors), guide)
+
+    def _needs(
+        self, discrete: DiscreteEquation, *vectors: np.ndarray
+    ) -> tuple[Mesh, np.ndarray, float]:
+        """Return the mesh, each cell's largest squared error, and the bound on their sum."""
+        spectra = [discrete.spectrum(u) for u in vectors]
+        mine = np.max([missing_energy(spectrum.cell_energies) for spectrum in spectra], axis=0)
+        errors = np.concatenate(discrete.space.comm.allgather(mine))
+        return discrete.mesh, errors, self._bound * (self._scale.reference(spectra[0].norm) or 1)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "guide": self._guide,
+            "steps": self._steps,
+            "excess": self._excess,
+            "largest_indicator": self.largest_indicator,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._guide, self._steps = saved["guide"], saved["steps"]
+        self._excess, self.largest_indicator = saved["excess"], saved["largest_indicator"]

@@ -1,0 +1,175 @@
+"""Design a mesh for an error bound: locally refined, or uniform where that is as quick."""
+
+import functools
+import math
+
+import numpy as np
+
+from kdv_dolfinx.adaptivity.indicator import missed_energy
+from kdv_dolfinx.adaptivity.size_function import (
+    SizeFunction,
+    cells_for_pattern,
+    equidistributing_widths,
+    odd,
+)
+from kdv_dolfinx.polynomials.mesh import Mesh
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.timestepping.error_scale import ErrorScale
+
+_HEADROOM = 6.0  # a new mesh has an error this far below the bound, so that it lasts
+_DATA_HEADROOM = 2.0
+_MARGIN = 8.0  # cells kept fine on each side of a wave, which moves one or two in a step
+_LEAST_GROWTH = 1.2  # of a uniform or graded mesh
+# A uniform mesh needs no penalty and half the shape functions, and a moving wave does not outrun
+# it. So it wins unless it has this many times the cells, and so many more.
+_UNIFORM_ADVANTAGE, _UNIFORM_ALLOWANCE = 1.5, 20
+_DEEPEST_REFINEMENT = 256  # times narrower than the finest uniform mesh that may be used
+_MOST_PASSES = 20
+_UNSEEN = 0.01  # of a coefficient's variation, which the cells may miss
+_FULL = 0.9  # of the most cells; a mesh this large is redesigned only now and then
+_STEPS_BETWEEN_FULL_MESHES = 20
+
+
+class MeshDesigner:
+    """Makes the meshes of one attempt."""
+
+    def __init__(self, problem: Problem, degree: int, fewest_cells: int, most_cells: int) -> None:
+        self._problem, self._degree, self._line = problem, degree, problem.line
+        self._fewest, self._most = fewest_cells, max(most_cells, fewest_cells)
+        domain, step = problem.case.domain, problem.case.time.step
+        # A pattern is the user's; and a step in dx would shrink with the narrowest cell.
+        self._is_local = domain.pattern is None and not (step and step.names)
+        self._fixed = Mesh(problem.fixed_nodes, domain.periodic)
+        self._widest = np.ptp(self._line.interval) / fewest_cells
+        self._narrowest = domain.length / self._most
+        if not problem.is_rough:  # else the finest cells would only make waves for finer ones
+            self._narrowest /= _DEEPEST_REFINEMENT
+
+    def can_improve(self, mesh: Mesh, steps_on_it: int) -> bool:
+        """Return whether a mesh whose error is too large is worth replacing."""
+        if mesh.is_uniform or not self._is_local:
+            cells = len(mesh.cells_within(self._line.window))
+            if not self._is_local or cells >= self._most:
+                return cells < self._most
+        is_full = mesh.cells > _FULL * self._most or mesh.widths.min() < self._narrowest / _FULL
+        return not is_full or steps_on_it >= _STEPS_BETWEEN_FULL_MESHES
+
+    def for_data(self, bound: float, scale: ErrorScale, guide: Mesh | None) -> Mesh:
+        """Return the first mesh: one that resolves the initial data."""
+        data = self._problem.initial_on_line
+        bound *= scale.reference(self._problem.initial.norm()) or 1
+        if guide is not None:
+            errors = self._missed(data, guide)
+            if errors.sum() <= bound**2 or guide.cells >= self._most:
+                return guide
+            return self.for_errors(guide, errors, bound, guide)
+        mesh, errors = self._resolving(data, bound / _DATA_HEADROOM)
+        return self._design(mesh, errors, bound / _DATA_HEADROOM, None, 0)
+
+    def for_errors(
+        self, mesh: Mesh, errors: np.ndarray, bound: float, guide: Mesh | None = None
+    ) -> Mesh:
+        """Return a mesh for the next steps, from the squared errors of the present one's cells."""
+        grows = errors.sum() > bound**2 and (mesh.is_uniform or not self._is_local)
+        fewest = _LEAST_GROWTH * len(mesh.cells_within(self._line.window)) if grows else 0
+        return self._design(mesh, errors, bound / _HEADROOM, guide, fewest)
+
+    def following(self, guide: Mesh, mesh: Mesh, errors: np.ndarray, bound: float) -> Mesh:
+        """Return the guide, or a finer mesh if the guide would lose too much of the solution."""
+        widths = np.interp(mesh.centres, guide.centres, guide.widths)
+        if errors @ (widths / mesh.widths) ** (2 * self._degree) <= bound**2:
+            return guide
+        return self._design(mesh, errors, bound, guide, 0)
+
+    def refined(self, mesh: Mesh, ratio: float) -> Mesh:
+        """Return a mesh with this many times the cells, in the same proportions."""
+        if not self._is_local or (mesh.is_uniform and self._may_be_uniform):
+            return self._patterned(ratio * len(mesh.cells_within(self._line.window)), math.inf)
+        return self._local(SizeFunction.on_cells(mesh, mesh.widths / ratio))
+
+    @property
+    def _may_be_uniform(self) -> bool:
+        return self._fixed.periodic and self._fixed.cells == 1
+
+    def _design(
+        self, mesh: Mesh, errors: np.ndarray, bound: float, guide: Mesh | None, fewest: float
+    ) -> Mesh:
+        fewest = max(fewest, self._cells_for_coefficients)
+        if guide is not None:
+            fewest = max(fewest, self._cells_as_fine_as(guide))
+        cells = max(self._cells_of_pattern(mesh, errors, bound), fewest)
+        never_more = self._fewest * _UNIFORM_ADVANTAGE + _UNIFORM_ALLOWANCE
+        if not self._is_local or (self._may_be_uniform and cells <= never_more):
+            return self._patterned(cells, self._most)
+        widths = equidistributing_widths(mesh, errors, bound, self._degree)
+        sizes = SizeFunction.on_cells(mesh, np.maximum(widths, self._narrowest))
+        sizes = sizes.with_margins(_MARGIN, _MARGIN, self._widest / _MARGIN**0.5)
+        if guide is not None:
+            sizes &= SizeFunction(guide.centres, guide.widths)
+        local = self._local(sizes & self._coefficient_sizes)
+        allowed = min(_UNIFORM_ADVANTAGE * local.cells + _UNIFORM_ALLOWANCE, self._most)
+        if self._may_be_uniform and min(cells, self._finest_uniform) <= allowed:
+            return self._patterned(cells, self._most)
+        return local
+
+    @property
+    def _finest_uniform(self) -> float:
+        return self._problem.case.domain.length / self._narrowest * (1 - 1e-9)
+
+    def _local(self, sizes: SizeFunction) -> Mesh:
+        return sizes.mesh(self._fixed, self._narrowest, self._widest, self._most)
+
+    def _patterned(self, cells: float, most: float) -> Mesh:
+        return self._problem.mesh(odd(max(min(cells, most), self._fewest)))
+
+    def _shares(self, x: np.ndarray) -> np.ndarray | float:
+        """Return the width of the case's own pattern at x, times its number of cells."""
+        domain = self._problem.case.domain
+        if (pattern := domain.pattern) is None:
+            return domain.length
+        return np.interp(x, pattern.centres, pattern.widths) * pattern.cells
+
+    def _cells_of_pattern(self, mesh: Mesh, errors: np.ndarray, bound: float) -> float:
+        return cells_for_pattern(mesh, errors, bound, self._degree, self._shares(mesh.centres))
+
+    def _cells_as_fine_as(self, mesh: Mesh) -> float:
+        return float((self._shares(mesh.centres) / mesh.widths).max())
+
+    def _missed(self, function: Piecewise, mesh: Mesh) -> np.ndarray:
+        return missed_energy(function, mesh, self._degree) * self._line.importance(mesh.centres)
+
+    def _resolving(self, function: Piecewise, bound: float) -> tuple[Mesh, np.ndarray]:
+        """Return a local mesh that holds a function to about the bound, and its cells' errors."""
+        mesh = Mesh(np.linspace(*self._line.interval, self._fewest + 1), self._fixed.periodic)
+        for passes in range(_MOST_PASSES, -1, -1):
+            errors = self._missed(function, mesh)
+            if errors.sum() <= (_HEADROOM * bound) ** 2 or not passes:
+                break
+            widths = equidistributing_widths(mesh, errors, bound, self._degree)
+            finer = self._local(SizeFunction.on_cells(mesh, np.maximum(widths, self._narrowest)))
+            is_at_limit = finer.widths.min() < self._narrowest / _FULL
+            if (
+                is_at_limit
+                and finer.cells <= mesh.cells
+                and mesh.widths.min() < 2 * self._narrowest
+            ):
+                break
+            mesh = finer
+        return mesh, errors
+
+    @functools.cached_property
+    def _coefficient_sizes(self) -> SizeFunction:
+        """The widths at which quadrature sees each feature of the coefficients."""
+        sizes = SizeFunction(np.empty(0), np.empty(0))
+        for profile, moves in self._problem.profiles:
+            bound = _UNSEEN * profile.norm() * profile.wave_share()
+            mesh, _ = self._resolving(profile, bound / _HEADROOM or 1)
+            widths = np.full(mesh.cells, mesh.widths.min()) if moves else mesh.widths
+            sizes &= SizeFunction.on_cells(mesh, widths)
+        return sizes
+
+    @functools.cached_property
+    def _cells_for_coefficients(self) -> float:
+        sizes = self._coefficient_sizes
+        return float((self._shares(sizes.points) / sizes.widths).max(initial=0))

@@ -1,0 +1,76 @@
+"""The plan of one attempt on elements."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kdv_dolfinx.discretisation import Stored
+from kdv_dolfinx.polynomials.mesh import MeshHistory, pack_meshes, unpack_meshes
+
+
+@dataclass(frozen=True)
+class ElementPlan:
+    """A resolution. Cells and steps are the case's if it has any, and else adaptive.
+
+    Attributes:
+        step_factor: Multiplies the case's step.
+        aim: The error that the bounds are meant for.
+        step_bound: The bound on the error indicator in time.
+        mesh_bound: That in space, which gives way at `most_cells`.
+        step_ceiling: Rows of a time, and the longest step from then on.
+        guide_meshes: Times, and nodes at least as fine as which the mesh is from then on.
+        guided_until: The end of the attempt that those two come from.
+        steps_taken: Once the attempt has finished, its steps, as in `step_ceiling`.
+    """
+
+    cells: int | None
+    degree: int
+    scheme: str
+    stages: int
+    newton_tolerance: float | None = None
+    step_factor: float = 1.0
+    aim: float = 0.0
+    step_bound: float = 0.0
+    mesh_bound: float = 0.0
+    most_cells: int = 0
+    step_ceiling: np.ndarray | None = None
+    guide_meshes: MeshHistory = ()
+    guided_until: float = 0.0
+    steps_taken: np.ndarray | None = None
+
+    def stored(self) -> Stored:
+        return {
+            "cells": self.cells,
+            "degree": self.degree,
+            "scheme": self.scheme,
+            "stages": self.stages,
+            "newton_tolerance": self.newton_tolerance,
+            "step_factor": self.step_factor,
+            "aim": self.aim,
+            "step_bound": self.step_bound,
+            "mesh_bound": self.mesh_bound,
+            "most_cells": self.most_cells,
+            "step_ceiling": self.step_ceiling,
+            "guide_meshes": pack_meshes(self.guide_meshes),
+            "guided_until": self.guided_until,
+            "steps_taken": self.steps_taken,
+        }
+
+    @classmethod
+    def read(cls, stored: Stored) -> "ElementPlan":
+        return cls(
+            cells=stored["cells"],
+            degree=stored["degree"],
+            scheme=stored["scheme"],
+            stages=stored["stages"],
+            newton_tolerance=stored["newton_tolerance"],
+            step_factor=stored["step_factor"],
+            aim=stored["aim"],
+            step_bound=stored["step_bound"],
+            mesh_bound=stored["mesh_bound"],
+            most_cells=stored["most_cells"],
+            step_ceiling=stored["step_ceiling"],
+            guide_meshes=unpack_meshes(stored["guide_meshes"]),
+            guided_until=stored["guided_until"],
+            steps_taken=stored["steps_taken"],
+        )

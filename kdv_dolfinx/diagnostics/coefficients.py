@@ -1,0 +1,97 @@
+"""Find features of the coefficients that the weak form or a given resolution would miss."""
+
+import numpy as np
+
+from kdv_dolfinx.diagnostics.jumps import seam_jump
+from kdv_dolfinx.limits import FEWEST_CELLS
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
+from kdv_dolfinx.timestepping.cfl import case_step
+
+_VISIBLE_JUMP = 1e-3  # of the range
+_LEAST_JUMP = 1e-6  # of the peak
+_LEAST_KINK = 1e-3  # of the peak over the interval's length
+_REACH = 1e-5  # of the interval, on each side of a node at which a jump is sought
+_CLOSE = 1 / 8  # of that reach
+_MOST_UNSEEN = 0.5  # of a coefficient's norm, at twice the degree, which quadrature still sees
+
+
+def seam_coefficients(problem: Problem) -> list[str]:
+    """Return the coefficients whose value jumps at the seam."""
+    if not problem.case.domain.periodic:
+        return []
+    profiles = {
+        name: problem.coefficient(name, problem.case.time.start)
+        for name in problem.equation.coefficients
+    }
+    return [f"equation.{n}" for n, p in profiles.items() if p and seam_jump(p)[1] > _VISIBLE_JUMP]
+
+
+def coefficient_jumps(problem: Problem) -> tuple[list[str], list[str]]:
+    """Return what the form differentiates that jumps at the seam, and warnings of other jumps.
+
+    Differentiating cell by cell loses a delta function: at a jump, or if twice, at a kink too.
+    """
+    times = problem.case.time.at(np.multiply(SAMPLE_PHASES, problem.case.time.duration))
+    functions = [("domain", "weight", problem.weight())] + [
+        ("equation", name, problem.coefficient(name, time))
+        for name, expression in problem.equation.coefficients.items()
+        for time in (times if "t" in expression.names else times[:1])
+    ]
+    at_seam, warnings = dict[str, bool](), dict[str, str]()
+    for table, name, function in functions:
+        if function is None:
+            continue
+        label, size = f"{table}.{name}", function.peak()
+        order = problem.equation.derivative_order(name)
+        least_kink = _LEAST_KINK * size / np.ptp(function.nodes)
+        defects = [
+            ("jumps", function, _LEAST_JUMP * size),
+            ("has a kink", function.derivative(), least_kink),
+        ]
+        for defect, part, least in defects[:order]:
+            if problem.case.domain.periodic and seam_jump(part)[0] > least:
+                at_seam[label] = True
+            if label not in warnings and (x := _inner_jump(part, least)) is not None:
+                warnings[label] = (
+                    f"{label} {defect} near x = {x:.6g}, but the weak form differentiates it"
+                    f"{' twice' if order > 1 else ''}, so waves that pass there are wrong. "
+                    "Smooth it, with tanh for example."
+                )
+    return list(at_seam), list(warnings.values())
+
+
+def unseen_warnings(problem: Problem) -> list[str]:
+    """Warn if a given step or mesh could pass over a short or narrow feature of a coefficient."""
+    case, warnings = problem.case, []
+    if case.time.step and (case.domain.cells or not case.time.step.names):
+        gaps = np.diff(marks := problem.time_marks)
+        step = case_step(problem, case.domain.mesh(case.domain.cells or FEWEST_CELLS))
+        if len(gaps) and gaps.min() < step / 2:
+            warnings.append(
+                f"A coefficient changes within {gaps.min():.2g} near t = "
+                f"{case.time.at(marks[gaps.argmin()]):.6g}, so the steps may miss that. "
+                "Lower time.step, or leave it out."
+            )
+    if case.domain.cells and problem.profiles:
+        nodes, degree = problem.mesh(case.domain.cells).nodes, 2 * case.usual_degree
+        if any(p.projection_error(nodes, degree) > _MOST_UNSEEN for p, _ in problem.profiles):
+            warnings.append(
+                "A coefficient has a feature much narrower than a cell, so the mesh may miss it. "
+                "Raise domain.cells, or leave it out."
+            )
+    return warnings
+
+
+def _inner_jump(function: Piecewise, least: float) -> float | None:
+    """Return the place of the largest jump over `least`. The fit has put a node at or by each."""
+    left, right = function.nodes[[0, -1]]
+    reach = _REACH * (right - left)
+    x = function.nodes[(left + reach < function.nodes) & (function.nodes < right - reach)]
+    values = [function(x + h * reach)[0] for h in (-1, -_CLOSE, _CLOSE, 1)]
+    before, across, after = np.abs(np.diff(values, axis=0))
+    # A continuous function changes less over a short stretch than over the longer ones beside it.
+    jumps = np.where(across > before + after, across, 0)
+    if not jumps.max(initial=0) > least:
+        return None
+    return float(np.round(np.median(x[np.abs(x - x[jumps.argmax()]) < reach]) / reach) * reach)

@@ -1,0 +1,138 @@
+"""What the search for an accuracy and the drivers ask of a discretisation.
+
+A `Method` plans resolutions and starts an `Integrator` for each. Times are elapsed times, from 0
+to the case's duration. Snapshots hold only numbers, text, arrays, lists and dicts; docs/files.md
+gives their keys.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from mpi4py import MPI
+
+import numpy as np
+
+from kdv_dolfinx.polynomials.mesh import MeshHistory
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+
+Stored = dict[str, Any]
+
+
+class Frame(NamedTuple):
+    """The solution at one output time t: by field and point, by series, by field and gauge."""
+
+    time: float
+    values: np.ndarray
+    series: list[float]
+    gauges: np.ndarray
+
+
+class Plan(Protocol):
+    """A resolution, or a rule for adapting one."""
+
+    def stored(self) -> Stored:
+        """Return what `Method.read_plan` turns back into this plan."""
+
+
+@dataclass(frozen=True)
+class Outcome[P: Plan]:
+    """A finished integration.
+
+    Attributes:
+        plan: Its plan, with whatever the method noted on the way for a finer one.
+        end: The solution at the end time, on the case's interval.
+        resolution: The summary's entry of that name.
+        largest_norm: The largest L2 norm over the interval that the solution had.
+        local_error: The size of the local errors in what the method chose, relative to the norm.
+            The ratio of two outcomes' is taken for that of their errors.
+        unresolved: The part of the norm that the modes or the mesh missed, chosen or not.
+        warnings: The doubts that watching it raised.
+        estimate: Its relative error, if the integrator has measured that by itself.
+        meshes: Each mesh, as the time t from which it was used and its nodes.
+    """
+
+    plan: P
+    end: Piecewise
+    resolution: dict[str, Any]
+    largest_norm: float
+    local_error: float
+    unresolved: float
+    warnings: list[str]
+    estimate: float | None = None
+    meshes: MeshHistory = ()
+
+
+class Integrator[P: Plan](Protocol):
+    """One integration from the start to the end. Every method is collective."""
+
+    @property
+    def time(self) -> float:
+        """The time reached; exactly the duration at the end."""
+
+    @property
+    def steps(self) -> int:
+        """The number of steps so far."""
+
+    @property
+    def size(self) -> int:
+        """The cells or modes in use."""
+
+    @property
+    def shrinkage(self) -> float:
+        """The longest step so far, over the last."""
+
+    def advance(self, frame_time: float) -> None:
+        """Take one step, or many if they are quick, or raise `SolverError`.
+
+        `frame_time` is that of the next frame. An integrator may land on it or pass it.
+        """
+
+    def frames(self, elapsed: np.ndarray) -> list[Frame]:
+        """Return the frames at times within the last `advance`, or at 0 before the first."""
+
+    def gauges(self, elapsed: np.ndarray) -> np.ndarray:
+        """Return the gauges likewise, by time, field and gauge."""
+
+    def better_plan(self) -> P | None:
+        """Return a plan to start again with, if this one is already known to miss its aim."""
+
+    def growth(self) -> float:
+        """Return the largest |u| so far over the first, as a sign of blow-up."""
+
+    def snapshot(self) -> Stored:
+        """Return all that is needed to go on, on any number of ranks and to any later end."""
+
+    def outcome(self) -> Outcome[P]:
+        """Return the result, once the end is reached."""
+
+
+class Method[P: Plan](Protocol):
+    """A basis with its time schemes, for one problem. Its plans do not depend on the clock."""
+
+    basis: str
+
+    def first_plan(self, aim: float, most_size: int) -> P:
+        """Return the plan for an error near `aim`, on at most so many cells or their like."""
+
+    def refinable(self, plan: P) -> tuple[bool, bool]:
+        """Return whether `finer_plan` can refine in space, and in time."""
+
+    def finer_plan(self, outcome: Outcome[P], gain: float) -> P:
+        """Return the plan whose error is `gain` times smaller, in all that the case leaves open."""
+
+    def cost_ratio(self, outcome: Outcome[P], gain: float) -> float:
+        """Return how many times longer that plan would take; infinity for too long a leap."""
+
+    def halved_plan(self, outcome: Outcome[P], space: bool, time: bool) -> tuple[P, int]:
+        """Return the plan with half the cells' widths or the steps, and the order to count on."""
+
+    def read_plan(self, stored: Stored) -> P:
+        """Return the plan that `Plan.stored` described."""
+
+    def start(
+        self, plan: P, comm: MPI.Comm, saved: Stored | None, sample_times: np.ndarray
+    ) -> Integrator[P]:
+        """Return an integrator at the initial data, or at a snapshot.
+
+        `sample_times` are all those at which frames or gauges may be asked for, in rising order.
+        """

@@ -1,0 +1,162 @@
+"""The finite element method, behind the interface that the search and the drivers use."""
+
+import itertools
+from dataclasses import replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from kdv_dolfinx.adaptivity.goal import NORM_FLOOR
+from kdv_dolfinx.adaptivity.plan import ElementPlan
+from kdv_dolfinx.adaptivity.planner import Planner
+from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
+from kdv_dolfinx.diagnostics.health import Health
+from kdv_dolfinx.diagnostics.sampling import Sampler
+from kdv_dolfinx.discretisation import Frame, Outcome, Stored
+from kdv_dolfinx.fem.discrete import DiscreteEquation
+from kdv_dolfinx.polynomials.mesh import Mesh
+from kdv_dolfinx.runtime.clock import off_the_clock
+from kdv_dolfinx.timestepping.cfl import case_step
+from kdv_dolfinx.timestepping.controllers import AdaptiveSteps, ConstantSteps, StepController
+from kdv_dolfinx.timestepping.error_scale import ErrorScale
+from kdv_dolfinx.timestepping.runge_kutta import collocation
+from kdv_dolfinx.timestepping.stepper import Stepper
+from kdv_dolfinx.timestepping.time_loop import Setup, TimeLoop
+
+_ROUND_OFF = 1e-14  # of the largest norm, which no local error can be brought below
+_FORCED_SHARE = 0.1  # of the response to forcing: errors in a far smaller u do not matter
+_FEWEST_RESPONSES, _MOST_RESPONSES = 8, 100
+_INDICATOR_SLACK = 3.0  # by which a kept step's indicator may pass its bound
+
+
+class ElementMethod(Planner):
+    """Galerkin's method on finite elements, with implicit Runge-Kutta steps."""
+
+    basis = "elements"
+
+    def start(
+        self, plan: ElementPlan, comm: MPI.Comm, saved: Stored | None, sample_times: np.ndarray
+    ) -> "ElementIntegrator":
+        return ElementIntegrator(self, plan, comm, saved)
+
+
+class ElementIntegrator:
+    """A time loop with its observers."""
+
+    def __init__(
+        self, method: ElementMethod, plan: ElementPlan, comm: MPI.Comm, saved: Stored | None
+    ) -> None:
+        self._method, self._plan, self._comm = method, plan, comm
+        problem = self._problem = method.problem
+        floor = 1.0
+        if plan.aim:
+            floor = min(_ROUND_OFF / plan.aim, 1) if problem.case.domain.periodic else NORM_FLOOR
+        scale = self._scale = ErrorScale(floor, from_rest=not problem.initial.norm())
+        setup = Setup(self._stepper, self._steps, method.mesh_controller(plan, scale), scale)
+        loop = self._loop = TimeLoop(problem, setup, saved and saved["loop"])
+        self._sampler = Sampler(loop, saved["kato_sum"] if saved else 0.0)
+        self._jumping = coefficient_jumps(problem)[0]
+        if saved:
+            self._health = Health.restored(saved["health"])
+        else:
+            scale.least = self._forced_norm()
+            self._health = Health(bool(self._jumping), loop.controller.probe_times())
+            self._health.observe(loop)
+
+    def _stepper(self, mesh: Mesh) -> Stepper:
+        plan, problem = self._plan, self._problem
+        discrete = DiscreteEquation(problem, self._comm, mesh, plan.degree)
+        scheme = collocation(plan.scheme, plan.stages)
+        return Stepper(discrete, scheme, problem.case.time.iteration, plan.newton_tolerance)
+
+    def _steps(self, mesh: Mesh, start: float) -> StepController:
+        plan, problem, time = self._plan, self._problem, self._problem.case.time
+        if time.step:
+            return ConstantSteps(
+                lambda mesh: case_step(problem, mesh) * plan.step_factor, mesh, start, time.duration
+            )
+        return AdaptiveSteps(plan.step_bound, time.duration, self._scale, plan.step_ceiling)
+
+    def _forced_norm(self) -> float:
+        """Return a norm that forcing will bring u to."""
+        problem, loop = self._problem, self._loop
+        if not (problem.is_driven and self._plan.aim):
+            return 0.0
+        marks = np.linspace(0, loop.duration, _FEWEST_RESPONSES + 1)
+        marks = np.union1d(marks, problem.time_marks)
+        pieces = list(itertools.pairwise(marks))[:: len(marks) // _MOST_RESPONSES + 1]
+        return _FORCED_SHARE * max(loop.stepper.response(a, loop.state.u, b - a) for a, b in pieces)
+
+    @property
+    def time(self) -> float:
+        return self._loop.state.time
+
+    @property
+    def steps(self) -> int:
+        return self._loop.steps
+
+    @property
+    def size(self) -> int:
+        return self._loop.discrete.mesh.cells
+
+    @property
+    def shrinkage(self) -> float:
+        return self._loop.longest_step / self._loop.state.step
+
+    def advance(self, frame_time: float) -> None:
+        loop = self._loop
+        loop.advance(frame_time)
+        if self._plan.aim:
+            self._scale.note(loop.discrete.spectrum(loop.state.u).norm)
+        self._sampler.after_step()
+        self._health.observe(loop)
+
+    def frames(self, elapsed: np.ndarray) -> list[Frame]:
+        vectors = np.array([self._loop.at(time) for time in elapsed.tolist()])
+        with off_the_clock():
+            return self._sampler.frames(elapsed, vectors)
+
+    def gauges(self, elapsed: np.ndarray) -> np.ndarray:
+        return self._sampler.gauges(elapsed)
+
+    def better_plan(self) -> None:
+        return None
+
+    def growth(self) -> float:
+        self._health.look(self._loop)
+        return self._health.growth
+
+    def snapshot(self) -> Stored:
+        return {
+            "loop": self._loop.snapshot(),
+            "kato_sum": self._sampler.kato_sum,
+            "health": self._health.snapshot(),
+        }
+
+    def outcome(self) -> Outcome[ElementPlan]:
+        loop, plan, health, case = self._loop, self._plan, self._health, self._problem.case
+        end = loop.discrete.piecewise(loop.state.u).restricted(case.domain.interval)
+        tolerance = self._method.goal.tolerance
+        warnings = health.seam_warnings(self._jumping, tolerance)
+        if not tolerance:
+            warnings += health.resolution_warnings(loop.duration)
+        # A mesh that could not keep its bound sets the local error.
+        excess = loop.setup.meshes.largest_indicator / (_INDICATOR_SLACK * plan.mesh_bound or 1)
+        return Outcome(
+            plan=replace(plan, steps_taken=np.array(loop.schedule)),
+            end=end,
+            resolution={
+                "cells": len(end.nodes) - 1,
+                "degree": plan.degree,
+                "scheme": "implicit-euler" if loop.stepper.scheme.order == 1 else plan.scheme,
+                "stages": plan.stages,
+                "step": float(loop.longest_step),
+                "steps": loop.steps,
+            },
+            largest_norm=self._scale.largest,
+            local_error=plan.aim * max(excess, 1),
+            unresolved=health.unresolved,
+            warnings=warnings,
+            meshes=tuple((case.time.at(time), nodes) for time, nodes in loop.meshes),
+        )

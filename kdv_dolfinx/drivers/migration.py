@@ -1,0 +1,132 @@
+"""Bring a checkpoint of format version 1 to version 2.
+
+Version 1 knew uniform refinement only. Its first attempt adapted, and later ones followed a
+schedule with rows of a time, a step and a number of cells.
+"""
+
+import math
+
+import numpy as np
+
+from kdv_dolfinx.adaptivity.goal import Goal
+from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
+from kdv_dolfinx.diagnostics.health import Health
+from kdv_dolfinx.discretisation import Stored
+from kdv_dolfinx.polynomials.mesh import pack_meshes
+from kdv_dolfinx.problem.problem import Problem
+
+# Version 1 stored its obstacle as a clause that began with one of these.
+_OBSTACLES = {
+    "more would exceed": "budget",
+    "it falls too slowly": "slow",
+    "finer attempts agree": "round-off",
+    "a finer attempt failed": "failure",
+    "the degree and the stages": "limits",
+    "the case fixes domain.cells and": "fixed cells and step",
+    "the case fixes domain.cells": "fixed cells",
+    "the case fixes time.step": "fixed step",
+}
+
+
+def from_version_1(old: Stored, problem: Problem) -> Stored:
+    progress, plan, best = (old["search"][key] for key in ("progress", "plan", "best"))
+    gains, differences = progress["gains"], progress["differences"]
+    attempt = old["attempt"] and _attempt(old["attempt"], problem)
+    due = []
+    if plan:
+        role = "fixed check" if progress["checking"] else "answer"
+        due.append({"plan": _plan(plan, gains, old["end"], problem), "role": role, "origin": None})
+    if best:
+        best = _result(best, gains[: len(differences)], old["end"], problem)
+        best["snapshot"] = None if plan else attempt
+    words = progress["obstacle"]
+    obstacle = next((kind for start, kind in _OBSTACLES.items() if words.startswith(start)), "")
+    return old | {
+        "basis": "elements",
+        "gauge_stride": 1,
+        "attempt": attempt if plan else None,
+        "search": {
+            **{key: progress[key] for key in ("number", "best_number", "started", "aim")},
+            **{key: progress[key] for key in ("differences", "estimate", "covered")},
+            "due": due,
+            "best": best,
+            "rival": None,
+            "gains": gains[: len(differences)],
+            "obstacle": obstacle,
+            "failure": words,
+        },
+    }
+
+
+def _meshes(schedule: np.ndarray, problem: Problem) -> list[tuple[float, np.ndarray]]:
+    changes = np.flatnonzero(np.diff(schedule[:, 2], prepend=0))
+    return [(time, problem.mesh(int(cells)).nodes) for time, _, cells in schedule[changes].tolist()]
+
+
+def _plan(old: Stored, gains: list[float], end: float, problem: Problem) -> Stored:
+    gain, schedule, is_open = math.prod(gains), old["schedule"], not problem.case.domain.cells
+    has_guides = is_open and schedule is not None
+    return {
+        **{key: old[key] for key in ("degree", "scheme", "stages", "newton_tolerance")},
+        "cells": None if is_open else old["cells"],
+        "step_factor": old["step_factor"],
+        "aim": old["aim"] / gain,
+        "step_bound": old["aim"] / gain,
+        "mesh_bound": old["unresolved"] / gain,
+        "most_cells": max(old["most_cells"], int(schedule[:, 2].max()) if has_guides else 0),
+        "step_ceiling": None if schedule is None else schedule[:, :2],
+        "guide_meshes": pack_meshes(tuple(_meshes(schedule, problem)) if has_guides else ()),
+        "guided_until": end,
+        "steps_taken": None if schedule is None else schedule[:, :2],
+    }
+
+
+def _attempt(old: Stored, problem: Problem) -> Stored:
+    march, control = old["march"], old["march"]["control"]
+    meshes = _meshes(np.r_[march["schedule"], [[march["time"], 0, march["cells"]]]], problem)
+    if "origin" not in control:
+        control = {
+            "step": control.get("step", march["step"]),
+            "noise": control.get("unresolved", 0),
+        }
+    loop = {
+        **{key: march[key] for key in ("time", "step", "u", "increments", "steps", "jacobian")},
+        "duration": march["end"],
+        "schedule": march["schedule"][:, :2],
+        "meshes": pack_meshes(tuple(meshes)),
+        "transfer_loss": 0.0,
+        "least_norm": march["control"].get("least_norm", march["least_norm"]),
+        "largest_norm": old["health"]["norm"],
+        "step_controller": control,
+        "mesh_controller": {"guide": 0, "steps": 0, "excess": 0.0, "largest_indicator": 0.0},
+    }
+    return {
+        "integrator": {"loop": loop, "kato_sum": old["kato_sum"], "health": old["health"]},
+        "recorder": {"frames": old["frames"], "samples": 0, "compared": None},
+    }
+
+
+def _result(old: Stored, gains: list[float], end: float, problem: Problem) -> Stored:
+    plan, health = _plan(old["plan"], gains, end, problem), Health.restored(old["health"])
+    tolerance, schedule = Goal(problem).tolerance, old["plan"]["schedule"]
+    warnings = health.seam_warnings(coefficient_jumps(problem)[0], tolerance)
+    is_euler = (plan["scheme"], plan["stages"]) == ("radau", 1)
+    return {
+        "plan": plan,
+        "end": old["end"],
+        "resolution": {
+            "cells": len(old["end"]["nodes"]) - 1,
+            "degree": plan["degree"],
+            "scheme": "implicit-euler" if is_euler else plan["scheme"],
+            "stages": plan["stages"],
+            "step": float(schedule[:, 1].max()),
+            "steps": old["steps"],
+        },
+        "largest_norm": health.norm,
+        "local_error": plan["aim"],
+        "unresolved": health.unresolved,
+        "warnings": warnings + ([] if tolerance else health.resolution_warnings(end)),
+        "estimate": None,
+        "meshes": pack_meshes(tuple(_meshes(schedule, problem))),
+        "records": None,
+    }

@@ -1,0 +1,207 @@
+"""Record an attempt's frames and gauges: in files on rank 0, or else in memory."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from kdv_dolfinx.case.output import OutputTimes
+from kdv_dolfinx.discretisation import Frame, Integrator, Stored
+from kdv_dolfinx.output.frames import Frames, FrameWriter
+from kdv_dolfinx.output.gauges import GaugeRecords, GaugeWriter
+from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.runtime.clock import off_the_clock
+from kdv_dolfinx.runtime.parallel import on_root
+
+_VALUES_AT_ONCE = 2**14  # bounds the memory when a step passes many output times
+_COMPARED_SAMPLES = 4096  # of each gauge's record, which the error estimate keeps
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """When a run records. An extended run keeps the spacings that it had.
+
+    Attributes:
+        stride: One gauge sample in so many is kept for the error estimate.
+    """
+
+    frames: OutputTimes
+    gauges: OutputTimes | None
+    stride: int
+
+    def elapsed(self) -> np.ndarray:
+        """Return every time at which anything is recorded."""
+        return np.union1d(self.frames.elapsed, self.gauges.elapsed if self.gauges else [])
+
+    @classmethod
+    def of(cls, problem: Problem, saved: Stored) -> "Schedule":
+        frames, gauges = problem.case.output.frame_times, problem.case.output.gauge_times
+        if saved:
+            return cls(frames.spaced(saved["spacing"]), gauges, saved["gauge_stride"])
+        return cls(frames, gauges, (gauges.count if gauges else 0) // _COMPARED_SAMPLES + 1)
+
+
+class Recorder:
+    """The records of one attempt. Methods are collective."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        comm: MPI.Comm,
+        schedule: Schedule,
+        *,
+        is_kept: bool,
+        paths: tuple[Path, Path] | None,
+    ) -> None:
+        """An attempt that is not kept records only what the error estimate compares."""
+        self._problem, self._comm, self._schedule = problem, comm, schedule
+        self._is_kept, self._paths = is_kept, paths
+        self._frame_count = self._sample_count = 0
+        self._frames: list[Frame] = []
+        self._samples: list[np.ndarray] = []
+        self._compared: list[np.ndarray] = []
+        self._frame_writer: FrameWriter | None = None
+        self._gauge_writer: GaugeWriter | None = None
+
+    def open(self, integrator: Integrator, saved: Stored | None) -> None:
+        """Start, or go on from a snapshot. A frame at an old end, off the schedule, is dropped."""
+        if saved:
+            passed = self._schedule.frames.count_until(integrator.time, nearly=True)
+            self._frame_count, self._sample_count = min(saved["frames"], passed), saved["samples"]
+            self._compared = [] if saved["compared"] is None else [saved["compared"]]
+        if self._paths:
+            with off_the_clock():
+                on_root(self._comm, self._reopen if saved else self._create)
+        if not saved:
+            self.record(integrator)
+
+    def _description(self) -> dict[str, Any]:
+        case = self._problem.case
+        return {"title": case.title, "labels": case.output.labels, "units": case.output.units}
+
+    def _create(self) -> None:
+        assert self._paths
+        problem, case, fields = self._problem, self._problem.case, self._problem.equation.fields
+        self._frame_writer = FrameWriter.create(
+            self._paths[0],
+            x=problem.output_points,
+            interval=case.domain.interval,
+            periodic=case.domain.periodic,
+            fields=fields,
+            series=problem.series_names,
+            gauges=case.output.gauges,
+            **self._description(),
+        )
+        if self._schedule.gauges:
+            self._gauge_writer = GaugeWriter.create(
+                self._paths[1],
+                positions=case.output.gauges,
+                fields=fields,
+                measured=any(case.output.measured),
+                **self._description(),
+            )
+
+    def _reopen(self) -> None:
+        assert self._paths
+        self._frame_writer = FrameWriter.reopen(self._paths[0], self._frame_count)
+        if self._schedule.gauges:
+            self._gauge_writer = GaugeWriter.reopen(self._paths[1], self._sample_count)
+
+    @property
+    def next_frame(self) -> float:
+        elapsed = self._schedule.frames.elapsed
+        return float(elapsed[min(self._frame_count, len(elapsed) - 1)])
+
+    def record(self, integrator: Integrator) -> None:
+        """Record all that the last step has passed."""
+        output = self._problem.case.output
+        if self.next_frame <= integrator.time:
+            first, times = self._frame_count, self._schedule.frames
+            self._frame_count = times.count_until(integrator.time)
+            for block in _blocks(first, self._frame_count, output.points) if self._is_kept else ():
+                frames = integrator.frames(times.elapsed[block])
+                self._store_frames(times.times[block].tolist(), frames)
+        if samples := self._schedule.gauges:
+            first, self._sample_count = self._sample_count, samples.count_until(integrator.time)
+            for block in _blocks(first, self._sample_count, len(output.gauges)):
+                values, stride = integrator.gauges(samples.elapsed[block]), self._schedule.stride
+                self._compared.append(values[-block.start % stride :: stride].copy())
+                if self._is_kept:
+                    self._store_samples(samples.times[block], values)
+
+    def _store_frames(self, times: list[float], frames: list[Frame]) -> None:
+        def store() -> None:
+            for time, frame in zip(times, frames, strict=True):
+                if self._frame_writer:
+                    self._frame_writer.append(time, *frame[1:])
+                else:
+                    self._frames.append(Frame(time, *frame[1:]))
+
+        with off_the_clock():
+            on_root(self._comm, store)
+
+    def _store_samples(self, times: np.ndarray, values: np.ndarray) -> None:
+        def store() -> None:
+            if self._gauge_writer:
+                self._gauge_writer.append(times, values, self._problem.measured(times))
+            else:
+                self._samples.append(values)
+
+        with off_the_clock():
+            on_root(self._comm, store)
+
+    @property
+    def compared(self) -> np.ndarray | None:
+        """The gauges' records, thinned, by time, field and gauge."""
+        return np.concatenate(self._compared) if self._compared else None
+
+    def snapshot(self) -> Stored:
+        """Return what is needed to go on, once the records so far are on the disk."""
+        writers = filter(None, (self._frame_writer, self._gauge_writer))
+        on_root(self._comm, lambda: [writer.sync() for writer in writers])
+        return {
+            "frames": self._frame_count,
+            "samples": self._sample_count,
+            "compared": self.compared,
+        }
+
+    def close(self) -> None:
+        for writer in filter(None, (self._frame_writer, self._gauge_writer)):
+            writer.close()
+
+    def in_memory(self) -> tuple[Frames, GaugeRecords | None] | None:
+        """Return the records on rank 0, if they went to no file."""
+        if not self._frames:
+            return None
+        problem, case = self._problem, self._problem.case
+        times, values, series, gauges = map(np.array, zip(*self._frames, strict=True))
+        fields, positions = list(enumerate(problem.equation.fields)), np.array(case.output.gauges)
+        frames = Frames(
+            interval=case.domain.interval,
+            periodic=case.domain.periodic,
+            x=problem.output_points,
+            times=times,
+            fields={name: values[:, i] for i, name in fields},
+            series=dict(zip(problem.series_names, series.T, strict=True)),
+            gauge_positions=positions,
+            gauges={name: gauges[:, i] for i, name in fields if case.output.gauges},
+            **self._description(),
+        )
+        if not self._schedule.gauges:
+            return frames, None
+        samples, times = np.concatenate(self._samples), self._schedule.gauges.times
+        return frames, GaugeRecords(
+            positions=positions,
+            times=times,
+            fields={name: samples[:, i] for i, name in fields},
+            measured=problem.measured(times),
+            **self._description(),
+        )
+
+
+def _blocks(first: int, stop: int, values_each: int) -> list[slice]:
+    size = max(_VALUES_AT_ONCE // values_each, 1)
+    return [slice(start, min(start + size, stop)) for start in range(first, stop, size)]

@@ -1,0 +1,109 @@
+"""Compiled forms on a mesh, assembled by DOLFINx with as little work as can be for each call."""
+
+from collections.abc import Mapping
+
+import dolfinx
+import numpy as np
+import ufl
+
+from kdv_dolfinx.fem.space import Space
+
+_cpp = dolfinx.cpp.fem
+_Take = tuple[np.ndarray, np.ndarray]  # indices into a point, and the buffer that they fill
+# Only a subdomain can say which side of a facet is "+", or that a ring's seam is two ends.
+_FACETS = _WINDOW = 1
+LEFT_END, RIGHT_END = 1, 2
+
+
+def on_listed_entities(form: ufl.Form, in_window: bool = False) -> ufl.Form:
+    """Return a form whose integrals have the subdomains that `Assembler` supplies."""
+    subdomains = {
+        "cell": [_WINDOW if in_window else "everywhere"],
+        "interior_facet": [_FACETS],
+        "exterior_facet": [LEFT_END, RIGHT_END],
+    }
+    return ufl.Form(
+        [
+            i.reconstruct(subdomain_id=number)
+            for i in form.integrals()
+            for number in subdomains[i.integral_type()]
+            if i.subdomain_id() in ("everywhere", number)
+        ]
+    )
+
+
+class BoundForm:
+    """A compiled form on a mesh, whose coefficients are packed from a point by one `take`."""
+
+    def __init__(self, form: dolfinx.fem.Form, pool: list[_Take]) -> None:
+        """Bind the form; forms that pack alike share their buffers through the pool."""
+        self.form, self._cpp = form, form._cpp_object
+        # The constants and the functions hold their own positions, so packing yields the indices.
+        self._numbers = dolfinx.fem.pack_constants(form).astype(np.intp)
+        self._packed = dolfinx.fem.pack_coefficients(form)
+        self._takes = []
+        for key, values in self._packed.items():
+            take = next((take for take in pool if np.array_equal(take[0], values)), None)
+            if take is None:
+                pool.append(take := (values.astype(np.intp), values))
+            self._packed[key] = take[1]
+            self._takes.append(take)
+
+    def _arguments(self, numbers: np.ndarray, point: np.ndarray) -> tuple[object, ...]:
+        for indices, values in self._takes:
+            point.take(indices, None, values, "clip")
+        return self._cpp, numbers.take(self._numbers), self._packed
+
+    def scalar(self, numbers: np.ndarray, point: np.ndarray) -> float:
+        return _cpp.assemble_scalar(*self._arguments(numbers, point))
+
+    def add_to_vector(self, numbers: np.ndarray, point: np.ndarray, vector: np.ndarray) -> None:
+        _cpp.assemble_vector(vector, *self._arguments(numbers, point))
+
+    def add_to_matrix(
+        self, numbers: np.ndarray, point: np.ndarray, matrix: dolfinx.la.MatrixCSR
+    ) -> None:
+        _cpp.assemble_matrix(matrix._cpp_object, *self._arguments(numbers, point), [])
+
+
+class Assembler:
+    """Binds forms to a space. They read their functions from a *point*, which holds them one after
+    another, and their constants likewise from an array of *numbers*."""
+
+    def __init__(
+        self,
+        space: Space,
+        functions: Mapping[ufl.Coefficient, tuple[dolfinx.fem.FunctionSpace, int]],
+        constants: list[ufl.Constant],
+        window: range,
+    ) -> None:
+        """Take each function's space and first place in a point, and this rank's window cells."""
+        self._space, self._window, self._pool = space, window, list[_Take]()
+        self._functions, self._constants, first = {}, {}, 0
+        for symbol, (function_space, place) in functions.items():
+            function = self._functions[symbol] = dolfinx.fem.Function(function_space)
+            function.x.array[:] = place + np.arange(len(function.x.array))
+        for symbol in constants:
+            places = first + np.arange(float(symbol.ufl_shape[0]))
+            self._constants[symbol] = dolfinx.fem.Constant(space.dolfinx_mesh, places)
+            first += len(places)
+
+    def bind(self, compiled: dolfinx.fem.forms.CompiledForm, in_window: bool = False) -> BoundForm:
+        space, kinds = self._space, dolfinx.fem.IntegralType
+        cells = self._window if in_window else range(len(space.cells))
+        lists = {
+            ("cell", _WINDOW): lambda: np.array(cells, np.int32),
+            ("interior_facet", _FACETS): lambda: space.facets(cells),
+            ("exterior_facet", LEFT_END): lambda: space.end_facet(0),
+            ("exterior_facet", RIGHT_END): lambda: space.end_facet(1),
+        }
+        used = {(i.integral_type(), i.subdomain_id()) for i in compiled.ufl_form.integrals()}
+        domains: dict[dolfinx.fem.IntegralType, list[tuple[int, np.ndarray]]] = {}
+        for (kind, number), entities in lists.items():
+            if (kind, number) in used:
+                domains.setdefault(getattr(kinds, kind), []).append((number, entities()))
+        arguments = [space.function_space] * compiled.ufcx_form.rank
+        form = dolfinx.fem.create_form(
+            compiled, arguments, space.dolfinx_mesh, domains, self._functions, self._constants
+        )
+        return BoundForm(form, self._pool)

@@ -1,0 +1,55 @@
+"""The L2 projection onto a space: of the initial data, and of a solution from another mesh."""
+
+import functools
+from collections.abc import Sequence
+
+import dolfinx
+import numpy as np
+import ufl
+
+from kdv_dolfinx.fem.compilation import compile_form
+from kdv_dolfinx.fem.constraints import fix_rows
+from kdv_dolfinx.fem.elements import Basis
+from kdv_dolfinx.fem.mesh import interval_domain
+from kdv_dolfinx.fem.space import Space
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+
+
+def project(
+    space: Space,
+    data: Piecewise,
+    count: int = 1,
+    fixed: tuple[Sequence[int], Sequence[float]] = ((), ()),
+) -> np.ndarray:
+    """Return the vectors of `count` functions, whose fields `data` holds one after another.
+
+    Fields beyond the data's are zero, and the `fixed` unknowns take the given values. Collective.
+    """
+    nodes = space.mesh.nodes[space.cells.start : space.cells.stop + 1]
+    moments = data.projected(nodes, space.basis.degree).coefficients
+    compiled, scales = _gram_form(space.basis)
+    spaces, mesh = [space.function_space] * 2, space.dolfinx_mesh
+    form = dolfinx.fem.create_form(compiled, spaces, mesh, {}, {scales: space.scales}, {})
+    gram = space.matrix([form])
+    dolfinx.fem.assemble_matrix(gram, form)
+    rows, values = list(fixed[0]), fixed[1]
+    fix_rows(gram, rows)
+    solver = space.band_solver(np.zeros(1))
+    solver.factorise(gram.data, gram, 1.0)
+    vectors = np.empty((count, space.size))
+    for vector, moment in zip(vectors, np.split(moments, count), strict=True):
+        solver.work.fill(0)
+        solver.work[: space.size, 0] = space.load(moment)
+        solver.work[rows, 0] = values
+        solver.solve()
+        vector[:] = solver.work[: space.size, 0]
+    return vectors
+
+
+@functools.cache
+def _gram_form(basis: Basis) -> tuple[dolfinx.fem.forms.CompiledForm, ufl.Coefficient]:
+    domain = interval_domain()
+    space = ufl.FunctionSpace(domain, basis.ufl_element)
+    scales = ufl.Coefficient(ufl.FunctionSpace(domain, basis.scale_element()))
+    trial, test = (basis.fields(w(space), scales) for w in (ufl.TrialFunction, ufl.TestFunction))
+    return compile_form(sum(u * v for u, v in zip(trial, test, strict=True)) * ufl.dx), scales

@@ -1,0 +1,29 @@
+"""Find where a fitted function jumps or has a kink."""
+
+import numpy as np
+
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+
+_ONE_PLACE = 1e-6  # of the interval: a fit crowds its panels into less than this round a break
+_SIGNIFICANT = 1e-3  # of the range of the function, or of its slope
+_ROUND_OFF = 1e-7  # of the peak, over the interval's length for a slope
+
+
+def breaks(function: Piecewise, order: int, periodic: bool = False) -> np.ndarray:
+    """Return where the function (order 0) or its slope (order 1) jumps, the largest jump first."""
+    nodes, length = function.nodes, np.ptp(function.nodes)
+    least = _ROUND_OFF * function.peak() / length**order
+    wide = np.flatnonzero(np.diff(nodes) > _ONE_PLACE * length)
+    if not len(wide):
+        return np.empty(0)
+    ends = (function.derivative() if order else function).ends()[:, wide]
+    jumps = np.abs(np.roll(ends[..., 0], -1, axis=1) - ends[..., 1]).max(axis=0)
+    jumps[-1] *= periodic
+    found = np.flatnonzero(jumps > max(_SIGNIFICANT * np.ptp(ends), least))
+    places = []
+    for index in found[np.argsort(-jumps[found], kind="stable")].tolist():
+        first, last = wide[index] + 1, wide[index + 1] if index + 1 < len(wide) else 0
+        if last > first:  # the narrowest of the panels between holds it
+            first += np.diff(nodes[first : last + 1]).argmin()
+        places.append(nodes[first])
+    return np.array(places)

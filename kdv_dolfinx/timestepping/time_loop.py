@@ -1,0 +1,168 @@
+"""The time loop on elements: steps and changes of mesh, as their controllers ask."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from kdv_dolfinx.fem.discrete import DiscreteEquation
+from kdv_dolfinx.polynomials.mesh import Mesh, pack_meshes, unpack_meshes
+from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.timestepping.controllers import SAME_STEP, StepController
+from kdv_dolfinx.timestepping.error_scale import ErrorScale
+from kdv_dolfinx.timestepping.stepper import State, Stepper
+
+_SAME_TIME = 1e-10  # of the duration
+
+
+class MeshController(Protocol):
+    """Chooses the meshes of one integration. Methods that take an equation are collective."""
+
+    largest_indicator: float
+
+    @property
+    def first(self) -> Mesh:
+        """The mesh for the initial data."""
+
+    def before_step(self, discrete: DiscreteEquation, time: float, u: np.ndarray) -> Mesh | None:
+        """Return the mesh for a step that is to reach `time`, if it should be another."""
+
+    def after_step(
+        self, discrete: DiscreteEquation, old: np.ndarray, new: np.ndarray
+    ) -> Mesh | None:
+        """Return the mesh on which the step must be taken again, or None to keep it."""
+
+    def snapshot(self) -> dict[str, Any]: ...
+
+    def restore(self, saved: dict[str, Any]) -> None: ...
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The parts of a time loop.
+
+    Attributes:
+        stepper: Makes the stepper for a mesh.
+        steps: Makes the step controller, given the mesh and the time at which it takes over.
+    """
+
+    stepper: Callable[[Mesh], Stepper]
+    steps: Callable[[Mesh, float], StepController]
+    meshes: MeshController
+    scale: ErrorScale
+
+
+class TimeLoop:
+    """Takes a problem from its start to its end, in elapsed time. Every method is collective.
+
+    Attributes:
+        previous: The state before the last step, on the same mesh as `state`.
+        schedule: Each time at which the step changed, with the new step.
+        meshes: Each time at which the mesh changed, with its nodes.
+        transfer_loss: The relative norm that the changes of mesh have lost, added in squares.
+    """
+
+    def __init__(self, problem: Problem, setup: Setup, saved: dict[str, Any] | None) -> None:
+        """Start from the initial data, or from a snapshot."""
+        self.problem, self.setup, self.duration = problem, setup, problem.case.time.duration
+        self.steps, self.longest_step, self.transfer_loss = 0, 0.0, 0.0
+        self.schedule: list[tuple[float, float]] = []
+        self.meshes: list[tuple[float, np.ndarray]] = []
+        if saved:
+            self._restore(saved)
+        else:
+            self._use(setup.meshes.first, 0.0)
+            self.state = State(0.0, self.discrete.initial_vector())
+            self.controller = setup.steps(self.discrete.mesh, 0.0)
+            setup.scale.note(self.discrete.spectrum(self.state.u).norm)
+        self.previous = self.state
+
+    def _use(self, mesh: Mesh, time: float) -> None:
+        self.stepper = self.setup.stepper(mesh)
+        self.discrete, self.space = self.stepper.discrete, self.stepper.discrete.space
+        if self.meshes and self.meshes[-1][0] == time:
+            self.meshes.pop()
+        self.meshes.append((time, mesh.nodes))
+
+    @property
+    def done(self) -> bool:
+        return self.state.time >= self.duration
+
+    def advance(self, frame_time: float) -> None:
+        """Take one step."""
+        meshes, marks = self.setup.meshes, self.problem.time_marks
+        ahead = marks.searchsorted(self.state.time + _SAME_TIME * self.duration)
+        stops = float(marks[ahead]) if ahead < len(marks) else self.duration, frame_time
+        reach = min(self.state.time + self.state.step, self.duration)
+        if mesh := meshes.before_step(self.discrete, reach, self.state.u):
+            self._remesh(mesh)
+        new = self.controller.take(self.stepper, self.state, *stops)
+        while mesh := meshes.after_step(self.discrete, self.state.u, new.u):
+            self._remesh(mesh)
+            new = self.controller.take(self.stepper, self.state, *stops)
+        self.controller.accept()
+        if not self.schedule or abs(new.step - self.schedule[-1][1]) > SAME_STEP * new.step:
+            self.schedule.append((self.state.time, new.step))
+        self.previous, self.state = State(self.state.time, self.state.u), new
+        self.steps += 1
+        self.longest_step = max(self.longest_step, new.step)
+
+    def _remesh(self, mesh: Mesh) -> None:
+        """Transfer by L2 projection, which conserves the mass; the last step's stages go along."""
+        state, old = self.state, self.discrete
+        self._use(mesh, state.time)
+        if not self.steps:
+            self.state, loss = State(0.0, self.discrete.initial_vector()), 0.0
+        else:
+            stages = () if state.increments is None else state.increments
+            vectors, lost = self.discrete.transferred(old, np.array([state.u, *stages]))
+            self.state = replace(
+                state, u=vectors[0], increments=vectors[1:] if len(stages) else None
+            )
+            loss = lost / (self.setup.scale.reference(old.spectrum(state.u).norm) or 1)
+        self.transfer_loss = float(np.hypot(self.transfer_loss, loss))
+        self.controller.remeshed(state.time, mesh, loss)
+
+    def at(self, time: float) -> np.ndarray:
+        """Return u at a time within the last step."""
+        if time >= self.state.time - _SAME_TIME * self.state.step:
+            return self.state.u
+        return self.controller.dense_output(self.stepper, self.previous, self.state, time)
+
+    def snapshot(self) -> dict[str, Any]:
+        """Return all that is needed to go on, on any number of ranks."""
+        state, gather, scale = self.state, self.space.gather, self.setup.scale
+        return {
+            "duration": self.duration,
+            "time": state.time,
+            "step": state.step,
+            "u": gather(state.u),
+            "increments": None if state.increments is None else gather(state.increments),
+            "steps": self.steps,
+            "schedule": np.array(self.schedule).reshape(-1, 2),
+            "meshes": pack_meshes(tuple(self.meshes)),
+            "transfer_loss": self.transfer_loss,
+            "least_norm": scale.least,
+            "largest_norm": scale.largest,
+            "step_controller": self.controller.snapshot(),
+            "mesh_controller": self.setup.meshes.snapshot(),
+            "jacobian": self.stepper.system.snapshot(),
+        }
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        setup, increments = self.setup, saved["increments"]
+        *self.meshes, (since, nodes) = unpack_meshes(saved["meshes"])
+        self._use(Mesh(nodes, self.problem.case.domain.periodic), since)
+        mine = self.space.indices
+        self.steps, self.transfer_loss = saved["steps"], saved["transfer_loss"]
+        self.schedule = [(time, step) for time, step in saved["schedule"].tolist()]
+        self.longest_step = max(saved["schedule"][:, 1], default=0.0)
+        increments = None if increments is None else increments[:, mine]
+        self.state = State(saved["time"], saved["u"][mine], saved["step"], increments)
+        setup.scale.least, setup.scale.largest = saved["least_norm"], saved["largest_norm"]
+        self.controller = setup.steps(self.discrete.mesh, saved["time"])
+        if saved["time"] < saved["duration"]:  # else it is extended, after what may be a short step
+            self.controller.restore(saved["step_controller"])
+        setup.meshes.restore(saved["mesh_controller"])
+        self.stepper.system.restore(saved["jacobian"])
