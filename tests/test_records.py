@@ -69,6 +69,14 @@ def test_a_gap_code_is_refused_until_it_is_named_and_bridged(tmp_path, code, row
     assert saved(tmp_path, text, missing=[]).values[rows[0]] == code
 
 
+def test_rows_that_a_logger_skipped_are_a_gap_too():
+    samples = np.delete([T, LEVEL], range(20, 32), axis=1)
+    with pytest.raises(InputError, match=r"lacks 12 samples between 9\.5 and 16"):
+        table(samples)
+    for remedy in ({"bridge": 12}, {"interpolation": "linear"}):
+        assert len(table({"samples": samples, **remedy}).values) == 48
+
+
 def test_a_long_gap_is_not_bridged(tmp_path):
     with pytest.raises(InputError, match=r"row 7: .* gap of 4 samples"):
         saved(tmp_path, record(with_value(np.nan, [5, 6, 7, 8])), bridge=3)

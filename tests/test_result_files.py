@@ -1,9 +1,12 @@
 """Result files with ends, gauges and labels, and after users' tools have been at them."""
 
 import base64
+import errno
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 from xml.etree import ElementTree
 
 import netCDF4
@@ -15,6 +18,7 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.frames import Frames, FrameWriter, check_names, read_frames
 from kdv_dolfinx.output.gauges import GaugeWriter, read_gauges
 from kdv_dolfinx.output.paraview import write_paraview
+from kdv_dolfinx.output.writing import DiskError
 
 X = np.linspace(0, 2, 5)
 TIMES = np.array([3.0, 2.5, 1.0])
@@ -59,6 +63,11 @@ def annotate(path):
     with netCDF4.Dataset(path, "a") as file:
         file.history = "checked " * 100
         file["u"].comment = "mine"
+
+
+def resaved(path):
+    data = xarray.load_dataset(path).assign_attrs(history="checked")
+    data.assign(peak=data.u.max("x")).to_netcdf(path)
 
 
 def rewritten(**options):
@@ -135,3 +144,32 @@ from kdv_dolfinx.output import archive, folder, frames, gauges, job, paraview, v
 assert frames.read_frames(sys.argv[1]).title == "flume"
 """
     subprocess.run([sys.executable, "-c", script, path], check=True)
+
+
+def test_the_stored_files_of_this_version_open():
+    folder = Path(__file__).with_name("stored_files") / "version-2"
+    assert_same(read_frames(folder / "solution.nc"), FRAMES)
+    records = read_gauges(folder / "gauges.nc")
+    found = records.times, records.positions, records.fields, records.measured
+    np.testing.assert_equal(found, (TIMES, X, {"u": U}, np.where(X < 1, U + 1, np.nan)))
+
+
+@pytest.mark.parametrize("tool", [annotate, resaved])
+def test_a_changed_file_of_version_1_opens_and_goes_on(tmp_path, tool):
+    original = Path(__file__).with_name("stored") / "version-1" / "finished" / "solution.nc"
+    frames, path = read_frames(original), shutil.copy(original, tmp_path)
+    tool(path)
+    with FrameWriter.reopen(path, 4) as writer:
+        series = [values[-1] for values in frames.series.values()]
+        writer.append(1.0, frames.fields["u"][-1], series, frames.gauges["u"][-1])
+    assert_same(read_frames(path), frames)
+
+
+def test_a_full_disk_leaves_no_half_of_a_collection(tmp_path, monkeypatch):
+    def full(*arguments, **options):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(ElementTree.ElementTree, "write", full)
+    with pytest.raises(DiskError, match="No space"):
+        write_paraview(FRAMES, tmp_path / "a.pvd")
+    assert not list(tmp_path.iterdir())

@@ -15,6 +15,7 @@ import numpy as np
 from kdv_dolfinx.case.section import Section, misplaced
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
+from kdv_dolfinx.readers.gaps import refuse_dropout
 from kdv_dolfinx.readers.options import PLAIN, Reading
 from kdv_dolfinx.readers.samples import MIN_SAMPLES
 from kdv_dolfinx.readers.tables import clean_record, read_record
@@ -158,6 +159,8 @@ def read_data_table(section: Section) -> DataTable:
             f"{source} has {len(argument)} sample{'s' * (len(argument) != 1)}, and "
             f"{interpolation} interpolation needs {fewest}. Add samples{other}."
         )
+    if interpolation == "smooth":
+        refuse_dropout(argument, _reading(section), source)
     argument.flags.writeable = values.flags.writeable = False
     return DataTable(argument, values, interpolation, None if "origin" in section else origin)
 

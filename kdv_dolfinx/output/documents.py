@@ -43,7 +43,7 @@ class Schema:
 JOB_SCHEMA = Schema(
     version=2,
     required={"command": str, "case": dict, "from_python": bool},
-    optional={"key": str, "values": list, "quick": bool, "initial data": str},
+    optional={"key": str, "values": list, "members": list, "quick": bool, "initial data": str},
 )
 SUMMARY_SCHEMA = Schema(
     version=DOCUMENT_VERSION,

@@ -196,4 +196,7 @@ def _field_names(header: netcdf.Header) -> list[str]:
 def _series_names(header: netcdf.Header) -> list[str]:
     if "series" in header.attributes:
         return conventions.listed_variables(header, "series", ("time",))
-    return [name for name, axes in header.variables.items() if axes == ("time",) != (name,)]
+    names = [name for name, axes in header.variables.items() if axes == ("time",) != (name,)]
+    # Version 1 does not list them. What follows its last series was added by a user's tool.
+    ends = [index + 1 for index, name in enumerate(names) if name in ("l2_norm", "kato_sum")]
+    return names[: max(ends, default=None)]

@@ -44,6 +44,8 @@ class Inputs:
             if key in tables.get(name, {}):
                 kept = self._keep(entry, tables[name][key], f"input-{key}")
                 tables[name] = {**tables[name], key: kept}
+        if output := tables.get("output"):  # Lists of times and gauges are kept at any length.
+            tables["output"] = {key: _listed(value) for key, value in output.items()}
         if data := tables.get("data"):
             tables["data"] = {
                 name: self._keep_table(name, table, f"input-data-{name}")
@@ -62,7 +64,7 @@ class Inputs:
         stem = f"{_VALUE_COPY}{len(self._copies) + 1}"
         if key.startswith("data.") and key.count(".") == 1:
             return self._keep_table(key.removeprefix("data."), value, stem)
-        return self._keep(key, value, stem)
+        return self._keep(key, value if key in _PATHS | _OBJECTS else _listed(value), stem)
 
     def write(self, folder: Path) -> None:
         for name, content in self._copies.items():
@@ -103,7 +105,12 @@ class Inputs:
         samples = np.rec.fromarrays([table.argument, table.values], names=["argument", "value"])
         np.save(content := io.BytesIO(), samples)
         self._copies[copy := f"{stem}.npy"] = content.getvalue()
-        return {"file": copy, "interpolation": table.interpolation, "missing": []}
+        kept = {key: entries[key] for key in ("interpolation", "bridge") if key in entries}
+        return {"file": copy, "missing": [], **kept}
+
+
+def _listed(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def _is_plain(value: Any) -> bool:

@@ -18,6 +18,7 @@ _FAR = 10  # How many times the others' size, range or largest step counts as fa
 _FEWEST_FOR_STEPS = 8
 _FEWEST_FOR_RANGE = 20
 _LONE_SHARE = 0.1  # A level that more of the samples have is a feature of the data.
+_JITTER = 0.1  # Of the usual step: how far a logger's clock or its rounding moves a sample.
 _ROUND_OFF = 1e-9
 
 
@@ -54,6 +55,22 @@ def complete_rows(columns: Columns, rows: np.ndarray, reading: Reading) -> np.nd
     if reading.missing != ():
         _refuse_outliers(columns, rows)
     return rows
+
+
+def refuse_dropout(argument: np.ndarray, reading: Reading, source: str) -> None:
+    """Refuse an evenly sampled record that skips many rows, across which a spline would swing."""
+    steps = np.diff(argument) / np.median(np.diff(argument))
+    is_even = np.abs(steps - 1) < _JITTER
+    if len(steps) < _FEWEST_FOR_RANGE or is_even.mean() < 1 - _LONE_SHARE:
+        return
+    skipped = np.round(steps[1:-1] - 1) * (is_even[:-2] & is_even[2:])
+    if (longest := int(skipped.max())) > max(reading.bridge, _FAR):
+        before, after = argument[skipped.argmax() + 1 :][:2]
+        raise InputError(
+            f"{source} is evenly sampled, but lacks {longest} samples between {before:.9g} and "
+            f'{after:.9g}. Add them, or span the gap: set interpolation = "linear", or '
+            f"bridge = {longest}."
+        )
 
 
 def _refuse_outliers(columns: Columns, rows: np.ndarray) -> None:
