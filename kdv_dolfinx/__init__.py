@@ -12,27 +12,35 @@ __all__ = [
     "Interrupted",
     "KdVError",
     "KdVWarning",
+    "Solitons",
     "Solution",
     "SolverError",
     "Study",
     "load",
     "resume",
+    "solitons",
     "solve",
     "study",
 ]
 
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError, KdVWarning, SolverError
-from kdv_dolfinx.runtime.environment import pin_threads, start
+from kdv_dolfinx.runtime.environment import pin_threads, preload_mpi, start
 
 if TYPE_CHECKING:
-    from kdv_dolfinx.api import Solution, Study, load, resume, solve, study
+    from kdv_dolfinx.api import Solitons, Solution, Study, load, resume, solitons, solve, study
 
 pin_threads()
+preload_mpi()
+
+# These open results, and need neither DOLFINx nor MPI.
+_LIGHT = ("Solution", "Study", "load")
 
 
 def __getattr__(name: str) -> Any:
     if name == "solutions":
         return importlib.import_module("kdv_dolfinx.solutions")
+    if name in _LIGHT:
+        return getattr(importlib.import_module("kdv_dolfinx.studies.result"), name)
     # DOLFINx loads on first use, so that the command line can say what is wrong with it.
     if name not in __all__:
         raise AttributeError(f"module 'kdv_dolfinx' has no attribute {name!r}")

@@ -1,7 +1,6 @@
 """The Python interface. docs/python.md is its manual."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,29 +10,38 @@ from mpi4py import MPI
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.case.changes import Tables
+from kdv_dolfinx.case.implied import (
+    load_tables,
+    with_any_end,
+    with_implied_interval,
+    with_scipy_names,
+)
 from kdv_dolfinx.case.keywords import keyword_changes
-from kdv_dolfinx.case.loading import load_case
-from kdv_dolfinx.drivers.reporter import Reporter
+from kdv_dolfinx.drivers.dense_output import Replay
+from kdv_dolfinx.drivers.progress import PythonReporter
 from kdv_dolfinx.drivers.run import run
-from kdv_dolfinx.drivers.solution import Solution, read_solution
-from kdv_dolfinx.errors import InputError, KdVWarning
+from kdv_dolfinx.drivers.solitons import Solitons
+from kdv_dolfinx.drivers.solution import Solution
+from kdv_dolfinx.drivers.stored_case import case_of_folder, is_result_folder, stored_case
+from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import Destination
-from kdv_dolfinx.runtime.parallel import all_or_none
+from kdv_dolfinx.runtime.parallel import all_or_none, on_root
+from kdv_dolfinx.runtime.signals import parse_wall_time, wall_time_limit
+from kdv_dolfinx.runtime.tracebacks import short_traceback
 from kdv_dolfinx.studies.plan import choose_levels
+from kdv_dolfinx.studies.result import Study, as_folder, load
 from kdv_dolfinx.studies.resume import resume_job
-from kdv_dolfinx.studies.study import Study, run_study
+from kdv_dolfinx.studies.study import run_study
+
+__all__ = ["Solitons", "Solution", "Study", "load", "resume", "solitons", "solve", "study"]
 
 CaseLike = str | os.PathLike[str] | Mapping[str, Any]
 PathLike = str | os.PathLike[str]
 _ROUND_OFF = 1e-9
 
 
-class _Warner(Reporter):
-    def warn(self, text: str) -> None:
-        package = str(Path(__file__).parent)
-        warnings.warn(text, KdVWarning, stacklevel=2, skip_file_prefixes=(package,))
-
-
+@short_traceback
 def solve(
     case: CaseLike | None = None,
     *,
@@ -61,9 +69,15 @@ def solve(
         SolverError: The computation failed. A missed tolerance is a `KdVWarning` instead.
     """
     destination = _destination(output, overwrite, resume)
-    return run(_case(case, keywords, comm), comm, destination, _Warner())
+    loaded = _case(case, keywords, comm)
+    replay = Replay(loaded)
+    with PythonReporter() as reporter:
+        solution = run(loaded, comm, destination, reporter)
+    solution._replay = replay
+    return solution
 
 
+@short_traceback
 def study(
     case: CaseLike | None = None,
     *,
@@ -90,33 +104,78 @@ def study(
     key, values = choose_levels(loaded, cells, steps, degrees, sweep)
     with all_or_none(comm):
         values = [_swept(key, value, loaded) for value in values]
-    return run_study(loaded, key, values, comm, _destination(output, overwrite, resume), _Warner())
+    destination = _destination(output, overwrite, resume)
+    with PythonReporter() as reporter:
+        return run_study(loaded, key, values, comm, destination, reporter)
 
 
+@short_traceback
 def resume(
-    folder: PathLike, *, end: float | str | None = None, comm: MPI.Comm = MPI.COMM_WORLD
+    folder: PathLike,
+    *,
+    end: float | str | None = None,
+    wall_time: float | str | None = None,
+    comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Solution | Study:
     """Finish the run or study in a folder, or extend a run to a later `end`. Collective."""
     changes = {} if end is None else {"time.end": end}
-    return resume_job(_folder("folder", folder), changes, comm, _Warner())
+    seconds = None if wall_time is None else parse_wall_time(wall_time)
+    with wall_time_limit(seconds), PythonReporter() as reporter:
+        return resume_job(as_folder("folder", folder), changes, comm, reporter)
 
 
-def load(folder: PathLike) -> Solution:
-    """Open the finished run in a folder."""
-    return read_solution(_folder("folder", folder))
+@short_traceback
+def solitons(
+    case: CaseLike | Solution | None = None,
+    *,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    **keywords: Any,
+) -> Solitons:
+    """Find the solitons that KdV data will become, without a run. Collective.
+
+    Args:
+        case: As for `solve`, but it needs no end time; or a run's folder or `Solution`, for its
+            initial data.
+        output: A folder for solitons.csv and solitons.png. The others are those of `solve`.
+
+    Raises:
+        InputError: The equation is not KdV with constant coefficients, or the data fills a period.
+    """
+    if isinstance(case, Solution):
+        stored = case.summary, case._frames, case.folder
+        case = (case._replay.case if case._replay else stored_case(*stored, trusted=True)).tables
+    elif isinstance(case, str | os.PathLike) and is_result_folder(case):
+        case = case_of_folder(Path(case)).tables
+    loaded = _case(case, keywords, comm, needs_end=False)
+    with all_or_none(comm):
+        found = Solitons(loaded)
+    for text in found.warnings if comm.rank == 0 else ():
+        PythonReporter().warn(text)
+    if output is not None:
+        on_root(comm, lambda: found.save(as_folder("output", output), overwrite=overwrite))
+    return found
 
 
-def _case(case: CaseLike | None, keywords: Mapping[str, Any], comm: MPI.Comm) -> Case:
+def _case(
+    case: CaseLike | None, keywords: Mapping[str, Any], comm: MPI.Comm, *, needs_end: bool = True
+) -> Case:
     if not isinstance(comm, MPI.Comm):
         raise InputError(f"comm is {comm!r}. Give an MPI communicator, or leave it out.")
+
+    def checked(tables: Tables) -> Case:
+        return Case(with_implied_interval(tables if needs_end else with_any_end(tables)))
+
     with all_or_none(comm):
-        changes = keyword_changes(keywords)
+        changes = keyword_changes(with_scipy_names(keywords))
         _refuse_as_exact(changes.get("exact.function"))
         if not isinstance(earlier := changes.get("initial.function"), Solution):
-            return load_case({} if case is None else case, changes)
+            return checked(load_tables({} if case is None else case, changes))
         end_state = EndState(earlier)
         tables = {"domain": {"interval": end_state.interval}} if case is None else case
-        return end_state.checked(load_case(tables, changes | {"initial.function": end_state}))
+        changes["initial.function"] = end_state
+        return end_state.checked(checked(load_tables(tables, changes)))
 
 
 def _swept(key: str, value: Any, case: Case) -> Any:
@@ -153,15 +212,10 @@ class EndState:
         return case
 
 
-def _folder(name: str, path: object) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"{name} is {path!r}. Give the path of a folder.")
-    return Path(path)
-
-
 def _destination(output: PathLike | None, overwrite: bool, resume: bool) -> Destination | None:
     if output is None and not resume:
         return None
     return Destination(
-        _folder("output", output), "continue" if resume else "overwrite" if overwrite else "refuse"
+        as_folder("output", output),
+        "continue" if resume else "overwrite" if overwrite else "refuse",
     )

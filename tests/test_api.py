@@ -86,8 +86,9 @@ def test_evaluation(solution):
     assert solution(X.reshape(4, -1)).shape == (4, 100)
     assert solution.gauges["u"][:, 0] == pytest.approx(soliton(1, solution.times), abs=2e-3)
     for arguments, message in [
-        ({"t": 0.21}, "nearest is at 0.2"),
-        ({"t": [0, 0.1]}, "one number"),
+        ({"t": 0.51}, "goes from 0 to 0.5"),
+        ({"t": np.nan}, "outside the run"),
+        ({"t": "soon"}, "must be numbers"),
         ({"field": "v"}, "Known: u"),
     ]:
         with pytest.raises(kdv.InputError, match=message):

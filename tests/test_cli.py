@@ -70,7 +70,7 @@ def test_a_run_leaves_the_promised_files(cli):
     assert "error" in result.out and "64 cells of degree 3" in result.out and not result.err
     assert Path("out/solution.nc").read_bytes()[:4] == b"CDF\x02"
     with netcdf_file("out/solution.nc", mmap=False) as file:
-        assert file.format_version == 1 and file.variables["u"].dimensions == ("time", "x")
+        assert file.format_version == 2 and file.variables["u"].dimensions == ("time", "x")
         data = {name: variable[:] for name, variable in file.variables.items()}
     assert data["x"] == pytest.approx(-20 + np.arange(200) / 5)
     assert data["time"] == pytest.approx(np.linspace(0, 0.5, 6))

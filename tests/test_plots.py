@@ -43,7 +43,7 @@ def test_the_overview_shows_profiles_drift_and_gauges():
     profiles = curves(panel(figure, "Profiles"))
     for name, values in {"t = 0": u[0], "t = 4": u[-1], "exact": 2 * u[-1]}.items():
         assert np.array_equal(profiles[name], np.append(values, values[0]))
-    drift = curves(panel(figure, "Drift of the invariants"))
+    drift = curves(panel(figure, "Change of the invariants"))
     assert 10 ** drift["l2_norm"] == pytest.approx(1e-6 * frames.times[1:])
     assert 10 ** drift["mass\n(absolute)"][-1] == pytest.approx(4e-10, abs=1e-20)
     assert np.array_equal(curves(panel(figure, "Gauges"))["x = -7.75"], u[:, 1])

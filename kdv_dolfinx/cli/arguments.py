@@ -13,6 +13,7 @@ from kdv_dolfinx.runtime.environment import launcher_rank
 COMMANDS = {
     "run": "solve one case",
     "study": "refine a case, or sweep one of its entries",
+    "solitons": "find the solitons that KdV data will become, without a run",
     "paper": "reproduce every table and figure of the paper",
     "plot": "draw a result",
     "resume": "finish a stopped job, or extend a run",
@@ -106,24 +107,41 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
             commands[name].add_argument(*flags, **settings)
 
     add("run study", "case", metavar="CASE", help="a built-in case's name, or a TOML file")
+    add("solitons", "case", metavar="CASE", help="a case, or the folder of a run")
     add("plot resume", "folder", metavar="DIR", type=Path, help="a result folder")
-    add("run study paper", "--output", metavar="DIR", type=Path, help="default: under results/")
-    add("run study paper", "--overwrite", action="store_true", help="replace earlier results")
     add(
-        "run study resume",
+        "run study solitons paper",
+        "--output",
+        metavar="DIR",
+        type=Path,
+        help="default: under results/",
+    )
+    add(
+        "run study solitons paper",
+        "--overwrite",
+        action="store_true",
+        help="replace earlier results",
+    )
+    add(
+        "run study solitons resume",
         "--set",
         action="append",
         default=[],
         metavar="TABLE.KEY=VALUE",
         help='override an entry of the case; "auto" leaves it open',
     )
-    add("run study", "--no-plot", action="store_true", help="draw no picture")
+    add("run study solitons", "--no-plot", action="store_true", help="draw no picture")
     add("study", "--cells", nargs="+", metavar="N", help="refine the mesh")
     add("study", "--steps", "--step", nargs="+", metavar="DT", help="refine the time step")
     add("study", "--degrees", "--degree", nargs="+", metavar="P", help="raise the degree")
     sweep = {"metavar": ("TABLE.KEY", "VALUE"), "help": "vary any entry"}
     add("study", "--sweep", nargs="+", type=str.strip, **sweep)
     add("paper", "--quick", action="store_true", help="leave out the finest levels")
-    add("plot", "--vtx", action="store_true", help="also write solution.bp, for ParaView")
+    add("plot", "--vtx", action="store_true", help="also write solution.bp, in ADIOS2's format")
+    add("plot", "--paraview", action="store_true", help="also write solution.pvd, for ParaView")
+    add("plot", "--format", choices=("png", "pdf", "svg"), default="png", help="of the stills")
+    add("plot", "--dpi", type=float, help="dots to the inch")
+    limit = "checkpoint and stop within this time: seconds, 90m, 1.5h or 01:30:00"
+    add("run study paper resume", "--wall-time", metavar="LIMIT", help=limit)
     add("resume", "--end", metavar="T", type=str.strip, help="extend a run to this time")
     return parser, commands

@@ -1,5 +1,6 @@
 """What each command does."""
 
+import itertools
 import re
 from argparse import Namespace
 from collections.abc import Callable
@@ -10,28 +11,28 @@ from mpi4py import MPI
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import check_constant_is_used
-from kdv_dolfinx.case.loading import load_case, parse_changes, parse_value, split_items
-from kdv_dolfinx.cli.doctor import doctor
-from kdv_dolfinx.cli.offline import execute_offline
+from kdv_dolfinx.case.implied import load_tables, with_any_end, with_implied_interval
+from kdv_dolfinx.case.loading import parse_changes, parse_value, split_items
 from kdv_dolfinx.cli.reports import run_report, study_report
 from kdv_dolfinx.cli.terminal import TerminalReporter, print_result
 from kdv_dolfinx.drivers.run import run
+from kdv_dolfinx.drivers.solitons import TABLE, Solitons
 from kdv_dolfinx.drivers.solution import Solution
+from kdv_dolfinx.drivers.stored_case import case_of_folder, is_result_folder
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.output.job import read_job
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
 from kdv_dolfinx.studies.plan import choose_levels
+from kdv_dolfinx.studies.result import Study
 from kdv_dolfinx.studies.resume import resume_job
-from kdv_dolfinx.studies.study import Study, run_study
+from kdv_dolfinx.studies.study import run_study
 
 COMM = MPI.COMM_WORLD
 
 
 def execute(options: Namespace) -> int:
     """Carry out a command, print its result on rank 0, and return the exit status."""
-    if options.command not in _COMMANDS:
-        return execute_offline(options)
     reporter = TerminalReporter(COMM.rank == 0)
     try:
         text, succeeded = _COMMANDS[options.command](options, reporter)
@@ -42,12 +43,15 @@ def execute(options: Namespace) -> int:
     return 0 if succeeded else 1
 
 
-def _case(options: Namespace) -> Case:
+def _case(options: Namespace, stored: Case | None = None) -> Case:
     with all_or_none(COMM):
         changes = parse_changes(options.set) | options.petsc
-        case = load_case(
-            options.case, changes | ({"output.plot": False} if options.no_plot else {})
+        tables = load_tables(
+            stored.tables if stored else options.case,
+            changes | ({"output.plot": False} if options.no_plot else {}),
         )
+        tables = with_any_end(tables) if options.command == "solitons" else tables
+        case = Case(with_implied_interval(tables))
         for key in changes:
             check_constant_is_used(case.tables, key)
         return case
@@ -90,6 +94,29 @@ def _swept_value(word: str) -> Any:
     )
 
 
+def _solitons(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
+    is_folder = is_result_folder(options.case)
+    with all_or_none(COMM):
+        stored = case_of_folder(Path(options.case)) if is_folder else None
+    case = _case(options, stored.changed({"output.plot": True}) if stored else None)
+
+    def find() -> str:
+        found = Solitons(case)
+        for text in found.warnings:
+            reporter.warn(text)
+        if is_folder and not options.output:  # like its pictures, they follow from the run
+            found.save(folder := Path(options.case), overwrite=True)
+        else:
+            folder = first = _destination(options, "-solitons").path
+            numbers = itertools.count(2)
+            while not (options.output or options.overwrite) and (folder / TABLE).exists():
+                folder = first.with_name(f"{first.name}-{next(numbers)}")
+            found.save(folder, overwrite=options.overwrite)
+        return f"{found.table()}\n\nResults are in {folder}"
+
+    return on_root(COMM, find), True
+
+
 def _paper(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
     from kdv_dolfinx.paper.reproduce import reproduce
 
@@ -115,5 +142,5 @@ _COMMANDS: dict[str, Callable[[Namespace, TerminalReporter], tuple[str, bool]]] 
     "study": _study,
     "paper": _paper,
     "resume": _resume,
-    "doctor": lambda *_: doctor(COMM),
+    "solitons": _solitons,
 }

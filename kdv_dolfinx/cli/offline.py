@@ -7,8 +7,9 @@ from pathlib import Path
 from kdv_dolfinx.case.builtin import builtin_cases, builtin_forms
 from kdv_dolfinx.cli.terminal import print_result
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.output.folder import FRAMES, LEVELS, SUMMARY
+from kdv_dolfinx.output.folder import FRAMES, LEVELS, PARAVIEW, SUMMARY
 from kdv_dolfinx.output.frames import read_frames
+from kdv_dolfinx.output.paraview import write_paraview
 from kdv_dolfinx.runtime.environment import launcher_rank, start
 
 
@@ -26,21 +27,27 @@ def execute_offline(options: Namespace) -> int:
 
 def _plot(options: Namespace) -> str:
     from kdv_dolfinx.plots.folder import plot_run, plot_study
+    from kdv_dolfinx.plots.request import Request
 
     folder: Path = options.folder
+    Request(dpi=options.dpi)  # which checks it
     if (folder / FRAMES).is_file():
-        paths = plot_run(folder)
+        paths = plot_run(folder, options.format, options.dpi)
         if options.vtx:
             from kdv_dolfinx.output.vtx import write_vtx
 
             paths.append(folder / "solution.bp")
             write_vtx(read_frames(folder / FRAMES), paths[-1])
+        if options.paraview:
+            paths.append(folder / PARAVIEW)
+            write_paraview(read_frames(folder / FRAMES), paths[-1])
     elif not (folder / SUMMARY).is_file():
         raise InputError(f"{folder} holds no run and no finished study. Name a result folder.")
-    elif options.vtx:
-        raise InputError(f"--vtx needs one run. Name a folder in {folder / LEVELS}.")
+    elif options.vtx or options.paraview:
+        flag = "--vtx" if options.vtx else "--paraview"
+        raise InputError(f"{flag} needs one run. Name a folder in {folder / LEVELS}.")
     else:
-        paths = plot_study(folder)
+        paths = plot_study(folder, options.format, options.dpi)
     return "\n".join(map(str, paths))
 
 

@@ -6,30 +6,39 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, NullLocator
+from matplotlib.ticker import NullLocator
 
-from kdv_dolfinx.paper.experiments import FIGURE_1_M, level_name, paper_case
+from kdv_dolfinx.paper.experiments import FIGURE_1_M, GAUSS, level_name, paper_case
 from kdv_dolfinx.paper.layout import Table
 from kdv_dolfinx.paper.results import Results
-from kdv_dolfinx.plots.style import COLOURS, GREY, label, legend, new_figure, save
+from kdv_dolfinx.plots.style import (
+    COLOURS,
+    GREY,
+    GRID,
+    label,
+    legend,
+    logarithmic_ticks,
+    new_figure,
+    save,
+)
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 
 _POINTS = 4000
 _SOLITON_CURVES = {
-    "published_percent": "paper",
-    "error_percent": "ours",
-    "fixed_point_percent": "fixed point",
-    "gauss_percent": "Gauss",
+    "published_percent": "published",
+    "error_percent": "implicit Euler, Newton",
+    "fixed_point_percent": "implicit Euler, fixed point",
+    "gauss_percent": f"Gauss, {GAUSS['time.stages']} stages",
 }
 _ROUGH_CURVES = {
-    "published_percent": "paper",
-    "error_percent": "ours",
-    "long_waves_percent": "long waves",
-    "unweighted_long_waves_percent": "long waves, no weight",
+    "published_percent": "published",
+    "error_percent": "implicit Euler",
+    "long_waves_percent": "its long waves",
+    "unweighted_long_waves_percent": "the same, no weight",
 }
 _THEORY_CURVES = {
-    "projected_h1_norm": "H1 norm of the projected data",
+    "projected_h1_norm": "H¹ norm of the projected data",
     "largest_weighted_norm": "largest weighted norm",
     "kato_sum": "Kato sum",
 }
@@ -44,7 +53,9 @@ def draw_all(results: Results, tables: Mapping[str, Table], folder: Path) -> Non
 
 def _two_solitons(results: Results) -> Figure:
     case, m = paper_case("two-soliton"), min(FIGURE_1_M, results.sizes.largest_m["two-soliton"])
-    figure = new_figure(f"Figure 1: two solitons at t = {case.time.end:g}, M = {m}", 8, 3.6)
+    figure = new_figure(
+        f"Figure 1: two solitons at t = {case.time.end:g}, on {2 * m} cells", 8, 3.6
+    )
     curves = {
         "exact": Problem(case).exact_at_end,
         "implicit Euler": results.ends.get(level_name("two-soliton", "euler", m)),
@@ -55,7 +66,7 @@ def _two_solitons(results: Results) -> Figure:
 
 def _rough_data(results: Results) -> Figure:
     end, m = paper_case("rough").time.end, results.sizes.ms("rough")[-1]
-    figure = new_figure(f"Figure 2: rough data at t = {end:g}, M = {m}", 8, 5.6)
+    figure = new_figure(f"Figure 2: rough data at t = {end:g}, on {2 * m} cells", 8, 5.6)
     panels = {"euler": "weight 50 + x", "unweighted": "no weight"}
     for axes, (variant, name) in zip(figure.subplots(2, sharey=True), panels.items(), strict=True):
         curves = {
@@ -83,15 +94,15 @@ def _errors(tables: Mapping[str, Table]) -> Figure:
     panels = {"table1": _SOLITON_CURVES, "table2": _SOLITON_CURVES, "table3": _ROUGH_CURVES}
     for axes, (name, curves) in zip(figure.subplots(3), panels.items(), strict=True):
         _refinement(axes, tables[name], "M", curves)
-        label(axes, "M", "error (%)", tables[name].title)
+        label(axes, "M (the mesh has 2M cells)", "relative L² error (%)", tables[name].title)
     return figure
 
 
 def _theory(table: Table) -> Figure:
-    figure = new_figure("Rough data under refinement, with the ramp weight and dt = dx²", 8, 3.6)
+    figure = new_figure("Rough data under refinement, with the ramp weight and Δt = Δx²", 8, 3.6)
     axes = figure.subplots()
     _refinement(axes, table, "cells", _THEORY_CURVES)
-    label(axes, "cells", "")
+    label(axes, "cells", "norm or sum")
     return figure
 
 
@@ -102,6 +113,6 @@ def _refinement(axes: Axes, table: Table, size: str, curves: Mapping[str, str]) 
         lines += axes.loglog(table[size], values, color=colour, marker=marker, ms=4, label=name)
     axes.set_xticks(table[size], [str(value) for value in table[size]])
     axes.xaxis.set_minor_locator(NullLocator())
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    logarithmic_ticks(axes)
+    axes.grid(color=GRID)
     legend(axes, lines)

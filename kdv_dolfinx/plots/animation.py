@@ -1,74 +1,128 @@
-"""The fields in motion, as a GIF."""
+"""The fields in motion."""
 
+import base64
+import io
+from collections.abc import Sequence
 from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
+from matplotlib.animation import FuncAnimation, writers
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from PIL import Image, ImageColor
+from matplotlib.figure import Figure
+from PIL import Image
 
+from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.output.writing import replacing
-from kdv_dolfinx.plots.style import COLOURS, GREY, label, new_figure, without_glyph_warnings
+from kdv_dolfinx.plots.lettering import lettering
+from kdv_dolfinx.plots.picture import new_figure, without_glyph_warnings
+from kdv_dolfinx.plots.scene import Scene
+from kdv_dolfinx.plots.style import COLOURS, GREY, label
 from kdv_dolfinx.plots.thinning import chosen_frames, limits, profile
 
-_MAX_PICTURES = 201  # Pillow holds them all in memory
-_SECONDS = 6
+MOVIE_FORMATS = ("gif", "mp4")
+_MOST_PICTURES = 201  # Pillow holds them all in memory
+_WHOLE_MS, _LONGEST_MS, _LAST_MS = 6000, 500, 1000
+_MARGIN = 0.05
+_PALETTE = 64
 
 
-def write_animation(frames: Frames, path: str | Path) -> None:
-    """Write a looping GIF of the profiles on fixed axes, over the first one in grey."""
-    rows = chosen_frames(frames, _MAX_PICTURES)
-    figure = new_figure(frames.title, 7.5, 1.2 + 2.3 * len(frames.fields))
-    canvas = FigureCanvasAgg(figure)
-    panels = figure.subplots(len(frames.fields), sharex=True, squeeze=False)[:, 0]
-    moving = []
-    for axes, (name, field) in zip(panels, frames.fields.items(), strict=True):
-        profiles = [profile(frames, field[row]) for row in rows]
-        low, high = limits(*(u for _, u in profiles))
-        axes.set(xlim=frames.interval, ylim=(low - (high - low) / 20, high + (high - low) / 20))
-        axes.plot(*profiles[0], color=GREY, linewidth=0.8)
-        moving.append((axes.plot([], [], color=COLOURS[0], animated=True)[0], profiles))
-        label(axes, "x" if axes is panels[-1] else "", name)
-    # A fixed number of decimals keeps the clock from jittering.
-    times = frames.times[rows]
-    decimals = max(0, 2 - int(np.floor(np.log10(times[-1] - times[0] or 1))))
-    clock = panels[0].set_title("t =", loc="left", fontsize=11)
+class Movie(FuncAnimation):
+    """The profiles on fixed axes, over the first one in grey. It plays in a notebook."""
 
-    # The axes are drawn once; only the curves and the clock are drawn for each picture.
-    clock.set_alpha(0)
-    with without_glyph_warnings():
+    def __init__(self, scene: Scene, panels: Sequence[Axes] = ()) -> None:
+        """Draw each field in one of the panels, by default those of a new figure."""
+        frames, labels = scene.frames, scene.labels
+        rows = chosen_frames(frames, _MOST_PICTURES)
+        if not panels:
+            figure = new_figure(frames.title, 7.5, 1.2 + 2.3 * len(frames.fields))
+            panels = list(figure.subplots(len(frames.fields), sharex=True, squeeze=False)[:, 0])
+        self.figure: Figure = panels[0].figure.figure
+        self._moving = []
+        for axes, (name, field) in zip(panels, frames.fields.items(), strict=True):
+            profiles = [profile(frames, field[row]) for row in rows]
+            low, high = limits(*(u for _, u in profiles))
+            margin = _MARGIN * (high - low)
+            axes.set(xlim=frames.interval, ylim=(low - margin, high + margin))
+            axes.plot(*profiles[0], color=GREY, linewidth=0.8)
+            self._moving.append((axes.plot(*profiles[0], color=COLOURS[0])[0], profiles))
+            label(axes, labels("x") if axes is panels[-1] else "", labels(name))
+        # A fixed number of decimals keeps the clock from jittering.
+        times = frames.times[rows]
+        decimals = max(0, 2 - int(np.floor(np.log10(np.ptp(times) or 1))))
+        self._readings = [labels.at("t", time, f".{decimals}f") for time in times]
+        self._clock = panels[0].set_title(self._readings[0], loc="left", fontsize=11)
+        self._clock.set(**lettering(self._readings[0]))
+        self._milliseconds = min(_WHOLE_MS // len(rows), _LONGEST_MS)
+        super().__init__(self.figure, self._pose, len(rows), interval=self._milliseconds)
+
+    def __del__(self) -> None:
+        """Matplotlib would warn that a movie which only `write` has drawn was never drawn."""
+
+    def _pose(self, index: int) -> list[Artist]:
+        self._clock.set_text(self._readings[index])
+        for line, profiles in self._moving:
+            line.set_data(*profiles[index])
+        return [self._clock, *(line for line, _ in self._moving)]
+
+    def _repr_html_(self) -> str:
+        with io.BytesIO() as file:
+            self._gif(file, None)
+            return f'<img src="data:image/gif;base64,{base64.b64encode(file.getvalue()).decode()}">'
+
+    def write(self, path: Path, *, format: str | None = None, dpi: float | None = None) -> None:
+        """Write the movie whole or not at all, by default in the format of the path's suffix."""
+        kind = (format or path.suffix[1:] or "gif").lower()
+        if kind not in MOVIE_FORMATS:
+            raise InputError(
+                f"Cannot save an animation as {format or path.name}. Use .gif or .mp4."
+            )
+        if kind == "mp4" and not writers.is_available("ffmpeg"):
+            raise InputError("An .mp4 needs the program ffmpeg. Install it, or use .gif.")
+        with replacing(path) as partial, partial.open("wb") as file:
+            if kind == "gif":
+                self._gif(file, dpi)
+            else:
+                with without_glyph_warnings():
+                    options: dict[str, Any] = {"dpi": dpi, "extra_args": ["-f", "mp4"]}
+                    self.save(partial.absolute(), "ffmpeg", **options)
+
+    def _gif(self, file: IO[bytes], dpi: float | None) -> None:
+        figure, own_canvas, own_dpi = self.figure, self.figure.canvas, self.figure.dpi
+        canvas = FigureCanvasAgg(figure)
+        figure.set_dpi(dpi or own_dpi)
+        try:
+            with without_glyph_warnings(), figure.canvas.callbacks.blocked(signal="draw_event"):
+                first, *others = self._pictures(canvas)
+        finally:
+            figure.set_dpi(own_dpi)
+            figure.set_canvas(own_canvas)
+        durations = [self._milliseconds] * len(others) + [_LAST_MS]
+        options = {"save_all": True, "loop": 0, "optimize": False}
+        first.save(file, "GIF", append_images=others, duration=durations, **options)
+
+    def _pictures(self, canvas: FigureCanvasAgg) -> list[Image.Image]:
+        """Draw the axes once, and only the curves and the clock for each picture."""
+        for artist in self._pose(0):
+            artist.set_alpha(0)
         canvas.draw()
-    clock.set_alpha(1)
-    background = canvas.copy_from_bbox(figure.bbox)
-    palette = _palette()
-    pictures = []
-    for i, time in enumerate(times):
-        canvas.restore_region(background)
-        clock.set_text(f"t = {time:.{decimals}f}")
-        figure.draw_artist(clock)
-        for line, profiles in moving:
-            line.set_data(*profiles[i])
-            figure.draw_artist(line)
-        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        pictures.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
-
-    milliseconds = [min(1000 * _SECONDS // len(rows), 500)] * (len(rows) - 1) + [1000]
-    with replacing(Path(path)) as partial:
-        pictures[0].save(
-            partial,
-            "GIF",
-            save_all=True,
-            append_images=pictures[1:],
-            duration=milliseconds,
-            loop=0,
-            optimize=False,
-        )
+        background = canvas.copy_from_bbox(self.figure.bbox)
+        pictures: list[Image.Image] = []
+        for index in range(len(self._readings)):
+            canvas.restore_region(background)
+            for artist in self._pose(index):
+                artist.set_alpha(1)
+                self.figure.draw_artist(artist)
+            picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+            # Sharing the first picture's palette avoids flicker.
+            palette = pictures[0] if pictures else picture.quantize(_PALETTE)
+            pictures.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
+        return pictures
 
 
-def _palette() -> Image.Image:
-    """Blends of white with black and with the curves' colour. Sharing them avoids flicker."""
-    inks = [(0, 0, 0), ImageColor.getrgb(COLOURS[0])]
-    blends = np.concatenate([np.linspace((255, 255, 255), ink, 16) for ink in inks])
-    palette = Image.new("P", (1, 1))
-    palette.putpalette(blends.astype(np.uint8).tobytes())
-    return palette
+def write_animation(run: Frames | Scene, path: str | Path) -> None:
+    """Write a looping GIF."""
+    Movie(Scene.of(run)).write(Path(path))

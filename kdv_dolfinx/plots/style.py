@@ -1,67 +1,70 @@
-"""What the pictures have in common."""
+"""What the panels have in common."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.output.writing import replacing
+from kdv_dolfinx.plots.lettering import lettering
+from kdv_dolfinx.plots.picture import Picture, new_figure, save
+
+__all__ = ["new_figure", "save"]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 GREY = "#999999"
-
-
-def new_figure(title: str, width: float, height: float, *, fit: bool = True) -> Figure:
-    """Return a titled figure of this size in inches. Fitting its margins takes time."""
-    figure = Figure((width, height), dpi=110, layout="constrained" if fit else None)
-    title = shorten(title, int(9 * width))
-    figure.suptitle(title, y=None if fit else 1 - 0.12 / height, parse_math=False, usetex=False)
-    return figure
-
-
-def shorten(text: str, length: int) -> str:
-    """Return the text as one printable line of at most this length."""
-    line = " ".join("".join(c if c.isprintable() else " " for c in text).split())
-    return line if len(line) <= length else line[: length - 1] + "…"
+GRID = "0.92"
+FEW_POINTS = 12  # a curve through fewer shows them, lest its corners pass for the solution's
 
 
 def label(axes: Axes, x: str, y: str, title: str = "") -> None:
-    """Name the axes and the panel, taking the names literally."""
-    axes.set_xlabel(x, parse_math=False, usetex=False)
-    axes.set_ylabel(y, parse_math=False, usetex=False)
+    """Name the axes and the panel."""
+    axes.set_xlabel(x, **lettering(x))
+    axes.set_ylabel(y, **lettering(y))
     # A given height spares Matplotlib from measuring every tick.
-    axes.set_title(title, loc="left", x=0.015, y=1, fontsize=11, parse_math=False, usetex=False)
+    axes.set_title(title, loc="left", x=0.015, y=1, fontsize=11, **lettering(title))
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=9)
+    # Left alone, a factor such as 1e-5 would stand on top of the panel's title.
+    axes.yaxis.get_offset_text().set_horizontalalignment("right")
 
 
-def legend(axes: Axes, lines: list[Line2D], *, title: str = "", above: bool = False) -> None:
-    """Name the lines beside the panel or in a row above it, where no data can be covered."""
-    box = axes.legend(
-        lines,
-        [str(line.get_label()) for line in lines],
-        loc="lower right" if above else "upper left",
-        bbox_to_anchor=(1, 1),
-        ncols=max(len(lines), 1) if above else 1,
-        borderaxespad=0 if above else 0.5,
-        columnspacing=1,
-        handlelength=1.5,
-        handletextpad=0.5,
-        fontsize=9,
-        frameon=False,
-        title=title,
-    )
-    for text in (box.get_title(), *box.get_texts()):
-        text.set(parse_math=False, usetex=False)
+def legend(axes: Axes, lines: Sequence[Line2D], *, title: str = "", above: bool = False) -> None:
+    """Name the lines beside the panel or in a row above it, where no data can be covered.
+
+    A caller's own axes may have neighbours, so there the names go inside.
+    """
+    names = [str(line.get_label()) for line in lines]
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.5}
+    if not isinstance(axes.figure, Picture):
+        place = {"loc": "best"}
+    elif above:
+        place |= {"loc": "lower right", "borderaxespad": 0, "ncols": max(len(lines), 1)}
+    place |= {"columnspacing": 1, "handlelength": 1.5, "handletextpad": 0.5}
+    box = axes.legend(lines, names, fontsize=9, frameon=False, title=title, **place)
+    for text, content in zip((box.get_title(), *box.get_texts()), (title, *names), strict=True):
+        text.set(**lettering(content))
+
+
+def logarithmic_ticks(axes: Axes) -> None:
+    """Label a logarithmic y axis in powers of ten, and at their multiples if it spans few."""
+    low, high = axes.get_ylim()
+    if high < 100 * low:
+        digits = range(1, 10) if high < 4 * low else (1, 2, 5)
+        axes.yaxis.set_major_locator(LogLocator(subs=digits))
+        axes.yaxis.set_major_formatter(lambda value, _: _scientific(value))
+        axes.set_yticks([], minor=True)
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _scientific(value: float) -> str:
+    digit, _, power = f"{value:.0e}".partition("e")
+    factor = "" if digit == "1" else rf"{digit}{{\times}}"
+    return rf"$\mathdefault{{{factor}10^{{{int(power)}}}}}$"
 
 
 def round_ticks(most: int) -> MaxNLocator:
@@ -72,21 +75,3 @@ def round_ticks(most: int) -> MaxNLocator:
 def shades(count: int) -> np.ndarray:
     """Colours for curves that have an order, from dark to light."""
     return colormaps["viridis"](np.linspace(0, 0.85, count))
-
-
-def save(figure: Figure, path: str | Path) -> None:
-    """Write the picture whole or not at all, in the format of the path's suffix."""
-    path = Path(path)
-    kind = path.suffix[1:].lower() or "png"
-    if kind not in figure.canvas.get_supported_filetypes():
-        raise InputError(f"Cannot save a picture as {path.name}. Use .png, .pdf or .svg.")
-    with replacing(path) as partial, without_glyph_warnings():
-        figure.savefig(partial, format=kind)
-
-
-@contextmanager
-def without_glyph_warnings() -> Iterator[None]:
-    """Draw quietly: a title in a script that the font lacks is no reason to doubt a result."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield

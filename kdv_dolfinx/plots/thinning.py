@@ -6,6 +6,8 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.output.netcdf import release
 
+_BINS = 1000  # more than a panel has pixels
+_ROUND_OFF = 1e-12
 _LARGEST = 1e150  # Matplotlib's own arithmetic overflows on the last values of a blow-up
 
 
@@ -32,7 +34,7 @@ def drawable(values: np.ndarray) -> np.ndarray:
     return result
 
 
-def curve(x: np.ndarray, y: np.ndarray, bins: int = 1000) -> tuple[np.ndarray, np.ndarray]:
+def curve(x: np.ndarray, y: np.ndarray, bins: int = _BINS) -> tuple[np.ndarray, np.ndarray]:
     """The points of a curve, or for a long one the lowest and highest of each bin."""
     y = drawable(y)
     if len(y) <= 2 * bins:
@@ -45,10 +47,10 @@ def curve(x: np.ndarray, y: np.ndarray, bins: int = 1000) -> tuple[np.ndarray, n
     return x[kept], y[kept]
 
 
-def profile(frames: Frames, values: np.ndarray, bins: int = 1000) -> tuple[np.ndarray, np.ndarray]:
-    """The curve of values at the output points, continued periodically to the right end."""
+def profile(frames: Frames, values: np.ndarray, bins: int = _BINS) -> tuple[np.ndarray, np.ndarray]:
+    """The curve of values at the output points; on a period, continued to the right end."""
     x, y = curve(frames.x, values, bins)
-    return np.append(x, frames.interval[1]), np.append(y, y[0])
+    return (np.append(x, frames.interval[1]), np.append(y, y[0])) if frames.periodic else (x, y)
 
 
 def raster(field: np.ndarray, rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -66,7 +68,7 @@ def limits(*arrays: np.ndarray) -> tuple[float, float]:
     """The range of the finite values, widened if they are constant but for round-off."""
     finite = np.concatenate([array[np.isfinite(array)] for array in arrays])
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
-    if high - low <= 1e-12 * max(abs(low), abs(high), 1e-150):
-        margin = abs(high) / 10 if abs(high) > 1e-150 else 1.0
+    if high - low <= _ROUND_OFF * max(abs(low), abs(high), 1 / _LARGEST):
+        margin = abs(high) / 10 if abs(high) > 1 / _LARGEST else 1.0
         return low - margin, high + margin
     return low, high

@@ -7,13 +7,14 @@ from pathlib import Path
 from mpi4py import MPI
 
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.drivers.dense_output import Replay
 from kdv_dolfinx.drivers.reporter import Reporter
 from kdv_dolfinx.drivers.run import resume_hint, run
 from kdv_dolfinx.drivers.solution import Solution, read_solution
 from kdv_dolfinx.errors import Interrupted, KdVError, SolverError
 from kdv_dolfinx.output.folder import LEVELS, Destination
 from kdv_dolfinx.runtime.parallel import abort_if_alone, ranks_with_cores
-from kdv_dolfinx.runtime.signals import stop_requested
+from kdv_dolfinx.runtime.signals import stop_cause, stop_requested
 
 # For `cost`, which only orders the levels: stand-ins for what a case leaves open.
 _TYPICAL_CELLS, _TYPICAL_STAGES = 100, 3
@@ -52,7 +53,7 @@ def my_share(costs: Mapping[str, float], comm: MPI.Comm) -> list[str]:
 
 def stopped(folder: Path | None) -> Interrupted:
     """Return the error for a job of many levels that a signal has stopped."""
-    return Interrupted(f"A signal stopped the job. {resume_hint(folder)}".strip())
+    return Interrupted(f"{stop_cause()} stopped the job. {resume_hint(folder)}".strip())
 
 
 def run_levels(
@@ -84,5 +85,10 @@ def run_levels(
     results = {name: result for part in comm.allgather(results) for name, result in part.items()}
     if any(isinstance(result, Interrupted) for result in results.values()):
         raise stopped(folder)
-    ordered = {name: results[name] for name in cases}
-    return {n: read_solution(r) if isinstance(r, Path) else r for n, r in ordered.items()}  # type: ignore[misc]
+    levels: dict[str, Solution | SolverError] = {}
+    for name, case in cases.items():
+        found = results[name]
+        level = levels[name] = read_solution(found) if isinstance(found, Path) else found  # type: ignore[assignment]
+        if isinstance(level, Solution):
+            level._replay = Replay(case)
+    return levels

@@ -11,16 +11,12 @@ from kdv_dolfinx.case.changes import check_constant_is_used
 from kdv_dolfinx.case.keywords import full_key, keyword_changes
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.studies.levels import cost
+from kdv_dolfinx.studies.table import REFINEMENTS, is_sweep
 
-REFINEMENTS = {"cells": "domain.cells", "steps": "time.step", "degrees": "domain.degree"}
 REFERENCE = "reference"
 _DEFAULT_LEVELS = 3  # the fewest that give two rates to compare
 # How much finer the reference is than the finest level. One stage converges slowest.
 _FINER, _FINER_FOR_ONE_STAGE, _MORE_DEGREES = 2, 4, 2
-
-
-def is_sweep(key: str) -> bool:
-    return key not in REFINEMENTS.values()
 
 
 def choose_levels(

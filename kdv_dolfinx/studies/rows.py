@@ -8,7 +8,8 @@ from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.drivers.solution import Solution
 from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.output.documents import plain
-from kdv_dolfinx.studies.plan import is_sweep
+from kdv_dolfinx.polynomials.extrema import largest_magnitude
+from kdv_dolfinx.studies.table import is_sweep
 
 
 def study_rows(
@@ -36,8 +37,9 @@ def study_rows(
         if isinstance(level, Solution) and isinstance(reference, Solution):
             row["error"] = level._end.distance(reference._end)
         if is_sweep(key):
+            row["basis"] = summary.get("basis", "elements") if "resolution" in summary else None
             row["estimated_error"] = summary.get("estimated_error")
-            row["peak"] = level._end.peak() if isinstance(level, Solution) else None
+            row["peak"] = largest_magnitude(level._end) if isinstance(level, Solution) else None
         elif rows:
             row["rate"] = _rate(key.split(".")[1], rows[-1], row)
         if published and key == "domain.cells":

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -21,33 +20,10 @@ from kdv_dolfinx.runtime.environment import versions
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
 from kdv_dolfinx.runtime.signals import deferred_signals
 from kdv_dolfinx.studies.levels import cost, run_levels
-from kdv_dolfinx.studies.plan import (
-    REFERENCE,
-    is_sweep,
-    level_cases,
-)
+from kdv_dolfinx.studies.plan import REFERENCE, level_cases
+from kdv_dolfinx.studies.result import Study
 from kdv_dolfinx.studies.rows import study_rows
-
-
-@dataclass(frozen=True)
-class Study:
-    """A finished study.
-
-    Attributes:
-        rows: The rows of study.csv, a dict for each level.
-        solutions: Each level's solution, or None where it failed.
-        summary: The content of summary.json.
-        folder: Where the files are, or None.
-    """
-
-    rows: list[dict[str, Any]]
-    solutions: list[Solution | None]
-    summary: dict[str, Any]
-    folder: Path | None
-
-    def __repr__(self) -> str:
-        summary = self.summary
-        return f"<Study of {summary['key']} at {len(self.rows)} levels: {summary['status']}>"
+from kdv_dolfinx.studies.table import is_sweep
 
 
 def run_study(

@@ -1,0 +1,104 @@
+"""Entries that a case need not state, since it implies them or gives them by SciPy's names."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kdv_dolfinx.case.changes import Tables, with_changes
+from kdv_dolfinx.case.loading import _HARMLESS_CHANGES, _find, _read_toml, with_absolute_paths
+from kdv_dolfinx.case.section import Section
+from kdv_dolfinx.case.source import SampleArrays, SampleFile, read_source
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.tables import read_all_samples
+
+_SAME_VALUE = 1e-9  # of the samples' range
+
+
+def with_scipy_names(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keywords with `t_span` as `start` and `end`, and `t_eval` as `times`."""
+    found = {key: value for key, value in keywords.items() if key not in ("t_span", "t_eval")}
+    meant: dict[str, Any] = {}
+    if (span := keywords.get("t_span")) is not None:
+        if np.shape(span) != (2,):
+            raise InputError(f"t_span is {span!r}. Give (start, end).")
+        meant = {"end": span[1]} | ({"start": span[0]} if span[0] != 0 else {})
+    if keywords.get("t_eval") is not None:
+        meant["times"] = keywords["t_eval"]
+    if both := sorted(meant.keys() & found.keys()):
+        raise InputError(f"{both[0]} is given twice, once by t_span or t_eval. Remove one.")
+    return found | meant
+
+
+def with_implied_interval(tables: Tables) -> Tables:
+    """Return the tables, with the interval of their samples if they state none."""
+    domain, initial = tables.get("domain", {}), tables.get("initial")
+    if not (isinstance(domain, Mapping) and isinstance(initial, Mapping)):
+        return tables
+    if domain.get("interval") is not None or domain.get("mesh") is not None:
+        return tables
+    interval = _implied_interval(initial, periodic=not tables.get("boundary"))
+    return {**tables, "domain": {**domain, "interval": interval}} if interval else tables
+
+
+def with_any_end(tables: Tables) -> Tables:
+    """Return the tables, with an end time if they state none, for work that takes no steps."""
+    time = tables.get("time", {})
+    if not isinstance(time, Mapping) or time.get("end") is not None:
+        return tables
+    return {**tables, "time": {**time, "end": f"({time.get('start') or 0}) + 1"}}
+
+
+def _implied_interval(initial: Mapping[str, Any], *, periodic: bool) -> list[float] | None:
+    """Return the interval that the [initial] table's samples cover, if they say where they lie.
+
+    A period reaches one gap beyond the last sample, unless that only repeats the first.
+    """
+    source = (
+        read_source(Section("initial", initial, {}))
+        if initial.keys() & {"file", "samples"}
+        else None
+    )
+    if isinstance(source, SampleFile):
+        fields = ["u"] * (len(source.columns or "xu") - 1)
+        x, values = read_all_samples(source.path, source.columns, fields, source.reading)
+    elif isinstance(source, SampleArrays) and source.x is not None:
+        try:
+            order = np.argsort(x := np.asarray(source.x, float))
+            x, values = x[order], np.atleast_2d(np.asarray(source.values, float))[:, order]
+        except (TypeError, ValueError, IndexError):
+            raise InputError(
+                "The initial data must be a pair (x, values) of real arrays of one length."
+            ) from None
+    else:
+        return None
+    if len(x) < 2 or not np.isfinite(x).all():
+        return None
+    repeats = np.abs(values[:, -1] - values[:, 0]).max() <= _SAME_VALUE * np.ptp(values)
+    # Tails that have died away are equal too. Then the end that is the rounder number decides.
+    beyond = x[-1] + (x[-1] - x[0]) / (len(x) - 1)
+    is_end = not periodic or (repeats and _digits(x[-1] - x[0]) <= _digits(beyond - x[0]))
+    return [float(x[0]), float(x[-1] if is_end else beyond)]
+
+
+def _digits(length: float) -> int:
+    return min(
+        len(f"{value:.9e}".partition("e")[0].rstrip("0")) for value in (length, length / np.pi)
+    )
+
+
+def load_tables(case: Any, changes: Mapping[str, Any]) -> Tables:
+    """Return the tables that `load_case` would check."""
+    if isinstance(case, Mapping):
+        tables = dict(case)
+    elif not isinstance(case, str | os.PathLike):
+        raise InputError(f"A case is a name, a path or a dict of tables, not {case!r}.")
+    else:
+        path = _find(os.fspath(case))
+        tables = with_absolute_paths({"title": path.stem, **_read_toml(path)}, path.parent)
+    changes = dict(changes)
+    if "study" in tables and any(not key.startswith(_HARMLESS_CHANGES) for key in changes):
+        changes.setdefault("study.published", None)
+    return with_absolute_paths(with_changes(tables, changes), Path())

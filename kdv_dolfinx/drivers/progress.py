@@ -1,0 +1,79 @@
+"""Progress bars for a terminal and for a notebook, and how the Python interface reports."""
+
+import html
+import sys
+import time
+import warnings
+from pathlib import Path
+from typing import Any, Self
+
+from kdv_dolfinx.drivers.reporter import Reporter
+from kdv_dolfinx.errors import KdVWarning
+from kdv_dolfinx.runtime.environment import launcher_rank
+from kdv_dolfinx.runtime.notebook import notebook
+
+_SECONDS_BETWEEN_UPDATES = 0.1
+_SECONDS_WITHOUT_BAR = 1.0  # so that a loop of short calls does not flicker
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class BarReporter(Reporter):
+    """Shows a bar that vanishes when closed, in a notebook or if stderr is a terminal."""
+
+    def __init__(self, is_root: bool, delay: float = 0.0) -> None:
+        self._in_notebook = notebook() is not None
+        self.has_bar = is_root and (self._in_notebook or bool(sys.stderr and sys.stderr.isatty()))
+        self._bar: Any = None
+        self._due = time.monotonic() + delay
+
+    def progress(self, label: str, fraction: float) -> None:
+        if self.has_bar and time.monotonic() >= self._due:
+            self._due = time.monotonic() + _SECONDS_BETWEEN_UPDATES
+            (self._display if self._in_notebook else self._print)(label, min(max(fraction, 0), 1))
+
+    def _display(self, label: str, fraction: float) -> None:
+        """Plain HTML needs no widgets."""
+        from IPython.display import display
+
+        bar = f'<progress value="{fraction:.3f}"></progress> {fraction:.0%} {html.escape(label)}'
+        content = {"text/html": bar, "text/plain": f"{fraction:.0%} {label}"}
+        if self._bar is None:
+            self._bar = display(content, raw=True, display_id=True)
+        else:
+            self._bar.update(content, raw=True)
+
+    def _print(self, label: str, fraction: float) -> None:
+        from tqdm import tqdm
+
+        if self._bar is None or self._bar.desc != label:
+            self.close()
+            layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+            self._bar = tqdm(total=1, desc=label, bar_format=layout, leave=False)
+        self._bar.n = fraction
+        self._bar.refresh()
+
+    def close(self) -> None:
+        if self._bar is not None and self._in_notebook:
+            self._bar.update({"text/html": "", "text/plain": ""}, raw=True)
+        elif self._bar is not None:
+            self._bar.close()
+        self._bar = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class PythonReporter(BarReporter):
+    """Shows a bar for long work, and turns doubts into warnings at the caller's line."""
+
+    def __init__(self, *, warns: bool = True) -> None:
+        super().__init__(launcher_rank() == 0, _SECONDS_WITHOUT_BAR)
+        self._warns = warns
+
+    def warn(self, text: str) -> None:
+        if self._warns:
+            self.close()
+            warnings.warn(text, KdVWarning, stacklevel=2, skip_file_prefixes=(_PACKAGE,))

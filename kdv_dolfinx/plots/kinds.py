@@ -1,0 +1,119 @@
+"""Draw one of a run's pictures by its name, in a new figure or in the caller's axes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.plots import histories
+from kdv_dolfinx.plots.animation import MOVIE_FORMATS, Movie
+from kdv_dolfinx.plots.lettering import Typeset, lettering
+from kdv_dolfinx.plots.overview import overview
+from kdv_dolfinx.plots.picture import Picture, new_figure
+from kdv_dolfinx.plots.profiles import profiles
+from kdv_dolfinx.plots.request import Request
+from kdv_dolfinx.plots.scene import Scene
+from kdv_dolfinx.plots.space_time import space_time
+from kdv_dolfinx.plots.waterfall import stacked_profiles, waterfall
+
+KINDS = ("overview", "profiles", "space-time", "waterfall", "gauges", "invariants", "animation")
+_WIDTH, _PANEL, _GAUGE_PANEL, _MARGINS = 7.5, 3.2, 1.15, 0.9  # in inches
+
+Curves = Callable[[str], Mapping[float, np.ndarray]]
+"""Maps a field's name to its values at the output points, by time."""
+
+
+def draw(
+    scene: Scene, kind: str | None, field: str | None, request: Request, curves: Curves | None
+) -> Figure | Movie:
+    """Return the picture, saved if the request has a path."""
+    frames, ax = scene.frames, request.ax
+    if kind is None and request.file_format in MOVIE_FORMATS:
+        kind = "animation"
+    kind = str(kind or ("profiles" if ax or curves else "overview")).replace("_", "-")
+    if kind not in KINDS:
+        raise unknown_name("kind of picture", kind, KINDS)
+    if curves and kind != "profiles":
+        raise InputError(f'times chooses profiles, and kind is {kind!r}. Take kind="profiles".')
+    if kind == "gauges" and not frames.gauges:
+        raise InputError("The run has no gauges. Solve with gauges=[...], a list of points.")
+    scene = replace(scene, **request.words(["x", "t", *frames.fields, *frames.series]))
+    if field is not None or ax:
+        scene = _of_one_field(scene, field or next(iter(frames.fields)))
+
+    if kind != "animation":
+        return request.deliver(
+            _on_axes(ax, scene, kind, curves) if ax else _on_page(scene, kind, curves)
+        )
+    movie = Movie(scene, [ax] if ax else [])
+    if ax and request.title is not None:  # the left is the clock's place
+        ax.set_title(request.title, loc="right", fontsize=11, **lettering(Typeset(request.title)))
+    else:
+        request.retitle(movie.figure)
+    if request.path is not None:
+        movie.write(Path(request.path), format=request.format, dpi=request.dpi)
+    elif request.dpi and not ax:
+        movie.figure.set_dpi(request.dpi)
+    return movie
+
+
+def _of_one_field(scene: Scene, name: str) -> Scene:
+    frames = scene.frames
+    if name not in frames.fields:
+        raise unknown_name("field", name, frames.fields)
+    gauges = {name: frames.gauges[name]} if frames.gauges else {}
+    return replace(scene, frames=replace(frames, fields={name: frames.fields[name]}, gauges=gauges))
+
+
+def _on_axes(axes: Axes, scene: Scene, kind: str, curves: Curves | None) -> Figure:
+    (name,) = scene.frames.fields
+    match kind:
+        case "overview":
+            raise InputError('The overview fills a page. With ax=, take a kind such as "profiles".')
+        case "profiles":
+            profiles(axes, scene, name, curves(name) if curves else None)
+        case "space-time":
+            space_time(axes, scene, name)
+        case "waterfall":
+            stacked_profiles(axes, scene, name)
+        case "gauges":
+            histories.gauges(axes, scene, name)
+        case "invariants":
+            _, changing = histories.split_invariants(scene)
+            (histories.change if changing else histories.drift)(axes, scene, [*scene.frames.series])
+    return axes.figure.figure
+
+
+def _on_page(scene: Scene, kind: str, curves: Curves | None) -> Picture:
+    whole = {"overview": overview, "waterfall": waterfall, "gauges": gauge_page}
+    if kind in whole:
+        return whole[kind](scene)  # type: ignore[operator]
+    groups = zip(
+        (histories.drift, histories.change), histories.split_invariants(scene), strict=True
+    )
+    invariants = [(panel, names) for panel, names in groups if names]
+    count = len(invariants if kind == "invariants" else scene.frames.fields)
+    figure = new_figure(scene.frames.title, _WIDTH, _MARGINS + _PANEL * count)
+    panels = figure.subplots(count, squeeze=False)[:, 0]
+    if kind == "invariants":
+        for axes, (panel, names) in zip(panels, invariants, strict=True):
+            panel(axes, scene, names)
+    else:
+        for axes, name in zip(panels, scene.frames.fields, strict=True):
+            _on_axes(axes, _of_one_field(scene, name), kind, curves)
+    return figure
+
+
+def gauge_page(scene: Scene) -> Picture:
+    """Draw a column for each field, with a panel for each gauge."""
+    names, rows = list(scene.frames.gauges), len(histories.shown_gauges(scene))
+    height = max(_GAUGE_PANEL * rows, _PANEL) + _MARGINS
+    figure = new_figure(scene.frames.title, _WIDTH * len(names) ** 0.5, height)
+    grid = figure.subplots(rows, len(names), sharex=True, sharey="col", squeeze=False)
+    for panels, name in zip(grid.T, names, strict=True):
+        histories.stacked_gauges(list(panels), scene, name)
+    return figure

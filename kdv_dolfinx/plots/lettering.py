@@ -1,0 +1,106 @@
+"""Text in pictures: taken literally, in a font that has its letters, with its units."""
+
+import functools
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from matplotlib import font_manager, rcParams
+from matplotlib.ft2font import FT2Font
+from matplotlib.mathtext import MathTextParser
+
+_LONGEST_LABEL = 60
+
+
+class Typeset(str):
+    """A label from a Python call, whose $...$ is mathematics. Text from files never is."""
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What to call "x", "t", the fields and the invariants, and their units."""
+
+    names: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def stored(cls, names: Mapping[str, str], units: Mapping[str, str]) -> "Labels":
+        """Return the labels that a case or a file gives, which call t "time"."""
+        return cls(*({"t" if k == "time" else k: v for k, v in d.items()} for d in (names, units)))
+
+    def __call__(self, key: str) -> str:
+        """Return an axis's label."""
+        name, unit = self.names.get(key, key), self.units.get(key)
+        text = name if not unit or unit == "1" else f"{name} ({unit})"
+        if isinstance(name, Typeset) or isinstance(unit, Typeset):
+            return Typeset(text)
+        return shorten(text, _LONGEST_LABEL)
+
+    def at(self, key: str, value: float, layout: str = ".6g") -> str:
+        """Return a text such as "t = 2 s"."""
+        unit = self.units.get(key)
+        text = f"{key} = {value:{layout}}" + (f" {unit}" if unit and unit != "1" else "")
+        return Typeset(text) if isinstance(unit, Typeset) else text
+
+    def updated(self, names: Mapping[str, str], units: Mapping[str, str]) -> "Labels":
+        """Return these labels with a caller's in place of some."""
+        given = [
+            {"t" if key == "time" else key: Typeset(text) for key, text in texts.items()}
+            for texts in (names, units)
+        ]
+        return Labels({**self.names, **given[0]}, {**self.units, **given[1]})
+
+
+def shorten(text: str, length: int) -> str:
+    """Return the text as one printable line of at most this length."""
+    if isinstance(text, Typeset):
+        return text
+    line = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    return line if len(line) <= length else line[: length - 1] + "…"
+
+
+def lettering(text: str) -> dict[str, Any]:
+    """Return the properties with which Matplotlib draws this text as it was meant."""
+    properties: dict[str, Any] = {"parse_math": _is_mathematics(text), "usetex": False}
+    if not text.isascii():
+        properties["fontfamily"] = _families(text, tuple(rcParams["font.family"]))
+    return properties
+
+
+def _is_mathematics(text: str) -> bool:
+    if not isinstance(text, Typeset) or "$" not in text:
+        return False
+    try:
+        MathTextParser("path").parse(text)
+    except ValueError:
+        return False
+    return True
+
+
+@functools.lru_cache
+def _families(text: str, preferred: tuple[str, ...]) -> list[str]:
+    """Return the preferred font families, and then others for the letters that they lack."""
+    usual = FT2Font(font_manager.findfont(font_manager.FontProperties(family=list(preferred))))
+    families = list(preferred)
+    missing = {c for c in text if c.isprintable() and not usual.get_char_index(ord(c))}
+    for path in _font_files() if missing else ():
+        with suppress(OSError, RuntimeError, NotImplementedError):  # broken, or of bitmaps only
+            font = FT2Font(path)
+            if found := {c for c in missing if font.get_char_index(ord(c))}:
+                # Matplotlib's own list does not notice fonts installed since it was made.
+                if path not in {entry.fname for entry in font_manager.fontManager.ttflist}:
+                    font_manager.fontManager.addfont(path)
+                families.append(font.family_name)
+                missing -= found
+        if not missing:
+            break
+    return families
+
+
+@functools.cache
+def _font_files() -> list[str]:
+    """Return the fonts that are installed, those without serifs first."""
+    known = [entry.fname for entry in font_manager.fontManager.ttflist]
+    paths = {path for path in (*known, *font_manager.findSystemFonts()) if "LastResort" not in path}
+    return sorted(paths, key=lambda path: ("sans" not in path.lower(), path))

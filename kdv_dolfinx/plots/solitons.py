@@ -1,0 +1,83 @@
+"""Initial data beside the train of solitons that it becomes."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from kdv_dolfinx.plots.lettering import Labels
+from kdv_dolfinx.plots.style import COLOURS, GREY, label, legend
+from kdv_dolfinx.plots.thinning import curve
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.scattering.prediction import Prediction
+
+_POINTS = 20_000
+_VISIBLE = 0.02  # of the tallest wave: lower ones decide neither the time nor the view
+_APART, _FLANK = 2.0, 3.5  # in widths: between crests that have parted, and beyond the outer ones
+_MOST_NAMED = 8
+
+
+def soliton_train(
+    axes: Axes,
+    data: Piecewise,
+    found: Prediction,
+    advection: float,
+    times: tuple[float, float | None],
+    labels: Labels,
+    field: str,
+    note: str,
+) -> None:
+    """Draw the data at the first time and the solitons at the second, or once they have parted."""
+    x = np.linspace(data.nodes[0], data.nodes[-1], _POINTS)
+    u = data(x)[0]
+    seen = np.abs(found.height) > _VISIBLE * np.abs(found.height).max(initial=0)
+    body = x[np.abs(u) >= _VISIBLE * np.abs(u).max()][[0, -1]]
+    start, time = times
+    if time is None:
+        time = start + _time_to_part(found, seen, body, advection)
+    elapsed = time - start
+    # A fast current would carry the solitons so far that they drew as lines.
+    crests = found.position + found.speed * elapsed
+    drift = advection * elapsed
+    if abs(drift) < np.ptp(np.r_[body, crests[seen] - drift]):
+        drift = 0.0
+    crests = crests - drift
+    reach = np.r_[body, ((crests + [[-_FLANK], [_FLANK]] * found.width)[:, seen]).ravel()]
+    view = reach.min() - np.ptp(reach) / 20, reach.max() + np.ptp(reach) / 20
+
+    x = np.linspace(*view, _POINTS)
+    u = np.where(
+        (data.nodes[0] <= x) & (x <= data.nodes[-1]), data(x.clip(*data.nodes[[0, -1]]))[0], 0
+    )
+    lines = axes.plot(*curve(x, u), color=GREY, label=f"data, {labels.at('t', start)}")
+    if seen.any():
+        text = f"solitons, {labels.at('t', time)}"
+        text += f", drawn {abs(drift):.4g} to the {'left' if drift > 0 else 'right'}" * bool(drift)
+        lines += axes.plot(*curve(x, found(x + drift, elapsed)), color=COLOURS[0], label=text)
+    for crest, height in list(zip(crests[seen], found.height[seen], strict=True))[:_MOST_NAMED]:
+        axes.annotate(
+            f"{height:.3g}".replace("-", "\N{MINUS SIGN}"),
+            (crest, height),
+            (0, 3 * np.sign(height)),
+            textcoords="offset points",
+            ha="center",
+            va="bottom" if height > 0 else "top",
+            size=8,
+        )
+    axes.set_xlim(view)
+    axes.margins(y=0.1)
+    label(axes, labels("x"), labels(field), note.rstrip(".").replace("-", "\N{MINUS SIGN}"))
+    legend(axes, lines)
+
+
+def _time_to_part(found: Prediction, seen: np.ndarray, body: np.ndarray, advection: float) -> float:
+    """Return a round time by which the solitons have parted, and the first has left the data."""
+    if not seen.any():
+        return 0.0
+    speed, position, width = found.speed[seen] - advection, found.position[seen], found.width[seen]
+    direction = np.sign(speed[0])
+    speed, position = np.abs(speed), direction * position
+    leaving = (max((direction * body).max() - position[0], 0) + _FLANK * width[0]) / speed[0]
+    gain, lack = -np.diff(speed), _APART * (width[1:] + width[:-1]) + np.diff(position)
+    distinct = gain > _VISIBLE * speed[0]
+    time = (lack[distinct] / gain[distinct]).max(initial=leaving)
+    unit = 10 ** np.floor(np.log10(time))
+    return float(np.ceil(time / unit) * unit)

@@ -1,0 +1,107 @@
+"""Find out from its strong form whether an equation is KdV, however its form file spells it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.problem.calculus import ZERO, partial, substituted
+from kdv_dolfinx.problem.equation import Equation
+from kdv_dolfinx.problem.evaluator import evaluator
+from kdv_dolfinx.problem.markers import Expr, as_jet, jet, orders
+from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.scattering.prediction import KdV
+
+_POINTS = 16384  # in x and t, at which the coefficients must be the same
+_ROUND_OFF = 1e-10
+
+
+def as_kdv(problem: Problem) -> KdV:
+    """Return the constants of a problem's equation, or say why it is not KdV."""
+    equation, case = problem.equation, problem.case
+    if len(equation.fields) > 1:
+        raise _refusal(problem, f"is a system of {len(equation.fields)} fields")
+    if case.manufactured:
+        raise _refusal(problem, "is forced by a manufactured solution")
+    if (strong := without_auxiliary_fields(equation)) is None:
+        raise _refusal(problem, "has nonlocal terms or auxiliary fields that cannot be removed")
+    u, u_t = equation.weak.u[0], equation.weak.u_t[0]
+    random = np.random.default_rng(0)
+    x = random.uniform(*case.domain.interval, _POINTS)
+    t = np.linspace(getattr(case.time, "start", 0.0), case.time.end, _POINTS)
+
+    def residual(values: Mapping[Expr, ArrayLike]) -> np.ndarray:
+        return equation.evaluate([strong], x, t, values)[0]
+
+    if residual({}).any():
+        raise _refusal(problem, "has a forcing")
+    inertia = residual({u_t: 1.0})
+    size = problem.initial.peak() or 1.0
+
+    def rate(values: Mapping[Expr, ArrayLike]) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return residual(values) / inertia
+
+    advection, dispersion = rate({jet(u, 1): 1.0}), rate({jet(u, 3): 1.0})
+    # So far out, an advection takes no digits from a weak nonlinearity.
+    rough = np.abs(rate({u: size, jet(u, 1): 1.0}) - advection).max() / size
+    far = size + np.abs(advection).max() / (rough or np.inf)
+    nonlinearity = (rate({u: far, jet(u, 1): 1.0}) - advection) / far
+    found = {"advection": advection, "nonlinearity": nonlinearity, "dispersion": dispersion}
+    floors = {"advection": np.abs(nonlinearity).max() * size}
+    for name, values in found.items():
+        if not np.ptp(values) <= _ROUND_OFF * max(np.abs(values).max(), floors.get(name, 0)):
+            raise _refusal(problem, f"has a varying {name}")
+    kdv = KdV(**{name: float(values[0]) for name, values in found.items()})
+
+    if not kdv.nonlinearity:
+        raise _refusal(problem, "has no term u u_x")
+
+    # Each derivative gets the size that it has in a soliton as high as the data.
+    width = abs(kdv.dispersion / (kdv.nonlinearity * size)) ** 0.5 or 1.0
+    sizes = {leaf: size / width ** (as_jet(leaf) or (u, 0))[1] for leaf in evaluator(strong).inputs}
+    sizes[u_t] = scale = (abs(kdv.advection) + abs(kdv.nonlinearity) * size) * size / width
+    for leaf in sorted(sizes.keys() - {u_t, jet(u, 1), jet(u, 3)}, key=str):
+        if not np.abs(rate({leaf: sizes[leaf]})).max() <= _ROUND_OFF * scale:
+            marker, order = as_jet(leaf) or (None, 0)
+            name = f"u_{'x' * order}{'t' * (marker is u_t)}".rstrip("_")
+            is_local = marker is u or marker is u_t
+            raise _refusal(problem, f"has a term in {name}" if is_local else "has a nonlocal term")
+    if not kdv.dispersion:
+        raise _refusal(problem, "has no term u_xxx")
+    values = {leaf: most * random.normal(size=_POINTS) for leaf, most in sizes.items()}
+    expected = values[u_t] + (kdv.advection + kdv.nonlinearity * values[u]) * values[jet(u, 1)]
+    expected += kdv.dispersion * values[jet(u, 3)]
+    if not np.abs(rate(values) - expected).max() <= _ROUND_OFF * scale:
+        raise _refusal(problem, "has a nonlinear term other than u u_x")
+    return kdv
+
+
+def without_auxiliary_fields(equation: Equation) -> Expr | None:
+    """Return one field's strong form in that field alone, if each other is given outright."""
+    weak = equation.weak
+    equations, auxiliary = list(weak.strong), list(weak.u[1:])
+    while auxiliary:
+        choices = (
+            (index, marker, factor)
+            for index, residual in enumerate(equations)
+            for marker in auxiliary
+            if orders(residual).get(marker) == 0 and not orders(residual).keys() & set(weak.u_t)
+            if not orders(factor := partial(residual, marker))
+        )
+        if (choice := next(choices, None)) is None:
+            return None
+        index, marker, factor = choice
+        value = -substituted(equations.pop(index), {marker: ZERO}) / factor
+        equations = [substituted(residual, {marker: value}) for residual in equations]
+        auxiliary.remove(marker)
+    return equations[0]
+
+
+def _refusal(problem: Problem, reason: str) -> InputError:
+    return InputError(
+        f"The equation of {problem.equation.form.path.stem} {reason}. The scattering transform "
+        "here is that of the integrable u_t + a u_x + b u u_x + c u_xxx = 0, with constant a, b "
+        "and c. Use `run` to see what the data becomes."
+    )
