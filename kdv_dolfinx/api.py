@@ -12,12 +12,12 @@ import numpy as np
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import Tables
 from kdv_dolfinx.case.implied import (
-    load_tables,
     with_any_end,
     with_implied_interval,
     with_scipy_names,
 )
 from kdv_dolfinx.case.keywords import keyword_changes
+from kdv_dolfinx.case.loading import load_tables
 from kdv_dolfinx.drivers.dense_output import Replay
 from kdv_dolfinx.drivers.progress import PythonReporter
 from kdv_dolfinx.drivers.run import run
@@ -29,7 +29,7 @@ from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
 from kdv_dolfinx.runtime.signals import parse_wall_time, wall_time_limit
 from kdv_dolfinx.runtime.tracebacks import short_traceback
-from kdv_dolfinx.studies.plan import choose_levels
+from kdv_dolfinx.studies.plan import choose_levels, own_parameters
 from kdv_dolfinx.studies.result import Study, as_folder, load
 from kdv_dolfinx.studies.resume import resume_job
 from kdv_dolfinx.studies.study import run_study
@@ -39,6 +39,7 @@ __all__ = ["Solitons", "Solution", "Study", "load", "resume", "solitons", "solve
 CaseLike = str | os.PathLike[str] | Mapping[str, Any]
 PathLike = str | os.PathLike[str]
 _ROUND_OFF = 1e-9
+_FORM_KEYWORDS = ("form", "equation.form", "equation", "parameters")
 
 
 @short_traceback
@@ -168,6 +169,9 @@ def _case(
         return Case(with_implied_interval(tables if needs_end else with_any_end(tables)))
 
     with all_or_none(comm):
+        form = keyword_changes({k: keywords[k] for k in _FORM_KEYWORDS if k in keywords})
+        own = own_parameters(keywords, lambda: load_tables({} if case is None else case, form))
+        keywords = {f"equation.{k}" if k in own else k: v for k, v in keywords.items()}
         changes = keyword_changes(with_scipy_names(keywords))
         _refuse_as_exact(changes.get("exact.function"))
         if not isinstance(earlier := changes.get("initial.function"), Solution):

@@ -1,14 +1,11 @@
 """Entries that a case need not state, since it implies them or gives them by SciPy's names."""
 
-import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from kdv_dolfinx.case.changes import Tables, with_changes
-from kdv_dolfinx.case.loading import _HARMLESS_CHANGES, _find, _read_toml, with_absolute_paths
+from kdv_dolfinx.case.changes import Tables
 from kdv_dolfinx.case.section import Section
 from kdv_dolfinx.case.source import SampleArrays, SampleFile, read_source
 from kdv_dolfinx.errors import InputError
@@ -87,18 +84,3 @@ def _digits(length: float) -> int:
     return min(
         len(f"{value:.9e}".partition("e")[0].rstrip("0")) for value in (length, length / np.pi)
     )
-
-
-def load_tables(case: Any, changes: Mapping[str, Any]) -> Tables:
-    """Return the tables that `load_case` would check."""
-    if isinstance(case, Mapping):
-        tables = dict(case)
-    elif not isinstance(case, str | os.PathLike):
-        raise InputError(f"A case is a name, a path or a dict of tables, not {case!r}.")
-    else:
-        path = _find(os.fspath(case))
-        tables = with_absolute_paths({"title": path.stem, **_read_toml(path)}, path.parent)
-    changes = dict(changes)
-    if "study" in tables and any(not key.startswith(_HARMLESS_CHANGES) for key in changes):
-        changes.setdefault("study.published", None)
-    return with_absolute_paths(with_changes(tables, changes), Path())

@@ -11,8 +11,8 @@ from mpi4py import MPI
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import check_constant_is_used
-from kdv_dolfinx.case.implied import load_tables, with_any_end, with_implied_interval
-from kdv_dolfinx.case.loading import parse_changes, parse_value, split_items
+from kdv_dolfinx.case.implied import with_any_end, with_implied_interval
+from kdv_dolfinx.case.loading import load_tables, parse_changes, parse_value, split_items
 from kdv_dolfinx.cli.reports import run_report, study_report
 from kdv_dolfinx.cli.terminal import TerminalReporter, print_result
 from kdv_dolfinx.drivers.run import run

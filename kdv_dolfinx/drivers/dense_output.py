@@ -28,7 +28,10 @@ _KEPT_SNAPSHOTS = 8
 _SINGLE_RUNS = 2
 _DENSE_FRAMES, _DENSE_POINTS = 1010, 4096  # 1009 gaps, a prime, are in step with no usual period
 _IRRATIONAL = (3 - math.sqrt(5)) / 2
-_UNWANTED_OUTPUT = ("times", "gauges", "gauge_step", "measured", "diagnostics")
+_UNWANTED = (
+    *(f"output.{key}" for key in ("times", "gauges", "gauge_step", "measured", "diagnostics")),
+    *("output.names", "output.units", "parallel.wall_time"),
+)
 
 
 class Replay:
@@ -45,9 +48,8 @@ class Replay:
 
         if list(_file_stamps(self.case.tables)) != self._stamps:
             raise InputError("One of its files has changed since.")
-        unwanted = self.case.tables.get("output", {}).keys() & _UNWANTED_OUTPUT
         changes = {"time.end": end, "output.frames": frames, "output.points": points}
-        case = self.case.changed(changes | {f"output.{key}": None for key in unwanted})
+        case = self.case.changed(changes | dict.fromkeys(_UNWANTED))
         with PythonReporter(warns=False) as reporter:
             return run(case, MPI.COMM_SELF, None, reporter, check_exact=False)
 

@@ -71,12 +71,11 @@ def _lagrange(nodes: np.ndarray, at: float) -> np.ndarray:
 
 
 def _spline(frames: Frames, values: np.ndarray, stride: int) -> Callable[[np.ndarray], np.ndarray]:
-    if frames.periodic:
-        return fit_samples(frames.x[::stride], values[:, ::stride], frames.interval)
-    from scipy.interpolate import make_interp_spline
-
-    kept = np.union1d(np.arange(0, len(frames.x) - stride, stride), [len(frames.x) - 1])
-    return make_interp_spline(frames.x[kept], values[:, kept], min(_DEGREE, len(kept) - 1), axis=1)
+    count = len(frames.x)
+    kept = np.arange(0, count, stride)
+    if not frames.periodic:
+        kept[-1] = count - 1
+    return fit_samples(frames.x[kept], values[:, kept], frames.interval, frames.periodic)
 
 
 def _error_in_x(frames: Frames, values: np.ndarray) -> float:

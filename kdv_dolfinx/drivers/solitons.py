@@ -44,13 +44,12 @@ class Solitons:
         problem = Problem(case)
         self._case, self._data, self._kdv = case, problem.initial, as_kdv(problem)
         self._field = problem.equation.fields[0]
-        self._start = getattr(case.time, "start", 0.0)
-        has_ends = bool(case.tables.get("boundary"))
-        found = self._found = predict(self._data, self._kdv, periodic=not has_ends)
+        self._start = case.time.start
+        found = self._found = predict(self._data, self._kdv, periodic=case.domain.periodic)
         self.height, self.speed, self.position = found.height, found.speed, found.position
         self.width, self.mass, self.energy = found.width, found.mass, found.energy
         self.warnings = list(found.warnings)
-        if any(end != "open" for end in case.tables.get("boundary", {}).values()):
+        if any(end.kind != "open" for end in case.ends):
             self.warnings.append(
                 "These are the solitons of the initial data on the whole line. What the conditions "
                 "at the ends send in or reflect is left out: use `run` for that."
@@ -126,8 +125,7 @@ class Solitons:
         from kdv_dolfinx.plots.solitons import soliton_train
 
         request = Request(path, ax, title, labels, units, format, dpi)
-        output = self._case.tables.get("output", {})
-        words = Labels.stored(output.get("names", {}), output.get("units", {}))
+        words = Labels.stored(self._case.output.labels, self._case.output.units)
         words = words.updated(**request.words(["x", "t", self._field]))
         axes = ax or new_figure(self._heading(), 9, 4).subplots()
         train = self._data, self._found, self._kdv.advection

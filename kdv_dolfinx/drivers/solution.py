@@ -202,7 +202,7 @@ class Solution:
         start()
         from kdv_dolfinx.fem.export import as_dolfinx_function
 
-        return as_dolfinx_function(self._end, "_".join(self.fields))
+        return as_dolfinx_function(self._end, "_".join(self.fields), self._frames.periodic)
 
     @short_traceback
     def plot(

@@ -64,7 +64,9 @@ def _draw_meshes(axes: Axes, scene: Scene, colour: str) -> str:
     """Draw each mesh's nodes for as long as it lasted, and return what the title must add."""
     if not scene.meshes:
         return ""
-    meshes = [scene.meshes[i] for i in spread(len(scene.meshes), _MOST_MESHES)]
+    left, right = scene.frames.interval  # beyond an open end the mesh goes on
+    chosen = (scene.meshes[i] for i in spread(len(scene.meshes), _MOST_MESHES))
+    meshes = [(time, nodes[(left <= nodes) & (nodes <= right)]) for time, nodes in chosen]
     stride = -(-max(len(nodes) for _, nodes in meshes) // _MOST_NODES)
     ends = [*(time for time, _ in meshes[1:]), scene.frames.times[-1]]
     segments = [

@@ -29,7 +29,7 @@ def as_kdv(problem: Problem) -> KdV:
     u, u_t = equation.weak.u[0], equation.weak.u_t[0]
     random = np.random.default_rng(0)
     x = random.uniform(*case.domain.interval, _POINTS)
-    t = np.linspace(getattr(case.time, "start", 0.0), case.time.end, _POINTS)
+    t = np.linspace(case.time.start, case.time.end, _POINTS)
 
     def residual(values: Mapping[Expr, ArrayLike]) -> np.ndarray:
         return equation.evaluate([strong], x, t, values)[0]

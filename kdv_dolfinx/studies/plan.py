@@ -1,19 +1,26 @@
 """What a study varies, and the case of each of its levels."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from kdv_dolfinx import limits
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.case.changes import check_constant_is_used
+from kdv_dolfinx.case.changes import Tables, check_constant_is_used
 from kdv_dolfinx.case.keywords import full_key, keyword_changes
+from kdv_dolfinx.case.source import READING_KEYS
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.problem.contract import FormFile
 from kdv_dolfinx.studies.levels import cost
 from kdv_dolfinx.studies.table import REFINEMENTS, is_sweep
 
 REFERENCE = "reference"
+_LATER_KEYS = {
+    *("start", "times", "t_span", "t_eval", "basis", "penalty", "data", "boundary", "left"),
+    *("right", "measured", "gauge_step", "names", "units", "paraview", "wall_time"),
+    *READING_KEYS,
+}
 _DEFAULT_LEVELS = 3  # the fewest that give two rates to compare
 # How much finer the reference is than the finest level. One stage converges slowest.
 _FINER, _FINER_FOR_ONE_STAGE, _MORE_DEGREES = 2, 4, 2
@@ -48,6 +55,21 @@ def choose_levels(
     raise InputError("Say what the study varies: give --cells, --steps, --degrees or --sweep.")
 
 
+def own_parameters(names: Iterable[str], tables: Callable[[], Tables]) -> set[str]:
+    """Return those of the names that are parameters of the user's form, though keys too.
+
+    Keys that came after the first release yield to such a parameter, whose meaning is older.
+    """
+    if not (doubtful := _LATER_KEYS.intersection(names)):
+        return set()
+    equation = tables().get("equation")
+    form = equation.get("form") if isinstance(equation, Mapping) else None
+    if not (hasattr(form, "residual") or (isinstance(form, str) and form.endswith(".py"))):
+        return set()
+    file = FormFile(form)
+    return doubtful & {*file.parameters, *file.integers}
+
+
 def _swept_key(case: Case, name: str) -> str:
     """Return "table.key". A bare name is first sought among the case's own names."""
     if name in ("initial", "exact"):
@@ -58,6 +80,7 @@ def _swept_key(case: Case, name: str) -> str:
             f"{name} is in both [{tables[0]}] and [{tables[1]}]. Sweep {tables[0]}.{name}, or "
             "give both the same constant and sweep that."
         )
+    tables = tables or ["equation"] * len(own_parameters([name], lambda: case.tables))
     key = f"{tables[0]}.{name}" if tables else full_key(name)
     check_constant_is_used(case.tables, key)
     return key

@@ -18,7 +18,7 @@ from kdv_dolfinx.output.folder import SUMMARY, Destination
 from kdv_dolfinx.output.job import Job, start_job
 from kdv_dolfinx.runtime.environment import versions
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
-from kdv_dolfinx.runtime.signals import deferred_signals
+from kdv_dolfinx.runtime.signals import deferred_signals, wall_time_limit
 from kdv_dolfinx.studies.levels import cost, run_levels
 from kdv_dolfinx.studies.plan import REFERENCE, level_cases
 from kdv_dolfinx.studies.result import Study
@@ -48,6 +48,7 @@ def run_study(
         folder = None
         if destination:
             stack.enter_context(deferred_signals())
+            stack.enter_context(wall_time_limit(case.wall_time))
             job = Job("study", case, key=key, values=list(values))
             folder = on_root(comm, lambda: start_job(job, destination, stack))
         levels = run_levels(cases, comm, folder, reporter)
