@@ -10,10 +10,11 @@ from kdv_dolfinx.case.changes import Tables, with_changes
 from kdv_dolfinx.case.domain import Domain, read_domain
 from kdv_dolfinx.case.output import read_output
 from kdv_dolfinx.case.section import KEYS, Section, misplaced
-from kdv_dolfinx.case.source import Formulas, Source, read_source
+from kdv_dolfinx.case.source import Formulas, Source, read_data_tables, read_source
 from kdv_dolfinx.case.time import read_time
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import RESERVED
+from kdv_dolfinx.expressions.table import Table
 from kdv_dolfinx.runtime.signals import parse_wall_time
 
 CASE_FORMAT_VERSION = 1
@@ -24,6 +25,7 @@ class Case:
 
     Attributes:
         tables: The tables as given.
+        data: The functions that expressions may call, by name.
         ends: The left and the right end, or nothing if the interval is periodic.
         parameters: The form's parameters that the case sets.
     """
@@ -33,14 +35,18 @@ class Case:
         _check_top_level(tables)
         self.title = str(tables.get("title", "case"))
         constants = self.constants = read_constants(tables.get("constants", {}))
-        sections = {name: Section(name, tables.get(name, {}), constants) for name in KEYS}
+        self.data = _data(tables.get("data", {}), constants)
+        sections = {
+            name: Section(name, tables.get(name, {}), constants, tables=self.data) for name in KEYS
+        }
 
         equation = sections["equation"]
         self.form = equation.entries.get("form", "kdv")
         if not isinstance(self.form, str | os.PathLike) and not hasattr(self.form, "residual"):
             raise equation.error("form", "a built-in form's name or the path of a .py file")
+        variables = "xt" if "z" in constants else "xtz"  # the form says which parameter takes z
         self.parameters = {
-            key: equation.expression(key, "xt") for key in equation.entries if key != "form"
+            key: equation.expression(key, variables) for key in equation.entries if key != "form"
         }
         self.exact: Source | None = read_source(sections["exact"])
         self.ends = read_boundary(sections["boundary"], self.exact is not None)
@@ -107,6 +113,15 @@ def read_constants(table: object) -> dict[str, float]:
             raise InputError(f"A constant cannot be called {name!r}. Choose another name.")
         constants[name] = section.number(name)
     return constants
+
+
+def _data(entries: object, constants: Mapping[str, float]) -> dict[str, Table]:
+    tables = {}
+    for name, table in read_data_tables(entries, constants).items():
+        if name in (*RESERVED, *constants, "x", "t", "z", "dx", "cfl"):
+            raise InputError(f"data.{name}: expressions already use that name. Choose another.")
+        tables[name] = Table(name, table.argument, table.values, table.interpolation)
+    return tables
 
 
 def _study(section: Section) -> dict[str, list[Any]]:

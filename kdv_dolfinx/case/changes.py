@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from kdv_dolfinx.case.section import HOME_OF_KEY
-from kdv_dolfinx.case.source import KINDS
+from kdv_dolfinx.case.source import KINDS, data_entries
 from kdv_dolfinx.errors import InputError, unknown_name
 
 Tables = dict[str, Any]
@@ -61,6 +61,8 @@ def _mentions(value: Any, name: str) -> bool:
 def _surviving(name: str, table: Tables, new: Mapping[str, Any]) -> Tables:
     if name == "domain" and "mesh" in new:
         return {k: v for k, v in table.items() if k not in ("interval", "cells", "grade")}
+    if name == "data":
+        return {k: _surviving_data(k, data_entries(v), new) for k, v in table.items()}
     if name == "output" and (given := new.keys() & {"times", "frames"}):
         return {k: v for k, v in table.items() if k not in {"times", "frames"} - given}
     if name == "study" and any(key in new for key in _STUDY_LISTS):
@@ -69,6 +71,10 @@ def _surviving(name: str, table: Tables, new: Mapping[str, Any]) -> Tables:
     if kind and (kind not in table or (kind == "family" and new[kind] != table[kind])):
         return {k: v for k, v in table.items() if k == "manufactured"}
     return table
+
+
+def _surviving_data(name: str, entries: Mapping[str, Any], new: Mapping[str, Any]) -> Tables:
+    return {k: v for k, v in entries.items() if k != "samples" or f"{name}.file" not in new}
 
 
 def _published_for(study: Tables, cells: Any) -> Tables:

@@ -11,6 +11,7 @@ from kdv_dolfinx import limits
 from kdv_dolfinx.case.builtin import MESHES, builtin_cases, builtin_forms
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import Tables, with_changes
+from kdv_dolfinx.case.source import data_entries
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.readers.text import read_text
 
@@ -93,9 +94,7 @@ def with_absolute_paths(tables: Tables, folder: Path) -> Tables:
         text = os.fspath(table[key])
         if text == "auto" or (key == "form" and not text.endswith(".py") and "/" not in text):
             continue
-        if not os.path.exists(folder / text):  # noqa: PTH110
-            text = text.replace("\\", "/")  # as written on Windows
-        path = folder / os.path.expanduser(text)  # noqa: PTH111 (Path's raises on an unknown user)
+        text, path = _located(text, folder)
         if not os.path.exists(path):  # noqa: PTH110 (Path's raises on an overlong name)
             name_only = text.removeprefix("meshes/").removeprefix("forms/")
             if key == "mesh" and name_only in os.listdir(MESHES):  # noqa: PTH208
@@ -103,7 +102,20 @@ def with_absolute_paths(tables: Tables, folder: Path) -> Tables:
             elif key == "form":
                 path = builtin_forms().get(name_only.removesuffix(".py"), path)
         tables[name] = {**table, key: str(path.absolute())}
+    if isinstance(tables.get("data"), Mapping):
+        tables["data"] = dict(tables["data"])
+        for name, value in tables["data"].items():
+            entries = data_entries(value)
+            if isinstance(entries.get("file"), str | os.PathLike):
+                _, path = _located(os.fspath(entries["file"]), folder)
+                tables["data"][name] = {**entries, "file": str(path.absolute())}
     return tables
+
+
+def _located(text: str, folder: Path) -> tuple[str, Path]:
+    if not os.path.exists(folder / text):  # noqa: PTH110
+        text = text.replace("\\", "/")  # as written on Windows
+    return text, folder / os.path.expanduser(text)  # noqa: PTH111 (Path's raises on an unknown user)
 
 
 def _find(name: str) -> Path:

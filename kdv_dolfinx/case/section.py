@@ -9,10 +9,12 @@ import numpy as np
 
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression, number, parse
+from kdv_dolfinx.expressions.table import Table
 
 # None marks a table whose keys the user, the form or PETSc chooses.
 KEYS: dict[str, tuple[str, ...] | None] = {
     "constants": None,
+    "data": None,
     "equation": None,
     "domain": (
         "interval",
@@ -97,10 +99,11 @@ class Section:
         entries: object,
         constants: Mapping[str, float],
         keys: Sequence[str] | None = None,
+        tables: Mapping[str, Table] | None = None,
     ) -> None:
         if not isinstance(entries, Mapping):
             raise InputError(f"{name} must be a table. Write [{name}] and its keys below it.")
-        self.name, self.constants = name, constants
+        self.name, self.constants, self.tables = name, constants, tables
         self.entries = {
             key: value
             for key, value in entries.items()
@@ -116,7 +119,7 @@ class Section:
 
     def inner(self, key: str, keys: Sequence[str] | None = None) -> "Section":
         """Return an entry that is itself a table."""
-        return Section(f"{self.name}.{key}", self.entries[key], self.constants, keys)
+        return Section(f"{self.name}.{key}", self.entries[key], self.constants, keys, self.tables)
 
     def error(self, key: str, expected: str) -> InputError:
         """Return the error for an entry that is missing or is not what was expected."""
@@ -124,7 +127,12 @@ class Section:
         return InputError(f"{self.name}.{key} is {found}. Give {expected}.")
 
     def number(self, key: str) -> float:
-        return number(self.entries[key], where=f"{self.name}.{key}", constants=self.constants)
+        return self._number(key, self.entries[key])
+
+    def _number(self, key: str, value: object) -> float:
+        return number(
+            value, where=f"{self.name}.{key}", constants=self.constants, tables=self.tables
+        )
 
     def positive(self, key: str, default: Any = None) -> Any:
         if key not in self:
@@ -163,8 +171,7 @@ class Section:
         return list(value) if many else [value]
 
     def numbers(self, key: str) -> list[float]:
-        where = f"{self.name}.{key}"
-        return [number(item, where=where, constants=self.constants) for item in self.items(key)]
+        return [self._number(key, item) for item in self.items(key)]
 
     def interval(self, key: str) -> tuple[float, float]:
         ends = self.numbers(key) if len(self.items(key)) == 2 else []
@@ -179,5 +186,9 @@ class Section:
         if isinstance(value, numbers.Real):
             value = repr(number(value, where=where))
         if not isinstance(value, str):
-            raise self.error(key, f"a number or a quoted expression in {' and '.join(variables)}")
-        return parse(value, where=where, variables=variables, constants=self.constants)
+            raise self.error(
+                key, f"a number or a quoted expression in {' and '.join(variables[:2])}"
+            )
+        return parse(
+            value, where=where, variables=variables, constants=self.constants, tables=self.tables
+        )

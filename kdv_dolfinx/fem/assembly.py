@@ -6,6 +6,7 @@ import dolfinx
 import numpy as np
 import ufl
 
+from kdv_dolfinx.fem.samples import Evaluate, SampledValues
 from kdv_dolfinx.fem.space import Space
 
 _cpp = dolfinx.cpp.fem
@@ -35,14 +36,17 @@ def on_listed_entities(form: ufl.Form, in_window: bool = False) -> ufl.Form:
 class BoundForm:
     """A compiled form on a mesh, whose coefficients are packed from a point by one `take`."""
 
-    def __init__(self, form: dolfinx.fem.Form, pool: list[_Take]) -> None:
+    def __init__(self, form: dolfinx.fem.Form, pool: list[_Take], sampled: SampledValues) -> None:
         """Bind the form; forms that pack alike share their buffers through the pool."""
         self.form, self._cpp = form, form._cpp_object
         # The constants and the functions hold their own positions, so packing yields the indices.
         self._numbers = dolfinx.fem.pack_constants(form).astype(np.intp)
         self._packed = dolfinx.fem.pack_coefficients(form)
-        self._takes = []
+        self._takes, self._sampled = [], sampled
         for key, values in self._packed.items():
+            if (values < 0).any():
+                sampled.adopt(values)
+                continue
             take = next((take for take in pool if np.array_equal(take[0], values)), None)
             if take is None:
                 pool.append(take := (values.astype(np.intp), values))
@@ -52,6 +56,8 @@ class BoundForm:
     def _arguments(self, numbers: np.ndarray, point: np.ndarray) -> tuple[object, ...]:
         for indices, values in self._takes:
             point.take(indices, None, values, "clip")
+        if self._sampled.functions:
+            self._sampled.pack(numbers[0], point)
         return self._cpp, numbers.take(self._numbers), self._packed
 
     def scalar(self, numbers: np.ndarray, point: np.ndarray) -> float:
@@ -76,9 +82,11 @@ class Assembler:
         functions: Mapping[ufl.Coefficient, tuple[dolfinx.fem.FunctionSpace, int]],
         constants: list[ufl.Constant],
         window: range,
+        evaluate: Evaluate,
     ) -> None:
         """Take each function's space and first place in a point, and this rank's window cells."""
         self._space, self._window, self._pool = space, window, list[_Take]()
+        self._evaluate = evaluate
         self._functions, self._constants, first = {}, {}, 0
         for symbol, (function_space, place) in functions.items():
             function = self._functions[symbol] = dolfinx.fem.Function(function_space)
@@ -103,7 +111,9 @@ class Assembler:
             if (kind, number) in used:
                 domains.setdefault(getattr(kinds, kind), []).append((number, entities()))
         arguments = [space.function_space] * compiled.ufcx_form.rank
+        sampled = SampledValues(compiled.ufl_form, self._evaluate, space.dolfinx_mesh)
+        functions = self._functions | sampled.functions
         form = dolfinx.fem.create_form(
-            compiled, arguments, space.dolfinx_mesh, domains, self._functions, self._constants
+            compiled, arguments, space.dolfinx_mesh, domains, functions, self._constants
         )
-        return BoundForm(form, self._pool)
+        return BoundForm(form, self._pool, sampled)

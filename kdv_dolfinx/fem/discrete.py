@@ -52,7 +52,9 @@ class DiscreteEquation:
         if space.scales:
             functions[forms.scales] = space.scales.function_space, 2 * space.size
         in_window = range(len(mine))[self._window]
-        self._assembler = Assembler(space, functions, [equation.constant], in_window)
+        self._assembler = Assembler(
+            space, functions, [equation.constant], in_window, equation.evaluate
+        )
 
         slots = np.zeros(space.basis.block)
         slots[np.concatenate(space.basis.field_offsets[: self.field_count]) % len(slots)] = 1

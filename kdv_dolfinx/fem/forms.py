@@ -10,11 +10,25 @@ from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.fem.compilation import compile_form
 from kdv_dolfinx.fem.elements import Basis
+from kdv_dolfinx.fem.samples import with_samples
 from kdv_dolfinx.problem.calculus import variation
-from kdv_dolfinx.problem.markers import DOMAIN, integrands
+from kdv_dolfinx.problem.hoisting import hoisted
+from kdv_dolfinx.problem.markers import (
+    DOMAIN,
+    TableValue,
+    depends_on_time,
+    depends_on_x,
+    integrands,
+    leaves,
+    number_vector,
+    orders,
+)
 from kdv_dolfinx.problem.scalars import scalar_form, with_integrands
 from kdv_dolfinx.problem.weak_form import WeakForm
 from kdv_dolfinx.runtime.clock import off_the_clock
+
+# The polynomial degree that quadrature allows for a coefficient in x, which the mesh resolves.
+_EXTRA_DEGREE = 2
 
 
 class Forms:
@@ -56,11 +70,31 @@ class Forms:
                     change = dict(zip(getattr(markers, by), markers.trial, strict=True))
                     slopes = [variation(f, change, for_newton=True) for f in integrands(form)]
                     form = with_integrands(form, slopes)
-                # Newton needs no exact Jacobian, and UFL overrates what is not a polynomial.
-                cap = 2 * self._degree + 2 if by else 4 * self._degree + 4
-                form = _with_quadrature(expand_derivatives(ufl.replace(form, self._discrete)), cap)
+                form = self._on_basis(self._with_rules(form, is_jacobian=bool(by)))
                 self._compiled[name] = None if form.empty() else self._compile(name, form)
         return self._compiled[name]
+
+    def _on_basis(self, form: ufl.Form) -> ufl.Form:
+        return expand_derivatives(ufl.replace(form, self._discrete))
+
+    def _degree_of(self, form: ufl.Form) -> int:
+        parts = integrands(self._on_basis(form))
+        return max(map(estimate_total_polynomial_degree, parts), default=0)
+
+    def _with_rules(self, form: ufl.Form, is_jacobian: bool) -> ufl.Form:
+        """Give all integrals one rule unless they state theirs, and sample coefficients at it."""
+        # Newton needs no exact Jacobian, and UFL overrates what is not a polynomial.
+        degree = min(self._degree_of(form), (2 if is_jacobian else 4) * (self._degree + 1))
+        if depends_on_x(*integrands(form)) and orders(*integrands(form)).keys() & self._weak.v:
+            frozen = [hoisted(f, lambda _: number_vector(2)[1]) for f in integrands(form)]
+            if not any(map(depends_on_time, _tables(form))):
+                degree = min(degree, self._degree_of(with_integrands(form, frozen)) + _EXTRA_DEGREE)
+        groups: dict[int | None, list[ufl.Integral]] = {}
+        for integral in form.integrals():
+            metadata = {"quadrature_degree": degree | 1} | integral.metadata()
+            rule = metadata["quadrature_degree"] if integral.integral_type() == "cell" else None
+            groups.setdefault(rule, []).append(integral.reconstruct(metadata=metadata))
+        return ufl.Form([i for rule, group in groups.items() for i in with_samples(group, rule)])
 
     def _compile(self, name: str, form: ufl.Form) -> Any:
         try:
@@ -82,10 +116,5 @@ def forms_of(residual: ufl.Form, weak: WeakForm, basis: Basis) -> Forms:
         return Forms(residual, weak, basis)
 
 
-def _with_quadrature(form: ufl.Form, cap: int) -> ufl.Form:
-    """Give all integrals one rule, exact for polynomials up to `cap`, unless they state theirs."""
-    if form.empty():
-        return form
-    estimate = max(estimate_total_polynomial_degree(i.integrand()) for i in form.integrals())
-    rule = {"quadrature_degree": min(estimate, cap) | 1}
-    return ufl.Form([i.reconstruct(metadata=rule | i.metadata()) for i in form.integrals()])
+def _tables(form: ufl.Form) -> list[TableValue]:
+    return [leaf for leaf in leaves(*integrands(form)) if isinstance(leaf, TableValue)]

@@ -62,8 +62,9 @@ class ByParts:
                 continue
             # The solver completes a form for an interval with ends, unless it states that itself.
             for name in ("dx", "dS", "ds") if integrands(form, "exterior_facet") else ("dx", "dS"):
-                measure = ufl.Measure(name, DOMAIN, metadata=integral.metadata())
-                integrals += (sum(self._terms[name], ZERO) * measure).integrals()
+                if self._terms[name]:
+                    measure = ufl.Measure(name, DOMAIN, metadata=integral.metadata())
+                    integrals += (sum(self._terms[name], ZERO) * measure).integrals()
         self.form = form if integrals == list(form.integrals()) else ufl.Form(integrals)
 
     def _place(self, factor: Expr, test: Marker, k: int, moves: int) -> None:

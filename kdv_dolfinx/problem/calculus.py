@@ -73,6 +73,8 @@ def rebuilt(node: Expr, parts: list[Expr]) -> Expr:
         return node
     if isinstance(node, classes.Restricted) and isinstance(parts[0], classes.ConstantValue):
         return parts[0]
+    if isinstance(node, classes.Abs) and isinstance(parts[0], classes.Abs):
+        return parts[0]  # UFL would make it its own operand
     if isinstance(node, classes.Conditional) and is_zero(parts[1]) and is_zero(parts[2]):
         return ZERO
     return ufl.as_ufl(node._ufl_expr_reconstruct_(*parts))
@@ -198,7 +200,7 @@ def _slope(node: Expr, inner: list[Expr], flat: float) -> Expr:
         case classes.Power():
             slope = g * f ** (g - 1)
             if not (isinstance(g, classes.RealValue) and (float(g) >= 1 or float(g).is_integer())):
-                slope = ufl.conditional(ufl.lt(abs(f), flat), 0.0, slope)
+                slope = ufl.conditional(ufl.lt(f * f, flat**2), 0.0, slope)
             return slope * df if is_zero(dg) else slope * df + node * ufl.ln(f) * dg
     # A function of its last operand, whose rule UFL knows.
     function = node._ufl_expr_reconstruct_(*node.ufl_operands[:-1], _PLACEHOLDER)

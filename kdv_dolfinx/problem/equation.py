@@ -53,7 +53,7 @@ class Equation:
     def __init__(self, case: Case) -> None:
         self.form = form_file(case.form)
         self.fields = list(self.form.fields)
-        self._case = case
+        self._case, self.interval = case, case.domain.interval
         given = read_coefficients(self.form, case.parameters)
         self.coefficients = {n: c for n, c in given.items() if self.form.variables.get(n) != "z"}
         self.profiles = {n: c for n, c in given.items() if n not in self.coefficients}
@@ -73,7 +73,7 @@ class Equation:
             self.constant = number_vector(len(self.numbers))
             definitions = self._translate(lambda index: self.constant[index])
             self.p, self.radius = Parameters(definitions), definitions["_radius"]
-            needs_auxiliary = case.manufactured or "boundary" in case.tables
+            needs_auxiliary = case.manufactured or bool(case.ends)
             shape = tuple(self.integers.items()), tuple(self._functions), needs_auxiliary
             stated = statement(self.form, self._values(), *shape)
             self.weak = weak_form(stated, definitions, self.exact)
@@ -82,7 +82,7 @@ class Equation:
             raise self.form.error(
                 "residual", 'ignores p.weight. Multiply v by it, or set domain.weight = "none".'
             )
-        if "boundary" not in case.tables:
+        if not case.ends:
             self._refuse_boundary_terms()
 
     def _refuse_boundary_terms(self) -> None:
@@ -136,6 +136,11 @@ class Equation:
     def has_facets(self) -> bool:
         """Whether that residual has integrals over dS."""
         return bool(integrands(self.residual, "interior_facet"))
+
+    def function_of_x(self, function: Differentiable) -> Expr:
+        """Return a symbol for a NumPy function of x, which forms may hold as they do a table."""
+        self.tables.append(function)
+        return table_value(len(self.tables) - 1, 0, X)
 
     def evaluate(
         self,

@@ -47,7 +47,7 @@ class Problem:
         self._exact = case.exact and as_function(case.exact, self.equation, "exact")
         self.samples = None
         if isinstance(case.initial, SampleFile | SampleArrays):
-            self.samples = as_samples(case.initial, self.equation, domain.interval)
+            self.samples = as_samples(case.initial, self.equation, domain.interval, domain.periodic)
             self.initial = fit_samples(*self.samples, domain.interval, domain.periodic)
         else:
             function = as_function(case.initial, self.equation, "initial")

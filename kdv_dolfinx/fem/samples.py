@@ -1,0 +1,128 @@
+"""Coefficients that NumPy samples at a form's quadrature points, so that its kernel need not.
+
+A function of x alone is sampled once for each mesh, and a table that moves once for each time.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+
+from kdv_dolfinx.problem.hoisting import hoisted
+from kdv_dolfinx.problem.markers import DOMAIN, Expr, depends_on_time
+
+type Evaluate = Callable[[Sequence[Expr], np.ndarray, float], np.ndarray]
+
+_TIMES_KEPT = 12  # Newton's iteration returns to the times of a step's stages
+# A cell's ends are sampled this share of it inside, so that each side of a kink keeps its slope.
+_INSET = 1e-12
+
+
+class Samples(ufl.Coefficient):
+    """The values of some expressions at each cell's quadrature points, or at its ends."""
+
+    def __new__(cls, *_: object) -> "Samples":
+        return object.__new__(cls)
+
+    def __init__(self, expressions: Sequence[Expr], degree: int | None) -> None:
+        """Sample at the points of the Gauss rule of this degree, or without one, at the ends."""
+        self.expressions, self.moves = tuple(expressions), depends_on_time(*expressions)
+        shape = (len(expressions),)
+        if degree is None:
+            element, self.points = basix.ufl.element("DG", "interval", 1, shape=shape), None
+        else:
+            element = basix.ufl.quadrature_element("interval", shape, degree=degree)
+            self.points = element.custom_quadrature()[0][:, 0]
+        super().__init__(ufl.FunctionSpace(DOMAIN, element))
+
+
+def with_samples(integrals: Sequence[ufl.Integral], degree: int | None) -> list[ufl.Integral]:
+    """Return scalar integrals of one rule, with `Samples` for what the kernel need not compute."""
+    found: dict[Expr, None] = {}
+    for integral in integrals:
+        hoisted(integral.integrand(), lambda part: found.setdefault(part) or part)
+    stand_ins: dict[Expr, Expr] = {}
+    for moves in (False, True):
+        if parts := [part for part in found if depends_on_time(part) == moves]:
+            stand_ins |= dict(zip(parts, Samples(parts, degree), strict=True))
+    return [
+        i.reconstruct(
+            hoisted(i.integrand(), stand_ins.__getitem__, i.integral_type() == "interior_facet")
+        )
+        for i in integrals
+    ]
+
+
+class _Buffer(NamedTuple):
+    """The two parts of a kernel's coefficients, and the indices from which each is taken."""
+
+    in_point: np.ndarray
+    fields: np.ndarray
+    in_samples: np.ndarray
+    samples: np.ndarray
+
+
+class SampledValues:
+    """All the `Samples` of one form on one mesh, as a single array.
+
+    Attributes:
+        functions: For each of them, a function that holds -1 less its places in that array.
+    """
+
+    def __init__(self, form: ufl.Form, evaluate: Evaluate, mesh: dolfinx.mesh.Mesh) -> None:
+        self.functions: dict[ufl.Coefficient, dolfinx.fem.Function] = {}
+        self._evaluate = evaluate
+        self._buffers: list[_Buffer] = []
+        self._parts: list[tuple[Samples, np.ndarray, np.ndarray | None]] = []
+        size = 0
+        for samples in (c for c in form.coefficients() if isinstance(c, Samples)):
+            x = _points(samples, mesh)
+            space = dolfinx.fem.functionspace(mesh, samples.ufl_element())
+            function = self.functions[samples] = dolfinx.fem.Function(space)
+            count = len(samples.expressions)
+            places = size + np.arange(count * x.size).reshape(count, *x.shape)
+            function.x.array.reshape(-1, count)[space.dofmap.list] = -1 - np.moveaxis(places, 0, 2)
+            size += places.size
+            fixed = None if samples.moves else evaluate(samples.expressions, x, 0.0)
+            self._parts.append((samples, x, fixed))
+        self._moves = any(samples.moves for samples in self.functions)
+        self._recent: dict[float, np.ndarray] = {}
+
+    def adopt(self, packed: np.ndarray) -> None:
+        """Take over a buffer into which DOLFINx has packed places, of a point and of samples."""
+        first = (packed < 0).any(axis=0).argmax()  # samples are the newest coefficients, so last
+        places, samples = packed[:, :first], packed[:, first:]
+        buffer = _Buffer(places.astype(np.intp), places, (-1 - samples).astype(np.intp), samples)
+        self._buffers.append(buffer)
+        if not self._moves:
+            samples[...] = self._at(0.0).take(buffer.in_samples, mode="clip")
+
+    def pack(self, time: float, point: np.ndarray) -> None:
+        """Bring the buffers up to date."""
+        if self._moves and time not in self._recent:
+            if len(self._recent) == _TIMES_KEPT:
+                del self._recent[next(iter(self._recent))]
+            self._recent[time] = self._at(time)
+        for in_point, fields, in_samples, samples in self._buffers:
+            fields[...] = point.take(in_point, mode="clip")
+            if self._moves:
+                samples[...] = self._recent[time].take(in_samples, mode="clip")
+
+    def _at(self, time: float) -> np.ndarray:
+        parts = [
+            self._evaluate(samples.expressions, x, time) if fixed is None else fixed
+            for samples, x, fixed in self._parts
+        ]
+        return np.concatenate(parts, axis=None)
+
+
+def _points(samples: Samples, mesh: dolfinx.mesh.Mesh) -> np.ndarray:
+    """Return x by cell and point."""
+    left, right = mesh.geometry.x[mesh.geometry.dofmaps[0], 0].T
+    if samples.points is not None:
+        return left[:, None] + (right - left)[:, None] * samples.points
+    inset = _INSET * (right - left) + 8 * np.spacing(np.maximum(np.abs(left), np.abs(right)))
+    return np.column_stack([left + inset, right - inset])
