@@ -1,8 +1,10 @@
 """Samples in workbooks, MATLAB, HDF5 and NetCDF files, with time stamps, and along rows."""
 
 import bz2
+import contextlib
 import gzip
 import lzma
+import random
 import subprocess
 import sys
 from datetime import datetime, timedelta
@@ -104,6 +106,17 @@ def test_a_refusal_names_the_file_and_the_cause(path, cause):
 def test_a_sample_that_happens_to_be_the_size_is_kept(path):
     assert read(path, "4 2\n5 1\n6 0\n7 1\n8 2\n")[0] == [4, 5, 6, 7, 8]
     assert read(path, "4 2\n3 1\n2 0\n1 1\n0 2\n")[0] == [0, 1, 2, 3, 4]
+
+
+def test_damaged_stamps_and_rows_give_samples_or_an_input_error(path):
+    rng = random.Random(1)
+    texts = [text for text in ORDINARY.values() if isinstance(text, str)]
+    for _ in range(500):
+        text = rng.choice(texts)
+        at = rng.randrange(len(text))
+        with contextlib.suppress(InputError):
+            x, u = read(path, text[:at] + rng.choice('\n ,"-:/9') + text[at + rng.randint(0, 9) :])
+            assert np.isfinite(u).all() and (np.diff(x) > 0).all()
 
 
 def test_rows_may_be_long(path):

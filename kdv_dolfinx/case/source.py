@@ -185,7 +185,9 @@ def _pair(section: Section) -> tuple[Any, Any]:
         index = value.index if hasattr(value, "index") else value.coords.get(value.dims[0])
         if index is not None:
             return index.to_numpy(), value.to_numpy()
-    if isinstance(value, np.ndarray) and value.ndim == 2 and value.shape != (2, 2):
+    if hasattr(value, "columns"):  # a DataFrame
+        value = [value[name] for name in value.columns]
+    elif isinstance(value, np.ndarray) and value.ndim == 2 and value.shape != (2, 2):
         value = list(value if len(value) == 2 else value.T)
     if not (isinstance(value, tuple | list) and len(value) == 2):
         raise InputError(

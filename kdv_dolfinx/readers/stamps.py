@@ -63,10 +63,11 @@ def stamp_seconds(
     cells: Sequence[str], origin: str | None, source: str
 ) -> tuple[np.ndarray, datetime | None]:
     """Return seconds, with NaN for a cell that is no stamp, and the moment they count from."""
-    first = next(filter(is_stamp, cells), "")
+    if not (first := next(filter(is_stamp, cells), "")):
+        return np.full(len(cells), np.nan), None
     if is_clock(first):
         return _clock_seconds(cells, origin, source)
-    day_first = _is_day_first(cells, origin, source) if not first[:4].isdigit() else True
+    day_first = first[:4].isdigit() or _is_day_first(cells, origin, source)
     moments = [None if is_clock(cell) else _moment(cell, day_first) for cell in cells]
     return _seconds(moments, origin, source)
 

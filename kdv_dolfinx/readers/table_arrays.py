@@ -21,7 +21,7 @@ class ArrayTable:
     def __init__(self, source: str, arrays: Arrays) -> None:
         self.source, self.ordered = source, arrays.ordered
         self._rows_are_frames = arrays.ordered  # NumPy's habit; MATLAB's users have both
-        variables = [variable for variable in arrays.variables if variable.data.ndim]
+        variables = [v for v in arrays.variables if v.data.ndim and (v.data.size or v.axes)]
         numeric = [v for v in variables if v.data.dtype.kind in "iufcmM" or v.data.dtype.names]
         if not numeric:
             raise InputError(
