@@ -172,6 +172,9 @@ def test_hdf5_and_matlab_7_3(path):
         file["u"] = np.rec.fromarrays([MATRIX.T, 0 * MATRIX.T], names="real,imag")
     assert read(path) == read(path, None, ["/grid/x", "u"]) == (X, U)
     with h5py.File(path, "w") as file:
+        file["level"], file["when"] = U, [moment.isoformat() for moment in MOMENTS]
+    assert read(path) == (X, U)
+    with h5py.File(path, "w") as file:
         file["depth"], file["distance"] = sorted(U), X
     with pytest.raises(InputError, match="Say which"):
         read(path)

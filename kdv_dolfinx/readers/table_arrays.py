@@ -9,7 +9,7 @@ import numpy as np
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.array_formats import Arrays, Variable
-from kdv_dolfinx.readers.stamps import array_seconds
+from kdv_dolfinx.readers.stamps import array_seconds, is_stamp
 from kdv_dolfinx.readers.table_columns import Columns
 
 _IMAGINARY_NOISE = 1e-6  # Of the largest real part: what a Fourier code leaves behind.
@@ -22,7 +22,7 @@ class ArrayTable:
         self.source, self.ordered = source, arrays.ordered
         self._rows_are_frames = arrays.ordered  # NumPy's habit; MATLAB's users have both
         variables = [v for v in arrays.variables if v.data.ndim and (v.data.size or v.axes)]
-        numeric = [v for v in variables if v.data.dtype.kind in "iufcmM" or v.data.dtype.names]
+        numeric = [v for v in variables if _is_numeric(v.data) or v.data.dtype.names]
         if not numeric:
             raise InputError(
                 f"{source} holds no array of numbers. Save x and the values as arrays."
@@ -43,7 +43,7 @@ class ArrayTable:
                 [re.split("[/.]", name)[-1] for name in names],
             ]
         self.width = len(names)
-        self.numeric = [i for i, v in enumerate(variables) if v.data.dtype.kind in "iufcmM"]
+        self.numeric = [i for i, v in enumerate(variables) if _is_numeric(v.data)]
 
     def read(self, indices: Sequence[int], origin: str | None = None) -> Columns:
         """Return the arrays with these indices."""
@@ -97,9 +97,19 @@ def _is_time(axis: str) -> bool:
     return re.split("[/.]", axis.lower())[-1] in ("t", "tt") or "time" in axis.lower()
 
 
+def _holds_stamps(data: np.ndarray) -> bool:
+    first = data[0] if data.ndim == 1 and data.size > 1 else None
+    first = first.decode(errors="replace") if isinstance(first, bytes) else first
+    return isinstance(first, str) and is_stamp(first)
+
+
+def _is_numeric(data: np.ndarray) -> bool:
+    return data.dtype.kind in "iufcmM" or _holds_stamps(data)
+
+
 def _is_monotone(data: np.ndarray) -> bool:
     if data.dtype.kind not in "iuf" or data.size != max(data.shape):
-        return False
+        return _holds_stamps(data)
     steps = np.diff(data.ravel().astype(float))
     return bool((steps > 0).all() or (steps < 0).all())
 

@@ -1,5 +1,6 @@
 """Turn the cells of a text table into numbers."""
 
+import functools
 import math
 import re
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ import numpy as np
 
 from kdv_dolfinx.readers.stamps import is_stamp
 
+_REMEMBERED_CELLS = 2**14  # The layout is told in several passes over the first rows.
 # Minus signs and dashes, the full-width point and plus, and Fortran's exponent letter.
 _TO_ASCII = str.maketrans("\u2212\u2010\u2011\u2012\u2013\uff0d\uff0e\uff0bdD", "------.+ee")
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\u00a0\u202f\u2009'\u2019](?=\d{3})")
@@ -29,6 +31,7 @@ _SURELY_GROUPING = {
 }
 
 
+@functools.lru_cache(_REMEMBERED_CELLS)
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a finite number in any of the usual notations, or a time stamp."""
     return bool(_NUMBER.fullmatch(_plain(cell))) or is_stamp(cell)
