@@ -11,7 +11,7 @@ from kdv_dolfinx.polynomials.fit import fit_samples
 
 _STENCILS = 9, 5  # frames; the shorter one amplifies less noise near the run's ends
 _FEWEST_FRAMES, _FEWEST_POINTS = 5, 32  # with which an error can be estimated
-_DEGREE = 7
+_CUBIC, _DEGREE = 3, 7  # of the splines
 _SAFETY = 2
 _SAME_TIME = 1e-9  # of the run's duration
 _LEAST_NORM = 0.01  # of the largest norm nearby, so that a start from rest has a finite error
@@ -72,6 +72,8 @@ def _lagrange(nodes: np.ndarray, at: float) -> np.ndarray:
 
 def _spline(frames: Frames, values: np.ndarray, stride: int) -> Callable[[np.ndarray], np.ndarray]:
     count = len(frames.x)
+    if count <= _CUBIC and not frames.periodic:
+        return lambda x: np.array([np.interp(x, frames.x, row) for row in values])
     kept = np.arange(0, count, stride)
     if not frames.periodic:
         kept[-1] = count - 1

@@ -6,6 +6,7 @@ import numpy as np
 
 from kdv_dolfinx.adaptivity.search import Search
 from kdv_dolfinx.case.changes import with_changes
+from kdv_dolfinx.diagnostics.conservation import conserved
 from kdv_dolfinx.output.documents import plain
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.output.gauges import GaugeRecords
@@ -65,6 +66,7 @@ def results(
         "resolution": resolution,
         "attempts": search.number - 1,
         "invariants": {name: _drift(values) for name, values in frames.series.items()},
+        "conserved": conserved(problem),
     }
 
 

@@ -6,7 +6,9 @@ from mpi4py import MPI
 
 import numpy as np
 
+from kdv_dolfinx.fem.projection import project
 from kdv_dolfinx.fem.space import Space
+from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule
 
 LONG_WAVES = 5
@@ -29,8 +31,8 @@ def long_wave_error(u: Piecewise, reference: Piecewise) -> float:
 
 def projected_h1_norm(data: Piecewise, nodes: np.ndarray) -> float:
     """Return the H1 norm of the data's L2 projection onto C1 cubics."""
-    space = Space(MPI.COMM_SELF, nodes, ("C1",), 3)
-    projection = space.piecewise(space.project(data), 1)
+    space = Space(MPI.COMM_SELF, Mesh(nodes, periodic=True), ("C1",), 3)
+    projection = space.piecewise(project(space, data)[0], 1)
     return math.hypot(projection.norm(), projection.derivative().norm())
 
 

@@ -60,7 +60,8 @@ def change(axes: Axes, scene: Scene, names: Sequence[str]) -> None:
     for name in names:
         scale = max(sizes[name], _AS_GOOD_AS_ZERO * max(sizes.values()), _TINY)
         lines += _invariant(axes, scene, name, curve(frames.times, frames.series[name] / scale))
-    axes.ticklabel_format(axis="y", useOffset=False)
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, 0), max(high, 0))
     axes.grid(axis="y", color=GRID)
     _finish(axes, scene, "share of the largest magnitude", "Change of the integrals", lines)
 

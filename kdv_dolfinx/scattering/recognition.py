@@ -24,8 +24,10 @@ def as_kdv(problem: Problem) -> KdV:
         raise _refusal(problem, f"is a system of {len(equation.fields)} fields")
     if case.manufactured:
         raise _refusal(problem, "is forced by a manufactured solution")
+    if equation.weak.is_nonlocal:
+        raise _refusal(problem, "has a nonlocal term")
     if (strong := without_auxiliary_fields(equation)) is None:
-        raise _refusal(problem, "has nonlocal terms or auxiliary fields that cannot be removed")
+        raise _refusal(problem, "has auxiliary fields that cannot be removed")
     u, u_t = equation.weak.u[0], equation.weak.u_t[0]
     random = np.random.default_rng(0)
     x = random.uniform(*case.domain.interval, _POINTS)
@@ -66,8 +68,7 @@ def as_kdv(problem: Problem) -> KdV:
         if not np.abs(rate({leaf: sizes[leaf]})).max() <= _ROUND_OFF * scale:
             marker, order = as_jet(leaf) or (None, 0)
             name = f"u_{'x' * order}{'t' * (marker is u_t)}".rstrip("_")
-            is_local = marker is u or marker is u_t
-            raise _refusal(problem, f"has a term in {name}" if is_local else "has a nonlocal term")
+            raise _refusal(problem, f"has a term in {name}")
     if not kdv.dispersion:
         raise _refusal(problem, "has no term u_xxx")
     values = {leaf: most * random.normal(size=_POINTS) for leaf, most in sizes.items()}

@@ -1,0 +1,99 @@
+"""Which of a run's invariants its problem conserves, so that their change is an error.
+
+Forcing, damping and coefficients that vary all change some. The equation itself is asked: the
+rate of each invariant is found for one smooth function that is no special case.
+"""
+
+import math
+
+import numpy as np
+
+from kdv_dolfinx.problem.collocation import Collocation, density
+from kdv_dolfinx.problem.equation import Equation
+from kdv_dolfinx.problem.markers import depends_on_x
+from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
+
+_POINTS, _POINTS_FOR_COEFFICIENTS = 64, 4096
+_MODES = np.array([0, 0.31 + 0.17j, -0.13 + 0.22j, 0.11 - 0.07j])
+_NUDGE = 1e-5  # of the function, and at most of the duration: that of a central difference
+_CONSERVED = 1e-8  # of the integral of the magnitude of the density's rate
+_MOST_TIMES, _MOST_SWEEPS, _SOLVED = 12, 40, 1e-12
+_MOST_KNOWN = 256
+
+_known: dict[object, list[str]] = {}
+
+
+def conserved(problem: Problem) -> list[str]:
+    """Return the names of the invariants that the continuous problem keeps constant."""
+    case, equation = problem.case, problem.equation
+    if case.ends or case.manufactured:  # anything may flow through an end, or be forced
+        return []
+    if equation.tables or not equation.autonomous:
+        return _conserved(problem)
+    # A sweep over the data asks the same of the same equation again and again.
+    size = round(math.log2(problem.initial.peak() or 1))
+    key = equation.weak, *equation.numbers, case.domain.interval, size
+    if key not in _known:
+        if len(_known) >= _MOST_KNOWN:
+            _known.clear()
+        _known[key] = _conserved(problem)
+    return list(_known[key])
+
+
+def _conserved(problem: Problem) -> list[str]:
+    case, equation = problem.case, problem.equation
+    if case.domain.weight:
+        equation = Equation(case.changed({"domain.weight": "none"}))
+    weak = equation.weak
+    densities = {name: density(form) for name, form in weak.invariants.items()}
+    densities.setdefault("l2_norm", sum(u * u for u in weak.u[: len(equation.fields)]))
+    varies = depends_on_x(density(weak.unforced), *densities.values())
+    points = _POINTS_FOR_COEFFICIENTS if varies else _POINTS
+    grid = Collocation(equation, case.domain.interval[0], case.domain.length, points)
+    fields = np.zeros((len(equation.fields), len(grid.k)), complex)
+    fields[:, : len(_MODES)] = _MODES * np.exp(1j * np.arange(len(fields)))[:, None]
+    fields *= problem.initial.peak() or 1.0
+
+    is_kept = np.ones(len(densities), bool)
+    with np.errstate(all="ignore"):
+        for t in _times(problem):
+            rates = _completed(grid, fields, t)[len(weak.u) :][: len(fields)]
+            step = _NUDGE * np.linalg.norm(fields) / (np.linalg.norm(rates) or 1)
+            step = step if equation.autonomous else min(step, _NUDGE * case.time.duration)
+            after, before = (
+                grid.pointwise(
+                    [*densities.values()], _completed(grid, fields + h * rates, t + h), t + h
+                )
+                for h in (step, -step)
+            )
+            round_off = np.spacing(np.abs(after).max(axis=1)) * points**0.5
+            change = after - before
+            is_kept &= (
+                np.abs(change.sum(axis=1)) <= _CONSERVED * np.abs(change).sum(axis=1) + round_off
+            )
+    return [name for name, kept in zip(densities, is_kept, strict=True) if kept]
+
+
+def _times(problem: Problem) -> np.ndarray:
+    time = problem.case.time
+    if problem.equation.autonomous:
+        return np.array([time.start])
+    marks = np.union1d(problem.time_marks, np.multiply(SAMPLE_PHASES, time.duration))
+    middles = (marks[1:] + marks[:-1]) / 2
+    return time.at(middles[:: len(middles) // _MOST_TIMES + 1])
+
+
+def _completed(grid: Collocation, fields: np.ndarray, t: float) -> np.ndarray:
+    """Return the state with these fields: their rates and the auxiliary fields are solved for."""
+    count = len(grid.equation.weak.u)
+    state = np.zeros((2 * count, len(grid.k)), complex)
+    state[: len(fields)] = fields
+    unknown = [count + i if i < len(fields) else i for i in range(count)]
+    matrices = np.nan_to_num(grid.symbol(state, t, grid.k)[:, :, unknown])
+    inverse = 1 / matrices if count == 1 else np.linalg.pinv(matrices)
+    for _ in range(_MOST_SWEEPS):
+        correction = np.einsum("kij,jk->ik", inverse, grid.residual(state, t))
+        state[unknown] -= correction
+        if not np.linalg.norm(correction) > _SOLVED * np.linalg.norm(state[unknown]):
+            break
+    return state

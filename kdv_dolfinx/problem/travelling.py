@@ -1,0 +1,109 @@
+"""A wave of permanent form and given speed on a periodic grid, as a fixed point.
+
+With u = U(x - speed t) the equation is L U + N(U) = 0, for a Fourier symbol L, and the wave is a
+fixed point of U -> -N(U) / L. Petviashvili's rescaling leads towards it from a rough guess, and a
+Newton-Krylov method finishes. The equation does not tell the mean, so the wave is given either a
+zero at the grid's end or a mass.
+"""
+
+import numpy as np
+
+from kdv_dolfinx.problem.collocation import Collocation
+from kdv_dolfinx.problem.equation import Equation
+
+_PETVIASHVILI_SWEEPS, _NEAR = 40, 1e-3
+_NEWTON_STEPS, _SOLVED, _GOOD_ENOUGH = 25, 1e-13, 1e-9
+_KRYLOV_SIZE, _KRYLOV_GAIN, _DIFFERENCE = 60, 1e-4, 1e-7
+_HALVINGS = 6
+_HEIGHTS = np.geomspace(1e-12, 1e12, 161)  # tried for the first guess
+_RESCALINGS = np.geomspace(1 / 2.2, 2.2, 6)  # tried in each later sweep
+
+
+def linear_symbols(equation: Equation, t: float, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return A and B, by k, equation and field, such that L = A + speed B."""
+    grid, count = Collocation(equation, 0.0, 1.0, 2), len(equation.weak.u)
+    symbol = grid.symbol(np.zeros((2 * count, len(grid.k)), complex), t, k)
+    return symbol[..., :count], -1j * k[:, None, None] * symbol[..., count:]
+
+
+class Travelling:
+    """The problem on a grid whose middle is x = 0. Waves are values by field and point."""
+
+    def __init__(
+        self,
+        equation: Equation,
+        t: float,
+        speed: float,
+        period: float,
+        points: int,
+        masses: np.ndarray | None = None,
+    ) -> None:
+        self.grid = Collocation(equation, -period / 2, period, points)
+        self.period, self._time, self._speed, self._masses = period, t, speed, masses
+        still, moving = linear_symbols(equation, t, self.grid.k[1:])
+        self._inverse = np.linalg.inv(still + speed * moving)
+        self._fields = len(equation.fields)
+
+    def image(self, wave: np.ndarray) -> np.ndarray:
+        """Return -N(U) / L."""
+        grid = self.grid
+        modes = grid.modes(wave)
+        residual = grid.residual(np.r_[modes, -1j * self._speed * grid.k * modes], self._time)
+        modes[:, 1:] -= np.einsum("kij,jk->ik", self._inverse, residual[:, 1:])
+        modes[:, 0] = 0 if self._masses is None else self._masses / self.period
+        values = grid.values(modes)
+        return values - values[:, :1] if self._masses is None else values
+
+    def balanced(self, shape: np.ndarray, factors: np.ndarray = _HEIGHTS) -> np.ndarray | None:
+        """Return the least multiple of a shape in which nonlinearity balances the linear terms."""
+        own, before = shape[: self._fields], None
+        for factor in factors:
+            gain = np.vdot(own, self.image(factor * shape)[: self._fields])
+            gain /= factor * np.vdot(own, own)
+            if gain >= 1 and before:
+                lower, low = before
+                return shape * lower * (factor / lower) ** (np.log(low) / np.log(low / gain))
+            before = (factor, gain) if 0 < gain < 1 else None
+        return None
+
+    def approached(self, guess: np.ndarray) -> np.ndarray:
+        """Return a better guess, by Petviashvili's iteration for any nonlinearity."""
+        for _ in range(_PETVIASHVILI_SWEEPS):
+            better = self.balanced(self.image(guess), _RESCALINGS)
+            if better is None:
+                break
+            guess, change = better, np.linalg.norm(better - guess)
+            if change < _NEAR * np.linalg.norm(guess):
+                break
+        return guess
+
+    def solved(self, guess: np.ndarray) -> np.ndarray | None:
+        """Return the fixed point near a guess, or None if there is none but zero."""
+        size, wave = np.linalg.norm(guess), guess
+        defect = wave - self.image(wave)
+        for _ in range(_NEWTON_STEPS):
+            if not (norm := np.linalg.norm(defect)) > _SOLVED * size:
+                break
+            step = self._newton_step(wave, defect)
+            for trial in (wave - step / 2**n for n in range(_HALVINGS)):
+                if np.linalg.norm(found := trial - self.image(trial)) < norm * (1 - 0.5**_HALVINGS):
+                    wave, defect = trial, found
+                    break
+            else:
+                break
+        is_wave = np.linalg.norm(wave) > size / 10
+        return wave if is_wave and np.linalg.norm(defect) < _GOOD_ENOUGH * size else None
+
+    def _newton_step(self, wave: np.ndarray, defect: np.ndarray) -> np.ndarray:
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        def slope(direction: np.ndarray) -> np.ndarray:
+            h = _DIFFERENCE * np.linalg.norm(wave) / (np.linalg.norm(direction) or 1)
+            moved = wave + h * direction.reshape(wave.shape)
+            return (moved - self.image(moved) - defect).ravel() / h
+
+        operator = LinearOperator((wave.size, wave.size), slope, dtype=float)
+        step, _ = gmres(
+            operator, defect.ravel(), rtol=_KRYLOV_GAIN, restart=_KRYLOV_SIZE, maxiter=1
+        )
+        return step.reshape(wave.shape)
