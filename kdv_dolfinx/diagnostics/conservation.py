@@ -14,7 +14,7 @@ from kdv_dolfinx.problem.markers import depends_on_x
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
 
 _POINTS, _POINTS_FOR_COEFFICIENTS = 64, 4096
-_MODES = np.array([0, 0.31 + 0.17j, -0.13 + 0.22j, 0.11 - 0.07j])
+_MODES = np.array([0.43, 0.31 + 0.17j, -0.13 + 0.22j, 0.11 - 0.07j])
 _NUDGE = 1e-5  # of the function, and at most of the duration: that of a central difference
 _CONSERVED = 1e-8  # of the integral of the magnitude of the density's rate
 _MOST_TIMES, _MOST_SWEEPS, _SOLVED = 12, 40, 1e-12
@@ -51,7 +51,9 @@ def _conserved(problem: Problem) -> list[str]:
     points = _POINTS_FOR_COEFFICIENTS if varies else _POINTS
     grid = Collocation(equation, case.domain.interval[0], case.domain.length, points)
     fields = np.zeros((len(equation.fields), len(grid.k)), complex)
-    fields[:, : len(_MODES)] = _MODES * np.exp(1j * np.arange(len(fields)))[:, None]
+    fields[:, : len(_MODES)] = _MODES * np.exp(
+        1j * np.outer(range(len(fields)), range(len(_MODES))) ** 2
+    )
     fields *= problem.initial.peak() or 1.0
 
     is_kept = np.ones(len(densities), bool)
