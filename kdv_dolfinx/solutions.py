@@ -15,6 +15,10 @@ from kdv_dolfinx.errors import InputError
 __all__ = ["KDV_FAMILIES", "cnoidal", "periodic", "sech", "soliton", "solitons", "two_soliton"]
 
 
+class IntervalLength(float):
+    """The `p.period` of an interval with ends."""
+
+
 def sech(z: np.ndarray) -> np.ndarray:
     """Return 1 / cosh(z), without overflow."""
     decay = np.exp(-np.abs(z))
@@ -22,7 +26,12 @@ def sech(z: np.ndarray) -> np.ndarray:
 
 
 def periodic(pulse: Callable[[np.ndarray], np.ndarray], x: np.ndarray, period: float) -> np.ndarray:
-    """Sum a pulse that is centred at 0 over its images, so that it goes round the period."""
+    """Sum a pulse that is centred at 0 over its images, so that it goes round the period.
+
+    On an interval with ends it has no images.
+    """
+    if isinstance(period, IntervalLength):
+        return pulse(x)
     x = (x + period / 2) % period - period / 2
     return pulse(x - period) + pulse(x) + pulse(x + period)
 

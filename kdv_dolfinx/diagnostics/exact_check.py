@@ -42,6 +42,8 @@ def exact_warnings(problem: Problem, degree: int) -> list[str]:
             f"{100 * share:.3g}% of its range. {effect} Wrap x with mod, use a family, or take a "
             "longer interval."
         )
+    if any(end.kind != "exact" for end in case.ends):  # so that only the equation is tried
+        problem = Problem(case.changed({f"boundary.{end.side}": "exact" for end in case.ends}))
     # The later time catches a formula that is right only at first.
     for phase in () if case.manufactured else SAMPLE_PHASES[:2]:
         time = case.time.at(phase * case.time.duration)
@@ -76,7 +78,7 @@ def _mismatch(problem: Problem, time: float, degree: int) -> float:
     at_seam = np.abs(start.ends()[:, 0, 0]).max() / start.peak()
     if at_seam > _NOTICEABLE and coefficient_jumps(problem)[0]:
         return 0.0  # the scheme is at fault, and the run will say so
-    share, jump = start.wave_share(), seam_jump(start)[1]
+    share, jump = start.wave_share(), seam_jump(start)[1] * problem.case.domain.periodic
     while True:
         nodes = problem.case.domain.mesh(cells).nodes
         noise = start.projection_error(nodes, degree) / share + jump
@@ -123,7 +125,7 @@ def _compare(
     clock = problem.case.time
     discrete = DiscreteEquation(problem, MPI.COMM_SELF, problem.mesh(cells), degree)
     stepper = Stepper(discrete, collocation("radau", 3), "newton", 1e-9)
-    state = State(abs(time - clock.start), discrete.vector(start))
+    state = State(abs(time - clock.start), discrete.vector(start, abs(time - clock.start)))
     small = 0.05 * start.wave_share()
     for _ in range(30):
         try:

@@ -12,10 +12,12 @@ import numpy as np
 from kdv_dolfinx.adaptivity.causes import slow_feature
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps, unseen_warnings
+from kdv_dolfinx.diagnostics.corners import corner_warnings
 from kdv_dolfinx.diagnostics.exact_check import exact_warnings
 from kdv_dolfinx.diagnostics.jumps import data_warnings
 from kdv_dolfinx.drivers.attempts import Attempts, check_extension
 from kdv_dolfinx.drivers.checkpoint import peek_checkpoint
+from kdv_dolfinx.drivers.doubts import model_doubts
 from kdv_dolfinx.drivers.reporter import Reporter
 from kdv_dolfinx.drivers.solution import Solution, is_finished, read_solution, write_result
 from kdv_dolfinx.drivers.summary import results, summarise
@@ -184,7 +186,8 @@ class _Run:
         has_steps_left = bool(search.due)
         try:
             with off_the_clock():
-                self._warn(data_warnings(problem) + coefficient_jumps(problem)[1])
+                self._warn(data_warnings(problem) + corner_warnings(problem))
+                self._warn(coefficient_jumps(problem)[1])
                 self._warn(unseen_warnings(problem) + option_file_warnings())
                 if check_exact:
                     degree = problem.case.domain.degree or _CHECKING_DEGREE
@@ -234,6 +237,7 @@ class _Run:
             frames, records = self._attempts.in_memory
         assert search.best
         outcome = search.best.outcome
+        self._warn(model_doubts(problem, frames, records))
         summary = self._summary(status) | results(problem, search, frames, records)
         exact = None
         if case.exact is not None:

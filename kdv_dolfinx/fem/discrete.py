@@ -8,12 +8,15 @@ import numpy as np
 import ufl
 
 from kdv_dolfinx.fem.assembly import Assembler, BoundForm, on_listed_entities
+from kdv_dolfinx.fem.constraints import Constraints, fix_rows
 from kdv_dolfinx.fem.forms import forms_of
+from kdv_dolfinx.fem.penalty import Penalty
 from kdv_dolfinx.fem.projection import project
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.fem.spectrum import Spectrum
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.boundary_terms import boundary_vector
 from kdv_dolfinx.problem.problem import Problem
 
 
@@ -26,18 +29,33 @@ class DiscreteEquation:
     Attributes:
         stiffness: dF/du, as of the last `linearise`.
         mass: In the same sparsity pattern, the derivative by u's rate in elapsed time.
+        stiffness_ratio: The size of the one over that of the other.
         evolving: 1 for the unknowns of the fields and 0 for those of auxiliary fields.
     """
 
-    def __init__(self, problem: Problem, comm: MPI.Comm, mesh: Mesh, degree: int) -> None:
+    def __init__(
+        self, problem: Problem, comm: MPI.Comm, mesh: Mesh, degree: int, error: float = 0.0
+    ) -> None:
+        """`error` is the one aimed at, if any, to which the layers beyond open ends are fitted."""
         equation = self.equation = problem.equation
         self.problem, self.mesh, self.field_count = problem, mesh, len(equation.fields)
         self._clock, self.direction = problem.case.time, problem.case.time.direction
         equation.check_degree(degree)
-        space = Space(comm, mesh, equation.form.continuities, degree, equation.has_facets)
-        self.space = space
-        forms = self.forms = forms_of(equation.residual, equation.weak, space.basis)
-        self._numbers = np.array(equation.numbers)
+        continuities, penalised = equation.form.continuities, problem.is_penalised(mesh)
+        space = self.space = Space(comm, mesh, continuities, degree, equation.has_facets, penalised)
+        forms = self.forms = forms_of(problem.residual, equation.weak, space.basis)
+        self._penalty = Penalty(problem, space) if penalised else None
+        self._constraints = Constraints(problem, space) if problem.ends else None
+        constants = [
+            equation.constant,
+            boundary_vector(len(problem.ends.places) if problem.ends else 0),
+        ]
+        self._numbers = np.r_[equation.numbers, np.zeros(constants[1].ufl_shape)]
+        self._boundary = slice(
+            len(equation.numbers),
+            len(equation.numbers) + (3 * len(problem.ends.places) if problem.ends else 0),
+        )
+        line = problem.line.for_error(error)
         self._scales = space.scales.x.array if space.scales else np.empty(0)
         self._integrals: dict[str, BoundForm | None] = {}
         self._spectrum: tuple[np.ndarray, Spectrum] | None = None
@@ -46,15 +64,13 @@ class DiscreteEquation:
         self._window = slice(
             *np.clip([window.start, window.stop], mine.start, mine.stop) - mine.start
         )
-        self._weights = space.widths * problem.line.importance(mesh.centres[mine.start : mine.stop])
+        self._weights = space.widths * line.importance(mesh.centres[mine.start : mine.stop])
         functions = {forms.u: (space.function_space, 0)}
         functions[forms.u_t] = space.function_space, space.size
         if space.scales:
             functions[forms.scales] = space.scales.function_space, 2 * space.size
         in_window = range(len(mine))[self._window]
-        self._assembler = Assembler(
-            space, functions, [equation.constant], in_window, equation.evaluate
-        )
+        self._assembler = Assembler(space, functions, constants, in_window, problem.evaluator(line))
 
         slots = np.zeros(space.basis.block)
         slots[np.concatenate(space.basis.field_offsets[: self.field_count]) % len(slots)] = 1
@@ -65,8 +81,10 @@ class DiscreteEquation:
             for name, by in (("residual", None), ("dF/du_t", "u_t"), ("dF/du", "u"))
         ]
         self._residual, *self._jacobians = map(self._assembler.bind, filter(None, compiled))
-        self.stiffness = space.matrix([bound.form for bound in self._jacobians])
-        self.mass = np.empty(0)
+        groups = self._penalty.groups if self._penalty else []
+        self.stiffness = space.matrix([bound.form for bound in self._jacobians], groups)
+        self._penalty_entries = self._penalty and self._penalty.entries(self.stiffness)
+        self.mass, self.stiffness_ratio = np.empty(0), 0.0
         self._constant_mass = equation.autonomous and {forms.u, forms.u_t}.isdisjoint(
             compiled[1].ufl_form.coefficients()
         )
@@ -77,28 +95,45 @@ class DiscreteEquation:
         points[:, 2 * self.space.size :] = self._scales
         return points
 
-    def stage_numbers(self, start: float, times: np.ndarray, rates: np.ndarray) -> list[np.ndarray]:
+    def stage_numbers(self, start: float, times: np.ndarray, rates: np.ndarray) -> np.ndarray:
         """Return the numbers that `residuals` needs at each stage of a step.
 
         `rates` maps the stages' changes since the start to their time derivatives.
         """
         numbers = np.tile(self._numbers, (len(times), 1))
         numbers[:, 0] = self._clock.at(times)
-        return list(numbers)
+        if self._constraints:
+            numbers[:, self._boundary] = self._constraints.numbers(start, times, rates)
+            self._numbers[self._boundary] = numbers[len(times) // 2, self._boundary]
+        return numbers
 
-    def residuals(self, numbers: list[np.ndarray], points: np.ndarray, out: np.ndarray) -> None:
+    def residuals(self, numbers: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
         """Assemble F at each stage."""
         out.fill(0)
         for stage in zip(numbers, points, out, strict=True):
             self._residual.add_to_vector(*stage)
+        if self._penalty:
+            self._penalty.add_residuals(points, out)
+        if (constraints := self._constraints) and (rows := constraints.rows):
+            out[:, rows] = points[:, rows] - constraints.unknowns(numbers[:, self._boundary])
 
     def linearise(self, time: float, point: np.ndarray) -> None:
         """Assemble `mass` and `stiffness`."""
         self._numbers[0] = self._clock.at(time)
+        rows = self._constraints.rows if self._constraints else []
         if not (self._constant_mass and len(self.mass)):
             self._assemble(self._jacobians[:1], point)
+            fix_rows(self.stiffness, rows, 0.0)
             self.mass = self.stiffness.data * self.direction
         self._assemble(self._jacobians[1:], point)
+        if self._penalty_entries:
+            places, values = self._penalty_entries
+            self.stiffness.data[places] += values
+        if not self.stiffness_ratio:
+            sizes = np.array([np.ptp(self.stiffness.data), np.ptp(self.mass)])
+            stiffness, mass = self.space.sum(sizes)
+            self.stiffness_ratio = float(stiffness / mass) if mass else 0.0
+        fix_rows(self.stiffness, rows)
 
     def _assemble(self, forms: list[BoundForm], point: np.ndarray) -> None:
         self.stiffness.data.fill(0)
@@ -152,12 +187,16 @@ class DiscreteEquation:
         """Return the fields on the whole mesh. Collective."""
         return self.space.piecewise(u, self.field_count)
 
-    def vector(self, data: Piecewise) -> np.ndarray:
-        """Return the L2 projection of the fields. Collective."""
+    def vector(self, data: Piecewise, time: float) -> np.ndarray:
+        """Return the fields' L2 projection that meets the essential conditions. Collective."""
+        if constraints := self._constraints:
+            return project(self.space, data, 1, (constraints.rows, constraints.unknowns_at(time)))[
+                0
+            ]
         return project(self.space, data)[0]
 
     def initial_vector(self) -> np.ndarray:
-        return self.vector(self.problem.initial_on_line)
+        return self.vector(self.problem.initial_on_line, 0.0)
 
     def transferred(
         self, source: "DiscreteEquation", vectors: np.ndarray

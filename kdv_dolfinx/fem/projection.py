@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import dolfinx
 import numpy as np
 import ufl
+from numpy.typing import ArrayLike
 
 from kdv_dolfinx.fem.compilation import compile_form
 from kdv_dolfinx.fem.constraints import fix_rows
@@ -19,7 +20,7 @@ def project(
     space: Space,
     data: Piecewise,
     count: int = 1,
-    fixed: tuple[Sequence[int], Sequence[float]] = ((), ()),
+    fixed: tuple[Sequence[int], ArrayLike] = ((), ()),
 ) -> np.ndarray:
     """Return the vectors of `count` functions, whose fields `data` holds one after another.
 

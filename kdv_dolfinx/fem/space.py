@@ -117,6 +117,19 @@ class Space:
         is_mine = self.comm.rank == side * (self.comm.size - 1)
         return np.array([side * (len(self.cells) - 1), side] if is_mine else [], np.int32)
 
+    def end_derivative(
+        self, field: int, order: int, end: int, cells: np.ndarray, widths: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return for each cell the unknowns and weights that give a derivative at one end of it."""
+        table = self.basis.end_derivatives(field, order)[end]
+        used = np.flatnonzero(table.any(axis=0))
+        first, *further = table[:, used]
+        weights = first + sum(
+            self.cell_scales[cells, k, None] * row for k, row in enumerate(further)
+        )
+        unknowns = self.dofs[cells][:, self.basis.columns(field)][:, used]
+        return unknowns, weights / widths[:, None] ** order
+
     def band_solver(self, shifts: np.ndarray) -> BandSolver:
         """Return a solver for the matrices of this space."""
         width = self.overlap + self.basis.block - 1

@@ -1,7 +1,7 @@
 """Piecewise polynomials in plain NumPy: the form in which solutions leave their mesh."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +33,14 @@ class Piecewise:
 
     nodes: np.ndarray
     coefficients: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Sequence["Piecewise"]) -> "Piecewise":
+        """Return the function that has these on intervals which meet, in any order."""
+        parts, degree = sorted(parts, key=lambda part: part.nodes[0]), max(p.degree for p in parts)
+        padded = [np.pad(p.coefficients, ((0, 0), (0, 0), (0, degree - p.degree))) for p in parts]
+        nodes = np.concatenate([parts[0].nodes[:1], *(part.nodes[1:] for part in parts)])
+        return cls(nodes, np.concatenate(padded, axis=1))
 
     @property
     def degree(self) -> int:

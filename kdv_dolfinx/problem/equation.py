@@ -34,6 +34,7 @@ from kdv_dolfinx.problem.symbolic import to_ufl
 from kdv_dolfinx.problem.waves import Waves
 from kdv_dolfinx.problem.weak_form import weak_form
 from kdv_dolfinx.runtime.clock import off_the_clock
+from kdv_dolfinx.solutions import IntervalLength
 
 _SAMPLES, _SAMPLED_TIMES = 2049, 17  # at which a coefficient's range is judged
 _LEAST_DISPERSION = 1e-6  # of its largest; one that falls below this makes no usable weight
@@ -242,7 +243,8 @@ class Equation:
             for name, value in self.coefficients.items()
         }
         values |= {name: self._callables[name] for name in self.profiles} | dict(self._functions)
-        return Parameters(values | self.integers | {"period": right - left})
+        period = right - left if self._case.domain.periodic else IntervalLength(right - left)
+        return Parameters(values | self.integers | {"period": period})
 
     def kinks(self, interval: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
         """Return where any coefficient or its slope jumps within an interval, and how strongly."""

@@ -1,70 +1,98 @@
 """The stretch of the line that is computed: the case's interval, and more beyond each open end."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kdv_dolfinx.polynomials.mesh import Mesh
 
-_FEWEST_LAYER_CELLS = 12
+_FEWEST_LAYER_CELLS = 24
+_LOOSEST_ERROR = 1e-3  # a ramp for less would hardly be shorter
+# A ramp's width, in dispersive lengths, is this times the cube root of its exponent. Waves that it
+# reflects must be so short to get back in time that a Gaussian of that width holds none of them.
+_WIDTH = 1.3
 
 
 @dataclass(frozen=True)
 class Layer:
     """What lies beyond an open end: a plain buffer, and then a ramp of viscosity.
 
-    The viscosity rises like a Gaussian, whose smoothness keeps it from reflecting.
+    Viscosity leaves every level alone, and weakens all of KdV's short waves at one rate in x,
+    however fast they are. It rises like a Gaussian, whose smoothness keeps it from reflecting.
 
     Attributes:
         edge: Where the buffer ends and the ramp begins.
         normal: The outward direction.
-        width: That of the Gaussian.
-        decades: The natural logarithm of the factor by which the ramp is to weaken waves.
-        viscosities: The largest coefficients of -u_xx and of u_xxxx.
+        length: How far dispersion spreads a disturbance during the run.
+        strengths: The coefficients of -u_xx, and of u_xxxx, that weaken waves e-fold over a unit
+            of length.
+        exponent: The ramp is to weaken waves by e to this power.
     """
 
     edge: float
     normal: int
-    width: float
-    decades: float
-    viscosities: tuple[float, float]
+    length: float
+    strengths: tuple[float, ...]
+    exponent: float
 
     @property
-    def end(self) -> float:
-        return self.edge + self.normal * self.width * math.sqrt(self.decades)
+    def width(self) -> float:
+        return _WIDTH * self.length * self.exponent ** (1 / 3)
 
-    def profile(self, x: np.ndarray) -> np.ndarray:
-        """Return the viscosity over its largest value."""
-        return np.maximum(
-            np.exp(-(((x - self.end) / self.width) ** 2)) - math.exp(-self.decades), 0
-        )
+    @property
+    def depth(self) -> float:
+        """The distance from the edge to where the ramp reaches its height."""
+        return self.width * math.sqrt(self.exponent)
+
+    def _position(self, x: np.ndarray) -> np.ndarray:
+        return (self.normal * (x - self.edge) - self.depth) / self.width
+
+    def rate(self, x: np.ndarray) -> np.ndarray:
+        """Return the rate in x at which waves are weakened."""
+        profile = np.exp(-(np.minimum(self._position(x), 0) ** 2)) - math.exp(-self.exponent)
+        return self.exponent / self.width * np.maximum(profile, 0)
+
+    def weakening(self, x: np.ndarray) -> np.ndarray:
+        """Return about the integral of that rate from the edge, up to the exponent."""
+        before = np.maximum(-self._position(x), 0)
+        return self.rate(x) * self.width / (1 + 2 * before)
+
+
+def exponent_for(error: float) -> float:
+    return -math.log(min(error, _LOOSEST_ERROR))
 
 
 @dataclass(frozen=True)
 class Line:
-    """The case's interval, the `window`, with a layer beyond each of its open ends."""
+    """The `interval` that is computed: the case's `window`, and a layer beyond each open end."""
 
     window: tuple[float, float]
+    interval: tuple[float, float]
     layers: tuple[Layer, ...] = ()
 
-    @property
-    def interval(self) -> tuple[float, float]:
-        points = [*self.window, *(layer.end for layer in self.layers)]
-        return min(points), max(points)
+    def for_error(self, error: float) -> "Line":
+        """Return the line with shorter ramps, if those will do for an error.
+
+        Two attempts then reflect differently, so the distance between them shows the reflection.
+        """
+        exponent = exponent_for(error) if error else math.inf
+        layers = (replace(layer, exponent=min(exponent, layer.exponent)) for layer in self.layers)
+        return replace(self, layers=tuple(layers))
+
+    def viscosity(self, x: np.ndarray, index: int) -> np.ndarray:
+        """Return the coefficient of -u_xx, for index 0, or of u_xxxx."""
+        return sum((layer.strengths[index] * layer.rate(x) for layer in self.layers), 0 * x)
 
     def importance(self, x: np.ndarray) -> np.ndarray | float:
-        """Return the weight of squared errors at x. Those deep in a ramp are damped at once."""
-        if not self.layers:
-            return 1.0
-        return np.exp(-sum(layer.decades * layer.profile(x) for layer in self.layers))
+        """Return the weight of squared errors at x. Those deep in a ramp do not come back."""
+        return np.exp(-sum(layer.weakening(x) for layer in self.layers))
 
     def continued(self, mesh: Mesh) -> Mesh:
         """Return a mesh of the window, continued through the layers with its end cells' widths."""
         nodes = mesh.nodes
-        for layer in self.layers:
-            side = 0 if layer.normal < 0 else -1
-            start = mesh.nodes[side]
-            cells = max(math.ceil(abs(layer.end - start) / mesh.widths[side]), _FEWEST_LAYER_CELLS)
-            nodes = np.union1d(nodes, np.linspace(start, layer.end, cells + 1))
+        for side in (0 if layer.normal < 0 else -1 for layer in self.layers):
+            start, end = self.window[side], self.interval[side]
+            cells = max(math.ceil(abs(end - start) / mesh.widths[side]), _FEWEST_LAYER_CELLS)
+            nodes = np.union1d(nodes, np.linspace(start, end, cells + 1))
         return Mesh(nodes, mesh.periodic) if self.layers else mesh

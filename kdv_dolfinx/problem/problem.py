@@ -1,8 +1,11 @@
 """An initial-value problem: a case's equation, with its data read and fitted."""
 
 import functools
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import ufl
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import SampleArrays, SampleFile
@@ -11,16 +14,24 @@ from kdv_dolfinx.polynomials.breaks import breaks
 from kdv_dolfinx.polynomials.fit import fit_function, fit_samples
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.boundary_terms import with_viscosity
 from kdv_dolfinx.problem.data import as_function, as_samples
+from kdv_dolfinx.problem.ends import Ends
 from kdv_dolfinx.problem.equation import Equation
+from kdv_dolfinx.problem.evaluator import Differentiable, evaluator
 from kdv_dolfinx.problem.line import Line
+from kdv_dolfinx.problem.markers import Expr
+from kdv_dolfinx.problem.open_ends import open_line
+from kdv_dolfinx.problem.reversal import check_reversible
 from kdv_dolfinx.problem.time_marks import time_marks
+from kdv_dolfinx.runtime.clock import off_the_clock
 
 # Shares of the duration at which things are looked at; the middle one is no simple fraction.
 SAMPLE_PHASES = (0.0, 0.382, 1.0)
 _FEWEST_PANELS, _CELLS_A_PANEL = 128, 16
 _SAME_TIME = 1e-9  # of the duration
 _MARKED_PROFILES = 3
+_MOST_LENGTHS = 32  # of the interval, over which data outside it is sought as closely as inside
 _MOST_KINKS = 200  # that get nodes
 _NEAREST_NODES = 1e-5  # of the interval
 
@@ -49,20 +60,76 @@ class Problem:
         if isinstance(case.initial, SampleFile | SampleArrays):
             self.samples = as_samples(case.initial, self.equation, domain.interval, domain.periodic)
             self.initial = fit_samples(*self.samples, domain.interval, domain.periodic)
+            self._data = lambda x: self.initial(np.clip(x, *domain.interval))
         else:
             function = as_function(case.initial, self.equation, "initial")
-            self.initial = fit_function(
-                lambda x: function(x, case.time.start),
-                domain.interval,
-                where="The initial data",
-                panels=self._panels,
-            )
+            self._data = lambda x: function(x, case.time.start)
+            self.initial = self._fit_initial(domain.interval)
+        if case.time.direction < 0:
+            check_reversible(case, self.equation, self.initial)
         self._fitted: dict[tuple[str, float], Piecewise] = {}
-        self.line, self.initial_on_line = Line(domain.interval), self.initial
+        self.line, self.initial_on_line = Line(domain.interval, domain.interval), self.initial
+        self._viscosities: tuple[Expr, ...] = ()
+        self.ends = self._ends() if case.ends else None
         self.time_marks = self._time_marks()
         self.profiles = self._profiles()
-        if case.ends:
-            raise InputError("Intervals with ends cannot be solved yet. Remove [boundary].")
+
+    def _fit_initial(self, interval: tuple[float, float]) -> Piecewise:
+        panels = math.ceil(
+            self._panels * min(np.ptp(interval) / self.case.domain.length, _MOST_LENGTHS)
+        )
+        return fit_function(self._data, interval, where="The initial data", panels=panels)
+
+    def _ends(self) -> Ends:
+        case, equation = self.case, self.equation
+        if equation.weak.is_nonlocal:
+            raise InputError(
+                f"The form {equation.form.path.stem} is nonlocal, so it needs a periodic interval. "
+                "Remove [boundary], and take an interval long enough for the waves."
+            )
+        if case.domain.degree == 2 and "C1" in equation.form.continuities:
+            raise InputError("With ends, C1 elements need domain.degree = 3 or more. Raise it.")
+        if any(end.kind == "open" for end in case.ends):
+            line = self.line = open_line(case, equation, self.initial, self._data)
+            equation.check_coefficients(line.interval)
+            (first, last), (left, right) = line.interval, line.window
+            outside = [
+                self._fit_initial(part) for part in ((first, left), (right, last)) if np.ptp(part)
+            ]
+            self.initial_on_line = Piecewise.joined([self.initial, *outside])
+            count = len(line.layers[0].strengths)
+            self._viscosities = tuple(
+                equation.function_of_x(self._viscosity(line, k)) for k in range(count)
+            )
+        return Ends(case, equation, self.initial_on_line, self._exact)
+
+    def _viscosity(self, line: Line, index: int) -> Differentiable:
+        return lambda x, _=0: self.case.time.direction * line.viscosity(x, index)
+
+    @functools.cached_property
+    def residual(self) -> ufl.Form:
+        """The residual that finite elements take, with its terms at the ends and beyond them."""
+        equation = self.equation
+        with off_the_clock():
+            residual = self.ends.residual if self.ends else equation.residual
+            if not self._viscosities:
+                return residual
+            weights = tuple(equation.test_weights)
+            return with_viscosity(residual, equation.weak, weights, self._viscosities)
+
+    def evaluator(self, line: Line) -> Callable[[Sequence[Expr], np.ndarray, float], np.ndarray]:
+        """Return `Equation.evaluate` for one attempt's version of the line."""
+        tables = list(self.equation.tables)
+        for index, symbol in enumerate(self._viscosities):
+            tables[symbol.slot] = self._viscosity(line, index)
+        return lambda parts, x, t: evaluator(*parts)(self.equation.numbers, tables, x, t, {})
+
+    def is_penalised(self, mesh: Mesh) -> bool:
+        """Return whether jumps of u_xx are penalised: by default, with ends or an adapted mesh."""
+        domain = self.case.domain
+        is_adapted = not (domain.cells or domain.pattern or mesh.is_uniform)
+        wanted = (is_adapted or not domain.periodic) if domain.penalty is None else domain.penalty
+        return wanted and "C1" in self.equation.form.fields.values()
 
     @property
     def is_driven(self) -> bool:

@@ -45,7 +45,7 @@ class StageSystem:
         self._solver = self.space.band_solver(scheme.shifts)
         self._to_lanes, self._from_lanes = scheme.transforms(self._solver.lanes)
         self._lanes, self._beyond = self._solver.work[:size], self._solver.work[size:]
-        self._factorised_step = self._stiffness_ratio = 0.0
+        self._factorised_step = 0.0
         self._fresh_iterations, self._lost_iterations = 0, _LINEARISATION_COST
         self.fresh = False
 
@@ -82,7 +82,8 @@ class StageSystem:
     def round_off(self) -> float:
         """Return the relative size of corrections below which noise may stall the iteration."""
         return min(
-            _LEAST_NOISE + _NOISE_PER_CONDITION * self._stiffness_ratio * self.step, _MOST_NOISE
+            _LEAST_NOISE + _NOISE_PER_CONDITION * self.discrete.stiffness_ratio * self.step,
+            _MOST_NOISE,
         )
 
     def update_jacobian(self) -> None:
@@ -109,10 +110,6 @@ class StageSystem:
         discrete = self.discrete
         discrete.linearise(self._jacobian_time, self._jacobian_point)
         self._solver.factorise(discrete.mass, discrete.stiffness, 1 / step)
-        if not self._factorised_step:
-            sizes = np.array([m.max() - m.min() for m in (discrete.stiffness.data, discrete.mass)])
-            stiffness, mass = self.space.sum(sizes)
-            self._stiffness_ratio = float(stiffness / mass) if mass else 0.0
         self._factorised_step = step
 
     def note_iterations(self, count: int) -> None:

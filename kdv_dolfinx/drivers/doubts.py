@@ -1,0 +1,27 @@
+"""Ask a form whether it is a fair model of the waves that a run has found."""
+
+import numpy as np
+
+from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.output.gauges import GaugeRecords
+from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.problem.waves import Record, Waves
+
+_MOST_FRAMES = 200
+
+
+def model_doubts(problem: Problem, frames: Frames, gauges: GaugeRecords | None) -> list[str]:
+    if not problem.equation.has_doubts:
+        return []
+    name, interval, records = problem.equation.fields[0], problem.case.domain.interval, []
+    if ends := problem.ends:
+        for index, values in ends.records.items():
+            side, field, derivative, _ = ends.places[index]
+            if field == derivative == 0:
+                records.append(Record(interval[side], ends.times, values))
+    if gauges:
+        columns = zip(gauges.positions.tolist(), gauges.fields[name].T, strict=True)
+        records += [Record(x, gauges.times, values) for x, values in columns]
+    some = slice(None, None, -(len(frames.times) // _MOST_FRAMES + 1))
+    times, u = frames.times[some][::-1], np.array(frames.fields[name][some][::-1], float)
+    return problem.equation.doubts(Waves(frames.x, times, u, frames.periodic, records))

@@ -1,0 +1,134 @@
+"""Complete a weak form, written for a period, for an interval with ends.
+
+The terms that its integrations by parts left out are put back, which makes it consistent. A
+condition on a derivative that the elements share between cells is then *essential*: the
+discretisation fixes that unknown. Any other is *natural*, and enters here.
+"""
+
+import functools
+from typing import NamedTuple
+
+import ufl
+
+from kdv_dolfinx.problem.calculus import ZERO, derivative, replaced, substituted
+from kdv_dolfinx.problem.contract import DERIVATIVES
+from kdv_dolfinx.problem.decomposition import decompose
+from kdv_dolfinx.problem.linear_part import symbols
+from kdv_dolfinx.problem.markers import DOMAIN, Expr, as_jet, integrands, jet, leaves, orders
+from kdv_dolfinx.problem.weak_form import WeakForm
+
+
+class Place(NamedTuple):
+    """A condition without its value; see `Condition`."""
+
+    side: int
+    field: int
+    derivative: int
+    order: int
+
+
+def is_essential(weak: WeakForm, place: Place) -> bool:
+    return place.derivative < DERIVATIVES[weak.file.continuities[place.field]]
+
+
+def takes_fluxes(weak: WeakForm) -> bool:
+    """Return whether data enters as in a discontinuous Galerkin method, in place of the traces."""
+    return bool(weak.file.auxiliary) or "DG" in weak.file.continuities
+
+
+@functools.cache
+def boundary_vector(conditions: int) -> ufl.Constant:
+    """Return the constant that holds each condition's value, then their rates, then penalties."""
+    return ufl.Constant(DOMAIN, shape=(3 * max(conditions, 1),))
+
+
+@functools.lru_cache(maxsize=64)
+def with_ends(
+    residual: ufl.Form, weak: WeakForm, weights: tuple[Expr, ...], places: tuple[Place, ...]
+) -> ufl.Form:
+    """Return the residual with its terms at both ends; `weights` are on its test functions."""
+    vector, count = boundary_vector(len(places)), len(places)
+    for side, normal in enumerate((-1, 1)):
+        data = {
+            place: (vector[i], vector[count + i], vector[2 * count + i])
+            for i, place in enumerate(places)
+            if place.side == side
+        }
+        terms = -normal * _left_out(residual, weak, weights, side)
+        if takes_fluxes(weak):
+            terms = _with_fluxes(terms, weak, data)
+        else:
+            natural = [place for place in data if not is_essential(weak, place)]
+            terms += sum(normal * _lifting(weak, weights, p, *data[p][:2]) for p in natural)
+        residual += terms * ufl.ds(side + 1, domain=DOMAIN)
+    return residual
+
+
+def _left_out(residual: ufl.Form, weak: WeakForm, weights: tuple[Expr, ...], side: int) -> Expr:
+    """Return f_1 v + f_2 v_x - (f_2)_x v + ..., less what a form has under ds itself."""
+    own = [
+        integral.integrand()
+        for integral in weak.stated.integrals_by_type("exterior_facet")
+        if integral.subdomain_id() in ("everywhere", side + 1)
+    ]
+    has_own = bool(integrands(weak.stated, "exterior_facet"))
+    stated, terms = leaves(*own), ZERO
+    # A form with terms under ds has already been given those of the solver's integrations.
+    for v, f in zip(weak.v, decompose(weak.stated if has_own else residual, weak.v), strict=True):
+        for k, factor in enumerate(f):
+            kept = (j for j in range(k) if jet(v, j) not in stated)
+            terms += sum(
+                (-1) ** (k - 1 - j) * derivative(factor, k - 1 - j) * jet(v, j) for j in kept
+            )
+    if has_own:
+        return substituted(terms, {v: w * v for v, w in zip(weak.v, weights, strict=True)})
+    return terms
+
+
+def _lifting(
+    weak: WeakForm, weights: tuple[Expr, ...], place: Place, value: Expr, rate: Expr
+) -> Expr:
+    """Return the term that cancels a natural condition's product in the energy estimate."""
+    _, field, j, order = place
+    if order <= j:
+        return ZERO
+    found, partner = symbols(weak), order - 1 - j
+    misfit = found.of_u[field][field][order] * (jet(weak.u[field], j) - value)
+    misfit += found.of_u_t[field][field][order] * (jet(weak.u_t[field], j) - rate)
+    return -((-1) ** partner) * weights[field] * misfit * jet(weak.v[field], partner)
+
+
+def _with_fluxes(terms: Expr, weak: WeakForm, data: dict[Place, tuple[Expr, Expr, Expr]]) -> Expr:
+    """Put the data in the place of the traces, and of the auxiliary fields that stand for them."""
+    count = len(weak.file.fields)
+    traces = {jet(weak.u[p.field], p.derivative): value for p, (value, _, _) in data.items()}
+    rates = {jet(weak.u_t[p.field], p.derivative): rate for p, (_, rate, _) in data.items()}
+    fluxes = traces | rates
+    for marker, value in zip(weak.u[count:], weak.auxiliary_values or (), strict=True):
+        highest = max(orders(value).items(), key=lambda item: item[1], default=None)
+        if highest and jet(*highest) in traces:
+            fluxes[marker] = replaced(value, traces.get)
+    terms = replaced(terms, lambda leaf: fluxes.get(leaf) if as_jet(leaf) else None)
+    for (_, field, j, _), (value, _, penalty) in data.items():
+        if j == 0:
+            terms += penalty * (weak.u[field] - value) * weak.v[field]
+    return terms
+
+
+@functools.lru_cache(maxsize=64)
+def with_viscosity(
+    residual: ufl.Form, weak: WeakForm, weights: tuple[Expr, ...], viscosities: tuple[Expr, ...]
+) -> ufl.Form:
+    """Return the residual with -(nu u_x)_x, and then (nu_4 u_xx)_xx, added to each field's u_t."""
+    terms = ZERO
+    for field, rates in enumerate(symbols(weak).of_u_t):
+        for other, (mass, *_) in enumerate(rates):
+            for k, viscosity in enumerate(viscosities, 1):
+                terms += (
+                    viscosity
+                    * weights[field]
+                    * mass
+                    * jet(weak.u[other], k)
+                    * jet(weak.v[field], k)
+                )
+    return residual + terms * ufl.dx(DOMAIN)

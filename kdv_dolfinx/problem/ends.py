@@ -1,0 +1,91 @@
+"""A problem's boundary conditions: their values in time, and the residual that holds them."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+import ufl
+from numpy.polynomial import chebyshev
+
+from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.polynomials.mesh import Mesh
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.boundary_terms import Place, with_ends
+from kdv_dolfinx.problem.conditions import needs, read_conditions
+from kdv_dolfinx.problem.equation import Equation
+
+_STENCIL = 17  # Chebyshev points on an end's cell, from which an exact solution is differentiated
+_SAMPLED_TIMES = 4097
+
+
+class Ends:
+    """The conditions at both ends of the computed line.
+
+    Attributes:
+        places: The conditions without their values.
+        times: Evenly spaced times of the run.
+        records: The given conditions' values at those times, by the condition's index.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        equation: Equation,
+        initial: Piecewise,
+        exact: Callable[[np.ndarray, float], np.ndarray] | None,
+    ) -> None:
+        """`initial` is the initial data on the whole computed line."""
+        self._case, self._equation, self._exact = case, equation, exact
+        levels = initial.ends()[:, [0, -1], [0, 1]].T
+        needed = [
+            needs(equation, case.time, end, x, level)
+            for end, x, level in zip(case.ends, initial.nodes[[0, -1]], levels, strict=True)
+        ]
+        self.conditions = read_conditions(equation, case.time, case.ends, needed)
+        self.places = tuple(Place(c.side, c.field, c.derivative, c.order) for c in self.conditions)
+        self._from_exact = [
+            i for i, c in enumerate(self.conditions) if case.ends[c.side].kind == "exact"
+        ]
+        self.times = np.linspace(case.time.start, case.time.end, _SAMPLED_TIMES)
+        self.records = {i: c.value(t=self.times) for i, c in enumerate(self.conditions) if c.value}
+        for i, values in self.records.items():
+            if not (finite := np.isfinite(values)).all():
+                value = self.conditions[i].value
+                raise InputError(
+                    f"{value and value.where} is not finite at t = "
+                    f"{self.times[finite.argmin()]:.6g}. Correct it."
+                )
+
+    @property
+    def residual(self) -> ufl.Form:
+        equation = self._equation
+        return with_ends(
+            equation.residual, equation.weak, tuple(equation.test_weights), self.places
+        )
+
+    def values(self, times: np.ndarray, mesh: Mesh) -> np.ndarray:
+        """Return the conditions' values, by time t and condition."""
+        values = np.zeros((len(times), len(self.conditions)))
+        for i, condition in enumerate(self.conditions):
+            if condition.value:
+                values[:, i] = condition.value(t=times)
+        if self._from_exact:
+            assert self._exact
+            inward = mesh.widths[[0, -1]] * [1, -1]
+            x = (mesh.nodes[[0, -1], None] + inward[:, None] * _stencil()[0]).ravel()
+            samples = np.array([self._exact(x, time) for time in times.tolist()])
+            samples = samples.reshape(len(times), -1, 2, _STENCIL)
+            for i in self._from_exact:
+                side, field, j, _ = self.places[i]
+                values[:, i] = samples[:, field, side] @ _stencil()[1][j] / inward[side] ** j
+        return values
+
+
+@functools.cache
+def _stencil() -> tuple[np.ndarray, np.ndarray]:
+    """Return points of [0, 1], and the weights on them of each derivative at 0."""
+    z = chebyshev.chebpts2(_STENCIL)
+    series = np.linalg.inv(chebyshev.chebvander(z, _STENCIL - 1))
+    weights = [chebyshev.chebval(-1, chebyshev.chebder(series, j, 2)) for j in range(1, _STENCIL)]
+    return (z + 1) / 2, np.array([np.eye(_STENCIL)[0], *weights])

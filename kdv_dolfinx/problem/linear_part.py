@@ -1,0 +1,88 @@
+"""The linearised PDE: its order, its wave speeds and the sign of its dispersion, point by point."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.problem.calculus import ZERO, partial, substituted, vanishes
+from kdv_dolfinx.problem.equation import Equation
+from kdv_dolfinx.problem.markers import Expr, orders
+from kdv_dolfinx.problem.weak_form import WeakForm
+
+
+@dataclass(frozen=True)
+class Symbols:
+    """The evolving fields' PDEs in UFL, with auxiliary fields eliminated.
+
+    Attributes:
+        of_u: By equation, field and k, the coefficient of that field's k-th derivative in x.
+        of_u_t: Likewise for the derivatives of its rate.
+    """
+
+    equations: list[Expr]
+    of_u: list[list[list[Expr]]]
+    of_u_t: list[list[list[Expr]]]
+
+
+@functools.lru_cache(maxsize=64)
+def symbols(weak: WeakForm) -> Symbols:
+    count = len(weak.file.fields)
+    if weak.auxiliary_values is None:
+        raise InputError(
+            f"{weak.file.path}: define auxiliary_values(u, p), from which the equation's order "
+            "and the direction of its waves follow."
+        )
+    auxiliary = dict(zip(weak.u[count:], weak.auxiliary_values, strict=True))
+    equations = [substituted(pde, auxiliary) for pde in weak.strong[:count]]
+    highest = max(orders(*equations).values())
+
+    def table(markers: tuple[Expr, ...]) -> list[list[list[Expr]]]:
+        return [
+            [[_plain(partial(pde, marker, k)) for k in range(highest + 1)] for marker in markers]
+            for pde in equations
+        ]
+
+    return Symbols(equations, table(weak.u[:count]), table(weak.u_t[:count]))
+
+
+def _plain(expression: Expr) -> Expr:
+    return ZERO if vanishes(expression) else expression
+
+
+@dataclass(frozen=True)
+class LinearPart:
+    """The coefficients of `Symbols` in numbers, by equation, field, derivative and then point."""
+
+    of_u: np.ndarray
+    of_u_t: np.ndarray
+
+    @classmethod
+    def at(
+        cls, equation: Equation, x: ArrayLike, t: ArrayLike, level: ArrayLike = ()
+    ) -> "LinearPart":
+        """Linearise about fields that are constant in x, with these values, or else 0."""
+        found = symbols(equation.weak)
+        tables = np.array([found.of_u, found.of_u_t], object)
+        jets = dict(zip(equation.weak.u, np.asarray(level), strict=False))
+        values = equation.evaluate(tables.ravel().tolist(), x, t, jets)
+        return cls(*values.reshape(*tables.shape, *values.shape[1:]))
+
+    def own(self, field: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return a field's coefficients in its own equation, by derivative and then point."""
+        return self.of_u[field, field], self.of_u_t[field, field]
+
+    def relative(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the largest magnitudes over the coefficient of u_t, by derivative and point."""
+        with np.errstate(all="ignore"):
+            mass = np.abs(self.of_u_t[:, :, :1]).max(axis=1)
+            of_u, of_u_t = (np.abs(part).sum(axis=1) / mass for part in (self.of_u, self.of_u_t))
+        return of_u.max(axis=0), of_u_t.max(axis=0)
+
+
+def highest_order(coefficients: np.ndarray) -> int:
+    """Return the highest derivative whose coefficient is anywhere not zero; -1 for none."""
+    present = np.flatnonzero(coefficients.reshape(len(coefficients), -1).any(axis=1))
+    return int(present[-1]) if len(present) else -1
