@@ -1,6 +1,7 @@
 """The Python interface, on a soliton whose answer is known."""
 
 import re
+import traceback
 from pathlib import Path
 
 import dolfinx
@@ -9,6 +10,7 @@ import pytest
 import ufl
 
 import kdv_dolfinx as kdv
+from kdv_dolfinx.case.builtin import builtin_forms
 
 pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning")
 
@@ -158,6 +160,59 @@ def test_a_warning_points_at_the_caller():
 def test_bad_keywords(keywords, message):
     with pytest.raises(kdv.InputError, match=message):
         kdv.solve(**GRID | {"initial": soliton} | keywords)
+
+
+def test_scipys_names_for_times():
+    grid = {key: GRID[key] for key in ("interval", "cells", "step")}
+    found = kdv.solve(exact=soliton, t_span=(1, 0.5), t_eval=np.array([0.9, 0.7]), **grid)
+    assert found.times == pytest.approx([1, 0.9, 0.7, 0.5])
+    assert found(X, 0.8) == pytest.approx(soliton(X, 0.8), abs=2e-3)
+    with pytest.raises(kdv.InputError, match="end is given twice"):
+        kdv.solve(exact=soliton, t_span=(0, 1), **GRID)
+
+
+@pytest.mark.parametrize("endpoint", [True, False])
+@pytest.mark.parametrize("function", [soliton, lambda x: np.sin(np.pi * x / 20) / 9])
+def test_samples_imply_their_interval(function, endpoint, tmp_path):
+    x = np.linspace(-20, 20, 200, endpoint=endpoint)
+    np.savetxt(tmp_path / "a.txt", np.column_stack([x, function(x)]))
+    for initial in (x, function(x)), tmp_path / "a.txt":
+        found = kdv.solve(initial=initial, cells=64, step=0.05, end=0.05, frames=2)
+        assert found.summary["case"]["domain"]["interval"] == pytest.approx([-20, 20])
+
+
+def test_a_forms_own_parameter_keeps_a_name_that_is_now_a_key(tmp_path):
+    form = tmp_path / "mine.py"
+    text = builtin_forms()["kdv"].read_text().replace("advection", "start")
+    form.write_text(text)
+    found = kdv.solve(initial=soliton, form=form, start=2, **GRID)
+    assert found.times[0] == 0 and found(X) == pytest.approx(soliton(X, 1.5), abs=3e-3)
+    sweep = kdv.study(initial=soliton, form=form, sweep={"start": [2]}, **GRID)
+    assert sweep.solutions[0](X) == pytest.approx(found(X))
+
+
+def test_a_traceback_ends_at_the_call_and_keeps_the_users_own_error():
+    with pytest.raises(kdv.InputError) as caught:
+        kdv.solve(**GRID, initial=lambda x: 1 / 0)
+    assert len(traceback.extract_tb(caught.tb)) == 2
+    assert isinstance(caught.value.__cause__, ZeroDivisionError)
+
+
+def test_results_open_without_dolfinx_or_mpi(solution, python, tmp_path):
+    solution.save(tmp_path / "out")
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["dolfinx", "mpi4py", "petsc4py", "ufl", "basix", "ffcx"]))
+import kdv_dolfinx as kdv
+from kdv_dolfinx.case.builtin import builtin_forms
+from kdv_dolfinx.cli import main
+assert main(["list"]) == main(["plot", "out", "--format", "svg", "--paraview"]) == 0
+print(kdv.load("out")(0.21, t=0.21))
+"""
+    result = python("-c", script)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert float(result.stdout.split()[-1]) == pytest.approx(3, abs=2e-3)
+    assert (tmp_path / "out" / "gauges.svg").exists()
 
 
 def test_the_manual_runs(tmp_path, monkeypatch):

@@ -12,6 +12,7 @@ from kdv_dolfinx.plots.style import FEW_POINTS
 _FARTHEST = 1 / 20  # of the interval, from one frame to the next
 _WINDOW = 1 / 40  # of the interval, on each side of a point
 _SHIFTS = 12  # tried in each direction
+_FAINT = 1e-3  # a sum of squares, in the field's range, that the eye does not see
 _BETTER = 0.5  # a shift must cut the mismatch to this share, or the plain blend is kept
 
 
@@ -42,14 +43,21 @@ def _shifts(image: np.ndarray, periodic: bool) -> np.ndarray:
     columns = image.shape[1]
     reach, window = int(_FARTHEST * columns / 2), max(int(_WINDOW * columns), 1)
     margin = reach + window
-    scaled = ((image - image.mean()) / (np.ptp(image) or 1)).astype(np.float32)
+    scaled = ((image - np.median(image)) / (np.ptp(image) or 1)).astype(np.float32)
     padded = np.pad(scaled, ((0, 0), (margin, margin)), "wrap" if periodic else "edge")
     width = columns + 2 * window
 
+    def windowed(values: np.ndarray) -> np.ndarray:
+        sums = np.square(values[:, :width]).cumsum(axis=1, dtype=float)
+        return sums[:, 2 * window :] - sums[:, : -2 * window] + _FAINT
+
     def mismatch(half: int) -> np.ndarray:
-        before, after = padded[:-1, reach - half :], padded[1:, reach + half :]
-        sums = np.square(after[:, :width] - before[:, :width]).cumsum(axis=1, dtype=float)
-        return sums[:, 2 * window :] - sums[:, : -2 * window]
+        """It is relative, since any shift matches still water with still water."""
+        before, after = (
+            padded[:-1, reach - half :][:, :width],
+            padded[1:, reach + half :][:, :width],
+        )
+        return windowed(after - before) / windowed(after + before)
 
     least, best = _BETTER * mismatch(0), np.zeros((len(image) - 1, columns))
     halves = np.unique(np.geomspace(1, reach or 1, _SHIFTS).round().astype(int))[:reach]

@@ -78,7 +78,8 @@ class SolitarySearch:
             if found := self._guessed(self._at(share)):
                 break
         else:
-            raise self._none("no wave of either sign balances its nonlinearity and its dispersion")
+            which = "that" if self._sign else "either"
+            raise self._none(f"no wave of {which} sign balances nonlinearity and dispersion")
         longest, step = _PERIODS * (period or np.inf), share / 2
         while share < 1:
             problem, wave = found
