@@ -12,7 +12,7 @@ from kdv_dolfinx.fem.compilation import compile_form
 from kdv_dolfinx.fem.elements import Basis
 from kdv_dolfinx.fem.samples import with_samples
 from kdv_dolfinx.problem.calculus import variation
-from kdv_dolfinx.problem.hoisting import hoisted
+from kdv_dolfinx.problem.hoisting import collected, hoisted
 from kdv_dolfinx.problem.markers import (
     DOMAIN,
     TableValue,
@@ -27,8 +27,7 @@ from kdv_dolfinx.problem.scalars import scalar_form, with_integrands
 from kdv_dolfinx.problem.weak_form import WeakForm
 from kdv_dolfinx.runtime.clock import off_the_clock
 
-# The polynomial degree that quadrature allows for a coefficient in x, which the mesh resolves.
-_EXTRA_DEGREE = 2
+_EXTRA_DEGREE = 3  # of quadrature with a coefficient in x, beyond that of the mass matrix
 
 
 class Forms:
@@ -85,10 +84,14 @@ class Forms:
         """Give all integrals one rule unless they state theirs, and sample coefficients at it."""
         # Newton needs no exact Jacobian, and UFL overrates what is not a polynomial.
         degree = min(self._degree_of(form), (2 if is_jacobian else 4) * (self._degree + 1))
-        if depends_on_x(*integrands(form)) and orders(*integrands(form)).keys() & self._weak.v:
+        has_test = not orders(*integrands(form)).keys().isdisjoint(self._weak.v)
+        form = with_integrands(form, [collected(f) for f in integrands(form)])
+        if has_test and depends_on_x(*integrands(form)) and not _has_moving_table(form):
             frozen = [hoisted(f, lambda _: number_vector(2)[1]) for f in integrands(form)]
-            if not any(map(depends_on_time, _tables(form))):
-                degree = min(degree, self._degree_of(with_integrands(form, frozen)) + _EXTRA_DEGREE)
+            plain = self._degree_of(with_integrands(form, frozen))
+            # The mesh resolves the coefficients, so about the rule of constant ones keeps the order.
+            if degree > plain + 1:
+                degree = min(degree, max(plain - 1, 2 * self._degree + _EXTRA_DEGREE))
         groups: dict[int | None, list[ufl.Integral]] = {}
         for integral in form.integrals():
             metadata = {"quadrature_degree": degree | 1} | integral.metadata()
@@ -116,5 +119,6 @@ def forms_of(residual: ufl.Form, weak: WeakForm, basis: Basis) -> Forms:
         return Forms(residual, weak, basis)
 
 
-def _tables(form: ufl.Form) -> list[TableValue]:
-    return [leaf for leaf in leaves(*integrands(form)) if isinstance(leaf, TableValue)]
+def _has_moving_table(form: ufl.Form) -> bool:
+    tables = [leaf for leaf in leaves(*integrands(form)) if isinstance(leaf, TableValue)]
+    return any(depends_on_time(table) and depends_on_x(table) for table in tables)

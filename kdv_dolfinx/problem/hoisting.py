@@ -1,11 +1,15 @@
 """Take out of an integrand what NumPy should evaluate: functions of x alone, and tables."""
 
 import enum
+import itertools
+import math
+import operator
 from collections.abc import Callable
 
 from ufl import classes
+from ufl.sorting import sorted_expr
 
-from kdv_dolfinx.problem.calculus import rebuilt
+from kdv_dolfinx.problem.calculus import ONE, ZERO, rebuilt, vanishes
 from kdv_dolfinx.problem.markers import (
     Expr,
     TableValue,
@@ -15,6 +19,11 @@ from kdv_dolfinx.problem.markers import (
     number_index,
     operands,
 )
+from kdv_dolfinx.problem.symbolic_functions import balanced
+
+type _Terms = dict[tuple[Expr, ...], Expr]  # the factor in x alone, by the other factors
+
+_MOST_TERMS = 24  # into which a product is multiplied out
 
 
 class _Needs(enum.Flag):
@@ -36,11 +45,7 @@ def _of_leaf(leaf: Expr) -> _Needs:
     return _Needs.PLACE if leaf == X else _Needs.STATE
 
 
-def hoisted(integrand: Expr, stand_in: Callable[[Expr], Expr], on_facets: bool = False) -> Expr:
-    """Return a scalar integrand with a stand-in for each table and each largest part in x alone.
-
-    With `on_facets`, a stand-in that the integrand takes from no side of a node is taken from "+".
-    """
+def _needs(integrand: Expr) -> dict[Expr, _Needs]:
     needs: dict[Expr, _Needs] = {}
     for node in nodes([integrand]):
         needs[node] = _Needs.NOTHING if operands(node) else _of_leaf(node)
@@ -48,6 +53,52 @@ def hoisted(integrand: Expr, stand_in: Callable[[Expr], Expr], on_facets: bool =
             needs[node] |= needs[part]
         if isinstance(node, classes.Restricted):
             needs[node] |= _Needs.STATE
+    return needs
+
+
+def collected(integrand: Expr) -> Expr:
+    """Return a scalar integrand as a sum of terms that have one factor in x alone each.
+
+    The product rule scatters a coefficient's derivatives over many terms. Gathered again, they
+    need fewer samples, and some cancel.
+    """
+    needs = _needs(integrand)
+    if _Needs.PLACE not in needs[integrand]:
+        return integrand
+    sums: dict[Expr, _Terms] = {}
+    for node in nodes([integrand]):
+        if needs[node] in _Needs.PLACE:
+            sums[node] = {(): node}
+        elif _Needs.PLACE in needs[node]:
+            sums[node] = _combined(node, [sums[part] for part in operands(node)])
+        else:
+            sums[node] = {(node,): ONE}
+    terms = [math.prod(rest) * f for rest, f in sums[integrand].items() if not vanishes(f)]
+    return balanced(operator.add, terms) if terms else ZERO
+
+
+def _combined(node: Expr, parts: list[_Terms]) -> _Terms:
+    if isinstance(node, classes.Sum):
+        terms = [*parts[0].items(), *parts[1].items()]
+    elif isinstance(node, classes.Product):
+        pairs = itertools.product(parts[0].items(), parts[1].items())
+        terms = [(tuple(sorted_expr(a + b)), f * g) for (a, f), (b, g) in pairs]
+    elif isinstance(node, classes.Division) and list(parts[1]) == [()]:
+        terms = [(rest, f / parts[1][()]) for rest, f in parts[0].items()]
+    else:
+        return {(node,): ONE}
+    result: _Terms = {}
+    for rest, factor in terms:
+        result[rest] = result.get(rest, ZERO) + factor
+    return result if len(result) <= _MOST_TERMS else {(node,): ONE}
+
+
+def hoisted(integrand: Expr, stand_in: Callable[[Expr], Expr], on_facets: bool = False) -> Expr:
+    """Return a scalar integrand with a stand-in for each table and each largest part in x alone.
+
+    With `on_facets`, a stand-in that the integrand takes from no side of a node is taken from "+".
+    """
+    needs = _needs(integrand)
     done: dict[tuple[Expr, bool], Expr] = {}
 
     def visit(node: Expr, lacks_side: bool) -> Expr:
