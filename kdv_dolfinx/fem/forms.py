@@ -10,7 +10,7 @@ from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.fem.compilation import compile_form
 from kdv_dolfinx.fem.elements import Basis
-from kdv_dolfinx.fem.samples import with_samples
+from kdv_dolfinx.fem.samples import reading_samples_directly, with_samples
 from kdv_dolfinx.problem.calculus import variation
 from kdv_dolfinx.problem.hoisting import collected, hoisted
 from kdv_dolfinx.problem.markers import (
@@ -89,7 +89,7 @@ class Forms:
         if has_test and depends_on_x(*integrands(form)) and not _has_moving_table(form):
             frozen = [hoisted(f, lambda _: number_vector(2)[1]) for f in integrands(form)]
             plain = self._degree_of(with_integrands(form, frozen))
-            # The mesh resolves the coefficients, so about the rule of constant ones keeps the order.
+            # The mesh resolves the coefficients, so the rule of constant ones keeps the order.
             if degree > plain + 1:
                 degree = min(degree, max(plain - 1, 2 * self._degree + _EXTRA_DEGREE))
         groups: dict[int | None, list[ufl.Integral]] = {}
@@ -101,7 +101,8 @@ class Forms:
 
     def _compile(self, name: str, form: ufl.Form) -> Any:
         try:
-            return compile_form(form)
+            with reading_samples_directly():
+                return compile_form(form)
         except InputError as error:
             # A ValueError is UFL's verdict on the form; the C compiler's failures are not.
             if not isinstance(cause := error.__cause__, ValueError):

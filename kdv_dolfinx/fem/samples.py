@@ -3,14 +3,20 @@
 A function of x alone is sampled once for each mesh, and a table that moves once for each time.
 """
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
 
 import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
+from ffcx.codegeneration import lnodes
+from ffcx.codegeneration.definitions import FFCXBackendDefinitions
 
+from kdv_dolfinx.fem.space import _cpp_element
 from kdv_dolfinx.problem.hoisting import hoisted
 from kdv_dolfinx.problem.markers import DOMAIN, Expr, depends_on_time
 
@@ -56,6 +62,31 @@ def with_samples(integrals: Sequence[ufl.Integral], degree: int | None) -> list[
     ]
 
 
+@contextlib.contextmanager
+def reading_samples_directly() -> Iterator[None]:
+    """Within the block, FFCx's kernels read a sample at its point's index.
+
+    Left alone they sum over a row of an identity matrix, which gives the same number and doubles
+    the cost of a kernel of high degree.
+    """
+    general = FFCXBackendDefinitions.coefficient
+
+    def coefficient(self: Any, terminal: Any, table: Any, rule: Any, symbol: Any) -> Any:
+        if not (isinstance(terminal.terminal, Samples) and table.ttype == "quadrature"):
+            return general(self, terminal, table, rule, symbol)
+        place = self.symbols.quadrature_loop_index * table.block_size + table.offset
+        value = self.symbols.coefficient_dof_access(terminal.terminal, place)
+        one = self.symbols.element_tables[table.name][0][0][0][0]  # else it is reported as unused
+        declaration = lnodes.VariableDecl(symbol, one * value)
+        return lnodes.Section("Sample", [], [declaration], [value.array], [symbol], [])
+
+    FFCXBackendDefinitions.coefficient = coefficient  # type: ignore[method-assign, assignment]
+    try:
+        yield
+    finally:
+        FFCXBackendDefinitions.coefficient = general  # type: ignore[method-assign]
+
+
 class _Buffer(NamedTuple):
     """The two parts of a kernel's coefficients, and the indices from which each is taken."""
 
@@ -80,12 +111,10 @@ class SampledValues:
         size = 0
         for samples in (c for c in form.coefficients() if isinstance(c, Samples)):
             x = _points(samples, mesh)
-            space = dolfinx.fem.functionspace(mesh, samples.ufl_element())
-            function = self.functions[samples] = dolfinx.fem.Function(space)
             count = len(samples.expressions)
-            places = size + np.arange(count * x.size).reshape(count, *x.shape)
-            function.x.array.reshape(-1, count)[space.dofmap.list] = -1 - np.moveaxis(places, 0, 2)
-            size += places.size
+            function = dolfinx.fem.Function(_cellwise_space(mesh, samples.ufl_element(), x.shape))
+            function.x.array[:] = -1 - size - np.arange(count * x.size).reshape(count, -1).T.ravel()
+            self.functions[samples], size = function, size + count * x.size
             fixed = None if samples.moves else evaluate(samples.expressions, x, 0.0)
             self._parts.append((samples, x, fixed))
         self._moves = any(samples.moves for samples in self.functions)
@@ -117,6 +146,24 @@ class SampledValues:
             for samples, x, fixed in self._parts
         ]
         return np.concatenate(parts, axis=None)
+
+
+def _cellwise_space(
+    mesh: dolfinx.mesh.Mesh, element: ufl.AbstractFiniteElement, shape: tuple[int, ...]
+) -> dolfinx.fem.FunctionSpace:
+    """Return a space whose points are numbered cell by cell. DOLFINx's own takes far longer."""
+    cpp, size = dolfinx.cpp, element.block_size
+    inside = [[[], []], [list(range(shape[1]))]]
+    points = np.arange(shape[0] * shape[1], dtype=np.int32).reshape(shape)
+    dofmap = cpp.fem.DofMap(
+        cpp.fem.ElementDofLayout(size, inside, inside, [], []),
+        dolfinx.common.IndexMap(MPI.COMM_SELF, points.size),
+        size,
+        cpp.graph.AdjacencyList_int32(points),
+        size,
+    )
+    space = cpp.fem.FunctionSpace_float64(mesh._cpp_object, _cpp_element(element), dofmap)
+    return dolfinx.fem.FunctionSpace(mesh, element, space)
 
 
 def _points(samples: Samples, mesh: dolfinx.mesh.Mesh) -> np.ndarray:

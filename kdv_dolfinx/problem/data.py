@@ -12,6 +12,7 @@ from kdv_dolfinx.case.source import Family, Formulas, SampleArrays, SampleFile, 
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.python_functions import PointFunction, field_values, with_time
+from kdv_dolfinx.problem.solitary import solitary_family
 from kdv_dolfinx.readers.grids import implied_points
 from kdv_dolfinx.readers.tables import clean_samples, read_samples
 
@@ -65,14 +66,15 @@ def as_function(source: Source, equation: Equation, where: str) -> Fields:
     else:
         assert callable(source)
         function, what = with_time(source), f"{where} function"
-    return PointFunction(function, count, what, equation.interval)
+    return PointFunction(function, count, what, equation.case.domain.interval)
 
 
 def _family(family: Family, equation: Equation) -> Callable[[np.ndarray, float], Any]:
     form = equation.form
-    if family.name not in form.solutions:
-        raise unknown_name(f"family of {form.path.stem}:", family.name, form.solutions)
-    function = form.solutions[family.name]
+    families = {"solitary": solitary_family(equation.case), **form.solutions}
+    if family.name not in families:
+        raise unknown_name(f"family of {form.path.stem}:", family.name, families)
+    function = families[family.name]
     accepted = dict(list(inspect.signature(function).parameters.items())[3:])
     for name in family.arguments:
         if name not in accepted:

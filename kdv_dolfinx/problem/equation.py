@@ -54,7 +54,7 @@ class Equation:
     def __init__(self, case: Case) -> None:
         self.form = form_file(case.form)
         self.fields = list(self.form.fields)
-        self._case, self.interval = case, case.domain.interval
+        self.case = case
         given = read_coefficients(self.form, case.parameters)
         self.coefficients = {n: c for n, c in given.items() if self.form.variables.get(n) != "z"}
         self.profiles = {n: c for n, c in given.items() if n not in self.coefficients}
@@ -98,7 +98,7 @@ class Equation:
     @functools.cached_property
     def _signs(self) -> tuple[int, ...]:
         """For each field that is tested with v / dispersion, the sign of that; 0 for the others."""
-        signs, case = [0] * len(self.weak.u), self._case
+        signs, case = [0] * len(self.weak.u), self.case
         if not case.domain.weight and (dispersions := self.weak.varying_dispersions):
             x = np.linspace(*case.domain.interval, _SAMPLES)
             times = np.linspace(
@@ -215,7 +215,7 @@ class Equation:
                 return number(float(expression()))
             return to_ufl(expression, variables, number, lookup)
 
-        domain = self._case.domain
+        domain = self.case.domain
         definitions = (
             {name: translate(value) for name, value in self.coefficients.items()}
             | variables
@@ -228,14 +228,14 @@ class Equation:
 
     def _values(self) -> dict[str, float | None]:
         """Return the number of each symbol of p, or None if it varies."""
-        domain = self._case.domain
+        domain = self.case.domain
         values = {n: None if c.names else float(c()) for n, c in self.coefficients.items()}
         weight = None if domain.weight else 1.0
         return values | {"x": None, "t": None, "weight": weight, "period": np.ptp(domain.interval)}
 
     def numeric_parameters(self) -> Parameters:
         """Return the `p` that the form's `solutions` take: plain numbers."""
-        left, right = self._case.domain.interval
+        left, right = self.case.domain.interval
         values: dict[str, Any] = {
             name: InputError(f"it needs a constant equation.{name}. Give an expression instead.")
             if value.names

@@ -44,6 +44,12 @@ class Evaluator:
         self.inputs: list[Expr] = []
         self._add(expressions)
         self._results = [self._places[expression] for expression in expressions]
+        last_use = {
+            place: step for step, (*_, places) in enumerate(self._steps) for place in places
+        }
+        self._spent: list[list[int]] = [[] for _ in self._steps]  # freed, since arrays may be large
+        for place in last_use.keys() - self._results:
+            self._spent[last_use[place]].append(place)
 
     def _add(self, expressions: Sequence[Expr]) -> None:
         for node in nodes(expressions):
@@ -70,7 +76,7 @@ class Evaluator:
         """Return a row for each expression, with the broadcast shape of all that is given."""
         values: list[Any] = []
         with np.errstate(all="ignore"):
-            for node, operation, places in self._steps:
+            for (node, operation, places), spent in zip(self._steps, self._spent, strict=True):
                 if operation:
                     value = operation(*[values[place] for place in places])
                 elif places:
@@ -82,6 +88,8 @@ class Evaluator:
                 else:
                     value = x if node == X else inputs.get(node, 0.0)
                 values.append(value)
+                for place in spent:
+                    values[place] = None
         shape = np.broadcast_shapes(*map(np.shape, (x, t, *inputs.values())))
         result = np.empty((len(self._results), *shape))
         for row, place in enumerate(self._results):
