@@ -1,8 +1,9 @@
 """Complete a weak form, written for a period, for an interval with ends.
 
 The terms that its integrations by parts left out are put back, which makes it consistent. A
-condition on a derivative that the elements share between cells is then *essential*: the
-discretisation fixes that unknown. Any other is *natural*, and enters here.
+condition on the lower derivative of a product in the energy estimate, such as u for u u_xx, is then
+*essential*: the discretisation fixes that unknown. Any other is *natural*, and enters here. That
+includes KdV's u_x: fixing it would not be adjoint consistent, and would cost an order.
 """
 
 import functools
@@ -28,7 +29,8 @@ class Place(NamedTuple):
 
 
 def is_essential(weak: WeakForm, place: Place) -> bool:
-    return place.derivative < DERIVATIVES[weak.file.continuities[place.field]]
+    is_lower = 2 * place.derivative + 1 < place.order or not place.order
+    return is_lower and place.derivative < DERIVATIVES[weak.file.continuities[place.field]]
 
 
 def takes_fluxes(weak: WeakForm) -> bool:
