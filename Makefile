@@ -5,12 +5,13 @@ WORKERS ?= 2
 export VENV := .venv
 # With the venv first on PATH, mpirun is the one that matches DOLFINx, in subprocesses too.
 IN_VENV = PATH="$(CURDIR)/$(VENV)/bin:$$PATH"
+OPEN_MPI := VENV=.venv-openmpi MPI_PACKAGE=openmpi=5.0
 
 # Open MPI 4 and 5 refuse more ranks than cores unless told otherwise.
 export OMPI_MCA_rmaps_base_oversubscribe ?= 1
 export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 
-.PHONY: run install test lint bench peers check-packages docker-test
+.PHONY: run install test lint bench peers check-packages docker-test openmpi openmpi-test slurm-test
 
 run: install
 	@$(IN_VENV) mpirun -n $(RANKS) python -m kdv_dolfinx
@@ -36,6 +37,15 @@ check-packages:
 
 docker-test:
 	@bash docker/test.sh
+
+openmpi:
+	@$(MAKE) --no-print-directory install $(OPEN_MPI)
+
+openmpi-test:
+	@$(MAKE) --no-print-directory test $(OPEN_MPI) TESTS="-m processes $(TESTS)"
+
+slurm-test: install openmpi
+	@bash scripts/test-slurm.sh $(VENV) .venv-openmpi
 
 $(VENV)/.installed: pyproject.toml docker/environment.yml scripts/install.sh
 	@bash scripts/install.sh

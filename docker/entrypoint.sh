@@ -13,6 +13,9 @@ if [[ ! -w ${HOME:-} ]]; then # Matplotlib keeps a cache there
     export HOME
 fi
 
+# An empty entry, as in upstream's image, means the working folder, whose files would hide modules.
+PYTHONPATH=$(sed -E 's/:+/:/g; s/^:|:$//g' <<<"${PYTHONPATH:-}")
+
 # The image's cache holds code for x86-64-v3. Any other processor compiles its own.
 has_x86_64_v3() {
     local flag

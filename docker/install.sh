@@ -3,16 +3,22 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-if ! python3 -c 'from mpi4py import MPI; import dolfinx' 2>/dev/null; then
+if ! python3 -m pip --version &>/dev/null; then
     apt-get update
     DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends \
-        ca-certificates gcc libc6-dev python3-dev python3-venv
+        ca-certificates python3-pip
     rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb
 fi
-# This borrows the base's DOLFINx if there is one, and else adds the extra [binary].
-EXTRAS=xarray PIP_NO_CACHE_DIR=1 bash scripts/install.sh
+# Behind a proxy that signs its own certificates, mount them here for the build.
+if [[ -f /run/build-certificates.crt ]]; then
+    export {SSL_CERT_FILE,PIP_CERT}=/run/build-certificates.crt
+fi
+# This uses the base's DOLFINx if there is one, and else creates docker/environment.yml's.
+downloads=$(mktemp -d)
+EXTRAS='' PIP_NO_CACHE_DIR=1 RATTLER_CACHE_DIR=$downloads bash scripts/install.sh
+rm -rf "$downloads"
 
 # Through the entry point, so that the code is for the processors that it will ask for.
 bash docker/entrypoint.sh python docker/prebuild.py
-python -m compileall -q kdv_dolfinx
+python -m compileall -q kdv_dolfinx forms
 chmod -R a+rX .

@@ -25,11 +25,9 @@ if [[ -z ${BASE:-} ]]; then
     buildah commit --quiet --rm "$base" "${BASE:=localhost/debian-base}" >/dev/null
 fi
 
-# Where pip needs the host's certificates, lend them to the build only.
 certificates=()
-if [[ -n ${PIP_CERT:-} ]]; then
-    printf '[global]\ncert = /run/pip/ca.crt\n' >"$work/pip.conf"
-    certificates=(-v "$work/pip.conf:/etc/pip.conf:ro" -v "$PIP_CERT:/run/pip/ca.crt:ro")
+if [[ -n ${SSL_CERT_FILE:-} ]]; then
+    certificates=(-v "$SSL_CERT_FILE:/run/build-certificates.crt:ro")
 fi
 buildah build "${certificates[@]}" --build-arg BASE="$BASE" -f docker/Dockerfile -t kdv-dolfinx .
 
@@ -75,6 +73,10 @@ contain --env KDV_DOLFINX_ARCH= --env RANKS=2 -- doctor
 
 echo "A home that cannot be read" >&2
 contain -- bash -c 'HOME=/root kdv-dolfinx doctor' >/dev/null
+
+echo "A file named like a module, with an empty entry in PYTHONPATH" >&2
+echo "raise SystemExit('The working folder hid a module.')" >"$folder/numpy.py"
+contain --env PYTHONPATH=/usr/local/lib: --env RANKS=1 -- doctor >/dev/null
 
 foreign=$(find "$folder/results" ! -uid 1234 -o ! -gid 4321)
 [[ -z $foreign ]] || die "These do not belong to the folder's owner: $foreign"

@@ -34,6 +34,14 @@ def pytest_configure(config):
         start()
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the tests that `make openmpi-test` repeats."""
+    for item in items:
+        if "python" in item.fixturenames or vars(item.module).keys() & {"held", "started"}:
+            item.add_marker("processes")
+
+
 def launch_line(ranks):
     """The words that start Python on that many ranks."""
     if ranks == 1:

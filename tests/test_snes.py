@@ -95,3 +95,23 @@ assert spare[1] == spare[-1], spare
 def test_split_solves_do_not_use_up_communicators(python):
     result = python("-c", MANY_SOLVES, ranks=2)
     assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "method"), [("ksp_rtol", 1e-9, "gmres"), ("pc_factor_levels", 1, "ilu")]
+)
+def test_a_valid_option_is_not_blamed_on_spelling(name, value, method):
+    with pytest.warns(kdv_dolfinx.KdVWarning, match=f"-{name}: it is valid.*_type {method}"):
+        solution = kdv_dolfinx.solve("one-soliton", **CASE, petsc={name: value})
+    assert "spelling" not in str(solution.warnings)
+    assert not kdv_dolfinx.solve("one-soliton", **CASE).warnings
+
+
+def test_options_from_a_stray_file_are_reported(tmp_path, command):
+    (tmp_path / ".petscrc").write_text("# -snes_atol 1\n-snes_max_it 40\n-ksp_rtol 1e-3\n")
+    words = ["--no-plot", "--set", "domain.cells=128", "--set", "time.end=0.01", "--output", "out"]
+    result = command("run", "one-soliton", *words)
+    assert f"-snes_max_it 40 -ksp_rtol 1e-3 are in force, from {tmp_path}/.petscrc" in result.stderr
+    assert "spelling" not in result.stdout + result.stderr
+    in_force = kdv_dolfinx.load(tmp_path / "out").summary["petsc_options"]
+    assert in_force == {"snes_max_it": "40", "ksp_rtol": "1e-3"}

@@ -16,7 +16,7 @@ from typing import Any
 
 from kdv_dolfinx import __version__
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.runtime.launcher import check_launcher, is_open_mpi_launcher, watch_launcher
+from kdv_dolfinx.runtime.launcher import check_launcher, speaks_pmix, watch_launcher
 from kdv_dolfinx.runtime.launcher import launcher_rank as launcher_rank
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -107,7 +107,7 @@ def _avoid_unreadable_home() -> None:
 
 
 def _start_mpi() -> None:
-    held_back = is_open_mpi_launcher() and "mpi4py.MPI" not in sys.modules
+    held_back = speaks_pmix() and "mpi4py.MPI" not in sys.modules
     try:
         import mpi4py
 
@@ -120,11 +120,11 @@ def _start_mpi() -> None:
             f"MPI does not load ({cause}). Install mpi4py, and the MPI that DOLFINx was built with."
         ) from None
 
-    library = MPI.get_vendor()[0]
-    check_launcher(library, None)
+    library, build = MPI.get_vendor()[0], MPI.Get_library_version()
+    check_launcher(library, build, None)
     if held_back and not MPI.Is_initialized():
         MPI.Init_thread()
-    check_launcher(library, MPI.COMM_WORLD.size)
+    check_launcher(library, build, MPI.COMM_WORLD.size)
     watch_launcher()
 
 

@@ -35,15 +35,24 @@ def _srun_tasks() -> int:
     return int(os.environ.get("SLURM_STEP_NUM_TASKS", 1))
 
 
-def check_launcher(library: str, ranks: int | None) -> None:
+def speaks_pmix() -> bool:
+    """Return whether the launcher uses PMIx, at which an MPI without it aborts while starting."""
+    return is_open_mpi_launcher() or ("PMIX_RANK" in os.environ and "PMI_RANK" not in os.environ)
+
+
+def check_launcher(library: str, build: str, ranks: int | None) -> None:
     """Refuse a launcher that `library` cannot talk to. `ranks` is None until MPI has started."""
     is_open_mpi = library == "Open MPI"
+    lacks_pmix = "MPICH configure" in build and "pmix" not in build.lower()
     if ranks == 1 and (tasks := _srun_tasks()) > 1:
         raise InputError(
             f"srun started {tasks} unrelated copies, since DOLFINx here uses {library}. Use "
             f"srun --mpi={'pmix' if is_open_mpi else 'pmi2'}, or unset SLURM_STEP_NUM_TASKS if "
             "each copy has work of its own."
         )
+    is_srun = "SLURM_STEP_NUM_TASKS" in os.environ and not is_open_mpi_launcher()
+    if is_srun and speaks_pmix() and lacks_pmix:
+        raise InputError(f"DOLFINx here uses {library} without PMIx. Use srun --mpi=pmi2.")
     if is_open_mpi_launcher() and not is_open_mpi:
         owner = "Open MPI"
     elif ranks == 1 and int(os.environ.get("PMI_SIZE", 1)) > 1:
