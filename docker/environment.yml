@@ -16,7 +16,8 @@ dependencies:
   - cffi=2.1
   - h5py=3.16
   - matplotlib-base=3.11
-  - netcdf4=1.7
+  # The builds for any Python clash with petsc4py's over Cython's shared types.
+  - netcdf4 1.7.* *py312*
   - numpy=2.5
   - openpyxl=3.1
   - scipy=1.18

@@ -48,10 +48,25 @@ def wait_until(condition, process):
         time.sleep(0.005)
 
 
+class OpenMpiJob(subprocess.Popen):
+    """Open MPI's mpirun answers SIGINT and SIGTERM by killing its ranks, so users signal those."""
+
+    def send_signal(self, number):
+        if number not in (signal.SIGINT, signal.SIGTERM):
+            return super().send_signal(number)
+        ranks = subprocess.check_output(["pgrep", "-P", str(self.pid)]).split()
+        for rank in ranks:
+            os.kill(int(rank), number)
+        return None
+
+
 @contextmanager
 def started(folder, *arguments, ranks=1, env=None):
     """Start Python in a process group of its own, which does not outlive the block."""
-    with subprocess.Popen(
+    from mpi4py import MPI
+
+    is_open_mpi = ranks > 1 and MPI.get_vendor()[0] == "Open MPI"
+    with (OpenMpiJob if is_open_mpi else subprocess.Popen)(
         [*launch_line(ranks), *map(str, arguments)],
         cwd=folder,
         env=ENVIRONMENT | {"MPIEXEC_TIMEOUT": str(PATIENCE)} | (env or {}),

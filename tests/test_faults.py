@@ -158,7 +158,7 @@ def test_full_disk_is_not_taken_for_a_missed_tolerance(tmp_path, monkeypatch):
 
 
 def test_bad_input_is_reported_once(command):
-    assert_one_error(command("run", *CASE, "--set", "time.end=-1", ranks=2), 2, "time.end")
+    assert_one_error(command("run", *CASE, "--set", "time.end=0", ranks=2), 2, "time.end")
 
 
 def test_unwritable_folder(tmp_path, command):

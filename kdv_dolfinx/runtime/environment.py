@@ -2,6 +2,7 @@
 
 import atexit
 import ctypes
+import fnmatch
 import functools
 import importlib.util
 import os
@@ -22,6 +23,7 @@ from kdv_dolfinx.runtime.launcher import launcher_rank as launcher_rank
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _user_chose_threads = any(name in os.environ for name in _THREAD_VARIABLES)
 _numpy_came_first = "numpy" in sys.modules
+_kept_modules: list[object] = []
 
 
 def pin_threads() -> None:
@@ -133,10 +135,22 @@ def _start_petsc() -> None:
     import numpy  # noqa: F401 (PETSc would import it while it holds the signal)
 
     handler = signal.getsignal(signal.SIGTERM)
+    _unshare_cython_types()
     from petsc4py import PETSc  # noqa: F401
 
+    _unshare_cython_types()
     with suppress(ValueError, TypeError):  # off the main thread, or a handler not Python's
         signal.signal(signal.SIGTERM, handler)
+
+
+def _unshare_cython_types() -> None:
+    """Let the next Cython module make its own types, instead of taking them from an earlier one.
+
+    Conda-forge's petsc4py and netCDF4 may be built by one Cython for two versions of Python's
+    limited API. Their types then differ in size, and whichever comes second fails to load.
+    """
+    for name in fnmatch.filter(list(sys.modules), "_cython_*limited*"):
+        _kept_modules.append(sys.modules.pop(name))
 
 
 def versions() -> dict[str, str]:
