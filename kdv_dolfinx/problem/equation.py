@@ -243,7 +243,7 @@ class Equation:
             for name, value in self.coefficients.items()
         }
         values |= {name: self._callables[name] for name in self.profiles} | dict(self._functions)
-        period = right - left if self._case.domain.periodic else IntervalLength(right - left)
+        period = right - left if self.case.domain.periodic else IntervalLength(right - left)
         return Parameters(values | self.integers | {"period": period})
 
     def kinks(self, interval: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
