@@ -114,7 +114,7 @@ def test_a_table_in_a_manufactured_solution_is_differentiated_in_x_and_t():
     assert solve(**case, **CASE).error < 1e-6
 
 
-def test_only_a_dispersion_outside_the_derivatives_divides_the_test_function():
+def test_the_weight_makes_the_dispersion_skew_unless_the_form_conserves_mass():
     def third_order(term):
         def residual(u, u_t, v, p):
             return (u_t + term(u, p.b)) * v * dx
@@ -124,6 +124,8 @@ def test_only_a_dispersion_outside_the_derivatives_divides_the_test_function():
     plain = third_order(lambda u, b: -b * u.dx(0, 0, 0))
     assert vanishes(plain.test_weights[0] * plain.p.b - 1)
     assert third_order(lambda u, b: (b * u.dx(0, 0)).dx(0)).test_weights == [ONE]
+    shoaling = third_order(lambda u, b: (b * u.dx(0)).dx(0, 0) + b * u.dx(0))
+    assert shoaling.evaluate(shoaling.test_weights, 0.0, 0.0) == pytest.approx(2 ** (1 / 3))
     assert equation(dispersion="x - 0.5").test_weights == [ONE]
     assert equation(dispersion="2 + sin(x)").derivative_order("dispersion") == 1
     assert equation(dispersion="x - 0.5").derivative_order("dispersion") == 2

@@ -137,7 +137,7 @@ def test_a_derivative_beyond_the_elements_is_refused_by_name(term, continuity, m
 
 
 def test_a_derivative_above_the_degree_is_refused():
-    with pytest.raises(InputError, match=r"u_xx, which vanishes .* degree to 2 or more"):
+    with pytest.raises(InputError, match=r"u_xx, which vanishes .*degree to 2 or more"):
         solve(form=DEMOS / "biharmonic.py", initial="sin(x)", **CASE | {"degree": 1})
 
 

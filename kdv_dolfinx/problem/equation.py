@@ -17,7 +17,6 @@ from kdv_dolfinx.case.source import Formulas
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.kinks import kinks
-from kdv_dolfinx.problem.calculus import ONE
 from kdv_dolfinx.problem.coefficients import as_callable, read_coefficients, read_integers
 from kdv_dolfinx.problem.contract import form_file
 from kdv_dolfinx.problem.evaluator import Differentiable, evaluator
@@ -97,7 +96,7 @@ class Equation:
 
     @functools.cached_property
     def _signs(self) -> tuple[int, ...]:
-        """For each field that is tested with v / dispersion, the sign of that; 0 for the others."""
+        """For each field that is weighted by its dispersion, the sign of that; 0 for the others."""
         signs, case = [0] * len(self.weak.u), self.case
         if not case.domain.weight and (dispersions := self.weak.varying_dispersions):
             x = np.linspace(*case.domain.interval, _SAMPLES)
@@ -120,12 +119,11 @@ class Equation:
     @property
     def test_weights(self) -> list[Expr]:
         """For each field, the factor that `residual` has put on its test function."""
-        found = self.weak.varying_dispersions
-        return [sign / found[field] if sign else ONE for field, sign in enumerate(self._signs)]
+        return self.weak.for_elements(self._signs).test_weights
 
     def check_degree(self, degree: int) -> None:
         """Refuse elements on which a term of the residual would vanish."""
-        _, lowest, limiting = self.weak.for_elements(self._signs)
+        *_, lowest, limiting = self.weak.for_elements(self._signs)
         if degree < lowest:
             raise self.form.error(
                 "residual",

@@ -10,7 +10,7 @@ import ufl
 from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.problem.balance import balanced, dispersions, unbalanced
+from kdv_dolfinx.problem.balance import balancing_power, dispersion, weighted, weights
 from kdv_dolfinx.problem.by_parts import ByParts
 from kdv_dolfinx.problem.calculus import partial, replaced, substituted, time_derivative, vanishes
 from kdv_dolfinx.problem.decomposition import decompose, strong_form
@@ -33,9 +33,16 @@ _MOST_KEPT = 64
 
 
 class ElementForm(NamedTuple):
-    """A residual for finite elements, the degree that it needs, and the derivative that asks it."""
+    """A residual for finite elements.
+
+    Attributes:
+        test_weights: The factor that it has put on each test function.
+        lowest_degree: The degree below which a term would vanish.
+        limiting: The derivative in that term.
+    """
 
     residual: ufl.Form
+    test_weights: list[Expr]
     lowest_degree: int
     limiting: str
 
@@ -139,26 +146,33 @@ class WeakForm:
         return scalar_form(self._statement.residual, self._terminals | kept | x)
 
     @functools.cached_property
-    def varying_dispersions(self) -> dict[int, Expr]:
-        """The dispersion of each field whose equation is best tested with v / dispersion."""
+    def _powers(self) -> list[float]:
         if self.is_nonlocal or not depends_on_x(*integrands(self.unforced)):
-            return {}
-        needed = unbalanced(self._generic, self.markers)
-        found = dispersions(self.unforced, self.markers) if any(needed) else []
-        return {field: dispersion for field, dispersion in enumerate(found) if needed[field]}
+            return [0] * len(self.u)
+        return [balancing_power(self._generic, self.markers, field) for field in range(len(self.u))]
+
+    @functools.cached_property
+    def varying_dispersions(self) -> dict[int, Expr]:
+        """The dispersion of each field whose test function is best weighted by a power of it."""
+        fields = (field for field, power in enumerate(self._powers) if power)
+        return {field: dispersion(self.unforced, self.markers, field) for field in fields}
 
     def for_elements(self, signs: tuple[int, ...]) -> ElementForm:
         """Return the residual for finite elements, balanced for the fields that have a sign."""
         if signs not in self._element_forms:
-            moved = ByParts(balanced(self.unforced, self.markers, signs), self.file)
+            factors = weights(self.unforced, self.markers, self._powers, signs)
+            moved = ByParts(weighted(self.unforced, self.markers, factors), self.file)
             residual = self.stated if moved.form is self.unforced else self.forced(moved.form)
-            self._element_forms[signs] = ElementForm(residual, moved.lowest_degree, moved.limiting)
+            self._element_forms[signs] = ElementForm(
+                residual, factors, moved.lowest_degree, moved.limiting
+            )
         return self._element_forms[signs]
 
     def derivative_order(self, name: str, signs: tuple[int, ...]) -> int:
         """Return how often that residual differentiates an attribute of p in x, up to twice."""
         if (name, signs) not in self._derivative_orders:
-            form, marker = balanced(self._generic, self.markers, signs), parameter_marker(name)
+            factors = weights(self._generic, self.markers, self._powers, signs)
+            form, marker = weighted(self._generic, self.markers, factors), parameter_marker(name)
             with contextlib.suppress(InputError):  # then another basis takes the form as it is
                 form = ByParts(form, self.file).form
             held = (
