@@ -33,6 +33,33 @@ def on_listed_entities(form: ufl.Form, in_window: bool = False) -> ufl.Form:
     )
 
 
+def create_form(
+    compiled: dolfinx.fem.forms.CompiledForm,
+    space: Space,
+    domains: Mapping[dolfinx.fem.IntegralType, list[tuple[int, np.ndarray]]],
+    functions: Mapping[ufl.Coefficient, dolfinx.fem.Function | None],
+    constants: Mapping[ufl.Constant, dolfinx.fem.Constant],
+) -> dolfinx.fem.Form:
+    """Do what `dolfinx.fem.create_form` does, without walking through the UFL for each mesh."""
+    ufcx, ffi, symbols = compiled.ufcx_form, compiled.module.ffi, compiled.ufl_form
+    positions = ufcx.original_coefficient_positions
+    used = [symbols.coefficients()[positions[i]] for i in range(ufcx.num_coefficients)]
+    form = dolfinx.fem.forms.form_cpp_creator(compiled.dtype)(
+        ffi.cast("uintptr_t", ffi.addressof(ufcx)),
+        [space.function_space._cpp_object] * ufcx.rank,
+        {
+            f"w{i}": function._cpp_object
+            for i, w in enumerate(used)
+            if (function := functions[w]) is not None
+        },
+        {f"c{i}": constants[c]._cpp_object for i, c in enumerate(symbols.constants())},
+        domains,
+        [],
+        space.dolfinx_mesh._cpp_object,
+    )
+    return dolfinx.fem.Form(form, ufcx, compiled.code)
+
+
 class BoundForm:
     """A compiled form on a mesh, whose coefficients are packed from a point by one `take`."""
 
@@ -110,10 +137,7 @@ class Assembler:
         for (kind, number), entities in lists.items():
             if (kind, number) in used:
                 domains.setdefault(getattr(kinds, kind), []).append((number, entities()))
-        arguments = [space.function_space] * compiled.ufcx_form.rank
         sampled = SampledValues(compiled.ufl_form, self._evaluate, space.dolfinx_mesh)
         functions = self._functions | sampled.functions
-        form = dolfinx.fem.create_form(
-            compiled, arguments, space.dolfinx_mesh, domains, functions, self._constants
-        )
+        form = create_form(compiled, space, domains, functions, self._constants)
         return BoundForm(form, self._pool, sampled)

@@ -7,13 +7,12 @@ from mpi4py import MPI
 import numpy as np
 import ufl
 
-from kdv_dolfinx.fem.assembly import Assembler, BoundForm, on_listed_entities
+from kdv_dolfinx.fem.assembly import BoundForm, on_listed_entities
 from kdv_dolfinx.fem.constraints import Constraints, fix_rows
-from kdv_dolfinx.fem.forms import forms_of
-from kdv_dolfinx.fem.penalty import Penalty
-from kdv_dolfinx.fem.projection import project
+from kdv_dolfinx.fem.projection import Projector
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.fem.spectrum import Spectrum
+from kdv_dolfinx.fem.terms import Terms
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.boundary_terms import boundary_vector
@@ -43,18 +42,12 @@ class DiscreteEquation:
         equation.check_degree(degree)
         continuities, penalised = equation.form.continuities, problem.is_penalised(mesh)
         space = self.space = Space(comm, mesh, continuities, degree, equation.has_facets, penalised)
-        forms = self.forms = forms_of(problem.residual, equation.weak, space.basis)
-        self._penalty = Penalty(problem, space) if penalised else None
+        self._project = Projector(space)
         self._constraints = Constraints(problem, space) if problem.ends else None
-        constants = [
-            equation.constant,
-            boundary_vector(len(problem.ends.places) if problem.ends else 0),
-        ]
+        conditions = len(problem.ends.places) if problem.ends else 0
+        constants = [equation.constant, boundary_vector(conditions)]
         self._numbers = np.r_[equation.numbers, np.zeros(constants[1].ufl_shape)]
-        self._boundary = slice(
-            len(equation.numbers),
-            len(equation.numbers) + (3 * len(problem.ends.places) if problem.ends else 0),
-        )
+        self._boundary = slice(len(equation.numbers), len(equation.numbers) + 3 * conditions)
         line = problem.line.for_error(error)
         self._scales = space.scales.x.array if space.scales else np.empty(0)
         self._integrals: dict[str, BoundForm | None] = {}
@@ -65,80 +58,70 @@ class DiscreteEquation:
             *np.clip([window.start, window.stop], mine.start, mine.stop) - mine.start
         )
         self._weights = space.widths * line.importance(mesh.centres[mine.start : mine.stop])
-        functions = {forms.u: (space.function_space, 0)}
-        functions[forms.u_t] = space.function_space, space.size
-        if space.scales:
-            functions[forms.scales] = space.scales.function_space, 2 * space.size
-        in_window = range(len(mine))[self._window]
-        self._assembler = Assembler(space, functions, constants, in_window, problem.evaluator(line))
+        in_window, evaluate = range(len(mine))[self._window], problem.evaluator(line)
+        self._terms = Terms(problem, space, self._project, constants, in_window, evaluate)
+        self.forms, self.stiffness = self._terms.forms, self._terms.matrix
+        self.mass, self.stiffness_ratio = np.empty(0), 0.0
 
         slots = np.zeros(space.basis.block)
         slots[np.concatenate(space.basis.field_offsets[: self.field_count]) % len(slots)] = 1
         self.evolving = slots[space.indices % len(slots)] if equation.form.auxiliary else None
 
-        compiled = [
-            forms.compiled(name, lambda: on_listed_entities(forms.residual), by)
-            for name, by in (("residual", None), ("dF/du_t", "u_t"), ("dF/du", "u"))
-        ]
-        self._residual, *self._jacobians = map(self._assembler.bind, filter(None, compiled))
-        groups = self._penalty.groups if self._penalty else []
-        self.stiffness = space.matrix([bound.form for bound in self._jacobians], groups)
-        self._penalty_entries = self._penalty and self._penalty.entries(self.stiffness)
-        self.mass, self.stiffness_ratio = np.empty(0), 0.0
-        self._constant_mass = equation.autonomous and {forms.u, forms.u_t}.isdisjoint(
-            compiled[1].ufl_form.coefficients()
-        )
-
     def new_points(self, count: int) -> np.ndarray:
         """Return points at which u and u_t are zero."""
-        points = np.zeros((count, 2 * self.space.size + len(self._scales)))
+        points = np.zeros((count, self.space.point_size))
         points[:, 2 * self.space.size :] = self._scales
         return points
 
-    def stage_numbers(self, start: float, times: np.ndarray, rates: np.ndarray) -> np.ndarray:
-        """Return the numbers that `residuals` needs at each stage of a step.
+    def stage_residuals(
+        self,
+        start: float,
+        times: np.ndarray,
+        rates: np.ndarray,
+        points: np.ndarray,
+        out: np.ndarray,
+    ) -> Callable[[], None]:
+        """Return the function that fills each row of `out` with F at that row of `points`.
 
-        `rates` maps the stages' changes since the start to their time derivatives.
+        Args:
+            start: The time at which a step starts.
+            times: Those of its stages.
+            rates: Maps the stages' changes since the start to their time derivatives.
+            points: The stages' points, which the caller changes between calls.
+            out: A vector for each stage.
         """
-        numbers = np.tile(self._numbers, (len(times), 1))
+        numbers = self._numbers[None].repeat(len(times), axis=0)
         numbers[:, 0] = self._clock.at(times)
-        if self._constraints:
-            numbers[:, self._boundary] = self._constraints.numbers(start, times, rates)
+        rows: list[int] = []
+        if constraints := self._constraints:
+            numbers[:, self._boundary] = constraints.numbers(start, times, rates)
             self._numbers[self._boundary] = numbers[len(times) // 2, self._boundary]
-        return numbers
+            rows, values = constraints.rows, constraints.unknowns(numbers[:, self._boundary]).T
+        calls = self._terms.for_stages(numbers, points, out)
+        fixed = [(points[:, row], values[i], out[:, row]) for i, row in enumerate(rows)]
 
-    def residuals(self, numbers: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
-        """Assemble F at each stage."""
-        out.fill(0)
-        for stage in zip(numbers, points, out, strict=True):
-            self._residual.add_to_vector(*stage)
-        if self._penalty:
-            self._penalty.add_residuals(points, out)
-        if (constraints := self._constraints) and (rows := constraints.rows):
-            out[:, rows] = points[:, rows] - constraints.unknowns(numbers[:, self._boundary])
+        def evaluate() -> None:
+            out.fill(0)
+            for call in calls:
+                call()
+            for arguments in fixed:
+                np.subtract(*arguments)
+
+        return evaluate
 
     def linearise(self, time: float, point: np.ndarray) -> None:
         """Assemble `mass` and `stiffness`."""
-        self._numbers[0] = self._clock.at(time)
+        self._numbers[0], terms = self._clock.at(time), self._terms
         rows = self._constraints.rows if self._constraints else []
-        if not (self._constant_mass and len(self.mass)):
-            self._assemble(self._jacobians[:1], point)
-            fix_rows(self.stiffness, rows, 0.0)
+        if terms.mass_varies or not len(self.mass):
+            fix_rows(terms.assemble_jacobian("u_t", self._numbers, point), rows, 0.0)
             self.mass = self.stiffness.data * self.direction
-        self._assemble(self._jacobians[1:], point)
-        if self._penalty_entries:
-            places, values = self._penalty_entries
-            self.stiffness.data[places] += values
+        terms.assemble_jacobian("u", self._numbers, point)
         if not self.stiffness_ratio:
             sizes = np.array([np.ptp(self.stiffness.data), np.ptp(self.mass)])
             stiffness, mass = self.space.sum(sizes)
             self.stiffness_ratio = float(stiffness / mass) if mass else 0.0
         fix_rows(self.stiffness, rows)
-
-    def _assemble(self, forms: list[BoundForm], point: np.ndarray) -> None:
-        self.stiffness.data.fill(0)
-        for bound in forms:
-            bound.add_to_matrix(self._numbers, point, self.stiffness)
 
     def integrals(
         self, name: str, make: Callable[[], ufl.Form], times: np.ndarray, vectors: np.ndarray
@@ -151,7 +134,9 @@ class DiscreteEquation:
             compiled = self.forms.compiled(
                 f"integral {name}", lambda: on_listed_entities(make(), in_window=True)
             )
-            self._integrals[name] = compiled and self._assembler.bind(compiled, in_window=True)
+            self._integrals[name] = compiled and self._terms.assembler.bind(
+                compiled, in_window=True
+            )
         result, point = np.zeros(len(times)), self.new_points(1)[0]
         if bound := self._integrals[name]:
             for index, time in enumerate(self._clock.at(times)):
@@ -190,10 +175,8 @@ class DiscreteEquation:
     def vector(self, data: Piecewise, time: float) -> np.ndarray:
         """Return the fields' L2 projection that meets the essential conditions. Collective."""
         if constraints := self._constraints:
-            return project(self.space, data, 1, (constraints.rows, constraints.unknowns_at(time)))[
-                0
-            ]
-        return project(self.space, data)[0]
+            return self._project(data, 1, (constraints.rows, constraints.unknowns_at(time)))[0]
+        return self._project(data)[0]
 
     def initial_vector(self) -> np.ndarray:
         return self.vector(self.problem.initial_on_line, 0.0)
@@ -205,6 +188,6 @@ class DiscreteEquation:
         count = len(self.space.basis.elements)
         parts = [source.space.piecewise(vector, count) for vector in vectors]
         data = Piecewise(source.mesh.nodes, np.concatenate([part.coefficients for part in parts]))
-        projected = project(self.space, data, len(vectors))
+        projected = self._project(data, len(vectors))
         before = source.piecewise(vectors[0])
         return projected, self.piecewise(projected[0]).distance(before) * before.norm()

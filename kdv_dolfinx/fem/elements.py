@@ -181,6 +181,17 @@ class Basis:
         table[np.abs(table) < _ROUND_OFF * np.abs(table).max()] = 0
         return table.reshape(2, *shapes.shape[:2])
 
+    def tabulated(self, field: int, order: int, points: np.ndarray) -> np.ndarray:
+        """Return a derivative of a field's shapes on a cell of mean width, by point and shape."""
+        shapes = self.elements[field].shapes.sum(axis=0, keepdims=True)
+        return _tabulate(shapes, order, points[:, None])[order]
+
+    @property
+    def scaled_shapes(self) -> np.ndarray:
+        """By field and shape, whether it is a slope's, which grows with its cell. From degree 3."""
+        slopes = np.isin(np.arange(self.degree + 1), (1, 3))
+        return np.array([slopes & (name == "C1") for name in self.continuities])
+
     @functools.cached_property
     def curvature_reach(self) -> int:
         """How many of a cell's unknowns it takes to give the C1 fields' u_xx at its left end."""

@@ -80,8 +80,8 @@ class Forms:
         parts = integrands(self._on_basis(form))
         return max(map(estimate_total_polynomial_degree, parts), default=0)
 
-    def _with_rules(self, form: ufl.Form, is_jacobian: bool) -> ufl.Form:
-        """Give all integrals one rule unless they state theirs, and sample coefficients at it."""
+    def quadrature_degree(self, form: ufl.Form, is_jacobian: bool = False) -> int:
+        """Return the degree of the rule for a scalar form."""
         # Newton needs no exact Jacobian, and UFL overrates what is not a polynomial.
         degree = min(self._degree_of(form), (2 if is_jacobian else 4) * (self._degree + 1))
         has_test = not orders(*integrands(form)).keys().isdisjoint(self._weak.v)
@@ -92,6 +92,12 @@ class Forms:
             # The mesh resolves the coefficients, so the rule of constant ones keeps the order.
             if degree > plain + 1:
                 degree = min(degree, max(plain - 1, 2 * self._degree + _EXTRA_DEGREE))
+        return degree
+
+    def _with_rules(self, form: ufl.Form, is_jacobian: bool) -> ufl.Form:
+        """Give all integrals one rule unless they state theirs, and sample coefficients at it."""
+        degree = self.quadrature_degree(form, is_jacobian)
+        form = with_integrands(form, [collected(f) for f in integrands(form)])
         groups: dict[int | None, list[ufl.Integral]] = {}
         for integral in form.integrals():
             metadata = {"quadrature_degree": degree | 1} | integral.metadata()

@@ -5,16 +5,28 @@ order p + 1 with ends and on non-uniform meshes. Each jump involves so few unkno
 as a row of weights: an integral over dS would widen the matrix's band to two whole cells.
 """
 
+import ctypes
+from pathlib import Path
+
 import dolfinx
 import numpy as np
 
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.problem.linear_part import LinearPart
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
+from kdv_dolfinx.runtime.c_calls import Call, address
+from kdv_dolfinx.runtime.jit import compile_library
 
 # By the order m of a dispersive term, the factor on |its coefficient| (h / p^2)^(5 - m). For the
 # fifth order the penalty is then the upwind flux.
 _FACTORS = {3: 1.0, 5: 0.5}
+
+
+class _Jumps(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_int64) for name in ("jumps", "count")),
+        *((name, ctypes.c_void_p) for name in ("unknowns", "weights", "strengths")),
+    )
 
 
 class Penalty:
@@ -29,7 +41,8 @@ class Penalty:
         first, mesh = space.cells.start, space.mesh
         widths = [mesh.widths[(first + cells) % mesh.cells] for cells in (left, right)]
         strengths = _strengths(problem, mesh.nodes[first + left + 1], np.minimum(*widths), space)
-        self._jumps: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._library = compile_library(Path(__file__).with_name("penalty.c"))
+        self._arrays: list[tuple[np.ndarray, ...]] = []
         for field, strength in enumerate(strengths):
             if space.basis.continuities[field] != "C1":
                 continue
@@ -39,28 +52,20 @@ class Penalty:
             ]
             unknowns = np.hstack([unknowns for unknowns, _ in sides])
             weights = np.hstack([sides[0][1], -sides[1][1]])
-            self._jumps.append((unknowns, weights, strength[:, None] * weights))
-        self.groups = [group for unknowns, _, _ in self._jumps for group in unknowns]
+            self._arrays.append(tuple(map(np.ascontiguousarray, (unknowns, weights, strength))))
+        self.groups = [group for unknowns, _, _ in self._arrays for group in unknowns]
+        self._jumps = [_Jumps(*each[0].shape, *map(address, each)) for each in self._arrays]
 
-    def add_residuals(self, values: np.ndarray, residuals: np.ndarray) -> None:
-        """Add the penalty's part to the residual of each row of values."""
-        for unknowns, weights, scaled in self._jumps:
-            jumps = np.einsum("snk,nk->sn", values.take(unknowns, 1), weights)
-            for column, factors in zip(unknowns.T, scaled.T, strict=True):
-                residuals[:, column] += jumps * factors
+    def for_stages(self, points: np.ndarray, out: np.ndarray) -> list[Call]:
+        """Return the calls that add the penalty at each row of `points` to that row of `out`."""
+        sizes = *points.shape, out.shape[1]
+        return [
+            Call(self._library.add_residuals, jumps, *sizes, points, out) for jumps in self._jumps
+        ]
 
-    def entries(self, matrix: dolfinx.la.MatrixCSR) -> tuple[np.ndarray, np.ndarray]:
-        """Return the distinct places of the penalty's entries in a matrix's data, and those."""
-        size = int(matrix.indices.max()) + 1
-        starts = matrix.indptr
-        keys = np.repeat(np.arange(len(starts) - 1) * size, np.diff(starts)) + matrix.indices
-        order = np.argsort(keys, kind="stable")  # on several ranks a row need not be sorted
-        wanted, values = [np.empty(0, int)], [np.empty(0)]
-        for unknowns, weights, scaled in self._jumps:
-            wanted.append((unknowns[:, :, None].astype(int) * size + unknowns[:, None, :]).ravel())
-            values.append((scaled[:, :, None] * weights[:, None, :]).ravel())
-        distinct, which = np.unique(np.concatenate(wanted), return_inverse=True)
-        return order[keys[order].searchsorted(distinct)], np.bincount(which, np.concatenate(values))
+    def add_entries(self, matrix: dolfinx.la.MatrixCSR) -> None:
+        for jumps in self._jumps:
+            Call(self._library.add_entries, jumps, matrix.indptr, matrix.indices, matrix.data)()
 
 
 def _strengths(problem: Problem, x: np.ndarray, widths: np.ndarray, space: Space) -> np.ndarray:

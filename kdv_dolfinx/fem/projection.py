@@ -8,6 +8,7 @@ import numpy as np
 import ufl
 from numpy.typing import ArrayLike
 
+from kdv_dolfinx.fem.assembly import create_form
 from kdv_dolfinx.fem.compilation import compile_form
 from kdv_dolfinx.fem.constraints import fix_rows
 from kdv_dolfinx.fem.elements import Basis
@@ -16,35 +17,42 @@ from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 
 
-def project(
-    space: Space,
-    data: Piecewise,
-    count: int = 1,
-    fixed: tuple[Sequence[int], ArrayLike] = ((), ()),
-) -> np.ndarray:
-    """Return the vectors of `count` functions, whose fields `data` holds one after another.
+class Projector:
+    """Projects onto one space.
 
-    Fields beyond the data's are zero, and the `fixed` unknowns take the given values. Collective.
+    Attributes:
+        form: That of the mass matrix.
     """
-    nodes = space.mesh.nodes[space.cells.start : space.cells.stop + 1]
-    moments = data.projected(nodes, space.basis.degree).coefficients
-    compiled, scales = _gram_form(space.basis)
-    spaces, mesh = [space.function_space] * 2, space.dolfinx_mesh
-    form = dolfinx.fem.create_form(compiled, spaces, mesh, {}, {scales: space.scales}, {})
-    gram = space.matrix([form])
-    dolfinx.fem.assemble_matrix(gram, form)
-    rows, values = list(fixed[0]), fixed[1]
-    fix_rows(gram, rows)
-    solver = space.band_solver(np.zeros(1))
-    solver.factorise(gram.data, gram, 1.0)
-    vectors = np.empty((count, space.size))
-    for vector, moment in zip(vectors, np.split(moments, count), strict=True):
-        solver.work.fill(0)
-        solver.work[: space.size, 0] = space.load(moment)
-        solver.work[rows, 0] = values
-        solver.solve()
-        vector[:] = solver.work[: space.size, 0]
-    return vectors
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        compiled, scales = _gram_form(space.basis)
+        self.form = create_form(compiled, space, {}, {scales: space.scales}, {})
+
+    def __call__(
+        self, data: Piecewise, count: int = 1, fixed: tuple[Sequence[int], ArrayLike] = ((), ())
+    ) -> np.ndarray:
+        """Return the vectors of `count` functions, whose fields `data` holds one after another.
+
+        Fields beyond the data's are zero, and the `fixed` unknowns take their values. Collective.
+        """
+        space = self._space
+        nodes = space.mesh.nodes[space.cells.start : space.cells.stop + 1]
+        moments = data.projected(nodes, space.basis.degree).coefficients
+        gram = space.matrix([self.form])
+        dolfinx.fem.assemble_matrix(gram, self.form)
+        rows, values = list(fixed[0]), fixed[1]
+        fix_rows(gram, rows)
+        solver = space.band_solver(np.zeros(1))
+        solver.factorise(gram.data, gram, 1.0)
+        vectors = np.empty((count, space.size))
+        for vector, moment in zip(vectors, np.split(moments, count), strict=True):
+            solver.work.fill(0)
+            solver.work[: space.size, 0] = space.load(moment)
+            solver.work[rows, 0] = values
+            solver.solve()
+            vector[:] = solver.work[: space.size, 0]
+        return vectors
 
 
 @functools.cache

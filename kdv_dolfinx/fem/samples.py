@@ -20,7 +20,7 @@ from kdv_dolfinx.fem.space import _cpp_element
 from kdv_dolfinx.problem.hoisting import hoisted
 from kdv_dolfinx.problem.markers import DOMAIN, Expr, depends_on_time
 
-type Evaluate = Callable[[Sequence[Expr], np.ndarray, float], np.ndarray]
+type Evaluate = Callable[[Sequence[Expr], np.ndarray, Any], np.ndarray]
 
 _TIMES_KEPT = 12  # Newton's iteration returns to the times of a step's stages
 # A cell's ends are sampled this share of it inside, so that each side of a kink keeps its slope.
@@ -171,5 +171,10 @@ def _points(samples: Samples, mesh: dolfinx.mesh.Mesh) -> np.ndarray:
     left, right = mesh.geometry.x[mesh.geometry.dofmaps[0], 0].T
     if samples.points is not None:
         return left[:, None] + (right - left)[:, None] * samples.points
+    return inset_ends(left, right)
+
+
+def inset_ends(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return points just inside the cells with these ends, by cell and end."""
     inset = _INSET * (right - left) + 8 * np.spacing(np.maximum(np.abs(left), np.abs(right)))
     return np.column_stack([left + inset, right - inset])

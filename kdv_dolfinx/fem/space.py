@@ -77,6 +77,11 @@ class Space:
             self.scales.x.array.reshape(-1, count)[space.dofmap.list[:, 0]] = scales
             self.cell_scales = scales
 
+    @property
+    def point_size(self) -> int:
+        """The length of an array that holds two vectors, u and u_t, and then the scales."""
+        return 2 * self.size + (len(self.scales.x.array) if self.scales else 0)
+
     def _function_space(
         self, element: ufl.AbstractFiniteElement, dofs: np.ndarray, ghosts: int
     ) -> dolfinx.fem.FunctionSpace:

@@ -54,14 +54,16 @@ class StageSystem:
         self.time, self.u, self.step, self.fresh = time, u, step, False
         times = time + step * self.scheme.nodes
         self._middle = float(times.mean())
-        self._numbers = self.discrete.stage_numbers(time, times, self.scheme.rates / step)
+        self._assemble = self.discrete.stage_residuals(
+            time, times, self.scheme.rates / step, self._points, self.residuals
+        )
         self._to_rates = self.scheme.rates * (self.discrete.direction / step)
 
     def evaluate(self) -> None:
         """Assemble `residuals`."""
         np.add(self.increments, self.u, self._values)
         np.matmul(self._to_rates, self.increments, self._rates)
-        self.discrete.residuals(self._numbers, self._points, self.residuals)
+        self._assemble()
 
     def solve(self) -> np.ndarray:
         """Return what Newton's method subtracts from the increments, in place of `residuals`."""

@@ -1,0 +1,133 @@
+"""Factorised kernels: the fast path for a residual's terms in cells and at the ends.
+
+At high degree, FFCx's kernels and a call of DOLFINx's assembler for each stage take most of a step.
+These evaluate the same UFL with the same rule, for all stages in one call. DOLFINx keeps the terms
+under dS, whatever they cannot translate, and all of the low degrees.
+"""
+
+import ctypes
+import functools
+from collections.abc import Collection
+from typing import NamedTuple
+
+import dolfinx
+import numpy as np
+import ufl
+
+from kdv_dolfinx.fem.elements import Basis
+from kdv_dolfinx.fem.forms import forms_of
+from kdv_dolfinx.fem.kernel_source import KernelSource, Untranslatable
+from kdv_dolfinx.fem.samples import Evaluate, inset_ends
+from kdv_dolfinx.fem.space import Space
+from kdv_dolfinx.polynomials.piecewise import gauss_rule
+from kdv_dolfinx.problem.calculus import ZERO, is_zero, replaced
+from kdv_dolfinx.problem.markers import NORMAL
+from kdv_dolfinx.problem.weak_form import WeakForm
+from kdv_dolfinx.runtime.c_calls import Call, address
+from kdv_dolfinx.runtime.c_text import compile_text
+from kdv_dolfinx.runtime.clock import off_the_clock
+
+LOWEST_DEGREE = 6  # below it FFCx's unrolled kernels are as quick
+_LANES = 4  # the rule's points are rounded up to a multiple of this
+
+
+class Compiled(NamedTuple):
+    """A kernel for the cells (side None), or for the left (0) or right (1) end."""
+
+    side: int | None
+    source: KernelSource
+    library: ctypes.CDLL
+
+
+@functools.lru_cache(maxsize=256)
+def factorised(
+    residual: ufl.Form, weak: WeakForm, basis: Basis, constants: tuple[ufl.Constant, ...]
+) -> tuple[list[Compiled], ufl.Form]:
+    """Return the kernels of a residual, and the part of it that is left to DOLFINx."""
+    if basis.degree < LOWEST_DEGREE or any(i.metadata() for i in residual.integrals()):
+        return [], residual
+    with off_the_clock():
+        in_cells = ufl.Form(residual.integrals_by_type("cell"))
+        count = forms_of(residual, weak, basis).quadrature_degree(in_cells) // 2 + 1
+        parts = {
+            None: (
+                sum((i.integrand() for i in in_cells.integrals()), ZERO),
+                *gauss_rule(count + -count % _LANES),
+            )
+        }
+        for side in (0, 1):
+            at_end = residual.integrals_by_type("exterior_facet")
+            terms = (i.integrand() for i in at_end if i.subdomain_id() in ("everywhere", side + 1))
+            integrand = replaced(sum(terms, ZERO), {NORMAL: ufl.as_ufl(2.0 * side - 1)}.get)
+            parts[side] = integrand, np.array([float(side)]), None
+        try:
+            sources = {
+                side: KernelSource(integrand, weak.markers, constants, basis, *rule)
+                for side, (integrand, *rule) in parts.items()
+                if not is_zero(integrand)
+            }
+        except Untranslatable:
+            return [], residual
+        kernels = [
+            Compiled(side, source, compile_text(source.text)) for side, source in sources.items()
+        ]
+    return kernels, ufl.Form(residual.integrals_by_type("interior_facet"))
+
+
+class _Batch(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_int64) for name in ("cells", "size", "numbers_stride", "point_stride")),
+        *((name, ctypes.c_void_p) for name in ("dofs", "places", "widths", "scales", "fixed")),
+    )
+
+
+class Kernel:
+    """A compiled kernel on this rank's cells, or on its cell at one end."""
+
+    def __init__(
+        self,
+        compiled: Compiled,
+        space: Space,
+        matrix: dolfinx.la.MatrixCSR,
+        evaluate: Evaluate,
+        strides: tuple[int, int],
+    ) -> None:
+        """`strides` are the lengths of the arrays of numbers, and of the points."""
+        side, self._source, self._library = compiled
+        self._evaluate, nodes = evaluate, space.mesh.nodes[space.cells.start :]
+        cells = np.arange(len(space.cells)) if side is None else space.end_facet(side)[:1]
+        left, widths = nodes[cells], space.widths[cells]
+        if side is None:
+            self._x = left[:, None] + widths[:, None] * self._source.points
+        else:
+            self._x = inset_ends(left, nodes[cells + 1])[:, side, None]
+        dofs = np.ascontiguousarray(space.dofs[cells])
+        places = np.empty((len(cells), dofs.shape[1] ** 2), np.int32)
+        Call(self._library.find_places, len(cells), dofs, matrix.indptr, matrix.indices, places)()
+        scales = space.cell_scales[cells, 0] if space.scales else np.ones(len(cells))
+        self._arrays = dofs, places, widths, scales, self._samples(self._source.fixed, np.zeros(1))
+        self._batch = _Batch(len(cells), space.size, *strides, *map(address, self._arrays))
+
+    def _samples(
+        self, expressions: Collection[ufl.core.expr.Expr], times: np.ndarray
+    ) -> np.ndarray:
+        """Return values by time, cell, expression and point."""
+        if not (expressions and len(self._x)):
+            return np.empty(0)
+        values = self._evaluate(list(expressions), self._x, times[:, None, None])
+        return np.ascontiguousarray(values.transpose(1, 2, 0, 3))
+
+    def for_stages(self, numbers: np.ndarray, points: np.ndarray, out: np.ndarray) -> Call:
+        """Return the call that adds the residual at each row of `points` to that row of `out`."""
+        moving = self._samples(self._source.moving, numbers[:, 0])
+        return Call(
+            self._library.residuals, self._batch, len(numbers), numbers, moving, points, out
+        )
+
+    def add_jacobian(
+        self, by: str, numbers: np.ndarray, point: np.ndarray, data: np.ndarray
+    ) -> None:
+        """Add the derivative by "u" or by "u_t" to a matrix's data."""
+        moving = self._samples(self._source.moving, numbers[:1])
+        function = self._library.stiffness if by == "u" else self._library.mass
+        Call(function, self._batch, numbers, moving, point, data)()

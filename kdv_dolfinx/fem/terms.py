@@ -1,0 +1,101 @@
+"""A residual's terms on a mesh, each with what assembles it: a kernel of ours, or DOLFINx."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import dolfinx
+import numpy as np
+import ufl
+
+from kdv_dolfinx.fem.assembly import Assembler, on_listed_entities
+from kdv_dolfinx.fem.forms import forms_of
+from kdv_dolfinx.fem.kernels import Kernel, factorised
+from kdv_dolfinx.fem.penalty import Penalty
+from kdv_dolfinx.fem.projection import Projector
+from kdv_dolfinx.fem.samples import Evaluate
+from kdv_dolfinx.fem.space import Space
+from kdv_dolfinx.problem.problem import Problem
+
+
+class Terms:
+    """Assembles a problem's residual and Jacobians, without the essential conditions.
+
+    Attributes:
+        forms: The forms of the terms that DOLFINx assembles, and the equation's invariants.
+        matrix: The one that `assemble_jacobian` fills.
+        mass_varies: Whether dF/du_t depends on the fields or on t.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        space: Space,
+        projector: Projector,
+        constants: Sequence[ufl.Constant],
+        window: range,
+        evaluate: Evaluate,
+    ) -> None:
+        equation = problem.equation
+        kernels, rest = factorised(problem.residual, equation.weak, space.basis, tuple(constants))
+        forms = self.forms = forms_of(rest, equation.weak, space.basis)
+        self._arguments = space, list(constants), window, evaluate
+        compiled = {
+            by: forms.compiled(name, lambda: on_listed_entities(rest), by)
+            for name, by in _NAMES
+            if not rest.empty()
+        }
+        self._bound = {by: self.assembler.bind(form) for by, form in compiled.items() if form}
+        self._penalty = Penalty(problem, space) if problem.is_penalised(space.mesh) else None
+        patterns = [bound.form for by, bound in self._bound.items() if by]
+        groups = self._penalty.groups if self._penalty else []
+        self.matrix = space.matrix([*patterns, projector.form] if kernels else patterns, groups)
+        strides = sum(c.ufl_shape[0] for c in constants), space.point_size
+        self._kernels = [Kernel(each, space, self.matrix, evaluate, strides) for each in kernels]
+        self.mass_varies = any(kernel.source.mass_varies for kernel in kernels)
+        if mass := compiled.get("u_t"):
+            holds_fields = not {forms.u, forms.u_t}.isdisjoint(mass.ufl_form.coefficients())
+            self.mass_varies |= holds_fields or not equation.autonomous
+
+    @functools.cached_property
+    def assembler(self) -> Assembler:
+        space, forms = self._arguments[0], self.forms
+        functions = {forms.u: (space.function_space, 0)}
+        functions[forms.u_t] = space.function_space, space.size
+        if space.scales:
+            functions[forms.scales] = space.scales.function_space, 2 * space.size
+        return Assembler(space, functions, *self._arguments[1:])
+
+    def for_stages(
+        self, numbers: np.ndarray, points: np.ndarray, out: np.ndarray
+    ) -> list[Callable[[], None]]:
+        """Return the calls that add the residual at each row of `points` to that row of `out`."""
+        calls: list[Callable[[], None]] = [
+            k.for_stages(numbers, points, out) for k in self._kernels
+        ]
+        if bound := self._bound.get(None):
+            stages = zip(numbers, points, out, strict=True)
+            calls += [functools.partial(bound.add_to_vector, *stage) for stage in stages]
+        if self._penalty:
+            calls += self._penalty.for_stages(points, out)
+        return calls
+
+    def assemble_jacobian(
+        self, by: Literal["u", "u_t"], numbers: np.ndarray, point: np.ndarray
+    ) -> dolfinx.la.MatrixCSR:
+        data = self.matrix.data
+        data.fill(0)
+        for kernel in self._kernels:
+            kernel.add_jacobian(by, numbers, point, data)
+        if bound := self._bound.get(by):
+            bound.add_to_matrix(numbers, point, self.matrix)
+        if self._penalty and by == "u":
+            self._penalty.add_entries(self.matrix)
+        return self.matrix
+
+
+_NAMES: tuple[tuple[str, Literal["u", "u_t"] | None], ...] = (
+    ("residual", None),
+    ("dF/du_t", "u_t"),
+    ("dF/du", "u"),
+)

@@ -1,0 +1,30 @@
+"""Call C on NumPy's arrays, with the arguments converted once and not at each call."""
+
+import ctypes
+from collections.abc import Callable
+
+import numpy as np
+
+
+def address(array: np.ndarray) -> ctypes.c_void_p:
+    """Return where an array's data lies. The caller keeps the array alive."""
+    return ctypes.c_void_p(array.__array_interface__["data"][0])
+
+
+class Call:
+    """A C function bound to whole numbers, arrays and structures, which it keeps alive."""
+
+    def __init__(
+        self, function: Callable[..., object], *arguments: int | np.ndarray | ctypes.Structure
+    ) -> None:
+        self._function, self._kept = function, arguments
+        self._arguments = [_converted(argument) for argument in arguments]
+
+    def __call__(self) -> None:
+        self._function(*self._arguments)
+
+
+def _converted(argument: int | np.ndarray | ctypes.Structure) -> object:
+    if isinstance(argument, np.ndarray):
+        return address(argument)
+    return ctypes.c_int64(argument) if isinstance(argument, int) else ctypes.byref(argument)
