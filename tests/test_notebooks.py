@@ -36,7 +36,7 @@ def shown(outputs, kind):
         (
             "flume",
             2,
-            "flume.summary['gauges'][0]['difference'] < 0.02 and 1.2 < crests[2] / crests[0] < 1.6",
+            "flume.summary['gauges'][0]['difference'] < 0.02 and 1.1 < crests[2] / crests[0] < 1.4",
         ),
         ("own-equation", 1, "max(mismatch, wave.error) < 2e-4"),
     ],
