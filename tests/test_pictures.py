@@ -119,7 +119,7 @@ def backward_flume():
 def test_ends_do_not_wrap_and_time_runs_upward():
     frames = backward_flume()
     meshes = [(3.0, np.array([-1.0, 0, 2, 4])), (2.0, np.array([0.0, 1, 2, 4, 7]))]
-    space_time, _, profiles, _ = overview(Scene(frames, meshes=meshes)).axes
+    _, _, profiles, space_time, *_ = overview(Scene(frames, meshes=meshes)).axes
     assert np.array_equal(profiles.lines[1].get_data(), [frames.x, frames.x + 1])
     assert np.array_equal(space_time.images[0].get_array(), frames.fields["u"])
     assert space_time.get_ylim() == (1, 3) and space_time.images[0].get_extent()[2:] == [3.25, 0.75]

@@ -35,7 +35,7 @@ def table_top(speed):
     ids=["kawahara", "mirrored", "auxiliary fields", "bbm", "critical", "table top"],
 )
 def test_known_waves(speed, entries, expected):
-    assert wave(speed, **entries) == pytest.approx(expected, abs=2e-8)
+    assert wave(speed, **entries) == pytest.approx(expected, abs=1e-8)
 
 
 def test_position_sign_and_start():
@@ -51,7 +51,7 @@ def test_the_wave_takes_the_coefficients_under_its_crest():
 
 def test_on_a_short_period_it_is_an_exact_solution():
     family = {"family": "solitary", "speed": 1}
-    found = kdv.solve(exact=family, interval=(-6, 6), cells=96, step=0.02, end=1, frames=2)
+    found = kdv.solve(exact=family, interval=(-6, 6), cells=192, step=0.02, end=1, frames=2)
     assert found.error < 1e-6 and found.warnings == []
 
 

@@ -224,7 +224,7 @@ class Solution:
         Args:
             path: A file. Its suffix decides the format, and .gif or .mp4 makes an animation.
             kind: "overview" (the default), "profiles" (the default with `ax` or `times`),
-                "space-time", "waterfall", "gauges", "invariants" or "animation".
+                "space-time", "mesh", "waterfall", "gauges", "invariants" or "animation".
             ax: Matplotlib axes to draw in.
             field: The one field to draw. In `ax` the default is the first.
             times: The times of the profiles.

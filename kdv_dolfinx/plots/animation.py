@@ -27,7 +27,7 @@ MOVIE_FORMATS = ("gif", "mp4")
 _MOST_PICTURES = 201  # Pillow holds them all in memory
 _WHOLE_MS, _LONGEST_MS, _LAST_MS = 6000, 500, 1000
 _MARGIN = 0.05
-_PALETTE = 64
+_PALETTE, _NEARLY_WHITE = 64, 246
 
 
 class Movie(FuncAnimation):
@@ -118,9 +118,17 @@ class Movie(FuncAnimation):
                 self.figure.draw_artist(artist)
             picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
             # Sharing the first picture's palette avoids flicker.
-            palette = pictures[0] if pictures else picture.quantize(_PALETTE)
+            palette = pictures[0] if pictures else _palette(picture)
             pictures.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
         return pictures
+
+
+def _palette(picture: Image.Image) -> Image.Image:
+    palette = picture.quantize(_PALETTE)
+    colours = np.reshape(palette.getpalette() or [], (-1, 3))
+    colours[colours.min(axis=1) >= _NEARLY_WHITE] = 255  # or Pillow would take them for the paper
+    palette.putpalette(colours.astype(np.uint8).tobytes())
+    return palette
 
 
 def write_animation(run: Frames | Scene, path: str | Path) -> None:

@@ -9,28 +9,27 @@ from kdv_dolfinx.output.folder import FRAMES, GAUGES, LEVELS, STATE, SUMMARY
 from kdv_dolfinx.output.frames import read_frames
 from kdv_dolfinx.output.gauges import read_gauges
 from kdv_dolfinx.plots.animation import write_animation
-from kdv_dolfinx.plots.kinds import gauge_page
-from kdv_dolfinx.plots.overview import overview
+from kdv_dolfinx.plots.kinds import page
 from kdv_dolfinx.plots.picture import save
 from kdv_dolfinx.plots.request import Request
 from kdv_dolfinx.plots.scene import scene_of
 from kdv_dolfinx.plots.study import REFINED, draw_study
-from kdv_dolfinx.plots.waterfall import waterfall
 
 
 def plot_run(folder: Path, format: str = "png", dpi: float | None = None) -> list[Path]:
-    """Draw a run's overview, waterfall, gauges and animation, finished or not; return the paths."""
+    """Draw the pictures of a run, finished or not, and return their paths."""
     summary = read_json(folder / SUMMARY) if (folder / SUMMARY).exists() else {}
     finished = "resolution" in summary and (folder / STATE).exists()
     state = read_archive(folder / STATE) if finished else {}
     records = read_gauges(folder / GAUGES) if (folder / GAUGES).exists() else None
     frames = read_frames(folder / FRAMES)
     scene = scene_of(frames, state.get("exact"), summary, records, state.get("meshes", ()))
-    stills = {"overview": overview, "waterfall": waterfall}
-    paths = []
-    for name, draw in (stills | ({"gauges": gauge_page} if frames.gauges else {})).items():
-        paths.append(folder / f"{name}.{format}")
-        save(draw(scene), paths[-1], dpi=dpi)
+    kinds = (
+        ["overview", "waterfall"] + ["gauges"] * bool(frames.gauges) + ["mesh"] * bool(scene.meshes)
+    )
+    paths = [folder / f"{kind}.{format}" for kind in kinds]
+    for kind, path in zip(kinds, paths, strict=True):
+        save(page(scene, kind), path, dpi=dpi)
     write_animation(scene, folder / "animation.gif")
     return [*paths, folder / "animation.gif"]
 

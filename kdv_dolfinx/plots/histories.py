@@ -131,6 +131,6 @@ def _gauge(
 
 def _finish(axes: Axes, scene: Scene, y: str, title: str, lines: Sequence[Line2D]) -> None:
     axes.set_xlim(limits(scene.frames.times))
-    axes.locator_params("x", nbins=6)
+    axes.locator_params("x", nbins=7, steps=[1, 2, 5, 10])
     label(axes, scene.labels("t"), y, title)
     legend(axes, lines)

@@ -20,7 +20,10 @@ from kdv_dolfinx.plots.scene import Scene
 from kdv_dolfinx.plots.space_time import space_time
 from kdv_dolfinx.plots.waterfall import stacked_profiles, waterfall
 
-KINDS = ("overview", "profiles", "space-time", "waterfall", "gauges", "invariants", "animation")
+KINDS = (
+    *("overview", "profiles", "space-time", "mesh", "waterfall"),
+    *("gauges", "invariants", "animation"),
+)
 _WIDTH, _PANEL, _GAUGE_PANEL, _MARGINS = 7.5, 3.2, 1.15, 0.9  # in inches
 
 Curves = Callable[[str], Mapping[float, np.ndarray]]
@@ -41,13 +44,15 @@ def draw(
         raise InputError(f'times chooses profiles, and kind is {kind!r}. Take kind="profiles".')
     if kind == "gauges" and not frames.gauges:
         raise InputError("The run has no gauges. Solve with gauges=[...], a list of points.")
+    if kind == "mesh" and not scene.meshes:
+        raise InputError('The run adapted no mesh. Solve with a tolerance and basis="elements".')
     scene = replace(scene, **request.words(["x", "t", *frames.fields, *frames.series]))
     if field is not None or ax:
         scene = _of_one_field(scene, field or next(iter(frames.fields)))
 
     if kind != "animation":
         return request.deliver(
-            _on_axes(ax, scene, kind, curves) if ax else _on_page(scene, kind, curves)
+            _on_axes(ax, scene, kind, curves) if ax else page(scene, kind, curves)
         )
     movie = Movie(scene, [ax] if ax else [])
     if ax and request.title is not None:  # the left is the clock's place
@@ -77,6 +82,8 @@ def _on_axes(axes: Axes, scene: Scene, kind: str, curves: Curves | None) -> Figu
         case "profiles":
             profiles(axes, scene, name, curves(name) if curves else None)
         case "space-time":
+            space_time(axes, replace(scene, meshes=()), name)
+        case "mesh":
             space_time(axes, scene, name)
         case "waterfall":
             stacked_profiles(axes, scene, name)
@@ -88,7 +95,8 @@ def _on_axes(axes: Axes, scene: Scene, kind: str, curves: Curves | None) -> Figu
     return axes.figure.figure
 
 
-def _on_page(scene: Scene, kind: str, curves: Curves | None) -> Picture:
+def page(scene: Scene, kind: str, curves: Curves | None = None) -> Picture:
+    """Return a new figure of one kind, with all fields."""
     whole = {"overview": overview, "waterfall": waterfall, "gauges": gauge_page}
     if kind in whole:
         return whole[kind](scene)  # type: ignore[operator]

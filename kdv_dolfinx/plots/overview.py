@@ -1,6 +1,7 @@
 """The picture that every run leaves: space-time map, profiles, invariants and gauges."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -29,6 +30,8 @@ def overview(run: Frames | Scene, *, exact: np.ndarray | None = None) -> Picture
         for draw, names in zip((drift, change), split_invariants(scene), strict=True)
         if names
     ]
+    if len(scene.meshes) > 1:
+        histories.insert(0, partial(space_time, name=next(iter(frames.fields))))
     histories += [partial(gauges, name=name) for name in frames.gauges]
     # Gauges with a rate of their own have detail for the whole width.
     pairs = (len(histories) - len(frames.gauges) * bool(scene.records)) // 2
@@ -41,7 +44,7 @@ def overview(run: Frames | Scene, *, exact: np.ndarray | None = None) -> Picture
         return figure.add_axes((left / _WIDTH, bottom / height, width / _WIDTH, tall / height))
 
     for row, name in enumerate(frames.fields):
-        space_time(panel(row, *_MAP), scene, name, panel(row, *_BAR))
+        space_time(panel(row, *_MAP), replace(scene, meshes=()), name, panel(row, *_BAR))
         profiles(panel(row, *_PROFILES), scene, name)
     for index, history in enumerate(histories):
         row, place = (0, _HALVES[index]) if index < 2 * pairs else (index - pairs, _WHOLE)

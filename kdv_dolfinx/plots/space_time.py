@@ -46,7 +46,7 @@ def space_time(axes: Axes, scene: Scene, name: str, bar: Axes | None = None) -> 
         interpolation_stage="data",
     )
     axes.set_xlim(left, right)
-    axes.locator_params(nbins=6)
+    axes.locator_params(nbins=7, steps=[1, 2, 5, 10])
     if len(rows) > 1:
         axes.set_ylim(times.min(), times.max())
     else:

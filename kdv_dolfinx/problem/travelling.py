@@ -92,7 +92,14 @@ class Travelling:
             else:
                 break
         is_wave = np.linalg.norm(wave) > size / 10
-        return wave if is_wave and np.linalg.norm(defect) < _GOOD_ENOUGH * size else None
+        is_solved = np.linalg.norm(defect) < _GOOD_ENOUGH * size
+        return self._centred(wave) if is_wave and is_solved else None
+
+    def _centred(self, wave: np.ndarray) -> np.ndarray:
+        """Any shift of a wave is one too, so round-off may have moved it."""
+        grid = self.grid
+        middle = np.angle(wave[0] ** 2 @ np.exp(1j * grid.k[1] * grid.x)) / grid.k[1]
+        return grid.values(grid.modes(wave) * np.exp(1j * grid.k * middle))
 
     def _newton_step(self, wave: np.ndarray, defect: np.ndarray) -> np.ndarray:
         from scipy.sparse.linalg import LinearOperator, gmres
