@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from kdv_dolfinx.adaptivity.goal import NORM_FLOOR
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.drivers.solution import Solution
 from kdv_dolfinx.errors import SolverError
@@ -35,7 +36,7 @@ def study_rows(
         row |= {column: used.get(column) for column in ("cells", "degree", "step", "steps")}
         row |= {"error": summary.get("error"), "rate": None}
         if isinstance(level, Solution) and isinstance(reference, Solution):
-            row["error"] = level._end.distance(reference._end)
+            row["error"] = _distance(level, reference)
         if is_sweep(key):
             row["basis"] = summary.get("basis", "elements") if "resolution" in summary else None
             row["estimated_error"] = summary.get("estimated_error")
@@ -48,6 +49,12 @@ def study_rows(
             row | {c: summary.get(c) for c in ("solve_seconds", "status")} | {"level": name}
         )
     return rows
+
+
+def _distance(level: Solution, reference: Solution) -> float:
+    """With ends the wave may have left, so the norm has the floor that a tolerance gives it."""
+    floor = NORM_FLOOR * reference.invariants["l2_norm"].max() * (not reference._frames.periodic)
+    return level._end.distance(reference._end, float(floor))
 
 
 def _rate(variable: str, coarse: Mapping[str, Any], fine: Mapping[str, Any]) -> float | None:
