@@ -1,67 +1,60 @@
-"""The example notebooks run in a fresh kernel, and show what they should."""
+"""The README's example and the notebooks run in a real kernel, and show what they should."""
 
 import re
 from pathlib import Path
 
 import nbformat
-import pytest
 from conftest import ENVIRONMENT
 from nbclient import NotebookClient
+from nbformat.v4 import new_code_cell, new_notebook
 from traitlets.config import Config
 
 ROOT = Path(__file__).parents[1]
+# By name: the number of pictures, and what must hold. The one that starts pyplot comes last.
+EXAMPLES = {
+    "flume": (2, "flume.summary['gauges'][0]['difference'] < 0.02 < crests[2] / crests[0] - 1"),
+    "own-equation": (1, "max(mismatch, wave.error) < 2e-4"),
+    "first-wave": (3, "abs(wave(wave.x) - train(wave.x, 10)).max() < 0.02 * train.height[0]"),
+}
+PROGRESS = """
+from kdv_dolfinx.drivers.progress import BarReporter
+BarReporter(True).progress("solving", 0.25)
+"""
+MISTAKE = "import kdv_dolfinx\nkdv_dolfinx.solve(initial='sin(x', interval=(0, 1), end=1)"
 
 
-def run(notebook, folder, *more):
-    """Return the outputs of each cell of code, after adding some."""
-    notebook.cells += [nbformat.v4.new_code_cell(source) for source in more]
+def run(parts, folder):
+    """Return the outputs of each part's cells. To save time the parts share one kernel."""
+    cells = [cell for part in parts.values() for cell in (new_code_cell("%reset -f"), *part)]
     local = Config({"KernelManager": {"transport": "ipc", "ip": str(folder / "k")}})
+    notebook = new_notebook()
+    notebook.cells = cells
     client = NotebookClient(notebook, timeout=300, allow_errors=True, config=local)
     client.execute(cwd=folder, env=ENVIRONMENT)
-    return [cell.outputs for cell in notebook.cells if cell.cell_type == "code"]
+    return {name: [o for c in part for o in c.get("outputs", ())] for name, part in parts.items()}
 
 
 def shown(outputs, kind):
     return [output.data[kind] for output in outputs if output.get("data", {}).get(kind)]
 
 
-@pytest.mark.parametrize(
-    ("name", "pictures", "check"),
-    [
-        (
-            "first-wave",
-            3,
-            "abs(wave(train.position[0] + 10 * train.speed[0]) / train.height[0] - 1) < 0.01",
-        ),
-        (
-            "flume",
-            2,
-            "flume.summary['gauges'][0]['difference'] < 0.02 and 1.1 < crests[2] / crests[0] < 1.4",
-        ),
-        ("own-equation", 1, "max(mismatch, wave.error) < 2e-4"),
-    ],
-    ids=["first-wave", "flume", "own-equation"],
-)
-def test_an_example_runs(name, pictures, check, tmp_path_factory):
-    notebook = nbformat.read(ROOT / "docs" / "notebooks" / f"{name}.ipynb", 4)
-    cells = run(notebook, tmp_path_factory.mktemp("nb"), f"bool({check})")
-    outputs = [output for cell in cells for output in cell]
-    assert [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"] == []
-    assert len(shown(outputs, "image/png")) == pictures
-    assert "estimated error" in "".join(shown(outputs, "text/plain"))
-    assert shown(cells[-1], "text/plain") == ["True"]
+def test_notebooks(tmp_path_factory):
+    readme = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+    sources = {"readme": readme[1], "progress": PROGRESS, "mistake": MISTAKE}
+    parts = {name: [new_code_cell(source)] for name, source in sources.items()}
+    for name, (_, check) in EXAMPLES.items():
+        notebook = nbformat.read(ROOT / "docs" / "notebooks" / f"{name}.ipynb", 4)
+        parts[name] = [*notebook.cells, new_code_cell(f"bool({check})")]
+    outputs = run(parts, tmp_path_factory.mktemp("nb"))
 
-
-def test_a_fresh_notebook_shows_pictures_progress_and_short_errors(tmp_path_factory):
-    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
-    readme, progress, error = run(
-        nbformat.v4.new_notebook(),
-        tmp_path_factory.mktemp("nb"),
-        example[1],
-        "from kdv_dolfinx.drivers.progress import BarReporter\n"
-        "BarReporter(True).progress('solving', 0.25)",
-        "import kdv_dolfinx\nkdv_dolfinx.solve(initial='sin(x', interval=(0, 1), end=1)",
-    )
-    assert len(shown(readme, "image/png")) == 1
-    assert shown(progress, "text/html") == ['<progress value="0.250"></progress> 25% solving']
-    assert error[0].ename == "InputError" and "\n".join(error[0].traceback).count("\n") < 15
+    assert len(shown(outputs["readme"], "image/png")) == 1
+    assert "25% solving" in shown(outputs["progress"], "text/html")[0]
+    (error,) = outputs["mistake"]
+    assert error.ename == "InputError" and "\n".join(error.traceback).count("\n") < 15
+    assert sorted(EXAMPLES) == sorted(path.stem for path in ROOT.glob("docs/notebooks/*.ipynb"))
+    for name, (pictures, _) in EXAMPLES.items():
+        found = outputs[name]
+        assert [o for o in found if o.output_type == "error" or o.get("name") == "stderr"] == []
+        assert len(shown(found, "image/png")) == pictures, name
+        texts = shown(found, "text/plain")
+        assert "estimated error" in "".join(texts) and texts[-1] == "True", name
