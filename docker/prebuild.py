@@ -1,12 +1,14 @@
-"""Fill the cache with the code that the built-in cases need, by running the start of each."""
+"""Fill the cache with the code that the built-in cases need.
+
+Each runs in full, since the degree and the basis that it is given depend on the whole run.
+"""
 
 import warnings
 
 import kdv_dolfinx
 from kdv_dolfinx.case.builtin import builtin_cases
-from kdv_dolfinx.case.loading import load_case
 
 warnings.simplefilter("ignore", kdv_dolfinx.KdVWarning)
 for name in builtin_cases():
     print(f"Compiling {name}", flush=True)
-    kdv_dolfinx.solve(name, end=load_case(name).time.end / 1000, frames=2)
+    kdv_dolfinx.solve(name)
