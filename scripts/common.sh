@@ -55,8 +55,8 @@ create_environment() {
         python=$tools/venv/bin/python
     fi
     echo "Installing DOLFINx from conda-forge into $1" >&2
-    "$python" -m pip install --quiet --only-binary :all: --target "$tools" 'py-rattler>=0.15,<0.29' &&
-        PYTHONPATH=$tools "$python" "$SCRIPTS/create_environment.py" "$@" ||
+    "$python" -m pip install --quiet --only-binary :all: --target "$tools" 'py-rattler>=0.15,<0.29'
+    PYTHONPATH=$tools "$python" "$SCRIPTS/create_environment.py" "$@" ||
         die "DOLFINx was not installed. Check the network and the disk's room, and run make again."
     rm -rf "$tools"
 }

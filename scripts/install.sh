@@ -20,6 +20,7 @@ assert not list(distributions(name='dolfinx-solver-real'))"
 # Write the command $1, which runs the other arguments. Not a link: launchers look for their
 # helper programs beside the path that they were called by.
 add_command() {
+    rm -f "$venv/bin/$1"
     printf '#!/usr/bin/env bash\nexec %s"$@"\n' "$(printf '%q ' "${@:2}")" >"$venv/bin/$1"
     chmod +x "$venv/bin/$1"
 }
@@ -60,6 +61,8 @@ borrow_official_build() {
 
 if [[ -d $venv/conda ]]; then
     borrow_official_build
+elif python=$(cat "$venv/lender" 2>/dev/null) && "$python" -c "$CAN_LEND" &>/dev/null; then
+    borrow_from "$python"
 elif ! "$venv/bin/python" -c "$HAS_DOLFINX" &>/dev/null; then
     if [[ -e $venv ]]; then
         echo "$venv has no DOLFINx 0.11, and is kept as $venv-$$" >&2
@@ -68,6 +71,7 @@ elif ! "$venv/bin/python" -c "$HAS_DOLFINX" &>/dev/null; then
     if [[ -z ${MPI_PACKAGE:-} ]] && python=$(first_python "$CAN_LEND"); then
         echo "Using the DOLFINx of $python" >&2
         borrow_from "$python"
+        echo "$python" >"$venv/lender"
     else
         borrow_official_build
     fi
@@ -80,7 +84,7 @@ echo "Installing kdv-dolfinx" >&2
 extras=${EXTRAS-test,lint}
 "$python" -m pip install --quiet --editable ".${extras:+[$extras]}"
 for tool in pip pytest; do # a borrowed package leaves its command behind
-    [[ -e $venv/bin/$tool ]] || add_command $tool "$python" -m $tool
+    add_command $tool "$python" -m $tool
 done
 problem=$("$python" -c "$HAS_DOLFINX" 2>&1) ||
     die "DOLFINx does not work (${problem##*$'\n'}). Delete $venv, and run make again."
