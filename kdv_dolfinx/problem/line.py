@@ -1,5 +1,6 @@
 """The stretch of the line that is computed: the case's interval, and more beyond each open end."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,8 @@ import numpy as np
 from kdv_dolfinx.polynomials.mesh import Mesh
 
 _FEWEST_LAYER_CELLS = 24
-_LOOSEST_ERROR = 1e-3  # a ramp for less would hardly be shorter
+_GREATEST_EXPONENT = 30.0  # for an error at round-off
+_SHARE = 0.1  # of the error aimed at, which a ramp may let through
 # A ramp's width, in dispersive lengths, is this times the cube root of its exponent. Waves that it
 # reflects must be so short to get back in time that a Gaussian of that width holds none of them.
 _WIDTH = 1.3
@@ -28,17 +30,20 @@ class Layer:
         strengths: The coefficients of -u_xx, and of u_xxxx, that weaken waves e-fold over a unit
             of length.
         exponent: The ramp is to weaken waves by e to this power.
+        room: The depth within which the coefficients are valid.
     """
 
     edge: float
     normal: int
     length: float
     strengths: tuple[float, ...]
-    exponent: float
+    exponent: float = _GREATEST_EXPONENT
+    room: float = math.inf
 
     @property
     def width(self) -> float:
-        return _WIDTH * self.length * self.exponent ** (1 / 3)
+        natural = _WIDTH * self.length * self.exponent ** (1 / 3)
+        return min(natural, self.room / math.sqrt(self.exponent))
 
     @property
     def depth(self) -> float:
@@ -59,26 +64,39 @@ class Layer:
         return self.rate(x) * self.width / (1 + 2 * before)
 
 
-def exponent_for(error: float) -> float:
-    return -math.log(min(error, _LOOSEST_ERROR))
-
-
 @dataclass(frozen=True)
 class Line:
-    """The `interval` that is computed: the case's `window`, and a layer beyond each open end."""
+    """The case's `window`, and a layer beyond each open end.
+
+    Attributes:
+        is_adjustable: Whether the mesh adapts, so that shorter ramps save work.
+        error: That for which the ramps have been shortened, if any.
+    """
 
     window: tuple[float, float]
-    interval: tuple[float, float]
-    layers: tuple[Layer, ...] = ()
+    longest_layers: tuple[Layer, ...] = ()
+    is_adjustable: bool = False
+    error: float = 0.0
+
+    @functools.cached_property
+    def interval(self) -> tuple[float, float]:
+        """The stretch that is computed, which is the same for every error."""
+        ends = [layer.edge + layer.normal * layer.depth for layer in self.longest_layers]
+        return min(self.window[0], *ends, math.inf), max(self.window[1], *ends, -math.inf)
+
+    @functools.cached_property
+    def layers(self) -> tuple[Layer, ...]:
+        if not (self.error and self.is_adjustable):
+            return self.longest_layers
+        exponent = min(-math.log(_SHARE * self.error), _GREATEST_EXPONENT)
+        return tuple(replace(layer, exponent=exponent) for layer in self.longest_layers)
 
     def for_error(self, error: float) -> "Line":
         """Return the line with shorter ramps, if those will do for an error.
 
         Two attempts then reflect differently, so the distance between them shows the reflection.
         """
-        exponent = exponent_for(error) if error else math.inf
-        layers = (replace(layer, exponent=min(exponent, layer.exponent)) for layer in self.layers)
-        return replace(self, layers=tuple(layers))
+        return replace(self, error=error)
 
     def viscosity(self, x: np.ndarray, index: int) -> np.ndarray:
         """Return the coefficient of -u_xx, for index 0, or of u_xxxx."""

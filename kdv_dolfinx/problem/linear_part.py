@@ -74,6 +74,19 @@ class LinearPart:
         """Return a field's coefficients in its own equation, by derivative and then point."""
         return self.of_u[field, field], self.of_u_t[field, field]
 
+    def sliced(self, points: slice) -> "LinearPart":
+        return LinearPart(self.of_u[..., points], self.of_u_t[..., points])
+
+    def long_wave_speeds(self) -> np.ndarray:
+        """Return the characteristic speeds of the first-order terms, by point and then wave."""
+        flux, mass = (
+            np.nan_to_num(np.moveaxis(part.sum(axis=2), (0, 1), (-2, -1)), posinf=0, neginf=0)
+            for part in (self.of_u[:, :, 1:2], self.of_u_t[:, :, :1])
+        )
+        if len(self.of_u) == 1:
+            return np.divide(flux, mass, out=0 * flux, where=mass != 0)[..., 0]
+        return np.sort(np.linalg.eigvals(np.linalg.pinv(mass) @ flux).real)
+
     def relative(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the largest magnitudes over the coefficient of u_t, by derivative and point."""
         with np.errstate(all="ignore"):

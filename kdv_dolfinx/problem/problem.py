@@ -23,6 +23,7 @@ from kdv_dolfinx.problem.line import Line
 from kdv_dolfinx.problem.markers import Expr
 from kdv_dolfinx.problem.open_ends import open_line
 from kdv_dolfinx.problem.reversal import check_reversible
+from kdv_dolfinx.problem.sampled_line import sampled_interval
 from kdv_dolfinx.problem.time_marks import time_marks
 from kdv_dolfinx.runtime.clock import off_the_clock
 
@@ -58,27 +59,36 @@ class Problem:
         self._exact = case.exact and as_function(case.exact, self.equation, "exact")
         self.samples = None
         if isinstance(case.initial, SampleFile | SampleArrays):
-            self.samples = as_samples(case.initial, self.equation, domain.interval, domain.periodic)
-            self.initial = fit_samples(*self.samples, domain.interval, domain.periodic)
-            self._data = lambda x: self.initial(np.clip(x, *domain.interval))
+            span = sampled_interval(case.initial, self.equation)
+            self.samples = as_samples(case.initial, self.equation, span, domain.periodic)
+            spline = fit_samples(*self.samples, span, domain.periodic)
+            self.initial = spline.restricted(domain.interval)
+            self._data = lambda x: spline(np.clip(x, *span))
         else:
             function = as_function(case.initial, self.equation, "initial")
             self._data = lambda x: function(x, case.time.start)
-            self.initial = self._fit_initial(domain.interval)
+            self.initial = fit_function(
+                self._data, domain.interval, where="The initial data", panels=self._panels
+            )
         if case.time.direction < 0:
             check_reversible(case, self.equation, self.initial)
         self._fitted: dict[tuple[str, float], Piecewise] = {}
-        self.line, self.initial_on_line = Line(domain.interval, domain.interval), self.initial
+        self.line, self.initial_on_line = Line(domain.interval), self.initial
         self._viscosities: tuple[Expr, ...] = ()
         self.ends = self._ends() if case.ends else None
         self.time_marks = self._time_marks()
         self.profiles = self._profiles()
 
-    def _fit_initial(self, interval: tuple[float, float]) -> Piecewise:
-        panels = math.ceil(
-            self._panels * min(np.ptp(interval) / self.case.domain.length, _MOST_LENGTHS)
+    def _fit_outside(self, interval: tuple[float, float]) -> Piecewise:
+        """Fit the data beyond an end, where a faint tail needs no more than the window's digits."""
+        lengths, peak = np.ptp(interval) / self.case.domain.length, self.initial.peak()
+        fit = fit_function(
+            lambda x: np.r_[self._data(x), [np.full(len(x), peak)]],
+            interval,
+            where="The initial data",
+            panels=math.ceil(self._panels * min(lengths, _MOST_LENGTHS)),
         )
-        return fit_function(self._data, interval, where="The initial data", panels=panels)
+        return Piecewise(fit.nodes, fit.coefficients[:-1])
 
     def _ends(self) -> Ends:
         case, equation = self.case, self.equation
@@ -90,11 +100,11 @@ class Problem:
         if case.domain.degree == 2 and "C1" in equation.form.continuities:
             raise InputError("With ends, C1 elements need domain.degree = 3 or more. Raise it.")
         if any(end.kind == "open" for end in case.ends):
-            line = self.line = open_line(case, equation, self.initial, self._data)
-            equation.check_coefficients(line.interval)
+            line, self._data = open_line(case, equation, self._data)
+            self.line = line
             (first, last), (left, right) = line.interval, line.window
             outside = [
-                self._fit_initial(part) for part in ((first, left), (right, last)) if np.ptp(part)
+                self._fit_outside(part) for part in ((first, left), (right, last)) if np.ptp(part)
             ]
             self.initial_on_line = Piecewise.joined([self.initial, *outside])
             count = len(line.layers[0].strengths)
@@ -135,6 +145,13 @@ class Problem:
     def is_driven(self) -> bool:
         """Whether anything but the initial data may raise waves."""
         return not self.equation.autonomous or bool(self.case.ends)
+
+    @functools.cached_property
+    def arriving_norm(self) -> float:
+        """The norm that data beyond open ends may bring to the interval; 0 without them."""
+        data = self.initial_on_line
+        filled = data.peak() * self.case.domain.length**0.5
+        return min(data.norm(), filled) if self.line.layers else 0.0
 
     @functools.cached_property
     def is_rough(self) -> bool:

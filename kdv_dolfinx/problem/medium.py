@@ -1,0 +1,108 @@
+"""How waves travel beyond an open end: their speeds, their reach, and how far they spread."""
+
+import numpy as np
+
+from kdv_dolfinx.problem.equation import Equation
+from kdv_dolfinx.problem.linear_part import LinearPart, highest_order, symbols
+from kdv_dolfinx.problem.markers import depends_on_time
+from kdv_dolfinx.problem.outside import Outside
+
+# Distances from the end, in lengths of the interval.
+_BEYOND, _WITHIN = np.r_[0, np.geomspace(1e-3, 1e5, 1024)], np.linspace(-1, 0, 129)
+_LEAST_DISPERSION = 1e-6  # of that at the end; below it the coefficients count as invalid
+_STEADY = 1e-13  # a relative change of a coefficient that is round-off
+
+
+class Medium:
+    """The equation, linearised about uniform levels, along the outward ray from one end.
+
+    Attributes:
+        distances: From the end, as far as the coefficients are valid.
+        limit: The x at which they no longer are, or None.
+        fastest: At each distance, the greatest speed of long waves on any level.
+        slowest_outward: There, the least outward speed on the far level; negative if inward.
+        spread: There, how much faster or slower they are on the other levels.
+    """
+
+    def __init__(
+        self, equation: Equation, outside: Outside, levels: np.ndarray, times: np.ndarray
+    ) -> None:
+        """`levels` are the extremes that the fields are expected to take."""
+        self._equation, self._outside, self._time = equation, outside, equation.case.time
+        moves = depends_on_time(*symbols(equation.weak).equations)
+        self._times, length = times[: None if moves else 1, None], equation.case.domain.length
+        levels = np.vstack([outside.data.level, levels])
+        self._within, distances = length * _WITHIN, length * _BEYOND
+        parts = [self._linearised(np.r_[self._within, distances], level) for level in levels]
+        first = len(_WITHIN)
+        count = _valid_points(parts[0].sliced(slice(first, None)))
+        self.distances, kept = distances[:count], slice(first, first + count)
+        self.limit = float(outside.x(distances[count])) if count < len(distances) else None
+        self._part = parts[0].sliced(kept)
+        speeds = np.array([part.sliced(slice(kept.stop)).long_wave_speeds() for part in parts])
+        speeds *= outside.end.normal * self._time.direction
+        fastest = np.abs(speeds).max(axis=(0, 1, 3))
+        self._fastest_within, self.fastest = fastest[:first], fastest[kept]
+        self.slowest_outward = speeds[0, :, kept].min(axis=(0, 2))
+        self.spread = np.ptp(speeds[:, :, kept], axis=0).max(axis=(0, 2))
+
+    def _linearised(self, distances: np.ndarray, level: np.ndarray) -> LinearPart:
+        return LinearPart.at(self._equation, self._outside.x(distances), self._times, level)
+
+    def up_to(self, distance: float) -> slice:
+        """Return the points from the end to the first one at or beyond a distance."""
+        return slice(self.distances.searchsorted(distance) + 1)
+
+    def reach(self, speeds: np.ndarray, duration: float) -> float:
+        """Return how far a ray gets from the end, with these speeds at the `distances`."""
+        if duration <= 0 or not speeds.any():
+            return 0.0
+        arrivals = _travel_times(self.distances, speeds, self._time.duration)
+        return float(np.interp(duration, arrivals, self.distances))
+
+    def time_to_cross(self, stretch: float) -> float:
+        """Return how long the fastest long wave takes over the interval's last stretch."""
+        arrivals = _travel_times(self._within, self._fastest_within, self._time.duration)
+        return float(arrivals[-1] - np.interp(-stretch, self._within, arrivals))
+
+    def varying_extent(self, error: float) -> float:
+        """Return the distance up to which the coefficients differ from their last values."""
+        values = np.r_[self._part.of_u, self._part.of_u_t]
+        least = max(error, _STEADY) * np.abs(values).max(axis=-1, keepdims=True)
+        differs = (np.abs(values - values[..., -1:]) > least).reshape(-1, len(self.distances))
+        return float(self.distances[1:][differs.any(axis=0)[:-1]].max(initial=0))
+
+    def dispersive_lengths(self) -> np.ndarray:
+        """Return at each distance how far dispersion and diffusion spread a wave during the run."""
+        of_u, of_u_t = (np.nan_to_num(values).max(axis=1) for values in self._part.relative())
+        duration, lengths = self._time.duration, np.zeros(len(self.distances))
+        for k in range(2, len(of_u)):
+            # A term in u_t's derivative, as in BBM, slows waves as a dispersion of one order more.
+            slowing = (self.fastest * of_u_t[k] * duration) ** (1 / (k + 1))
+            spreads = (of_u[k] * duration) ** (1 / k), of_u_t[k] ** (1 / k)
+            lengths = np.max([lengths, *spreads, slowing], axis=0)
+        return lengths
+
+    def coefficient(self, order: int, distance: float) -> float:
+        """Return the largest magnitude of a derivative's coefficient, up to a distance."""
+        of_u = self._part.relative()[0][order : order + 1, :, self.up_to(distance)]
+        return float(np.nan_to_num(of_u).max(initial=0))
+
+
+def _valid_points(part: LinearPart) -> int:
+    """Return over how many points the coefficients are finite and the dispersion keeps its sign."""
+    points = part.of_u.shape[-1]
+    good = np.isfinite(np.r_[part.of_u, part.of_u_t]).reshape(-1, points).all(axis=0)
+    for field in range(len(part.of_u)):
+        own = part.own(field)[0]
+        if (order := highest_order(np.nan_to_num(own[..., :1]))) > 1:
+            at_end = own[order, :, :1]
+            good &= (own[order] * at_end >= _LEAST_DISPERSION * at_end**2).all(axis=0)
+    return max(points if good.all() else int(good.argmin()), 1)
+
+
+def _travel_times(x: np.ndarray, speeds: np.ndarray, duration: float) -> np.ndarray:
+    """Return when a ray from the first point passes each; no gap takes more than 1e9 durations."""
+    gaps = np.diff(x)
+    fastest = np.max([speeds[1:], speeds[:-1], 1e-9 * gaps / duration], axis=0)
+    return np.r_[0, np.cumsum(gaps / fastest)]
