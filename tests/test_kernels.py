@@ -25,7 +25,7 @@ def assembled(problem, lowest_degree, monkeypatch):
     monkeypatch.setattr(kernels, "LOWEST_DEGREE", lowest_degree)
     kernels.factorised.cache_clear()
     mesh = Mesh(np.array([0, 0.1, 0.35, 0.5, 0.8, 1]), problem.case.domain.periodic)
-    discrete = DiscreteEquation(problem, MPI.COMM_SELF, mesh, 3)
+    discrete = DiscreteEquation(problem, MPI.COMM_SELF, mesh, 3, problem.is_penalised)
     kernels.factorised.cache_clear()
     points, out = discrete.new_points(2), np.empty((2, discrete.space.size))
     points[:, : 2 * out.shape[1]] = np.random.default_rng(0).normal(size=(2, 2 * out.shape[1]))

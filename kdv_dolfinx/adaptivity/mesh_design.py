@@ -21,9 +21,8 @@ _HEADROOM = 6.0  # a new mesh has an error this far below the bound, so that it 
 _DATA_HEADROOM = 2.0
 _MARGIN = 8.0  # cells kept fine on each side of a wave, which moves one or two in a step
 _LEAST_GROWTH = 1.2  # of a uniform or graded mesh
-# A uniform mesh needs no penalty and half the shape functions, and a moving wave does not outrun
-# it. So it wins unless it has this many times the cells, and so many more.
-_UNIFORM_ADVANTAGE, _UNIFORM_ALLOWANCE = 1.5, 20
+# No wave outruns a uniform mesh, so it wins unless it has this many times the cells, and some more.
+_UNIFORM_ADVANTAGE, _UNIFORM_ALLOWANCE = 1.2, 16
 _DEEPEST_REFINEMENT = 256  # times narrower than the finest uniform mesh that may be used
 _MOST_PASSES = 20
 _UNSEEN = 0.01  # of a coefficient's variation, which the cells may miss
@@ -37,9 +36,7 @@ class MeshDesigner:
     def __init__(self, problem: Problem, degree: int, fewest_cells: int, most_cells: int) -> None:
         self._problem, self._degree, self._line = problem, degree, problem.line
         self._fewest, self._most = fewest_cells, max(most_cells, fewest_cells)
-        domain, step = problem.case.domain, problem.case.time.step
-        # A pattern is the user's; and a step in dx would shrink with the narrowest cell.
-        self._is_local = domain.pattern is None and not (step and step.names)
+        domain, self._is_local = problem.case.domain, problem.adapts_locally
         self._fixed = Mesh(problem.fixed_nodes, domain.periodic)
         self._widest = np.ptp(self._line.interval) / fewest_cells
         self._narrowest = domain.length / self._most

@@ -27,6 +27,7 @@ class ElementPlan:
     degree: int
     scheme: str
     stages: int
+    penalised: bool
     newton_tolerance: float | None = None
     step_factor: float = 1.0
     aim: float = 0.0
@@ -44,6 +45,7 @@ class ElementPlan:
             "degree": self.degree,
             "scheme": self.scheme,
             "stages": self.stages,
+            "penalised": self.penalised,
             "newton_tolerance": self.newton_tolerance,
             "step_factor": self.step_factor,
             "aim": self.aim,
@@ -63,6 +65,7 @@ class ElementPlan:
             degree=stored["degree"],
             scheme=stored["scheme"],
             stages=stored["stages"],
+            penalised=stored["penalised"],
             newton_tolerance=stored["newton_tolerance"],
             step_factor=stored["step_factor"],
             aim=stored["aim"],

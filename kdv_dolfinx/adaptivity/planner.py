@@ -17,7 +17,7 @@ from kdv_dolfinx.timestepping.error_scale import ErrorScale
 from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, collocation
 
 # The first attempt's local bounds, as multiples of the error that the second aims at.
-_SPACE_SHARE, _TIME_SHARE, _NEWTON_SHARE = 0.8, 1.0, 0.003
+_SPACE_SHARE, _TIME_SHARE, _NEWTON_SHARE = 0.1, 0.5, 0.002
 _LOOSEST_NEWTON_AIM = 1e-4
 _STRICTEST_AIM, _STRICTEST_NEWTON = 1e-12, 1e-15
 _ROUND_OFF = 1e-15
@@ -39,7 +39,11 @@ class Planner:
         self.problem, self.goal, case = problem, goal, problem.case
         self._fewest_cells = max(FEWEST_CHOSEN_CELLS, limits.FEWEST_CELLS * ranks)
         scheme, self._stages = case.time.runge_kutta()
-        self._scheme = scheme or ("gauss" if case.domain.periodic else "radau")
+        # Radau steps damp what an adapted mesh or an end stirs up; Gauss steps conserve.
+        self._is_adaptive = problem.adapts_locally and goal.open_step
+        self._scheme = scheme or (
+            "gauss" if case.domain.periodic and not self._is_adaptive else "radau"
+        )
         self._open_degree = bool(goal.tolerance) and not (goal.open_cells or case.domain.degree)
         self._open_stages = bool(goal.tolerance) and not (goal.open_step or self._stages)
 
@@ -47,9 +51,10 @@ class Planner:
         goal, case = self.goal, self.problem.case
         cells, degree = case.domain.cells, case.usual_degree
         stages, newton_tolerance = self._stages, case.time.newton_tolerance
+        penalised = self.problem.is_penalised
         if goal.is_fixed:
             stages = stages or _STAGES_WITHOUT_TOLERANCE
-            return ElementPlan(cells, degree, self._scheme, stages, newton_tolerance)
+            return ElementPlan(cells, degree, self._scheme, stages, penalised, newton_tolerance)
         aim = max(aim, _STRICTEST_AIM)
         if cells is None:
             low = goal.error > _LOW_DEGREE_GOAL
@@ -57,7 +62,7 @@ class Planner:
         elif self._open_degree:
             degree = self._degree_for_data(cells, _SPACE_SHARE * aim)
         if goal.open_step:
-            stages = stages or DENSE_STAGES
+            stages = stages or (limits.MOST_STAGES if self._is_adaptive else DENSE_STAGES)
         stages = stages or (
             _STAGES_WITH_GIVEN_STEP if goal.tolerance else _STAGES_WITHOUT_TOLERANCE
         )
@@ -69,6 +74,7 @@ class Planner:
             degree,
             self._scheme,
             stages,
+            penalised,
             newton_tolerance,
             aim=aim,
             step_bound=_TIME_SHARE * aim,
@@ -120,6 +126,7 @@ class Planner:
             degree=plan.degree + _RAISE * (in_space and self._open_degree),
             stages=plan.stages + _RAISE * (in_time and self._open_stages),
             newton_tolerance=tolerance,
+            penalised=self.problem.is_penalised,
             aim=plan.aim / gain,
             step_bound=max(plan.step_bound / gain, _ROUND_OFF),
             mesh_bound=max(plan.mesh_bound / gain, _ROUND_OFF),

@@ -123,7 +123,9 @@ def _compare(
         Its distance from the exact solution, the larger of their changes, and its length.
     """
     clock = problem.case.time
-    discrete = DiscreteEquation(problem, MPI.COMM_SELF, problem.mesh(cells), degree)
+    discrete = DiscreteEquation(
+        problem, MPI.COMM_SELF, problem.mesh(cells), degree, problem.is_penalised
+    )
     stepper = Stepper(discrete, collocation("radau", 3), "newton", 1e-9)
     state = State(abs(time - clock.start), discrete.vector(start, abs(time - clock.start)))
     small = 0.05 * start.wave_share()

@@ -66,7 +66,9 @@ class ElementIntegrator:
 
     def _stepper(self, mesh: Mesh) -> Stepper:
         plan, problem = self._plan, self._problem
-        discrete = DiscreteEquation(problem, self._comm, mesh, plan.degree, plan.aim)
+        discrete = DiscreteEquation(
+            problem, self._comm, mesh, plan.degree, plan.penalised, plan.aim
+        )
         scheme = collocation(plan.scheme, plan.stages)
         return Stepper(discrete, scheme, problem.case.time.iteration, plan.newton_tolerance)
 

@@ -69,6 +69,7 @@ def _plan(old: Stored, gains: list[float], end: float, problem: Problem) -> Stor
     return {
         **{key: old[key] for key in ("degree", "scheme", "stages", "newton_tolerance")},
         "cells": None if is_open else old["cells"],
+        "penalised": False,
         "step_factor": old["step_factor"],
         "aim": old["aim"] / gain,
         "step_bound": old["aim"] / gain,

@@ -33,14 +33,20 @@ class DiscreteEquation:
     """
 
     def __init__(
-        self, problem: Problem, comm: MPI.Comm, mesh: Mesh, degree: int, error: float = 0.0
+        self,
+        problem: Problem,
+        comm: MPI.Comm,
+        mesh: Mesh,
+        degree: int,
+        penalised: bool,
+        error: float = 0.0,
     ) -> None:
         """`error` is the one aimed at, if any, to which the layers beyond open ends are fitted."""
         equation = self.equation = problem.equation
         self.problem, self.mesh, self.field_count = problem, mesh, len(equation.fields)
         self._clock, self.direction = problem.case.time, problem.case.time.direction
         equation.check_degree(degree)
-        continuities, penalised = equation.form.continuities, problem.is_penalised(mesh)
+        continuities = equation.form.continuities
         space = self.space = Space(comm, mesh, continuities, degree, equation.has_facets, penalised)
         self._project = Projector(space)
         self._constraints = Constraints(problem, space) if problem.ends else None

@@ -152,7 +152,7 @@ class Basis:
     def __init__(
         self, continuities: tuple[str, ...], degree: int, uniform: bool, penalised: bool
     ) -> None:
-        self.degree, self.continuities = degree, continuities
+        self.degree, self.continuities, self.penalised = degree, continuities, penalised
         self.elements = [field_element(name, degree, uniform, penalised) for name in continuities]
         self.scale_count = max(len(element.shapes) for element in self.elements) - 1
         parts = [_basix_element(element) for element in self.elements]

@@ -46,7 +46,7 @@ class Terms:
             if not rest.empty()
         }
         self._bound = {by: self.assembler.bind(form) for by, form in compiled.items() if form}
-        self._penalty = Penalty(problem, space) if problem.is_penalised(space.mesh) else None
+        self._penalty = Penalty(problem, space) if space.basis.penalised else None
         patterns = [bound.form for by, bound in self._bound.items() if by]
         groups = self._penalty.groups if self._penalty else []
         self.matrix = space.matrix([*patterns, projector.form] if kernels else patterns, groups)

@@ -134,11 +134,19 @@ class Problem:
             tables[symbol.slot] = self._viscosity(line, index)
         return lambda parts, x, t: evaluator(*parts)(self.equation.numbers, tables, x, t, {})
 
-    def is_penalised(self, mesh: Mesh) -> bool:
-        """Return whether jumps of u_xx are penalised: by default, with ends or an adapted mesh."""
+    @property
+    def adapts_locally(self) -> bool:
+        """Whether the mesh is the solver's own. A step in dx would shrink with its finest cell."""
+        domain, step = self.case.domain, self.case.time.step
+        return not (domain.cells or domain.pattern or (step and step.names))
+
+    @property
+    def is_penalised(self) -> bool:
+        """Whether jumps of u_xx are penalised: by default, with ends or an adapted mesh."""
         domain = self.case.domain
-        is_adapted = not (domain.cells or domain.pattern or mesh.is_uniform)
-        wanted = (is_adapted or not domain.periodic) if domain.penalty is None else domain.penalty
+        wanted = domain.penalty
+        if wanted is None:
+            wanted = self.adapts_locally or not domain.periodic
         return wanted and "C1" in self.equation.form.fields.values()
 
     @property
