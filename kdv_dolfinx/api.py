@@ -13,6 +13,7 @@ from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import Tables
 from kdv_dolfinx.case.implied import (
     with_any_end,
+    with_implied_end,
     with_implied_interval,
     with_scipy_names,
 )
@@ -166,7 +167,9 @@ def _case(
         raise InputError(f"comm is {comm!r}. Give an MPI communicator, or leave it out.")
 
     def checked(tables: Tables) -> Case:
-        return Case(with_implied_interval(tables if needs_end else with_any_end(tables)))
+        return Case(
+            with_implied_interval(with_implied_end(tables) if needs_end else with_any_end(tables))
+        )
 
     with all_or_none(comm):
         form = keyword_changes({k: keywords[k] for k in _FORM_KEYWORDS if k in keywords})

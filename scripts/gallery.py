@@ -1,6 +1,7 @@
 """Draw the README's pictures again, into docs/images: python scripts/gallery.py"""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,16 @@ DPI = 80
 
 
 def main() -> None:
-    cosine = {"interval": [0, 2], "initial": "cos(pi*x)", "dispersion": 0.022**2, "end": 2}
+    cosine: dict[str, Any] = {
+        "interval": [0, 2],
+        "initial": "cos(pi*x)",
+        "dispersion": 0.022**2,
+        "end": 2,
+    }
     solution = kdv.solve(**cosine, tolerance=1e-6, title="Zabusky and Kruskal's cosine")
     solution.plot(IMAGES / "overview.png", dpi=DPI)
 
-    hump = {"initial": "8*exp(-x^2/12)", "interval": (-40, 60)}
+    hump: dict[str, Any] = {"initial": "8*exp(-x^2/12)", "interval": (-40, 60)}
     kdv.solitons(**hump).plot(IMAGES / "solitons.png", dpi=DPI)
     solution = kdv.solve(**hump, end=10, title="A hump breaks up")
     solution.plot(IMAGES / "waterfall.png", kind="waterfall", dpi=0.75 * DPI)

@@ -167,6 +167,7 @@ def test_scipys_names_for_times():
     found = kdv.solve(exact=soliton, t_span=(1, 0.5), t_eval=np.array([0.9, 0.7]), **grid)
     assert found.times == pytest.approx([1, 0.9, 0.7, 0.5])
     assert found(X, 0.8) == pytest.approx(soliton(X, 0.8), abs=2e-3)
+    assert list(kdv.solve(exact=soliton, t_eval=[0.1, 0.2], **grid).times) == [0, 0.1, 0.2]
     with pytest.raises(kdv.InputError, match="end is given twice"):
         kdv.solve(exact=soliton, t_span=(0, 1), **GRID)
 

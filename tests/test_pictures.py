@@ -83,6 +83,7 @@ def test_format_dpi_and_movies(solution, tmp_path):
         ({"ax": Figure()}, "one Matplotlib Axes"),
         ({"labels": {"eta": "e"}}, "Known: x, t, u"),
         ({"units": "m"}, "must be a dict"),
+        ({"path": "waterfall"}, 'Write kind="waterfall"'),
         ({"dpi": 0}, "from 10"),
         ({"kind": "animation", "path": "a.png"}, r"Use \.gif"),
         ({"kind": "gauges", "times": [0]}, "chooses profiles"),

@@ -114,6 +114,11 @@ def test_refusals_give_the_reason(entries, message):
         kdv.solitons(**LINE | {"initial": TRAIN} | entries)
 
 
+def test_singular_data_under_a_weight():
+    # A weak well has kappa below half its integral, which is 1/8, and near that.
+    assert 1 / kdv.solitons("rough").width == pytest.approx([0.12], abs=0.005)
+
+
 def test_data_that_is_cut_off_gets_a_warning():
     with pytest.warns(kdv.KdVWarning, match="taken as zero outside"):
         kdv.solitons(initial=TRAIN, interval=(-20, 4))

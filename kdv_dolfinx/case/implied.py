@@ -40,6 +40,15 @@ def with_implied_interval(tables: Tables) -> Tables:
     return {**tables, "domain": {**domain, "interval": interval}} if interval else tables
 
 
+def with_implied_end(tables: Tables) -> Tables:
+    """Return the tables, ending at the last of their output times if they state no end."""
+    time, output = tables.get("time", {}), tables.get("output", {})
+    if not (isinstance(time, Mapping) and isinstance(output, Mapping)) or "end" in time:
+        return tables
+    times = np.ravel(np.asarray(output.get("times", []), object))
+    return {**tables, "time": {**time, "end": times[-1]}} if len(times) else tables
+
+
 def with_any_end(tables: Tables) -> Tables:
     """Return the tables, with an end time if they state none, for work that takes no steps."""
     time = tables.get("time", {})

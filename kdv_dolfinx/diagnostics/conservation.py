@@ -31,7 +31,7 @@ def conserved(problem: Problem) -> list[str]:
     if equation.tables or not equation.autonomous:
         return _conserved(problem)
     # A sweep over the data asks the same of the same equation again and again.
-    size = round(math.log2(problem.initial.peak() or 1))
+    size = round(math.log2(_size(problem)))
     key = equation.weak, *equation.numbers, case.domain.interval, size
     if key not in _known:
         if len(_known) >= _MOST_KNOWN:
@@ -54,7 +54,7 @@ def _conserved(problem: Problem) -> list[str]:
     fields[:, : len(_MODES)] = _MODES * np.exp(
         1j * np.outer(range(len(fields)), range(len(_MODES))) ** 2
     )
-    fields *= problem.initial.peak() or 1.0
+    fields *= _size(problem)
 
     is_kept = np.ones(len(densities), bool)
     with np.errstate(all="ignore"):
@@ -74,6 +74,10 @@ def _conserved(problem: Problem) -> list[str]:
                 np.abs(change.sum(axis=1)) <= _CONSERVED * np.abs(change).sum(axis=1) + round_off
             )
     return [name for name, kept in zip(densities, is_kept, strict=True) if kept]
+
+
+def _size(problem: Problem) -> float:
+    return problem.initial.norm() / problem.case.domain.length**0.5 or 1.0
 
 
 def _times(problem: Problem) -> np.ndarray:

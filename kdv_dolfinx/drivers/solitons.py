@@ -96,7 +96,7 @@ class Solitons:
 
     def _remainder(self) -> str:
         shares = [
-            f"{100 * round(share, 8) + 0:.4g}% of the {name}"
+            f"{100 * round(share, 7) + 0:.4g}% of the {name}"
             for name, share in self.radiation.items()
             if share is not None
         ]

@@ -137,12 +137,17 @@ class Solution:
         return result[()]
 
     @short_traceback
-    def estimated_error_at(self, t: float) -> float:
+    def estimated_error_at(self, t: ArrayLike) -> Any:
         """Estimate the relative L2 error of `solution(x, t)`.
 
         It is `estimated_error`, if the run has one, plus what interpolating the frames adds.
         """
-        return (self.estimated_error or 0.0) + self._snapshot(float(t)).error
+        try:
+            times = np.asarray(t, float)
+        except (TypeError, ValueError):
+            raise InputError(f"t is {t!r}. Give a time, or an array of them.") from None
+        errors = [self._snapshot(float(time)).error for time in times.flat]
+        return (self.estimated_error or 0.0) + np.reshape(errors, times.shape)
 
     def _inside(self, x: np.ndarray) -> np.ndarray:
         left, right = self._frames.interval

@@ -18,7 +18,7 @@ AXIS_NAMES = {
     "cells": "cells",
     "step": "time step",
     "degree": "degree",
-    "error": "relative L2 error",
+    "error": "relative L² error",
 }
 _MOST_NAMED_RUNS, _MOST_UNORDERED_RUNS, _MOST_TICKS = 12, 4, 9
 _LONGEST_NAME = 30

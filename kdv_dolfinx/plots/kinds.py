@@ -35,6 +35,8 @@ def draw(
 ) -> Figure | Movie:
     """Return the picture, saved if the request has a path."""
     frames, ax = scene.frames, request.ax
+    if kind is None and request.path in KINDS:
+        raise InputError(f'The first argument is a file\'s name. Write kind="{request.path}".')
     if kind is None and request.file_format in MOVIE_FORMATS:
         kind = "animation"
     kind = str(kind or ("profiles" if ax or curves else "overview")).replace("_", "-")

@@ -50,7 +50,7 @@ def soliton_train(
     lines = axes.plot(*curve(x, u), color=GREY, label=f"data, {labels.at('t', start)}")
     if seen.any():
         text = f"solitons, {labels.at('t', time)}"
-        text += f", drawn {abs(drift):.4g} to the {'left' if drift > 0 else 'right'}" * bool(drift)
+        text += f",\ndrawn {abs(drift):.4g} to the {'left' if drift > 0 else 'right'}" * bool(drift)
         lines += axes.plot(*curve(x, found(x + drift, elapsed)), color=COLOURS[0], label=text)
     for crest, height in list(zip(crests[seen], found.height[seen], strict=True))[:_MOST_NAMED]:
         axes.annotate(

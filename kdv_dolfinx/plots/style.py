@@ -62,7 +62,8 @@ def logarithmic_ticks(axes: Axes) -> None:
 
 
 def _scientific(value: float) -> str:
-    digit, _, power = f"{value:.0e}".partition("e")
+    digit, _, power = f"{value:.4e}".partition("e")
+    digit = digit.rstrip("0").rstrip(".")
     factor = "" if digit == "1" else rf"{digit}{{\times}}"
     return rf"$\mathdefault{{{factor}10^{{{int(power)}}}}}$"
 

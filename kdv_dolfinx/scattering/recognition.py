@@ -39,7 +39,7 @@ def as_kdv(problem: Problem) -> KdV:
     if residual({}).any():
         raise _refusal(problem, "has a forcing")
     inertia = residual({u_t: 1.0})
-    size = problem.initial.peak() or 1.0
+    size = problem.initial.norm() / case.domain.length**0.5 or 1.0
 
     def rate(values: Mapping[Expr, ArrayLike]) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -60,7 +60,7 @@ def as_kdv(problem: Problem) -> KdV:
     if not kdv.nonlinearity:
         raise _refusal(problem, "has no term u u_x")
 
-    # Each derivative gets the size that it has in a soliton as high as the data.
+    # Each derivative gets the size that it has in a soliton of the data's size.
     width = abs(kdv.dispersion / (kdv.nonlinearity * size)) ** 0.5 or 1.0
     sizes = {leaf: size / width ** (as_jet(leaf) or (u, 0))[1] for leaf in evaluator(strong).inputs}
     sizes[u_t] = scale = (abs(kdv.advection) + abs(kdv.nonlinearity) * size) * size / width
