@@ -1,5 +1,6 @@
 """Forms and functions as FEniCS users write them."""
 
+import math
 import random
 from pathlib import Path
 from types import SimpleNamespace
@@ -205,6 +206,7 @@ def test_coordinates_and_derivatives_of_parameters():
     [
         (lambda u: ufl.Constant(1.0), "plain number in place of Constant"),
         (lambda u: ufl.SpatialCoordinate(u.function_space.mesh)[0], r"p\.x is the coordinate"),
+        (lambda u: math.sin(u), "Take functions such as sin from ufl"),
         (lambda u: np.fft.fft(u), r"p\.multiplier"),
         (lambda u: ufl.TrialFunction(u.ufl_function_space()), "trial or test function"),
     ],

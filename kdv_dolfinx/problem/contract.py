@@ -27,6 +27,8 @@ _BUILTIN_PACKAGE = "kdv_dolfinx.forms"
 _NO_CONSTANT = "Write a plain number in place of Constant(...), or make it one of `parameters`."
 _NO_MESH = "A form has no mesh or space of its own: p.x is the coordinate, and p.normal the normal."
 _NONLOCAL = "A nonlocal term is p.multiplier(symbol, u): see docs/fourier.md."
+_WHOLE_NUMBER = "Declare a whole number that shapes the form in `integers`."
+_GRADIENT = "grad(u) is a vector: write u.dx(0), or multiply two with inner."
 # What UFL's messages mean for the writer of a form, by a phrase of each.
 _REMEDIES = {
     "Invalid domain": _NO_CONSTANT,
@@ -34,6 +36,11 @@ _REMEDIES = {
     "function_space": _NO_MESH,
     "attribute 'mesh'": _NO_MESH,
     "geometric dimension": "Differentiate a field or a parameter, not a plain number.",
+    "interpreted as an integer": _WHOLE_NUMBER,
+    "int() argument": _WHOLE_NUMBER,
+    "Invalid ranks": _GRADIENT,
+    "different shapes": _GRADIENT,
+    "Not expecting 0.": _NONLOCAL,
     "A^indices": "Write a power with **.",
     "evaluated as bool": "Choose with ufl.conditional, or by one of the form's `integers`.",
     "Index out of bounds": "The derivative in x is .dx(0).",

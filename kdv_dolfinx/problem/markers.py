@@ -6,7 +6,7 @@ A *jet* is a derivative of a marker in x, of order 0 or more.
 
 import functools
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import basix.ufl
 import ufl
@@ -22,7 +22,15 @@ ELEMENT = basix.ufl.element("Lagrange", "interval", 8)
 SPACE = ufl.FunctionSpace(DOMAIN, ELEMENT)
 
 
-class Marker(ufl.Coefficient):
+class Symbol(ufl.Coefficient):
+    """A function that has no values."""
+
+    def evaluate(self, *_: object, **__: object) -> NoReturn:
+        """Fail at once for float() and math.sin, where UFL would recurse without end."""
+        raise TypeError("__float__ of a symbol")
+
+
+class Marker(Symbol):
     """A function that can be found again in a form, however often it is differentiated."""
 
     def __new__(cls, *_: object) -> "Marker":

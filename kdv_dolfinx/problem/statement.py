@@ -18,6 +18,7 @@ from kdv_dolfinx.problem.markers import (
     WAVENUMBER,
     Expr,
     Marker,
+    Symbol,
     as_jet,
     field_markers,
     jet,
@@ -30,7 +31,7 @@ from kdv_dolfinx.problem.parameters import Parameter, Parameters
 from kdv_dolfinx.problem.scalars import scalar
 
 
-class _Fields(ufl.Coefficient):
+class _Fields(Symbol):
     """A system's fields: a function in a mixed space, which is also sliced like a tuple."""
 
     def __getitem__(self, index: Any) -> Any:
@@ -176,7 +177,7 @@ class Statement:
                 raise error(function, "has a mesh of its own. Integrate over plain dx.")
         functions = extract_coefficients(form)
         if ufl.algorithms.extract_type(form, ufl.Constant) or not all(
-            isinstance(function, Marker | _Fields) for function in functions
+            isinstance(function, Symbol) for function in functions
         ):
             raise error(function, "has a Constant or Function of its own. Make it a parameter.")
         if not self.fields.keys() >= ufl.algorithms.extract_type(form, ufl.Argument):
