@@ -1,6 +1,7 @@
 """Check, before a run, that a case's exact solution is one."""
 
 import math
+from dataclasses import replace
 
 from mpi4py import MPI
 
@@ -8,19 +9,26 @@ import numpy as np
 
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
 from kdv_dolfinx.diagnostics.jumps import heights, seam_jump
+from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.fem.discrete import DiscreteEquation
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
+from kdv_dolfinx.spectral.course import course_of
+from kdv_dolfinx.spectral.series import Expansion, as_piecewise
+from kdv_dolfinx.spectral.splitting import Unsuitable
+from kdv_dolfinx.spectral.stepper import ModalStepper
 from kdv_dolfinx.timestepping.runge_kutta import collocation
 from kdv_dolfinx.timestepping.stages import Diverged
 from kdv_dolfinx.timestepping.stepper import State, Stepper
 
 _NOTICEABLE = 1e-3
-_MOST_CELLS = 2**14
+_MOST_CELLS, _MOST_MODES, _MOST_CALLS = 2**14, 2**13, 50
+_RESOLVED = 1e-7  # of the waves' norm
+_NOISES, _LEAST_MISMATCH = 30, 3e-3  # times the noise and the change, below which an error is none
 _MEANINGLESS = "The reported error will mean nothing."
 
 
-def exact_warnings(problem: Problem, degree: int) -> list[str]:
+def exact_warnings(problem: Problem, degree: int, basis: str = "elements") -> list[str]:
     """Compare the exact solution with the initial data and with the equation. Not collective."""
     case = problem.case
     if case.exact is None:
@@ -47,7 +55,10 @@ def exact_warnings(problem: Problem, degree: int) -> list[str]:
     # The later time catches a formula that is right only at first.
     for phase in () if case.manufactured else SAMPLE_PHASES[:2]:
         time = case.time.at(phase * case.time.duration)
-        if mismatch := _mismatch(problem, time, degree):
+        in_modes = basis == "fourier" or problem.equation.weak.is_nonlocal
+        if mismatch := (
+            _fourier_mismatch(problem, time) if in_modes else _mismatch(problem, time, degree)
+        ):
             warnings.append(
                 f"The exact solution does not satisfy the equation: at t = {time:.3g} its u_t is "
                 f"off by {100 * mismatch:.3g}%. {_MEANINGLESS} Check its sign, width and speed "
@@ -83,7 +94,7 @@ def _mismatch(problem: Problem, time: float, degree: int) -> float:
         nodes = problem.case.domain.mesh(cells).nodes
         noise = start.projection_error(nodes, degree) / share + jump
         # Only a wave that is narrow for its interval is worth a large mesh.
-        wanted = 1e-7 if cells < 2048 else 1e-5
+        wanted = _RESOLVED if cells < 2048 else 1e-5
         if noise < wanted + 2 * jump or cells >= _MOST_CELLS:
             break
         cells *= 2
@@ -91,13 +102,42 @@ def _mismatch(problem: Problem, time: float, degree: int) -> float:
         return 0.0
     step = _short_step(problem, time, start, share)
     error, change, step = _compare(problem, time, start, step, cells, degree)
-    if not error > max(30 * noise * share, 3e-3 * change, 1e-7 * share):
+    if not error > max(_NOISES * noise * share, _LEAST_MISMATCH * change, _RESOLVED * share):
         return 0.0
     # A true mismatch halves with the step. An error of the mesh or of the step falls faster.
     finer_error, finer_change, _ = _compare(problem, time, start, step / 2, 2 * cells, degree)
     mismatch = finer_error / (finer_change or 1)
     is_true = 0.8 < mismatch * change / error < 1.25 and 0.2 < finer_error / error < 0.7
     return mismatch if is_true else 0.0
+
+
+def _fourier_mismatch(problem: Problem, time: float) -> float:
+    """Return the same by a short run in the Fourier basis, which knows its own error."""
+    start, clock = problem.exact(time), problem.case.time
+    if not start.norm():
+        return 0.0
+    share = start.wave_share()
+    aim = max(_RESOLVED, seam_jump(start)[1]) * share
+    data = Expansion.of(start, aim, _MOST_MODES)
+    if data.count(aim) > _MOST_MODES:
+        return 0.0
+    step = _short_step(problem, time, start, share)
+    try:
+        course = replace(course_of(problem), start=time, marks=np.array([step]))
+        stepper = ModalStepper(course, aim, _MOST_MODES, data)
+        for _ in range(_MOST_CALLS):
+            stepper.advance(np.empty(0))
+            if stepper.control.time >= step:
+                break
+        else:
+            return 0.0
+    except (SolverError, Unsuitable):
+        return 0.0  # the run itself will say what is wrong
+    u = as_piecewise(stepper.solutions()[0], problem.case.domain.interval)
+    exact, (size, *errors) = problem.exact(time + clock.direction * step), stepper.errors()
+    error, change = u.distance(exact), max(u.distance(start), exact.distance(start))
+    noise = aim + sum(errors) / (size or 1)
+    return error / change if error > max(_NOISES * noise, _LEAST_MISMATCH * change) else 0.0
 
 
 def _short_step(problem: Problem, time: float, start: Piecewise, share: float) -> float:

@@ -1,0 +1,243 @@
+/* One step of the exponential Adams method, in PEC mode, for u' = symbol u + N(u, t).
+ *
+ * Each mode is kept as u / phase, where phase = exp(carrier t), and it is N / phase that the method
+ * takes for a polynomial in t, held as Krogh's modified divided differences. Two solutions advance
+ * together. The check has more modes and a grid shifted by half a cell, and it gains an order from
+ * the answer's highest differences, so it is as stable as the answer. docs/fourier.md has the rest.
+ */
+#include <string.h>
+
+#define ORDER 5 /* of the predictor; 4 gives a worse estimate, and 6 is stable for shorter steps */
+#define TERMS (ORDER + 2)
+/* A mode that turns against its carrier by more than RESOLVED_TURN in a step would grow slowly, by
+ * a multiple of (step * jacobian)^2 in each. DAMPING outweighs it, in full from UNRESOLVED_TURN. */
+#define RESOLVED_TURN 1.2
+#define UNRESOLVED_TURN 2.2
+#define DAMPING 10.0
+#define MOST_DAMPING 0.5
+
+enum { ANSWER, CHECK, SOLUTIONS };
+
+typedef struct {
+    number value, difference[ORDER + 1];
+    number explicit_part; /* of the next value */
+    number surprise;      /* N's extrapolation to the step's end; after `evaluate`, N less that */
+} Solution;
+
+typedef struct { /* what every step needs of four modes */
+    number phase;
+    Solution solution[SOLUTIONS];
+    number next_phase, turn, propagator[SOLUTIONS], weight[TERMS];
+} Block;
+
+typedef struct { number symbol, carrier, jacobian, phi[TERMS + 1]; } Spectrum;
+
+typedef struct { void (*execute)(void *); void *plan; } Transform;
+
+typedef struct { /* Sizes and arrays. kernel.py mirrors this. */
+    int64_t branches, inputs, outputs, blocks, active_modes, points, stride;
+    Block *block; /* by branch and block, as is the next */
+    Spectrum *spectrum;
+    number *to_input; /* by branch, block, input and solution */
+    number *to_rate;  /* by branch, block, output and solution */
+    number *coupling; /* by branch, block and branch: linear terms that stay explicit, if any */
+    double *response; /* by output and mode: the squared size of u that a unit of it drives */
+    double *input_modes, *input_values, *output_values, *output_modes, *numbers, *profiles;
+    void (*pointwise)(int64_t, double, const double *, const double *, const double *, double *);
+    Transform backward, forward;
+} Grid;
+
+typedef struct { /* the coefficients of one step */
+    int order;
+    double step, beta[TERMS], polynomial[TERMS][TERMS];
+} Formula;
+
+/* `age[i]` is how long ago the value of N before the last i was taken. */
+static Formula formula(int order, double step, const double *age)
+{
+    Formula f = {order, step, {1}, {{1}}};
+    for (int j = 1; j <= order + 1; j++) {
+        double span = step + age[j - 1], *last = f.polynomial[j - 1];
+        f.beta[j] = j <= order ? f.beta[j - 1] * span / age[j] : 1;
+        /* Newton's basis, in powers s^m / m! of the fraction s of the step. */
+        for (int m = 0; m <= j; m++)
+            f.polynomial[j][m] = (last[m] * age[j - 1] + (m ? m * step * last[m - 1] : 0)) / span;
+    }
+    return f;
+}
+
+INLINE number weight(const Formula *f, int j, const number *phi)
+{
+    number sum = zero;
+    for (int m = 0; m <= j; m++) sum = plus(sum, scaled(phi[m + 1], f->polynomial[j][m]));
+    return scaled(sum, f->step);
+}
+
+static void set_weights(const Grid *g, const Formula *f, int is_new_step)
+{
+    for (int64_t b = 0; b < g->branches * g->blocks; b++) {
+        Block *block = g->block + b;
+        Spectrum *s = g->spectrum + b;
+        if (is_new_step) {
+            number z = scaled(minus(s->symbol, s->carrier), f->step);
+            phi_functions(z, f->order + 2, s->phi);
+            block->turn = exponential(scaled(s->carrier, f->step));
+            real turn = either((mask)(z.im < 0), -z.im, z.im) - RESOLVED_TURN;
+            real pull = f->step * s->jacobian.re * clipped(turn / (UNRESOLVED_TURN - RESOLVED_TURN), 1);
+            real kept = 1 - clipped(DAMPING * pull * pull, MOST_DAMPING);
+            /* The answer is damped twice as much, so that the check measures the harm. */
+            block->propagator[CHECK] = times(s->phi[0], (number){kept});
+            block->propagator[ANSWER] = times(s->phi[0], (number){kept * kept});
+        }
+        for (int j = 0; j <= f->order + 1; j++) block->weight[j] = weight(f, j, s->phi);
+    }
+}
+
+INLINE double *row(const Grid *g, double *modes, int64_t index, int which, int64_t b)
+{ return modes + 2 * ((index * SOLUTIONS + which) * g->stride + b * WIDTH); }
+
+/* `is_even` says that the last steps were as long as this one, so that each beta is 1. */
+INLINE number term(const Solution *s, const Formula *f, int j, int is_even)
+{ return is_even ? s->difference[j] : scaled(s->difference[j], f->beta[j]); }
+
+INLINE number highest_difference(const Solution *s, const Formula *f, int order, int is_even)
+{ return minus(s->surprise, term(s, f, order, is_even)); }
+
+INLINE number predicted(const Block *block, const Formula *f, int which, int order, int is_even)
+{
+    number value = block->solution[which].explicit_part;
+    if (which == CHECK)
+        value = plus_product(value, block->weight[order], term(block->solution, f, order, is_even));
+    return times(block->next_phase, value);
+}
+
+INLINE void correct(Block *restrict block, const Formula *f, int order, int is_even)
+{
+    number last = minus(block->weight[order + 1], block->weight[order]);
+    number borrowed = times(last, highest_difference(block->solution + ANSWER, f, order, is_even));
+    UNROLLED for (int which = 0; which < SOLUTIONS; which++) {
+        Solution *s = block->solution + which;
+        number sum = s->surprise, value = plus_product(s->explicit_part, block->weight[order], sum);
+        s->value = which == CHECK ? plus(value, borrowed) : value;
+        if (order < ORDER) s->difference[order + 1] = highest_difference(s, f, order, is_even);
+        s->difference[order] = sum;
+        UNROLLED for (int j = order - 1; j >= 0; j--)
+            s->difference[j] = sum = plus(sum, term(s, f, j, is_even));
+    }
+    block->phase = block->next_phase;
+}
+
+INLINE void predict(const Grid *g, const Formula *f, int64_t branch, int64_t b, int order, int is_even)
+{
+    Block *restrict block = g->block + branch * g->blocks + b;
+    block->next_phase = times(block->phase, block->turn);
+    number u[SOLUTIONS];
+    UNROLLED for (int which = 0; which < SOLUTIONS; which++) {
+        Solution *s = block->solution + which;
+        number value = times(block->propagator[which], s->value), sum = zero;
+        UNROLLED for (int j = order - 1; j >= 0; j--) {
+            value = plus_product(value, block->weight[j], term(s, f, j, is_even));
+            sum = plus(sum, term(s, f, j, is_even));
+        }
+        s->explicit_part = value, s->surprise = sum;
+        u[which] = predicted(block, f, which, order, is_even);
+    }
+    const number *factor = g->to_input + (branch * g->blocks + b) * g->inputs * SOLUTIONS;
+    for (int64_t i = 0; i < g->inputs; i++)
+        UNROLLED for (int which = 0; which < SOLUTIONS; which++) {
+            double *place = row(g, g->input_modes, i, which, b);
+            number part = times(*factor++, u[which]);
+            scatter(place, branch ? plus(gathered(place), part) : part);
+        }
+}
+
+/* Take in the transformed outputs. Return the squared size of the first neglected term, in the
+ * check, which turns unstable first. */
+INLINE double collect(const Grid *g, const Formula *f, int order, int is_even)
+{
+    real neglected = {0};
+    for (int64_t branch = 0; branch < g->branches; branch++)
+        for (int64_t b = 0; b < g->blocks; b++) {
+            int64_t place = branch * g->blocks + b;
+            Block *block = g->block + place;
+            UNROLLED for (int which = 0; which < SOLUTIONS; which++) {
+                const number *factor = g->to_rate + place * g->outputs * SOLUTIONS + which;
+                number rate = zero;
+                for (int64_t o = 0; o < g->outputs; o++)
+                    rate = plus_product(rate, factor[o * SOLUTIONS],
+                                        gathered(row(g, g->output_modes, o, which, b)));
+                for (int64_t other = 0; g->coupling && other < g->branches; other++)
+                    rate = plus_product(rate, g->coupling[place * g->branches + other],
+                                        predicted(g->block + other * g->blocks + b, f, which, order, 0));
+                Solution *s = block->solution + which;
+                s->surprise = minus(times(conjugate(block->next_phase), rate), s->surprise);
+            }
+            number highest = highest_difference(block->solution + CHECK, f, order, is_even);
+            neglected += squared(block->weight[order]) * squared(highest);
+        }
+    return total(neglected);
+}
+
+/* The usual grid, with its sizes as constants for the compiler. */
+INLINE int is_plain(const Grid *g) { return g->branches == 1 && g->inputs == 1 && g->outputs == 1; }
+INLINE Grid plain(Grid g) { g.branches = g.inputs = g.outputs = 1, g.coupling = 0; return g; }
+
+/* Evaluate N at the predicted values. Return the size of the first neglected term. */
+static double evaluate(const Grid *g, const Formula *f, double time)
+{
+    for (int64_t i = 0; i < g->inputs * SOLUTIONS; i++)
+        memset(row(g, g->input_modes, 0, i, g->blocks), 0, 16 * (g->stride - g->blocks * WIDTH));
+    if (g->inputs) g->backward.execute(g->backward.plan);
+    g->pointwise(SOLUTIONS * g->points, time, g->numbers, g->profiles, g->input_values, g->output_values);
+    if (g->outputs) g->forward.execute(g->forward.plan);
+    const Grid usual = plain(*g);
+    return sqrt(is_plain(g) && f->order == ORDER ? collect(&usual, f, ORDER, 0) : collect(g, f, f->order, 0));
+}
+
+static void correct_all(const Grid *g, const Formula *f)
+{
+    for (int64_t b = 0; b < g->branches * g->blocks; b++) correct(g->block + b, f, f->order, 0);
+}
+
+static void predict_all(const Grid *g, const Formula *f)
+{
+    for (int64_t branch = 0; branch < g->branches; branch++)
+        for (int64_t b = 0; b < g->blocks; b++) predict(g, f, branch, b, f->order, 0);
+}
+
+INLINE void fused(Grid g)
+{
+    for (int64_t branch = 0; branch < g.branches; branch++)
+        for (int64_t b = 0; b < g.blocks; b++) {
+            correct(g.block + branch * g.blocks + b, 0, ORDER, 1);
+            predict(&g, 0, branch, b, ORDER, 1);
+        }
+}
+
+/* Most steps are as long as the last few. One pass then ends one of them and begins the next. */
+static void correct_and_predict_all(const Grid *g) { is_plain(g) ? fused(plain(*g)) : fused(*g); }
+
+/* Both solutions after a fraction of the step, once `evaluate` has run and before `correct`. */
+static void dense_output(const Grid *g, const Formula *f, double fraction, double *modes)
+{
+    const int64_t count = g->branches * g->blocks, order = f->order;
+    for (int64_t b = 0; b < count; b++) {
+        const Block *block = g->block + b;
+        const Spectrum *spectrum = g->spectrum + b;
+        double elapsed = fraction * f->step, power = 1;
+        number phi[TERMS + 1] = {0}, w[TERMS];
+        phi_functions(scaled(minus(spectrum->symbol, spectrum->carrier), elapsed), order + 2, phi);
+        for (int m = 1; m <= order + 2; m++) phi[m] = scaled(phi[m], power *= fraction);
+        for (int j = 0; j <= order + 1; j++) w[j] = weight(f, j, phi);
+        number phase = times(block->phase, exponential(scaled(spectrum->carrier, elapsed)));
+        for (int which = 0; which < SOLUTIONS; which++) {
+            const Solution *s = block->solution + which;
+            number value = plus_product(times(phi[0], s->value), w[order], s->surprise);
+            for (int j = 0; j < order; j++) value = plus_product(value, w[j], term(s, f, j, 0));
+            if (which == CHECK)
+                value = plus_product(value, minus(w[order + 1], w[order]),
+                                     highest_difference(block->solution + ANSWER, f, order, 0));
+            scatter(modes + 2 * WIDTH * (which * count + b), times(phase, value));
+        }
+    }
+}

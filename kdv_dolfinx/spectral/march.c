@@ -1,0 +1,196 @@
+/* The time loop of the Fourier basis: it chooses the steps, and watches the modes.
+ * It is compiled after phi.h and adams.h, as one text. */
+
+#define REVIEW_STEPS 8       /* between two looks at the whole solution */
+#define LONG_STEP 1e-3       /* of the duration; such steps are looked at more often */
+#define SETTLING_STEPS 8     /* until a change no longer shows in the differences */
+#define USUAL_STEPS 2000     /* more share the allowance, as if their errors were random */
+#define FIRST_STEP 1e-5      /* of the time in which N would change u by its own size */
+#define RAMP_SHARE 0.01      /* of the allowance, up to which the first steps double */
+#define HELD_SHARE 0.1       /* of the tail: the jump in N when its modes become active */
+#define ROUND_OFF 4e-15      /* the noise in the highest difference, relative to u */
+#define REJECTED_EXCESS 10   /* times the allowance */
+#define REJECTIONS_TO_START_AGAIN 3
+#define SAFETY 0.93
+#define LEAST_GROWTH 1.06    /* less does not pay for new weights */
+#define CAUTIOUS_GROWTH 1.2  /* once a step has been too long, which may be an instability */
+#define SHORTEST_STEP 4e-16  /* relative to the time */
+#define SPILL_WEIGHT 10      /* where the spill is large, the tail acts back on the other modes */
+#define IDLE_SHARE 0.62      /* of the active modes, beyond which a grid too fine holds nothing */
+#define NORM_CHANGE 1.3      /* after which N's Jacobian is measured again */
+
+enum { REACHED, PAUSED, MORE_MODES, FEWER_MODES, RESCALED, COLLAPSED };
+
+typedef struct { /* All that the loop remembers besides the modes. kernel.py mirrors this. */
+    double allowance, most_tail, idle_tail; /* relative to the norm */
+    double duration, longest, least_norm, measured_norm;
+    double time, time_lost, step, longest_taken, age[TERMS];
+    double norm, distance, tail, upper; /* as of the last review */
+    double largest_norm, largest_spill;
+    int64_t order, known, steps, even_steps, held_steps, is_ramping, is_cautious;
+} Control;
+
+typedef struct { const double *times; double *modes; int64_t count, done; } Samples;
+
+static double scale(const Control *c) { return fmax(fmax(c->norm, c->least_norm), 1e-150); }
+
+/* Norms are root mean squares over the period. */
+static double review(const Grid *g, Control *c)
+{
+    real norm = {0}, distance = {0}, tail = {0}, upper = {0}, spill = {0}, none = {0};
+    for (int64_t branch = 0; branch < g->branches; branch++)
+        for (int64_t b = 0; b < g->blocks; b++) {
+            const Solution *s = g->block[branch * g->blocks + b].solution;
+            real mode = (real){0, 1, 2, 3} + (double)(b * WIDTH), twice = 1 + clipped(mode, 1);
+            real energy = twice * squared(s[CHECK].value);
+            norm += energy;
+            distance += twice * squared(minus(s[CHECK].value, s[ANSWER].value));
+            tail += either((mask)(mode >= (double)g->active_modes), energy, none);
+            upper += either((mask)(mode >= IDLE_SHARE * g->active_modes), energy, none);
+        }
+    /* What N drives in the modes that not even the check keeps. */
+    for (int64_t o = 0; o < g->outputs; o++)
+        for (int64_t b = g->blocks; b < g->stride / WIDTH; b++)
+            spill += 2 * *(real *)(g->response + o * g->stride + b * WIDTH)
+                     * squared(gathered(row(g, g->output_modes, o, CHECK, b)));
+    c->norm = sqrt(total(norm)), c->distance = sqrt(total(distance));
+    c->tail = sqrt(total(tail + SPILL_WEIGHT * SPILL_WEIGHT * spill));
+    c->upper = sqrt(total(upper + SPILL_WEIGHT * SPILL_WEIGHT * spill));
+    c->largest_norm = fmax(c->largest_norm, c->norm);
+    return sqrt(total(spill)) / scale(c);
+}
+
+static double allowed(const Control *c, double least_share)
+{
+    double share = sqrt(fmin(USUAL_STEPS * c->step / c->duration, 1));
+    double error = c->allowance * fmax(share, least_share);
+    if (c->held_steps) error = fmax(error, HELD_SHARE * c->tail / scale(c));
+    return scale(c) * fmax(error, ROUND_OFF);
+}
+
+/* Forget the past, and take N at the present values by a step of no length. */
+static void start(const Grid *g, Control *c)
+{
+    Formula f = {0, 0, {1}, {{1}}};
+    set_weights(g, &f, 1);
+    for (int64_t b = 0; b < g->branches * g->blocks; b++)
+        for (Solution *s = g->block[b].solution; s < g->block[b].solution + SOLUTIONS; s++)
+            memset(s->difference, 0, sizeof s->difference);
+    predict_all(g, &f);
+    evaluate(g, &f, c->time);
+    real rate = {0};
+    for (int64_t b = 0; b < g->branches * g->blocks; b++)
+        for (Solution *s = g->block[b].solution; s < g->block[b].solution + SOLUTIONS; s++)
+            rate += squared(s->difference[0] = s->surprise);
+    review(g, c);
+    double step = FIRST_STEP * fmin(c->duration, scale(c) / sqrt(total(rate)));
+    c->step = fmax(c->step > 0 ? fmin(c->step, step) : step, 4 * SHORTEST_STEP * c->time);
+    for (int j = 0; j < TERMS; j++) c->age[j] = j * c->step;
+    c->order = c->known = c->is_ramping = 1, c->even_steps = c->held_steps = 0;
+}
+
+static double step_ratio(const Control *c, double neglected, double least_share)
+{ return pow(allowed(c, least_share) / neglected, 1. / (c->order + 1)); }
+
+static void adapt(Control *c, double neglected)
+{
+    double ratio = step_ratio(c, neglected, 0);
+    if (ratio < 1)
+        c->step *= fmax(SAFETY * ratio, 0.5), c->is_cautious = 1;
+    else if (SAFETY * ratio > LEAST_GROWTH)
+        c->step *= fmin(SAFETY * ratio, c->is_cautious ? CAUTIOUS_GROWTH : 2);
+}
+
+static void ramp(Control *c, double neglected)
+{
+    int is_short = neglected < RAMP_SHARE * allowed(c, 1) && c->step < c->longest;
+    if (is_short) c->step *= 2;
+    c->is_ramping = is_short || c->order < ORDER;
+    if (c->order < ORDER && c->known > c->order + 1) c->order++;
+}
+
+static double time_left(const Control *c, double until) { return (until - c->time) + c->time_lost; }
+
+/* The next step, which lands on `until` with no sliver before it. */
+static double next_step(Control *c, double until)
+{
+    double left = time_left(c, until);
+    /* After a short step, a long one would extrapolate from points that lie too close. */
+    c->step = fmin(fmin(c->step, c->longest), 4 * c->age[1]);
+    return left <= c->step ? left : left < 2 * c->step ? left / 2 : c->step;
+}
+
+static void pass_time(Control *c, double step, double until)
+{
+    double part = step - c->time_lost, time = c->time + part; /* Kahan's sum */
+    int has_landed = step == time_left(c, until);
+    c->time_lost = has_landed ? 0 : (time - c->time) - part;
+    c->time = has_landed ? until : time;
+    c->even_steps = step == c->age[1] ? c->even_steps + 1 : 0;
+    for (int j = TERMS - 1; j > 0; j--) c->age[j] = c->age[j - 1] + step;
+    c->steps++, c->known++, c->held_steps -= c->held_steps > 0;
+    c->longest_taken = fmax(c->longest_taken, step);
+}
+
+static int64_t verdict(const Control *c)
+{
+    double change = scale(c) / c->measured_norm;
+    if (!isfinite(c->norm)) return COLLAPSED;
+    if (c->tail > c->most_tail * scale(c)) return MORE_MODES;
+    if (c->upper < c->idle_tail * scale(c)) return FEWER_MODES;
+    return change > NORM_CHANGE || change < 1 / NORM_CHANGE ? RESCALED : PAUSED;
+}
+
+/* Step toward `until`, and store both solutions at the times of the samples that are passed. */
+int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Samples *samples)
+{
+    if (!c->known) {
+        start(g, c);
+        if (verdict(c) == MORE_MODES) return c->known = 0, MORE_MODES;
+    }
+    Formula f = {0};
+    int is_predicted = 0, was_even = 0, rejections = 0;
+    for (;;) {
+        double step = next_step(c, until);
+        int is_new = step != f.step || c->order != f.order;
+        int is_even = step == c->age[1] && c->even_steps >= ORDER && c->order == ORDER;
+        if (is_new || !was_even) {
+            f = formula(c->order, step, c->age);
+            set_weights(g, &f, is_new);
+        }
+        was_even = is_even;
+        if (!is_predicted) predict_all(g, &f);
+        is_predicted = 0;
+        double end = step == time_left(c, until) ? until : c->time + step;
+        double neglected = evaluate(g, &f, end);
+
+        if (!(neglected <= REJECTED_EXCESS * allowed(c, RAMP_SHARE))) {
+            c->step = step * fmax(fmin(step_ratio(c, neglected, RAMP_SHARE), 0.7), 0.1);
+            if (!(c->step > SHORTEST_STEP * fmax(c->time, SHORTEST_STEP * c->duration))) return COLLAPSED;
+            if (++rejections == REJECTIONS_TO_START_AGAIN && c->order > 1) start(g, c), f.step = 0;
+            continue;
+        }
+        rejections = 0;
+        for (; samples->done < samples->count && samples->times[samples->done] <= end; samples->done++)
+            dense_output(g, &f, time_left(c, samples->times[samples->done]) / step,
+                         samples->modes + samples->done * SOLUTIONS * g->branches * g->blocks * 2 * WIDTH);
+        pass_time(c, step, until);
+
+        int interval = step > LONG_STEP * c->duration ? 2 : REVIEW_STEPS;
+        int is_due = c->steps % interval == 0 || c->time >= until || c->is_ramping || c->held_steps;
+        if (c->is_ramping)
+            ramp(c, neglected);
+        else if (is_due && !c->held_steps && c->even_steps >= SETTLING_STEPS)
+            adapt(c, neglected);
+        if (--most_steps > 0 && is_even && !is_due && next_step(c, until) == step) {
+            correct_and_predict_all(g);
+            is_predicted = 1;
+            continue;
+        }
+        correct_all(g, &f);
+        if (is_due) c->largest_spill = fmax(c->largest_spill, review(g, c));
+        int64_t status = is_due ? verdict(c) : PAUSED;
+        if (c->time >= until && status != COLLAPSED) return REACHED;
+        if (status != PAUSED || most_steps <= 0) return status;
+    }
+}

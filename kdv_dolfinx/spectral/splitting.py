@@ -1,0 +1,207 @@
+"""Split a weak form into linear terms with constant coefficients, and a pointwise remainder.
+
+The residual is a sum of integrals of f times a jet of a test function. In a Fourier basis each is
+the transform of f times the conjugate of that jet's symbol.
+"""
+
+import functools
+from typing import NamedTuple
+
+from ufl import classes
+
+from kdv_dolfinx.problem.c_syntax import whole_power
+from kdv_dolfinx.problem.calculus import ONE, ZERO, is_zero, partial, replaced
+from kdv_dolfinx.problem.markers import (
+    Expr,
+    Marker,
+    TableValue,
+    as_jet,
+    depends_on_time,
+    depends_on_x,
+    integrands,
+    jet,
+    leaves,
+    nodes,
+    operands,
+    unmultiplied,
+)
+from kdv_dolfinx.problem.weak_form import WeakForm
+from kdv_dolfinx.spectral.facets import vanishes_if_smooth
+
+_KINKED = (classes.Abs, classes.Conditional, classes.MinValue, classes.MaxValue, classes.Sqrt)
+
+
+class Unsuitable(Exception):
+    """The Fourier basis cannot serve a problem. The message is a clause that says why."""
+
+
+class Jet(NamedTuple):
+    """A derivative of a field's value, rate or test function, perhaps under multipliers."""
+
+    field: int
+    marker: Marker
+    order: int
+
+    @property
+    def leaf(self) -> Expr:
+        return jet(self.marker, self.order)
+
+
+class LinearTerm(NamedTuple):
+    test: Jet
+    operand: Jet
+    is_rate: bool
+    coefficient: Expr
+
+
+class Splitting:
+    """A weak form's terms. It holds no number of a case.
+
+    Attributes:
+        linear: The terms that the exponential takes.
+        remainders: The factor of each test jet in `outputs`, a function of the jets in `inputs`.
+        slopes: For an output and an input of one field, their places and the remainder's slope.
+        degree: That of the remainders as polynomials in the inputs, or None if they are none.
+        is_smooth: Whether they are smooth functions of the inputs.
+        varies: Whether they depend on x itself.
+        is_forced: Whether they may be nonzero where the fields are zero.
+        densities: The integrand of each invariant, a function of the jets in `density_inputs`.
+    """
+
+    def __init__(self, weak: WeakForm) -> None:
+        self.fields, self.equations = len(weak.file.fields), len(weak.u)
+        self._weak = weak
+        integrand = sum(integrands(weak.stated, "cell"), ZERO)
+        self.linear: list[LinearTerm] = []
+        self.outputs: list[Jet] = []
+        self.remainders: list[Expr] = []
+        for test in jets_of([integrand], weak.v):
+            terms, remainder = _split(partial(integrand, test.marker, test.order))
+            self.linear += [self._linear_term(test, *term) for term in terms.items()]
+            if not is_zero(remainder):
+                self.outputs.append(test)
+                self.remainders.append(remainder)
+        self._check()
+        self.inputs = jets_of(self.remainders, weak.u)
+        self.slopes = [
+            (o, i, slope)
+            for o, test in enumerate(self.outputs)
+            for i, operand in enumerate(self.inputs)
+            if test.field == operand.field
+            and not is_zero(slope := partial(self.remainders[o], operand.marker, operand.order))
+        ]
+        self.degree = polynomial_degree(self.remainders)
+        self.is_smooth = not any(map(_is_kink, nodes(self.remainders)))
+        self.varies = depends_on_x(*self.remainders)
+        self.is_forced = self.degree is None or not all(
+            is_zero(replaced(part, _zero_if_field)) for part in self.remainders
+        )
+        self.densities = [sum(integrands(form, "cell"), ZERO) for form in weak.invariants.values()]
+        self.density_inputs = jets_of(self.densities, weak.u)
+
+    def _linear_term(self, test: Jet, leaf: Expr, coefficient: Expr) -> LinearTerm:
+        rates = jets_of([leaf], self._weak.u_t)
+        (operand,) = rates or jets_of([leaf], self._weak.u)
+        if rates and operand.field >= self.fields:
+            raise Unsuitable("it holds the time derivative of an auxiliary field")
+        return LinearTerm(test, operand, bool(rates), coefficient)
+
+    def _check(self) -> None:
+        weak = self._weak
+        if jets_of(self.remainders, weak.u_t):
+            raise Unsuitable("its time derivatives have coefficients that are not constant")
+        if jets_of(self.remainders, weak.u[self.fields :]):
+            raise Unsuitable("its auxiliary fields have coefficients that are not constant")
+        for form in (weak.stated, *weak.invariants.values()):
+            if not all(map(vanishes_if_smooth, integrands(form, "interior_facet"))):
+                raise Unsuitable("its terms over dS do not vanish for smooth functions")
+            if any(map(_is_of_the_mesh, leaves(*integrands(form, "cell")))):
+                raise Unsuitable("it holds a quantity of the mesh, such as the cells' width")
+
+
+splitting = functools.lru_cache(maxsize=64)(Splitting)
+
+
+def jets_of(expressions: list[Expr], markers: tuple[Marker, ...]) -> list[Jet]:
+    """Return the jets of these markers that the expressions hold, by field and order."""
+    found = [pair for pair in map(as_jet, nodes(expressions)) if pair]
+    jets = [
+        Jet(markers.index(unmultiplied(marker)), marker, order)
+        for marker, order in found
+        if unmultiplied(marker) in markers
+    ]
+    return sorted(jets, key=lambda each: (each.field, each.order))
+
+
+def _is_of_the_mesh(leaf: Expr) -> bool:
+    terminal = leaf.ufl_operands[0] if isinstance(leaf, classes.Indexed) else leaf
+    is_x = isinstance(terminal, classes.SpatialCoordinate)
+    return isinstance(terminal, classes.GeometricQuantity) and not is_x
+
+
+def is_field(leaf: Expr) -> bool:
+    return as_jet(leaf) is not None and not isinstance(leaf, TableValue)
+
+
+def _zero_if_field(leaf: Expr) -> Expr | None:
+    return ZERO if is_field(leaf) else None
+
+
+def holds_fields(expression: Expr) -> bool:
+    return any(map(is_field, nodes([expression])))
+
+
+def is_constant(expression: Expr) -> bool:
+    return not (holds_fields(expression) or depends_on_x(expression) or depends_on_time(expression))
+
+
+def _split(expression: Expr) -> tuple[dict[Expr, Expr], Expr]:
+    """Return the constant coefficient of each jet, and what is left."""
+    if is_field(expression):
+        return {expression: ONE}, ZERO
+    parts = operands(expression)
+    if isinstance(expression, classes.Sum):
+        (terms, first), (others, second) = map(_split, parts)
+        merged = terms | {leaf: terms.get(leaf, ZERO) + value for leaf, value in others.items()}
+        return merged, first + second
+    if isinstance(expression, classes.Division) and is_constant(parts[1]):
+        return _scaled(parts[0], 1 / parts[1])
+    if isinstance(expression, classes.Product):
+        for factor, other in (parts, parts[::-1]):
+            if is_constant(factor):
+                return _scaled(other, factor)
+    return {}, expression
+
+
+def _scaled(expression: Expr, factor: Expr) -> tuple[dict[Expr, Expr], Expr]:
+    terms, remainder = _split(expression)
+    return {leaf: factor * value for leaf, value in terms.items()}, factor * remainder
+
+
+def polynomial_degree(expressions: list[Expr]) -> int | None:
+    """Return the highest degree in the fields, or None unless all are polynomials in them."""
+    degrees: dict[Expr, int] = {}
+    for node in nodes(expressions):
+        inner = [degrees[part] for part in operands(node)]
+        if not any(inner):
+            degrees[node] = int(is_field(node))
+        elif isinstance(node, classes.Sum | classes.Conditional) and not (inner[2:] and inner[0]):
+            degrees[node] = max(inner)
+        elif isinstance(node, classes.Product | classes.Division) and not _divides(node, inner):
+            degrees[node] = sum(inner)
+        elif (exponent := whole_power(node) or 0) > 0:
+            degrees[node] = exponent * inner[0]
+        else:
+            return None
+    return max((degrees[expression] for expression in expressions), default=0)
+
+
+def _divides(node: Expr, degrees: list[int]) -> bool:
+    return isinstance(node, classes.Division) and degrees[1] > 0
+
+
+def _is_kink(node: Expr) -> bool:
+    is_root = isinstance(node, classes.Power) and whole_power(node) is None
+    if not (is_root or isinstance(node, _KINKED)):
+        return False
+    return holds_fields(node.ufl_operands[0] if isinstance(node, classes.Conditional) else node)

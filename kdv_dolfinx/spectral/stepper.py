@@ -1,0 +1,199 @@
+"""Advance an equation in a Fourier basis, with modes that follow the solution."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kdv_dolfinx.errors import SolverError
+from kdv_dolfinx.spectral.kernel import ORDER, Control, Kernel, Status, points_for
+from kdv_dolfinx.spectral.semilinear import Semilinear
+from kdv_dolfinx.spectral.series import Expansion, energies, root_mean_square
+from kdv_dolfinx.spectral.symbols import Symbols
+
+# Shares of the error that is aimed at.
+STEP_SHARE = 0.06  # for the first neglected term of a step
+TAIL_SHARE = 0.35  # for the modes that are not active
+DATA_SHARE = 0.15  # likewise, at the start
+_IDLE_SHARE = 0.05
+# Less work than this costs less than the Python around it, and leaves room for errors later.
+FEWEST_MODES, FEWEST_STEPS = 42, 300
+_WORK_A_CALL = 2**19  # points times steps: about 5 ms
+_GROWTH, _HASTY_GROWTH, _SHRINKAGE = 1.12, 1.3, 0.7  # of the modes
+_HASTY_WORK = 2**15  # a grid that is outgrown within this did not pay for its making
+_WORK_BEFORE_SHRINKING, _STEPS_BEFORE_SHRINKING = 2**18, 200
+_HELD_STEPS = ORDER + 3
+_STEPS_A_STRETCH = 8  # at least, between two marks
+_VANISHED = 1e-13  # of the largest norm
+_ROUND_OFF = np.finfo(float).eps
+_DATA_ROUND_OFF = 3e-14
+_PROGRESS = (
+    *("measured_norm", "time", "time_lost", "step", "longest_taken", "norm", "distance", "tail"),
+    *("upper", "largest_norm", "largest_spill", "order", "known", "steps", "even_steps"),
+    *("held_steps", "is_ramping", "is_cautious"),
+)
+
+
+@dataclass(frozen=True)
+class Course:
+    """What is to be integrated. Times are elapsed since `start`.
+
+    Attributes:
+        marks: The times to land on, ending with the duration.
+        fewest_modes: What it takes to see the coefficients.
+        least_norm: A root mean square that forcing will bring u to.
+    """
+
+    symbols: Symbols
+    start: float
+    direction: int
+    marks: np.ndarray = field(repr=False)
+    fewest_modes: int = FEWEST_MODES
+    least_norm: float = 0.0
+
+    @property
+    def duration(self) -> float:
+        return float(self.marks[-1])
+
+
+class ModalStepper:
+    """The answer and its check, as they advance.
+
+    Attributes:
+        lost: The relative size of what the first modes left out of the data, of what aliasing put
+            in them, and of what coarser grids dropped since.
+    """
+
+    def __init__(
+        self, course: Course, aim: float, most_modes: int, origin: Expansion | dict[str, Any]
+    ) -> None:
+        """Start from data, or go on from a snapshot."""
+        self.course, self._aim, self._most_modes = course, aim, most_modes
+        self.equation = Semilinear(course.symbols, course.direction)
+        self.control = Control(allowance=STEP_SHARE * aim, duration=course.duration)
+        self._changed_at = 0
+        if isinstance(origin, Expansion):
+            self._begin(origin, max(origin.count(DATA_SHARE * aim), course.fewest_modes))
+        else:
+            self._restore(origin)
+
+    def _kernel(self, points: int) -> Kernel:
+        return Kernel(self.equation, self.course.start, self.course.duration, points)
+
+    def _begin(self, data: Expansion, modes: int) -> None:
+        points = points_for(self.course.symbols.terms, min(modes, self._most_modes))
+        self.equation.linearise(data.first(points // 3), points, self.course.start)
+        kernel = self.kernel = self._kernel(points)
+        kernel.begin(self.equation.modes(kernel.modes).to_branches(data.first(kernel.modes)))
+        self._data = data
+        self.control.measured_norm = size = max(data.tails[0], self.course.least_norm) or 1.0
+        self.control.norm = data.tails[0]
+        self.lost = [error / size for error in data.errors(kernel.modes)] + [0.0]
+        self._first_modes = kernel.modes
+
+    def solutions(self) -> np.ndarray:
+        """Return the answer and the check, by field and mode."""
+        return self.equation.modes(self.kernel.modes).to_fields(self.kernel.solutions())
+
+    def advance(self, times: np.ndarray, until: float = math.inf) -> np.ndarray:
+        """Take steps for some milliseconds, and return `solutions` at the times that they pass."""
+        control, marks = self.control, self.course.marks
+        while True:
+            ahead = marks.searchsorted(control.time, "right")
+            stretch = marks[ahead] - (marks[ahead - 1] if ahead else 0)
+            control.longest = min(marks[-1] / FEWEST_STEPS, stretch / _STEPS_A_STRETCH)
+            self._set_bounds()
+            steps = max(_WORK_A_CALL // self.kernel.points, 1)
+            status, samples = self.kernel.march(control, min(marks[ahead], until), steps, times)
+            if status is Status.COLLAPSED:
+                t = self.course.start + self.course.direction * control.time
+                raise SolverError(
+                    f"The step fell to round-off near t = {t:.6g}. Look for a solution or a "
+                    "coefficient that is not finite there, or for an equation that is ill-posed."
+                )
+            samples = self.equation.modes(self.kernel.modes).to_fields(samples)
+            if status not in (Status.REACHED, Status.PAUSED):
+                self._regrid(status)
+            if control.steps:
+                return samples
+
+    def _set_bounds(self) -> None:
+        control, active = self.control, self.kernel.active_modes
+        control.least_norm = max(self.course.least_norm, _VANISHED * control.largest_norm)
+        control.most_tail = TAIL_SHARE * self._aim if active < self._most_modes else math.inf
+        steps = control.steps - self._changed_at
+        has_stayed = steps >= max(
+            _STEPS_BEFORE_SHRINKING, _WORK_BEFORE_SHRINKING / self.kernel.points
+        )
+        can_shrink = has_stayed and _SHRINKAGE * active >= self.course.fewest_modes
+        control.idle_tail = _IDLE_SHARE * self._aim if can_shrink else 0.0
+
+    def _regrid(self, status: Status) -> None:
+        control, old, course = self.control, self.kernel, self.course
+        modes = float(old.active_modes)
+        if status is Status.MORE_MODES:
+            is_hasty = (control.steps - self._changed_at) * old.points < _HASTY_WORK
+            modes = min(modes * (_HASTY_GROWTH if is_hasty else _GROWTH), self._most_modes)
+            if not control.steps:
+                return self._begin(self._data, math.ceil(modes))
+            control.held_steps = _HELD_STEPS
+        elif status is Status.FEWER_MODES:
+            modes *= _SHRINKAGE
+        else:
+            t = course.start + course.direction * control.time
+            self.equation.measure(self.solutions()[0], old.points, t)
+            control.measured_norm = max(control.norm, control.least_norm) or 1.0
+        self.kernel = self._kernel(points_for(course.symbols.terms, modes))
+        self.kernel.take_over(old)
+        if self.kernel.modes < old.modes:
+            dropped = energies(old.solutions()[1])[self.kernel.modes :].sum()
+            self.lost[2] = math.hypot(self.lost[2], dropped**0.5 / control.measured_norm)
+        if self.kernel.points != old.points:
+            self._changed_at = control.steps
+        return None
+
+    def errors(self) -> tuple[float, float, float]:
+        """Return the answer's size, its distance from the check, and the errors that both share.
+
+        All are root mean squares.
+        """
+        control, (answer, check) = self.control, self.solutions()
+        size = root_mean_square(answer)
+        symbol = self.equation.modes(max(self._first_modes, self.kernel.modes)).symbol
+        # Dissipation takes away the modes that the data lost, as it does the last that was kept.
+        decay = math.exp(min(symbol[:, self._first_modes - 1].real.max() * control.time, 0))
+        left_out, aliased, dropped = self.lost
+        shared = math.hypot(decay * left_out * control.largest_norm, aliased * size, dropped * size)
+        turned = control.time * math.sqrt(
+            energies(answer) @ np.square(symbol[:, : answer.shape[1]].imag).max(0)
+        )
+        round_off = _ROUND_OFF * (control.steps * size + turned + control.largest_norm)
+        shared = math.hypot(shared, control.largest_spill * size, round_off, _DATA_ROUND_OFF * size)
+        return size, root_mean_square(answer - check), shared
+
+    def snapshot(self) -> dict[str, Any]:
+        equation = self.equation
+        return {
+            "points": self.kernel.points,
+            **self.kernel.stored(),
+            **{name: getattr(self.control, name) for name in _PROGRESS},
+            "age": list(self.control.age),
+            "slopes": equation.slopes,
+            "spreads": equation.spreads,
+            "speeds": equation.speeds,
+            "lost": self.lost,
+            "first_modes": self._first_modes,
+            "changed_at": self._changed_at,
+        }
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        equation = self.equation
+        equation.slopes, equation.spreads = saved["slopes"], saved["spreads"]
+        equation.speeds, self.lost = saved["speeds"], list(saved["lost"])
+        self._first_modes, self._changed_at = saved["first_modes"], saved["changed_at"]
+        for name in _PROGRESS:
+            setattr(self.control, name, saved[name])
+        self.control.age[:] = saved["age"]
+        self.kernel = self._kernel(saved["points"])
+        self.kernel.restore(saved)

@@ -1,0 +1,111 @@
+"""Real Fourier transforms that C can call: FFTW's, or NumPy's where that is absent."""
+
+import bisect
+import ctypes
+import ctypes.util
+import functools
+import os
+import sys
+import weakref
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from kdv_dolfinx.errors import InputError
+
+CHOICE = "KDV_DOLFINX_FFT"
+_NAMES = ("libfftw3.so.3", "libfftw3.3.dylib")
+# Measuring plans takes longer than most solves, and would make results differ from run to run.
+_ESTIMATE, _DESTROY_INPUT = 1 << 6, 1
+_ALIGNMENT = 64
+# Odd factors for which FFTW's estimated plans cost little more than a power of two's.
+_GOOD_SIZES = sorted(odd << power for odd in (1, 3, 5, 7, 9, 15, 25) for power in range(3, 28))
+_Execute = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+
+
+def good_size(points: float) -> int:
+    """Return the least number of points from this on that transforms fast."""
+    return _GOOD_SIZES[bisect.bisect_left(_GOOD_SIZES, points)]
+
+
+def aligned(*shape: int) -> np.ndarray:
+    """Return zeros that start on a cache line."""
+    size = int(np.prod(shape)) if len(shape) > 1 else shape[0]
+    room = np.zeros(size + _ALIGNMENT // 8)
+    first = -room.ctypes.data % _ALIGNMENT // 8
+    return room[first : first + size].reshape(shape)
+
+
+def fftw() -> ctypes.CDLL | None:
+    """Return FFTW, unless it is absent or the environment variable asks for NumPy."""
+    if (choice := os.environ.get(CHOICE, "").lower()) not in ("", "fftw", "numpy"):
+        raise InputError(f"{CHOICE} is {choice!r}. Set it to fftw or numpy, or unset it.")
+    if choice == "fftw" and _load() is None:
+        raise InputError(f"{CHOICE} is fftw, and none was found. Install FFTW 3, or unset it.")
+    return None if choice == "numpy" else _load()
+
+
+@functools.cache
+def _load() -> ctypes.CDLL | None:
+    own = [Path(prefix, "lib", name) for prefix in (sys.prefix, sys.base_prefix) for name in _NAMES]
+    for name in (*map(str, own), *_NAMES):
+        try:
+            library = ctypes.PyDLL(name)  # which holds the GIL, as the planner is not thread-safe
+        except OSError:
+            continue
+        size, pointer = ctypes.c_int, ctypes.c_void_p
+        array = (pointer, pointer, size, size)
+        for plan in (library.fftw_plan_many_dft_r2c, library.fftw_plan_many_dft_c2r):
+            plan.argtypes, plan.restype = (size, pointer, size, *array, *array, size), pointer
+        library.fftw_destroy_plan.argtypes = (pointer,)
+        return library
+    return None
+
+
+def description() -> str:
+    """Return which transforms the Fourier basis uses."""
+    if (library := fftw()) is None:
+        return f"NumPy {np.__version__}, which is several times slower than FFTW"
+    version = ctypes.string_at(ctypes.addressof(ctypes.c_char.in_dll(library, "fftw_version")))
+    return version.decode().replace("fftw-", "FFTW ")
+
+
+class Transform:
+    """The unscaled transform of each row, between fixed arrays.
+
+    Attributes:
+        values: A row of points for each transform.
+        modes: A row of complex numbers for each, with room to spare after the last mode.
+        execute, plan: The addresses of a C function and of its argument.
+    """
+
+    def __init__(self, rows: int, points: int, stride: int, forward: bool) -> None:
+        self.values, self.modes = aligned(rows, points), aligned(rows, 2 * stride).view(complex)
+        self.plan, library = None, fftw()
+        self._function: Callable[..., object]
+        if library and rows:
+            values = self.values.ctypes.data, None, 1, points
+            modes = self.modes.ctypes.data, None, 1, stride
+            make = library.fftw_plan_many_dft_r2c if forward else library.fftw_plan_many_dft_c2r
+            arrays = (*values, *modes) if forward else (*modes, *values)
+            size = ctypes.byref(ctypes.c_int(points))
+            self.plan = make(1, size, rows, *arrays, _ESTIMATE | _DESTROY_INPUT)
+            weakref.finalize(self, library.fftw_destroy_plan, self.plan).atexit = False
+            self._function = library.fftw_execute
+        else:
+            self._function = _Execute(_in_numpy(self.values, self.modes, forward))
+        self.execute = ctypes.cast(self._function, ctypes.c_void_p).value
+
+
+def _in_numpy(values: np.ndarray, modes: np.ndarray, forward: bool) -> Callable[[object], None]:
+    points = values.shape[1]
+    modes = modes[:, : points // 2 + 1]
+
+    def execute(_: object) -> None:
+        if forward:
+            np.fft.rfft(values, out=modes)
+        else:
+            np.fft.irfft(modes, points, norm="forward", out=values)
+
+    return execute
