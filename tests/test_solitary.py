@@ -38,6 +38,19 @@ def test_known_waves(speed, entries, expected):
     assert wave(speed, **entries) == pytest.approx(expected, abs=1e-8)
 
 
+def test_benjamin_onos_wave_has_its_algebraic_tails():
+    # Its neighbours a period away add about 2 * 4 / 400^2 each way.
+    found = wave(1, form="benjamin_ono", interval=(-200, 200))
+    assert found == pytest.approx(4 / (1 + X**2), abs=2e-4)
+
+
+def test_whithams_wave_travels_unchanged_and_is_kdvs_when_low():
+    water = {"form": "whitham", "depth": 1, "gravity": 1}
+    assert wave(1.01, **water) == pytest.approx(0.02 * sech(0.015**0.5 * X) ** 2, abs=3e-4)
+    family = {"family": "solitary", "speed": 1.1}
+    assert kdv.solve(exact=family, interval=(-30, 30), end=3, frames=2, **water).error < 1e-6
+
+
 def test_position_sign_and_start():
     mkdv = {"form": "generalised_kdv", "power": 2}
     found = wave(1, {"position": 58, "sign": -1}, start=3, **mkdv)

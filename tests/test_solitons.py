@@ -96,6 +96,7 @@ def test_kdv_counts_however_it_is_spelt(equation):
     ("entries", "message"),
     [
         ({"form": "gardner"}, "nonlinear term other than u u_x"),
+        ({"form": "ostrovsky", "rotation": 1}, "nonlocal term"),
         ({"form": "bbm"}, "term in u_xxt"),
         ({"form": "kawahara"}, "term in u_xxxxx"),
         ({"form": "kdv_burgers"}, "term in u_xx\\."),

@@ -10,14 +10,15 @@ from kdv_dolfinx.plots.text_table import cell
 def describe(summary: Mapping[str, Any]) -> dict[str, str]:
     """Return how a finished run was solved and how well, as texts by their headings."""
     used, basis = summary["resolution"], summary.get("basis", "elements")
-    stages = "" if used["scheme"] == "implicit-euler" else f" with {used['stages']} stage(s)"
-    lines = {"basis": basis}
+    lines, scheme = {"basis": basis}, used["scheme"]
     if basis == "fourier":
-        lines["grid"] = f"{used.get('points', used['cells'])} points"
+        lines["modes"] = f"{used['modes']}, on {used['points']} points"
+        scheme += f" of order {used['order']}"
     else:
         lines["mesh"] = f"{used['cells']} cells of degree {used['degree']}"
+        scheme += "" if scheme == "implicit-euler" else f" with {used['stages']} stage(s)"
     lines |= {
-        "steps": f"{used['steps']} of at most {abs(used['step']):.3g}, {used['scheme']}{stages}",
+        "steps": f"{used['steps']} of at most {abs(used['step']):.3g}, {scheme}",
         "solve time": f"{summary['solve_seconds']:.3g} s on {summary['ranks']} rank(s)",
         "error": cell(summary.get("error"), ".2e"),
         "estimated error": cell(summary.get("estimated_error"), ".2e"),

@@ -8,9 +8,11 @@ from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.travelling import Travelling, linear_symbols
 
 _WAVENUMBERS = np.geomspace(1e-9, 1e9, 2000)
+_STILL_LONG = 100  # the index of one that is some 8 times the first
 _DISSIPATIVE = 1e-7  # the largest imaginary share of a linear wave's speed that is round-off
 _BENT = 1 / 3  # the wave is as long as the linear ones whose lead or lag has changed by this share
 _FIRST_PERIOD, _FIRST_POINTS, _MOST_POINTS = 64, 512, 2**16  # the first in the wave's own lengths
+_MOST_POINTS_OF_A_GUESS = 2**12  # a sharper wave is reached from another speed
 _RESOLVED, _BARELY_RESOLVED = 1e-11, 1e-7  # in the last quarter of the spectrum or of the grid
 _NEAR_ZERO = 0.01  # of the height, in the grid's last quarter; a wave with more is not solitary
 _PERIODS = 4  # a wave with algebraic tails is first found on so many of the case's periods
@@ -60,9 +62,9 @@ class SolitarySearch:
             length = 2 * np.pi / _WAVENUMBERS[matters][crossings[0]]
             raise self._none(
                 f"linear waves of length {length:.2g} have that speed too, and would carry it off",
-                f"Take a speed that none has; long ones travel at {speeds[0, 0].round(9) + 0:.6g}",
+                "Take a speed that none has" + _long_waves(speeds[:, 0]),
             )
-        if np.abs(lags[0]).max() > (1 + _BENT) * np.abs(lags[len(lags) // 20]).max():
+        if np.abs(lags[0]).max() > (1 + _BENT) * np.abs(lags[_STILL_LONG]).max():
             raise self._none("that is the speed of long linear waves, at which its height is 0")
         return float(speeds.flat[np.abs(lags).argmax()])
 
@@ -118,7 +120,7 @@ class SolitarySearch:
             raise self._none("it has no dispersion", "Add some, or start from an expression")
         carrier = _WAVENUMBERS[top] * is_packet
         k = _WAVENUMBERS[bent.argmax()] - carrier
-        points = _FIRST_POINTS * 2 ** int(np.log2(1 + carrier / k))
+        points = min(_FIRST_POINTS * 2 ** int(np.log2(1 + carrier / k)), _MOST_POINTS)
         problem = Travelling(self.equation, self._time, speed, _FIRST_PERIOD / k, points)
         x, count = problem.grid.x, len(self.equation.weak.u)
         shape = np.cos(carrier * x) / np.cosh(max(k, carrier / 2) * x / np.sqrt(2)) ** 2
@@ -146,7 +148,7 @@ class SolitarySearch:
             spectrum, size = np.abs(problem.grid.modes(wave[0])), np.abs(wave[0])
             rough = spectrum[-points // 8 :].max() / spectrum.max()
             tail = size[np.abs(problem.grid.x) > 3 / 8 * period].max() / size.max()
-            if points >= _MOST_POINTS or not (
+            if points >= (_MOST_POINTS if longest else _MOST_POINTS_OF_A_GUESS) or not (
                 rough > _RESOLVED or (tail > _RESOLVED and period < longest)
             ):
                 is_solitary = tail < _NEAR_ZERO
@@ -155,6 +157,12 @@ class SolitarySearch:
                 guess = resampled(wave, 2 * points)
             else:
                 guess, period = np.pad(wave, ((0, 0), (points // 2, points // 2))), 2 * period
+
+
+def _long_waves(speeds: np.ndarray) -> str:
+    if abs(speeds[0]) > (1 + _BENT) * abs(speeds[_STILL_LONG]) + _BARELY_RESOLVED:  # no limit
+        return ""
+    return f"; long ones travel at {speeds[0].round(7) + 0:.6g}"
 
 
 def resampled(values: np.ndarray, points: int) -> np.ndarray:

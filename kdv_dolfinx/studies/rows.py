@@ -39,6 +39,7 @@ def study_rows(
             row["error"] = _distance(level, reference)
         if is_sweep(key):
             row["basis"] = summary.get("basis", "elements") if "resolution" in summary else None
+            row["modes"] = used.get("modes")
             row["estimated_error"] = summary.get("estimated_error")
             row["peak"] = largest_magnitude(level._end) if isinstance(level, Solution) else None
         elif rows:

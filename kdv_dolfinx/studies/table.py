@@ -21,14 +21,15 @@ def columns(summary: Mapping[str, Any]) -> dict[str, list[str]]:
 
     def add(header: str, name: str, layout: str, scale: float = 1) -> None:
         if any(row.get(name) is not None for row in rows):
-            found[header] = [cell(row[name], layout, scale) for row in rows]
+            found[header] = [cell(row.get(name), layout, scale) for row in rows]
 
     if is_sweep(key):
         found[key] = tidy([row[key] for row in rows])
     if has_published := any(row.get("published") for row in rows):
         add("M", "cells", "g", 0.5)
-    if any(row.get("basis") == "fourier" for row in rows):
-        found["basis"] = [row["basis"] or "" for row in rows]
+    # A Fourier run's cells are only those on which its end state is kept.
+    rows = [row | {"cells": None, "degree": None} if row.get("modes") else row for row in rows]
+    add("modes", "modes", "d")
     add("cells", "cells", "d")
     add("degree", "degree", "d")
     add("step", "step", ".3e")
