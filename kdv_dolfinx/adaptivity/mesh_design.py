@@ -118,7 +118,8 @@ class MeshDesigner:
         return sizes.mesh(self._fixed, self._narrowest, self._widest, self._most)
 
     def _patterned(self, cells: float, most: float) -> Mesh:
-        return self._problem.mesh(odd(max(min(cells, most), self._fewest)))
+        cells = max(min(cells, most), self._fewest)
+        return self._problem.mesh(round(cells) if self._problem.is_penalised else odd(cells))
 
     def _shares(self, x: np.ndarray) -> np.ndarray | float:
         """Return the width of the case's own pattern at x, times its number of cells."""

@@ -17,7 +17,8 @@ def odd(cells: float) -> int:
     """Round a number of cells up to an odd one.
 
     Dispersion is a skew matrix, so with an even number of unknowns it has a second null vector
-    besides the constant, and errors pile up in that. An even degree on an odd mesh has none.
+    besides the constant, and without a penalty errors pile up in that. An even degree on an odd
+    mesh has none.
     """
     return math.ceil(cells - 1e-6) | 1
 
@@ -87,8 +88,7 @@ class SizeFunction:
                 break
             widths = np.maximum(widths, widths.min() * max(counts[-1] / most_cells, 1.1))
         marks = np.interp(fixed.nodes, points, counts)
-        cells = np.maximum(np.ceil(np.diff(marks) - 1e-6).astype(int), 1)
-        cells[cells.argmax()] += odd(cells.sum()) - cells.sum()
+        cells = np.maximum(np.round(np.diff(marks)).astype(int), 1)
         firsts = np.r_[0, np.cumsum(cells)]
         nodes = np.interp(np.interp(np.arange(firsts[-1] + 1), firsts, marks), counts, points)
         nodes[firsts] = fixed.nodes

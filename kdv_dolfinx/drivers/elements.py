@@ -52,7 +52,7 @@ class ElementIntegrator:
         floor = 1.0
         if plan.aim:
             floor = min(_ROUND_OFF / plan.aim, 1) if problem.case.domain.periodic else NORM_FLOOR
-        scale = self._scale = ErrorScale(floor, from_rest=not problem.initial.norm())
+        scale = self._scale = ErrorScale(floor, _FORCED_SHARE * getattr(problem, "arriving_norm", 0), from_rest=not problem.initial.norm())
         setup = Setup(self._stepper, self._steps, method.mesh_controller(plan, scale), scale)
         loop = self._loop = TimeLoop(problem, setup, saved and saved["loop"])
         self._sampler = Sampler(loop, saved["kato_sum"] if saved else 0.0)
@@ -60,7 +60,7 @@ class ElementIntegrator:
         if saved:
             self._health = Health.restored(saved["health"])
         else:
-            scale.least = self._forced_norm()
+            scale.least = max(scale.least, self._forced_norm())
             self._health = Health(bool(self._jumping), loop.controller.probe_times())
             self._health.observe(loop)
 
