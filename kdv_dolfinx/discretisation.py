@@ -44,10 +44,11 @@ class Outcome[P: Plan]:
         resolution: The summary's entry of that name.
         largest_norm: The largest L2 norm over the interval that the solution had.
         local_error: The size of the local errors in what the method chose, relative to the norm.
-            The ratio of two outcomes' is taken for that of their errors.
+            The ratio of two outcomes' is taken for that of their errors; None if it is not known.
         unresolved: The part of the norm that the modes or the mesh missed, chosen or not.
         warnings: The doubts that watching it raised.
         estimate: Its relative error, if the integrator has measured that by itself.
+        least_error: A part of its error that no comparison with another attempt would show.
         meshes: Each mesh, as the time t from which it was used and its nodes.
     """
 
@@ -55,11 +56,12 @@ class Outcome[P: Plan]:
     end: Piecewise
     resolution: dict[str, Any]
     largest_norm: float
-    local_error: float
+    local_error: float | None
     unresolved: float
     warnings: list[str]
     estimate: float | None = None
     meshes: MeshHistory = ()
+    least_error: float = 0.0
 
 
 class Integrator[P: Plan](Protocol):

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 LEAST_GAIN = 4.0  # enough to tell two attempts apart, at little more than the cost of the coarser
 _MOST_GAIN = 3000.0
 _MOST_TRUSTED_GAIN = 30.0  # no error is extrapolated further than this
-_SAFETY = 1.5
-_SLOWEST_REDUCTION = 1.25
+_SAFETY = 1.4
+_SLOWEST_REDUCTION = 1.4
+_LEAST_ERROR = 1e-14  # round-off that two attempts share
 _LONGEST_MEMORY = 3  # attempts over which a slow trend is looked for
 _LEAST_EFFICIENCY = (0.7, 0.4)  # one poor step may be chance; a second shows slow convergence
 _SLOW_EFFICIENCY = 0.5
@@ -56,7 +57,7 @@ class RichardsonEstimator:
         if len(self.differences) > 1:
             # Two attempts can agree by chance. Gains can be squared by superconvergence, no more.
             estimate = max(estimate, self.differences[-2] / math.prod(self.gains[-2:]) ** 2)
-        return estimate
+        return max(estimate, _LEAST_ERROR)
 
     def is_stalled(self) -> bool:
         """Return whether the differences have stopped falling, at the size of round-off."""

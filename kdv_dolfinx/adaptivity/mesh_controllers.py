@@ -21,7 +21,7 @@ class FixedMesh:
     """The mesh that the case gives."""
 
     def __init__(self, mesh: Mesh) -> None:
-        self.first, self.largest_indicator = mesh, 0.0
+        self.first, self.indicator = mesh, 0.0
 
     def before_step(self, discrete: DiscreteEquation, time: float, u: np.ndarray) -> None:
         return None
@@ -41,9 +41,6 @@ class AdaptiveMesh:
 
     An attempt that refines an earlier one follows that one's meshes, made finer, and departs from
     them only where the indicator asks for more. Their errors then differ by a steady factor.
-
-    Attributes:
-        largest_indicator: The largest relative indicator of any step that was kept.
     """
 
     def __init__(
@@ -59,7 +56,7 @@ class AdaptiveMesh:
         self._guides, self._guided_until = guides, guided_until
         self._guide = 0
         self._steps = 0  # since the mesh was last reviewed
-        self._excess = self.largest_indicator = 0.0
+        self._excess = self.indicator = 0.0
 
     @property
     def first(self) -> Mesh:
@@ -90,12 +87,11 @@ class AdaptiveMesh:
         """Return the mesh on which the step must be taken again, or None to keep it."""
         spectrum = discrete.spectrum(new)
         missing = discrete.space.sum(np.array(missing_energy(spectrum.cell_energies).sum()))
-        indicator = float(missing) ** 0.5 / (self._scale.reference(spectrum.norm) or 1)
-        self._excess = indicator / self._bound
+        self.indicator = float(missing) ** 0.5 / (self._scale.reference(spectrum.norm) or 1)
+        self._excess = self.indicator / self._bound
         if self._excess > _REJECTED_EXCESS and (mesh := self._finer(discrete, new, old)):
             return mesh
         self._steps += 1
-        self.largest_indicator = max(self.largest_indicator, indicator)
         return None
 
     def _finer(self, discrete: DiscreteEquation, *vectors: np.ndarray) -> Mesh | None:
@@ -119,9 +115,8 @@ class AdaptiveMesh:
             "guide": self._guide,
             "steps": self._steps,
             "excess": self._excess,
-            "largest_indicator": self.largest_indicator,
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
         self._guide, self._steps = saved["guide"], saved["steps"]
-        self._excess, self.largest_indicator = saved["excess"], saved["largest_indicator"]
+        self._excess = saved["excess"]

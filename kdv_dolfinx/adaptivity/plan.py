@@ -13,6 +13,7 @@ class ElementPlan:
     """A resolution. Cells and steps are the case's if it has any, and else adaptive.
 
     Attributes:
+        scheme: "gauss" or "radau"; None takes the one that suits each mesh.
         step_factor: Multiplies the case's step.
         aim: The error that the bounds are meant for.
         step_bound: The bound on the error indicator in time.
@@ -20,12 +21,13 @@ class ElementPlan:
         step_ceiling: Rows of a time, and the longest step from then on.
         guide_meshes: Times, and nodes at least as fine as which the mesh is from then on.
         guided_until: The end of the attempt that those two come from.
+        time_error: The indicator in time that it counts as having at least, or has had.
         steps_taken: Once the attempt has finished, its steps, as in `step_ceiling`.
     """
 
     cells: int | None
     degree: int
-    scheme: str
+    scheme: str | None
     stages: int
     penalised: bool
     newton_tolerance: float | None = None
@@ -37,6 +39,7 @@ class ElementPlan:
     step_ceiling: np.ndarray | None = None
     guide_meshes: MeshHistory = ()
     guided_until: float = 0.0
+    time_error: float = 0.0
     steps_taken: np.ndarray | None = None
 
     def stored(self) -> Stored:
@@ -55,6 +58,7 @@ class ElementPlan:
             "step_ceiling": self.step_ceiling,
             "guide_meshes": pack_meshes(self.guide_meshes),
             "guided_until": self.guided_until,
+            "time_error": self.time_error,
             "steps_taken": self.steps_taken,
         }
 
@@ -75,5 +79,6 @@ class ElementPlan:
             step_ceiling=stored["step_ceiling"],
             guide_meshes=unpack_meshes(stored["guide_meshes"]),
             guided_until=stored["guided_until"],
+            time_error=stored["time_error"],
             steps_taken=stored["steps_taken"],
         )

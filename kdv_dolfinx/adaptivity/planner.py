@@ -32,18 +32,25 @@ _UNIFORM_GROWTH = 2**0.6  # uniform meshes within this factor of a later one giv
 _HALVING_ORDER = 2  # the order that halving is sure to show
 
 
+def scheme_for(mesh: Mesh) -> str:
+    """Gauss steps conserve; Radau steps damp what an end or a change of width stirs up."""
+    return "gauss" if mesh.periodic and mesh.is_uniform else "radau"
+
+
 class Planner:
-    """Plans the attempts on elements."""
+    """Plans the attempts on elements.
+
+    Attributes:
+        is_adaptive: Whether both the mesh and the steps are its own to choose.
+    """
 
     def __init__(self, problem: Problem, goal: Goal, ranks: int) -> None:
         self.problem, self.goal, case = problem, goal, problem.case
         self._fewest_cells = max(FEWEST_CHOSEN_CELLS, limits.FEWEST_CELLS * ranks)
         scheme, self._stages = case.time.runge_kutta()
-        # Radau steps damp what an adapted mesh or an end stirs up; Gauss steps conserve.
-        self._is_adaptive = problem.adapts_locally and goal.open_step
-        self._scheme = scheme or (
-            "gauss" if case.domain.periodic and not self._is_adaptive else "radau"
-        )
+        self.is_adaptive = problem.adapts_locally and goal.open_step
+        usual = "gauss" if case.domain.periodic else "radau"
+        self._scheme = scheme or (None if self.is_adaptive else usual)
         self._open_degree = bool(goal.tolerance) and not (goal.open_cells or case.domain.degree)
         self._open_stages = bool(goal.tolerance) and not (goal.open_step or self._stages)
 
@@ -62,7 +69,7 @@ class Planner:
         elif self._open_degree:
             degree = self._degree_for_data(cells, _SPACE_SHARE * aim)
         if goal.open_step:
-            stages = stages or (limits.MOST_STAGES if self._is_adaptive else DENSE_STAGES)
+            stages = stages or (limits.MOST_STAGES if self.is_adaptive else DENSE_STAGES)
         stages = stages or (
             _STAGES_WITH_GIVEN_STEP if goal.tolerance else _STAGES_WITHOUT_TOLERANCE
         )
@@ -107,7 +114,7 @@ class Planner:
 
     def _ratios(self, plan: ElementPlan, gain: float) -> tuple[float, float]:
         """Return the factors on the cells and the steps that divide the error by `gain`."""
-        order = collocation(plan.scheme, plan.stages).reliable_order
+        order = collocation(plan.scheme or "radau", plan.stages).reliable_order
         space, time = (max(gain ** (1 / q), _LEAST_RATIO) for q in (plan.degree, order))
         return space if self.goal.open_cells else 1, time if self.goal.open_step else 1
 
@@ -128,6 +135,7 @@ class Planner:
             newton_tolerance=tolerance,
             penalised=self.problem.is_penalised,
             aim=plan.aim / gain,
+            time_error=plan.time_error / gain,
             step_bound=max(plan.step_bound / gain, _ROUND_OFF),
             mesh_bound=max(plan.mesh_bound / gain, _ROUND_OFF),
         )
@@ -136,7 +144,7 @@ class Planner:
         self, outcome: Outcome[ElementPlan], space: bool, time: bool
     ) -> tuple[ElementPlan, int]:
         plan = outcome.plan
-        order = collocation(plan.scheme, plan.stages).order if time else _HALVING_ORDER
+        order = collocation(plan.scheme or "radau", plan.stages).order if time else _HALVING_ORDER
         return self._scaled(outcome, 1 + space, 1 + time), min(order, _HALVING_ORDER)
 
     def _scaled(self, outcome: Outcome[ElementPlan], cells: float, steps: float) -> ElementPlan:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kdv_dolfinx.adaptivity.budget import Budget
-from kdv_dolfinx.adaptivity.estimator import RichardsonEstimator
+from kdv_dolfinx.adaptivity.estimator import LEAST_GAIN, RichardsonEstimator
 from kdv_dolfinx.adaptivity.goal import DEFAULT_TOLERANCE, Goal, record_distance
 from kdv_dolfinx.adaptivity.verdict import Obstacle, Verdict
 from kdv_dolfinx.diagnostics.blow_up import is_collapsing
@@ -23,6 +23,7 @@ _LOOSEST_AIM = 0.3
 # A first attempt that is too slow starts again. Cost goes as aim^(-1/4) and size^3, at worst.
 _AIM_EXPONENT, _LOOSENING, _MOST_LOOSENING = 4, 30.0, 1e3
 _SIZE_EXPONENT, _COARSENING = 1 / 3, (1.3, 8.0)
+_MARGIN = 0.7  # an estimate from two attempts may be low, so it must be this far below the goal
 _OPEN_SHARE = 0.5  # of the goal, where a fixed part takes the rest
 # Multiples of what a fixed mesh misses, below which shorter steps would only chase its noise.
 _MESH_FLOOR, _SLOW_MESH_FLOOR = 0.1, 10.0
@@ -88,7 +89,7 @@ class Search:
             self.due.insert(0, Task(rival.outcome.plan, Role.EXTENDED_RIVAL, rival.snapshot))
 
     def verdict(self) -> Verdict:
-        local_error = self.best.outcome.local_error if self.best else 0.0
+        local_error = (self.best and self.best.outcome.local_error) or 0.0
         return Verdict(self.goal.tolerance, self.estimate, self.obstacle, local_error, self.failure)
 
     def _next(self, now: float, *tasks: Task, obstacle: Obstacle = Obstacle.NONE) -> None:
@@ -146,9 +147,10 @@ class Search:
             return self._next(now, *self.due[1:])
         self.rival, self.best, self.best_number = self.best or self.rival, result, self.number
         if self.rival:
-            gain = self.rival.outcome.local_error / result.outcome.local_error
+            coarse, fine = self.rival.outcome.local_error, result.outcome.local_error
+            gain = coarse / fine if coarse and fine else LEAST_GAIN
             self.estimator.add(gain, self._distance(self.rival, result))
-            self.estimate = self.estimator.estimate()
+            self.estimate = max(self.estimator.estimate(), result.outcome.least_error)
             self.covered = self.method.refinable(self.rival.outcome.plan)
         if result.outcome.estimate is not None:
             self.estimate, self.covered = result.outcome.estimate, (True, True)
@@ -166,6 +168,8 @@ class Search:
         method, estimator, estimate = self.method, self.estimator, self.estimate
         refinable = method.refinable(outcome.plan)
         goal = self.goal.error * (1 if all(refinable) else _OPEN_SHARE)
+        if outcome.estimate is None and estimate is not None:
+            goal *= _MARGIN
         if not refinable[0]:
             goal = max(goal, _MESH_FLOOR * outcome.unresolved)
         if estimator.is_slow() and not self.goal.tolerance:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from kdv_dolfinx.problem.problem import Problem
 
 _WORTH_A_WARNING = 1e-3  # the error of an open part, where no tolerance was given
-_CHAOTIC_AMPLIFICATION = 1e4  # of local errors; long runs of regular waves stay below it
+_CHAOTIC_AMPLIFICATION = 1e6  # of local errors; long runs of regular waves stay below it
 
 
 class Obstacle(enum.StrEnum):

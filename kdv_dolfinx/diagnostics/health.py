@@ -1,13 +1,12 @@
 """Watch a time loop for signs that its result is wrong."""
 
-import functools
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from kdv_dolfinx.diagnostics.blow_up import BLOW_UP_GROWTH
-from kdv_dolfinx.polynomials.piecewise import legendre_values, unresolved_part
+from kdv_dolfinx.polynomials.piecewise import sampled_legendre, unresolved_part
 from kdv_dolfinx.timestepping.stages import Diverged
 from kdv_dolfinx.timestepping.time_loop import TimeLoop
 
@@ -92,7 +91,7 @@ class Health:
             self.unresolved = max(self.unresolved * shrinkage, unresolved_part(energies, self.norm))
             self.error_rates = [rate * shrinkage for rate in self.error_rates]
         coefficients = space.coefficients(loop.state.u, loop.discrete.field_count)
-        samples = _sample_table(space.basis.degree)
+        samples = sampled_legendre(space.basis.degree, space.basis.degree + 1)
         peak = max(space.comm.allgather(float(np.abs(coefficients @ samples).max())))
         self.peak, self.first_peak = max(self.peak, peak), self.first_peak or peak
 
@@ -144,8 +143,3 @@ class Health:
                 'of the norm. Lower time.step, or take scheme = "gauss" with more stages.'
             )
         return warnings
-
-
-@functools.cache
-def _sample_table(degree: int) -> np.ndarray:
-    return legendre_values(np.linspace(0, 1, degree), degree).T

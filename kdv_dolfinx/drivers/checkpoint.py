@@ -80,6 +80,7 @@ def _stored_result(result: Result) -> Stored:
         "unresolved": outcome.unresolved,
         "warnings": outcome.warnings,
         "estimate": outcome.estimate,
+        "least_error": outcome.least_error,
         "meshes": pack_meshes(outcome.meshes),
         "records": result.records,
         "snapshot": result.snapshot,
@@ -96,6 +97,7 @@ def _read_result(saved: Stored, method: Method) -> Result:
         unresolved=saved["unresolved"],
         warnings=saved["warnings"],
         estimate=saved["estimate"],
+        least_error=saved["least_error"],
         meshes=unpack_meshes(saved["meshes"]),
     )
     return Result(outcome, saved["records"], saved["snapshot"])

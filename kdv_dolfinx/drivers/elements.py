@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from functools import partial
 
 from mpi4py import MPI
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from kdv_dolfinx.adaptivity.goal import NORM_FLOOR
 from kdv_dolfinx.adaptivity.plan import ElementPlan
-from kdv_dolfinx.adaptivity.planner import Planner
+from kdv_dolfinx.adaptivity.planner import Planner, scheme_for
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
 from kdv_dolfinx.diagnostics.health import Health
 from kdv_dolfinx.diagnostics.sampling import Sampler
@@ -20,14 +21,19 @@ from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.timestepping.cfl import case_step
 from kdv_dolfinx.timestepping.controllers import AdaptiveSteps, ConstantSteps, StepController
 from kdv_dolfinx.timestepping.error_scale import ErrorScale
-from kdv_dolfinx.timestepping.runge_kutta import collocation
+from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, collocation
 from kdv_dolfinx.timestepping.stepper import Stepper
 from kdv_dolfinx.timestepping.time_loop import Setup, TimeLoop
 
 _ROUND_OFF = 1e-14  # of the largest norm, which no local error can be brought below
 _FORCED_SHARE = 0.1  # of the response to forcing: errors in a far smaller u do not matter
 _FEWEST_RESPONSES, _MOST_RESPONSES = 8, 100
-_INDICATOR_SLACK = 3.0  # by which a kept step's indicator may pass its bound
+# How errors at the end compare with the indicators, from benchmarks/honesty.py.
+_TIME_WEIGHT = 0.5  # beside the indicator in space
+_INDICATORS_PER_AIM = 3.0  # a mesh that keeps its bound stays below the aim by this measure
+# Gauss steps freeze waves that they cannot follow, alike in any two attempts. Those show in the
+# last mode, at 0.27 of their size; the rest of that mode is harmless.
+_STIFF_ERROR = 2.2
 
 
 class ElementMethod(Planner):
@@ -41,19 +47,41 @@ class ElementMethod(Planner):
         return ElementIntegrator(self, plan, comm, saved)
 
 
+def _stepper(problem: Problem, plan: ElementPlan, comm: MPI.Comm, mesh: Mesh) -> Stepper:
+    discrete = DiscreteEquation(problem, comm, mesh, plan.degree, plan.penalised, plan.aim)
+    scheme = collocation(plan.scheme or scheme_for(mesh), plan.stages)
+    return Stepper(discrete, scheme, problem.case.time.iteration, plan.newton_tolerance)
+
+
+def _steps(
+    problem: Problem, plan: ElementPlan, scale: ErrorScale, mesh: Mesh, start: float
+) -> StepController:
+    time = problem.case.time
+    if time.step:
+        return ConstantSteps(
+            lambda mesh: case_step(problem, mesh) * plan.step_factor, mesh, start, time.duration
+        )
+    return AdaptiveSteps(plan.step_bound, time.duration, scale, plan.step_ceiling)
+
+
 class ElementIntegrator:
     """A time loop with its observers."""
 
     def __init__(
         self, method: ElementMethod, plan: ElementPlan, comm: MPI.Comm, saved: Stored | None
     ) -> None:
-        self._method, self._plan, self._comm = method, plan, comm
+        self._method, self._plan = method, plan
         problem = self._problem = method.problem
         floor = 1.0
         if plan.aim:
             floor = min(_ROUND_OFF / plan.aim, 1) if problem.case.domain.periodic else NORM_FLOOR
-        scale = self._scale = ErrorScale(floor, _FORCED_SHARE * getattr(problem, "arriving_norm", 0), from_rest=not problem.initial.norm())
-        setup = Setup(self._stepper, self._steps, method.mesh_controller(plan, scale), scale)
+        least, from_rest = _FORCED_SHARE * problem.arriving_norm, not problem.initial.norm()
+        scale = self._scale = ErrorScale(floor, least, from_rest)
+        stepper, steps = (
+            partial(_stepper, problem, plan, comm),
+            partial(_steps, problem, plan, scale),
+        )
+        setup = Setup(stepper, steps, method.mesh_controller(plan, scale), scale)
         loop = self._loop = TimeLoop(problem, setup, saved and saved["loop"])
         self._sampler = Sampler(loop, saved["kato_sum"] if saved else 0.0)
         self._jumping = coefficient_jumps(problem)[0]
@@ -63,22 +91,6 @@ class ElementIntegrator:
             scale.least = max(scale.least, self._forced_norm())
             self._health = Health(bool(self._jumping), loop.controller.probe_times())
             self._health.observe(loop)
-
-    def _stepper(self, mesh: Mesh) -> Stepper:
-        plan, problem = self._plan, self._problem
-        discrete = DiscreteEquation(
-            problem, self._comm, mesh, plan.degree, plan.penalised, plan.aim
-        )
-        scheme = collocation(plan.scheme, plan.stages)
-        return Stepper(discrete, scheme, problem.case.time.iteration, plan.newton_tolerance)
-
-    def _steps(self, mesh: Mesh, start: float) -> StepController:
-        plan, problem, time = self._plan, self._problem, self._problem.case.time
-        if time.step:
-            return ConstantSteps(
-                lambda mesh: case_step(problem, mesh) * plan.step_factor, mesh, start, time.duration
-            )
-        return AdaptiveSteps(plan.step_bound, time.duration, self._scale, plan.step_ceiling)
 
     def _forced_norm(self) -> float:
         """Return a norm that forcing will bring u to."""
@@ -143,21 +155,27 @@ class ElementIntegrator:
         warnings = health.seam_warnings(self._jumping, tolerance)
         if not tolerance:
             warnings += health.resolution_warnings(loop.duration)
-        # A mesh that could not keep its bound sets the local error.
-        excess = loop.setup.meshes.largest_indicator / (_INDICATOR_SLACK * plan.mesh_bound or 1)
+        scheme, (in_space, in_time) = loop.stepper.scheme, loop.mean_indicators
+        # Indicators fall faster than errors do in time, so no more is claimed than was asked.
+        in_time = max(in_time, plan.time_error)
+        local_error, least_error = max(plan.aim, _INDICATORS_PER_AIM * in_space), 0.0
+        if self._method.is_adaptive and plan.stages >= DENSE_STAGES:
+            local_error = max(in_space + _TIME_WEIGHT * in_time, np.finfo(float).eps)
+            least_error = _STIFF_ERROR * loop.controller.indicator * scheme.is_gauss
         return Outcome(
-            plan=replace(plan, steps_taken=np.array(loop.schedule)),
+            plan=replace(plan, steps_taken=np.array(loop.schedule), time_error=in_time),
             end=end,
             resolution={
                 "cells": len(end.nodes) - 1,
                 "degree": plan.degree,
-                "scheme": "implicit-euler" if loop.stepper.scheme.order == 1 else plan.scheme,
+                "scheme": "implicit-euler" if scheme.order == 1 else scheme.name,
                 "stages": plan.stages,
                 "step": float(loop.longest_step),
                 "steps": loop.steps,
             },
             largest_norm=self._scale.largest,
-            local_error=plan.aim * max(excess, 1),
+            local_error=local_error,
+            least_error=least_error,
             unresolved=health.unresolved,
             warnings=warnings,
             meshes=tuple((case.time.at(time), nodes) for time, nodes in loop.meshes),

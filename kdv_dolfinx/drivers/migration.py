@@ -78,6 +78,7 @@ def _plan(old: Stored, gains: list[float], end: float, problem: Problem) -> Stor
         "step_ceiling": None if schedule is None else schedule[:, :2],
         "guide_meshes": pack_meshes(tuple(_meshes(schedule, problem)) if has_guides else ()),
         "guided_until": end,
+        "time_error": 0.0,
         "steps_taken": None if schedule is None else schedule[:, :2],
     }
 
@@ -95,11 +96,11 @@ def _attempt(old: Stored, problem: Problem) -> Stored:
         "duration": march["end"],
         "schedule": march["schedule"][:, :2],
         "meshes": pack_meshes(tuple(meshes)),
-        "transfer_loss": 0.0,
+        "squared_indicators": [0.0, 0.0],
         "least_norm": march["control"].get("least_norm", march["least_norm"]),
         "largest_norm": old["health"]["norm"],
         "step_controller": control,
-        "mesh_controller": {"guide": 0, "steps": 0, "excess": 0.0, "largest_indicator": 0.0},
+        "mesh_controller": {"guide": 0, "steps": 0, "excess": 0.0},
     }
     return {
         "integrator": {"loop": loop, "kato_sum": old["kato_sum"], "health": old["health"]},
@@ -124,10 +125,11 @@ def _result(old: Stored, gains: list[float], end: float, problem: Problem) -> St
             "steps": old["steps"],
         },
         "largest_norm": health.norm,
-        "local_error": plan["aim"],
+        "local_error": None,
         "unresolved": health.unresolved,
         "warnings": warnings + ([] if tolerance else health.resolution_warnings(end)),
         "estimate": None,
+        "least_error": 0.0,
         "meshes": pack_meshes(tuple(_meshes(schedule, problem))),
         "records": None,
     }

@@ -191,7 +191,9 @@ class _Run:
                 self._warn(unseen_warnings(problem) + option_file_warnings())
                 if check_exact:
                     degree = problem.case.domain.degree or _CHECKING_DEGREE
-                    self._warn(on_root(comm, lambda: exact_warnings(problem, degree)))
+                    self._warn(
+                        on_root(comm, lambda: exact_warnings(problem, degree, search.method.basis))
+                    )
             with petsc_options(problem.case.petsc) as unused:
                 self._options = options_in_force()
                 self._attempts.run(self._reporter)

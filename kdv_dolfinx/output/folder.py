@@ -24,8 +24,12 @@ STATE = "state.npz"
 CHECKPOINT = "checkpoint.npz"
 LEVELS = "levels"
 _PICTURES = (
-    *("overview.png", "waterfall.png", "gauges.png", "animation.gif"),
-    *("convergence.png", "sweep.png"),
+    *(
+        f"{name}.{kind}"
+        for name in ("overview", "waterfall", "gauges", "mesh", "convergence", "sweep")
+        for kind in ("png", "pdf", "svg")
+    ),
+    "animation.gif",
 )
 _DERIVED = (*_PICTURES, "solution.bp", PARAVIEW, "solution-frames")
 # The job file is first, so that a kill while clearing leaves nothing half-resumable.

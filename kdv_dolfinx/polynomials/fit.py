@@ -1,5 +1,6 @@
 """Turn functions and samples into piecewise polynomials, which are then projected exactly."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -14,6 +15,16 @@ _NARROWEST = 2.0**-90  # of the interval; reached only near x = 0, where floats 
 _INSET = 1e-9
 _FEWEST_REGULAR_SAMPLES, _REGULAR_SPACING = 16, 1.1
 _WRAPPED = 80  # samples, over which the influence of a spline's end dies out
+
+
+@functools.cache
+def _panel_rule() -> tuple[np.ndarray, ...]:
+    """Return the Gauss points, those with the checks, and the maps to and from coefficients."""
+    y, weights = gauss_rule(_DEGREE + 1)
+    # A jump could hide between a panel's end and its first Gauss point.
+    checks = np.array([_INSET, 0.5, 1 - _INSET])
+    to_coefficients = legendre_values(y, _DEGREE) * weights[:, None]
+    return y, np.r_[y, checks], to_coefficients, legendre_values(checks, _DEGREE).T
 
 
 def fit_function(
@@ -35,12 +46,7 @@ def fit_function(
         panels: Equal panels to start from. A feature that all their points miss is lost.
         most_panels: How many bisection may add.
     """
-    y, weights = gauss_rule(_DEGREE + 1)
-    to_coefficients = legendre_values(y, _DEGREE) * weights[:, None]
-    # A jump could hide between a panel's end and its first Gauss point.
-    checks = np.array([_INSET, 0.5, 1 - _INSET])
-    to_checks, sampled = legendre_values(checks, _DEGREE).T, np.r_[y, checks]
-
+    y, sampled, to_coefficients, to_checks = _panel_rule()
     edges = np.linspace(*interval, min(panels, most_panels // 4) + 1)
     length = interval[1] - interval[0]
     left, right = edges[:-1], edges[1:]

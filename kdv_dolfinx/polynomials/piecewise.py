@@ -1,6 +1,7 @@
 """Piecewise polynomials in plain NumPy: the form in which solutions leave their mesh."""
 
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,34 @@ _CHUNK = 4096  # cells worked on at once, which bounds the memory
 
 def legendre_values(y: np.ndarray, degree: int) -> np.ndarray:
     """Return the orthonormal Legendre polynomials of [0, 1] at y, along a new last axis."""
-    return legendre.legvander(2 * y - 1, degree) * np.sqrt(2 * np.arange(degree + 1) + 1)
+    z, values = 2 * np.atleast_1d(y) - 1.0, np.empty((degree + 1, *np.atleast_1d(y).shape))
+    values[0] = 1
+    for k, (ahead, behind) in enumerate(_recurrence(degree)):
+        np.multiply(ahead * z, values[k], values[k + 1])
+        if k:
+            values[k + 1] -= behind * values[k - 1]
+    return np.moveaxis(values, 0, -1)
+
+
+@functools.cache
+def _recurrence(degree: int) -> list[tuple[float, float]]:
+    """Return a and b of the three-term recurrence p_(k+1) = a z p_k - b p_(k-1)."""
+    k = np.arange(degree + 1.0)
+    links = (k / np.sqrt(np.abs(4 * k**2 - 1))).tolist()
+    return [(1 / after, before / after) for before, after in itertools.pairwise(links)]
+
+
+@functools.cache
+def sampled_legendre(degree: int, points: int) -> np.ndarray:
+    """Return those polynomials at equally spaced points with both ends, by degree and point."""
+    return legendre_values(np.linspace(0, 1, points), degree).T
+
+
+@functools.cache
+def _differentiation(degree: int) -> np.ndarray:
+    scale = np.sqrt(2 * np.arange(degree + 1) + 1)
+    slopes = legendre.legder(np.diag(scale), axis=1)
+    return 2 * slopes / scale[: slopes.shape[1]]
 
 
 @functools.cache
@@ -59,9 +87,7 @@ class Piecewise:
 
     def derivative(self) -> "Piecewise":
         """Return the derivative within each cell."""
-        scale = np.sqrt(2 * np.arange(self.degree + 1) + 1)
-        slopes = legendre.legder(self.coefficients * scale, axis=2)
-        slopes *= 2 / (np.diff(self.nodes)[:, None] * scale[: slopes.shape[2]])
+        slopes = self.coefficients @ _differentiation(self.degree) / np.diff(self.nodes)[:, None]
         return Piecewise(self.nodes, slopes)
 
     def energies(self) -> np.ndarray:
@@ -145,12 +171,13 @@ class Piecewise:
 
     def ends(self) -> np.ndarray:
         """Return each cell's values at its two ends, indexed by field, cell and end."""
-        return self.coefficients @ legendre_values(np.array([0.0, 1.0]), self.degree).T
+        return self.coefficients @ sampled_legendre(self.degree, 2)
 
     def peak(self) -> float:
         """Return the largest magnitude, sampled at a few points in each cell."""
-        y = np.linspace(0, 1, self.degree + 2)
-        return float(np.abs(self.coefficients @ legendre_values(y, self.degree).T).max())
+        return float(
+            np.abs(self.coefficients @ sampled_legendre(self.degree, self.degree + 2)).max()
+        )
 
 
 def unresolved_part(energies: np.ndarray, least_norm: float = 0.0) -> float:

@@ -37,7 +37,13 @@ _NOISE_PER_ROUND_OFF = 0.01
 
 
 class StepController(Protocol):
-    """Chooses the steps of one integration. Methods that take a stepper are collective."""
+    """Chooses the steps of one integration. Methods that take a stepper are collective.
+
+    Attributes:
+        indicator: The last step's error indicator relative to the norm, or 0 without one.
+    """
+
+    indicator: float
 
     def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
         """Return the next state. `mark` is the next time not to step over, at most the end."""
@@ -65,7 +71,7 @@ class ConstantSteps:
     def __init__(
         self, length: Callable[[Mesh], float], mesh: Mesh, start: float, duration: float
     ) -> None:
-        self._length, self._duration = length, duration
+        self._length, self._duration, self.indicator = length, duration, 0.0
         self.remeshed(start, mesh, 0.0)
 
     def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
@@ -121,7 +127,7 @@ class AdaptiveSteps:
         """`ceiling` has rows of a time, and the longest step from then on."""
         self._aim, self._duration, self._scale, self._ceiling = aim, duration, scale, ceiling
         self._step = _FIRST_STEP * duration if ceiling is None else float(ceiling[0, 1])
-        self._noise = self._new_noise = 0.0
+        self._noise = self._new_noise = self.indicator = 0.0
 
     def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
         scheme = stepper.scheme
@@ -160,6 +166,7 @@ class AdaptiveSteps:
         round_off = _NOISE_PER_ROUND_OFF * stepper.system.round_off()
         bounds = mode_bounds(scheme, self._aim, max(self._noise, self._new_noise, round_off))
         modes = discrete.error_norms(scheme.to_modes[-len(bounds) :] @ new.increments)
+        self.indicator = float(modes[-1] / (reference or 1))
         return float((modes / bounds).max() / (reference or 1))
 
     def accept(self) -> None:

@@ -28,7 +28,7 @@ class Collocation:
     """
 
     def __init__(self, name: str, stages: int) -> None:
-        self.stages, self.is_gauss = stages, name == "gauss"
+        self.name, self.stages, self.is_gauss = name, stages, name == "gauss"
         self.order = 2 * stages if self.is_gauss else 2 * stages - 1
         self.reliable_order = min(self.order, max(stages, DENSE_STAGES))
         series = np.r_[np.zeros(stages - 1), 0 if self.is_gauss else -1, 1]

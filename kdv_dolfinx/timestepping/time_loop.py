@@ -17,9 +17,13 @@ _SAME_TIME = 1e-10  # of the duration
 
 
 class MeshController(Protocol):
-    """Chooses the meshes of one integration. Methods that take an equation are collective."""
+    """Chooses the meshes of one integration. Methods that take an equation are collective.
 
-    largest_indicator: float
+    Attributes:
+        indicator: The last step's error indicator relative to the norm, or 0 without one.
+    """
+
+    indicator: float
 
     @property
     def first(self) -> Mesh:
@@ -60,13 +64,13 @@ class TimeLoop:
         previous: The state before the last step, on the same mesh as `state`.
         schedule: Each time at which the step changed, with the new step.
         meshes: Each time at which the mesh changed, with its nodes.
-        transfer_loss: The relative norm that the changes of mesh have lost, added in squares.
     """
 
     def __init__(self, problem: Problem, setup: Setup, saved: dict[str, Any] | None) -> None:
         """Start from the initial data, or from a snapshot."""
         self.problem, self.setup, self.duration = problem, setup, problem.case.time.duration
-        self.steps, self.longest_step, self.transfer_loss = 0, 0.0, 0.0
+        self.steps, self.longest_step = 0, 0.0
+        self._squared_indicators = np.zeros(2)  # in space and in time, integrated over the run
         self.schedule: list[tuple[float, float]] = []
         self.meshes: list[tuple[float, np.ndarray]] = []
         if saved:
@@ -89,6 +93,11 @@ class TimeLoop:
     def done(self) -> bool:
         return self.state.time >= self.duration
 
+    @property
+    def mean_indicators(self) -> list[float]:
+        """The root mean squares so far of the error indicators in space and in time."""
+        return np.sqrt(self._squared_indicators / self.state.time).tolist()
+
     def advance(self, frame_time: float) -> None:
         """Take one step."""
         meshes, marks = self.setup.meshes, self.problem.time_marks
@@ -102,6 +111,9 @@ class TimeLoop:
             self._remesh(mesh)
             new = self.controller.take(self.stepper, self.state, *stops)
         self.controller.accept()
+        self._squared_indicators += new.step * np.square(
+            [meshes.indicator, self.controller.indicator]
+        )
         if not self.schedule or abs(new.step - self.schedule[-1][1]) > SAME_STEP * new.step:
             self.schedule.append((self.state.time, new.step))
         self.previous, self.state = State(self.state.time, self.state.u), new
@@ -121,7 +133,6 @@ class TimeLoop:
                 state, u=vectors[0], increments=vectors[1:] if len(stages) else None
             )
             loss = lost / (self.setup.scale.reference(old.spectrum(state.u).norm) or 1)
-        self.transfer_loss = float(np.hypot(self.transfer_loss, loss))
         self.controller.remeshed(state.time, mesh, loss)
 
     def at(self, time: float) -> np.ndarray:
@@ -142,7 +153,7 @@ class TimeLoop:
             "steps": self.steps,
             "schedule": np.array(self.schedule).reshape(-1, 2),
             "meshes": pack_meshes(tuple(self.meshes)),
-            "transfer_loss": self.transfer_loss,
+            "squared_indicators": self._squared_indicators.tolist(),
             "least_norm": scale.least,
             "largest_norm": scale.largest,
             "step_controller": self.controller.snapshot(),
@@ -155,7 +166,7 @@ class TimeLoop:
         *self.meshes, (since, nodes) = unpack_meshes(saved["meshes"])
         self._use(Mesh(nodes, self.problem.case.domain.periodic), since)
         mine = self.space.indices
-        self.steps, self.transfer_loss = saved["steps"], saved["transfer_loss"]
+        self.steps, self._squared_indicators = saved["steps"], np.array(saved["squared_indicators"])
         self.schedule = [(time, step) for time, step in saved["schedule"].tolist()]
         self.longest_step = max(saved["schedule"][:, 1], default=0.0)
         increments = None if increments is None else increments[:, mine]
