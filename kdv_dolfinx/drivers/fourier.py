@@ -14,7 +14,7 @@ from kdv_dolfinx.spectral import series
 from kdv_dolfinx.spectral.kernel import ORDER
 from kdv_dolfinx.spectral.stepper import ModalStepper
 
-_SAFETY = 1.4  # the check has errors too, which may hide some of the answer's
+_SAFETY = 1.5  # the check has errors too, which may hide some of the answer's
 _VALUES_A_BATCH = 2**21  # of the samples that one call may pass
 _LOOKS = 16  # in a driven run, after each of which only further growth is a sign of blow-up
 

@@ -17,10 +17,12 @@ _MOST_MODES = 2**20
 _STRICTEST_AIM = 2e-13
 _SAMPLING_SHARE = 0.1  # of what the first modes may leave out of the data
 _MOST_RESCUES = 3
-_RESCUE_HEADROOM, _RESCUE_GAINS = 0.5, (3.0, 300.0)
+_RESCUE_HEADROOM, _RESCUE_GAINS = 0.5, (3.0, 100.0)
 # Errors stay bounded, or add up, or make solitons drift; they grow as a power of t up to this.
 _FASTEST_GROWTH = 2.0
+_LOOKS_BACK = (0.5, 0.8)  # shares of the time so far; one jump is no trend
 _CERTAIN_MISS = 3.0  # times the goal, for the end's error if that grows no faster than t
+_PLAIN_MISS, _SLOW_GROWTH = 1.5, 0.5  # likewise for the error so far, if it grows by this power
 _NOTICEABLE = 0.1  # of the goal: a smaller error says little of how it will grow
 # Cost goes as these powers of the gain: where the modes fall off fast, and where they do not.
 _COST_EXPONENTS = (0.3, 1.5)
@@ -84,13 +86,9 @@ class FourierPlanner:
         goal, ahead = self.goal.error, self.course.duration / time
         if not plan.rescues or plan.aim <= _STRICTEST_AIM or error < _NOTICEABLE * goal:
             return None
-        earlier = [(t, e) for t, e in history if t <= time / 2 and e > 0]
-        if not earlier:
-            return None
-        then, before = earlier[-1]
-        power = float(np.clip(math.log(error / before) / math.log(time / then), 0, _FASTEST_GROWTH))
+        power = min(_growth(history, share * time, time, error) for share in _LOOKS_BACK)
         is_growing = power >= 1 and error * ahead > _CERTAIN_MISS * goal
-        if not (is_growing or (error > goal and power > 0.5)):
+        if not (is_growing or (error > _PLAIN_MISS * goal and power > _SLOW_GROWTH)):
             return None
         gain = float(np.clip(error * ahead**power / (_RESCUE_HEADROOM * goal), *_RESCUE_GAINS))
         return replace(plan, aim=max(plan.aim / gain, _STRICTEST_AIM), rescues=plan.rescues - 1)
@@ -122,3 +120,12 @@ class FourierPlanner:
 
     def read_plan(self, stored: Stored) -> FourierPlan:
         return FourierPlan(stored["aim"], stored["most_modes"], stored["rescues"])
+
+
+def _growth(history: list[list[float]], since: float, time: float, error: float) -> float:
+    """Return the power of the time by which the error has grown; 0 if that is not known."""
+    earlier = [(t, e) for t, e in history if t <= since and e > 0]
+    if not earlier:
+        return 0.0
+    then, before = earlier[-1]
+    return min(max(math.log(error / before) / math.log(time / then), 0), _FASTEST_GROWTH)

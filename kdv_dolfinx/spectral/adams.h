@@ -13,8 +13,9 @@
  * a multiple of (step * jacobian)^2 in each. DAMPING outweighs it, in full from UNRESOLVED_TURN. */
 #define RESOLVED_TURN 1.2
 #define UNRESOLVED_TURN 2.2
-#define DAMPING 10.0
-#define MOST_DAMPING 0.5
+#define DAMPING 7.0
+#define MOST_DAMPING 0.3
+#define DAMPING_WEIGHT 3.0 /* of what it takes from a step, which adds up, beside other errors */
 
 enum { ANSWER, CHECK, SOLUTIONS };
 
@@ -85,9 +86,9 @@ static void set_weights(const Grid *g, const Formula *f, int is_new_step)
             real turn = either((mask)(z.im < 0), -z.im, z.im) - RESOLVED_TURN;
             real pull = f->step * s->jacobian.re * clipped(turn / (UNRESOLVED_TURN - RESOLVED_TURN), 1);
             real kept = 1 - clipped(DAMPING * pull * pull, MOST_DAMPING);
-            /* The answer is damped twice as much, so that the check measures the harm. */
+            /* The answer is damped thrice as much, so that the check measures the harm. */
             block->propagator[CHECK] = times(s->phi[0], (number){kept});
-            block->propagator[ANSWER] = times(s->phi[0], (number){kept * kept});
+            block->propagator[ANSWER] = times(s->phi[0], (number){kept * kept * kept});
         }
         for (int j = 0; j <= f->order + 1; j++) block->weight[j] = weight(f, j, s->phi);
     }
@@ -192,6 +193,15 @@ static double evaluate(const Grid *g, const Formula *f, double time)
     if (g->outputs) g->forward.execute(g->forward.plan);
     const Grid usual = plain(*g);
     return sqrt(is_plain(g) && f->order == ORDER ? collect(&usual, f, ORDER, 0) : collect(g, f, f->order, 0));
+}
+
+/* What the damping will take from the answer in a step, on the scale of the neglected term. */
+static double damped(const Grid *g)
+{
+    real sum = {0};
+    for (const Block *b = g->block; b < g->block + g->branches * g->blocks; b++)
+        sum += squared(minus(b->propagator[CHECK], b->propagator[ANSWER])) * squared(b->solution->value);
+    return DAMPING_WEIGHT * sqrt(total(sum));
 }
 
 static void correct_all(const Grid *g, const Formula *f)

@@ -43,11 +43,12 @@ class Control(ctypes.Structure):
     """The state of the choice of steps; march.c explains the members."""
 
     _fields_ = (
-        *_members(ctypes.c_double, "allowance most_tail idle_tail"),
+        *_members(ctypes.c_double, "allowance most_tail idle_tail target"),
         *_members(ctypes.c_double, "duration longest least_norm measured_norm"),
         *_members(ctypes.c_double, "time time_lost step longest_taken"),
         ("age", ctypes.c_double * (ORDER + 2)),
         *_members(ctypes.c_double, "norm distance tail upper largest_norm largest_spill"),
+        *_members(ctypes.c_double, "steering window_time window_error"),
         *_members(ctypes.c_int64, "order known steps even_steps held_steps is_ramping is_cautious"),
     )
 

@@ -15,18 +15,27 @@
 #define LEAST_GROWTH 1.06    /* less does not pay for new weights */
 #define CAUTIOUS_GROWTH 1.2  /* once a step has been too long, which may be an instability */
 #define SHORTEST_STEP 4e-16  /* relative to the time */
-#define SPILL_WEIGHT 10      /* where the spill is large, the tail acts back on the other modes */
-#define IDLE_SHARE 0.62      /* of the active modes, beyond which a grid too fine holds nothing */
+#define SPILL_WEIGHT 40      /* where the spill is large, the tail acts back on the other modes */
+#define IDLE_SHARE 0.8       /* of the active modes, beyond which a grid too fine holds nothing */
+#define WINDOWS 16           /* of the run, after each of which the allowance is steered */
+#define LEAST_ROOM 0.2       /* of the target: errors that are past cannot be steered away */
+#define WINDOW_CUT 0.4
+#define WINDOW_RAISE 1.5
+#define LEAST_STEERING 0.1
+#define MOST_STEERING 2.25
+#define TAIL_STEERING 0.4    /* below it, shorter steps have not helped, and the tail is steered too */
+#define CHEAP_WORK 2e5       /* points times steps: a run at such a pace can afford less error */
+#define LEAST_THRIFT 0.15
 #define NORM_CHANGE 1.3      /* after which N's Jacobian is measured again */
 
 enum { REACHED, PAUSED, MORE_MODES, FEWER_MODES, RESCALED, COLLAPSED };
 
 typedef struct { /* All that the loop remembers besides the modes. kernel.py mirrors this. */
-    double allowance, most_tail, idle_tail; /* relative to the norm */
+    double allowance, most_tail, idle_tail, target; /* relative to the norm */
     double duration, longest, least_norm, measured_norm;
     double time, time_lost, step, longest_taken, age[TERMS];
     double norm, distance, tail, upper; /* as of the last review */
-    double largest_norm, largest_spill;
+    double largest_norm, largest_spill, steering, window_time, window_error;
     int64_t order, known, steps, even_steps, held_steps, is_ramping, is_cautious;
 } Control;
 
@@ -60,10 +69,14 @@ static double review(const Grid *g, Control *c)
     return sqrt(total(spill)) / scale(c);
 }
 
+/* The share of the bounds to use, which saves the rest for a dearer part of the run. */
+static double thrift(const Grid *g, const Control *c)
+{ return fmin(fmax(g->points * c->duration / c->step / CHEAP_WORK, LEAST_THRIFT), 1); }
+
 static double allowed(const Control *c, double least_share)
 {
     double share = sqrt(fmin(USUAL_STEPS * c->step / c->duration, 1));
-    double error = c->allowance * fmax(share, least_share);
+    double error = c->allowance * c->steering * fmax(share, least_share);
     if (c->held_steps) error = fmax(error, HELD_SHARE * c->tail / scale(c));
     return scale(c) * fmax(error, ROUND_OFF);
 }
@@ -92,12 +105,13 @@ static void start(const Grid *g, Control *c)
 static double step_ratio(const Control *c, double neglected, double least_share)
 { return pow(allowed(c, least_share) / neglected, 1. / (c->order + 1)); }
 
-static void adapt(Control *c, double neglected)
+static void adapt(const Grid *g, Control *c, double neglected)
 {
-    double ratio = step_ratio(c, neglected, 0);
+    int has_settled = !c->held_steps && c->even_steps >= SETTLING_STEPS;
+    double ratio = step_ratio(c, fmax(has_settled ? neglected : 0, damped(g)) / thrift(g, c), 0);
     if (ratio < 1)
         c->step *= fmax(SAFETY * ratio, 0.5), c->is_cautious = 1;
-    else if (SAFETY * ratio > LEAST_GROWTH)
+    else if (has_settled && SAFETY * ratio > LEAST_GROWTH)
         c->step *= fmin(SAFETY * ratio, c->is_cautious ? CAUTIOUS_GROWTH : 2);
 }
 
@@ -132,12 +146,28 @@ static void pass_time(Control *c, double step, double until)
     c->longest_taken = fmax(c->longest_taken, step);
 }
 
-static int64_t verdict(const Control *c)
+/* Change the allowance so that the measured error ends near the target. */
+static void steer(Control *c)
+{
+    double span = c->time - c->window_time, error = c->distance / scale(c);
+    if (span < c->duration / WINDOWS) return;
+    double to_come = (error - c->window_error) / span * (c->duration - c->time);
+    double room = fmax(c->target - error, LEAST_ROOM * c->target), ahead = c->duration / c->time;
+    if (c->window_time > 0 && to_come > room)
+        c->steering *= to_come > 0 ? fmax(room / to_come, WINDOW_CUT) : 1;
+    else if (WINDOW_RAISE * error * ahead * ahead < c->target) /* solitons drift as t^2 */
+        c->steering *= WINDOW_RAISE;
+    c->steering = fmin(fmax(c->steering, LEAST_STEERING), MOST_STEERING);
+    c->window_time = c->time, c->window_error = error;
+}
+
+static int64_t verdict(const Grid *g, const Control *c)
 {
     double change = scale(c) / c->measured_norm;
     if (!isfinite(c->norm)) return COLLAPSED;
-    if (c->tail > c->most_tail * scale(c)) return MORE_MODES;
-    if (c->upper < c->idle_tail * scale(c)) return FEWER_MODES;
+    double unit = scale(c) * fmin(c->steering / TAIL_STEERING, 1) * thrift(g, c);
+    if (c->tail > c->most_tail * unit) return MORE_MODES;
+    if (c->upper < c->idle_tail * unit) return FEWER_MODES;
     return change > NORM_CHANGE || change < 1 / NORM_CHANGE ? RESCALED : PAUSED;
 }
 
@@ -146,7 +176,7 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
 {
     if (!c->known) {
         start(g, c);
-        if (verdict(c) == MORE_MODES) return c->known = 0, MORE_MODES;
+        if (verdict(g, c) == MORE_MODES) return c->known = 0, MORE_MODES;
     }
     Formula f = {0};
     int is_predicted = 0, was_even = 0, rejections = 0;
@@ -157,6 +187,10 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
         if (is_new || !was_even) {
             f = formula(c->order, step, c->age);
             set_weights(g, &f, is_new);
+        }
+        if (is_new && step > c->age[1] && damped(g) > allowed(c, 0) * thrift(g, c)) {
+            c->step = fmax(step / CAUTIOUS_GROWTH, c->age[1]), c->is_ramping &= c->order < ORDER;
+            continue;
         }
         was_even = is_even;
         if (!is_predicted) predict_all(g, &f);
@@ -180,16 +214,16 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
         int is_due = c->steps % interval == 0 || c->time >= until || c->is_ramping || c->held_steps;
         if (c->is_ramping)
             ramp(c, neglected);
-        else if (is_due && !c->held_steps && c->even_steps >= SETTLING_STEPS)
-            adapt(c, neglected);
+        else if (is_due)
+            adapt(g, c, neglected);
         if (--most_steps > 0 && is_even && !is_due && next_step(c, until) == step) {
             correct_and_predict_all(g);
             is_predicted = 1;
             continue;
         }
         correct_all(g, &f);
-        if (is_due) c->largest_spill = fmax(c->largest_spill, review(g, c));
-        int64_t status = is_due ? verdict(c) : PAUSED;
+        if (is_due) c->largest_spill = fmax(c->largest_spill, review(g, c)), steer(c);
+        int64_t status = is_due ? verdict(g, c) : PAUSED;
         if (c->time >= until && status != COLLAPSED) return REACHED;
         if (status != PAUSED || most_steps <= 0) return status;
     }

@@ -14,14 +14,15 @@ from kdv_dolfinx.spectral.symbols import Symbols
 
 # Shares of the error that is aimed at.
 STEP_SHARE = 0.06  # for the first neglected term of a step
-TAIL_SHARE = 0.35  # for the modes that are not active
+TAIL_SHARE = 0.55  # for the modes that are not active
 DATA_SHARE = 0.15  # likewise, at the start
-_IDLE_SHARE = 0.05
+_IDLE_SHARE = 0.15
+_TARGET_SHARE = 0.45  # for the distance between the answer and the check, at the end
 # Less work than this costs less than the Python around it, and leaves room for errors later.
 FEWEST_MODES, FEWEST_STEPS = 42, 300
 _WORK_A_CALL = 2**19  # points times steps: about 5 ms
-_GROWTH, _HASTY_GROWTH, _SHRINKAGE = 1.12, 1.3, 0.7  # of the modes
-_HASTY_WORK = 2**15  # a grid that is outgrown within this did not pay for its making
+_GROWTH, _HASTY_GROWTH, _SHRINKAGE = 1.1, 1.3, 0.8  # of the modes
+_SMALL_GRID = 160  # points: making one costs more than a finer one would
 _WORK_BEFORE_SHRINKING, _STEPS_BEFORE_SHRINKING = 2**18, 200
 _HELD_STEPS = ORDER + 3
 _STEPS_A_STRETCH = 8  # at least, between two marks
@@ -31,7 +32,7 @@ _DATA_ROUND_OFF = 3e-14
 _PROGRESS = (
     *("measured_norm", "time", "time_lost", "step", "longest_taken", "norm", "distance", "tail"),
     *("upper", "largest_norm", "largest_spill", "order", "known", "steps", "even_steps"),
-    *("held_steps", "is_ramping", "is_cautious"),
+    *("held_steps", "is_ramping", "is_cautious", "steering", "window_time", "window_error"),
 )
 
 
@@ -71,7 +72,12 @@ class ModalStepper:
         """Start from data, or go on from a snapshot."""
         self.course, self._aim, self._most_modes = course, aim, most_modes
         self.equation = Semilinear(course.symbols, course.direction)
-        self.control = Control(allowance=STEP_SHARE * aim, duration=course.duration)
+        self.control = Control(
+            allowance=STEP_SHARE * aim,
+            duration=course.duration,
+            target=_TARGET_SHARE * aim,
+            steering=1,
+        )
         self._changed_at = 0
         if isinstance(origin, Expansion):
             self._begin(origin, max(origin.count(DATA_SHARE * aim), course.fewest_modes))
@@ -133,7 +139,7 @@ class ModalStepper:
         control, old, course = self.control, self.kernel, self.course
         modes = float(old.active_modes)
         if status is Status.MORE_MODES:
-            is_hasty = (control.steps - self._changed_at) * old.points < _HASTY_WORK
+            is_hasty = old.points < _SMALL_GRID
             modes = min(modes * (_HASTY_GROWTH if is_hasty else _GROWTH), self._most_modes)
             if not control.steps:
                 return self._begin(self._data, math.ceil(modes))
