@@ -17,6 +17,7 @@ from kdv_dolfinx.diagnostics.sampling import Sampler
 from kdv_dolfinx.discretisation import Frame, Outcome, Stored
 from kdv_dolfinx.fem.discrete import DiscreteEquation
 from kdv_dolfinx.polynomials.mesh import Mesh
+from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.timestepping.cfl import case_step
 from kdv_dolfinx.timestepping.controllers import AdaptiveSteps, ConstantSteps, StepController

@@ -17,7 +17,13 @@ from kdv_dolfinx.runtime.jit import cache_entry, target
 # FFCx's defaults round table entries within 1e-6 of 1, which caps the accuracy at high degree.
 _FFCX_OPTIONS: dict[str, Any] = {"scalar_type": "float64", "table_rtol": 1e-14, "table_atol": 1e-13}
 # Unrolled loops let the compiler drop the zeros of the tables and vectorise the rest.
-_KERNEL_FLAGS = ("-O3", "-g0", "-ffast-math")
+_KERNEL_FLAGS = ("-O3", "-g0", "-ffast-math", "-Wno-unused-variable")
+
+
+def _element_hashes(form: ufl.Form) -> list[int | None]:
+    """DOLFINx refuses code for elements that differ in a last bit, which signatures miss."""
+    elements = [f.ufl_element() for f in (*form.arguments(), *form.coefficients())]
+    return [part.basix_hash() for e in elements for part in e.sub_elements or [e]]
 
 
 def compile_form(form: ufl.Form) -> dolfinx.fem.forms.CompiledForm:
@@ -31,5 +37,5 @@ def compile_form(form: ufl.Form) -> dolfinx.fem.forms.CompiledForm:
     with off_the_clock():
         python = sysconfig.get_config_vars("SOABI", "CFLAGS")
         options = ffcx.get_options(dict(_FFCX_OPTIONS))
-        tools = ffcx.__version__, options, flags, python, tabulation_key()
+        tools = ffcx.__version__, options, flags, python, tabulation_key(), _element_hashes(form)
         return load(cache_entry(load, form.signature(), *tools))
