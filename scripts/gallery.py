@@ -26,6 +26,17 @@ def main() -> None:
     solution = kdv.solve(**hump, end=10, title="A hump breaks up")
     solution.plot(IMAGES / "waterfall.png", kind="waterfall", dpi=0.75 * DPI)
 
+    solution = kdv.solve(
+        exact={"family": "solitons", "heights": [12, 3], "positions": [-70, -20]},
+        interval=(-100, 100),
+        end=38,
+        frames=201,
+        tolerance=1e-4,
+        basis="elements",
+        title="The mesh follows two solitons",
+    )
+    solution.plot(IMAGES / "mesh.png", kind="mesh", dpi=DPI)
+
     t = np.linspace(0, 30, 601)
     solution = kdv.solve(
         form="surface_waves",

@@ -74,6 +74,6 @@ def _draw_meshes(axes: Axes, scene: Scene, colour: str) -> str:
         for (first, nodes), last in zip(meshes, ends, strict=True)
         for x in nodes[::stride]
     ]
-    lines = LineCollection(segments, colors=colour, linewidths=0.4, alpha=0.55, label="mesh")
+    lines = LineCollection(segments, colors=colour, linewidths=0.5, alpha=0.7, label="mesh")
     axes.add_collection(lines, autolim=False)
     return ", with the mesh's nodes" if stride == 1 else f", with one node in {stride} of the mesh"
