@@ -58,7 +58,7 @@ def doubts(waves: Any, local: Any, depth: np.ndarray, highest: np.ndarray) -> li
             f"The waves are too short for KdV to be a fair model: near x = {x[place]:.4g}, "
             f"{share:.0%} of their energy is in wavelengths below {2 * np.pi / shortest[place]:.3g}"
             f", in a depth of {depth[place]:.3g}. KdV makes those too slow. Take a fully "
-            'dispersive model, such as "whitham".'
+            "dispersive model."
         )
 
     # c k where the frequency is the cutoff ahead, by the trigonometric root of a cubic.

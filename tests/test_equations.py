@@ -83,7 +83,7 @@ def test_forced_kdv_with_every_coefficient_varying():
         5,
         1e-8,
         form="forced_kdv",
-        degree=4,  # odd degrees lose two more orders to a dispersion that varies in x
+        degree=4,
         parameters={"advection": a, "nonlinearity": n, "dispersion": d, "damping": g},
         forcing=f"(-2 + {a} + {n}*{u} - {d})*{u_x} + {g}*{u}",
         exact=u,

@@ -333,3 +333,8 @@ def test_expressions_as_in_fenics():
         initial_values({"expression": "sinc(x)"}, np.zeros(1))
     with pytest.raises(InputError, match="x has one component"):
         initial_values({"expression": "x[1]"}, np.zeros(1))
+
+
+def test_helpers_that_share_a_name_with_a_hook_are_left_alone():
+    helpers = {"variables": ["u"], "functions": {}, "check": lambda value: 1 / 0, "doubts": 3}
+    assert not Equation(case(form(strong_kdv, **helpers))).has_doubts

@@ -23,6 +23,7 @@ LOWEST_DEGREE = {"C1": 2, "C0": 1, "DG": 1}
 DERIVATIVES = {"C1": 2, "C0": 1, "DG": 0}  # that are functions, without a delta at the nodes
 _TAKEN = ("form", "x", "t", "weight", "period", "normal")
 _TRANSFORMS = frozenset(["fft", "fftpack", "signal"])  # the folders of NumPy's and SciPy's
+_HOOKS = {"functions": ("p",), "check": ("x", "p"), "doubts": ("waves", "p")}
 _BUILTIN_PACKAGE = "kdv_dolfinx.forms"
 _NO_CONSTANT = "Write a plain number in place of Constant(...), or make it one of `parameters`."
 _NO_MESH = "A form has no mesh or space of its own: p.x is the coordinate, and p.normal the normal."
@@ -77,7 +78,10 @@ class FormFile:
             raise InputError(f"{self.path} has no residual. Define residual(u, u_t, v, p) in it.")
         self.parameters = self._table("parameters", {}, "numbers", _is_default)
         self.integers = self._table("integers", {}, "whole numbers", lambda v: type(v) is int)
-        self.variables = self._table("variables", {}, '"x", "t", "xt", "z" or ""', _is_variables)
+        self.variables: dict[str, str] = {}
+        declared = getattr(self.module, "variables", None)  # a file may use the name otherwise
+        if isinstance(declared, Mapping) and declared.keys() <= self.parameters.keys():
+            self.variables = self._table("variables", {}, '"x", "t", "z" or ""', _is_variables)
         spaces = '"C1", "C0" or "DG"', lambda value: value in tuple(LOWEST_DEGREE)
         self.fields = self._table("fields", {"u": "C1"}, *spaces)
         self.auxiliary = self._table("auxiliary", {}, *spaces)
@@ -101,6 +105,12 @@ class FormFile:
         ):
             raise InputError(f"{self.path}: `{name}` must be a dict from names to {expected}.")
         return dict(table)
+
+    def has_hook(self, name: str) -> bool:
+        """Return whether the file has this optional function, and not a helper of that name."""
+        function = getattr(self.module, name, None)
+        is_function = inspect.isfunction(function) or inspect.ismethod(function)
+        return is_function and tuple(inspect.signature(function).parameters) == _HOOKS[name]
 
     def call(self, name: str, arguments: Mapping[str, object], may_refuse: bool = False) -> Any:
         """Call one of the file's functions with the given arguments, in order.

@@ -5,7 +5,7 @@ mesh or the step compiles nothing.
 """
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,16 +20,10 @@ from kdv_dolfinx.expressions.kinks import kinks
 from kdv_dolfinx.problem.coefficients import as_callable, read_coefficients, read_integers
 from kdv_dolfinx.problem.contract import form_file
 from kdv_dolfinx.problem.evaluator import Differentiable, evaluator
-from kdv_dolfinx.problem.markers import (
-    Expr,
-    X,
-    integrands,
-    number_vector,
-    table_value,
-)
+from kdv_dolfinx.problem.markers import Expr, X, integrands, table_value
 from kdv_dolfinx.problem.parameters import Parameters
 from kdv_dolfinx.problem.statement import statement
-from kdv_dolfinx.problem.symbolic import to_ufl
+from kdv_dolfinx.problem.translation import Translation
 from kdv_dolfinx.problem.waves import Waves
 from kdv_dolfinx.problem.weak_form import weak_form
 from kdv_dolfinx.runtime.clock import off_the_clock
@@ -64,19 +58,16 @@ class Equation:
         }
         self.check_coefficients(case.domain.interval)
         self._functions = self._read_functions()
-        self._exact = self.in_field_order(case.exact) if case.manufactured else []
+        exact = self.in_field_order(case.exact) if case.manufactured else []
 
-        self.numbers: list[float] = []
-        self.tables: list[Differentiable] = []
         with off_the_clock():
-            self._translate(lambda _: number_vector(1)[0])  # only to count the numbers
-            self.constant = number_vector(len(self.numbers))
-            definitions = self._translate(lambda index: self.constant[index])
-            self.p, self.radius = Parameters(definitions), definitions["_radius"]
+            made = Translation(self.coefficients, exact, case.domain, self._functions.values())
+            self.numbers, self.tables, self.constant = made.numbers, made.tables, made.constant
+            self.p, self.radius, self.exact = Parameters(made.definitions), made.radius, made.exact
             needs_auxiliary = case.manufactured or bool(case.ends)
             shape = tuple(self.integers.items()), tuple(self._functions), needs_auxiliary
             stated = statement(self.form, self._values(), *shape)
-            self.weak = weak_form(stated, definitions, self.exact)
+            self.weak = weak_form(stated, made.definitions, self.exact)
         self.invariants, self.autonomous = list(self.weak.invariants), self.weak.autonomous
         if case.domain.weight and not stated.holds("weight"):
             raise self.form.error(
@@ -152,7 +143,7 @@ class Equation:
         return evaluator(*expressions)(self.numbers, self.tables, x, t, jets or {})
 
     def _read_functions(self) -> Mapping[str, Differentiable]:
-        if not hasattr(self.form.module, "functions"):
+        if not self.form.has_hook("functions"):
             return {}
         functions = self.form.call("functions", {"p": Parameters(self._callables)})
         if not isinstance(functions, Mapping) or not all(map(callable, functions.values())):
@@ -161,14 +152,14 @@ class Equation:
 
     def check_coefficients(self, interval: tuple[float, float]) -> None:
         """Let the form refuse parameters that make no sense somewhere in an interval."""
-        if hasattr(self.form.module, "check"):
+        if self.form.has_hook("check"):
             x = np.union1d(np.linspace(*interval, _SAMPLES), self.kinks(interval)[0])
             self.form.call("check", {"x": x, "p": Parameters(self._callables)}, may_refuse=True)
 
     @property
     def has_doubts(self) -> bool:
         """Whether the form can judge if it is a fair model of a solution."""
-        return hasattr(self.form.module, "doubts")
+        return self.form.has_hook("doubts")
 
     def doubts(self, waves: Waves) -> list[str]:
         """Return the form's warnings that it is no fair model of these waves."""
@@ -194,35 +185,6 @@ class Equation:
                 f"the form has {len(self.fields)}: {', '.join(self.fields)}. List one for each."
             )
         return given
-
-    def _translate(self, entry: Callable[[int], Expr]) -> dict[str, Expr]:
-        self.numbers, self.tables = [], list(self._functions.values())
-
-        def number(value: float) -> Expr:
-            self.numbers.append(value)
-            return entry(len(self.numbers) - 1)
-
-        def lookup(table: Differentiable, argument: Expr) -> Expr:
-            self.tables.append(table)
-            return table_value(len(self.tables) - 1, 0, argument)
-
-        variables = {"x": X, "t": number(0.0)}
-
-        def translate(expression: Expression) -> Expr:
-            if not expression.names:
-                return number(float(expression()))
-            return to_ufl(expression, variables, number, lookup)
-
-        domain = self.case.domain
-        definitions = (
-            {name: translate(value) for name, value in self.coefficients.items()}
-            | variables
-            | {"weight": translate(domain.weight) if domain.weight else number(1.0)}
-            | {"period": number(domain.interval[1] - domain.interval[0])}
-            | {"_radius": number(domain.radius)}
-        )
-        self.exact = [translate(expression) for expression in self._exact]
-        return definitions
 
     def _values(self) -> dict[str, float | None]:
         """Return the number of each symbol of p, or None if it varies."""
