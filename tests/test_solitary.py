@@ -51,6 +51,15 @@ def test_whithams_wave_travels_unchanged_and_is_kdvs_when_low():
     assert kdv.solve(exact=family, interval=(-30, 30), end=3, frames=2, **water).error < 1e-6
 
 
+def test_an_internal_wave_is_that_of_its_modes_coefficients():
+    sea = {"form": "internal_waves", "depth": 3, "density": "1000 - 20*tanh(z + 0.5)"}
+    entries = {"interval": (-60, 60), "end": 1, "exact": {"family": "soliton", "height": -0.2}}
+    known = Problem(load_case({}, keyword_changes(entries | sea)))
+    before, after = (known.exact_values(X, t)[0] for t in (0, 1))
+    speed = X @ (after**2 - before**2) / (before @ before)  # squares, since the tails wrap round
+    assert wave(speed, **sea) == pytest.approx(before, abs=1e-7)
+
+
 def test_position_sign_and_start():
     mkdv = {"form": "generalised_kdv", "power": 2}
     found = wave(1, {"position": 58, "sign": -1}, start=3, **mkdv)

@@ -13,6 +13,9 @@ PERIOD, POINTS = 160.0, 4096
 X = np.linspace(-PERIOD / 2, PERIOD / 2, POINTS, endpoint=False)
 COEFFICIENTS = {"advection": 0.3, "nonlinearity": 1.7, "dispersion": 0.6, "period": PERIOD}
 COEFFICIENTS |= {"cubic": -0.8, "viscosity": 9.0, "fifth": 0.2, "a": 0.7, "b": -1.9, "power": 2}
+# Over a level bed, the functions of the depth that internal waves have are KdV's coefficients.
+COEFFICIENTS |= {"depth": 2.0, "gravity": 0.5, "c": lambda _: 0.3}
+COEFFICIENTS |= {"alpha": lambda _: 1.7, "beta": lambda _: 0.6}
 P = SimpleNamespace(**COEFFICIENTS)
 NEGATIVE = {"nonlinearity": -1.7}
 BACKWARD = {"dispersion": -0.6}
@@ -38,7 +41,22 @@ def bbm(u, u_t, p):
     return u_t + (p.advection + p.nonlinearity * u) * d(u) - p.dispersion * d(u_t, 2)
 
 
+def benjamin_ono(u, u_t, p):
+    k = 2 * np.pi * np.fft.rfftfreq(POINTS, PERIOD / POINTS)
+    nonlocal_term = np.fft.irfft(k * np.fft.rfft(d(u)))
+    return u_t + (p.advection + p.nonlinearity * u) * d(u) - p.dispersion * nonlocal_term
+
+
+def surface_waves(u, u_t, p):
+    c, h = np.sqrt(p.gravity * p.depth), p.depth
+    return u_t + c * (1 + 1.5 * u / h) * d(u) + c * h**2 / 6 * d(u, 3)
+
+
 RESIDUALS = {
+    "benjamin_ono": benjamin_ono,
+    "surface_waves": surface_waves,
+    "internal_waves": kdv,
+    "schamel": lambda u, u_t, p: kdv(u, u_t, p, 0.5),
     "kdv": kdv,
     "generalised_kdv": lambda u, u_t, p: kdv(u, u_t, p, p.power),
     "gardner": lambda u, u_t, p: kdv(u, u_t, p) + p.cubic * u**2 * d(u),
@@ -67,6 +85,11 @@ EXAMPLES = [
     ("kdv_burgers", "cole_hopf", {"ratio": 0.8, "position": 3}, {"dispersion": 0}),
     ("kawahara", "soliton", {"position": 2}, {}),
     ("kawahara", "soliton", {}, BACKWARD | {"fifth": -0.2}),
+    ("benjamin_ono", "soliton", {"height": 1, "position": 79}, {}),
+    ("benjamin_ono", "soliton", {"height": -1}, BACKWARD),
+    ("surface_waves", "soliton", {"height": 0.7}, {}),
+    ("internal_waves", "soliton", {"height": 2}, {}),
+    ("schamel", "soliton", {"height": 2}, {}),
     ("bbm", "soliton", {"height": 2}, {}),
     ("bbm", "soliton", {"height": -2}, {}),
     ("hirota_satsuma", "soliton", {"height": 1.3}, {}),
