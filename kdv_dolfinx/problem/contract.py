@@ -108,7 +108,7 @@ class FormFile:
 
     def has_hook(self, name: str) -> bool:
         """Return whether the file has this optional function, and not a helper of that name."""
-        function = getattr(self.module, name, None)
+        function: Any = getattr(self.module, name, None)
         is_function = inspect.isfunction(function) or inspect.ismethod(function)
         return is_function and tuple(inspect.signature(function).parameters) == _HOOKS[name]
 

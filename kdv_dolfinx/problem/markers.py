@@ -90,6 +90,12 @@ def number_vector(size: int) -> ufl.Constant:
 
 
 @functools.cache
+def number_entry(size: int, index: int) -> Expr:
+    """Return an entry of that constant. UFL is slow to index."""
+    return number_vector(size)[index]
+
+
+@functools.cache
 def jet(marker: Marker, order: int) -> Expr:
     """Return a marker's derivative in x."""
     return marker.dx(*[0] * order) if order else marker

@@ -1,11 +1,12 @@
 """A case's expressions as scalar UFL that holds none of their numbers."""
 
+import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from kdv_dolfinx.case.domain import Domain
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.problem.evaluator import Differentiable
-from kdv_dolfinx.problem.markers import Expr, X, number_vector, table_value
+from kdv_dolfinx.problem.markers import Expr, X, number_entry, number_vector, table_value
 from kdv_dolfinx.problem.symbolic import to_ufl
 
 
@@ -29,9 +30,9 @@ class Translation:
     ) -> None:
         """Translate; the form's own `functions` take the first slots."""
         self._given = coefficients, exact, domain, tuple(functions)
-        self._translate(lambda _: number_vector(1)[0])  # only to count the numbers
+        self._translate(lambda _: number_entry(1, 0))  # only to count the numbers
         self.constant = number_vector(len(self.numbers))
-        self._translate(lambda index: self.constant[index])
+        self._translate(functools.partial(number_entry, len(self.numbers)))
 
     def _translate(self, entry: Callable[[int], Expr]) -> None:
         coefficients, exact, domain, functions = self._given
