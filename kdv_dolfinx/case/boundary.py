@@ -41,6 +41,11 @@ def read_boundary(section: Section, has_exact: bool) -> tuple[End, ...]:
 def _end(section: Section, side: str, has_exact: bool) -> End:
     entry = section.entries.get(side)
     if isinstance(entry, Mapping):
+        if key := next((key for key, value in entry.items() if callable(value)), None):
+            raise InputError(
+                f"boundary.{side}.{key} is a Python function. Give an expression in t, or samples "
+                f'as data={{"paddle": (times, values)}} and then "{key}": "paddle(t)".'
+            )
         conditions = section.inner(side)
         values = {key: conditions.expression(key, "t") for key in conditions.entries}
         return End(side, "given", values)

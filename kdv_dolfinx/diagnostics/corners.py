@@ -1,4 +1,4 @@
-"""Find boundary conditions that contradict the initial data or the exact solution."""
+"""Find where an end does not suit the initial data or the exact solution."""
 
 import numpy as np
 
@@ -7,9 +7,36 @@ from kdv_dolfinx.problem.problem import Problem
 # A mismatch is named from so many tolerances on, within bounds; all of the field's range.
 _TOLERANCES, _BOUNDS, _WITHOUT_TOLERANCE = 10.0, (1e-9, 5e-2), 1e-3
 _COMPARED_TIMES = 33
+# Samples are level if this share of them, at an end, changes by less than that of their range.
+_LAST_SHARE, _FEWEST_LAST, _LEVEL = 0.02, 4, 0.01
 
 
 def corner_warnings(problem: Problem) -> list[str]:
+    return _disagreements(problem) + _cut_samples(problem)
+
+
+def _cut_samples(problem: Problem) -> list[str]:
+    """Warn of samples that stop on a slope at an open end, where they keep their last value."""
+    if not problem.samples:
+        return []
+    x, values = problem.samples
+    warnings, ranges = [], np.ptp(values, axis=1)
+    for end in (end for end in problem.case.ends if end.kind == "open"):
+        place = x[0] if end.normal < 0 else x[-1]
+        order = np.argsort(np.abs(x - place))
+        last = values[:, order[: max(int(_LAST_SHARE * len(x)), _FEWEST_LAST)]]
+        # Noise alone bends as much as it rises.
+        rise = np.abs(last[:, 0] - last[:, -1]) - np.abs(np.diff(last, 2)).max(axis=1)
+        if (rise > _LEVEL * ranges).any():
+            warnings.append(
+                f"The initial samples do not level off at x = {place:.6g}, and beyond the open "
+                f"{end.side} end they keep their last value. Extend or taper them, if that is not "
+                "the line that you mean."
+            )
+    return warnings
+
+
+def _disagreements(problem: Problem) -> list[str]:
     """Warn of each given value of a field that disagrees at the start, or with `[exact]`."""
     case, ends, warnings = problem.case, problem.ends, list[str]()
     if ends is None:
@@ -28,9 +55,9 @@ def corner_warnings(problem: Problem) -> list[str]:
         if abs(start - record[0]) > least:
             warnings.append(
                 f"The initial data has {name} = {start:.6g} at the {end.side} end, and the "
-                f"condition there starts from {record[0]:.6g}. The jump at that corner radiates "
-                "short waves and limits the accuracy. Make them agree, or ramp the condition up, "
-                "as with tanh(t/T)^2."
+                f"condition there starts from {record[0]:.6g}. The jump at that corner makes short "
+                "waves. If it is not meant, make them agree, or ramp the condition up, as with "
+                "tanh(t/T)^2."
             )
         elif case.exact is not None and not case.manufactured:
             some = slice(None, None, len(record) // _COMPARED_TIMES)

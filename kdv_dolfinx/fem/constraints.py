@@ -26,8 +26,10 @@ class Constraints:
         rows: This rank's unknowns that essential conditions fix.
     """
 
-    def __init__(self, problem: Problem, space: Space) -> None:
+    def __init__(self, problem: Problem, space: Space, error: float = 0.0) -> None:
+        """`error` is the one aimed at, if any."""
         assert problem.ends
+        self._error = error
         self._ends, self._clock, self._mesh = problem.ends, problem.case.time, space.mesh
         self.rows: list[int] = []
         self._which, weights = [], []
@@ -50,7 +52,7 @@ class Constraints:
 
     def numbers(self, start: float, times: np.ndarray, rates: np.ndarray) -> np.ndarray:
         """Return the boundary vector at each stage; `rates` is as for the stages' increments."""
-        values = self._ends.values(self._clock.at(np.r_[start, times]), self._mesh)
+        values = self._ends.values(self._clock.at(np.r_[start, times]), self._mesh, self._error)
         slopes = self._clock.direction * rates @ (values[1:] - values[0])
         return np.hstack([values[1:], slopes, np.broadcast_to(self._penalties, slopes.shape)])
 
@@ -59,7 +61,8 @@ class Constraints:
         return values[..., self._which] / self._weights
 
     def unknowns_at(self, time: float) -> np.ndarray:
-        return self.unknowns(self._ends.values(np.array([self._clock.at(time)]), self._mesh)[0])
+        times = np.array([self._clock.at(time)])
+        return self.unknowns(self._ends.values(times, self._mesh, self._error)[0])
 
 
 def _penalty(problem: Problem, space: Space, side: int, field: int) -> float:

@@ -15,7 +15,7 @@ from kdv_dolfinx.problem.calculus import ZERO, derivative, replaced, substituted
 from kdv_dolfinx.problem.contract import DERIVATIVES
 from kdv_dolfinx.problem.decomposition import decompose
 from kdv_dolfinx.problem.linear_part import symbols
-from kdv_dolfinx.problem.markers import DOMAIN, Expr, as_jet, integrands, jet, leaves, orders
+from kdv_dolfinx.problem.markers import DOMAIN, Expr, as_jet, integrands, jet, leaves, nodes, orders
 from kdv_dolfinx.problem.weak_form import WeakForm
 
 
@@ -90,23 +90,26 @@ def _left_out(residual: ufl.Form, weak: WeakForm, weights: tuple[Expr, ...], sid
 def _lifting(
     weak: WeakForm, weights: tuple[Expr, ...], place: Place, value: Expr, rate: Expr
 ) -> Expr:
-    """Return the term that cancels a natural condition's product in the energy estimate."""
-    _, field, j, order = place
-    if order <= j:
-        return ZERO
-    found, partner = symbols(weak), order - 1 - j
-    misfit = found.of_u[field][field][order] * (jet(weak.u[field], j) - value)
-    misfit += found.of_u_t[field][field][order] * (jet(weak.u_t[field], j) - rate)
-    return -((-1) ** partner) * weights[field] * misfit * jet(weak.v[field], partner)
+    """Return the terms of Green's formula that hold a natural condition's derivative.
+
+    Taken with its misfit, they cancel its products in the energy estimate.
+    """
+    (_, field, j, order), found, terms = place, symbols(weak), ZERO
+    misfits = jet(weak.u[field], j) - value, jet(weak.u_t[field], j) - rate
+    for table, misfit in zip((found.of_u, found.of_u_t), misfits, strict=True):
+        for row, coefficients in enumerate(table):
+            for partner, coefficient in enumerate(coefficients[field][j + 1 : order + 1]):
+                tested = derivative(weights[row] * coefficient * weak.v[row], partner)
+                terms -= (-1) ** partner * misfit * tested
+    return terms
 
 
 def _with_fluxes(terms: Expr, weak: WeakForm, data: dict[Place, tuple[Expr, Expr, Expr]]) -> Expr:
     """Put the data in the place of the traces, and of the auxiliary fields that stand for them."""
-    count = len(weak.file.fields)
     traces = {jet(weak.u[p.field], p.derivative): value for p, (value, _, _) in data.items()}
     rates = {jet(weak.u_t[p.field], p.derivative): rate for p, (_, rate, _) in data.items()}
     fluxes = traces | rates
-    for marker, value in zip(weak.u[count:], weak.auxiliary_values or (), strict=True):
+    for marker, value in symbols(weak).auxiliary.items():
         highest = max(orders(value).items(), key=lambda item: item[1], default=None)
         if highest and jet(*highest) in traces:
             fluxes[marker] = replaced(value, traces.get)
@@ -118,19 +121,31 @@ def _with_fluxes(terms: Expr, weak: WeakForm, data: dict[Place, tuple[Expr, Expr
 
 
 @functools.lru_cache(maxsize=64)
+def unheeded(residual: ufl.Form, weak: WeakForm, places: tuple[Place, ...]) -> list[Place]:
+    """Return the natural conditions that have no effect on a residual from `with_ends`."""
+    vector, found = boundary_vector(len(places)), []
+    for index, place in enumerate(places):
+        fixed = [p for p in places if p.side == place.side and is_essential(weak, p)]
+        replaced_rows = {jet(weak.v[p.field], p.derivative): ZERO for p in fixed}
+        terms = [replaced(f, replaced_rows.get) for f in integrands(residual, "exterior_facet")]
+        held = set(nodes(terms))
+        if place not in fixed and held.isdisjoint([vector[index], vector[len(places) + index]]):
+            found.append(place)
+    return found
+
+
+@functools.lru_cache(maxsize=64)
 def with_viscosity(
     residual: ufl.Form, weak: WeakForm, weights: tuple[Expr, ...], viscosities: tuple[Expr, ...]
 ) -> ufl.Form:
-    """Return the residual with -(nu u_x)_x, and then (nu_4 u_xx)_xx, added to each field's u_t."""
+    """Return the residual with -(nu u_x)_x, and then (nu_4 u_xx)_xx, added to each field's u_t.
+
+    On discontinuous elements it acts within each cell, which absorbs as well.
+    """
     terms = ZERO
-    for field, rates in enumerate(symbols(weak).of_u_t):
-        for other, (mass, *_) in enumerate(rates):
+    for row, rates in enumerate(symbols(weak).of_u_t):
+        for field, (mass, *_) in enumerate(rates):
+            u, v = weak.u[field], weak.v[row]
             for k, viscosity in enumerate(viscosities, 1):
-                terms += (
-                    viscosity
-                    * weights[field]
-                    * mass
-                    * jet(weak.u[other], k)
-                    * jet(weak.v[field], k)
-                )
+                terms += viscosity * weights[row] * mass * jet(u, k) * jet(v, k)
     return residual + terms * ufl.dx(DOMAIN)

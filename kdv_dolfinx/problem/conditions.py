@@ -15,14 +15,12 @@ from kdv_dolfinx.case.boundary import End
 from kdv_dolfinx.case.time import Time
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
+from kdv_dolfinx.problem.contract import DERIVATIVES
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.linear_part import LinearPart, highest_order
-from kdv_dolfinx.problem.markers import integrands
 
-_SUFFIXES = ("", "_x", "_xx", "_xxx", "_xxxx", "_xxxxx", "_xxxxxx")
-_OFFERED = 3  # of those, as keys of a case
+_SUFFIXES = ("", "_x", "_xx")  # of the keys that a case may give
 _TIMES = 17  # at which the coefficients' signs are looked at
-_ORDINALS = ("zeroth", "first", "second", "third", "fourth", "fifth", "sixth", "seventh")
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Condition:
     Attributes:
         side: 0 for the left end and 1 for the right one.
         order: That of the field's equation there.
-        value: Its expression in t; None at an end that is exact, or open and so has the value 0.
+        value: Its expression in t; None at an end that is exact or open.
     """
 
     side: int
@@ -59,87 +57,106 @@ class Need:
         pairs = [(j, self.order - 1 - j) for j in range(self.order // 2)]
         return [*pairs, (self.order // 2,)] if self.order % 2 and self.is_inflow else list(pairs)
 
-    def sets(self) -> list[tuple[int, ...]]:
+    def sets(self, offered: int = len(_SUFFIXES)) -> list[tuple[int, ...]]:
         """Return the sets of derivatives that will do, of those that a case can name."""
         every = (tuple(sorted(choice)) for choice in itertools.product(*self.choices))
-        return [derivatives for derivatives in every if max(derivatives, default=0) < _OFFERED]
+        return [derivatives for derivatives in every if max(derivatives, default=0) < offered]
 
 
-def needs(
-    equation: Equation, time: Time, end: End, x: float, level: np.ndarray
-) -> list[Need | None]:
+def needs(equation: Equation, end: End, x: float, level: np.ndarray) -> list[Need | None]:
     """Return each field's need at an end where the fields have these values.
 
-    It is None for a field that is coupled to another in its highest derivative.
+    It is None where the highest derivatives couple fields into waves that go opposite ways.
     """
+    time = equation.case.time
     times = np.linspace(time.start, time.end, 1 if equation.autonomous else _TIMES)
-    part, found = LinearPart.at(equation, x, times, level), list[Need | None]()
-    for field, name in enumerate(equation.fields):
-        of_u, of_u_t = part.own(field)
-        order, mass_order = highest_order(of_u), highest_order(of_u_t)
-        others = np.delete(
-            np.r_[part.of_u[field], part.of_u_t[field]], [field, field + len(part.of_u)], 0
+    part, fields = LinearPart.at(equation, x, times, level), range(len(equation.fields))
+    if not np.isfinite(np.r_[part.of_u, part.of_u_t]).all():
+        raise InputError(
+            f"The equation's coefficients are not finite at the {end.side} end, x = {x:g}. Move "
+            "the end, or correct them."
         )
-        coupling = highest_order(others.swapaxes(0, 1)) if len(others) else -1
-        if mass_order < 0 or coupling >= max(order, mass_order, 1):
-            found.append(None)
-            continue
-        if order <= mass_order:
-            found.append(Need(mass_order, False))
-            continue
-        # The sign of the group velocity, in elapsed time, as the wavenumber grows.
-        speeds = (
-            (-1) ** ((order - mass_order) // 2) * time.direction * of_u[order] / of_u_t[mass_order]
-        )
-        if not np.isfinite(speeds).all() or speeds.min() < 0 < speeds.max():
-            raise InputError(
-                f"The coefficient of {name}{_SUFFIXES[order]} changes sign or is not finite at the "
-                f"{end.side} end, so no one set of conditions suits that end. Move the end."
-            )
-        found.append(Need(order, bool(end.normal * speeds.sum() < 0)))
-    return found
+
+    def is_coupled(row: int) -> bool:
+        orders = [max(map(highest_order, (part.of_u[row, f], part.of_u_t[row, f]))) for f in fields]
+        return max(np.delete(orders, row), default=0) >= max(orders[row], 1)
+
+    groups = [list(fields)] if any(map(is_coupled, fields)) else [[field] for field in fields]
+    return [need for group in groups for need in [_need(equation, part, group, end)] * len(group)]
 
 
-def read_conditions(
-    equation: Equation, time: Time, ends: Sequence[End], needed: Sequence[list[Need | None]]
-) -> list[Condition]:
+def _need(equation: Equation, part: LinearPart, fields: list[int], end: End) -> Need | None:
+    """Return the need of each of some fields, which only the others' lower derivatives touch."""
+    # By derivative, time, equation and field.
+    of_u, of_u_t = (
+        values[np.ix_(fields, fields)].transpose(2, 3, 0, 1) for values in (part.of_u, part.of_u_t)
+    )
+    order, mass_order = highest_order(of_u), highest_order(of_u_t)
+    if mass_order < 0 or not np.linalg.det(of_u_t[mass_order]).all():
+        return None
+    if order <= mass_order:
+        return Need(mass_order, False)
+    # The signs of the group velocities, in elapsed time, as the wavenumber grows.
+    speeds = np.linalg.eigvals(np.linalg.solve(of_u_t[mass_order], of_u[order]))
+    speeds = (-1) ** ((order - mass_order) // 2) * equation.case.time.direction * speeds
+    is_mixed = speeds.real.min() < 0 < speeds.real.max()
+    if len(fields) > 1 and ((is_mixed and order % 2) or not speeds.all()):
+        return None
+    if is_mixed and len(fields) == 1 and end.kind == "given":
+        raise InputError(
+            f"The coefficient of {equation.fields[fields[0]]}_{'x' * order} changes its sign in "
+            f"time at the {end.side} end, so no one set of conditions suits that end. Solve up to "
+            'that time first, or make the end "open".'
+        )
+    if is_mixed and len(fields) == 1:
+        return None
+    return Need(order, bool(end.normal * speeds.real.sum() < 0))
+
+
+def read_conditions(equation: Equation, needed: Sequence[list[Need | None]]) -> list[Condition]:
     """Return the conditions of both ends, or refuse them with what would be right."""
-    has_own_terms = bool(integrands(equation.weak.stated, "exterior_facet"))
     conditions = []
-    for side, end in enumerate(ends):
-        given = _given(equation.fields, end)
-        for field, (name, need) in enumerate(zip(equation.fields, needed[side], strict=True)):
-            values = given[field]
-            if need is None:
-                if end.kind != "open" and not (has_own_terms and end.kind == "given"):
-                    raise InputError(
-                        f"The highest derivative in the equation for {name} is another field's, so "
-                        "the conditions cannot be counted for each field. Take open ends, or give "
-                        "the form its own terms under ds."
-                    )
-                conditions += [Condition(side, field, j, 0, value) for j, value in values.items()]
-                continue
+    for side, end in enumerate(equation.case.ends):
+        for field, values in enumerate(_given(equation.fields, end)):
+            need = needed[side][field]
             if end.kind == "given":
                 derivatives = tuple(sorted(values))
-                is_part = any(set(derivatives) <= set(each) for each in need.sets())
-                if derivatives not in need.sets() and not (has_own_terms and is_part):
-                    both = [each[field] for each in needed]
-                    raise _refusal(name, end, derivatives, both, time)
+                _check(equation, field, side, derivatives, [each[field] for each in needed])
+            elif need is None:  # hold all that the elements can, which is stable for every sign
+                derivatives = tuple(range(DERIVATIVES[equation.form.continuities[field]] or 1))
             elif end.kind == "exact":
                 derivatives = tuple(choice[0] for choice in need.choices)
             else:  # far out, the level must stay free
                 derivatives = tuple(choice[-1] for choice in need.choices if choice[-1])
-            conditions += [
-                Condition(side, field, j, need.order, values.get(j)) for j in derivatives
-            ]
+            order = need.order if need else 0
+            conditions += [Condition(side, field, j, order, values.get(j)) for j in derivatives]
     return conditions
+
+
+def _check(
+    equation: Equation, field: int, side: int, given: tuple[int, ...], both: list[Need | None]
+) -> None:
+    """Refuse given derivatives that will not do. A form's terms under ds may stand for some."""
+    name, need, end = equation.fields[field], both[side], equation.case.ends[side]
+    own = equation.weak.stated.integrals_by_type("exterior_facet")
+    has_own_terms = any(integral.subdomain_id() in ("everywhere", side + 1) for integral in own)
+    if need is None and not has_own_terms:
+        raise InputError(
+            f"The highest derivatives couple {name} to other fields, into waves that go opposite "
+            f"ways, so the conditions at the {end.side} end cannot be counted for each field. "
+            'Make that end "open", or give the form its own terms under ds.'
+        )
+    if need is None or given in need.sets():
+        return
+    if not (has_own_terms and any(set(given) <= set(each) for each in need.sets(need.order))):
+        raise _refusal(name, end, given, both, equation.case.time)
 
 
 def _given(fields: Sequence[str], end: End) -> list[dict[int, Expression]]:
     keys = {
         name + suffix: (field, j)
         for field, name in enumerate(fields)
-        for j, suffix in enumerate(_SUFFIXES[:_OFFERED])
+        for j, suffix in enumerate(_SUFFIXES)
     }
     given: list[dict[int, Expression]] = [{} for _ in fields]
     for key, value in end.values.items():
@@ -166,7 +183,7 @@ def _refusal(
         for side, need in zip(("left", "right"), both, strict=True)
         if need
     ]
-    reason = f"Its equation is of {_ORDINALS[mine.order]} order"
+    reason = f"Its equation is of order {mine.order}"
     if mine.order % 2:
         inflow = end.side if mine.is_inflow else "left" if end.side == "right" else "right"
         backward = "Backward in time, i" if time.direction < 0 else "I"

@@ -11,12 +11,15 @@ from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
-from kdv_dolfinx.problem.boundary_terms import Place, with_ends
+from kdv_dolfinx.problem.boundary_terms import Place, unheeded, with_ends
 from kdv_dolfinx.problem.conditions import needs, read_conditions
 from kdv_dolfinx.problem.equation import Equation
 
 _STENCIL = 17  # Chebyshev points on an end's cell, from which an exact solution is differentiated
 _SAMPLED_TIMES = 4097
+# A jump at a corner is spread over this share of the run, times the root of error / jump.
+_EASING, _LONGEST_EASING = 1e-2, 1e-3
+_NO_JUMP = 1e-2  # of the error
 
 
 class Ends:
@@ -39,10 +42,10 @@ class Ends:
         self._case, self._equation, self._exact = case, equation, exact
         levels = initial.ends()[:, [0, -1], [0, 1]].T
         needed = [
-            needs(equation, case.time, end, x, level)
+            needs(equation, end, x, level)
             for end, x, level in zip(case.ends, initial.nodes[[0, -1]], levels, strict=True)
         ]
-        self.conditions = read_conditions(equation, case.time, case.ends, needed)
+        self.conditions = read_conditions(equation, needed)
         self.places = tuple(Place(c.side, c.field, c.derivative, c.order) for c in self.conditions)
         self._from_exact = [
             i for i, c in enumerate(self.conditions) if case.ends[c.side].kind == "exact"
@@ -56,20 +59,51 @@ class Ends:
                     f"{value and value.where} is not finite at t = "
                     f"{self.times[finite.argmin()]:.6g}. Correct it."
                 )
+        self._starts, self._jumps = np.zeros((2, len(self.places)))
+        self._shares = np.zeros(len(self.places))
+        for i, (side, field, j, _) in enumerate(self.places):
+            data = functools.reduce(lambda f, _: f.derivative(), range(j), initial).ends()[field]
+            if i in self.records:
+                self._jumps[i] = self.records[i][0] - data[-side, side]
+                self._shares[i] = abs(self._jumps[i]) / (
+                    np.ptp(np.r_[data.flat, self.records[i]]) or 1
+                )
+            elif case.ends[side].kind == "open" and j == 0:
+                self._starts[i] = data[-side, side]
 
     @property
     def residual(self) -> ufl.Form:
         equation = self._equation
-        return with_ends(
-            equation.residual, equation.weak, tuple(equation.test_weights), self.places
-        )
+        weights = tuple(equation.test_weights)
+        residual = with_ends(equation.residual, equation.weak, weights, self.places)
+        for place in unheeded(residual, equation.weak, self.places):
+            if value := self.conditions[self.places.index(place)].value:
+                raise InputError(
+                    f"{value.where} cannot be imposed on the form {equation.form.path.stem}, whose "
+                    "terms at that end do not hold this derivative. Give a condition on another "
+                    "derivative, or take a form with C1 elements."
+                )
+        return residual
 
-    def values(self, times: np.ndarray, mesh: Mesh) -> np.ndarray:
-        """Return the conditions' values, by time t and condition."""
-        values = np.zeros((len(times), len(self.conditions)))
+    def _easing(self, index: int, times: np.ndarray, error: float) -> np.ndarray | float:
+        """Return what makes a condition start from the initial data, for steps that adapt.
+
+        No step can follow a jump. This has no mean, so later on it shows only to second order in
+        its duration; and as that goes with the error aimed at, the estimate covers it.
+        """
+        time, share = self._case.time, self._shares[index]
+        if time.step or not share > _NO_JUMP * error > 0:
+            return 0.0
+        duration = time.duration * min(_EASING * (error / share) ** 0.5, _LONGEST_EASING)
+        squares = ((times - time.start) / duration) ** 2
+        return self._jumps[index] * (2 * squares - 1) * np.exp(-squares)
+
+    def values(self, times: np.ndarray, mesh: Mesh, error: float) -> np.ndarray:
+        """Return the conditions' values by time t and condition; `error` is the one aimed at."""
+        values = np.tile(self._starts, (len(times), 1))
         for i, condition in enumerate(self.conditions):
             if condition.value:
-                values[:, i] = condition.value(t=times)
+                values[:, i] = condition.value(t=times) + self._easing(i, times, error)
         if self._from_exact:
             assert self._exact
             inward = mesh.widths[[0, -1]] * [1, -1]

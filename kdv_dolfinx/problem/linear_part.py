@@ -18,11 +18,13 @@ class Symbols:
     """The evolving fields' PDEs in UFL, with auxiliary fields eliminated.
 
     Attributes:
+        auxiliary: Each auxiliary field in terms of the evolving ones.
         of_u: By equation, field and k, the coefficient of that field's k-th derivative in x.
         of_u_t: Likewise for the derivatives of its rate.
     """
 
     equations: list[Expr]
+    auxiliary: dict[Expr, Expr]
     of_u: list[list[list[Expr]]]
     of_u_t: list[list[list[Expr]]]
 
@@ -30,12 +32,12 @@ class Symbols:
 @functools.lru_cache(maxsize=64)
 def symbols(weak: WeakForm) -> Symbols:
     count = len(weak.file.fields)
-    if weak.auxiliary_values is None:
+    if (auxiliary := eliminated(weak)) is None:
         raise InputError(
-            f"{weak.file.path}: define auxiliary_values(u, p), from which the equation's order "
-            "and the direction of its waves follow."
+            f"{weak.file.path}: its auxiliary fields cannot be written in terms of the others, so "
+            "the equation's order and the direction of its waves are not known. Define "
+            "auxiliary_values(u, p), or keep the interval periodic."
         )
-    auxiliary = dict(zip(weak.u[count:], weak.auxiliary_values, strict=True))
     equations = [substituted(pde, auxiliary) for pde in weak.strong[:count]]
     highest = max(orders(*equations).values())
 
@@ -45,7 +47,25 @@ def symbols(weak: WeakForm) -> Symbols:
             for pde in equations
         ]
 
-    return Symbols(equations, table(weak.u[:count]), table(weak.u_t[:count]))
+    return Symbols(equations, auxiliary, table(weak.u[:count]), table(weak.u_t[:count]))
+
+
+@functools.lru_cache(maxsize=64)
+def eliminated(weak: WeakForm) -> dict[Expr, Expr] | None:
+    """Return the auxiliary fields as the form gives them, or as their equations do; else None."""
+    count = len(weak.file.fields)
+    if weak.auxiliary_values is not None:
+        return dict(zip(weak.u[count:], weak.auxiliary_values, strict=True))
+    found: dict[Expr, Expr] = {}
+    for pde in weak.strong[count:] * len(weak.file.auxiliary):  # one may be defined by another
+        pde = substituted(pde, found)
+        unknown = [(m, order) for m, order in orders(pde).items() if m in weak.u[count:]]
+        if len(unknown) == 1 and unknown[0][1] == 0:
+            marker = unknown[0][0]
+            factor = partial(pde, marker)
+            if marker not in orders(factor) and not vanishes(factor):
+                found[marker] = -substituted(pde, {marker: ZERO}) / factor
+    return found if len(found) == len(weak.file.auxiliary) else None
 
 
 def _plain(expression: Expr) -> Expr:

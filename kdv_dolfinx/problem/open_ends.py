@@ -28,6 +28,10 @@ _BISECTIONS = 12
 
 def open_line(case: Case, equation: Equation, data: Data) -> tuple[Line, Data]:
     """Return the line to compute on, and the initial fields along it, given those at any x."""
+    if case.domain.weight:
+        raise InputError(
+            'domain.weight ends with the interval, and an open end goes on. Set it to "none".'
+        )
     error, times = case.tolerance or _ERROR_WITHOUT_TOLERANCE, _times(case, equation)
     sides = [Outside(equation, end, data, times, error) for end in case.ends if end.kind == "open"]
     levels, inflow_time = _levels(case, equation, sides)
@@ -88,7 +92,7 @@ def _buffer(
         # Waves that meet other coefficients may be turned back.
         min(medium.varying_extent(error), medium.reach(medium.fastest, remaining)),
     ]
-    need = needs(equation, time, outside.end, float(outside.x(0.0)), outside.data.level)
+    need = needs(equation, outside.end, float(outside.x(0.0)), outside.data.level)
     if any(
         each is None or each.is_inflow for each in need
     ):  # short waves come in, from any distance

@@ -6,7 +6,7 @@ from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.linear_part import LinearPart, highest_order
+from kdv_dolfinx.problem.linear_part import LinearPart, eliminated, highest_order
 
 _POINTS, _TIMES = 257, 9
 _ROUND_OFF = 1e-9
@@ -26,7 +26,7 @@ def check_reversible(case: Case, equation: Equation, initial: Piecewise) -> None
             f"{start} a rising weight damps short waves only forward in time. Set domain.weight = "
             '"none", or give a later end.'
         )
-    if equation.weak.is_nonlocal or equation.weak.auxiliary_values is None:
+    if equation.weak.is_nonlocal or eliminated(equation.weak) is None:
         return
     times = np.linspace(case.time.start, case.time.end, _TIMES)[:, None]
     part = LinearPart.at(equation, x, times, initial(x))
