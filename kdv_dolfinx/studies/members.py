@@ -1,0 +1,168 @@
+"""An ensemble's members: their entries, what they must share, and the solving of one."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
+
+import numpy as np
+
+from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.case.keywords import keyword_changes
+from kdv_dolfinx.case.members import read_members
+from kdv_dolfinx.drivers.reporter import Reporter
+from kdv_dolfinx.drivers.run import checked_problem, run
+from kdv_dolfinx.errors import InputError, Interrupted, KdVError
+from kdv_dolfinx.output.ensemble import BASES, STATUSES, Record
+from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.studies.plan import swept_key
+
+Member = Mapping[str, Any]
+
+MOST_MEMBERS = 1_000_000
+_TRIED_FIRST = 20  # if so many members in a row are refused, the fault is the case's
+_LAYOUT_TABLES = ("domain", "time", "output", "boundary")
+_ALONE = {"parallel.wall_time": None}
+
+
+class Outcome(NamedTuple):
+    """A member's number, its variables, and its warnings or why it failed."""
+
+    member: int
+    record: Record
+    messages: list[str]
+
+
+def listed_members(members: object, other_lists: Iterable[object]) -> list[Member]:
+    """Return the members as dicts with the same keys, from such, a table's path or a DataFrame."""
+    if any(other is not None for other in other_lists):
+        raise InputError(
+            "A study has members, or else a list of cells, steps, degrees or swept values. "
+            "Put that entry among the members' own."
+        )
+    if isinstance(members, str | os.PathLike):
+        members = read_members(members)
+    elif hasattr(members, "to_dict") and hasattr(members, "columns"):
+        members = members.to_dict("records")
+    is_list = isinstance(members, Iterable) and not isinstance(members, str | Mapping)
+    rows = list(members) if is_list else []  # type: ignore[call-overload]
+    if not rows or not all(isinstance(row, Mapping) and row for row in rows):
+        raise InputError(
+            'members is a list with a dict for each member, such as [{"constants.h": 1}, '
+            '{"constants.h": 2}], or the path of a table.'
+        )
+    if len(rows) > MOST_MEMBERS:
+        raise InputError(
+            f"There are {len(rows):,} members. Split them into sets of {MOST_MEMBERS:,}."
+        )
+    for index, row in enumerate(rows):
+        if odd := [key for key in row if not isinstance(key, str)]:
+            raise InputError(f"Member {index} has the key {odd[0]!r}. Name an entry of the case.")
+        if odd := sorted(row.keys() ^ rows[0].keys()):
+            raise InputError(
+                f"Only one of the members 0 and {index} gives {odd[0]}. Give all the same entries."
+            )
+    return rows
+
+
+def completing_entries(members: Sequence[Member]) -> dict[str, Any]:
+    """Return entries of the first member, which the case itself need not give."""
+    return {key: value for key, value in members[0].items() if "." in key or key == "initial"}
+
+
+def with_full_keys(case: Case, members: Sequence[Member]) -> list[Member]:
+    """Return the members with their entries named "table.key"."""
+    keys = {name: swept_key(case, name) for name in members[0]}
+    for name, key in keys.items():
+        if twin := next((n for n in keys if n != name and keys[n] == key), None):
+            raise InputError(f"The members give {key} twice, as {name} and {twin}. Remove one.")
+    return [{key: member[name] for name, key in keys.items()} for member in members]
+
+
+def member_case(case: Case, member: Member) -> Case:
+    return case.changed(keyword_changes(member) | (_ALONE if case.wall_time else {}))
+
+
+def _layout(case: Case) -> dict[str, object]:
+    output = case.output
+    return {
+        "interval": (*case.domain.interval, case.domain.periodic),
+        "output points": output.points,
+        "output times": output.frame_times,
+        "gauges": (output.gauges, output.gauge_times),
+    }
+
+
+def check_layouts(case: Case, members: Sequence[Member], mine: slice) -> None:
+    """Refuse members whose results would not lie on the case's points and times."""
+    words = re.findall(r"\w+", repr([case.tables.get(name) for name in _LAYOUT_TABLES]))
+    if not (
+        case.constants.keys() & words or any(key.startswith(_LAYOUT_TABLES) for key in members[0])
+    ):
+        return
+    layout = _layout(case)
+    for index in range(len(members))[mine]:
+        try:
+            own = _layout(member_case(case, members[index]))
+        except InputError:
+            continue  # it will fail by itself
+        if differing := [name for name in layout if own[name] != layout[name]]:
+            raise InputError(
+                f"Member {index} changes the {differing[0]}, which all members must share. "
+                "Leave that to the case, or take --sweep, whose runs have their own files."
+            )
+
+
+def template(case: Case, members: Sequence[Member]) -> Frames:
+    """Return frames without values that are laid out as every member's will be."""
+    errors = []
+    for member in members[:_TRIED_FIRST]:
+        try:
+            problem = checked_problem(member_case(case, member))
+        except InputError as error:
+            errors.append(error)
+            continue
+        output, domain, none = case.output, case.domain, np.empty(0)
+        return Frames(
+            title=case.title,
+            interval=domain.interval,
+            x=problem.output_points,
+            times=output.frame_times.times,
+            fields=dict.fromkeys(problem.equation.fields, none),
+            series=dict.fromkeys(problem.series_names, none),
+            gauge_positions=np.array(output.gauges),
+            gauges={},
+            periodic=domain.periodic,
+            labels=dict(output.labels),
+            units=dict(output.units),
+        )
+    raise InputError(f"Member 0: {errors[0]}") from errors[0]
+
+
+def solve_member(
+    case: Case, member: Member, index: int, fields: list[str], reporter: Reporter
+) -> Outcome:
+    """Solve one member on this rank. Only a signal stops the others too."""
+    try:
+        solution = run(
+            member_case(case, member), MPI.COMM_SELF, None, reporter, check_exact=not index
+        )
+        if list(solution.fields) != fields:
+            raise InputError(f"Its fields are not the others', {', '.join(fields)}. Run it apart.")
+    except Interrupted:
+        raise
+    except KdVError as error:
+        return Outcome(index, {"status": STATUSES.index("failed"), "warnings": 1}, [str(error)])
+    summary, records = solution.summary, solution.records
+    gauges = records.fields if records else solution._frames.gauges
+    numbers = {
+        "status": STATUSES.index(summary["status"]),
+        "basis": BASES.index(summary["basis"]),
+        "warnings": len(solution.warnings),
+        **{name: summary.get(name) for name in ("estimated_error", "error", "solve_seconds")},
+    }
+    record = {name: value for name, value in numbers.items() if value is not None}
+    record |= {f"{name}_gauge": values for name, values in gauges.items()}
+    return Outcome(index, record | solution.invariants | solution.fields, solution.warnings)
