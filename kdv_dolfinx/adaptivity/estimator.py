@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-LEAST_GAIN = 4.0  # enough to tell two attempts apart, at little more than the cost of the coarser
+LEAST_GAIN = 3.0  # enough to tell two attempts apart, at little more than the cost of the coarser
 _MOST_GAIN = 3000.0
 _MOST_TRUSTED_GAIN = 30.0  # no error is extrapolated further than this
 _SAFETY = 1.4

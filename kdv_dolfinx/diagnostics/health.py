@@ -1,21 +1,21 @@
 """Watch a time loop for signs that its result is wrong."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from kdv_dolfinx.diagnostics.blow_up import BLOW_UP_GROWTH
-from kdv_dolfinx.polynomials.piecewise import sampled_legendre, unresolved_part
+from kdv_dolfinx.diagnostics.probes import mesh_error_rate, step_error
+from kdv_dolfinx.polynomials.piecewise import Piecewise, sampled_legendre, unresolved_part
 from kdv_dolfinx.timestepping.stages import Diverged
 from kdv_dolfinx.timestepping.time_loop import TimeLoop
 
 _LOOKS = 16.18  # not whole, or a wave that moves by whole cells would always look the same
-# Shares of the norm or the peak beyond which a result is visibly wrong.
-_MOST_UNRESOLVED = 2e-3
-_MOST_TIME_ERROR = 2e-2
-_MOST_AT_SEAM = 1e-2
-_TOLERANCES_AT_SEAM = 100.0
+# The mesh is probed only where that is cheap beside the run, and could find anything.
+_FEWEST_STEPS_A_MESH_PROBE, _LEAST_PROBED_UNRESOLVED = 50, 1e-7
+_FLAT = 1e-3  # of the norm over the length: the least slope, so that round-off is no roughness
+_LOWEST_DEGREE_FOR_SLOPES = 3
 
 
 @dataclass
@@ -24,12 +24,17 @@ class Health:
 
     Attributes:
         watch_seam: Whether to note |u| at the seam after every step.
+        watch_mesh: Whether the mesh is given and no tolerance checks it.
         probes_at: When to measure the local error of a constant step.
         unresolved: The largest unresolved part, relative to the largest `norm`.
         error_rates: The measured local errors, likewise, each over its step.
+        mesh_error_rates: The measured rates at which the mesh's error grows, likewise.
+        stiff: The largest size, likewise, of what the steps could not follow.
+        unresolved_slope: The largest unresolved part of u_x, relative to its largest norm.
     """
 
     watch_seam: bool
+    watch_mesh: bool
     probes_at: list[float]
     next_look: float = 0.0
     first_peak: float = 0.0
@@ -38,10 +43,15 @@ class Health:
     norm: float = 0.0
     unresolved: float = 0.0
     error_rates: list[float] = field(default_factory=list)
+    mesh_error_rates: list[float] = field(default_factory=list)
+    stiff: float = 0.0
+    slope_norm: float = 0.0
+    unresolved_slope: float = 0.0
 
     def snapshot(self) -> dict[str, Any]:
         return {
             "watch_seam": self.watch_seam,
+            "watch_mesh": self.watch_mesh,
             "probes_at": self.probes_at,
             "next_look": self.next_look,
             "first_peak": self.first_peak,
@@ -50,12 +60,17 @@ class Health:
             "norm": self.norm,
             "unresolved": self.unresolved,
             "error_rates": self.error_rates,
+            "mesh_error_rates": self.mesh_error_rates,
+            "stiff": self.stiff,
+            "slope_norm": self.slope_norm,
+            "unresolved_slope": self.unresolved_slope,
         }
 
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "Health":
         return cls(
             watch_seam=saved["watch_seam"],
+            watch_mesh=saved["watch_mesh"],
             probes_at=saved["probes_at"],
             next_look=saved["next_look"],
             first_peak=saved["first_peak"],
@@ -64,6 +79,10 @@ class Health:
             norm=saved["norm"],
             unresolved=saved["unresolved"],
             error_rates=saved["error_rates"],
+            mesh_error_rates=saved["mesh_error_rates"],
+            stiff=saved["stiff"],
+            slope_norm=saved["slope_norm"],
+            unresolved_slope=saved["unresolved_slope"],
         )
 
     def observe(self, loop: TimeLoop) -> None:
@@ -90,56 +109,39 @@ class Health:
             shrinkage, self.norm = min(self.norm / norm, 1), max(self.norm, norm)
             self.unresolved = max(self.unresolved * shrinkage, unresolved_part(energies, self.norm))
             self.error_rates = [rate * shrinkage for rate in self.error_rates]
+            self.mesh_error_rates = [rate * shrinkage for rate in self.mesh_error_rates]
+            self.stiff *= shrinkage
         coefficients = space.coefficients(loop.state.u, loop.discrete.field_count)
+        if self.watch_mesh and space.basis.degree >= _LOWEST_DEGREE_FOR_SLOPES:
+            self._look_at_slope(loop, coefficients)
         samples = sampled_legendre(space.basis.degree, space.basis.degree + 1)
         peak = max(space.comm.allgather(float(np.abs(coefficients @ samples).max())))
         self.peak, self.first_peak = max(self.peak, peak), self.first_peak or peak
 
+    def _look_at_slope(self, loop: TimeLoop, coefficients: np.ndarray) -> None:
+        space = loop.space
+        nodes = space.mesh.nodes[space.cells.start : space.cells.stop + 1]
+        energies = space.sum(Piecewise(nodes, coefficients).derivative().energies())
+        least = _FLAT * self.norm / loop.problem.case.domain.length
+        if norm := max(float(np.sqrt(energies.sum())), least):
+            shrinkage, self.slope_norm = min(self.slope_norm / norm, 1), max(self.slope_norm, norm)
+            missed = unresolved_part(energies, self.slope_norm)
+            self.unresolved_slope = max(self.unresolved_slope * shrinkage, missed)
+
     def _probe(self, loop: TimeLoop) -> None:
-        state, scheme = loop.state, loop.stepper.scheme
         self.look(loop)
-        try:
-            halves = loop.stepper.halves(loop.previous, state)
-        except Diverged:
-            return
-        # The mesh's own noise sits in the upper degrees, and does not add up from step to step.
-        energies = loop.discrete.spectrum(halves.u - state.u).energies
-        error = np.sqrt(energies[: loop.space.basis.degree // 2 + 1].sum()) / (self.norm or 1)
-        if scheme.stages > 1 and error < self.unresolved:
-            error = 0
-        self.error_rates.append(float(error / (1 - 0.5**scheme.order) / state.step))
+        norm, probes = self.norm or 1, len(self.error_rates) + 1
+        with suppress(Diverged):
+            local, stiff = step_error(loop)
+            if loop.stepper.scheme.stages > 1 and local < self.unresolved * norm:
+                local = 0
+            self.error_rates.append(local / norm / loop.state.step)
+            self.stiff = max(self.stiff, stiff / norm)
+            is_cheap = loop.steps > _FEWEST_STEPS_A_MESH_PROBE * (probes - 0.5)
+            if self.watch_mesh and is_cheap and self.unresolved > _LEAST_PROBED_UNRESOLVED:
+                self.mesh_error_rates.append(mesh_error_rate(loop) / norm)
 
     @property
     def growth(self) -> float:
         """The largest |u| so far, over the first."""
         return self.peak / (self.first_peak or 1)
-
-    def seam_warnings(self, jumping: list[str], tolerance: float | None) -> list[str]:
-        share = self.at_seam / (self.peak or 1)
-        if not jumping or share < min(_MOST_AT_SEAM, _TOLERANCES_AT_SEAM * (tolerance or 1)):
-            return []
-        remedy = "Make it periodic, give the interval ends with [boundary]"
-        if "domain.weight" in jumping:
-            remedy = 'Set domain.weight = "none"'
-        return [
-            f"The result is wrong{'' if share > _MOST_AT_SEAM else ' at this tolerance'}: "
-            f"{' and '.join(jumping)} jumps at the seam, where the interval's ends meet, and the "
-            f"solution reached {min(share, 1):.1e} of its peak there, so the scheme is "
-            f"inconsistent. {remedy}, or take a longer interval."
-        ]
-
-    def resolution_warnings(self, duration: float) -> list[str]:
-        warnings = []
-        if self.unresolved > _MOST_UNRESOLVED:
-            grown = f" max |u| grew {self.growth:.3g}-fold: it may be blowing up."
-            warnings.append(
-                f"The run is under-resolved in space: the mesh misses about {self.unresolved:.1e} "
-                "of the solution's norm. Raise domain.cells or domain.degree, or leave them out "
-                f"and give accuracy.tolerance.{grown if self.growth > BLOW_UP_GROWTH else ''}"
-            )
-        if self.error_rates and (error := duration * np.mean(self.error_rates)) > _MOST_TIME_ERROR:
-            warnings.append(
-                f"The run is under-resolved in time: the steps' errors could add up to {error:.1e} "
-                'of the norm. Lower time.step, or take scheme = "gauss" with more stages.'
-            )
-        return warnings

@@ -4,6 +4,7 @@ import numpy as np
 
 from kdv_dolfinx.case.source import Formulas, SampleArrays
 from kdv_dolfinx.diagnostics.forcing import forcing_warnings
+from kdv_dolfinx.polynomials.breaks import breaks
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.readers.grids import holds_end
@@ -79,7 +80,8 @@ def _initial_warnings(problem: Problem, allowed: float) -> list[str]:
     else:
         value, slope = seam_jump(initial), seam_jump(initial.derivative())
         width = np.diff(initial.nodes)[[0, -1]].max()
-        if slope[0] * width < _SLOPE_NOISE * initial.peak():
+        # In data with kinks of its own, such as a triangle wave, the seam's is one more of them.
+        if slope[0] * width < _SLOPE_NOISE * initial.peak() or len(breaks(initial, 1)):
             slope = 0, 0
     for name, (jump, share), most in (
         ("value", value, allowed),

@@ -13,6 +13,7 @@ from kdv_dolfinx.adaptivity.plan import ElementPlan
 from kdv_dolfinx.adaptivity.planner import Planner, scheme_for
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
 from kdv_dolfinx.diagnostics.health import Health
+from kdv_dolfinx.diagnostics.resolution import resolution_warnings, seam_warnings
 from kdv_dolfinx.diagnostics.sampling import Sampler
 from kdv_dolfinx.discretisation import Frame, Outcome, Stored
 from kdv_dolfinx.fem.discrete import DiscreteEquation
@@ -89,8 +90,13 @@ class ElementIntegrator:
         if saved:
             self._health = Health.restored(saved["health"])
         else:
+            is_unchecked = not method.goal.tolerance
             scale.least = max(scale.least, self._forced_norm())
-            self._health = Health(bool(self._jumping), loop.controller.probe_times())
+            self._health = Health(
+                bool(self._jumping),
+                is_unchecked and bool(plan.cells),
+                loop.controller.probe_times() if is_unchecked else [],
+            )
             self._health.observe(loop)
 
     def _forced_norm(self) -> float:
@@ -153,9 +159,9 @@ class ElementIntegrator:
         loop, plan, health, case = self._loop, self._plan, self._health, self._problem.case
         end = loop.discrete.piecewise(loop.state.u).restricted(case.domain.interval)
         tolerance = self._method.goal.tolerance
-        warnings = health.seam_warnings(self._jumping, tolerance)
+        warnings = seam_warnings(health, self._jumping, tolerance)
         if not tolerance:
-            warnings += health.resolution_warnings(loop.duration)
+            warnings += resolution_warnings(health, self._problem, loop.stepper.scheme.is_gauss)
         scheme, (in_space, in_time) = loop.stepper.scheme, loop.mean_indicators
         # Indicators fall faster than errors do in time, so no more is claimed than was asked.
         in_time = max(in_time, plan.time_error)

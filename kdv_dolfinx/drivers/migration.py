@@ -11,6 +11,7 @@ import numpy as np
 from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
 from kdv_dolfinx.diagnostics.health import Health
+from kdv_dolfinx.diagnostics.resolution import resolution_warnings, seam_warnings
 from kdv_dolfinx.discretisation import Stored
 from kdv_dolfinx.polynomials.mesh import pack_meshes
 from kdv_dolfinx.problem.problem import Problem
@@ -83,6 +84,11 @@ def _plan(old: Stored, gains: list[float], end: float, problem: Problem) -> Stor
     }
 
 
+def _health(old: Stored) -> Stored:
+    unknown = dict.fromkeys(("stiff", "slope_norm", "unresolved_slope"), 0.0)
+    return old | unknown | {"watch_mesh": False, "mesh_error_rates": []}
+
+
 def _attempt(old: Stored, problem: Problem) -> Stored:
     march, control = old["march"], old["march"]["control"]
     meshes = _meshes(np.r_[march["schedule"], [[march["time"], 0, march["cells"]]]], problem)
@@ -103,15 +109,15 @@ def _attempt(old: Stored, problem: Problem) -> Stored:
         "mesh_controller": {"guide": 0, "steps": 0, "excess": 0.0},
     }
     return {
-        "integrator": {"loop": loop, "kato_sum": old["kato_sum"], "health": old["health"]},
+        "integrator": {"loop": loop, "kato_sum": old["kato_sum"], "health": _health(old["health"])},
         "recorder": {"frames": old["frames"], "samples": 0, "compared": None},
     }
 
 
 def _result(old: Stored, gains: list[float], end: float, problem: Problem) -> Stored:
-    plan, health = _plan(old["plan"], gains, end, problem), Health.restored(old["health"])
+    plan, health = _plan(old["plan"], gains, end, problem), Health.restored(_health(old["health"]))
     tolerance, schedule = Goal(problem).tolerance, old["plan"]["schedule"]
-    warnings = health.seam_warnings(coefficient_jumps(problem)[0], tolerance)
+    warnings = seam_warnings(health, coefficient_jumps(problem)[0], tolerance)
     is_euler = (plan["scheme"], plan["stages"]) == ("radau", 1)
     return {
         "plan": plan,
@@ -127,7 +133,8 @@ def _result(old: Stored, gains: list[float], end: float, problem: Problem) -> St
         "largest_norm": health.norm,
         "local_error": None,
         "unresolved": health.unresolved,
-        "warnings": warnings + ([] if tolerance else health.resolution_warnings(end)),
+        "warnings": warnings
+        + ([] if tolerance else resolution_warnings(health, problem, plan["scheme"] == "gauss")),
         "estimate": None,
         "least_error": 0.0,
         "meshes": pack_meshes(tuple(_meshes(schedule, problem))),

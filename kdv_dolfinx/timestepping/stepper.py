@@ -99,11 +99,10 @@ class Stepper:
             system.evaluate()
             return float(np.nan_to_num(self.discrete.norm(self.scheme.to_end @ system.solve())))
 
-    def halves(self, state: State, whole: State) -> State:
-        """Return the end of the step from `state` to `whole`, taken again in two halves."""
+    def halves(self, state: State, whole: State) -> tuple[State, State]:
+        """Return the middle and the end of the step from `state` to `whole`, taken in halves."""
         middle = self.step(state, whole.step / 2, whole)
-        middle = State(middle.time, middle.u)
-        return self.step(middle, whole.step / 2, whole)
+        return middle, self.step(State(middle.time, middle.u), whole.step / 2, whole)
 
     def interpolate(self, state: State, end: State, time: float) -> np.ndarray:
         """Return the collocation polynomial of the step from `state` to `end`, at a time.

@@ -1,0 +1,70 @@
+"""Measure the errors of a given step and a given mesh, by short runs aside from the main one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kdv_dolfinx.fem.discrete import DiscreteEquation
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.timestepping.runge_kutta import collocation
+from kdv_dolfinx.timestepping.stepper import State, Stepper
+from kdv_dolfinx.timestepping.time_loop import TimeLoop
+
+_LEAST_SHRINKAGE = 2.5  # of a local error that adds up, when the step is halved; 4 at order 1
+_WINDOWS = 32  # into which the run is divided, for the mesh's error over one of them
+_PROBE_STAGES, _PROBE_TOLERANCE = 3, 1e-8
+_NOISE = 3.0  # times what the finer mesh adds at once, which does not add up
+
+
+class StepError(NamedTuple):
+    """Norms of the last step's error.
+
+    Attributes:
+        local: The part that adds up from step to step.
+        stiff: The size of what the step cannot follow at all, and so neither damps nor moves.
+    """
+
+    local: float
+    stiff: float
+
+
+def step_error(loop: TimeLoop) -> StepError:
+    """Take the last step again in halves, and its first half in quarters. May raise `Diverged`."""
+    stepper, start, state = loop.stepper, loop.previous, loop.state
+
+    def smooth_norm(difference: np.ndarray) -> float:
+        # The mesh's own noise sits in the upper degrees.
+        energies = loop.discrete.spectrum(difference).energies
+        return float(np.sqrt(energies[: len(energies) // 2 + 1].sum()))
+
+    middle, end = stepper.halves(start, state)
+    error = smooth_norm(end.u - state.u)
+    if stepper.scheme.order > 1:
+        finer = smooth_norm(stepper.halves(start, middle)[1].u - middle.u)
+        if finer * _LEAST_SHRINKAGE > error:
+            return StepError(0.0, error)
+    return StepError(error / (1 - 0.5**stepper.scheme.order), 0.0)
+
+
+def mesh_error_rate(loop: TimeLoop) -> float:
+    """Return how fast the solution drifts from that on twice the cells. May raise `Diverged`.
+
+    Both take the same one long step, whose own error therefore cancels.
+    """
+    coarse, time = loop.discrete, loop.state.time
+    basis, mesh = coarse.space.basis, coarse.mesh.resampled(2 * coarse.mesh.cells)
+    fine = DiscreteEquation(loop.problem, coarse.space.comm, mesh, basis.degree, basis.penalised)
+    start = coarse.piecewise(loop.state.u)
+    window = min(loop.duration / _WINDOWS, loop.duration - time)
+
+    def advanced(discrete: DiscreteEquation, step: float) -> Piecewise:
+        stepper = Stepper(discrete, collocation("radau", _PROBE_STAGES), "newton", _PROBE_TOLERANCE)
+        return discrete.piecewise(stepper.step(State(time, discrete.vector(start, time)), step).u)
+
+    if not window > loop.state.step:
+        return 0.0
+    drift, noise = (
+        advanced(coarse, step).distance(advanced(fine, step))
+        for step in (window, window / _WINDOWS)
+    )
+    return max(drift - _NOISE * noise, 0) * start.norm() / window
