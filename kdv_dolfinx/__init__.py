@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 __all__ = [
+    "Ensemble",
     "InputError",
     "Interrupted",
     "KdVError",
@@ -28,12 +29,13 @@ from kdv_dolfinx.runtime.environment import pin_threads, preload_mpi, start
 
 if TYPE_CHECKING:
     from kdv_dolfinx.api import Solitons, Solution, Study, load, resume, solitons, solve, study
+    from kdv_dolfinx.studies.ensemble_result import Ensemble
 
 pin_threads()
 preload_mpi()
 
 # These open results, and need neither DOLFINx nor MPI.
-_LIGHT = ("Solution", "Study", "load")
+_LIGHT = ("Ensemble", "Solution", "Study", "load")
 
 
 def __getattr__(name: str) -> Any:

@@ -30,6 +30,9 @@ from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
 from kdv_dolfinx.runtime.signals import parse_wall_time, wall_time_limit
 from kdv_dolfinx.runtime.tracebacks import short_traceback
+from kdv_dolfinx.studies.ensemble import run_ensemble
+from kdv_dolfinx.studies.ensemble_result import Ensemble
+from kdv_dolfinx.studies.members import completing_entries, listed_members
 from kdv_dolfinx.studies.plan import choose_levels, own_parameters
 from kdv_dolfinx.studies.result import Study, as_folder, load
 from kdv_dolfinx.studies.resume import resume_job
@@ -87,19 +90,28 @@ def study(
     steps: Sequence[float | str] | None = None,
     degrees: Sequence[int] | None = None,
     sweep: Mapping[str, Sequence[Any]] | None = None,
+    members: Sequence[Mapping[str, Any]] | PathLike | None = None,
     output: PathLike | None = None,
     overwrite: bool = False,
     resume: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
     **keywords: Any,
-) -> Study:
+) -> Study | Ensemble:
     """Solve a problem at several resolutions, or for several values of one entry. Collective.
 
     Give one of `cells`, `steps`, `degrees` and `sweep`, as in `sweep={"dispersion": [1, 2]}`; a
-    single number of `cells` fixes the mesh. The other arguments are those of `solve`.
+    single number of `cells` fixes the mesh. Or give `members`, a dict of entries for each or the
+    path of their table, for an `Ensemble`. The other arguments are those of `solve`.
     """
     if isinstance(cells, int | np.integer):
         keywords, cells = {**keywords, "cells": cells}, None
+    if members is not None:
+        listed = listed_members(members, (cells, steps, degrees, sweep))
+        loaded = _case(case, completing_entries(listed) | keywords, comm)
+        listed = [{key: _swept(key, value, loaded) for key, value in m.items()} for m in listed]
+        with PythonReporter() as reporter:
+            destination = _destination(output, overwrite, resume)
+            return run_ensemble(loaded, listed, comm, destination, reporter)
     if isinstance(sweep, Mapping) and isinstance(sweep.get("initial"), list | tuple):
         keywords = {"initial": next(iter(sweep["initial"]), None), **keywords}
     loaded = _case(case, keywords, comm)
@@ -118,7 +130,7 @@ def resume(
     end: float | str | None = None,
     wall_time: float | str | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
-) -> Solution | Study:
+) -> Solution | Study | Ensemble:
     """Finish the run or study in a folder, or extend a run to a later `end`. Collective."""
     changes = {} if end is None else {"time.end": end}
     seconds = None if wall_time is None else parse_wall_time(wall_time)

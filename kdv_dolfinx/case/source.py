@@ -42,7 +42,7 @@ class Family:
     """One of the form's `solutions`."""
 
     name: str
-    arguments: Mapping[str, float | list[float]]
+    arguments: Mapping[str, float | list[float] | Expression]
 
 
 @dataclass(frozen=True)
@@ -236,9 +236,13 @@ def _family(section: Section) -> Family:
     name = section.entries["family"]
     if not isinstance(name, str):
         raise section.error("family", 'a quoted name, such as "soliton"')
-    arguments = {
-        key: section.number(key) if isinstance(value, str | numbers.Real) else section.numbers(key)
-        for key, value in section.entries.items()
-        if key not in ("family", "manufactured")
-    }
-    return Family(name, arguments)
+
+    def argument(key: str, value: object) -> float | list[float] | Expression:
+        if (name, key) == ("random", "spectrum") and isinstance(value, str):
+            return section.expression(key, "k")
+        return (
+            section.number(key) if isinstance(value, str | numbers.Real) else section.numbers(key)
+        )
+
+    given = {k: v for k, v in section.entries.items() if k not in ("family", "manufactured")}
+    return Family(name, {key: argument(key, value) for key, value in given.items()})

@@ -136,6 +136,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add("study", "--degrees", "--degree", nargs="+", metavar="P", help="raise the degree")
     sweep = {"metavar": ("TABLE.KEY", "VALUE"), "help": "vary any entry"}
     add("study", "--sweep", nargs="+", type=str.strip, **sweep)
+    add("study", "--members", metavar="TABLE", help="solve an ensemble, a member for each row")
     add("paper", "--quick", action="store_true", help="leave out the finest levels")
     add("plot", "--vtx", action="store_true", help="also write solution.bp, in ADIOS2's format")
     add("plot", "--paraview", action="store_true", help="also write solution.pvd, for ParaView")

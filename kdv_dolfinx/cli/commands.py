@@ -12,6 +12,7 @@ from mpi4py import MPI
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import check_constant_is_used
 from kdv_dolfinx.case.implied import with_any_end, with_implied_interval
+from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_tables, parse_changes, parse_value, split_items
 from kdv_dolfinx.cli.reports import run_report, study_report
 from kdv_dolfinx.cli.terminal import TerminalReporter, print_result
@@ -23,6 +24,9 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.output.job import read_job
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
+from kdv_dolfinx.studies.ensemble import run_ensemble
+from kdv_dolfinx.studies.ensemble_result import Ensemble
+from kdv_dolfinx.studies.members import completing_entries, listed_members
 from kdv_dolfinx.studies.plan import choose_levels
 from kdv_dolfinx.studies.result import Study
 from kdv_dolfinx.studies.resume import resume_job
@@ -43,12 +47,16 @@ def execute(options: Namespace) -> int:
     return 0 if succeeded else 1
 
 
-def _case(options: Namespace, stored: Case | None = None) -> Case:
+def _case(
+    options: Namespace, stored: Case | None = None, entries: dict[str, Any] | None = None
+) -> Case:
     with all_or_none(COMM):
         changes = parse_changes(options.set) | options.petsc
         tables = load_tables(
             stored.tables if stored else options.case,
-            changes | ({"output.plot": False} if options.no_plot else {}),
+            keyword_changes(entries or {})
+            | changes
+            | ({"output.plot": False} if options.no_plot else {}),
         )
         tables = with_any_end(tables) if options.command == "solitons" else tables
         case = Case(with_implied_interval(tables))
@@ -63,7 +71,7 @@ def _destination(options: Namespace, suffix: str = "") -> Destination:
     return Destination(options.output or Path("results", name), if_used)  # type: ignore[arg-type]
 
 
-def _report(result: Solution | Study) -> tuple[str, bool]:
+def _report(result: Solution | Study | Ensemble) -> tuple[str, bool]:
     text = run_report(result) if isinstance(result, Solution) else study_report(result)
     return text, result.summary["status"] == "done"
 
@@ -72,7 +80,16 @@ def _run(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
     return _report(run(_case(options), COMM, _destination(options), reporter))
 
 
+def _ensemble(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
+    others = options.cells, options.steps, options.degrees, options.sweep
+    members = on_root(COMM, lambda: listed_members(options.members, others))
+    case = _case(options, entries=completing_entries(members))
+    return _report(run_ensemble(case, members, COMM, _destination(options, "-ensemble"), reporter))
+
+
 def _study(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
+    if options.members is not None:
+        return _ensemble(options, reporter)
     case, sweep = _case(options), None
     # Only among whole numbers can a comma be nothing but a separator.
     cells, degrees = (

@@ -2,6 +2,7 @@
 
 from kdv_dolfinx.drivers.description import aligned, describe
 from kdv_dolfinx.drivers.solution import Solution
+from kdv_dolfinx.studies.ensemble_result import Ensemble
 from kdv_dolfinx.studies.result import Study
 
 
@@ -12,5 +13,5 @@ def run_report(solution: Solution) -> str:
     return aligned(title, describe(summary) | {"results": str(solution.folder)})
 
 
-def study_report(study: Study) -> str:
+def study_report(study: Study | Ensemble) -> str:
     return f"{study.table()}\n\nResults are in {study.folder}"

@@ -13,7 +13,7 @@ from kdv_dolfinx.timestepping.time_loop import TimeLoop
 
 _LOOKS = 16.18  # not whole, or a wave that moves by whole cells would always look the same
 # The mesh is probed only where that is cheap beside the run, and could find anything.
-_FEWEST_STEPS_A_MESH_PROBE, _LEAST_PROBED_UNRESOLVED = 50, 1e-7
+_FEWEST_STEPS_FOR_A_PROBE, _LEAST_PROBED_UNRESOLVED = 150, 1e-7
 _FLAT = 1e-3  # of the norm over the length: the least slope, so that round-off is no roughness
 _LOWEST_DEGREE_FOR_SLOPES = 3
 
@@ -137,7 +137,7 @@ class Health:
                 local = 0
             self.error_rates.append(local / norm / loop.state.step)
             self.stiff = max(self.stiff, stiff / norm)
-            is_cheap = loop.steps > _FEWEST_STEPS_A_MESH_PROBE * (probes - 0.5)
+            is_cheap = loop.duration / loop.state.step >= _FEWEST_STEPS_FOR_A_PROBE * probes**2
             if self.watch_mesh and is_cheap and self.unresolved > _LEAST_PROBED_UNRESOLVED:
                 self.mesh_error_rates.append(mesh_error_rate(loop) / norm)
 

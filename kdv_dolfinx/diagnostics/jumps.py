@@ -66,7 +66,7 @@ def _placing_warnings(problem: Problem) -> list[str]:
 def _initial_warnings(problem: Problem, allowed: float) -> list[str]:
     """Warn if the initial data's value, or else its slope, jumps at the seam."""
     initial, (left, right) = problem.initial, problem.case.domain.interval
-    if not initial.norm() and isinstance(source := problem.case.initial, Formulas):
+    if not problem.initial_on_line.norm() and isinstance(source := problem.case.initial, Formulas):
         expressions = problem.equation.in_field_order(source)
         if any("x" in e.names and "t" not in e.names for e in expressions):
             return [

@@ -1,5 +1,6 @@
 """Measure the errors of a given step and a given mesh, by short runs aside from the main one."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -7,13 +8,15 @@ import numpy as np
 from kdv_dolfinx.fem.discrete import DiscreteEquation
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.timestepping.runge_kutta import collocation
+from kdv_dolfinx.timestepping.stages import Diverged
 from kdv_dolfinx.timestepping.stepper import State, Stepper
 from kdv_dolfinx.timestepping.time_loop import TimeLoop
 
 _LEAST_SHRINKAGE = 2.5  # of a local error that adds up, when the step is halved; 4 at order 1
-_WINDOWS = 32  # into which the run is divided, for the mesh's error over one of them
-_PROBE_STAGES, _PROBE_TOLERANCE = 3, 1e-8
-_NOISE = 3.0  # times what the finer mesh adds at once, which does not add up
+_WINDOWS = (1 / 8, 1 / 32, 1 / 128)  # of the run; the longest that one step can span is taken
+_INSTANT = 1 / 32  # of the window
+_PROBE_STAGES, _PROBE_TOLERANCE = 4, 1e-8
+_NOISE = 2.0  # times what the finer mesh adds at once, which does not add up
 
 
 class StepError(NamedTuple):
@@ -47,7 +50,7 @@ def step_error(loop: TimeLoop) -> StepError:
 
 
 def mesh_error_rate(loop: TimeLoop) -> float:
-    """Return how fast the solution drifts from that on twice the cells. May raise `Diverged`.
+    """Return how fast the solution drifts from that on twice the cells, or 0 if unknown.
 
     Both take the same one long step, whose own error therefore cancels.
     """
@@ -55,16 +58,15 @@ def mesh_error_rate(loop: TimeLoop) -> float:
     basis, mesh = coarse.space.basis, coarse.mesh.resampled(2 * coarse.mesh.cells)
     fine = DiscreteEquation(loop.problem, coarse.space.comm, mesh, basis.degree, basis.penalised)
     start = coarse.piecewise(loop.state.u)
-    window = min(loop.duration / _WINDOWS, loop.duration - time)
 
     def advanced(discrete: DiscreteEquation, step: float) -> Piecewise:
         stepper = Stepper(discrete, collocation("radau", _PROBE_STAGES), "newton", _PROBE_TOLERANCE)
         return discrete.piecewise(stepper.step(State(time, discrete.vector(start, time)), step).u)
 
-    if not window > loop.state.step:
-        return 0.0
-    drift, noise = (
-        advanced(coarse, step).distance(advanced(fine, step))
-        for step in (window, window / _WINDOWS)
-    )
-    return max(drift - _NOISE * noise, 0) * start.norm() / window
+    for window in (min(share * loop.duration, loop.duration - time) for share in _WINDOWS):
+        with suppress(Diverged):
+            if window > loop.state.step:
+                steps = window, _INSTANT * window
+                drift, noise = (advanced(coarse, s).distance(advanced(fine, s)) for s in steps)
+                return max(drift - _NOISE * noise, 0) * start.norm() / window
+    return 0.0

@@ -31,12 +31,14 @@ class Dataset:
         arrays: Its variables, which may be maps of the file.
         layout: Where they lie, if records can be appended to the file as it is.
         claimed: The number of records that the file should have, if some are lost.
+        axis: The dimension along which it grows.
     """
 
     header: netcdf.Header
     arrays: dict[str, np.ndarray]
     layout: netcdf.Layout | None = None
     claimed: int | None = None
+    axis: str = RECORD_AXIS
 
     @property
     def version(self) -> int:
@@ -45,15 +47,15 @@ class Dataset:
     @property
     def count(self) -> int:
         """The number of records."""
-        return len(self.arrays[RECORD_AXIS])
+        return len(self.arrays[self.axis])
 
     def load(self, names: Sequence[str]) -> dict[str, np.ndarray]:
-        """Return copies of some variables over time, in the machine's byte order."""
+        """Return copies of some record variables, in the machine's byte order."""
         copies = {name: np.empty(self.arrays[name].shape) for name in names}
         for rows in self._blocks():
             for name, values in copies.items():
                 values[rows] = self.arrays[name][rows]
-            netcdf.release(self.arrays[RECORD_AXIS])
+            netcdf.release(self.arrays[self.axis])
         return copies
 
     def write(self, path: Path) -> None:
@@ -95,7 +97,7 @@ class Dataset:
         size = sum(
             self.arrays[name][:1].nbytes
             for name, axes in self.header.variables.items()
-            if axes[:1] == (RECORD_AXIS,)
+            if axes[:1] == (self.axis,)
         )
         step = max(1, _BLOCK_BYTES // max(size, 1))
         return (slice(start, start + step) for start in range(0, self.count, step))
@@ -107,9 +109,9 @@ def damaged(path: Path) -> InputError:
     )
 
 
-def read_dataset(path: Path, newest: int, noun: str) -> Dataset:
+def read_dataset(path: Path, newest: int, noun: str, axis: str = RECORD_AXIS) -> Dataset:
     """Open a whole result file of a version up to `newest`. Messages call a record `noun`."""
-    dataset = read_what_is_left(path, newest)
+    dataset = read_what_is_left(path, newest, axis)
     if dataset.claimed is not None:
         raise InputError(
             f"{path} is cut short: {dataset.count} of its {dataset.claimed} {noun}s are there. "
@@ -118,12 +120,12 @@ def read_dataset(path: Path, newest: int, noun: str) -> Dataset:
     return dataset
 
 
-def read_what_is_left(path: Path, newest: int) -> Dataset:
+def read_what_is_left(path: Path, newest: int, axis: str = RECORD_AXIS) -> Dataset:
     """Open a result file that may have lost its last records, as in a power cut."""
     try:
         with path.open("rb") as file:
             start = file.read(8)
-            dataset = _mapped(file) if start.startswith(netcdf.MAGIC) else None
+            dataset = _mapped(file, axis) if start.startswith(netcdf.MAGIC) else None
     except OSError as error:
         raise InputError(
             f"Cannot read {path}: {error.strerror or error}. Name the {path.name} of a run."
@@ -134,12 +136,12 @@ def read_what_is_left(path: Path, newest: int) -> Dataset:
         dataset = _converted(path)
     check_version(dataset and dataset.header.attributes, newest, path)
     assert dataset
-    if dataset.header.variables.get(RECORD_AXIS) != (RECORD_AXIS,):
+    if dataset.header.variables.get(axis) != (axis,):
         raise damaged(path)
-    return dataset
+    return replace(dataset, axis=axis)
 
 
-def _mapped(file: BinaryIO) -> Dataset | None:
+def _mapped(file: BinaryIO, axis: str) -> Dataset | None:
     """Map a file of plain doubles. Return None for any other."""
     layout = netcdf.read_layout(file)
     header, room = layout.header, file.seek(0, os.SEEK_END) - layout.start
@@ -158,7 +160,7 @@ def _mapped(file: BinaryIO) -> Dataset | None:
         else np.ndarray(header.shape(name), netcdf.DOUBLE, mapped, begin)
         for name, begin in layout.begins.items()
     }
-    can_grow = header.dimensions.get(RECORD_AXIS) == 0
+    can_grow = header.dimensions.get(axis) == 0
     return Dataset(
         header, arrays, layout if can_grow else None, layout.count if count < layout.count else None
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.archive import read_archive
 from kdv_dolfinx.output.documents import read_json
-from kdv_dolfinx.output.folder import FRAMES, GAUGES, LEVELS, STATE, SUMMARY
+from kdv_dolfinx.output.folder import ENSEMBLE, FRAMES, GAUGES, LEVELS, STATE, SUMMARY
 from kdv_dolfinx.output.frames import read_frames
 from kdv_dolfinx.output.gauges import read_gauges
 from kdv_dolfinx.plots.animation import write_animation
@@ -36,6 +36,11 @@ def plot_run(folder: Path, format: str = "png", dpi: float | None = None) -> lis
 
 def plot_study(folder: Path, format: str = "png", dpi: float | None = None) -> list[Path]:
     """Draw a finished study's errors, or a sweep's results; return the path, if any."""
+    if (folder / ENSEMBLE).exists():
+        raise InputError(
+            f"{folder} holds an ensemble, which has no one picture. Open {ENSEMBLE} with xarray, "
+            "or solve the member that you want to see with `run`."
+        )
     summary = read_json(folder / SUMMARY)
     if "tables" in summary:  # `paper` has drawn all that there is
         return sorted(folder.glob("*.png"))

@@ -12,6 +12,7 @@ from kdv_dolfinx.case.source import Family, Formulas, SampleArrays, SampleFile, 
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.python_functions import PointFunction, field_values, with_time
+from kdv_dolfinx.problem.random_waves import random_family
 from kdv_dolfinx.problem.solitary import solitary_family
 from kdv_dolfinx.readers.grids import implied_points
 from kdv_dolfinx.readers.tables import clean_samples, read_samples
@@ -71,7 +72,11 @@ def as_function(source: Source, equation: Equation, where: str) -> Fields:
 
 def _family(family: Family, equation: Equation) -> Callable[[np.ndarray, float], Any]:
     form = equation.form
-    families = {"solitary": solitary_family(equation.case), **form.solutions}
+    families = {
+        "solitary": solitary_family(equation.case),
+        "random": random_family(len(equation.fields)),
+        **form.solutions,
+    }
     if family.name not in families:
         raise unknown_name(f"family of {form.path.stem}:", family.name, families)
     function = families[family.name]

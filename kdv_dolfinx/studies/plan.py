@@ -37,7 +37,7 @@ def choose_levels(
     if not isinstance(sweep, Mapping | None):
         raise InputError('A sweep is a key with its values. Write it as {"dispersion": [1, 2]}.')
     asked = [*zip(REFINEMENTS.values(), (cells, steps, degrees), strict=True)]
-    asked += [(_swept_key(case, name), values) for name, values in (sweep or {}).items()]
+    asked += [(swept_key(case, name), values) for name, values in (sweep or {}).items()]
     given = [(key, values) for key, values in asked if values is not None]
     given = given or [(key, case.study[n]) for n, key in REFINEMENTS.items() if case.study.get(n)]
     if len(given) > 1:
@@ -70,7 +70,7 @@ def own_parameters(names: Iterable[str], tables: Callable[[], Tables]) -> set[st
     return doubtful & {*file.parameters, *file.integers}
 
 
-def _swept_key(case: Case, name: str) -> str:
+def swept_key(case: Case, name: str) -> str:
     """Return "table.key". A bare name is first sought among the case's own names."""
     if name in ("initial", "exact"):
         return name

@@ -12,9 +12,11 @@ from kdv_dolfinx.drivers.description import case_attributes
 from kdv_dolfinx.drivers.solution import Solution, read_solution
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.documents import read_json
-from kdv_dolfinx.output.folder import FRAMES, LEVELS, SUMMARY
+from kdv_dolfinx.output.ensemble import read_ensemble
+from kdv_dolfinx.output.folder import ENSEMBLE, FRAMES, LEVELS, SUMMARY
 from kdv_dolfinx.plots.text_table import column_table, html_table, tidy
 from kdv_dolfinx.runtime.tracebacks import short_traceback
+from kdv_dolfinx.studies.ensemble_result import Ensemble
 from kdv_dolfinx.studies.table import columns, heading, is_sweep, stall
 
 if TYPE_CHECKING:
@@ -130,12 +132,14 @@ def as_folder(name: str, path: object) -> Path:
 
 
 @short_traceback
-def load(folder: str | os.PathLike[str]) -> Solution | Study:
-    """Open the finished run or study in a folder."""
+def load(folder: str | os.PathLike[str]) -> Solution | Study | Ensemble:
+    """Open the finished run, study or ensemble in a folder."""
     path = as_folder("folder", folder)
     if (path / FRAMES).exists() or not (path / SUMMARY).is_file():
         return read_solution(path)
     summary = read_json(path / SUMMARY)
+    if "members" in summary:
+        return Ensemble(read_ensemble(path / ENSEMBLE), summary, path)
     if "levels" not in summary:
         return read_solution(path)
     solutions = [

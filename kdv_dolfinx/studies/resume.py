@@ -15,12 +15,14 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.output.job import CHANGEABLE, read_job, stored_tables
 from kdv_dolfinx.runtime.parallel import all_or_none
+from kdv_dolfinx.studies.ensemble import run_ensemble
+from kdv_dolfinx.studies.ensemble_result import Ensemble
 from kdv_dolfinx.studies.study import Study, run_study
 
 
 def resume_job(
     folder: Path, changes: Mapping[str, Any], comm: MPI.Comm, reporter: Reporter
-) -> Solution | Study:
+) -> Solution | Study | Ensemble:
     """Finish a job, with changes to the few entries that leave its past valid. Collective."""
     with all_or_none(comm):
         job = read_job(folder)
@@ -36,4 +38,6 @@ def resume_job(
     destination = Destination(folder, "continue")
     if job["command"] == "run":
         return run(case, comm, destination, reporter)
+    if "members" in job:
+        return run_ensemble(case, job["members"], comm, destination, reporter)
     return run_study(case, job["key"], job["values"], comm, destination, reporter)
