@@ -1,13 +1,16 @@
 """The Fourier basis, behind the interface that the search and the drivers use."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 from mpi4py import MPI
 
 import numpy as np
 
 from kdv_dolfinx.adaptivity.goal import DIED_AWAY, NORM_FLOOR
-from kdv_dolfinx.discretisation import Frame, Outcome, Stored
+from kdv_dolfinx.discretisation import Frame, Outcome, Plan, Stored
+from kdv_dolfinx.drivers.costs import Race
 from kdv_dolfinx.drivers.fourier_plan import FourierPlan, FourierPlanner
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.spectral import series
@@ -23,6 +26,8 @@ class FourierMethod(FourierPlanner):
     """Galerkin's method on Fourier modes, with exponential Adams steps."""
 
     basis = "fourier"
+    give_way: Callable[[], Plan | None] | None = None
+    """Under `auto`: changes to elements and returns their first plan, unless they cannot serve."""
 
     def start(
         self, plan: FourierPlan, comm: MPI.Comm, saved: Stored | None, sample_times: np.ndarray
@@ -46,6 +51,7 @@ class FourierIntegrator:
         self._gauge_squares = saved["gauge_squares"] if saved else np.zeros((2, len(self._phases)))
         self._first_peak, self._next_look = saved["first_peak"] if saved else self._peak(), 0.0
         self._history: list[list[float]] = saved["history"] if saved else []
+        self._race = Race(*saved["race"]) if saved else Race()
 
     @property
     def time(self) -> float:
@@ -108,8 +114,13 @@ class FourierIntegrator:
     def growth(self) -> float:
         return float(np.nan_to_num(self._peak() / (self._first_peak or math.inf), nan=math.inf))
 
-    def better_plan(self) -> FourierPlan | None:
-        control = self._stepper.control
+    def better_plan(self) -> Plan | None:
+        control, give_way = self._stepper.control, self._method.give_way
+        accuracy = self._method.goal.error
+        if give_way and self._plan.is_first and self._race.is_lost(self._stepper, accuracy):
+            if plan := give_way():
+                return plan
+            self._method.give_way = None
         error = _SAFETY * control.distance / (max(control.largest_norm, control.least_norm) or 1)
         if not self._history or self.time > 1.1 * self._history[-1][0]:
             self._history.append([self.time, error])
@@ -121,6 +132,7 @@ class FourierIntegrator:
             "gauge_squares": self._gauge_squares.copy(),
             "first_peak": self._first_peak,
             "history": list(self._history),
+            "race": self._race.stored(),
         }
 
     def _estimate(self) -> float:
@@ -139,7 +151,7 @@ class FourierIntegrator:
         stepper, control, domain = self._stepper, self._stepper.control, self._problem.case.domain
         end = series.as_piecewise(stepper.solutions()[0], domain.interval)
         return Outcome(
-            plan=self._plan,
+            plan=replace(self._plan, is_first=False, rescues=0),
             end=end,
             resolution={
                 "cells": len(end.nodes) - 1,

@@ -26,6 +26,7 @@ _PLAIN_MISS, _SLOW_GROWTH = 1.5, 0.5  # likewise for the error so far, if it gro
 _NOTICEABLE = 0.1  # of the goal: a smaller error says little of how it will grow
 # Cost goes as these powers of the gain: where the modes fall off fast, and where they do not.
 _COST_EXPONENTS = (0.3, 1.5)
+_MOST_CAP_GROWTH = 4.0
 _LARGEST_ROUGH_GAIN = 30.0
 
 
@@ -35,14 +36,21 @@ class FourierPlan:
 
     Attributes:
         rescues: How often the attempt may yet be given up for a finer one before its end.
+        is_first: Whether no attempt has finished before it, so that the basis may yet change.
     """
 
     aim: float
     most_modes: int
-    rescues: int
+    rescues: int = 0
+    is_first: bool = False
 
     def stored(self) -> Stored:
-        return {"aim": self.aim, "most_modes": self.most_modes, "rescues": self.rescues}
+        return {
+            "aim": self.aim,
+            "most_modes": self.most_modes,
+            "rescues": self.rescues,
+            "is_first": self.is_first,
+        }
 
 
 class FourierPlanner:
@@ -77,7 +85,7 @@ class FourierPlanner:
     def first_plan(self, aim: float, most_size: int) -> FourierPlan:
         modes = min(max(_MODES_A_CELL * most_size, self.course.fewest_modes), _MOST_MODES)
         rescues = _MOST_RESCUES if aim <= self.goal.error else 0
-        return FourierPlan(max(aim, _STRICTEST_AIM), modes, rescues)
+        return FourierPlan(max(aim, _STRICTEST_AIM), modes, rescues, is_first=True)
 
     def rescue(
         self, plan: FourierPlan, history: list[list[float]], time: float, error: float
@@ -102,8 +110,8 @@ class FourierPlanner:
 
     def finer_plan(self, outcome: Outcome[FourierPlan], gain: float) -> FourierPlan:
         plan = outcome.plan
-        modes = max(plan.most_modes, outcome.resolution["modes"] * min(gain, 8) ** 0.5)
-        return FourierPlan(max(plan.aim / gain, _STRICTEST_AIM), min(int(modes), _MOST_MODES), 0)
+        modes = plan.most_modes * min(gain, _MOST_CAP_GROWTH)
+        return FourierPlan(max(plan.aim / gain, _STRICTEST_AIM), min(int(modes), _MOST_MODES))
 
     def cost_ratio(self, outcome: Outcome[FourierPlan], gain: float) -> float:
         is_rough = self._is_rough(outcome)
@@ -119,7 +127,9 @@ class FourierPlanner:
         raise AssertionError("a case fixes nothing of the Fourier basis")
 
     def read_plan(self, stored: Stored) -> FourierPlan:
-        return FourierPlan(stored["aim"], stored["most_modes"], stored["rescues"])
+        return FourierPlan(
+            stored["aim"], stored["most_modes"], stored["rescues"], stored["is_first"]
+        )
 
 
 def _growth(history: list[list[float]], since: float, time: float, error: float) -> float:

@@ -1,22 +1,64 @@
 """Choose the discretisation of a problem."""
 
+from typing import Any, cast
+
+from kdv_dolfinx.adaptivity.budget import Budget
 from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.diagnostics.coefficients import seam_coefficients
-from kdv_dolfinx.discretisation import Method
-from kdv_dolfinx.drivers.costs import is_fourier_faster
+from kdv_dolfinx.discretisation import Method, Plan
+from kdv_dolfinx.drivers.costs import MOST_CHOSEN_MODES, may_start
 from kdv_dolfinx.drivers.elements import ElementMethod
 from kdv_dolfinx.drivers.fourier import FourierMethod
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral.splitting import Unsuitable
+from kdv_dolfinx.spectral.stepper import DATA_SHARE
 from kdv_dolfinx.timestepping.options import has_user_options
 
 
 def choose_method(problem: Problem, goal: Goal, ranks: int, basis: str | None) -> Method:
     """Return the method of a basis, which the case or its checkpoint names, or else the quicker."""
-    method = fourier_method(problem, goal, basis)
-    return method or ElementMethod(problem, goal, ranks)
+    if (method := fourier_method(problem, goal, basis)) is None:
+        return ElementMethod(problem, goal, ranks)
+    if problem.case.domain.basis or problem.equation.weak.is_nonlocal:
+        return method
+    return cast(Method, _Changing(method))
+
+
+class _Changing:
+    """The Fourier method, until its first attempt shows that elements would finish sooner."""
+
+    def __init__(self, fourier: FourierMethod) -> None:
+        self._method: FourierMethod | ElementMethod = fourier
+        fourier.give_way = self._give_way
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._method, name)
+
+    def _give_way(self) -> Plan | None:
+        problem, goal = self._method.problem, self._method.goal
+        if not _suits_elements(problem):
+            return None
+        self._method = ElementMethod(problem, goal, 1)
+        return self._method.first_plan(goal.error, Budget(problem.case.budget).most_cells)
+
+
+def _suits_elements(problem: Problem) -> bool:
+    """A form may have more derivatives than they can take."""
+    try:
+        return problem.residual is not None
+    except InputError:
+        return False
+
+
+def _is_promising(method: FourierMethod) -> bool:
+    accuracy, problem = method.goal.error, method.problem
+    if method.course.symbols.terms.varies and len(problem.equation.kinks(problem.line.interval)[0]):
+        return False  # elements put nodes there
+    data = method.expansion(accuracy, MOST_CHOSEN_MODES)
+    count = max(data.count(DATA_SHARE * accuracy), method.course.fewest_modes)
+    return count <= MOST_CHOSEN_MODES and may_start(method.course, data.first(count), accuracy)
 
 
 def fourier_method(problem: Problem, goal: Goal, basis: str | None) -> FourierMethod | None:
@@ -42,7 +84,9 @@ def fourier_method(problem: Problem, goal: Goal, basis: str | None) -> FourierMe
         if jumping := seam_coefficients(problem):
             raise Unsuitable(f"{' and '.join(jumping)} jumps where the interval's ends meet")
         method = FourierMethod(problem, goal)
-        return method if is_needed or is_fourier_faster(method) else None
+        return (
+            method if is_needed or _is_promising(method) or not _suits_elements(problem) else None
+        )
     except Unsuitable as reason:
         if not is_needed:
             return None

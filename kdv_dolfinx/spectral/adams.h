@@ -13,6 +13,7 @@
  * a multiple of (step * jacobian)^2 in each. DAMPING outweighs it, in full from UNRESOLVED_TURN. */
 #define RESOLVED_TURN 1.2
 #define UNRESOLVED_TURN 2.2
+#define FADING_TURN 6.0 /* beyond it the weights, and with them the growth, fall as 1 / turn */
 #define DAMPING 7.0
 #define MOST_DAMPING 0.3
 #define DAMPING_WEIGHT 3.0 /* of what it takes from a step, which adds up, beside other errors */
@@ -28,6 +29,7 @@ typedef struct {
 typedef struct { /* what every step needs of four modes */
     number phase;
     Solution solution[SOLUTIONS];
+    number taken; /* from the answer by the damping, and carried on by the linear terms */
     number next_phase, turn, propagator[SOLUTIONS], weight[TERMS];
 } Block;
 
@@ -46,6 +48,7 @@ typedef struct { /* Sizes and arrays. kernel.py mirrors this. */
     double *input_modes, *input_values, *output_values, *output_modes, *numbers, *profiles;
     void (*pointwise)(int64_t, double, const double *, const double *, const double *, double *);
     Transform backward, forward;
+    int64_t *damped_blocks; /* their number, and then their places */
 } Grid;
 
 typedef struct { /* the coefficients of one step */
@@ -76,6 +79,7 @@ INLINE number weight(const Formula *f, int j, const number *phi)
 
 static void set_weights(const Grid *g, const Formula *f, int is_new_step)
 {
+    if (is_new_step) g->damped_blocks[0] = 0;
     for (int64_t b = 0; b < g->branches * g->blocks; b++) {
         Block *block = g->block + b;
         Spectrum *s = g->spectrum + b;
@@ -83,12 +87,14 @@ static void set_weights(const Grid *g, const Formula *f, int is_new_step)
             number z = scaled(minus(s->symbol, s->carrier), f->step);
             phi_functions(z, f->order + 2, s->phi);
             block->turn = exponential(scaled(s->carrier, f->step));
-            real turn = either((mask)(z.im < 0), -z.im, z.im) - RESOLVED_TURN;
-            real pull = f->step * s->jacobian.re * clipped(turn / (UNRESOLVED_TURN - RESOLVED_TURN), 1);
+            real turn = either((mask)(z.im < 0), -z.im, z.im);
+            real onset = clipped((turn - RESOLVED_TURN) / (UNRESOLVED_TURN - RESOLVED_TURN), 1);
+            real pull = f->step * s->jacobian.re * onset * clipped(FADING_TURN / turn, 1);
             real kept = 1 - clipped(DAMPING * pull * pull, MOST_DAMPING);
             /* The answer is damped thrice as much, so that the check measures the harm. */
             block->propagator[CHECK] = times(s->phi[0], (number){kept});
             block->propagator[ANSWER] = times(s->phi[0], (number){kept * kept * kept});
+            if (total(pull + squared(block->taken)) > 0) g->damped_blocks[++g->damped_blocks[0]] = b;
         }
         for (int j = 0; j <= f->order + 1; j++) block->weight[j] = weight(f, j, s->phi);
     }
@@ -202,6 +208,17 @@ static double damped(const Grid *g)
     for (const Block *b = g->block; b < g->block + g->branches * g->blocks; b++)
         sum += squared(minus(b->propagator[CHECK], b->propagator[ANSWER])) * squared(b->solution->value);
     return DAMPING_WEIGHT * sqrt(total(sum));
+}
+
+/* Modes that are damped away in both solutions would leave no trace in their difference. */
+static void follow_damping(const Grid *g)
+{
+    for (int64_t i = 1; i <= g->damped_blocks[0]; i++) {
+        Block *block = g->block + g->damped_blocks[i];
+        number undamped = g->spectrum[g->damped_blocks[i]].phi[0];
+        number loss = times(minus(undamped, block->propagator[ANSWER]), block->solution[ANSWER].value);
+        block->taken = plus_product(loss, undamped, block->taken);
+    }
 }
 
 static void correct_all(const Grid *g, const Formula *f)

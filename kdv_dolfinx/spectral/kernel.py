@@ -23,12 +23,14 @@ _PADDING_UNLESS_POLYNOMIAL = 4
 _LARGEST_KEPT_PLAN = 2**14
 # The places of the numbers in a Block, and the sizes of that and of a Spectrum.
 _VALUES = np.array([1, ORDER + 5])
+_TAKEN = 2 * ORDER + 9
 _PLACES = {
     "phase": np.array([0]),
     "values": _VALUES,
+    "taken": np.array([_TAKEN]),
     "differences": (_VALUES[:, None] + 1 + np.arange(ORDER + 1)).ravel(),
 }
-_BLOCK_SLOTS, _SPECTRUM_SLOTS = 3 * ORDER + 15, ORDER + 6
+_BLOCK_SLOTS, _SPECTRUM_SLOTS = 3 * ORDER + 16, ORDER + 6
 
 
 def _members(kind: type, names: str) -> list[tuple[str, type]]:
@@ -47,7 +49,7 @@ class Control(ctypes.Structure):
         *_members(ctypes.c_double, "duration longest least_norm measured_norm"),
         *_members(ctypes.c_double, "time time_lost step longest_taken"),
         ("age", ctypes.c_double * (ORDER + 2)),
-        *_members(ctypes.c_double, "norm distance tail upper largest_norm largest_spill"),
+        *_members(ctypes.c_double, "norm distance hidden tail upper largest_norm largest_spill"),
         *_members(ctypes.c_double, "steering window_time window_error"),
         *_members(ctypes.c_int64, "order known steps even_steps held_steps is_ramping is_cautious"),
     )
@@ -59,7 +61,7 @@ class _Grid(ctypes.Structure):
         *_members(ctypes.c_void_p, "block spectrum to_input to_rate coupling response"),
         *_members(ctypes.c_void_p, "input_modes input_values output_values output_modes"),
         *_members(ctypes.c_void_p, "numbers profiles pointwise"),
-        *_members(ctypes.c_void_p, "backward backward_plan forward forward_plan"),
+        *_members(ctypes.c_void_p, "backward backward_plan forward forward_plan damped_blocks"),
     )
 
 
@@ -162,11 +164,13 @@ class Kernel:
             *(self._block, spectrum, to_input, to_rate, coupling, response),
             *(backward.modes, backward.values, forward.values, forward.modes, numbers, profiles),
         )
-        self._alive = arrays, backward, forward
+        damped_blocks = np.zeros(1 + terms.fields * blocks, np.int64)
+        self._alive = arrays, backward, forward, damped_blocks
         self._grid = _Grid(
             *(*sizes, blocks, self.active_modes, points, stride),
             *(None if array is None else address(array) for array in arrays),
             *(code.address, backward.execute, backward.plan, forward.execute, forward.plan),
+            address(damped_blocks),
         )
 
     def take_over(self, other: "Kernel") -> None:
@@ -178,6 +182,11 @@ class Kernel:
         """Return the answer and the check, by branch and mode."""
         parts = _unblocked(self._block[:, :, [0, *_VALUES]])
         return parts[0] * parts[1:]
+
+    def dropped_by(self, modes: int) -> float:
+        """Return the root mean square of what a grid with only so many modes would forget."""
+        rest = self._block[:, modes // WIDTH :, [_VALUES[1], _TAKEN]]
+        return math.sqrt(2 * np.square(rest).sum())
 
     def begin(self, branches: np.ndarray) -> None:
         """Set both solutions of a new kernel."""

@@ -34,7 +34,7 @@ typedef struct { /* All that the loop remembers besides the modes. kernel.py mir
     double allowance, most_tail, idle_tail, target; /* relative to the norm */
     double duration, longest, least_norm, measured_norm;
     double time, time_lost, step, longest_taken, age[TERMS];
-    double norm, distance, tail, upper; /* as of the last review */
+    double norm, distance, hidden, tail, upper; /* as of the last review */
     double largest_norm, largest_spill, steering, window_time, window_error;
     int64_t order, known, steps, even_steps, held_steps, is_ramping, is_cautious;
 } Control;
@@ -46,14 +46,17 @@ static double scale(const Control *c) { return fmax(fmax(c->norm, c->least_norm)
 /* Norms are root mean squares over the period. */
 static double review(const Grid *g, Control *c)
 {
-    real norm = {0}, distance = {0}, tail = {0}, upper = {0}, spill = {0}, none = {0};
+    real norm = {0}, distance = {0}, hidden = {0}, tail = {0}, upper = {0}, spill = {0}, none = {0};
     for (int64_t branch = 0; branch < g->branches; branch++)
         for (int64_t b = 0; b < g->blocks; b++) {
-            const Solution *s = g->block[branch * g->blocks + b].solution;
+            const Block *block = g->block + branch * g->blocks + b;
+            const Solution *s = block->solution;
             real mode = (real){0, 1, 2, 3} + (double)(b * WIDTH), twice = 1 + clipped(mode, 1);
             real energy = twice * squared(s[CHECK].value);
             norm += energy;
-            distance += twice * squared(minus(s[CHECK].value, s[ANSWER].value));
+            real apart = squared(minus(s[CHECK].value, s[ANSWER].value));
+            distance += twice * apart;
+            hidden += twice * clipped(squared(block->taken) - apart, INFINITY);
             tail += either((mask)(mode >= (double)g->active_modes), energy, none);
             upper += either((mask)(mode >= IDLE_SHARE * g->active_modes), energy, none);
         }
@@ -62,7 +65,8 @@ static double review(const Grid *g, Control *c)
         for (int64_t b = g->blocks; b < g->stride / WIDTH; b++)
             spill += 2 * *(real *)(g->response + o * g->stride + b * WIDTH)
                      * squared(gathered(row(g, g->output_modes, o, CHECK, b)));
-    c->norm = sqrt(total(norm)), c->distance = sqrt(total(distance));
+    c->norm = sqrt(total(norm)), c->hidden = sqrt(total(hidden));
+    c->distance = sqrt(total(distance + hidden));
     c->tail = sqrt(total(tail + SPILL_WEIGHT * SPILL_WEIGHT * spill));
     c->upper = sqrt(total(upper + SPILL_WEIGHT * SPILL_WEIGHT * spill));
     c->largest_norm = fmax(c->largest_norm, c->norm);
@@ -209,6 +213,7 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
             dense_output(g, &f, time_left(c, samples->times[samples->done]) / step,
                          samples->modes + samples->done * SOLUTIONS * g->branches * g->blocks * 2 * WIDTH);
         pass_time(c, step, until);
+        follow_damping(g);
 
         int interval = step > LONG_STEP * c->duration ? 2 : REVIEW_STEPS;
         int is_due = c->steps % interval == 0 || c->time >= until || c->is_ramping || c->held_steps;

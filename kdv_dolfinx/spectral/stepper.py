@@ -19,21 +19,36 @@ DATA_SHARE = 0.15  # likewise, at the start
 _IDLE_SHARE = 0.15
 _TARGET_SHARE = 0.45  # for the distance between the answer and the check, at the end
 # Less work than this costs less than the Python around it, and leaves room for errors later.
-FEWEST_MODES, FEWEST_STEPS = 42, 300
+FEWEST_MODES, _FEWEST_STEPS, _LEAST_WORK = 42, (40, 300), 2**18
 _WORK_A_CALL = 2**19  # points times steps: about 5 ms
 _GROWTH, _HASTY_GROWTH, _SHRINKAGE = 1.1, 1.3, 0.8  # of the modes
+_MOST_SHRINKAGE = 0.4  # at once, since the spill beyond the new modes is not known yet
 _SMALL_GRID = 160  # points: making one costs more than a finer one would
-_WORK_BEFORE_SHRINKING, _STEPS_BEFORE_SHRINKING = 2**18, 200
+_WORK_BEFORE_SHRINKING, _STEPS_BEFORE_SHRINKING = 2**18, 30
 _HELD_STEPS = ORDER + 3
 _STEPS_A_STRETCH = 8  # at least, between two marks
 _VANISHED = 1e-13  # of the largest norm
 _ROUND_OFF = np.finfo(float).eps
 _DATA_ROUND_OFF = 3e-14
 _PROGRESS = (
-    *("measured_norm", "time", "time_lost", "step", "longest_taken", "norm", "distance", "tail"),
+    *(
+        "measured_norm",
+        "time",
+        "time_lost",
+        "step",
+        "longest_taken",
+        "norm",
+        "distance",
+        "hidden",
+        "tail",
+    ),
     *("upper", "largest_norm", "largest_spill", "order", "known", "steps", "even_steps"),
     *("held_steps", "is_ramping", "is_cautious", "steering", "window_time", "window_error"),
 )
+
+
+def fewest_steps(points: int) -> float:
+    return min(max(_LEAST_WORK / points, _FEWEST_STEPS[0]), _FEWEST_STEPS[1])
 
 
 @dataclass(frozen=True)
@@ -108,7 +123,9 @@ class ModalStepper:
         while True:
             ahead = marks.searchsorted(control.time, "right")
             stretch = marks[ahead] - (marks[ahead - 1] if ahead else 0)
-            control.longest = min(marks[-1] / FEWEST_STEPS, stretch / _STEPS_A_STRETCH)
+            control.longest = min(
+                marks[-1] / fewest_steps(self.kernel.points), stretch / _STEPS_A_STRETCH
+            )
             self._set_bounds()
             steps = max(_WORK_A_CALL // self.kernel.points, 1)
             status, samples = self.kernel.march(control, min(marks[ahead], until), steps, times)
@@ -145,7 +162,11 @@ class ModalStepper:
                 return self._begin(self._data, math.ceil(modes))
             control.held_steps = _HELD_STEPS
         elif status is Status.FEWER_MODES:
-            modes *= _SHRINKAGE
+            tails = np.cumsum(energies(old.solutions()[1])[::-1])
+            needed = np.count_nonzero(tails > (control.idle_tail * control.norm) ** 2)
+            modes = min(
+                max(needed, course.fewest_modes, _MOST_SHRINKAGE * modes), _SHRINKAGE * modes
+            )
         else:
             t = course.start + course.direction * control.time
             self.equation.measure(self.solutions()[0], old.points, t)
@@ -153,8 +174,8 @@ class ModalStepper:
         self.kernel = self._kernel(points_for(course.symbols.terms, modes))
         self.kernel.take_over(old)
         if self.kernel.modes < old.modes:
-            dropped = energies(old.solutions()[1])[self.kernel.modes :].sum()
-            self.lost[2] = math.hypot(self.lost[2], dropped**0.5 / control.measured_norm)
+            dropped = old.dropped_by(self.kernel.modes)
+            self.lost[2] = math.hypot(self.lost[2], dropped / control.measured_norm)
         if self.kernel.points != old.points:
             self._changed_at = control.steps
         return None
@@ -176,7 +197,7 @@ class ModalStepper:
         )
         round_off = _ROUND_OFF * (control.steps * size + turned + control.largest_norm)
         shared = math.hypot(shared, control.largest_spill * size, round_off, _DATA_ROUND_OFF * size)
-        return size, root_mean_square(answer - check), shared
+        return size, math.hypot(root_mean_square(answer - check), control.hidden), shared
 
     def snapshot(self) -> dict[str, Any]:
         equation = self.equation
