@@ -1,7 +1,8 @@
 # From the top of the checkout:
 #   docker build -f docker/Dockerfile -t kdv-dolfinx .
 #   docker run --rm -v "$PWD:/work" kdv-dolfinx [run my-case.toml]
-# A base that has DOLFINx 0.11 keeps its own: --build-arg BASE=ghcr.io/fenics/dolfinx/dolfinx:v0.11.0
+# A base that has DOLFINx 0.11 keeps its own, as does upstream's:
+#   --build-arg BASE=ghcr.io/fenics/dolfinx/dolfinx:v0.11.0
 ARG BASE=debian:trixie-slim
 FROM ${BASE}
 

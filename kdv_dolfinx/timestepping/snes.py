@@ -14,8 +14,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.timestepping.options import has_user_options as has_user_options
-from kdv_dolfinx.timestepping.options import petsc_options as petsc_options
+from kdv_dolfinx.timestepping.options import has_user_options
 from kdv_dolfinx.timestepping.stages import NEGLIGIBLE, Diverged, StageSystem
 
 _REASONS = {v: k for k, v in vars(PETSc.SNES.ConvergedReason).items() if k.startswith("DIVERGED")}
