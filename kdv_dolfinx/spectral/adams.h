@@ -17,6 +17,9 @@
 #define DAMPING 7.0
 #define MOST_DAMPING 0.3
 #define DAMPING_WEIGHT 3.0 /* of what it takes from a step, which adds up, beside other errors */
+/* From SEEN_TURN to BLIND_TURN both solutions cease to feel what N does to a free wave. */
+#define SEEN_TURN 3.5
+#define BLIND_TURN 5.0
 
 enum { ANSWER, CHECK, SOLUTIONS };
 
@@ -33,7 +36,12 @@ typedef struct { /* what every step needs of four modes */
     number next_phase, turn, propagator[SOLUTIONS], weight[TERMS];
 } Block;
 
-typedef struct { number symbol, carrier, jacobian, phi[TERMS + 1]; } Spectrum;
+typedef struct { /* what only some steps need */
+    number symbol, carrier;
+    real jacobian, risk; /* the share of a free wave that N can change */
+    real blind_risk, unused;
+    number phi[TERMS + 1];
+} Spectrum;
 
 typedef struct { void (*execute)(void *); void *plan; } Transform;
 
@@ -89,7 +97,8 @@ static void set_weights(const Grid *g, const Formula *f, int is_new_step)
             block->turn = exponential(scaled(s->carrier, f->step));
             real turn = either((mask)(z.im < 0), -z.im, z.im);
             real onset = clipped((turn - RESOLVED_TURN) / (UNRESOLVED_TURN - RESOLVED_TURN), 1);
-            real pull = f->step * s->jacobian.re * onset * clipped(FADING_TURN / turn, 1);
+            real pull = f->step * s->jacobian * onset * clipped(FADING_TURN / turn, 1);
+            s->blind_risk = s->risk * clipped((turn - SEEN_TURN) / (BLIND_TURN - SEEN_TURN), 1);
             real kept = 1 - clipped(DAMPING * pull * pull, MOST_DAMPING);
             /* The answer is damped thrice as much, so that the check measures the harm. */
             block->propagator[CHECK] = times(s->phi[0], (number){kept});
@@ -208,6 +217,17 @@ static double damped(const Grid *g)
     for (const Block *b = g->block; b < g->block + g->branches * g->blocks; b++)
         sum += squared(minus(b->propagator[CHECK], b->propagator[ANSWER])) * squared(b->solution->value);
     return DAMPING_WEIGHT * sqrt(total(sum));
+}
+
+/* The most that N may have changed in modes where neither solution would show it. */
+static double at_risk(const Grid *g)
+{
+    real sum = {0};
+    for (int64_t b = 0; b < g->branches * g->blocks; b++) {
+        real risk = g->spectrum[b].blind_risk;
+        sum += 2 * risk * risk * squared(g->block[b].solution[ANSWER].value);
+    }
+    return sqrt(total(sum));
 }
 
 /* Modes that are damped away in both solutions would leave no trace in their difference. */

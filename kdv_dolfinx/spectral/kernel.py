@@ -17,7 +17,7 @@ from kdv_dolfinx.spectral.splitting import Splitting
 from kdv_dolfinx.spectral.transforms import Transform, aligned, fftw, good_size
 
 WIDTH, ORDER = 4, 5
-_CHECK_MODES = 1.2  # times the answer's
+_CHECK_MODES = 1.15  # times the answer's
 _PADDINGS = (3, 6)  # the fewest and the most points for each mode
 _PADDING_UNLESS_POLYNOMIAL = 4
 _LARGEST_KEPT_PLAN = 2**14
@@ -30,7 +30,7 @@ _PLACES = {
     "taken": np.array([_TAKEN]),
     "differences": (_VALUES[:, None] + 1 + np.arange(ORDER + 1)).ravel(),
 }
-_BLOCK_SLOTS, _SPECTRUM_SLOTS = 3 * ORDER + 16, ORDER + 6
+_BLOCK_SLOTS, _SPECTRUM_SLOTS = 3 * ORDER + 16, ORDER + 7
 
 
 def _members(kind: type, names: str) -> list[tuple[str, type]]:
@@ -49,7 +49,7 @@ class Control(ctypes.Structure):
         *_members(ctypes.c_double, "duration longest least_norm measured_norm"),
         *_members(ctypes.c_double, "time time_lost step longest_taken"),
         ("age", ctypes.c_double * (ORDER + 2)),
-        *_members(ctypes.c_double, "norm distance hidden tail upper largest_norm largest_spill"),
+        *_members(ctypes.c_double, "norm distance hidden tail upper largest_norm largest_spill largest_risk"),
         *_members(ctypes.c_double, "steering window_time window_error"),
         *_members(ctypes.c_int64, "order known steps even_steps held_steps is_ramping is_cautious"),
     )
@@ -139,7 +139,9 @@ class Kernel:
         self._block = aligned(terms.fields, blocks, _BLOCK_SLOTS, 2, WIDTH)
         self._block[:, :, 0, 0] = 1  # the phase
         spectrum = aligned(terms.fields, blocks, _SPECTRUM_SLOTS, 2, WIDTH)
-        given = tables.symbol[:, :count], equation.carrier(count), equation.jacobian(count)
+        jacobian = equation.jacobian(count)
+        risk = np.minimum(jacobian * equation.coherence_times(count, duration), 1)
+        given = tables.symbol[:, :count], equation.carrier(count), jacobian + 1j * risk
         spectrum[:, :, : len(given)] = _blocked(np.stack(given, axis=1))
 
         # The answer is dealiased, and the check's grid lies half a cell to the right.

@@ -8,6 +8,7 @@
 #define FIRST_STEP 1e-5      /* of the time in which N would change u by its own size */
 #define RAMP_SHARE 0.01      /* of the allowance, up to which the first steps double */
 #define HELD_SHARE 0.1       /* of the tail: the jump in N when its modes become active */
+#define RISK_WEIGHT 0.4      /* it does not add up from step to step */
 #define ROUND_OFF 4e-15      /* the noise in the highest difference, relative to u */
 #define REJECTED_EXCESS 10   /* times the allowance */
 #define REJECTIONS_TO_START_AGAIN 3
@@ -35,7 +36,7 @@ typedef struct { /* All that the loop remembers besides the modes. kernel.py mir
     double duration, longest, least_norm, measured_norm;
     double time, time_lost, step, longest_taken, age[TERMS];
     double norm, distance, hidden, tail, upper; /* as of the last review */
-    double largest_norm, largest_spill, steering, window_time, window_error;
+    double largest_norm, largest_spill, largest_risk, steering, window_time, window_error;
     int64_t order, known, steps, even_steps, held_steps, is_ramping, is_cautious;
 } Control;
 
@@ -109,10 +110,13 @@ static void start(const Grid *g, Control *c)
 static double step_ratio(const Control *c, double neglected, double least_share)
 { return pow(allowed(c, least_share) / neglected, 1. / (c->order + 1)); }
 
+/* Errors that the neglected term does not show, on its scale. */
+static double unseen(const Grid *g) { return fmax(damped(g), RISK_WEIGHT * at_risk(g)); }
+
 static void adapt(const Grid *g, Control *c, double neglected)
 {
     int has_settled = !c->held_steps && c->even_steps >= SETTLING_STEPS;
-    double ratio = step_ratio(c, fmax(has_settled ? neglected : 0, damped(g)) / thrift(g, c), 0);
+    double ratio = step_ratio(c, fmax(has_settled ? neglected : 0, unseen(g)) / thrift(g, c), 0);
     if (ratio < 1)
         c->step *= fmax(SAFETY * ratio, 0.5), c->is_cautious = 1;
     else if (has_settled && SAFETY * ratio > LEAST_GROWTH)
@@ -161,6 +165,8 @@ static void steer(Control *c)
         c->steering *= to_come > 0 ? fmax(room / to_come, WINDOW_CUT) : 1;
     else if (WINDOW_RAISE * error * ahead * ahead < c->target) /* solitons drift as t^2 */
         c->steering *= WINDOW_RAISE;
+    else if (c->steering < 1 && to_come < WINDOW_CUT * room)
+        c->steering = fmin(c->steering * WINDOW_RAISE, 1);
     c->steering = fmin(fmax(c->steering, LEAST_STEERING), MOST_STEERING);
     c->window_time = c->time, c->window_error = error;
 }
@@ -192,7 +198,7 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
             f = formula(c->order, step, c->age);
             set_weights(g, &f, is_new);
         }
-        if (is_new && step > c->age[1] && damped(g) > allowed(c, 0) * thrift(g, c)) {
+        if (is_new && step > c->age[1] && unseen(g) > allowed(c, 0) * thrift(g, c)) {
             c->step = fmax(step / CAUTIOUS_GROWTH, c->age[1]), c->is_ramping &= c->order < ORDER;
             continue;
         }
@@ -227,7 +233,11 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
             continue;
         }
         correct_all(g, &f);
-        if (is_due) c->largest_spill = fmax(c->largest_spill, review(g, c)), steer(c);
+        if (is_due) {
+            c->largest_spill = fmax(c->largest_spill, review(g, c));
+            c->largest_risk = fmax(c->largest_risk, at_risk(g) / scale(c));
+            steer(c);
+        }
         int64_t status = is_due ? verdict(g, c) : PAUSED;
         if (c->time >= until && status != COLLAPSED) return REACHED;
         if (status != PAUSED || most_steps <= 0) return status;

@@ -11,6 +11,7 @@ from kdv_dolfinx.spectral.symbols import Symbols
 _FREE_SHARE = 0.3
 _WORST_CONDITION = 1e4  # of a mode's eigenvectors; beyond it the coupling stays explicit
 _USUAL_SHARE = 0.9  # of the points, for the size of a slope that is unbounded
+_LAP_PARTS = 4.0  # a slope of zero mean does most harm over about such a part of a lap
 _TINY = 1e-300
 
 
@@ -50,7 +51,7 @@ class Semilinear:
     Attributes:
         slopes: Those slopes, in the order of `Splitting.slopes`.
         spreads: The root mean square of what is left of each, when it was last measured.
-        speeds: For each branch, the speed of the translation that is nearest to its first motion.
+        speeds: For each branch, the median of its modes' first phase speeds, by energy.
     """
 
     def __init__(self, symbols: Symbols, direction: int) -> None:
@@ -73,7 +74,9 @@ class Semilinear:
         modes, k = self.modes(count), symbols.wavenumbers(count)
         w, outputs = modes.to_branches(data), np.fft.rfft(outputs, norm="forward")[:, :count]
         rate = modes.symbol[:, :count] * w + (modes.to_rate[..., :count] * outputs).sum(axis=1)
-        self.speeds = (w * rate.conj()).imag @ k / np.maximum(np.abs(w) ** 2 @ k**2, _TINY)
+        weights = np.abs(w[:, 1:]) ** 2
+        speeds = (w * rate.conj()).imag[:, 1:] / (k[1:] * np.maximum(weights, _TINY))
+        self.speeds = np.array(list(map(_weighted_median, speeds, weights)))
 
     def measure(self, fields: np.ndarray, points: int, t: float) -> None:
         """Measure the spreads again."""
@@ -102,14 +105,24 @@ class Semilinear:
         bound, free = self.frame_frequencies(count), self.modes(count).symbol[:, :count].imag
         return 1j * (bound + _FREE_SHARE * (free - bound))
 
-    def jacobian(self, count: int, spreads: np.ndarray | None = None) -> np.ndarray:
+    def jacobian(self, count: int) -> np.ndarray:
         """Return the size of N's derivative, by branch and mode."""
         terms, modes = self.symbols.terms, self.modes(count)
         result = np.zeros((terms.fields, count))
-        sizes = self.spreads if spreads is None else spreads
-        for (o, i, _), size in zip(terms.slopes, sizes, strict=True):
+        for (o, i, _), size in zip(terms.slopes, self.spreads, strict=True):
             result += size * np.abs(modes.to_rate[:, o, :count] * modes.to_input[:, i, :count])
         return result
+
+    def coherence_times(self, count: int, duration: float) -> np.ndarray | float:
+        """Return for how long N's effect on a free wave may add up, by branch and mode."""
+        symbols, terms = self.symbols, self.symbols.terms
+        is_steady = symbols.equation.autonomous and not terms.is_forced
+        if terms.fields > 1 or terms.degree not in (0, 1, 2) or not is_steady:
+            return duration
+        # Nothing resonates, and the mean slope is in the symbol: a lap of the period cancels it.
+        frequencies = self.modes(count + 1).symbol[:, : count + 1].imag
+        speeds = np.diff(frequencies - self.frame_frequencies(count + 1)) / symbols.first_wavenumber
+        return 1 / (1 / duration + _LAP_PARTS * np.abs(speeds) / symbols.period)
 
     def _tables(self, k: np.ndarray) -> Modes:
         terms = self.symbols.terms
@@ -143,3 +156,9 @@ def _eigenpairs(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     vectors = np.take_along_axis(vectors, order[:, None, :], 2)
     generic = np.exp(1j * np.arange(matrices.shape[1]) ** 0.5) / np.arange(1, matrices.shape[1] + 1)
     return values, vectors * np.exp(-1j * np.angle(generic @ vectors))[:, None, :]
+
+
+def _weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    order = np.argsort(values)
+    sums = np.cumsum(weights[order])
+    return float(values[order[sums.searchsorted(sums[-1] / 2)]]) if sums[-1] else 0.0
