@@ -17,6 +17,11 @@ from kdv_dolfinx.expressions.expression import Expression
 _SAME_TIME = 1e-9  # of the spacing, or of the duration
 
 
+def _round_off(run: Time, span: float) -> float:
+    """Return within what two times are the same; a clock that starts late has fewer digits."""
+    return max(_SAME_TIME * span, 2 * math.ulp(max(abs(run.start), abs(run.end))))
+
+
 @dataclass(frozen=True)
 class OutputTimes:
     """The times of a record, in the order run: `spacing` apart from the start, or else `listed`.
@@ -34,10 +39,13 @@ class OutputTimes:
     def count(self) -> int:
         if self.spacing is None:
             return len(self.times)
-        spacings = self.run.duration / self.spacing
         if self.with_end:
-            return math.ceil(spacings - _SAME_TIME) + 1
-        return math.floor(spacings + _SAME_TIME) + 1
+            return math.ceil((self.run.duration - self._slack) / self.spacing) + 1
+        return math.floor((self.run.duration + self._slack) / self.spacing) + 1
+
+    @property
+    def _slack(self) -> float:
+        return _round_off(self.run, self.spacing or self.run.duration)
 
     @functools.cached_property
     def times(self) -> np.ndarray:
@@ -45,7 +53,7 @@ class OutputTimes:
         if self.spacing is None:
             return np.unique([run.start, *self.listed, run.end])[:: run.direction]
         times = run.at(np.arange(self.count) * self.spacing)
-        if self.with_end or (self.count - 1 + _SAME_TIME) * self.spacing >= run.duration:
+        if self.with_end or (self.count - 1) * self.spacing + self._slack >= run.duration:
             times[-1] = run.end
         return times
 
@@ -55,8 +63,7 @@ class OutputTimes:
 
     def count_until(self, elapsed: float, nearly: bool = False) -> int:
         """Return how many of the times a run has passed, or also come within round-off of."""
-        slack = _SAME_TIME * (self.spacing or self.run.duration) * nearly
-        return int(self.elapsed.searchsorted(elapsed + slack, "right"))
+        return int(self.elapsed.searchsorted(elapsed + self._slack * nearly, "right"))
 
     def spaced(self, spacing: float | None) -> "OutputTimes":
         """Return the times with the spacing of a shorter run, which this one extends."""
@@ -68,7 +75,8 @@ class Output:
     """The [output] table.
 
     Attributes:
-        gauge_times: When the gauges are sampled, if they have a rate of their own.
+        gauge_times: When the gauges are sampled, if they have a rate of their own. Without one,
+            they are compared with measured records at the frames.
         measured: For each gauge its measured record in t, or None; empty if there are none.
     """
 
@@ -101,12 +109,13 @@ def read_output(section: Section, domain: Domain, time: Time) -> Output:
     gauges, (left, right) = section.numbers("gauges"), domain.interval
     if len(gauges) > limits.MOST_GAUGES or not all(left <= x <= right for x in gauges):
         raise section.error("gauges", f"at most {limits.MOST_GAUGES} points of the interval")
+    measured = _measured(section, len(gauges))
     return Output(
         points,
         frame_times,
         gauges,
-        _gauge_times(section, time, len(gauges)),
-        _measured(section, len(gauges)),
+        _gauge_times(section, time, len(gauges)) or (frame_times if any(measured) else None),
+        measured,
         section.flag("plot", True),
         section.flag("vtx", False),
         section.flag("paraview", False),
@@ -123,7 +132,7 @@ def _frame_times(section: Section, time: Time) -> OutputTimes:
         return OutputTimes(time, time.duration / (frames - 1))
     if "frames" in section:
         raise InputError("[output] has both times and frames. Remove one.")
-    listed, slack = np.array(section.numbers("times")), _SAME_TIME * time.duration
+    listed, slack = np.sort(section.numbers("times")), _round_off(time, time.duration)
     elapsed = time.direction * (listed - time.start)
     if len(outside := listed[(elapsed < -slack) | (elapsed > time.duration + slack)]):
         raise InputError(
@@ -133,6 +142,7 @@ def _frame_times(section: Section, time: Time) -> OutputTimes:
     if len(listed) > limits.MOST_FRAMES:
         raise section.error("times", f"at most {limits.MOST_FRAMES:,} times")
     inside = (elapsed > slack) & (elapsed < time.duration - slack)
+    inside &= np.diff(listed, prepend=-math.inf) > slack
     return OutputTimes(time, None, tuple(listed[inside].tolist()))
 
 

@@ -19,7 +19,8 @@ def model_doubts(problem: Problem, frames: Frames, gauges: GaugeRecords | None) 
             side, field, derivative, _ = ends.places[index]
             if field == derivative == 0:
                 records.append(Record(interval[side], ends.times, values))
-    if gauges:
+    output = problem.case.output
+    if gauges and output.gauge_times != output.frame_times:  # else the frames tell as much
         columns = zip(gauges.positions.tolist(), gauges.fields[name].T, strict=True)
         records += [Record(x, gauges.times, values) for x, values in columns]
     some = slice(None, None, -(len(frames.times) // _MOST_FRAMES + 1))

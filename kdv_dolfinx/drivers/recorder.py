@@ -40,7 +40,8 @@ class Schedule:
     def of(cls, problem: Problem, saved: Stored) -> "Schedule":
         frames, gauges = problem.case.output.frame_times, problem.case.output.gauge_times
         if saved:
-            return cls(frames.spaced(saved["spacing"]), gauges, saved["gauge_stride"])
+            spaced = frames.spaced(saved["spacing"])
+            return cls(spaced, spaced if gauges == frames else gauges, saved["gauge_stride"])
         return cls(frames, gauges, (gauges.count if gauges else 0) // _COMPARED_SAMPLES + 1)
 
 
@@ -71,7 +72,10 @@ class Recorder:
         if saved:
             passed = self._schedule.frames.count_until(integrator.time, nearly=True)
             self._frame_count, self._sample_count = min(saved["frames"], passed), saved["samples"]
-            self._compared = [] if saved["compared"] is None else [saved["compared"]]
+            if self._schedule.gauges == self._schedule.frames:
+                self._sample_count = self._frame_count
+            kept = -(-self._sample_count // self._schedule.stride)
+            self._compared = [] if saved["compared"] is None else [saved["compared"][:kept]]
         if self._paths:
             with off_the_clock():
                 on_root(self._comm, self._reopen if saved else self._create)
