@@ -14,7 +14,7 @@ from kdv_dolfinx.case.builtin import builtin_cases
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
 from kdv_dolfinx.diagnostics.jumps import data_warnings
-from kdv_dolfinx.drivers.run import checked_problem
+from kdv_dolfinx.drivers.checks import checked_problem
 
 pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning")
 

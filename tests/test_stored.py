@@ -59,3 +59,25 @@ def test_a_study_opens_without_solving_again(stored):
     study = kdv_dolfinx.resume(stored / "study")
     for column in ("cells", "error", "solve_seconds"):
         assert [row[column] for row in study.rows] == [float(row[column]) for row in rows]
+
+
+def test_a_run_with_a_users_own_form_resumes(stored):
+    solution = kdv_dolfinx.resume(stored / "stopped-own-form")
+    assert solution.invariants["mass"] == pytest.approx(12 * np.exp(-solution.times / 2), rel=1e-6)
+
+
+def test_a_stopped_study_finishes(stored):
+    finished, resumed = (kdv_dolfinx.resume(stored / name) for name in ("study", "stopped-study"))
+    for row, expected in zip(resumed.rows, finished.rows, strict=True):
+        assert row["error"] == pytest.approx(expected["error"], rel=1e-6)
+
+
+def test_a_check_of_a_fixed_resolution_resumes(stored):
+    solution = kdv_dolfinx.resume(stored / "stopped-check")
+    assert 0.5 < solution.estimated_error / solution.error < 2
+
+
+def test_a_finished_search_extends(stored):
+    solution = kdv_dolfinx.resume(stored / "finished-search", end=1.5)
+    assert len(solution.times) == 7
+    assert solution.error / 2 < solution.estimated_error < 1e-6

@@ -46,7 +46,7 @@ class Planner:
 
     def __init__(self, problem: Problem, goal: Goal, ranks: int) -> None:
         self.problem, self.goal, case = problem, goal, problem.case
-        self._fewest_cells = max(FEWEST_CHOSEN_CELLS, limits.FEWEST_CELLS * ranks)
+        self._fewest_cells = max(FEWEST_CHOSEN_CELLS, (limits.FEWEST_CELLS + 1) * ranks)
         scheme, self._stages = case.time.runge_kutta()
         self.is_adaptive = problem.adapts_locally and goal.open_step
         usual = "gauss" if case.domain.periodic else "radau"
@@ -101,8 +101,12 @@ class Planner:
         if plan.cells:
             return FixedMesh(self.problem.mesh(plan.cells))
         periodic = self.problem.case.domain.periodic
-        guides = [(time, Mesh(nodes, periodic)) for time, nodes in plan.guide_meshes]
-        return AdaptiveMesh(self._designer(plan), plan.mesh_bound, scale, guides, plan.guided_until)
+        designer, guides = self._designer(plan), []
+        for time, nodes in plan.guide_meshes:
+            guide = Mesh(nodes, periodic)
+            ratio = self._fewest_cells / guide.cells  # a resumed run may have more ranks
+            guides.append((time, designer.refined(guide, ratio) if ratio > 1 else guide))
+        return AdaptiveMesh(designer, plan.mesh_bound, scale, guides, plan.guided_until)
 
     def _designer(self, plan: ElementPlan) -> MeshDesigner:
         return MeshDesigner(self.problem, plan.degree, self._fewest_cells, plan.most_cells)

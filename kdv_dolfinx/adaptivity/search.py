@@ -88,6 +88,14 @@ class Search:
         if rival:
             self.due.insert(0, Task(rival.outcome.plan, Role.EXTENDED_RIVAL, rival.snapshot))
 
+    @property
+    def plan(self) -> Plan:
+        """The plan that is due, or else that of the best attempt."""
+        if self.due:
+            return self.due[0].plan
+        assert self.best
+        return self.best.outcome.plan
+
     def verdict(self) -> Verdict:
         local_error = (self.best and self.best.outcome.local_error) or 0.0
         return Verdict(self.goal.tolerance, self.estimate, self.obstacle, local_error, self.failure)

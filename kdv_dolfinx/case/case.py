@@ -79,7 +79,7 @@ class Case:
     def usual_degree(self) -> int:
         """The given degree, or else that of a run which no tolerance steers.
 
-        Odd degrees lose one order, and two more where the mesh or a coefficient varies.
+        Without the penalty, odd degrees lose one order, and may lose more where anything varies.
         """
         varies = any("x" in value.names for value in self.parameters.values())
         return self.domain.degree or (4 if varies or self.domain.pattern else 3)

@@ -164,8 +164,12 @@ class Recorder:
 
     def snapshot(self) -> Stored:
         """Return what is needed to go on, once the records so far are on the disk."""
-        writers = filter(None, (self._frame_writer, self._gauge_writer))
-        on_root(self._comm, lambda: [writer.sync() for writer in writers])
+
+        def sync() -> None:
+            for writer in filter(None, (self._frame_writer, self._gauge_writer)):
+                writer.sync()
+
+        on_root(self._comm, sync)
         return {
             "frames": self._frame_count,
             "samples": self._sample_count,

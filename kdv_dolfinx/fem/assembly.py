@@ -18,7 +18,7 @@ LEFT_END, RIGHT_END = 1, 2
 
 def on_listed_entities(form: ufl.Form, in_window: bool = False) -> ufl.Form:
     """Return a form whose integrals have the subdomains that `Assembler` supplies."""
-    subdomains = {
+    subdomains: dict[str, list[int | str]] = {
         "cell": [_WINDOW if in_window else "everywhere"],
         "interior_facet": [_FACETS],
         "exterior_facet": [LEFT_END, RIGHT_END],

@@ -21,7 +21,7 @@ from kdv_dolfinx.fem.samples import Evaluate, inset_ends
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.polynomials.piecewise import gauss_rule
 from kdv_dolfinx.problem.calculus import ZERO, is_zero, replaced
-from kdv_dolfinx.problem.markers import NORMAL
+from kdv_dolfinx.problem.markers import NORMAL, Expr
 from kdv_dolfinx.problem.weak_form import WeakForm
 from kdv_dolfinx.runtime.c_calls import Call, address
 from kdv_dolfinx.runtime.c_text import compile_text
@@ -49,7 +49,7 @@ def factorised(
     with off_the_clock():
         in_cells = ufl.Form(residual.integrals_by_type("cell"))
         count = forms_of(residual, weak, basis).quadrature_degree(in_cells) // 2 + 1
-        parts = {
+        parts: dict[int | None, tuple[Expr, np.ndarray, np.ndarray | None]] = {
             None: (
                 sum((i.integrand() for i in in_cells.integrals()), ZERO),
                 *gauss_rule(count + -count % _LANES),
@@ -62,8 +62,8 @@ def factorised(
             parts[side] = integrand, np.array([float(side)]), None
         try:
             sources = {
-                side: KernelSource(integrand, weak.markers, constants, basis, *rule)
-                for side, (integrand, *rule) in parts.items()
+                side: KernelSource(integrand, weak.markers, constants, basis, points, weights)
+                for side, (integrand, points, weights) in parts.items()
                 if not is_zero(integrand)
             }
         except Untranslatable:
@@ -108,9 +108,7 @@ class Kernel:
         self._arrays = dofs, places, widths, scales, self._samples(self._source.fixed, np.zeros(1))
         self._batch = _Batch(len(cells), space.size, *strides, *map(address, self._arrays))
 
-    def _samples(
-        self, expressions: Collection[ufl.core.expr.Expr], times: np.ndarray
-    ) -> np.ndarray:
+    def _samples(self, expressions: Collection[Expr], times: np.ndarray) -> np.ndarray:
         """Return values by time, cell, expression and point."""
         if not (expressions and len(self._x)):
             return np.empty(0)

@@ -13,6 +13,10 @@ _DEGREE = 13
 _ACCURACY = 1e-13  # of one panel's L2 error, relative to the whole norm
 _NARROWEST = 2.0**-90  # of the interval; reached only near x = 0, where floats are dense
 _INSET = 1e-9
+_LARGEST = 1e150  # its square does not overflow
+_MOST_BAD_POINTS, _POINT_LIKE = 3, 1e-9  # more of them, in a wider panel, are no mere singularity
+_ROUNDINGS, _FEWEST_FLOATS = 16, 1024
+_MOST_IN_A_POINT = 0.01  # of the squared norm, within a panel that cannot be halved
 _FEWEST_REGULAR_SAMPLES, _REGULAR_SPACING = 16, 1.1
 _WRAPPED = 80  # samples, over which the influence of a spline's end dies out
 
@@ -55,8 +59,11 @@ def fit_function(
         width = right - left
         x = left[:, None] + width[:, None] * sampled
         values = function(x.ravel()).reshape(-1, *x.shape)
-        bad = ~(np.abs(values) < 1e150)
-        if (broken := (bad.any(axis=0).sum(axis=1) > 3) & (width > 1e-9 * length)).any():
+        bad = ~(np.abs(values) < _LARGEST)
+        if (
+            broken := (bad.any(axis=0).sum(axis=1) > _MOST_BAD_POINTS)
+            & (width > _POINT_LIKE * length)
+        ).any():
             place = x[bad.any(axis=0) & broken[:, None]][0]
             raise InputError(
                 f"{where} is not finite near {variable} = {place:.6g}. "
@@ -72,10 +79,10 @@ def fit_function(
 
         # Rounding x alone moves the values by this much.
         reach = np.maximum(np.abs(left), np.abs(right))
-        noise = 16 * np.spacing(reach) / width * np.ptp(values, axis=2).max(axis=0)
+        noise = _ROUNDINGS * np.spacing(reach) / width * np.ptp(values, axis=2).max(axis=0)
         rough = (width * misfit > _ACCURACY**2 * total) & (misfit > noise**2)
-        narrowest = width <= np.maximum(1024 * np.spacing(reach), _NARROWEST * length)
-        if (energy[narrowest] > 0.01 * total).any():
+        narrowest = width <= np.maximum(_FEWEST_FLOATS * np.spacing(reach), _NARROWEST * length)
+        if (energy[narrowest] > _MOST_IN_A_POINT * total).any():
             place = left[narrowest][energy[narrowest].argmax()]
             raise InputError(
                 f"{where} is too singular near {variable} = {place:.6g}: its square has no "

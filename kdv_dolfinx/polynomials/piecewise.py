@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
+_CONSTANT = 1e-9  # waves below this share of the norm are round-off
 _CHUNK = 4096  # cells worked on at once, which bounds the memory
 
 
@@ -103,7 +104,7 @@ class Piecewise:
         widths, waves = np.diff(self.nodes), self.coefficients.copy()
         waves[:, :, 0] -= (waves[:, :, 0] @ widths / widths.sum())[:, None]
         share = Piecewise(self.nodes, waves).norm() / (self.norm() or 1)
-        return share if share > 1e-9 else 1.0
+        return share if share > _CONSTANT else 1.0
 
     def squares(self, marks: np.ndarray) -> np.ndarray:
         """Return the squared L2 norm between each two neighbouring marks."""

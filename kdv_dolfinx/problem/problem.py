@@ -56,7 +56,7 @@ class Problem:
                 'take a form with C0 elements, such as "kdv_mixed".'
             )
         self._panels = max(_FEWEST_PANELS, (domain.cells or 0) // _CELLS_A_PANEL)
-        self._exact = case.exact and as_function(case.exact, self.equation, "exact")
+        self._exact = as_function(case.exact, self.equation, "exact") if case.exact else None
         self.samples = None
         if isinstance(case.initial, SampleFile | SampleArrays):
             span = sampled_interval(case.initial, self.equation)

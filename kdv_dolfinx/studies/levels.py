@@ -7,9 +7,10 @@ from pathlib import Path
 from mpi4py import MPI
 
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.drivers.conclusion import resume_hint
 from kdv_dolfinx.drivers.dense_output import Replay
 from kdv_dolfinx.drivers.reporter import Reporter
-from kdv_dolfinx.drivers.run import resume_hint, run
+from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.drivers.solution import Solution, read_solution
 from kdv_dolfinx.errors import Interrupted, KdVError, SolverError
 from kdv_dolfinx.output.folder import LEVELS, Destination

@@ -12,8 +12,9 @@ import numpy as np
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.members import read_members
+from kdv_dolfinx.drivers.checks import checked_problem
 from kdv_dolfinx.drivers.reporter import Reporter
-from kdv_dolfinx.drivers.run import checked_problem, run
+from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError
 from kdv_dolfinx.output.ensemble import BASES, STATUSES, Record
 from kdv_dolfinx.output.frames import Frames

@@ -9,8 +9,8 @@ from mpi4py import MPI
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.diagnostics.exact_check import exact_warnings
+from kdv_dolfinx.drivers.checks import checked_problem
 from kdv_dolfinx.drivers.reporter import Reporter
-from kdv_dolfinx.drivers.run import checked_problem
 from kdv_dolfinx.drivers.solution import Solution
 from kdv_dolfinx.errors import InputError, SolverError
 from kdv_dolfinx.output.documents import DOCUMENT_VERSION, plain, write_csv, write_json

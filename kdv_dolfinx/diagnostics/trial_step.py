@@ -1,0 +1,135 @@
+"""Find whether an exact solution satisfies the equation, by a short step from it."""
+
+import math
+from dataclasses import replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
+from kdv_dolfinx.diagnostics.jumps import seam_jump
+from kdv_dolfinx.errors import SolverError
+from kdv_dolfinx.fem.discrete import DiscreteEquation
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
+from kdv_dolfinx.spectral.course import course_of
+from kdv_dolfinx.spectral.series import Expansion, as_piecewise
+from kdv_dolfinx.spectral.splitting import Unsuitable
+from kdv_dolfinx.spectral.stepper import ModalStepper
+from kdv_dolfinx.timestepping.runge_kutta import collocation
+from kdv_dolfinx.timestepping.stages import Diverged
+from kdv_dolfinx.timestepping.stepper import State, Stepper
+
+_NOTICEABLE = 1e-3  # of the waves' norm
+_FEWEST_CELLS, _MOST_CELLS, _MOST_MODES, _MOST_CALLS = 32, 2**14, 2**13, 50
+# Only a wave that is narrow for its interval is worth a large mesh.
+_RESOLVED, _LARGE_MESH, _RESOLVED_ON_LARGE_MESH = 1e-7, 2048, 1e-5
+_NOISES, _LEAST_MISMATCH = 30, 3e-3  # times the noise and the change, below which an error is none
+# With half the step on twice the cells, a true mismatch keeps its share of the change and its
+# size halves. An error of the mesh or of the step falls faster.
+_SAME_SHARE, _HALVED = (0.8, 1.25), (0.2, 0.7)
+_FIRST_STEP = 1 / math.e**2  # of the duration: not a whole number of laps
+_AIMED_CHANGE, _MOST_CHANGE = 0.02, 0.05  # of the waves' norm, over the step
+_STEADY = 0.4  # the most of that change that may fall in the step's first 0.382
+_MOST_TRIES, _LEAST_SHORTENING, _AFTER_DIVERGENCE = 40, 0.3, 1 / 8
+_STAGES, _NEWTON_TOLERANCE = 3, 1e-9
+
+
+def element_mismatch(problem: Problem, time: float, degree: int) -> float:
+    """Return how far a short step and the exact solution disagree, over the change; or 0."""
+    start, cells, degree = problem.exact(time), _FEWEST_CELLS, max(degree, 2)
+    if not start.norm():
+        return 0.0  # no size to compare a change with; the later time will have one
+    at_seam = np.abs(start.ends()[:, 0, 0]).max() / start.peak()
+    if at_seam > _NOTICEABLE and coefficient_jumps(problem)[0]:
+        return 0.0  # the scheme is at fault, and the run will say so
+    share, jump = start.wave_share(), seam_jump(start)[1] * problem.case.domain.periodic
+    while True:
+        nodes = problem.case.domain.mesh(cells).nodes
+        noise = start.projection_error(nodes, degree) / share + jump
+        wanted = _RESOLVED if cells < _LARGE_MESH else _RESOLVED_ON_LARGE_MESH
+        if noise < wanted + 2 * jump or cells >= _MOST_CELLS:
+            break
+        cells *= 2
+    if noise > _NOTICEABLE:
+        return 0.0
+    step = _short_step(problem, time, start, share)
+    error, change, step = _compare(problem, time, start, step, cells, degree)
+    if not error > max(_NOISES * noise * share, _LEAST_MISMATCH * change, _RESOLVED * share):
+        return 0.0
+    finer_error, finer_change, _ = _compare(problem, time, start, step / 2, 2 * cells, degree)
+    mismatch = finer_error / (finer_change or 1)
+    keeps_share = _SAME_SHARE[0] < mismatch * change / error < _SAME_SHARE[1]
+    return mismatch if keeps_share and _HALVED[0] < finer_error / error < _HALVED[1] else 0.0
+
+
+def fourier_mismatch(problem: Problem, time: float) -> float:
+    """Return the same by a short run in the Fourier basis, which knows its own error."""
+    start, clock = problem.exact(time), problem.case.time
+    if not start.norm():
+        return 0.0
+    share = start.wave_share()
+    aim = max(_RESOLVED, seam_jump(start)[1]) * share
+    data = Expansion.of(start, aim, _MOST_MODES)
+    if data.count(aim) > _MOST_MODES:
+        return 0.0
+    step = _short_step(problem, time, start, share)
+    try:
+        course = replace(course_of(problem), start=time, marks=np.array([step]))
+        stepper = ModalStepper(course, aim, _MOST_MODES, data)
+        for _ in range(_MOST_CALLS):
+            stepper.advance(np.empty(0))
+            if stepper.control.time >= step:
+                break
+        else:
+            return 0.0
+    except (SolverError, Unsuitable):
+        return 0.0  # the run itself will say what is wrong
+    u = as_piecewise(stepper.solutions()[0], problem.case.domain.interval)
+    exact, (size, *errors) = problem.exact(time + clock.direction * step), stepper.errors()
+    error, change = u.distance(exact), max(u.distance(start), exact.distance(start))
+    noise = aim + sum(errors) / (size or 1)
+    return error / change if error > max(_NOISES * noise, _LEAST_MISMATCH * change) else 0.0
+
+
+def _short_step(problem: Problem, time: float, start: Piecewise, share: float) -> float:
+    """Return a step over which the exact solution changes little, and steadily."""
+    step = problem.case.time.duration * _FIRST_STEP
+    for _ in range(_MOST_TRIES):
+        change, part = (
+            problem.exact(time + problem.case.time.direction * f * step).distance(start) / share
+            for f in (1, SAMPLE_PHASES[1])
+        )
+        if change < _RESOLVED or (change < 2 * _AIMED_CHANGE and part < _STEADY * change):
+            break
+        step *= min(_AIMED_CHANGE / change, _LEAST_SHORTENING)
+    return step
+
+
+def _compare(
+    problem: Problem, time: float, start: Piecewise, step: float, cells: int, degree: int
+) -> tuple[float, float, float]:
+    """Take a step, or a shorter one if need be.
+
+    Returns:
+        Its distance from the exact solution, the larger of their changes, and its length.
+    """
+    clock = problem.case.time
+    discrete = DiscreteEquation(
+        problem, MPI.COMM_SELF, problem.mesh(cells), degree, problem.is_penalised
+    )
+    stepper = Stepper(discrete, collocation("radau", _STAGES), "newton", _NEWTON_TOLERANCE)
+    state = State(abs(time - clock.start), discrete.vector(start, abs(time - clock.start)))
+    small = _MOST_CHANGE * start.wave_share()
+    for _ in range(_MOST_TRIES):
+        try:
+            u = discrete.space.piecewise(stepper.step(state, step).u, discrete.field_count)
+        except Diverged:
+            step *= _AFTER_DIVERGENCE
+            continue
+        if (change := u.distance(start)) < small:
+            exact = problem.exact(time + clock.direction * step)
+            return u.distance(exact), max(change, exact.distance(start)), step
+        step *= min(small / change / 2, _LEAST_SHORTENING)
+    return 0.0, 0.0, step

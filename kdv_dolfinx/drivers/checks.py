@@ -1,0 +1,49 @@
+"""What is refused, and what is warned of, before a run starts."""
+
+import numpy as np
+
+from kdv_dolfinx.adaptivity.plan import ElementPlan
+from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps, unseen_warnings
+from kdv_dolfinx.diagnostics.corners import corner_warnings
+from kdv_dolfinx.diagnostics.exact_check import exact_warnings
+from kdv_dolfinx.diagnostics.jumps import data_warnings
+from kdv_dolfinx.discretisation import Plan
+from kdv_dolfinx.limits import FEWEST_CELLS
+from kdv_dolfinx.output.frames import check_names
+from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.runtime.clock import off_the_clock
+from kdv_dolfinx.timestepping.cfl import case_step
+from kdv_dolfinx.timestepping.options import option_file_warnings
+
+
+def checked_problem(case: Case) -> Problem:
+    """Return a case's problem, having refused all that can be refused before any work."""
+    problem, output = Problem(case), case.output
+    check_names(problem.equation.fields, problem.series_names, [*output.labels, *output.units])
+    mesh = case.domain.mesh(case.domain.cells or FEWEST_CELLS)
+    if case.time.step:
+        case_step(problem, mesh)
+    problem.measured(np.array([case.time.start, case.time.end]))  # a record may be too short
+    if case.exact is not None:
+        with off_the_clock():
+            _ = problem.exact_at_end  # fitting it refuses one that is not finite
+    return problem
+
+
+def input_warnings(problem: Problem) -> list[str]:
+    """Return the doubts about the data, the ends, the coefficients and PETSc's options."""
+    return [
+        *data_warnings(problem),
+        *corner_warnings(problem),
+        *coefficient_jumps(problem)[1],
+        *unseen_warnings(problem),
+        *option_file_warnings(),
+    ]
+
+
+def exact_warnings_for(problem: Problem, plan: Plan) -> list[str]:
+    """Try the exact solution in the basis that a plan will compile anyway. Not collective."""
+    if isinstance(plan, ElementPlan):
+        return exact_warnings(problem, plan.degree)
+    return exact_warnings(problem, problem.case.usual_degree, "fourier")

@@ -1,0 +1,172 @@
+"""Take a run that has its ranks and its folder to its result, or record why it stopped."""
+
+import shlex
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from mpi4py import MPI
+
+from kdv_dolfinx.adaptivity.causes import slow_feature
+from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.drivers.attempts import Attempts
+from kdv_dolfinx.drivers.checks import exact_warnings_for, input_warnings
+from kdv_dolfinx.drivers.doubts import model_doubts
+from kdv_dolfinx.drivers.reporter import Reporter
+from kdv_dolfinx.drivers.solution import Solution, write_result
+from kdv_dolfinx.drivers.summary import results, summarise
+from kdv_dolfinx.errors import InputError, Interrupted, KdVError, SolverError
+from kdv_dolfinx.output.documents import write_json
+from kdv_dolfinx.output.folder import FRAMES, GAUGES, PARAVIEW, SUMMARY
+from kdv_dolfinx.output.frames import Frames, read_frames
+from kdv_dolfinx.output.gauges import read_gauges
+from kdv_dolfinx.output.writing import DiskError
+from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.runtime.clock import off_the_clock
+from kdv_dolfinx.runtime.parallel import all_or_none, on_root
+from kdv_dolfinx.runtime.signals import (
+    stop_cause,
+    stop_requested,
+)
+from kdv_dolfinx.timestepping.options import (
+    options_in_force,
+    petsc_options,
+    unused_option_warning,
+)
+
+_DIED_AWAY = "The wave has died away to round-off, so errors are relative to its largest norm."
+
+
+def resume_hint(folder: Path | None) -> str:
+    """Return the sentence that tells how to finish a stopped job."""
+    return f"Finish it with: kdv-dolfinx resume {shlex.quote(str(folder))}" if folder else ""
+
+
+def _export(solution: Solution, frames: Frames, case: Case, folder: Path) -> None:
+    if case.output.plot:
+        solution.plot(folder / "overview.png")
+    if case.output.vtx:
+        from kdv_dolfinx.output.vtx import write_vtx
+
+        write_vtx(frames, folder / "solution.bp")
+    if case.output.paraview:
+        from kdv_dolfinx.output.paraview import write_paraview
+
+        write_paraview(frames, folder / PARAVIEW)
+
+
+class Run:
+    """One run on its ranks. Every method is collective."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        comm: MPI.Comm,
+        folder: Path | None,
+        reporter: Reporter,
+        start: float,
+    ) -> None:
+        self._problem, self._comm, self._folder, self._reporter = problem, comm, folder, reporter
+        self._attempts = Attempts(problem, comm, folder, started=start)
+        self._warnings: list[str] = []
+        self._extras: dict[str, object] = {}  # of the summary
+
+    def _warn(self, warnings: list[str]) -> None:
+        self._warnings += warnings
+        for text in warnings if self._comm.rank == 0 else ():
+            self._reporter.warn(text)
+
+    def finish(self, check_exact: bool) -> Solution | Path | None:
+        problem, search, comm = self._problem, self._attempts.search, self._comm
+        has_steps_left = bool(search.due)
+        try:
+            with off_the_clock():
+                self._warn(input_warnings(problem))
+                if check_exact:
+                    self._warn(on_root(comm, lambda: exact_warnings_for(problem, search.plan)))
+            with petsc_options(problem.case.petsc) as unused:
+                if options := options_in_force():
+                    self._extras["petsc_options"] = options
+                self._attempts.run(self._reporter)
+        except (SolverError, Interrupted) as error:
+            raise on_root(comm, partial(self._keep_what_there_is, error)) from None
+        except InputError:
+            if not stop_requested():
+                raise
+            # Ctrl-C reaches the compiler too, which then seems to have failed.
+            raise self._stopped(Interrupted(f"{stop_cause()} stopped the run.")) from None
+
+        assert search.best
+        verdict, outcome = search.verdict(), search.best.outcome
+        self._warn([unused_option_warning(name) for name in unused if has_steps_left])
+        self._warn(outcome.warnings)
+        if falls_short := verdict.falls_short:
+            self._warn([verdict.message(problem, slow_feature(problem, search.goal.error))])
+        elif verdict.tolerance and search.goal.has_died_away(outcome.end, outcome.largest_norm):
+            self._reporter.note(_DIED_AWAY)
+            self._extras["message"] = _DIED_AWAY
+        result = None
+        with all_or_none(comm), off_the_clock():
+            if comm.rank == 0:
+                result = self._result(
+                    "missed-tolerance" if falls_short and verdict.tolerance else "done"
+                )
+        return result
+
+    def _summary(self, status: str) -> dict[str, object]:
+        seconds = self._attempts.seconds
+        summary = summarise(self._problem, status, self._warnings, seconds, self._comm.size)
+        return summary | self._extras
+
+    def _result(self, status: str) -> Solution | Path:
+        problem, case, folder = self._problem, self._problem.case, self._folder
+        search = self._attempts.search
+        if folder:
+            frames = read_frames(folder / FRAMES)
+            records = read_gauges(folder / GAUGES) if case.output.gauge_times else None
+        else:
+            assert self._attempts.in_memory
+            frames, records = self._attempts.in_memory
+        assert search.best
+        outcome = search.best.outcome
+        self._warn(model_doubts(problem, frames, records))
+        summary = self._summary(status) | results(problem, search, frames, records)
+        exact = None
+        if case.exact is not None:
+            exact = problem.exact_values(problem.output_points, case.time.end)
+        solution = Solution(
+            frames, outcome.end, exact, summary, records=records, meshes=outcome.meshes
+        )
+        if not folder:
+            return solution
+        try:
+            _export(solution, frames, case, folder)
+        except DiskError:
+            raise  # the run stays unfinished, so that `resume` writes them, as after a kill
+        except BaseException:  # any other drawing that fails does not cost the result
+            write_result(folder, outcome.end, exact, summary, outcome.meshes)
+            raise
+        write_result(folder, outcome.end, exact, summary, outcome.meshes)
+        return folder
+
+    def _stopped(self, error: KdVError) -> Interrupted:
+        return Interrupted(f"{error} {resume_hint(self._folder)}".strip())
+
+    def _keep_what_there_is(self, error: KdVError) -> KdVError:
+        """Record why the run stopped, and return the error with where its frames are."""
+        if not (folder := self._folder):
+            return error
+        stopped = isinstance(error, Interrupted)
+        with suppress(KdVError):  # the disk may be full
+            summary = self._summary("interrupted" if stopped else "failed")
+            write_json(folder / SUMMARY, summary | {"message": str(error)})
+            if self._problem.case.output.plot and not stopped:
+                from kdv_dolfinx.plots.overview import overview
+                from kdv_dolfinx.plots.style import save
+
+                save(overview(read_frames(folder / FRAMES)), folder / "overview.png")
+        if stopped:
+            return self._stopped(error)
+        if isinstance(error, DiskError) or not (folder / FRAMES).exists():
+            return error
+        return SolverError(f"{error} The frames so far are in {folder / FRAMES}.")
