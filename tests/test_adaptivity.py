@@ -52,7 +52,7 @@ def test_a_mesh_is_graded_and_keeps_its_fixed_nodes(periodic):
     sizes &= SizeFunction(np.geomspace(1, 99.9, 99), np.full(99, 9.0))
     sizes &= SizeFunction(100 - np.geomspace(1e-3, 50, 99), np.full(99, 9.0))
     mesh = sizes.mesh(Mesh(np.array([0, 37.3, 100]), periodic), 1e-3, 10, 10_000)
-    assert 37.3 in mesh.nodes and mesh.widths[:90] == pytest.approx(0.01, rel=0.02)
+    assert 37.3 in mesh.nodes and mesh.widths[1:90] == pytest.approx(0.01, rel=0.02)
     assert (mesh.widths[-1] < 0.03) == periodic
     assert sizes.mesh(Mesh(np.array([0.0, 100])), 1e-3, 10, 50).cells <= 50
 

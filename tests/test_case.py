@@ -70,6 +70,30 @@ published = [0.2, 0.1]
 [petsc]
 snes_monitor = true
 """
+FLUME = """
+[domain]
+interval = [0, 1]
+penalty = false
+basis = "elements"
+[boundary]
+left = { u = "t^2" }
+right = "open"
+[initial]
+expression = 0
+[time]
+start = 3
+end = 1
+[output]
+times = [1.5, 2.5, 3]
+gauges = [0.2, 0.4]
+gauge_step = 0.75
+measured = ["none", "-t"]
+names = { u = "height" }
+units = { x = "m" }
+paraview = true
+[parallel]
+wall_time = "2m"
+"""
 
 
 @pytest.fixture
@@ -100,7 +124,17 @@ def test_every_key_is_read(load, tmp_path):
     assert (case.tolerance, case.budget, case.split) == (1e-4, 5, False)
     assert output_entries(case) == (100, 3, [0, np.pi], False, True, True, 7)
     assert (case.study["steps"], case.petsc) == (["dx/2", 0.1], {"snes_monitor": True})
-    unread = {key for name, keys in KEYS.items() for key in keys or () if f"\n{key} =" not in FULL}
+
+    flume = load(text=FLUME)
+    (left, right), output = flume.ends, flume.output
+    assert (left.values["u"](t=2), right.kind, flume.domain.periodic) == (4, "open", False)
+    assert (flume.domain.penalty, flume.domain.basis, flume.wall_time) == (False, "elements", 120)
+    assert (flume.time.start, flume.time.direction, flume.time.at(0.5)) == (3, -1, 2.5)
+    assert output.frame_times.times.tolist() == [3, 2.5, 1.5, 1]
+    assert output.gauge_times.times.tolist() == [3, 2.25, 1.5]
+    assert output.measured[0] is None and output.measured[1](t=2) == -2
+    assert (output.labels, output.units, output.paraview) == ({"u": "height"}, {"x": "m"}, True)
+    unread = {k for keys in KEYS.values() for k in keys or () if f"\n{k} =" not in FULL + FLUME}
     assert unread == {"mesh"}
 
 

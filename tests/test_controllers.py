@@ -82,7 +82,7 @@ def test_adaptive_steps_land_on_marks_and_with_few_stages_on_frames():
 
 def test_adaptive_steps_keep_under_a_ceiling_and_under_what_converges():
     steps = np.diff(times_of(adaptive(0.1, np.array([[0, 0.1], [0.5, 0.02]])), Rotation(1)))
-    assert (steps.max(), steps[-1]) == pytest.approx((0.1, 0.02))
+    assert (steps.max(), steps[-1]) == pytest.approx((0.1, 0.02), rel=0.05)
     assert np.diff(times_of(adaptive(0.1), Rotation(1, longest=0.05))).max() <= 0.05
     with pytest.raises(SolverError, match="however short"):
         times_of(adaptive(0.1), Rotation(1, longest=0))

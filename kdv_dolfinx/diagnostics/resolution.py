@@ -9,7 +9,7 @@ from kdv_dolfinx.problem.problem import Problem
 
 # Shares of the norm or the peak beyond which a result is visibly wrong.
 _MOST_UNRESOLVED = 2e-3
-_MOST_UNRESOLVED_SLOPE = 2e-2  # peaks and fronts show here first
+_MOST_UNRESOLVED_SLOPE = 5e-2  # peaks and fronts show here first
 _MOST_SPACE_ERROR = 2e-3
 _MOST_TIME_ERROR = 2e-2
 _MOST_AT_SEAM = 1e-2

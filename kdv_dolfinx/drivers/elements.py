@@ -33,9 +33,7 @@ _FEWEST_RESPONSES, _MOST_RESPONSES = 8, 100
 # How errors at the end compare with the indicators, from benchmarks/honesty.py.
 _TIME_WEIGHT = 0.5  # beside the indicator in space
 _INDICATORS_PER_AIM = 3.0  # a mesh that keeps its bound stays below the aim by this measure
-# Gauss steps freeze waves that they cannot follow, alike in any two attempts. Those show in the
-# last mode, at 0.27 of their size; the rest of that mode is harmless.
-_STIFF_ERROR = 2.2
+_STIFF_SHARE = 0.7  # of the waves that the steps could not follow
 
 
 class ElementMethod(Planner):
@@ -168,7 +166,8 @@ class ElementIntegrator:
         local_error, least_error = max(plan.aim, _INDICATORS_PER_AIM * in_space), 0.0
         if self._method.is_adaptive and plan.stages >= DENSE_STAGES:
             local_error = max(in_space + _TIME_WEIGHT * in_time, np.finfo(float).eps)
-            least_error = _STIFF_ERROR * loop.controller.indicator * scheme.is_gauss
+            # Any two attempts fail alike on these; with ends they may have left.
+            least_error = _STIFF_SHARE * loop.controller.stiff_error * case.domain.periodic
         return Outcome(
             plan=replace(plan, steps_taken=np.array(loop.schedule), time_error=in_time),
             end=end,

@@ -96,6 +96,7 @@ def _attempt(old: Stored, problem: Problem) -> Stored:
         control = {
             "step": control.get("step", march["step"]),
             "noise": control.get("unresolved", 0),
+            "damped": 0.0,
         }
     loop = {
         **{key: march[key] for key in ("time", "step", "u", "increments", "steps", "jacobian")},

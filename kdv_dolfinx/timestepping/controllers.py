@@ -31,6 +31,7 @@ _SLOW_ITERATIONS, _AFTER_SLOW_ITERATIONS = 10, 0.9
 # in the last mode, and hardly in the one before it.
 _MODE_BOUNDS = ((1.0, 0.3), (0.5, 1.0))
 _FEW_STAGES_BOUND = (0.1, 0.5)
+_RESOLVED_DECAY = 0.5  # from one mode to the next, at most, of a wave that the step follows
 _MOST_NOISE = 0.1
 _NOISE_PER_LOSS = 2.0  # what a change of mesh loses comes back as the new mesh's noise
 _NOISE_PER_ROUND_OFF = 0.01
@@ -44,6 +45,10 @@ class StepController(Protocol):
     """
 
     indicator: float
+
+    @property
+    def stiff_error(self) -> float:
+        """Likewise the size of the waves that were too fast for the steps to follow."""
 
     def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
         """Return the next state. `mark` is the next time not to step over, at most the end."""
@@ -62,7 +67,8 @@ class StepController(Protocol):
 
     def snapshot(self) -> dict[str, Any]: ...
 
-    def restore(self, saved: dict[str, Any]) -> None: ...
+    def restore(self, saved: dict[str, Any], is_extended: bool) -> None:
+        """Take up a snapshot. That of a run which is extended may follow a step cut short."""
 
 
 class ConstantSteps:
@@ -71,7 +77,8 @@ class ConstantSteps:
     def __init__(
         self, length: Callable[[Mesh], float], mesh: Mesh, start: float, duration: float
     ) -> None:
-        self._length, self._duration, self.indicator = length, duration, 0.0
+        self._length, self._duration = length, duration
+        self.indicator = self.stiff_error = 0.0
         self.remeshed(start, mesh, 0.0)
 
     def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
@@ -109,8 +116,9 @@ class ConstantSteps:
     def snapshot(self) -> dict[str, Any]:
         return {"step": self._step, "origin": self._origin, "count": self._count}
 
-    def restore(self, saved: dict[str, Any]) -> None:
-        self._step, self._origin, self._count = saved["step"], saved["origin"], saved["count"]
+    def restore(self, saved: dict[str, Any], is_extended: bool) -> None:
+        if not is_extended:
+            self._step, self._origin, self._count = saved["step"], saved["origin"], saved["count"]
 
 
 class AdaptiveSteps:
@@ -128,6 +136,7 @@ class AdaptiveSteps:
         self._aim, self._duration, self._scale, self._ceiling = aim, duration, scale, ceiling
         self._step = _FIRST_STEP * duration if ceiling is None else float(ceiling[0, 1])
         self._noise = self._new_noise = self.indicator = 0.0
+        self._damped = self._newly_damped = self._frozen = 0.0
 
     def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
         scheme = stepper.scheme
@@ -167,10 +176,17 @@ class AdaptiveSteps:
         bounds = mode_bounds(scheme, self._aim, max(self._noise, self._new_noise, round_off))
         modes = discrete.error_norms(scheme.to_modes[-len(bounds) :] @ new.increments)
         self.indicator = float(modes[-1] / (reference or 1))
+        stiff = stiff_part(scheme, modes) / (reference or 1)
+        self._frozen, self._newly_damped = (stiff, 0.0) if scheme.is_gauss else (0.0, stiff)
         return float((modes / bounds).max() / (reference or 1))
 
     def accept(self) -> None:
         self._noise = max(self._noise, self._new_noise)
+        self._damped = math.hypot(self._damped, self._newly_damped)
+
+    @property
+    def stiff_error(self) -> float:
+        return math.hypot(self._damped, self._frozen)
 
     def remeshed(self, time: float, mesh: Mesh, loss: float) -> None:
         self._noise = max(self._noise, min(_NOISE_PER_LOSS * loss, _MOST_NOISE))
@@ -182,10 +198,10 @@ class AdaptiveSteps:
         return []
 
     def snapshot(self) -> dict[str, Any]:
-        return {"step": self._step, "noise": self._noise}
+        return {"step": self._step, "noise": self._noise, "damped": self._damped}
 
-    def restore(self, saved: dict[str, Any]) -> None:
-        self._step, self._noise = saved["step"], saved["noise"]
+    def restore(self, saved: dict[str, Any], is_extended: bool) -> None:
+        self._step, self._noise, self._damped = saved["step"], saved["noise"], saved["damped"]
 
 
 def mode_bounds(scheme: Collocation, aim: float, noise: float) -> list[float]:
@@ -196,6 +212,18 @@ def mode_bounds(scheme: Collocation, aim: float, noise: float) -> list[float]:
     # The last mode goes as step^stages, and the error at the end as step^order.
     bound = (of_aim * aim) ** (scheme.stages / scheme.reliable_order)
     return [max(bound, of_noise * noise * scheme.is_gauss)]
+
+
+def stiff_part(scheme: Collocation, modes: np.ndarray) -> float:
+    """Return the size of what a step could not follow, from the norms of its last two modes.
+
+    At every stage such a wave is 0, so Gauss steps freeze it and Radau steps remove it. Its
+    polynomial is P_s, or half of P_s - P_(s-1). A resolved wave's modes fall off instead.
+    """
+    if len(modes) < 2:
+        return 0.0
+    last = math.sqrt(max(modes[1] ** 2 - (_RESOLVED_DECAY * modes[0]) ** 2, 0))
+    return last * math.sqrt(2 * scheme.stages + 1) * (1 if scheme.is_gauss else 2)
 
 
 def next_step(planned: float, taken: float, excess: float, order: int, iterations: int) -> float:

@@ -173,7 +173,6 @@ class TimeLoop:
         self.state = State(saved["time"], saved["u"][mine], saved["step"], increments)
         setup.scale.least, setup.scale.largest = saved["least_norm"], saved["largest_norm"]
         self.controller = setup.steps(self.discrete.mesh, saved["time"])
-        if saved["time"] < saved["duration"]:  # else it is extended, after what may be a short step
-            self.controller.restore(saved["step_controller"])
+        self.controller.restore(saved["step_controller"], saved["time"] == saved["duration"])
         setup.meshes.restore(saved["mesh_controller"])
         self.stepper.system.restore(saved["jacobian"])
