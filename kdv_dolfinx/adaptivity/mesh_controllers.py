@@ -12,6 +12,7 @@ from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.timestepping.error_scale import ErrorScale
 
 _REJECTED_EXCESS = 3.0  # as for steps: a mild excess is cheaper to keep than to redo
+_MOST_REJECTIONS = 8  # of one step; the excess then shows in the indicator
 _STEPS_BETWEEN_COARSENINGS = 12
 _WORTHWHILE_SAVING = 0.7  # of the cells, with the next constant added to both counts
 _CELLS_A_CHANGE_COSTS = 20
@@ -56,6 +57,7 @@ class AdaptiveMesh:
         self._guides, self._guided_until = guides, guided_until
         self._guide = 0
         self._steps = 0  # since the mesh was last reviewed
+        self._rejections = 0
         self._excess = self.indicator = 0.0
 
     @property
@@ -89,9 +91,11 @@ class AdaptiveMesh:
         missing = discrete.space.sum(np.array(missing_energy(spectrum.cell_energies).sum()))
         self.indicator = float(missing) ** 0.5 / (self._scale.reference(spectrum.norm) or 1)
         self._excess = self.indicator / self._bound
-        if self._excess > _REJECTED_EXCESS and (mesh := self._finer(discrete, new, old)):
+        rejects = self._excess > _REJECTED_EXCESS and self._rejections < _MOST_REJECTIONS
+        if rejects and (mesh := self._finer(discrete, new, old)):
+            self._rejections += 1
             return mesh
-        self._steps += 1
+        self._steps, self._rejections = self._steps + 1, 0
         return None
 
     def _finer(self, discrete: DiscreteEquation, *vectors: np.ndarray) -> Mesh | None:

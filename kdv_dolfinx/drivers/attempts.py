@@ -87,10 +87,11 @@ class Attempts:
     def _extend(self) -> None:
         """Go on from where the run is, unless its errors so far leave no room or it must change."""
         old, goal = self.search, self.search.goal
+        if self._problem.line.layers:  # those beyond open ends are made for one duration
+            return self._start_again()
         if goal.is_fixed and old.due:
             return self._checkpoint()
-        # Layers beyond open ends are made for one duration.
-        can_go_on = old.best and old.best.snapshot and not old.due and not self._problem.line.layers
+        can_go_on = old.best and old.best.snapshot and not old.due
         if not can_go_on or (goal.tolerance and old.verdict().falls_short):
             return self._start_again()
         assert old.best

@@ -49,7 +49,10 @@ class Control(ctypes.Structure):
         *_members(ctypes.c_double, "duration longest least_norm measured_norm"),
         *_members(ctypes.c_double, "time time_lost step longest_taken"),
         ("age", ctypes.c_double * (ORDER + 2)),
-        *_members(ctypes.c_double, "norm distance hidden tail upper largest_norm largest_spill largest_risk"),
+        *_members(
+            ctypes.c_double,
+            "norm distance hidden tail upper largest_norm largest_spill largest_risk",
+        ),
         *_members(ctypes.c_double, "steering window_time window_error"),
         *_members(ctypes.c_int64, "order known steps even_steps held_steps is_ramping is_cautious"),
     )

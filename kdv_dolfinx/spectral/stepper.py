@@ -42,7 +42,16 @@ _PROGRESS = (
         "hidden",
         "tail",
     ),
-    *("upper", "largest_norm", "largest_spill", "largest_risk", "order", "known", "steps", "even_steps"),
+    *(
+        "upper",
+        "largest_norm",
+        "largest_spill",
+        "largest_risk",
+        "order",
+        "known",
+        "steps",
+        "even_steps",
+    ),
     *("held_steps", "is_ramping", "is_cautious", "steering", "window_time", "window_error"),
 )
 
@@ -196,7 +205,13 @@ class ModalStepper:
             energies(answer) @ np.square(symbol[:, : answer.shape[1]].imag).max(0)
         )
         round_off = _ROUND_OFF * (control.steps * size + turned + control.largest_norm)
-        shared = math.hypot(shared, control.largest_spill * size, control.largest_risk * size, round_off, _DATA_ROUND_OFF * size)
+        shared = math.hypot(
+            shared,
+            control.largest_spill * size,
+            control.largest_risk * size,
+            round_off,
+            _DATA_ROUND_OFF * size,
+        )
         return size, math.hypot(root_mean_square(answer - check), control.hidden), shared
 
     def snapshot(self) -> dict[str, Any]:
