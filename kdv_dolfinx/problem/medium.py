@@ -10,6 +10,8 @@ from kdv_dolfinx.problem.outside import Outside
 # Distances from the end, in lengths of the interval.
 _BEYOND, _WITHIN = np.r_[0, np.geomspace(1e-3, 1e5, 1024)], np.linspace(-1, 0, 129)
 _LEAST_DISPERSION = 1e-6  # of that at the end; below it the coefficients count as invalid
+_SHORTEST_LENGTH = 0.005  # of the interval, where there is little dispersion to go by
+_LONGEST_GAP = 1e9  # durations, so that a ray which stands still has finite times
 _STEADY = 1e-13  # a relative change of a coefficient that is round-off
 
 
@@ -49,7 +51,7 @@ class Medium:
     def _linearised(self, distances: np.ndarray, level: np.ndarray) -> LinearPart:
         return LinearPart.at(self._equation, self._outside.x(distances), self._times, level)
 
-    def up_to(self, distance: float) -> slice:
+    def _up_to(self, distance: float) -> slice:
         """Return the points from the end to the first one at or beyond a distance."""
         return slice(self.distances.searchsorted(distance) + 1)
 
@@ -72,8 +74,8 @@ class Medium:
         differs = (np.abs(values - values[..., -1:]) > least).reshape(-1, len(self.distances))
         return float(self.distances[1:][differs.any(axis=0)[:-1]].max(initial=0))
 
-    def dispersive_lengths(self) -> np.ndarray:
-        """Return at each distance how far dispersion and diffusion spread a wave during the run."""
+    def dispersive_length(self, distance: float) -> float:
+        """Return how far dispersion or diffusion spreads a wave in the run, up to a distance."""
         of_u, of_u_t = (np.nan_to_num(values).max(axis=1) for values in self._part.relative())
         duration, lengths = self._time.duration, np.zeros(len(self.distances))
         for k in range(2, len(of_u)):
@@ -81,11 +83,12 @@ class Medium:
             slowing = (self.fastest * of_u_t[k] * duration) ** (1 / (k + 1))
             spreads = (of_u[k] * duration) ** (1 / k), of_u_t[k] ** (1 / k)
             lengths = np.max([lengths, *spreads, slowing], axis=0)
-        return lengths
+        least = _SHORTEST_LENGTH * self._equation.case.domain.length
+        return float(lengths[self._up_to(distance)].max(initial=least))
 
     def coefficient(self, order: int, distance: float) -> float:
         """Return the largest magnitude of a derivative's coefficient, up to a distance."""
-        of_u = self._part.relative()[0][order : order + 1, :, self.up_to(distance)]
+        of_u = self._part.relative()[0][order : order + 1, :, self._up_to(distance)]
         return float(np.nan_to_num(of_u).max(initial=0))
 
 
@@ -102,7 +105,7 @@ def _valid_points(part: LinearPart) -> int:
 
 
 def _travel_times(x: np.ndarray, speeds: np.ndarray, duration: float) -> np.ndarray:
-    """Return when a ray from the first point passes each; no gap takes more than 1e9 durations."""
+    """Return when a ray from the first point passes each."""
     gaps = np.diff(x)
-    fastest = np.max([speeds[1:], speeds[:-1], 1e-9 * gaps / duration], axis=0)
+    fastest = np.max([speeds[1:], speeds[:-1], gaps / (_LONGEST_GAP * duration)], axis=0)
     return np.r_[0, np.cumsum(gaps / fastest)]

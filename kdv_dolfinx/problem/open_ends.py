@@ -20,8 +20,7 @@ from kdv_dolfinx.problem.time_marks import time_marks
 
 _ERROR_WITHOUT_TOLERANCE = 1e-6
 _EVEN_TIMES, _MOST_MARKED_TIMES, _RECORD_TIMES = 9, 24, 1025
-_SHORTEST_LENGTH = 0.005  # of the interval, for a ramp without dispersion to go by
-_LEAST_ROOM = 2.0  # dispersive lengths, by which waves run ahead of the long-wave speed
+_LEAST_ROOM = 3.0  # dispersive lengths, by which waves run ahead of the long-wave speed
 _SORTING = 2.0  # times its own length, within which data has broken up into its waves
 _BISECTIONS = 12
 
@@ -97,8 +96,7 @@ def _buffer(
         each is None or each.is_inflow for each in need
     ):  # short waves come in, from any distance
         steepening = time.duration * medium.spread.max() / (height or 1)
-        length = max(medium.dispersive_lengths()[0], _SHORTEST_LENGTH * equation.case.domain.length)
-        distances.append(outside.lively_extent(length, steepening))
+        distances.append(outside.lively_extent(medium.dispersive_length(0.0), steepening))
         # A wave that breaks outside sheds short waves. Their spectrum falls as that of a solitary
         # wave of its height, exp(-pi k / kappa), which bounds the speed of those that matter.
         back = medium.spread * (math.log(error) / (2 * math.pi)) ** 2 - medium.slowest_outward
@@ -110,8 +108,7 @@ def _buffer(
 
 def _layer(equation: Equation, outside: Outside, medium: Medium, buffer: float) -> Layer:
     """Return the layer with this buffer, shortened where the coefficients become invalid."""
-    case, lengths = equation.case, medium.dispersive_lengths()[medium.up_to(buffer)]
-    length = max(lengths.max(), _SHORTEST_LENGTH * case.domain.length)
+    case, length = equation.case, medium.dispersive_length(buffer)
     # A term b u^(m) carries waves at m b k^(m - 1), so these weaken them e-fold over a unit length.
     strengths: tuple[float, ...] = (3 * length**3 / case.time.duration,)
     if (fifth := medium.coefficient(5, buffer)) and set(equation.form.fields.values()) == {"C1"}:
@@ -122,7 +119,7 @@ def _layer(equation: Equation, outside: Outside, medium: Medium, buffer: float) 
     valid = _accepted(equation, outside, valid)
     if valid == wanted:
         return layer
-    if not valid - buffer > _LEAST_ROOM * lengths[-1]:
+    if not valid - buffer > _LEAST_ROOM * length:
         raise InputError(
             f"The equation's coefficients become invalid near x = {outside.x(valid):.3g}, beyond "
             f"the open {outside.end.side} end and within the waves' reach. Let them level off "
