@@ -284,3 +284,10 @@ def test_doctor_tries_the_compiler_even_with_a_warm_cache(monkeypatch):
     report, healthy = doctor(MPI.COMM_SELF)
     assert not healthy
     assert "FAILED: false cannot compile" in report
+
+
+def test_closed_output_is_no_crash(tmp_path):
+    with started(tmp_path, "-m", "kdv_dolfinx", "doctor") as process:
+        process.stdout.close()
+        assert process.stderr.read() == ""
+        assert process.wait() == 1

@@ -1,5 +1,6 @@
 """The command line: a thin layer over the drivers."""
 
+import os
 import sys
 import time
 from argparse import Namespace
@@ -25,6 +26,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except KdVError as error:
             _say(str(error))
             return 2 if isinstance(error, InputError) else 1
+        except BrokenPipeError:  # the output's reader, such as `head`, has had enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Python flushes it again at the exit
+            return 1
 
 
 def _execute(options: Namespace) -> int:

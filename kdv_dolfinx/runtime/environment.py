@@ -131,16 +131,17 @@ def _start_mpi() -> None:
 
 
 def _start_petsc() -> None:
-    """Take SIGTERM back from PETSc, which would report it as a crash."""
-    import numpy  # noqa: F401 (PETSc would import it while it holds the signal)
+    """Take SIGTERM and SIGPIPE back from PETSc, which would abort at either."""
+    import numpy  # noqa: F401 (PETSc would import it while it holds the signals)
 
-    handler = signal.getsignal(signal.SIGTERM)
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGPIPE)}
     _unshare_cython_types()
     from petsc4py import PETSc  # noqa: F401
 
     _unshare_cython_types()
-    with suppress(ValueError, TypeError):  # off the main thread, or a handler not Python's
-        signal.signal(signal.SIGTERM, handler)
+    for number, handler in handlers.items():
+        with suppress(ValueError, TypeError):  # off the main thread, or a handler not Python's
+            signal.signal(number, handler)
 
 
 def _unshare_cython_types() -> None:
