@@ -12,6 +12,7 @@ _FREE_SHARE = 0.3
 _WORST_CONDITION = 1e4  # of a mode's eigenvectors; beyond it the coupling stays explicit
 _USUAL_SHARE = 0.9  # of the points, for the size of a slope that is unbounded
 _LAP_PARTS = 4.0  # a slope of zero mean does most harm over about such a part of a lap
+_SPARE_MODES = 128  # cheaper to tabulate now than by another call
 _TINY = 1e-300
 
 
@@ -65,7 +66,8 @@ class Semilinear:
         symbols, terms, count = self.symbols, self.symbols.terms, data.shape[1]
         expressions = [*terms.remainders, *(slope for _, _, slope in terms.slopes)]
         values, evaluated = symbols.on_grid(expressions, terms.inputs, data, points, t)
-        outputs, slopes = np.split(np.nan_to_num(evaluated), [len(terms.outputs)])
+        evaluated[~np.isfinite(evaluated)] = 0
+        outputs, slopes = evaluated[: len(terms.outputs)], evaluated[len(terms.outputs) :]
         # The slope of a root is unbounded.
         self.slopes = slopes.mean(axis=1) if terms.is_smooth else np.median(slopes, axis=1)
         self.spreads, self._modes = self._spreads(slopes), None
@@ -94,7 +96,7 @@ class Semilinear:
     def modes(self, count: int) -> Modes:
         """Return the tables of at least so many modes."""
         if self._modes is None or self._modes.symbol.shape[1] < count:
-            self._modes = self._tables(self.symbols.wavenumbers(count + min(2 * count, 256)))
+            self._modes = self._tables(self.symbols.wavenumbers(count + min(count, _SPARE_MODES)))
         return self._modes
 
     def frame_frequencies(self, count: int) -> np.ndarray:

@@ -95,6 +95,8 @@ def on_points(modes: np.ndarray, points: int) -> np.ndarray:
 
 def at_phases(modes: np.ndarray, phases: np.ndarray) -> np.ndarray:
     """Return the values at points that lie these shares of the period from its left end."""
+    if not len(phases):
+        return np.empty((*modes.shape[:-1], 0))
     waves = np.exp(2j * np.pi * np.outer(np.arange(modes.shape[-1]), phases))
     return 2 * (modes @ waves).real - modes[..., :1].real
 

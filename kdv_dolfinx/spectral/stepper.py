@@ -23,7 +23,7 @@ FEWEST_MODES, _FEWEST_STEPS, _LEAST_WORK = 42, (40, 300), 2**18
 _WORK_A_CALL = 2**19  # points times steps: about 5 ms
 _GROWTH, _HASTY_GROWTH, _SHRINKAGE = 1.1, 1.3, 0.8  # of the modes
 _MOST_SHRINKAGE = 0.4  # at once, since the spill beyond the new modes is not known yet
-_SMALL_GRID = 160  # points: making one costs more than a finer one would
+_FEW_MODES = 64  # making such a grid costs more than using a finer one would
 _WORK_BEFORE_SHRINKING, _STEPS_BEFORE_SHRINKING = 2**18, 30
 _HELD_STEPS = ORDER + 3
 _STEPS_A_STRETCH = 8  # at least, between two marks
@@ -104,14 +104,16 @@ class ModalStepper:
         )
         self._changed_at = 0
         if isinstance(origin, Expansion):
-            self._begin(origin, max(origin.count(DATA_SHARE * aim), course.fewest_modes))
+            modes = origin.count(DATA_SHARE * aim)
+            modes = max(modes, min(_HASTY_GROWTH * modes, _FEW_MODES), course.fewest_modes)
+            self._begin(origin, modes)
         else:
             self._restore(origin)
 
     def _kernel(self, points: int) -> Kernel:
         return Kernel(self.equation, self.course.start, self.course.duration, points)
 
-    def _begin(self, data: Expansion, modes: int) -> None:
+    def _begin(self, data: Expansion, modes: float) -> None:
         points = points_for(self.course.symbols.terms, min(modes, self._most_modes))
         self.equation.linearise(data.first(points // 3), points, self.course.start)
         kernel = self.kernel = self._kernel(points)
@@ -165,7 +167,7 @@ class ModalStepper:
         control, old, course = self.control, self.kernel, self.course
         modes = float(old.active_modes)
         if status is Status.MORE_MODES:
-            is_hasty = old.points < _SMALL_GRID
+            is_hasty = _HASTY_GROWTH * modes <= _FEW_MODES
             modes = min(modes * (_HASTY_GROWTH if is_hasty else _GROWTH), self._most_modes)
             if not control.steps:
                 return self._begin(self._data, math.ceil(modes))

@@ -32,7 +32,7 @@ class Symbols:
         self.needs_zero_mean: set[int] = set()
         coefficients = [term.coefficient for term in self.terms.linear]
         values = equation.evaluate([*coefficients, *pointwise(self.terms).constants], 0.0, 0.0)
-        self._coefficients, self.constants = np.split(values, [len(coefficients)])
+        self._coefficients, self.constants = values[: len(coefficients)], values[len(coefficients) :]
 
     def wavenumbers(self, modes: int) -> np.ndarray:
         return self.first_wavenumber * np.arange(modes)
@@ -44,7 +44,7 @@ class Symbols:
         """Return what turns a field's modes into a jet's, by jet and mode."""
         result = np.empty((len(jets), len(k)), complex)
         for row, jet in zip(result, jets, strict=True):
-            row[:] = 1j**jet.order * k**jet.order
+            row[:] = 1j**jet.order * k**jet.order if jet.order else 1
             marker: Marker = jet.marker
             while isinstance(marker, Multiplied):
                 row *= self._multiplier(marker, k, jet.field)
@@ -103,7 +103,7 @@ class Symbols:
         factors = factors.reshape(len(jets), *[1] * (modes.ndim - 2), modes.shape[-1])
         values = np.fft.irfft(factors * modes[[jet.field for jet in jets]], points, norm="forward")
         given = {jet.leaf: row for jet, row in zip(jets, values, strict=True)}
-        x = np.broadcast_to(self.grid(points), values.shape[1:])
+        x = self.grid(points) if jets else np.broadcast_to(self.grid(points), values.shape[1:])
         return values, self.equation.evaluate(expressions, x, t, given)
 
     def remainder(self, modes: np.ndarray, points: int, t: float | np.ndarray) -> np.ndarray:

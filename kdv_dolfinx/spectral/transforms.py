@@ -4,6 +4,7 @@ import bisect
 import ctypes
 import ctypes.util
 import functools
+import math
 import os
 import sys
 import weakref
@@ -13,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.runtime.c_calls import address
 
 CHOICE = "KDV_DOLFINX_FFT"
 _NAMES = ("libfftw3.so.3", "libfftw3.3.dylib")
@@ -31,9 +33,9 @@ def good_size(points: float) -> int:
 
 def aligned(*shape: int) -> np.ndarray:
     """Return zeros that start on a cache line."""
-    size = int(np.prod(shape)) if len(shape) > 1 else shape[0]
+    size = math.prod(shape)
     room = np.zeros(size + _ALIGNMENT // 8)
-    first = -room.ctypes.data % _ALIGNMENT // 8
+    first = -(address(room).value or 0) % _ALIGNMENT // 8
     return room[first : first + size].reshape(shape)
 
 
