@@ -10,13 +10,6 @@ from benchmarks.problems import Array, Problem, resample
 
 Spectrum = NDArray[np.complex128]
 
-# (points, steps) that leave a relative error below 1e-9.
-_REFERENCE_SETTINGS = {
-    "zabusky_kruskal": (320, 14000),
-    "tall_collision": (512, 40000),
-    "small_dispersion": (4096, 10000),
-}
-
 
 def _phi(order: int, z: Spectrum) -> Spectrum:
     """The sum of z^j / (j + order)! over j >= 0."""
@@ -30,8 +23,8 @@ def _phi(order: int, z: Spectrum) -> Spectrum:
     return result
 
 
-def solve(problem: Problem, points: int, steps: int) -> Array:
-    """The solution at the end time, on the comparison grid.
+def weights(problem: Problem, points: int, steps: int) -> tuple[Spectrum, ...]:
+    """The half and the whole propagator, then a21, a32, a41, a43, b1, b2 = b3 and b4.
 
     The scheme is Krogstad's ETDRK4: on these problems its error is between about the same as that
     of Cox and Matthews's and a third of it. Nothing is dealiased, since that only loses accuracy
@@ -51,7 +44,12 @@ def solve(problem: Problem, points: int, steps: int) -> Array:
     a21, a32 = flux * _phi(1, z / 2) / 2, flux * _phi(2, z / 2)
     a41, a43 = phi1 - 2 * phi2, 2 * phi2
     b1, b23, b4 = phi1 - 3 * phi2 + 4 * phi3, 2 * phi2 - 4 * phi3, 4 * phi3 - phi2
+    return half, whole, a21, a32, a41, a43, b1, b23, b4
 
+
+def solve(problem: Problem, points: int, steps: int) -> Array:
+    """The solution at the end time, on the comparison grid."""
+    half, whole, a21, a32, a41, a43, b1, b23, b4 = weights(problem, points, steps)
     v = rfft(problem.initial(problem.grid(points)), norm="forward")
     u = np.empty(points)
     n1, n2, n3, n4, stage, term = (np.empty_like(v) for _ in range(6))
@@ -76,10 +74,3 @@ def solve(problem: Problem, points: int, steps: int) -> Array:
         add(v, multiply(b23, add(n2, n3, n2), n2), v)
         add(v, multiply(b4, n4, n4), v)
     return resample(irfft(v, points, norm="forward"))
-
-
-def reference(problem: Problem) -> Array:
-    """The solution at the end time on the comparison grid: exact, or good to 1e-9."""
-    if problem.exact is not None:
-        return problem.exact(problem.grid())
-    return solve(problem, *_REFERENCE_SETTINGS[problem.name])

@@ -101,3 +101,40 @@ PROBLEMS: dict[str, Problem] = {
         ),
     )
 }
+
+
+def _long_sines(x: Array) -> Array:
+    phase = np.pi * x / 64
+    return (
+        0.41 * np.sin(phase + 0.7) - 0.37 * np.sin(2 * phase + 2.9) + 0.22 * np.sin(2 * phase + 5.1)
+    )
+
+
+# What people try first. Most of it sheds short waves all round the period. The arguments are the
+# interval, the end, the nonlinearity, the dispersion and the data.
+EVERYDAY: dict[str, Problem] = {
+    problem.name: problem
+    for problem in (
+        Problem("gaussian", (-20.0, 20.0), 2.0, 1.0, 1.0, lambda x: 3 * np.exp(-(x**2))),
+        Problem("trough", (-40.0, 40.0), 2.0, 6.0, 1.0, lambda x: -2 * _sech2(x)),
+        Problem(
+            "box",
+            (-100.0, 100.0),
+            20.0,
+            6.0,
+            1.0,
+            lambda x: (np.tanh(x + 20) - np.tanh(x - 20)) / 2,
+        ),
+        Problem(
+            "packet",
+            (-60.0, 60.0),
+            10.0,
+            6.0,
+            1.0,
+            lambda x: 0.3 * np.exp(-((x / 8) ** 2)) * np.cos(3 * x),
+        ),
+        Problem("long_sines", (0.0, 128.0), 100.0, 1.0, 1.0, _long_sines),
+        # Zabusky and Kruskal's cosine, to its recurrence.
+        Problem("recurrence", (0.0, 2.0), 30.4 / np.pi, 1.0, 0.022**2, lambda x: np.cos(np.pi * x)),
+    )
+}

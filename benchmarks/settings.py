@@ -74,6 +74,22 @@ FOURIER: dict[str, tuple[tuple[int, int], ...]] = {
         (3072, 3300),
     ),
 }
+# The same for the everyday problems, at 1e-6 alone.
+FOURIER_EVERYDAY = {
+    "gaussian": (128, 409),
+    "trough": (384, 1267),
+    "box": (768, 11525),
+    "packet": (512, 4412),
+    "long_sines": (224, 3085),
+    "recurrence": (192, 28943),
+}
+# (points, steps) that leave a relative error below 1e-9.
+REFERENCE = {
+    "zabusky_kruskal": (320, 14000),
+    "tall_collision": (512, 40000),
+    "small_dispersion": (4096, 10000),
+    **{name: (2 * points, 8 * steps) for name, (points, steps) in FOURIER_EVERYDAY.items()},
+}
 
 # (points, steps, scheme). A multistep scheme's step costs about a third of RK443's. SBDF4 slowly
 # amplifies dispersive waves, so its step is bound by stability: more points need more steps.

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks import fourier, ours, settings
+from benchmarks import fourier, fourier_c, ours, settings
 from benchmarks.problems import PROBLEMS, Array, Problem, relative_error
 from kdv_dolfinx.output.documents import write_csv
 from kdv_dolfinx.plots.style import COLOURS, label, new_figure, save
@@ -23,7 +23,8 @@ _PEER_PYTHON = _ROOT / ".venv-peers" / "bin" / "python"
 _BASELINE = "Fourier ETDRK4"
 _QUOTED_TARGET = 1e-6
 _SOLVERS = (
-    *("kdv-dolfinx, tuned", "kdv-dolfinx, tolerance only", "kdv-dolfinx, graded mesh"),
+    *("kdv-dolfinx, tuned elements", "kdv-dolfinx, tolerance only"),
+    *("kdv-dolfinx, elements, tolerance only", "kdv-dolfinx, graded mesh"),
     *(_BASELINE, "sangkuriang", "Dedalus"),
 )
 
@@ -63,9 +64,11 @@ def _runs(problem: Problem, rung: int, with_peers: bool) -> Iterator[tuple[str, 
     name = problem.name
     yield _SOLVERS[0], partial(ours.solve_tuned, problem, *settings.OURS[name][rung])
     yield _SOLVERS[1], partial(ours.solve, problem, tolerance=settings.TARGETS[rung])
+    elements = {"tolerance": settings.TARGETS[rung], "basis": "elements"}
+    yield _SOLVERS[2], partial(ours.solve, problem, **elements)
     if name == "small_dispersion":
         graded = settings.OURS_GRADED[rung]
-        yield _SOLVERS[2], partial(ours.solve_tuned, problem, *graded, grade=settings.GRADE)
+        yield _SOLVERS[3], partial(ours.solve_tuned, problem, *graded, grade=settings.GRADE)
     yield _BASELINE, partial(_baseline, problem, *settings.FOURIER[name][rung])
     # The peers' last rungs take minutes.
     if with_peers and settings.TARGETS[rung] >= _QUOTED_TARGET:
@@ -78,7 +81,7 @@ def _runs(problem: Problem, rung: int, with_peers: bool) -> Iterator[tuple[str, 
 
 def measure(problem: Problem, with_peers: bool) -> Iterator[Point]:
     """Time each setting: the best of five runs, or of as many as fit in two seconds."""
-    reference = fourier.reference(problem)
+    reference = fourier_c.reference(problem)
     for rung, target in enumerate(settings.TARGETS):
         for solver, run in _runs(problem, rung, with_peers):
             times, start = list[float](), time.perf_counter()
@@ -109,7 +112,7 @@ def draw(points: list[Point], path: Path) -> None:
     problems = dict.fromkeys(point.problem for point in points)
     lines = {}
     for axes, problem in zip(figure.subplots(2, 2).flat, problems, strict=False):
-        for solver, colour, marker in zip(_SOLVERS, COLOURS, "osDv^x", strict=False):
+        for solver, colour, marker in zip(_SOLVERS, COLOURS, "osD+v^x", strict=False):
             mine = [
                 (p.error, p.seconds) for p in points if (p.problem, p.solver) == (problem, solver)
             ]

@@ -32,7 +32,10 @@ class Symbols:
         self.needs_zero_mean: set[int] = set()
         coefficients = [term.coefficient for term in self.terms.linear]
         values = equation.evaluate([*coefficients, *pointwise(self.terms).constants], 0.0, 0.0)
-        self._coefficients, self.constants = values[: len(coefficients)], values[len(coefficients) :]
+        self._coefficients, self.constants = (
+            values[: len(coefficients)],
+            values[len(coefficients) :],
+        )
 
     def wavenumbers(self, modes: int) -> np.ndarray:
         return self.first_wavenumber * np.arange(modes)
