@@ -5,59 +5,21 @@
  * together. The check has more modes and a grid shifted by half a cell, and it gains an order from
  * the answer's highest differences, so it is as stable as the answer. docs/fourier.md has the rest.
  */
-#include <string.h>
 
-#define ORDER 5 /* of the predictor; 4 gives a worse estimate, and 6 is stable for shorter steps */
-#define TERMS (ORDER + 2)
+/* The predictor takes this share of its first omitted term, with the wrong sign. That keeps its
+ * order, and raises the longest stable step from 0.12 to 0.14 over N's largest rate. */
+#define LAG 0.2
 /* A mode that turns against its carrier by more than RESOLVED_TURN in a step would grow slowly, by
  * a multiple of (step * jacobian)^2 in each. DAMPING outweighs it, in full from UNRESOLVED_TURN. */
 #define RESOLVED_TURN 1.2
 #define UNRESOLVED_TURN 2.2
 #define FADING_TURN 6.0 /* beyond it the weights, and with them the growth, fall as 1 / turn */
-#define DAMPING 7.0
+#define DAMPING 10.0
 #define MOST_DAMPING 0.3
 #define DAMPING_WEIGHT 3.0 /* of what it takes from a step, which adds up, beside other errors */
 /* From SEEN_TURN to BLIND_TURN both solutions cease to feel what N does to a free wave. */
 #define SEEN_TURN 3.5
 #define BLIND_TURN 5.0
-
-enum { ANSWER, CHECK, SOLUTIONS };
-
-typedef struct {
-    number value, difference[ORDER + 1];
-    number explicit_part; /* of the next value */
-    number surprise;      /* N's extrapolation to the step's end; after `evaluate`, N less that */
-} Solution;
-
-typedef struct { /* what every step needs of four modes */
-    number phase;
-    Solution solution[SOLUTIONS];
-    number taken; /* from the answer by the damping, and carried on by the linear terms */
-    number next_phase, turn, propagator[SOLUTIONS], weight[TERMS];
-} Block;
-
-typedef struct { /* what only some steps need */
-    number symbol, carrier;
-    real jacobian, risk; /* the share of a free wave that N can change */
-    real blind_risk, unused;
-    number phi[TERMS + 1];
-} Spectrum;
-
-typedef struct { void (*execute)(void *); void *plan; } Transform;
-
-typedef struct { /* Sizes and arrays. kernel.py mirrors this. */
-    int64_t branches, inputs, outputs, blocks, active_modes, points, stride;
-    Block *block; /* by branch and block, as is the next */
-    Spectrum *spectrum;
-    number *to_input; /* by branch, block, input and solution */
-    number *to_rate;  /* by branch, block, output and solution */
-    number *coupling; /* by branch, block and branch: linear terms that stay explicit, if any */
-    double *response; /* by output and mode: the squared size of u that a unit of it drives */
-    double *input_modes, *input_values, *output_values, *output_modes, *numbers, *profiles;
-    void (*pointwise)(int64_t, double, const double *, const double *, const double *, double *);
-    Transform backward, forward;
-    int64_t *damped_blocks; /* their number, and then their places */
-} Grid;
 
 typedef struct { /* the coefficients of one step */
     int order;
@@ -109,105 +71,124 @@ static void set_weights(const Grid *g, const Formula *f, int is_new_step)
     }
 }
 
-INLINE double *row(const Grid *g, double *modes, int64_t index, int which, int64_t b)
-{ return modes + 2 * ((index * SOLUTIONS + which) * g->stride + b * WIDTH); }
+INLINE number term(const Solution *s, const Formula *f, int j)
+{ return scaled(s->difference[j], f->beta[j]); }
 
-/* `is_even` says that the last steps were as long as this one, so that each beta is 1. */
-INLINE number term(const Solution *s, const Formula *f, int j, int is_even)
-{ return is_even ? s->difference[j] : scaled(s->difference[j], f->beta[j]); }
+INLINE number highest_difference(const Solution *s, const Formula *f)
+{ return minus(s->surprise, term(s, f, f->order)); }
 
-INLINE number highest_difference(const Solution *s, const Formula *f, int order, int is_even)
-{ return minus(s->surprise, term(s, f, order, is_even)); }
-
-INLINE number predicted(const Block *block, const Formula *f, int which, int order, int is_even)
+/* The predictor's last term, from a solution's highest stored difference and the answer's. */
+INLINE number last_term(number own, number answers, int which)
 {
-    number value = block->solution[which].explicit_part;
-    if (which == CHECK)
-        value = plus_product(value, block->weight[order], term(block->solution, f, order, is_even));
-    return times(block->next_phase, value);
+    number term = scaled(own, -LAG);
+    return which == CHECK ? plus(term, scaled(answers, 1 + LAG)) : term;
 }
 
-INLINE void correct(Block *restrict block, const Formula *f, int order, int is_even)
+INLINE number predicted(const Block *block, const Formula *f, int which)
 {
+    const Solution *s = block->solution;
+    number last = last_term(term(s + which, f, f->order), term(s + ANSWER, f, f->order), which);
+    return times(block->next_phase, plus_product(s[which].explicit_part, block->weight[f->order], last));
+}
+
+INLINE void correct(Block *restrict block, const Formula *f)
+{
+    const int order = f->order;
     number last = minus(block->weight[order + 1], block->weight[order]);
-    number borrowed = times(last, highest_difference(block->solution + ANSWER, f, order, is_even));
+    number borrowed = times(last, highest_difference(block->solution + ANSWER, f));
     UNROLLED for (int which = 0; which < SOLUTIONS; which++) {
         Solution *s = block->solution + which;
         number sum = s->surprise, value = plus_product(s->explicit_part, block->weight[order], sum);
         s->value = which == CHECK ? plus(value, borrowed) : value;
-        if (order < ORDER) s->difference[order + 1] = highest_difference(s, f, order, is_even);
+        if (order < ORDER) s->difference[order + 1] = highest_difference(s, f);
         s->difference[order] = sum;
-        UNROLLED for (int j = order - 1; j >= 0; j--)
-            s->difference[j] = sum = plus(sum, term(s, f, j, is_even));
+        for (int j = order - 1; j >= 0; j--)
+            s->difference[j] = sum = plus(sum, term(s, f, j));
     }
     block->phase = block->next_phase;
 }
 
-INLINE void predict(const Grid *g, const Formula *f, int64_t branch, int64_t b, int order, int is_even)
+static void predict(const Grid *g, const Formula *f, int64_t branch, int64_t b)
 {
     Block *restrict block = g->block + branch * g->blocks + b;
     block->next_phase = times(block->phase, block->turn);
-    number u[SOLUTIONS];
-    UNROLLED for (int which = 0; which < SOLUTIONS; which++) {
+    for (int which = 0; which < SOLUTIONS; which++) {
         Solution *s = block->solution + which;
         number value = times(block->propagator[which], s->value), sum = zero;
-        UNROLLED for (int j = order - 1; j >= 0; j--) {
-            value = plus_product(value, block->weight[j], term(s, f, j, is_even));
-            sum = plus(sum, term(s, f, j, is_even));
+        for (int j = f->order - 1; j >= 0; j--) {
+            value = plus_product(value, block->weight[j], term(s, f, j));
+            sum = plus(sum, term(s, f, j));
         }
         s->explicit_part = value, s->surprise = sum;
-        u[which] = predicted(block, f, which, order, is_even);
     }
-    const number *factor = g->to_input + (branch * g->blocks + b) * g->inputs * SOLUTIONS;
-    for (int64_t i = 0; i < g->inputs; i++)
-        UNROLLED for (int which = 0; which < SOLUTIONS; which++) {
-            double *place = row(g, g->input_modes, i, which, b);
-            number part = times(*factor++, u[which]);
-            scatter(place, branch ? plus(gathered(place), part) : part);
+    spread(g, branch, b, (Pair){{predicted(block, f, ANSWER), predicted(block, f, CHECK)}});
+}
+
+/* `correct` and then `predict` in one pass, where all steps are equal and so each beta is 1. */
+INLINE void correct_and_predict(const Grid *g, int64_t branch, int64_t b)
+{
+    Block *restrict block = g->block + branch * g->blocks + b;
+    const number *w = block->weight;
+    Pair u;
+    Solution *answer = block->solution + ANSWER;
+    number borrowed = times(minus(w[ORDER + 1], w[ORDER]), minus(answer->surprise, answer->difference[ORDER]));
+    block->phase = block->next_phase;
+    block->next_phase = times(block->phase, block->turn);
+    UNROLLED for (int which = 0; which < SOLUTIONS; which++) {
+        Solution *s = block->solution + which;
+        number difference = s->difference[ORDER] = s->surprise, sum = zero, history = zero;
+        number value = plus_product(s->explicit_part, w[ORDER], difference);
+        s->value = value = which == CHECK ? plus(value, borrowed) : value;
+        UNROLLED for (int j = ORDER - 1; j >= 0; j--) {
+            s->difference[j] = difference = plus(difference, s->difference[j]);
+            history = plus_product(history, w[j], difference);
+            sum = plus(sum, difference);
         }
+        s->explicit_part = value = plus_product(history, block->propagator[which], value);
+        s->surprise = sum;
+        value = plus_product(value, w[ORDER], last_term(s->difference[ORDER], answer->difference[ORDER], which));
+        u.of[which] = times(block->next_phase, value);
+    }
+    spread(g, branch, b, u);
 }
 
 /* Take in the transformed outputs. Return the squared size of the first neglected term, in the
  * check, which turns unstable first. */
-INLINE double collect(const Grid *g, const Formula *f, int order, int is_even)
+INLINE double collect(const Grid *g, const Formula *restrict f)
 {
+    const int order = f->order;
     real neglected = {0};
     for (int64_t branch = 0; branch < g->branches; branch++)
         for (int64_t b = 0; b < g->blocks; b++) {
             int64_t place = branch * g->blocks + b;
             Block *block = g->block + place;
+            const number *factor = g->to_rate + place * g->outputs * SOLUTIONS;
+            Pair rates = {{zero, zero}};
+            for (int64_t o = 0; o < g->outputs; o++) {
+                Pair modes = output(g, o, b);
+                UNROLLED for (int which = 0; which < SOLUTIONS; which++)
+                    rates.of[which] = plus_product(rates.of[which], *factor++, modes.of[which]);
+            }
             UNROLLED for (int which = 0; which < SOLUTIONS; which++) {
-                const number *factor = g->to_rate + place * g->outputs * SOLUTIONS + which;
-                number rate = zero;
-                for (int64_t o = 0; o < g->outputs; o++)
-                    rate = plus_product(rate, factor[o * SOLUTIONS],
-                                        gathered(row(g, g->output_modes, o, which, b)));
+                number rate = rates.of[which];
                 for (int64_t other = 0; g->coupling && other < g->branches; other++)
                     rate = plus_product(rate, g->coupling[place * g->branches + other],
-                                        predicted(g->block + other * g->blocks + b, f, which, order, 0));
+                                        predicted(g->block + other * g->blocks + b, f, which));
                 Solution *s = block->solution + which;
                 s->surprise = minus(times(conjugate(block->next_phase), rate), s->surprise);
             }
-            number highest = highest_difference(block->solution + CHECK, f, order, is_even);
+            number highest = highest_difference(block->solution + CHECK, f);
             neglected += squared(block->weight[order]) * squared(highest);
         }
     return total(neglected);
 }
 
-/* The usual grid, with its sizes as constants for the compiler. */
-INLINE int is_plain(const Grid *g) { return g->branches == 1 && g->inputs == 1 && g->outputs == 1; }
-INLINE Grid plain(Grid g) { g.branches = g.inputs = g.outputs = 1, g.coupling = 0; return g; }
-
 /* Evaluate N at the predicted values. Return the size of the first neglected term. */
 static double evaluate(const Grid *g, const Formula *f, double time)
 {
-    for (int64_t i = 0; i < g->inputs * SOLUTIONS; i++)
-        memset(row(g, g->input_modes, 0, i, g->blocks), 0, 16 * (g->stride - g->blocks * WIDTH));
-    if (g->inputs) g->backward.execute(g->backward.plan);
-    g->pointwise(SOLUTIONS * g->points, time, g->numbers, g->profiles, g->input_values, g->output_values);
-    if (g->outputs) g->forward.execute(g->forward.plan);
+    transform(g, time);
     const Grid usual = plain(*g);
-    return sqrt(is_plain(g) && f->order == ORDER ? collect(&usual, f, ORDER, 0) : collect(g, f, f->order, 0));
+    return sqrt(is_plain(g) ? collect(&usual, f) : collect(g, f));
 }
 
 /* What the damping will take from the answer in a step, on the scale of the neglected term. */
@@ -243,22 +224,19 @@ static void follow_damping(const Grid *g)
 
 static void correct_all(const Grid *g, const Formula *f)
 {
-    for (int64_t b = 0; b < g->branches * g->blocks; b++) correct(g->block + b, f, f->order, 0);
+    for (int64_t b = 0; b < g->branches * g->blocks; b++) correct(g->block + b, f);
 }
 
 static void predict_all(const Grid *g, const Formula *f)
 {
     for (int64_t branch = 0; branch < g->branches; branch++)
-        for (int64_t b = 0; b < g->blocks; b++) predict(g, f, branch, b, f->order, 0);
+        for (int64_t b = 0; b < g->blocks; b++) predict(g, f, branch, b);
 }
 
 INLINE void fused(Grid g)
 {
     for (int64_t branch = 0; branch < g.branches; branch++)
-        for (int64_t b = 0; b < g.blocks; b++) {
-            correct(g.block + branch * g.blocks + b, 0, ORDER, 1);
-            predict(&g, 0, branch, b, ORDER, 1);
-        }
+        for (int64_t b = 0; b < g.blocks; b++) correct_and_predict(&g, branch, b);
 }
 
 /* Most steps are as long as the last few. One pass then ends one of them and begins the next. */
@@ -280,10 +258,10 @@ static void dense_output(const Grid *g, const Formula *f, double fraction, doubl
         for (int which = 0; which < SOLUTIONS; which++) {
             const Solution *s = block->solution + which;
             number value = plus_product(times(phi[0], s->value), w[order], s->surprise);
-            for (int j = 0; j < order; j++) value = plus_product(value, w[j], term(s, f, j, 0));
+            for (int j = 0; j < order; j++) value = plus_product(value, w[j], term(s, f, j));
             if (which == CHECK)
                 value = plus_product(value, minus(w[order + 1], w[order]),
-                                     highest_difference(block->solution + ANSWER, f, order, 0));
+                                     highest_difference(block->solution + ANSWER, f));
             scatter(modes + 2 * WIDTH * (which * count + b), times(phase, value));
         }
     }

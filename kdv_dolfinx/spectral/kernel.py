@@ -14,7 +14,7 @@ from kdv_dolfinx.runtime.c_text import compile_text
 from kdv_dolfinx.spectral.pointwise import pointwise
 from kdv_dolfinx.spectral.semilinear import Semilinear
 from kdv_dolfinx.spectral.splitting import Splitting
-from kdv_dolfinx.spectral.transforms import Transform, aligned, fftw, good_size
+from kdv_dolfinx.spectral.transforms import PAIRED_SIZES, Transform, aligned, fftw, grid_size, uninterrupted
 
 WIDTH, ORDER = 4, 5
 _CHECK_MODES = 1.15  # times the answer's
@@ -60,7 +60,7 @@ class Control(ctypes.Structure):
 
 class _Grid(ctypes.Structure):
     _fields_ = (
-        *_members(ctypes.c_int64, "branches inputs outputs blocks active_modes points stride"),
+        *_members(ctypes.c_int64, "branches inputs outputs blocks active_modes points stride is_paired"),
         *_members(ctypes.c_void_p, "block spectrum to_input to_rate coupling response"),
         *_members(ctypes.c_void_p, "input_modes input_values output_values output_modes"),
         *_members(ctypes.c_void_p, "numbers profiles pointwise"),
@@ -75,7 +75,7 @@ class _Samples(ctypes.Structure):
 @functools.cache
 def library() -> ctypes.CDLL:
     folder = Path(__file__).parent
-    text = "".join((folder / name).read_text() for name in ("phi.h", "adams.h", "march.c"))
+    text = "".join((folder / name).read_text() for name in ("phi.h", "grid.h", "adams.h", "march.c"))
     loaded = compile_text(text, "-O2")
     pointer = ctypes.c_void_p
     loaded.march.argtypes = (pointer, pointer, ctypes.c_double, ctypes.c_int64, pointer)
@@ -92,13 +92,19 @@ def _padding(terms: Splitting) -> int:
 
 def points_for(terms: Splitting, modes: float) -> int:
     """Return the size of a grid on which the answer has at least so many active modes."""
-    return good_size(_padding(terms) * (math.ceil(modes) - 1) + 1)
+    return grid_size(_padding(terms) * (math.ceil(modes) - 1) + 1)
+
+
+def _stride(points: int) -> int:
+    return WIDTH * (points // 2 // WIDTH + 1)
 
 
 def _transforms(inputs: int, outputs: int, points: int, *_: object) -> tuple[Transform, Transform]:
-    stride = WIDTH * (points // 2 // WIDTH + 1)
-    return Transform(2 * inputs, points, stride, False), Transform(
-        2 * outputs, points, stride, True
+    stride, is_paired = _stride(points), points in PAIRED_SIZES
+    rows, room = (1, 2 * stride) if is_paired else (2, stride)
+    return (
+        Transform(rows * inputs, points, room, False, is_paired),
+        Transform(rows * outputs, points, room, True, is_paired),
     )
 
 
@@ -136,7 +142,7 @@ class Kernel:
         sizes = terms.fields, len(terms.inputs), len(terms.outputs)
         make = _kept_transforms if points <= _LARGEST_KEPT_PLAN else _transforms
         backward, forward = make(*sizes[1:], points, threading.get_ident(), fftw())
-        stride = backward.modes.shape[1]
+        stride, is_paired = _stride(points), points in PAIRED_SIZES
         tables = equation.modes(stride)
 
         self._block = aligned(terms.fields, blocks, _BLOCK_SLOTS, 2, WIDTH)
@@ -149,8 +155,9 @@ class Kernel:
 
         # The answer is dealiased, and the check's grid lies half a cell to the right.
         sides = np.ones((2, count), complex)
-        sides[1] = np.exp(1j * np.pi / points * np.arange(count))
-        to_rate = _blocked(tables.to_rate[:, :, None, :count] * (sides.conj() / points))
+        sides[1] = np.exp(1j * np.pi / points * np.arange(count)) * (1j if is_paired else 1)
+        scale = 1 / (points * (2 if is_paired else 1))
+        to_rate = _blocked(tables.to_rate[:, :, None, :count] * (scale * sides.conj()))
         sides[0, self.active_modes :] = 0
         to_input = _blocked(tables.to_input[:, :, None, :count] * sides)
         coupling = None if tables.coupling is None else _blocked(tables.coupling[..., :count])
@@ -158,12 +165,13 @@ class Kernel:
         # A mode that N drives grows until it falls out of phase, or is damped.
         detuning = np.abs(tables.symbol[:, :stride] - 1j * equation.frame_frequencies(stride))
         gains = np.abs(tables.to_rate[..., :stride]) / (detuning[:, None] + 1 / duration)
-        response = np.ascontiguousarray(np.square(gains / points).sum(axis=0))
+        response = np.ascontiguousarray(np.square(scale * gains).sum(axis=0))
 
         code, profiles = pointwise(terms), None
         numbers = np.concatenate([[start, equation.direction], equation.slopes, symbols.constants])
         if code.profiles:
-            x = symbols.grid(2 * points).reshape(points, 2).T.ravel()
+            x = symbols.grid(2 * points)
+            x = x if is_paired else x.reshape(points, 2).T.ravel()
             profiles = symbols.equation.evaluate(code.profiles, x, 0.0)
         arrays = (
             *(self._block, spectrum, to_input, to_rate, coupling, response),
@@ -172,7 +180,7 @@ class Kernel:
         damped_blocks = np.zeros(1 + terms.fields * blocks, np.int64)
         self._alive = arrays, backward, forward, damped_blocks
         self._grid = _Grid(
-            *(*sizes, blocks, self.active_modes, points, stride),
+            *(*sizes, blocks, self.active_modes, points, stride, is_paired),
             *(None if array is None else address(array) for array in arrays),
             *(code.address, backward.execute, backward.plan, forward.execute, forward.plan),
             address(damped_blocks),
@@ -212,5 +220,6 @@ class Kernel:
         modes = np.empty((len(times), 2, self._grid.branches, self.modes), complex)
         samples = _Samples(address(times), address(modes), len(times), 0)
         places = map(ctypes.addressof, (self._grid, control))
-        status = library().march(*places, until, most_steps, ctypes.addressof(samples))
+        with uninterrupted():
+            status = library().march(*places, until, most_steps, ctypes.addressof(samples))
         return Status(status), modes[: samples.done]

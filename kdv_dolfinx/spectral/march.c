@@ -1,12 +1,12 @@
 /* The time loop of the Fourier basis: it chooses the steps, and watches the modes.
- * It is compiled after phi.h and adams.h, as one text. */
+ * It is compiled after phi.h, grid.h and adams.h, as one text. */
 
-#define REVIEW_STEPS 8       /* between two looks at the whole solution */
+#define REVIEW_STEPS 10      /* between two looks at the whole solution */
 #define LONG_STEP 1e-3       /* of the duration; such steps are looked at more often */
 #define SETTLING_STEPS 8     /* until a change no longer shows in the differences */
-#define USUAL_STEPS 2000     /* more share the allowance, as if their errors were random */
+#define USUAL_STEPS 2000     /* more share the allowance, by the power 3/4 of their number */
 #define FIRST_STEP 1e-5      /* of the time in which N would change u by its own size */
-#define RAMP_SHARE 0.01      /* of the allowance, up to which the first steps double */
+#define RAMP_SHARE 0.1       /* of the allowance, up to which the first steps double */
 #define HELD_SHARE 0.1       /* of the tail: the jump in N when its modes become active */
 #define RISK_WEIGHT 0.4      /* it does not add up from step to step */
 #define ROUND_OFF 4e-15      /* the noise in the highest difference, relative to u */
@@ -25,8 +25,9 @@
 #define LEAST_STEERING 0.1
 #define MOST_STEERING 2.25
 #define TAIL_STEERING 0.4    /* below it, shorter steps have not helped, and the tail is steered too */
-#define CHEAP_WORK 2e5       /* points times steps: a run at such a pace can afford less error */
-#define LEAST_THRIFT 0.15
+#define CHEAP_WORK 2e5       /* points times steps: until then, less error costs little */
+#define CLOSE_WATCH 0.2      /* of that work */
+#define LEAST_THRIFT 0.07
 #define NORM_CHANGE 1.3      /* after which N's Jacobian is measured again */
 
 enum { REACHED, PAUSED, MORE_MODES, FEWER_MODES, RESCALED, COLLAPSED };
@@ -65,7 +66,7 @@ static double review(const Grid *g, Control *c)
     for (int64_t o = 0; o < g->outputs; o++)
         for (int64_t b = g->blocks; b < g->stride / WIDTH; b++)
             spill += 2 * *(real *)(g->response + o * g->stride + b * WIDTH)
-                     * squared(gathered(row(g, g->output_modes, o, CHECK, b)));
+                     * squared(output(g, o, b).of[CHECK]);
     c->norm = sqrt(total(norm)), c->hidden = sqrt(total(hidden));
     c->distance = sqrt(total(distance + hidden));
     c->tail = sqrt(total(tail + SPILL_WEIGHT * SPILL_WEIGHT * spill));
@@ -74,14 +75,15 @@ static double review(const Grid *g, Control *c)
     return sqrt(total(spill)) / scale(c);
 }
 
-/* The share of the bounds to use, which saves the rest for a dearer part of the run. */
+/* The share of the bounds to use, which is small while steps are cheap and their errors grow longest. */
 static double thrift(const Grid *g, const Control *c)
-{ return fmin(fmax(g->points * c->duration / c->step / CHEAP_WORK, LEAST_THRIFT), 1); }
+{ return fmin(fmax(g->points * c->steps / CHEAP_WORK, LEAST_THRIFT), 1); }
 
-static double allowed(const Control *c, double least_share)
+static double allowed(const Grid *g, const Control *c, double least_share)
 {
-    double share = sqrt(fmin(USUAL_STEPS * c->step / c->duration, 1));
-    double error = c->allowance * c->steering * fmax(share, least_share);
+    double ratio = fmin(USUAL_STEPS * c->step / c->duration, 1);
+    double share = sqrt(ratio * sqrt(ratio));
+    double error = c->allowance * c->steering * thrift(g, c) * fmax(share, least_share);
     if (c->held_steps) error = fmax(error, HELD_SHARE * c->tail / scale(c));
     return scale(c) * fmax(error, ROUND_OFF);
 }
@@ -107,8 +109,8 @@ static void start(const Grid *g, Control *c)
     c->order = c->known = c->is_ramping = 1, c->even_steps = c->held_steps = 0;
 }
 
-static double step_ratio(const Control *c, double neglected, double least_share)
-{ return pow(allowed(c, least_share) / neglected, 1. / (c->order + 1)); }
+static double step_ratio(const Grid *g, const Control *c, double neglected, double least_share)
+{ return pow(allowed(g, c, least_share) / neglected, 1. / (c->order + 1)); }
 
 /* Errors that the neglected term does not show, on its scale. */
 static double unseen(const Grid *g) { return fmax(damped(g), RISK_WEIGHT * at_risk(g)); }
@@ -116,16 +118,16 @@ static double unseen(const Grid *g) { return fmax(damped(g), RISK_WEIGHT * at_ri
 static void adapt(const Grid *g, Control *c, double neglected)
 {
     int has_settled = !c->held_steps && c->even_steps >= SETTLING_STEPS;
-    double ratio = step_ratio(c, fmax(has_settled ? neglected : 0, unseen(g)) / thrift(g, c), 0);
+    double ratio = step_ratio(g, c, fmax(has_settled ? neglected : 0, unseen(g)), 0);
     if (ratio < 1)
         c->step *= fmax(SAFETY * ratio, 0.5), c->is_cautious = 1;
     else if (has_settled && SAFETY * ratio > LEAST_GROWTH)
         c->step *= fmin(SAFETY * ratio, c->is_cautious ? CAUTIOUS_GROWTH : 2);
 }
 
-static void ramp(Control *c, double neglected)
+static void ramp(const Grid *g, Control *c, double neglected)
 {
-    int is_short = neglected < RAMP_SHARE * allowed(c, 1) && c->step < c->longest;
+    int is_short = neglected < RAMP_SHARE * allowed(g, c, 1) && c->step < c->longest;
     if (is_short) c->step *= 2;
     c->is_ramping = is_short || c->order < ORDER;
     if (c->order < ORDER && c->known > c->order + 1) c->order++;
@@ -198,7 +200,7 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
             f = formula(c->order, step, c->age);
             set_weights(g, &f, is_new);
         }
-        if (is_new && step > c->age[1] && unseen(g) > allowed(c, 0) * thrift(g, c)) {
+        if (is_new && step > c->age[1] && unseen(g) > allowed(g, c, 0)) {
             c->step = fmax(step / CAUTIOUS_GROWTH, c->age[1]), c->is_ramping &= c->order < ORDER;
             continue;
         }
@@ -208,8 +210,8 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
         double end = step == time_left(c, until) ? until : c->time + step;
         double neglected = evaluate(g, &f, end);
 
-        if (!(neglected <= REJECTED_EXCESS * allowed(c, RAMP_SHARE))) {
-            c->step = step * fmax(fmin(step_ratio(c, neglected, RAMP_SHARE), 0.7), 0.1);
+        if (!(neglected <= REJECTED_EXCESS * allowed(g, c, RAMP_SHARE))) {
+            c->step = step * fmax(fmin(step_ratio(g, c, neglected, RAMP_SHARE), 0.7), 0.1);
             if (!(c->step > SHORTEST_STEP * fmax(c->time, SHORTEST_STEP * c->duration))) return COLLAPSED;
             if (++rejections == REJECTIONS_TO_START_AGAIN && c->order > 1) start(g, c), f.step = 0;
             continue;
@@ -221,18 +223,14 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
         pass_time(c, step, until);
         follow_damping(g);
 
-        int interval = step > LONG_STEP * c->duration ? 2 : REVIEW_STEPS;
+        int interval = step > LONG_STEP * c->duration || thrift(g, c) < CLOSE_WATCH ? 2 : REVIEW_STEPS;
         int is_due = c->steps % interval == 0 || c->time >= until || c->is_ramping || c->held_steps;
         if (c->is_ramping)
-            ramp(c, neglected);
+            ramp(g, c, neglected);
         else if (is_due)
             adapt(g, c, neglected);
-        if (--most_steps > 0 && is_even && !is_due && next_step(c, until) == step) {
-            correct_and_predict_all(g);
-            is_predicted = 1;
-            continue;
-        }
-        correct_all(g, &f);
+        is_predicted = is_even && next_step(c, until) == step;
+        is_predicted ? correct_and_predict_all(g) : correct_all(g, &f);
         if (is_due) {
             c->largest_spill = fmax(c->largest_spill, review(g, c));
             c->largest_risk = fmax(c->largest_risk, at_risk(g) / scale(c));
@@ -240,6 +238,6 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
         }
         int64_t status = is_due ? verdict(g, c) : PAUSED;
         if (c->time >= until && status != COLLAPSED) return REACHED;
-        if (status != PAUSED || most_steps <= 0) return status;
+        if (status != PAUSED || --most_steps <= 0) return status;
     }
 }

@@ -13,18 +13,20 @@ from kdv_dolfinx.spectral.series import Expansion, energies, root_mean_square
 from kdv_dolfinx.spectral.symbols import Symbols
 
 # Shares of the error that is aimed at.
-STEP_SHARE = 0.06  # for the first neglected term of a step
-TAIL_SHARE = 0.55  # for the modes that are not active
+STEP_SHARE = 0.08  # for the first neglected term of a step
+TAIL_SHARE = 0.6  # for the modes that are not active
 DATA_SHARE = 0.15  # likewise, at the start
 _IDLE_SHARE = 0.15
 _TARGET_SHARE = 0.45  # for the distance between the answer and the check, at the end
 # Less work than this costs less than the Python around it, and leaves room for errors later.
 FEWEST_MODES, _FEWEST_STEPS, _LEAST_WORK = 42, (40, 300), 2**18
 _WORK_A_CALL = 2**19  # points times steps: about 5 ms
-_GROWTH, _HASTY_GROWTH, _SHRINKAGE = 1.1, 1.3, 0.8  # of the modes
+_GROWTH, _HASTY_GROWTH, _SHRINKAGE = 1.07, 1.3, 0.8  # of the modes
 _MOST_SHRINKAGE = 0.4  # at once, since the spill beyond the new modes is not known yet
+_BRIEF_WORK = 2**14  # a grid that is outgrown within this did not pay for its making
 _FEW_MODES = 64  # making such a grid costs more than using a finer one would
-_WORK_BEFORE_SHRINKING, _STEPS_BEFORE_SHRINKING = 2**18, 30
+_WORK_BEFORE_SHRINKING, _STEPS_BEFORE_SHRINKING = 2**19, 30
+_PATIENCE = 3  # times longer before shrinking, each time that a shrunk grid had to grow again
 _HELD_STEPS = ORDER + 3
 _STEPS_A_STRETCH = 8  # at least, between two marks
 _VANISHED = 1e-13  # of the largest norm
@@ -102,7 +104,7 @@ class ModalStepper:
             target=_TARGET_SHARE * aim,
             steering=1,
         )
-        self._changed_at = 0
+        self._changed_at, self._regrets, self._has_shrunk = 0, 0, False
         if isinstance(origin, Expansion):
             modes = origin.count(DATA_SHARE * aim)
             modes = max(modes, min(_HASTY_GROWTH * modes, _FEW_MODES), course.fewest_modes)
@@ -156,10 +158,8 @@ class ModalStepper:
         control, active = self.control, self.kernel.active_modes
         control.least_norm = max(self.course.least_norm, _VANISHED * control.largest_norm)
         control.most_tail = TAIL_SHARE * self._aim if active < self._most_modes else math.inf
-        steps = control.steps - self._changed_at
-        has_stayed = steps >= max(
-            _STEPS_BEFORE_SHRINKING, _WORK_BEFORE_SHRINKING / self.kernel.points
-        )
+        stay = max(_STEPS_BEFORE_SHRINKING, _WORK_BEFORE_SHRINKING / self.kernel.points)
+        has_stayed = control.steps - self._changed_at >= stay * _PATIENCE**self._regrets
         can_shrink = has_stayed and _SHRINKAGE * active >= self.course.fewest_modes
         control.idle_tail = _IDLE_SHARE * self._aim if can_shrink else 0.0
 
@@ -167,7 +167,8 @@ class ModalStepper:
         control, old, course = self.control, self.kernel, self.course
         modes = float(old.active_modes)
         if status is Status.MORE_MODES:
-            is_hasty = _HASTY_GROWTH * modes <= _FEW_MODES
+            is_brief = self._changed_at and (control.steps - self._changed_at) * old.points < _BRIEF_WORK
+            is_hasty = is_brief or _HASTY_GROWTH * modes <= _FEW_MODES
             modes = min(modes * (_HASTY_GROWTH if is_hasty else _GROWTH), self._most_modes)
             if not control.steps:
                 return self._begin(self._data, math.ceil(modes))
@@ -188,7 +189,9 @@ class ModalStepper:
             dropped = old.dropped_by(self.kernel.modes)
             self.lost[2] = math.hypot(self.lost[2], dropped / control.measured_norm)
         if self.kernel.points != old.points:
-            self._changed_at = control.steps
+            has_shrunk = self.kernel.points < old.points
+            self._regrets += self._has_shrunk and not has_shrunk
+            self._changed_at, self._has_shrunk = control.steps, has_shrunk
         return None
 
     def errors(self) -> tuple[float, float, float]:
@@ -229,6 +232,8 @@ class ModalStepper:
             "lost": self.lost,
             "first_modes": self._first_modes,
             "changed_at": self._changed_at,
+            "regrets": self._regrets,
+            "has_shrunk": self._has_shrunk,
         }
 
     def _restore(self, saved: dict[str, Any]) -> None:
@@ -236,6 +241,7 @@ class ModalStepper:
         equation.slopes, equation.spreads = saved["slopes"], saved["spreads"]
         equation.speeds, self.lost = saved["speeds"], list(saved["lost"])
         self._first_modes, self._changed_at = saved["first_modes"], saved["changed_at"]
+        self._regrets, self._has_shrunk = saved["regrets"], saved["has_shrunk"]
         for name in _PROGRESS:
             setattr(self.control, name, saved[name])
         self.control.age[:] = saved["age"]

@@ -1,14 +1,17 @@
-"""Real Fourier transforms that C can call: FFTW's, or NumPy's where that is absent."""
+"""Fourier transforms that C can call: FFTW's, or NumPy's where that is absent."""
 
 import bisect
 import ctypes
-import ctypes.util
 import functools
 import math
 import os
+import signal
 import sys
+import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
 from pathlib import Path
 
 import numpy as np
@@ -19,16 +22,27 @@ from kdv_dolfinx.runtime.c_calls import address
 CHOICE = "KDV_DOLFINX_FFT"
 _NAMES = ("libfftw3.so.3", "libfftw3.3.dylib")
 # Measuring plans takes longer than most solves, and would make results differ from run to run.
-_ESTIMATE, _DESTROY_INPUT = 1 << 6, 1
+_FLAGS = 1 << 6 | 1  # FFTW_ESTIMATE and FFTW_DESTROY_INPUT
 _ALIGNMENT = 64
 # Odd factors for which FFTW's estimated plans cost little more than a power of two's.
 _GOOD_SIZES = sorted(odd << power for odd in (1, 3, 5, 7, 9, 15, 25) for power in range(3, 28))
+# On these, one complex transform is much faster than two real ones.
+PAIRED_SIZES = (
+    *(128, 140, 160, 200, 224, 240, 256, 280, 320, 400, 448, 512, 560, 640, 768, 896, 1024),
+    *(1120, 1280, 1440, 1600, 1792, 2048),
+)
 _Execute = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 
 def good_size(points: float) -> int:
     """Return the least number of points from this on that transforms fast."""
     return _GOOD_SIZES[bisect.bisect_left(_GOOD_SIZES, points)]
+
+
+def grid_size(points: float) -> int:
+    """Return the least number of points from this on at which two transforms are fast."""
+    place = bisect.bisect_left(PAIRED_SIZES, points)
+    return PAIRED_SIZES[place] if place < len(PAIRED_SIZES) else good_size(points)
 
 
 def aligned(*shape: int) -> np.ndarray:
@@ -60,6 +74,8 @@ def _load() -> ctypes.CDLL | None:
         array = (pointer, pointer, size, size)
         for plan in (library.fftw_plan_many_dft_r2c, library.fftw_plan_many_dft_c2r):
             plan.argtypes, plan.restype = (size, pointer, size, *array, *array, size), pointer
+        library.fftw_plan_many_dft.argtypes = (*plan.argtypes, size)
+        library.fftw_plan_many_dft.restype = pointer
         library.fftw_destroy_plan.argtypes = (pointer,)
         return library
     return None
@@ -77,22 +93,25 @@ class Transform:
     """The unscaled transform of each row, between fixed arrays.
 
     Attributes:
-        values: A row of points for each transform.
+        values: A row of points for each transform, real or complex.
         modes: A row of complex numbers for each, with room to spare after the last mode.
         execute, plan: The addresses of a C function and of its argument.
     """
 
-    def __init__(self, rows: int, points: int, stride: int, forward: bool) -> None:
-        self.values, self.modes = aligned(rows, points), aligned(rows, 2 * stride).view(complex)
-        self.plan, library = None, fftw()
+    def __init__(
+        self, rows: int, points: int, stride: int, forward: bool, is_complex: bool = False
+    ) -> None:
+        self.values = aligned(rows, 2 * points).view(complex) if is_complex else aligned(rows, points)
+        self.modes, self.plan = aligned(rows, 2 * stride).view(complex), None
         self._function: Callable[..., object]
-        if library and rows:
-            values = self.values.ctypes.data, None, 1, points
-            modes = self.modes.ctypes.data, None, 1, stride
-            make = library.fftw_plan_many_dft_r2c if forward else library.fftw_plan_many_dft_c2r
-            arrays = (*values, *modes) if forward else (*modes, *values)
-            size = ctypes.byref(ctypes.c_int(points))
-            self.plan = make(1, size, rows, *arrays, _ESTIMATE | _DESTROY_INPUT)
+        if (library := fftw()) and rows:
+            values, modes = (address(self.values), None, 1, points), (address(self.modes), None, 1, stride)
+            arguments = (1, ctypes.byref(ctypes.c_int(points)), rows, *((*values, *modes) if forward else (*modes, *values)))
+            if is_complex:
+                self.plan = library.fftw_plan_many_dft(*arguments, -1 if forward else 1, _FLAGS)
+            else:
+                make = library.fftw_plan_many_dft_r2c if forward else library.fftw_plan_many_dft_c2r
+                self.plan = make(*arguments, _FLAGS)
             weakref.finalize(self, library.fftw_destroy_plan, self.plan).atexit = False
             self._function = library.fftw_execute
         else:
@@ -100,14 +119,27 @@ class Transform:
         self.execute = ctypes.cast(self._function, ctypes.c_void_p).value
 
 
-def _in_numpy(values: np.ndarray, modes: np.ndarray, forward: bool) -> Callable[[object], None]:
-    points = values.shape[1]
-    modes = modes[:, : points // 2 + 1]
+def _in_numpy(values: np.ndarray, modes: np.ndarray, forward: bool) -> Callable[[object], object]:
+    points, is_complex = values.shape[1], np.iscomplexobj(values)
+    modes = modes[:, : points if is_complex else points // 2 + 1]
+    there, back = (np.fft.fft, np.fft.ifft) if is_complex else (np.fft.rfft, np.fft.irfft)
+    if forward:
+        return lambda _: there(values, out=modes)
+    return lambda _: back(modes, points, norm="forward", out=values)
 
-    def execute(_: object) -> None:
-        if forward:
-            np.fft.rfft(values, out=modes)
-        else:
-            np.fft.irfft(modes, points, norm="forward", out=values)
 
-    return execute
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back while C runs: raised in a callback, it would be lost with the transform."""
+    handler = signal.getsignal(signal.SIGINT) if fftw() is None else None
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[tuple[int, FrameType | None]] = []
+    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    for arguments in held:
+        handler(*arguments)
