@@ -14,7 +14,14 @@ from kdv_dolfinx.runtime.c_text import compile_text
 from kdv_dolfinx.spectral.pointwise import pointwise
 from kdv_dolfinx.spectral.semilinear import Semilinear
 from kdv_dolfinx.spectral.splitting import Splitting
-from kdv_dolfinx.spectral.transforms import PAIRED_SIZES, Transform, aligned, fftw, grid_size, uninterrupted
+from kdv_dolfinx.spectral.transforms import (
+    PAIRED_SIZES,
+    Transform,
+    aligned,
+    fftw,
+    grid_size,
+    uninterrupted,
+)
 
 WIDTH, ORDER = 4, 5
 _CHECK_MODES = 1.15  # times the answer's
@@ -60,7 +67,9 @@ class Control(ctypes.Structure):
 
 class _Grid(ctypes.Structure):
     _fields_ = (
-        *_members(ctypes.c_int64, "branches inputs outputs blocks active_modes points stride is_paired"),
+        *_members(
+            ctypes.c_int64, "branches inputs outputs blocks active_modes points stride is_paired"
+        ),
         *_members(ctypes.c_void_p, "block spectrum to_input to_rate coupling response"),
         *_members(ctypes.c_void_p, "input_modes input_values output_values output_modes"),
         *_members(ctypes.c_void_p, "numbers profiles pointwise"),
@@ -75,7 +84,9 @@ class _Samples(ctypes.Structure):
 @functools.cache
 def library() -> ctypes.CDLL:
     folder = Path(__file__).parent
-    text = "".join((folder / name).read_text() for name in ("phi.h", "grid.h", "adams.h", "march.c"))
+    text = "".join(
+        (folder / name).read_text() for name in ("phi.h", "grid.h", "adams.h", "march.c")
+    )
     loaded = compile_text(text, "-O2")
     pointer = ctypes.c_void_p
     loaded.march.argtypes = (pointer, pointer, ctypes.c_double, ctypes.c_int64, pointer)

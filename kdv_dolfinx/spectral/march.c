@@ -27,6 +27,7 @@
 #define TAIL_STEERING 0.4    /* below it, shorter steps have not helped, and the tail is steered too */
 #define CHEAP_WORK 2e5       /* points times steps: until then, less error costs little */
 #define CLOSE_WATCH 0.2      /* of that work */
+#define DEAR_POINTS 400.0    /* a finer grid is kept for long, so it is never cheap */
 #define LEAST_THRIFT 0.07
 #define NORM_CHANGE 1.3      /* after which N's Jacobian is measured again */
 
@@ -177,7 +178,8 @@ static int64_t verdict(const Grid *g, const Control *c)
 {
     double change = scale(c) / c->measured_norm;
     if (!isfinite(c->norm)) return COLLAPSED;
-    double unit = scale(c) * fmin(c->steering / TAIL_STEERING, 1) * thrift(g, c);
+    double share = fmin(fmax(thrift(g, c), pow(g->points / DEAR_POINTS, 2)), 1);
+    double unit = scale(c) * fmin(c->steering / TAIL_STEERING, 1) * share;
     if (c->tail > c->most_tail * unit) return MORE_MODES;
     if (c->upper < c->idle_tail * unit) return FEWER_MODES;
     return change > NORM_CHANGE || change < 1 / NORM_CHANGE ? RESCALED : PAUSED;

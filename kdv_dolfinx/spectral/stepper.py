@@ -167,7 +167,9 @@ class ModalStepper:
         control, old, course = self.control, self.kernel, self.course
         modes = float(old.active_modes)
         if status is Status.MORE_MODES:
-            is_brief = self._changed_at and (control.steps - self._changed_at) * old.points < _BRIEF_WORK
+            is_brief = (
+                self._changed_at and (control.steps - self._changed_at) * old.points < _BRIEF_WORK
+            )
             is_hasty = is_brief or _HASTY_GROWTH * modes <= _FEW_MODES
             modes = min(modes * (_HASTY_GROWTH if is_hasty else _GROWTH), self._most_modes)
             if not control.steps:

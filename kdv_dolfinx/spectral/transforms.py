@@ -11,8 +11,8 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from types import FrameType
 from pathlib import Path
+from types import FrameType
 
 import numpy as np
 
@@ -101,12 +101,22 @@ class Transform:
     def __init__(
         self, rows: int, points: int, stride: int, forward: bool, is_complex: bool = False
     ) -> None:
-        self.values = aligned(rows, 2 * points).view(complex) if is_complex else aligned(rows, points)
+        self.values = (
+            aligned(rows, 2 * points).view(complex) if is_complex else aligned(rows, points)
+        )
         self.modes, self.plan = aligned(rows, 2 * stride).view(complex), None
         self._function: Callable[..., object]
         if (library := fftw()) and rows:
-            values, modes = (address(self.values), None, 1, points), (address(self.modes), None, 1, stride)
-            arguments = (1, ctypes.byref(ctypes.c_int(points)), rows, *((*values, *modes) if forward else (*modes, *values)))
+            values, modes = (
+                (address(self.values), None, 1, points),
+                (address(self.modes), None, 1, stride),
+            )
+            arguments = (
+                1,
+                ctypes.byref(ctypes.c_int(points)),
+                rows,
+                *((*values, *modes) if forward else (*modes, *values)),
+            )
             if is_complex:
                 self.plan = library.fftw_plan_many_dft(*arguments, -1 if forward else 1, _FLAGS)
             else:
