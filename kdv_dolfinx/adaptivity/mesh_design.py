@@ -20,6 +20,7 @@ from kdv_dolfinx.timestepping.error_scale import ErrorScale
 _HEADROOM = 6.0  # a new mesh has an error this far below the bound, so that it lasts
 _DATA_HEADROOM = 2.0
 _MARGIN = 8.0  # cells kept fine on each side of a wave, which moves one or two in a step
+_WIDEST_WITH_MARGIN = 4.0  # times the narrowest cell; the gradation leaves room for longer waves
 _LEAST_GROWTH = 1.2  # of a uniform or graded mesh
 # No wave outruns a uniform mesh, so it wins unless it has this many times the cells, and some more.
 _UNIFORM_ADVANTAGE, _UNIFORM_ALLOWANCE = 1.2, 16
@@ -101,7 +102,8 @@ class MeshDesigner:
             return self._patterned(cells, self._most)
         widths = equidistributing_widths(mesh, errors, bound, self._degree)
         sizes = SizeFunction.on_cells(mesh, np.maximum(widths, self._narrowest))
-        sizes = sizes.with_margins(_MARGIN, _MARGIN, self._widest / _MARGIN**0.5)
+        widest = min(self._widest / _MARGIN**0.5, _WIDEST_WITH_MARGIN * sizes.widths.min())
+        sizes = sizes.with_margins(_MARGIN, widest)
         if guide is not None:
             sizes &= SizeFunction(guide.centres, guide.widths)
         local = self._local(sizes & self._coefficient_sizes)

@@ -69,10 +69,10 @@ class SizeFunction:
     def __and__(self, other: "SizeFunction") -> "SizeFunction":
         return SizeFunction(np.r_[self.points, other.points], np.r_[self.widths, other.widths])
 
-    def with_margins(self, left: float, right: float, widest: float) -> "SizeFunction":
-        """Return the function with each width below `widest` kept for so many cells more."""
-        offsets = np.r_[-np.arange(left, 0, -_STAMP_SPACING), np.arange(right, 0, -_STAMP_SPACING)]
-        fine = self.widths < widest
+    def with_margins(self, cells: float, widest: float) -> "SizeFunction":
+        """Return the function with each width below `widest` kept for so many cells each way."""
+        reach = np.arange(cells, 0, -_STAMP_SPACING)
+        offsets, fine = np.r_[-reach, reach], self.widths < widest
         points = self.points[fine, None] + self.widths[fine, None] * offsets
         return self & SizeFunction(points.ravel(), np.repeat(self.widths[fine], len(offsets)))
 

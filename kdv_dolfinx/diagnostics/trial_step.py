@@ -1,6 +1,7 @@
 """Find whether an exact solution satisfies the equation, by a short step from it."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from mpi4py import MPI
@@ -11,6 +12,7 @@ from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
 from kdv_dolfinx.diagnostics.jumps import seam_jump
 from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.fem.discrete import DiscreteEquation
+from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
 from kdv_dolfinx.spectral.course import course_of
@@ -38,30 +40,42 @@ _STAGES, _NEWTON_TOLERANCE = 3, 1e-9
 
 def element_mismatch(problem: Problem, time: float, degree: int) -> float:
     """Return how far a short step and the exact solution disagree, over the change; or 0."""
-    start, cells, degree = problem.exact(time), _FEWEST_CELLS, max(degree, 2)
+    start, degree = problem.exact(time), max(degree, 2)
     if not start.norm():
         return 0.0  # no size to compare a change with; the later time will have one
     at_seam = np.abs(start.ends()[:, 0, 0]).max() / start.peak()
     if at_seam > _NOTICEABLE and coefficient_jumps(problem)[0]:
         return 0.0  # the scheme is at fault, and the run will say so
     share, jump = start.wave_share(), seam_jump(start)[1] * problem.case.domain.periodic
-    while True:
-        nodes = problem.case.domain.mesh(cells).nodes
-        noise = start.projection_error(nodes, degree) / share + jump
+    for mesh_of, cells in _meshes(problem, start):
+        noise = start.projection_error(mesh_of(cells).nodes, degree) / share + jump
         wanted = _RESOLVED if cells < _LARGE_MESH else _RESOLVED_ON_LARGE_MESH
-        if noise < wanted + 2 * jump or cells >= _MOST_CELLS:
+        if noise < wanted + 2 * jump:
             break
-        cells *= 2
     if noise > _NOTICEABLE:
         return 0.0
     step = _short_step(problem, time, start, share)
-    error, change, step = _compare(problem, time, start, step, cells, degree)
+    error, change, step = _compare(problem, time, start, step, mesh_of(cells), degree)
     if not error > max(_NOISES * noise * share, _LEAST_MISMATCH * change, _RESOLVED * share):
         return 0.0
-    finer_error, finer_change, _ = _compare(problem, time, start, step / 2, 2 * cells, degree)
+    finer = mesh_of(2 * cells)
+    finer_error, finer_change, _ = _compare(problem, time, start, step / 2, finer, degree)
     mismatch = finer_error / (finer_change or 1)
     keeps_share = _SAME_SHARE[0] < mismatch * change / error < _SAME_SHARE[1]
     return mismatch if keeps_share and _HALVED[0] < finer_error / error < _HALVED[1] else 0.0
+
+
+def _meshes(problem: Problem, start: Piecewise) -> Iterator[tuple[Callable[[int], Mesh], int]]:
+    """Yield ever finer meshes, each as a family and a number of cells."""
+    mesh_of, cells = problem.mesh, _FEWEST_CELLS
+    panels = Mesh(start.nodes, problem.case.domain.periodic)
+    is_plain = panels.periodic and len(problem.fixed_nodes) == 2
+    while cells <= _MOST_CELLS:
+        yield mesh_of, cells
+        cells *= 2
+        # The fit's own panels are fine only where a narrow wave is.
+        if is_plain and problem.adapts_locally and cells > panels.cells and not problem.is_rough:
+            mesh_of, cells, is_plain = panels.resampled, panels.cells, False
 
 
 def fourier_mismatch(problem: Problem, time: float) -> float:
@@ -108,7 +122,7 @@ def _short_step(problem: Problem, time: float, start: Piecewise, share: float) -
 
 
 def _compare(
-    problem: Problem, time: float, start: Piecewise, step: float, cells: int, degree: int
+    problem: Problem, time: float, start: Piecewise, step: float, mesh: Mesh, degree: int
 ) -> tuple[float, float, float]:
     """Take a step, or a shorter one if need be.
 
@@ -116,9 +130,7 @@ def _compare(
         Its distance from the exact solution, the larger of their changes, and its length.
     """
     clock = problem.case.time
-    discrete = DiscreteEquation(
-        problem, MPI.COMM_SELF, problem.mesh(cells), degree, problem.is_penalised
-    )
+    discrete = DiscreteEquation(problem, MPI.COMM_SELF, mesh, degree, problem.is_penalised)
     stepper = Stepper(discrete, collocation("radau", _STAGES), "newton", _NEWTON_TOLERANCE)
     state = State(abs(time - clock.start), discrete.vector(start, abs(time - clock.start)))
     small = _MOST_CHANGE * start.wave_share()

@@ -4,7 +4,7 @@ import numpy as np
 
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 
-_ONE_PLACE = 1e-6  # of the interval: a fit crowds its panels into less than this round a break
+_ONE_PLACE = 1e-6  # of the waves' extent: a fit crowds its panels into less round a break
 _SIGNIFICANT = 1e-3  # of the range of the function, or of its slope
 _ROUND_OFF = 1e-7  # of the peak, over the interval's length for a slope
 
@@ -13,7 +13,8 @@ def breaks(function: Piecewise, order: int, periodic: bool = False) -> np.ndarra
     """Return where the function (order 0) or its slope (order 1) jumps, the largest jump first."""
     nodes, length = function.nodes, np.ptp(function.nodes)
     least = _ROUND_OFF * function.peak() / length**order
-    wide = np.flatnonzero(np.diff(nodes) > _ONE_PLACE * length)
+    extent = (function.norm() / (function.peak() or 1)) ** 2
+    wide = np.flatnonzero(np.diff(nodes) > _ONE_PLACE * extent)
     if not len(wide):
         return np.empty(0)
     ends = (function.derivative() if order else function).ends()[:, wide]
