@@ -165,7 +165,8 @@ class ElementIntegrator:
         in_time = max(in_time, plan.time_error)
         local_error, least_error = max(plan.aim, _INDICATORS_PER_AIM * in_space), 0.0
         if self._method.is_adaptive and plan.stages >= DENSE_STAGES:
-            local_error = max(in_space + _TIME_WEIGHT * in_time, np.finfo(float).eps)
+            if not self._problem.is_rough:  # else waves too short for either indicator count most
+                local_error = max(in_space + _TIME_WEIGHT * in_time, np.finfo(float).eps)
             # Any two attempts fail alike on these; with ends they may have left.
             least_error = _STIFF_SHARE * loop.controller.stiff_error * case.domain.periodic
         return Outcome(
