@@ -56,18 +56,19 @@ def true_error(solution: kdv_dolfinx.Solution, case: Any, keywords: dict[str, An
         right = table[np.isfinite(table[:, 0]), 1]
         return float(np.linalg.norm(solution.u[-1] - right) / np.linalg.norm(right))
     stated = solution.summary["case"]
-    strict = keywords | {"tolerance": stated["accuracy"]["tolerance"] / _STRICTER, "frames": 2}
+    strict: dict[str, Any] = keywords | {"tolerance": stated["accuracy"]["tolerance"] / _STRICTER, "frames": 2}
     other = "fourier" if solution.summary["basis"] == "elements" else "elements"
     try:
         reference = kdv_dolfinx.solve(case, **strict, basis=other)
     except kdv_dolfinx.InputError:
         reference = kdv_dolfinx.solve(case, **strict)
-    x = np.linspace(*stated["domain"]["interval"], _POINTS)
-    ours, right = (np.array([s(x, field=f) for f in s.fields]) for s in (solution, reference))
-    size, step = np.linalg.norm(right), x[1] - x[0]
+    left, right = stated["domain"]["interval"]
+    x = np.linspace(left, right, _POINTS)
+    ours, theirs = (np.array([s(x, field=f) for f in s.fields]) for s in (solution, reference))
+    size, step = float(np.linalg.norm(theirs)), x[1] - x[0]
     if "boundary" in stated:
         size = max(size, _NORM_FLOOR * solution.invariants["l2_norm"].max() / step**0.5)
-    return float(np.linalg.norm(ours - right) / size)
+    return float(np.linalg.norm(ours - theirs) / size)
 
 
 def survey(options: argparse.Namespace) -> Iterator[Row]:

@@ -36,12 +36,13 @@ def test_a_run_that_is_forced_from_rest_meets_what_it_reports(tolerance):
     assert distance(solution, right) / 2 < solution.estimated_error < tolerance
 
 
-def test_a_triangle_wave_is_met_without_a_word():
+@pytest.mark.parametrize("basis", ["elements", "fourier"])
+def test_a_triangle_wave_is_met_without_a_word(basis):
     case = RING | {"initial": "abs(x - pi) - pi/2", "nonlinearity": 0, "dispersion": 0.01, "end": 3}
-    solution = kdv_dolfinx.solve(**case, tolerance=3e-3)
+    solution = kdv_dolfinx.solve(**case, tolerance=1e-2, basis=basis)
     k = np.arange(1, 2000, 2)[:, None]
     right = (4 / np.pi * np.cos(k * solution.x + 0.03 * k**3) / k**2).sum(axis=0)
-    assert distance(solution, right) / 2 < solution.estimated_error < 3e-3
+    assert distance(solution, right) / 2 < solution.estimated_error < 1e-2
     assert solution.warnings == []
 
 

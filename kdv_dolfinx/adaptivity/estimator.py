@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 LEAST_GAIN = 3.0  # enough to tell two attempts apart, at little more than the cost of the coarser
 _MOST_GAIN = 3000.0
 _MOST_TRUSTED_GAIN = 30.0  # no error is extrapolated further than this
+_MOST_ROUGH_GAIN = 2.2
 _SAFETY = 1.4
 _SLOWEST_REDUCTION = 1.4
 _LEAST_ERROR = 1e-14  # round-off that two attempts share
@@ -48,12 +49,17 @@ class RichardsonEstimator:
     def is_slow(self) -> bool:
         return self.efficiency() < _SLOW_EFFICIENCY
 
-    def estimate(self) -> float:
-        """Return the last attempt's error."""
+    def estimate(self, is_rough: bool = False) -> float:
+        """Return the last attempt's error.
+
+        With rough data it is the waves that the attempt is too coarse for. They are orthogonal to
+        those that it added, so its error and the difference add in squares.
+        """
         difference = self.differences[-1]
-        gain = min(self.gains[-1], _MOST_TRUSTED_GAIN)
+        gain = min(self.gains[-1], _MOST_ROUGH_GAIN if is_rough else _MOST_TRUSTED_GAIN)
         reduction = max(gain ** min(max(self.efficiency(), 0), 1), _SLOWEST_REDUCTION)
-        estimate = min(_SAFETY * difference / (reduction - 1), max(difference, 1))
+        differences_an_error = math.sqrt(reduction**2 - 1) if is_rough else reduction - 1
+        estimate = min(_SAFETY * difference / differences_an_error, max(difference, 1))
         if len(self.differences) > 1:
             # Two attempts can agree by chance. Gains can be squared by superconvergence, no more.
             estimate = max(estimate, self.differences[-2] / math.prod(self.gains[-2:]) ** 2)

@@ -27,6 +27,7 @@ _DEGREES_ON_GIVEN_CELLS = range(4, 15, 2)
 _STAGES_WITH_GIVEN_STEP, _STAGES_WITHOUT_TOLERANCE = 4, 3
 _RAISE = 2  # by which a degree or the stages go up
 _LEAST_RATIO = 1.1
+_LEAST_ROUGH_RATIO = 1.5  # of the cells, since errors from rough data fall at a low order
 _MOST_CELL_RATIO, _MOST_STEP_RATIO = 4, 16  # of one refinement
 _UNIFORM_GROWTH = 2**0.6  # uniform meshes within this factor of a later one give way to it
 _HALVING_ORDER = 2  # the order that halving is sure to show
@@ -120,6 +121,7 @@ class Planner:
         """Return the factors on the cells and the steps that divide the error by `gain`."""
         order = collocation(plan.scheme or "radau", plan.stages).reliable_order
         space, time = (max(gain ** (1 / q), _LEAST_RATIO) for q in (plan.degree, order))
+        space = max(space, _LEAST_ROUGH_RATIO * self.problem.is_rough)
         return space if self.goal.open_cells else 1, time if self.goal.open_step else 1
 
     def cost_ratio(self, outcome: Outcome[ElementPlan], gain: float) -> float:

@@ -158,7 +158,8 @@ class Search:
             coarse, fine = self.rival.outcome.local_error, result.outcome.local_error
             gain = coarse / fine if coarse and fine else LEAST_GAIN
             self.estimator.add(gain, self._distance(self.rival, result))
-            self.estimate = max(self.estimator.estimate(), result.outcome.least_error)
+            estimate = self.estimator.estimate(self._problem.is_rough)
+            self.estimate = max(estimate, result.outcome.least_error)
             self.covered = self.method.refinable(self.rival.outcome.plan)
         if result.outcome.estimate is not None:
             self.estimate, self.covered = result.outcome.estimate, (True, True)
