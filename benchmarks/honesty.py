@@ -56,7 +56,10 @@ def true_error(solution: kdv_dolfinx.Solution, case: Any, keywords: dict[str, An
         right = table[np.isfinite(table[:, 0]), 1]
         return float(np.linalg.norm(solution.u[-1] - right) / np.linalg.norm(right))
     stated = solution.summary["case"]
-    strict: dict[str, Any] = keywords | {"tolerance": stated["accuracy"]["tolerance"] / _STRICTER, "frames": 2}
+    strict: dict[str, Any] = keywords | {
+        "tolerance": stated["accuracy"]["tolerance"] / _STRICTER,
+        "frames": 2,
+    }
     other = "fourier" if solution.summary["basis"] == "elements" else "elements"
     try:
         reference = kdv_dolfinx.solve(case, **strict, basis=other)

@@ -125,9 +125,14 @@ def test_an_extension_goes_on_from_the_end_while_there_is_room(tmp_path, monkeyp
     longer = kdv_dolfinx.resume(tmp_path, end=6)
     assert min(times) == 4 and longer.times.tolist() == list(range(7))
     assert longer.error / 2 < longer.estimated_error < 1e-5
-    times.clear()
-    far = kdv_dolfinx.resume(tmp_path, end=120)
-    assert min(times) == 0 and len(far.times) == 121 and far.error < 1e-5
+
+
+def test_an_extension_starts_again_when_the_error_outgrows_the_tolerance(tmp_path):
+    case = LONE | {"interval": [-20, 20], "end": 1, "frames": 2, "tolerance": 1e-2}
+    kdv_dolfinx.solve(**case, output=tmp_path)
+    far = kdv_dolfinx.resume(tmp_path, end=60)
+    assert len(far.times) == 61 and far.error / 2 < far.estimated_error < 1e-2
+    assert peek_checkpoint(tmp_path)["search"]["best_number"] > 2
 
 
 def test_the_checkpoint_has_the_documented_keys(tmp_path, pytestconfig):

@@ -6,6 +6,7 @@ from ufl import dx
 
 import kdv_dolfinx
 from kdv_dolfinx.adaptivity.causes import slow_feature
+from kdv_dolfinx.adaptivity.goal import Goal, Regularity
 from kdv_dolfinx.adaptivity.verdict import Obstacle, Verdict
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
@@ -39,7 +40,7 @@ def test_a_run_that_is_forced_from_rest_meets_what_it_reports(tolerance):
 @pytest.mark.parametrize("basis", ["elements", "fourier"])
 def test_a_triangle_wave_is_met_without_a_word(basis):
     case = RING | {"initial": "abs(x - pi) - pi/2", "nonlinearity": 0, "dispersion": 0.01, "end": 3}
-    solution = kdv_dolfinx.solve(**case, tolerance=1e-2, basis=basis)
+    solution = kdv_dolfinx.solve(**case | {"basis": basis}, tolerance=1e-2)
     k = np.arange(1, 2000, 2)[:, None]
     right = (4 / np.pi * np.cos(k * solution.x + 0.03 * k**3) / k**2).sum(axis=0)
     assert distance(solution, right) / 2 < solution.estimated_error < 1e-2
@@ -121,3 +122,14 @@ def test_the_tolerance_that_a_miss_advises_is_met():
     (warning,) = kdv_dolfinx.solve(**case, tolerance=1e-16).warnings
     advised = float(warning.rpartition("tolerance to ")[2].rstrip("."))
     assert kdv_dolfinx.solve(**case, tolerance=advised).warnings == []
+
+
+def test_only_noise_that_matters_makes_samples_rough():
+    x = np.linspace(0, 2 * np.pi, 400, endpoint=False)
+    noise = np.random.default_rng(0).normal(size=len(x))
+
+    def regularity(level):
+        case = RING | {"initial": (x, np.sin(x) + level * noise), "end": 1, "tolerance": 1e-4}
+        return Goal(Problem(load_case(None, keyword_changes(case)))).regularity
+
+    assert regularity(1e-8) is Regularity.SMOOTH and regularity(1e-3) is Regularity.ROUGH

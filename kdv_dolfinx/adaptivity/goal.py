@@ -1,5 +1,8 @@
 """The accuracy that a case asks for, and the norm that errors are measured in."""
 
+import enum
+import functools
+
 import numpy as np
 
 from kdv_dolfinx.polynomials.piecewise import Piecewise
@@ -14,6 +17,17 @@ _OPEN_GOALS = {1: 1e-3, 2: 1e-5, 3: 1e-6}
 _HIGH_ORDER_GOAL = 1e-8
 _LEAST_WAVE_SHARE = 1 / 3
 _STRICTEST_FOR_A_LEVEL = 1e-10
+_FEWEST_CELLS, _MOST_CELLS, _DEGREE = 17, 5000, 6  # on which samples are tried
+_SMOOTH_REDUCTION = 8  # of their projection's error, on twice the cells
+_HARMLESS = 0.02  # of the goal
+
+
+class Regularity(enum.Enum):
+    """How far the data lets errors fall at the method's order."""
+
+    SMOOTH = enum.auto()
+    RECORDED = enum.auto()  # driven by a table in time, which may hold noise
+    ROUGH = enum.auto()  # initial data with a kink, a jump or noise that matters
 
 
 class Goal:
@@ -26,7 +40,7 @@ class Goal:
 
     def __init__(self, problem: Problem) -> None:
         case, time = problem.case, problem.case.time
-        self._periodic = case.domain.periodic
+        self._problem, self._periodic = problem, case.domain.periodic
         self.open_cells, self.open_step = case.domain.cells is None, time.step is None
         all_open = self.open_cells and self.open_step
         self.tolerance = case.tolerance or (DEFAULT_TOLERANCE if all_open else None)
@@ -43,6 +57,30 @@ class Goal:
     def is_fixed(self) -> bool:
         """Whether one run, as the case states it, is all there is to do."""
         return not (self.tolerance or self.open_cells or self.open_step)
+
+    @functools.cached_property
+    def regularity(self) -> Regularity:
+        problem = self._problem
+        if problem.is_rough and (not problem.samples or self._noise_matters()):
+            return Regularity.ROUGH
+        reads = any(expression.reads_a_record for expression in problem.expressions)
+        return Regularity.RECORDED if reads else Regularity.SMOOTH
+
+    def _noise_matters(self) -> bool:
+        """Return whether the samples' projections converge slowly near the goal."""
+        data, cells = self._problem.initial, _FEWEST_CELLS
+
+        def missed(cells: int) -> float:
+            return data.projection_error(np.linspace(*data.nodes[[0, -1]], cells + 1), _DEGREE)
+
+        coarse = missed(cells)
+        while coarse > _HARMLESS * self.error and cells < _MOST_CELLS:
+            cells = 2 * cells + 1
+            fine = missed(cells)
+            if coarse < _SMOOTH_REDUCTION * fine and fine < _SMOOTH_REDUCTION * self.error:
+                return True
+            coarse = fine
+        return coarse > self.error
 
     def has_died_away(self, end: Piecewise, largest_norm: float) -> bool:
         return self._periodic and end.norm() < DIED_AWAY * largest_norm

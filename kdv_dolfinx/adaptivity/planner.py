@@ -3,8 +3,10 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from kdv_dolfinx import limits
-from kdv_dolfinx.adaptivity.goal import Goal
+from kdv_dolfinx.adaptivity.goal import Goal, Regularity
 from kdv_dolfinx.adaptivity.mesh_controllers import AdaptiveMesh, FixedMesh
 from kdv_dolfinx.adaptivity.mesh_design import MeshDesigner
 from kdv_dolfinx.adaptivity.plan import ElementPlan
@@ -20,14 +22,14 @@ from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, collocation
 _SPACE_SHARE, _TIME_SHARE, _NEWTON_SHARE = 0.1, 0.5, 0.002
 _LOOSEST_NEWTON_AIM = 1e-4
 _STRICTEST_AIM, _STRICTEST_NEWTON = 1e-12, 1e-15
-_ROUND_OFF = 1e-15
+_ROUND_OFF, _MESH_ROUND_OFF = 1e-15, 5e-14
 # High orders win at all but loose tolerances; even degrees have no spurious null vector.
 _HIGH_DEGREE, _LOW_DEGREE, _LOW_DEGREE_GOAL = 10, 6, 2e-3
 _DEGREES_ON_GIVEN_CELLS = range(4, 15, 2)
 _STAGES_WITH_GIVEN_STEP, _STAGES_WITHOUT_TOLERANCE = 4, 3
 _RAISE = 2  # by which a degree or the stages go up
 _LEAST_RATIO = 1.1
-_LEAST_ROUGH_RATIO = 1.5  # of the cells, since errors from rough data fall at a low order
+_LEAST_ROUGH_RATIOS = 1.5, 2.5  # of the cells and the steps, as errors then fall at a low order
 _MOST_CELL_RATIO, _MOST_STEP_RATIO = 4, 16  # of one refinement
 _UNIFORM_GROWTH = 2**0.6  # uniform meshes within this factor of a later one give way to it
 _HALVING_ORDER = 2  # the order that halving is sure to show
@@ -121,7 +123,8 @@ class Planner:
         """Return the factors on the cells and the steps that divide the error by `gain`."""
         order = collocation(plan.scheme or "radau", plan.stages).reliable_order
         space, time = (max(gain ** (1 / q), _LEAST_RATIO) for q in (plan.degree, order))
-        space = max(space, _LEAST_ROUGH_RATIO * self.problem.is_rough)
+        if self.goal.regularity is Regularity.ROUGH:
+            space, time = np.maximum((space, time), _LEAST_ROUGH_RATIOS).tolist()
         return space if self.goal.open_cells else 1, time if self.goal.open_step else 1
 
     def cost_ratio(self, outcome: Outcome[ElementPlan], gain: float) -> float:
@@ -143,7 +146,7 @@ class Planner:
             aim=plan.aim / gain,
             time_error=plan.time_error / gain,
             step_bound=max(plan.step_bound / gain, _ROUND_OFF),
-            mesh_bound=max(plan.mesh_bound / gain, _ROUND_OFF),
+            mesh_bound=max(plan.mesh_bound / gain, _MESH_ROUND_OFF),
         )
 
     def halved_plan(
