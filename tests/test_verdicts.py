@@ -130,6 +130,6 @@ def test_only_noise_that_matters_makes_samples_rough():
 
     def regularity(level):
         case = RING | {"initial": (x, np.sin(x) + level * noise), "end": 1, "tolerance": 1e-4}
-        return Goal(Problem(load_case(None, keyword_changes(case)))).regularity
+        return Goal(Problem(load_case({}, keyword_changes(case)))).regularity
 
     assert regularity(1e-8) is Regularity.SMOOTH and regularity(1e-3) is Regularity.ROUGH
