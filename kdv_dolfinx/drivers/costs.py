@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kdv_dolfinx.spectral.course import Course
 from kdv_dolfinx.spectral.kernel import points_for
 from kdv_dolfinx.spectral.pointwise import pointwise
 from kdv_dolfinx.spectral.series import energies, good_size, on_points
-from kdv_dolfinx.spectral.stepper import Course, ModalStepper, fewest_steps
+from kdv_dolfinx.spectral.stepper import STEP_ROUND_OFF, ModalStepper, fewest_steps
 from kdv_dolfinx.spectral.transforms import fftw
 
 MOST_CHOSEN_MODES = 2**15
@@ -27,6 +28,7 @@ _RADIANS_A_CELL, _RADIANS_A_STEP = 5.0, 5.0
 _FEWEST_CELLS, _CELLS_AN_OCTAVE, _FEWEST_ELEMENT_STEPS = 18, 10, 12
 _BAND_RATIO, _BANDS, _BAND_WIDTH = 1.5, 11, 0.25
 _MARGIN = 1.2  # by which elements must promise to be faster
+_ROUND_OFF_SHARE, _STRICTEST = 0.4, 2e-12
 _FIRST_LOOK_SECONDS, _LOOK_RATIO = 0.01, 2.0
 
 
@@ -75,6 +77,8 @@ def element_pace(course: Course, modes: np.ndarray, elapsed: float, accuracy: fl
 
 def may_start(course: Course, modes: np.ndarray, accuracy: float) -> bool:
     """Return whether the Fourier basis is worth trying on data with these modes."""
+    if accuracy < _STRICTEST:
+        return False
     points = points_for(course.symbols.terms, modes.shape[1])
     each = _step_seconds(course, points)
     seconds = each * (fewest_steps(points) + _RAMP_STEPS)
@@ -117,7 +121,11 @@ class Race:
         self.steps, left = control.steps, course.duration - control.time
         # Steps are short for a while after a start.
         step = control.step if control.is_cautious else control.longest
-        if self.spent < self.next_look or each * left / step < _MARGIN * self.rival:
+        if self.spent < self.next_look:
+            return False
+        if STEP_ROUND_OFF * (control.steps + left / step) > _ROUND_OFF_SHARE * accuracy:
+            return True  # elements take far fewer steps
+        if each * left / step < _MARGIN * self.rival:
             return False
         pace = element_pace(course, stepper.solutions()[0], control.time, accuracy)
         self.rival += pace * (control.time - self.looked)

@@ -1,6 +1,6 @@
 """What a problem asks of the Fourier basis, and whether the basis can serve it."""
 
-import itertools
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -8,14 +8,47 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral.kernel import points_for
 from kdv_dolfinx.spectral.series import Expansion, energies
-from kdv_dolfinx.spectral.stepper import FEWEST_MODES, Course
 from kdv_dolfinx.spectral.symbols import Symbols
 
+FEWEST_MODES = 42  # fewer would save less than the Python around them costs
 _SEEN = 0.01  # of a coefficient's variation, which the coarsest grid may miss
 _MOST_PROFILE_MODES = 2**13
 _FORCED_SHARE = 0.1  # of the response to forcing: errors in a far smaller u do not matter
-_FEWEST_RESPONSES, _MOST_RESPONSES = 8, 64
+_FEWEST_STRETCHES, _MOST_STRETCHES = 8, 48
 _WITHIN = 0.618  # of a stretch of time, where its forcing is taken
+
+
+@dataclass(frozen=True)
+class Course:
+    """What is to be integrated. Times are elapsed since `start`.
+
+    Attributes:
+        marks: The times to land on, ending with the duration.
+        fewest_modes: What it takes to see the coefficients.
+        least_norm: A root mean square that forcing will bring u to.
+    """
+
+    symbols: Symbols
+    start: float
+    direction: int
+    marks: np.ndarray = field(repr=False)
+    fewest_modes: int = FEWEST_MODES
+    least_norm: float = 0.0
+
+    @property
+    def duration(self) -> float:
+        return float(self.marks[-1])
+
+    def stretches(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return a time t within each of some stretches between the marks, and their lengths."""
+        edges = np.union1d(np.linspace(0, self.duration, _FEWEST_STRETCHES + 1), self.marks)
+        some = slice(None, None, len(edges) // _MOST_STRETCHES + 1)
+        starts, lengths = edges[:-1][some], np.diff(edges)[some]
+        return self.start + self.direction * (starts + _WITHIN * lengths), lengths
+
+    def sample_times(self) -> np.ndarray:
+        """Return times t that show how the coefficients vary."""
+        return np.array([self.start]) if self.symbols.equation.autonomous else self.stretches()[0]
 
 
 def course_of(problem: Problem) -> Course:
@@ -26,22 +59,17 @@ def course_of(problem: Problem) -> Course:
     for profile, _ in problem.profiles:
         accuracy = _SEEN * profile.wave_share()
         modes = max(modes, Expansion.of(profile, accuracy, _MOST_PROFILE_MODES).count(accuracy))
-    least = _forced_norm(problem, symbols, modes) if symbols.terms.is_forced else 0.0
-    return Course(symbols, time.start, time.direction, marks, modes, least)
+    course = Course(symbols, time.start, time.direction, marks, modes)
+    return replace(course, least_norm=_forced_norm(course)) if symbols.terms.is_forced else course
 
 
-def _forced_norm(problem: Problem, symbols: Symbols, modes: int) -> float:
+def _forced_norm(course: Course) -> float:
     """Return a share of the largest response from rest to the forcing of a stretch of time."""
-    time, terms = problem.case.time, symbols.terms
-    edges = np.union1d(np.linspace(0, time.duration, _FEWEST_RESPONSES + 1), problem.time_marks)
-    starts, ends = np.array(list(itertools.pairwise(edges))[:: len(edges) // _MOST_RESPONSES + 1]).T
-    t, rest = (
-        time.at(starts + _WITHIN * (ends - starts)),
-        np.zeros((terms.fields, len(ends), modes)),
-    )
-    forcing = np.nan_to_num(symbols.remainder(rest, points_for(terms, modes), t[:, None]))
+    symbols, modes, (t, lengths) = course.symbols, course.fewest_modes, course.stretches()
+    rest = np.zeros((symbols.terms.fields, len(t), modes))
+    forcing = np.nan_to_num(symbols.remainder(rest, points_for(symbols.terms, modes), t[:, None]))
     linear, to_rate = symbols.matrices(symbols.wavenumbers(modes))
-    rates = np.abs(linear).max(axis=(1, 2)) + 1 / (ends - starts)[:, None]
+    rates = np.abs(linear).max(axis=(1, 2)) + 1 / lengths[:, None]
     responses = np.einsum("kfo,otk->tfk", to_rate, forcing) / rates[:, None]
     least = _FORCED_SHARE * float(np.sqrt(energies(responses).sum(axis=1).max()))
     return least if np.isfinite(least) else 0.0
@@ -49,10 +77,10 @@ def _forced_norm(problem: Problem, symbols: Symbols, modes: int) -> float:
 
 def check_mean(problem: Problem, symbols: Symbols, data: Expansion, accuracy: float) -> None:
     """Refuse data with a mean, if the form divides by k."""
-    for field in sorted(symbols.needs_zero_mean):
-        mean, (_, aliased) = data.modes[field, 0].real, data.errors(1)
+    for index in sorted(symbols.needs_zero_mean):
+        mean, (_, aliased) = data.modes[index, 0].real, data.errors(1)
         if abs(mean) > accuracy * data.tails[0] + aliased:
-            name = problem.equation.fields[field]
+            name = problem.equation.fields[index]
             raise InputError(
                 f"The form {problem.equation.form.path.stem} divides by the wavenumber, so the "
                 f"mean of {name} must be zero, and that of the initial data is {mean:.12g}. "

@@ -16,6 +16,7 @@ typedef struct { /* what every step needs of four modes */
     number phase;
     Solution solution[SOLUTIONS];
     number taken; /* from the answer by the damping, and carried on by the linear terms */
+    real peak, unused; /* the largest squared size of a damped mode */
     number next_phase, turn, propagator[SOLUTIONS], weight[TERMS];
 } Block;
 
@@ -49,17 +50,24 @@ typedef struct { number of[SOLUTIONS]; } Pair;
 INLINE double *ahead(const Grid *g, double *modes, int64_t row, int64_t b)
 { return modes + 2 * (row * SOLUTIONS * g->stride + b * WIDTH); }
 INLINE double *behind(const Grid *g, double *modes, int64_t row, int64_t b)
-{ return ahead(g, modes, row, 0) + 2 * (g->is_paired ? g->points + 1 - (b + 1) * WIDTH : g->stride + b * WIDTH); }
+{
+    return ahead(g, modes, row, 0)
+           + 2 * (g->is_paired ? g->points + 1 - (b + 1) * WIDTH : g->stride + b * WIDTH);
+}
 
 INLINE number mirrored(number a)
-{ return (number){{a.re[3], a.re[2], a.re[1], a.re[0]}, -(real){a.im[3], a.im[2], a.im[1], a.im[0]}}; }
+{
+    return (number){{a.re[3], a.re[2], a.re[1], a.re[0]},
+                    -(real){a.im[3], a.im[2], a.im[1], a.im[0]}};
+}
 
 /* Add a branch's part to the inputs. With a paired transform the check's factors hold an i. */
 INLINE void spread(const Grid *g, int64_t branch, int64_t b, Pair u)
 {
     const number *factor = g->to_input + (branch * g->blocks + b) * g->inputs * SOLUTIONS;
     for (int64_t i = 0; i < g->inputs; i++, factor += SOLUTIONS) {
-        number answer = times(factor[ANSWER], u.of[ANSWER]), check = times(factor[CHECK], u.of[CHECK]);
+        number answer = times(factor[ANSWER], u.of[ANSWER]),
+               check = times(factor[CHECK], u.of[CHECK]);
         number first = g->is_paired ? plus(answer, check) : answer;
         number second = g->is_paired ? mirrored(minus(answer, check)) : check;
         double *one = ahead(g, g->input_modes, i, b), *other = behind(g, g->input_modes, i, b);
@@ -81,13 +89,15 @@ INLINE Pair output(const Grid *g, int64_t o, int64_t b)
 static void transform(const Grid *g, double time)
 {
     for (int64_t i = 0; i < g->inputs; i++) {
-        double *gap = ahead(g, g->input_modes, i, g->blocks), *second = behind(g, g->input_modes, i, 0);
+        double *gap = ahead(g, g->input_modes, i, g->blocks),
+               *second = behind(g, g->input_modes, i, 0);
         double *end = g->is_paired ? behind(g, g->input_modes, i, g->blocks - 1) : second;
         memset(gap, 0, (end - gap) * sizeof *gap);
         if (!g->is_paired) memset(second + 2 * WIDTH * g->blocks, 0, (end - gap) * sizeof *gap);
     }
     if (g->inputs) g->backward.execute(g->backward.plan);
-    g->pointwise(SOLUTIONS * g->points, time, g->numbers, g->profiles, g->input_values, g->output_values);
+    g->pointwise(SOLUTIONS * g->points, time, g->numbers, g->profiles, g->input_values,
+                 g->output_values);
     if (g->outputs) g->forward.execute(g->forward.plan);
     for (int64_t o = 0; g->is_paired && o < g->outputs; o++) { /* mode 0 is its own mirror image */
         double *modes = ahead(g, g->output_modes, o, 0);

@@ -1,4 +1,4 @@
-"""The arrays of the compiled time loop on one grid. The structures mirror adams.h and march.c."""
+"""The arrays of the compiled time loop on one grid. The structures mirror grid.h and review.h."""
 
 import ctypes
 import enum
@@ -23,7 +23,8 @@ from kdv_dolfinx.spectral.transforms import (
     uninterrupted,
 )
 
-WIDTH, ORDER = 4, 5
+_SOURCES = ("phi.h", "grid.h", "weights.h", "adams.h", "review.h", "march.c")
+WIDTH, ORDER, CREDIBLE = 4, 5, 10
 _CHECK_MODES = 1.15  # times the answer's
 _PADDINGS = (3, 6)  # the fewest and the most points for each mode
 _PADDING_UNLESS_POLYNOMIAL = 4
@@ -34,10 +35,10 @@ _TAKEN = 2 * ORDER + 9
 _PLACES = {
     "phase": np.array([0]),
     "values": _VALUES,
-    "taken": np.array([_TAKEN]),
+    "taken": np.array([_TAKEN, _TAKEN + 1]),
     "differences": (_VALUES[:, None] + 1 + np.arange(ORDER + 1)).ravel(),
 }
-_BLOCK_SLOTS, _SPECTRUM_SLOTS = 3 * ORDER + 16, ORDER + 7
+_BLOCK_SLOTS, _SPECTRUM_SLOTS = 3 * ORDER + 17, ORDER + 7
 
 
 def _members(kind: type, names: str) -> list[tuple[str, type]]:
@@ -49,7 +50,7 @@ class Status(enum.IntEnum):
 
 
 class Control(ctypes.Structure):
-    """The state of the choice of steps; march.c explains the members."""
+    """The state of the choice of steps; review.h explains the members."""
 
     _fields_ = (
         *_members(ctypes.c_double, "allowance most_tail idle_tail target"),
@@ -84,9 +85,7 @@ class _Samples(ctypes.Structure):
 @functools.cache
 def library() -> ctypes.CDLL:
     folder = Path(__file__).parent
-    text = "".join(
-        (folder / name).read_text() for name in ("phi.h", "grid.h", "adams.h", "march.c")
-    )
+    text = "".join((folder / name).read_text() for name in _SOURCES)
     loaded = compile_text(text, "-O2")
     pointer = ctypes.c_void_p
     loaded.march.argtypes = (pointer, pointer, ctypes.c_double, ctypes.c_int64, pointer)
@@ -209,8 +208,9 @@ class Kernel:
 
     def dropped_by(self, modes: int) -> float:
         """Return the root mean square of what a grid with only so many modes would forget."""
-        rest = self._block[:, modes // WIDTH :, [_VALUES[1], _TAKEN]]
-        return math.sqrt(2 * np.square(rest).sum())
+        rest = self._block[:, modes // WIDTH :]
+        taken = np.minimum(np.square(rest[:, :, _TAKEN]).sum(axis=2), rest[:, :, _TAKEN + 1, 0])
+        return math.sqrt(2 * (np.square(rest[:, :, _VALUES[0]]).sum() + taken.sum()))
 
     def begin(self, branches: np.ndarray) -> None:
         """Set both solutions of a new kernel."""

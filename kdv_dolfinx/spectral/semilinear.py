@@ -80,12 +80,13 @@ class Semilinear:
         speeds = (w * rate.conj()).imag[:, 1:] / (k[1:] * np.maximum(weights, _TINY))
         self.speeds = np.array(list(map(_weighted_median, speeds, weights)))
 
-    def measure(self, fields: np.ndarray, points: int, t: float) -> None:
-        """Measure the spreads again."""
+    def measure(self, fields: np.ndarray, points: int, times: np.ndarray) -> None:
+        """Measure the spreads again, as the largest that the coefficients give at any time."""
         terms = self.symbols.terms
         slopes = [slope for _, _, slope in terms.slopes]
-        _, values = self.symbols.on_grid(slopes, terms.inputs, fields, points, t)
-        self.spreads = self._spreads(np.nan_to_num(values))
+        _, values = self.symbols.on_grid(slopes, terms.inputs, fields, points, times[:, None])
+        each = np.nan_to_num(values).swapaxes(0, 1)
+        self.spreads = np.max([self._spreads(part) for part in each], axis=0)
 
     def _spreads(self, slopes: np.ndarray) -> np.ndarray:
         sizes = np.abs(slopes - self.slopes[:, None])

@@ -1,16 +1,15 @@
 """Advance an equation in a Fourier basis, with modes that follow the solution."""
 
 import math
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from kdv_dolfinx.errors import SolverError
-from kdv_dolfinx.spectral.kernel import ORDER, Control, Kernel, Status, points_for
+from kdv_dolfinx.spectral.course import Course
+from kdv_dolfinx.spectral.kernel import CREDIBLE, ORDER, Control, Kernel, Status, points_for
 from kdv_dolfinx.spectral.semilinear import Semilinear
 from kdv_dolfinx.spectral.series import Expansion, energies, root_mean_square
-from kdv_dolfinx.spectral.symbols import Symbols
 
 # Shares of the error that is aimed at.
 STEP_SHARE = 0.08  # for the first neglected term of a step
@@ -19,7 +18,7 @@ DATA_SHARE = 0.15  # likewise, at the start
 _IDLE_SHARE = 0.15
 _TARGET_SHARE = 0.45  # for the distance between the answer and the check, at the end
 # Less work than this costs less than the Python around it, and leaves room for errors later.
-FEWEST_MODES, _FEWEST_STEPS, _LEAST_WORK = 42, (40, 300), 2**18
+_FEWEST_STEPS, _LEAST_WORK = (40, 300), 2**18
 _WORK_A_CALL = 2**19  # points times steps: about 5 ms
 _GROWTH, _HASTY_GROWTH, _SHRINKAGE = 1.07, 1.3, 0.8  # of the modes
 _MOST_SHRINKAGE = 0.4  # at once, since the spill beyond the new modes is not known yet
@@ -29,59 +28,20 @@ _WORK_BEFORE_SHRINKING, _STEPS_BEFORE_SHRINKING = 2**19, 30
 _PATIENCE = 3  # times longer before shrinking, each time that a shrunk grid had to grow again
 _HELD_STEPS = ORDER + 3
 _STEPS_A_STRETCH = 8  # at least, between two marks
+_LEAST_SCALE = 1e-150  # as in review.h
 _VANISHED = 1e-13  # of the largest norm
 _ROUND_OFF = np.finfo(float).eps
+STEP_ROUND_OFF = 0.3 * _ROUND_OFF  # that of the propagator, which adds up
 _DATA_ROUND_OFF = 3e-14
-_PROGRESS = (
-    *(
-        "measured_norm",
-        "time",
-        "time_lost",
-        "step",
-        "longest_taken",
-        "norm",
-        "distance",
-        "hidden",
-        "tail",
-    ),
-    *(
-        "upper",
-        "largest_norm",
-        "largest_spill",
-        "largest_risk",
-        "order",
-        "known",
-        "steps",
-        "even_steps",
-    ),
-    *("held_steps", "is_ramping", "is_cautious", "steering", "window_time", "window_error"),
+_PROGRESS = (  # the members of Control that a snapshot holds
+    "measured_norm time time_lost step longest_taken norm distance hidden tail upper largest_norm "
+    "largest_spill largest_risk steering window_time window_error order known steps even_steps "
+    "held_steps is_ramping is_cautious"
 )
 
 
 def fewest_steps(points: int) -> float:
     return min(max(_LEAST_WORK / points, _FEWEST_STEPS[0]), _FEWEST_STEPS[1])
-
-
-@dataclass(frozen=True)
-class Course:
-    """What is to be integrated. Times are elapsed since `start`.
-
-    Attributes:
-        marks: The times to land on, ending with the duration.
-        fewest_modes: What it takes to see the coefficients.
-        least_norm: A root mean square that forcing will bring u to.
-    """
-
-    symbols: Symbols
-    start: float
-    direction: int
-    marks: np.ndarray = field(repr=False)
-    fewest_modes: int = FEWEST_MODES
-    least_norm: float = 0.0
-
-    @property
-    def duration(self) -> float:
-        return float(self.marks[-1])
 
 
 class ModalStepper:
@@ -106,9 +66,9 @@ class ModalStepper:
         )
         self._changed_at, self._regrets, self._has_shrunk = 0, 0, False
         if isinstance(origin, Expansion):
-            modes = origin.count(DATA_SHARE * aim)
-            modes = max(modes, min(_HASTY_GROWTH * modes, _FEW_MODES), course.fewest_modes)
-            self._begin(origin, modes)
+            count = origin.count(DATA_SHARE * aim)
+            with_room = min(_HASTY_GROWTH * count, _FEW_MODES)
+            self._begin(origin, max(count, with_room, course.fewest_modes))
         else:
             self._restore(origin)
 
@@ -118,12 +78,14 @@ class ModalStepper:
     def _begin(self, data: Expansion, modes: float) -> None:
         points = points_for(self.course.symbols.terms, min(modes, self._most_modes))
         self.equation.linearise(data.first(points // 3), points, self.course.start)
+        if not self.course.symbols.equation.autonomous:
+            self.equation.measure(data.first(points // 3), points, self.course.sample_times())
         kernel = self.kernel = self._kernel(points)
         kernel.begin(self.equation.modes(kernel.modes).to_branches(data.first(kernel.modes)))
         self._data = data
-        self.control.measured_norm = size = max(data.tails[0], self.course.least_norm) or 1.0
+        self.control.measured_norm = size = max(data.tails[0], self.course.least_norm, _LEAST_SCALE)
         self.control.norm = data.tails[0]
-        self.lost = [error / size for error in data.errors(kernel.modes)] + [0.0]
+        self.lost = [*(error / float(size) for error in data.errors(kernel.modes)), 0.0]
         self._first_modes = kernel.modes
 
     def solutions(self) -> np.ndarray:
@@ -176,15 +138,14 @@ class ModalStepper:
                 return self._begin(self._data, math.ceil(modes))
             control.held_steps = _HELD_STEPS
         elif status is Status.FEWER_MODES:
-            tails = np.cumsum(energies(old.solutions()[1])[::-1])
-            needed = np.count_nonzero(tails > (control.idle_tail * control.norm) ** 2)
+            tails = np.cumsum(energies(old.solutions()[0])[::-1])
+            needed = int(np.count_nonzero(tails > (control.idle_tail * control.norm) ** 2))
             modes = min(
                 max(needed, course.fewest_modes, _MOST_SHRINKAGE * modes), _SHRINKAGE * modes
             )
         else:
-            t = course.start + course.direction * control.time
-            self.equation.measure(self.solutions()[0], old.points, t)
-            control.measured_norm = max(control.norm, control.least_norm) or 1.0
+            self.equation.measure(self.solutions()[0], old.points, course.sample_times())
+            control.measured_norm = max(control.norm, control.least_norm, _LEAST_SCALE)
         self.kernel = self._kernel(points_for(course.symbols.terms, modes))
         self.kernel.take_over(old)
         if self.kernel.modes < old.modes:
@@ -211,7 +172,9 @@ class ModalStepper:
         turned = control.time * math.sqrt(
             energies(answer) @ np.square(symbol[:, : answer.shape[1]].imag).max(0)
         )
-        round_off = _ROUND_OFF * (control.steps * size + turned + control.largest_norm)
+        round_off = STEP_ROUND_OFF * control.steps * size + _ROUND_OFF * (
+            turned + control.largest_norm
+        )
         shared = math.hypot(
             shared,
             control.largest_spill * size,
@@ -219,14 +182,16 @@ class ModalStepper:
             round_off,
             _DATA_ROUND_OFF * size,
         )
-        return size, math.hypot(root_mean_square(answer - check), control.hidden), shared
+        active, apart = self.kernel.active_modes, energies(answer - check)
+        in_tail = min(apart[active:].sum(), CREDIBLE * energies(answer)[active:].sum())
+        return size, math.sqrt(apart[:active].sum() + in_tail + control.hidden**2), shared
 
     def snapshot(self) -> dict[str, Any]:
         equation = self.equation
         return {
             "points": self.kernel.points,
             **self.kernel.stored(),
-            **{name: getattr(self.control, name) for name in _PROGRESS},
+            **{name: getattr(self.control, name) for name in _PROGRESS.split()},
             "age": list(self.control.age),
             "slopes": equation.slopes,
             "spreads": equation.spreads,
@@ -244,7 +209,7 @@ class ModalStepper:
         equation.speeds, self.lost = saved["speeds"], list(saved["lost"])
         self._first_modes, self._changed_at = saved["first_modes"], saved["changed_at"]
         self._regrets, self._has_shrunk = saved["regrets"], saved["has_shrunk"]
-        for name in _PROGRESS:
+        for name in _PROGRESS.split():
             setattr(self.control, name, saved[name])
         self.control.age[:] = saved["age"]
         self.kernel = self._kernel(saved["points"])

@@ -153,7 +153,8 @@ def run_ensemble(
             collector.commit()
             dataset = read_ensemble(folder / ENSEMBLE) if folder else collector.in_memory()
             assert dataset
-            summary = _summary(case, members, dataset, collector.messages) | {"ranks": comm.size}
+            summary = _summary(case, members, dataset, collector.messages)
+            summary["ranks"] = comm.size
             for text in summary["warnings"]:
                 reporter.warn(text)
             if folder:

@@ -1,0 +1,121 @@
+/* What the time loop sees of the whole solution: its error, and whether it has the modes it needs.
+ */
+
+#define SPILL_WEIGHT 40      /* where the spill is large, the tail acts back on the other modes */
+#define CREDIBLE 10          /* times the energy in the answer */
+#define IDLE_SHARE 0.8       /* of the active modes, beyond which a grid too fine holds nothing */
+#define WINDOWS 16           /* of the run, after each of which the allowance is steered */
+#define LEAST_ROOM 0.2       /* of the target: errors that are past cannot be steered away */
+#define WINDOW_CUT 0.4
+#define WINDOW_RAISE 1.5
+#define LEAST_STEERING 0.1
+#define MOST_STEERING 2.25
+#define TAIL_STEERING 0.4 /* below it, steps have not helped, and the tail is steered too */
+#define CHEAP_WORK 2e5       /* points times steps: until then, less error costs little */
+#define DEAR_POINTS 400.0    /* a finer grid is kept for long, so it is never cheap */
+#define LEAST_THRIFT 0.07
+#define NORM_CHANGE 1.3      /* after which N's Jacobian is measured again */
+#define TAIL_ROUND_OFF 2e-14 /* of the norm: more modes would hold as much */
+#define SPILL_ROUND_OFF 3e-15 /* of an output */
+
+enum { REACHED, PAUSED, MORE_MODES, FEWER_MODES, RESCALED, COLLAPSED };
+
+typedef struct { /* All that the loop remembers besides the modes. kernel.py mirrors this. */
+    double allowance, most_tail, idle_tail, target; /* relative to the norm */
+    double duration, longest, least_norm, measured_norm;
+    double time, time_lost, step, longest_taken, age[TERMS];
+    double norm, distance, hidden, tail, upper; /* as of the last review */
+    double largest_norm, largest_spill, largest_risk, steering, window_time, window_error;
+    int64_t order, known, steps, even_steps, held_steps, is_ramping, is_cautious;
+} Control;
+
+static double scale(const Control *c) { return fmax(fmax(c->norm, c->least_norm), 1e-150); }
+
+/* The squared size of what N drives in the modes that not even the check keeps. */
+static double spill(const Grid *g, int which)
+{
+    real sum = {0};
+    for (int64_t o = 0; o < g->outputs; o++) {
+        real energy = {0};
+        for (int64_t b = 0; b < g->blocks; b++) energy += squared(output(g, o, b).of[which]);
+        double noise = SPILL_ROUND_OFF * SPILL_ROUND_OFF * total(energy) / g->points;
+        for (int64_t b = g->blocks; b < g->stride / WIDTH; b++) {
+            real size = clipped(squared(output(g, o, b).of[which]) - noise, INFINITY);
+            sum += *(real *)(g->response + o * g->stride + b * WIDTH) * size;
+        }
+    }
+    return 2 * total(sum);
+}
+
+/* The check's last modes are the first to turn unstable, and then hold far more than the answer's.
+ */
+static double credible(double in_check, double in_answer)
+{
+    return fmin(in_check, CREDIBLE * in_answer);
+}
+
+/* Norms are root mean squares over the period. Return the spill. */
+static double review(const Grid *g, Control *c)
+{
+    real norm = {0}, distance = {0}, hidden = {0}, none = {0}, tail[SOLUTIONS] = {0},
+         upper[SOLUTIONS] = {0};
+    real tail_distance = {0};
+    for (int64_t branch = 0; branch < g->branches; branch++)
+        for (int64_t b = 0; b < g->blocks; b++) {
+            const Block *block = g->block + branch * g->blocks + b;
+            const Solution *s = block->solution;
+            real mode = (real){0, 1, 2, 3} + (double)(b * WIDTH), twice = 1 + clipped(mode, 1);
+            mask is_tail = (mask)(mode >= (double)g->active_modes);
+            real apart = twice * squared(minus(s[CHECK].value, s[ANSWER].value));
+            norm += twice * squared(s[ANSWER].value);
+            distance += either(is_tail, none, apart), tail_distance += either(is_tail, apart, none);
+            hidden += clipped(twice * taken(block) - apart, INFINITY);
+            for (int which = 0; which < SOLUTIONS; which++) {
+                real energy = twice * squared(s[which].value);
+                tail[which] += either(is_tail, energy, none);
+                upper[which] += either((mask)(mode >= IDLE_SHARE * g->active_modes), energy, none);
+            }
+        }
+    double spilt = credible(spill(g, CHECK), spill(g, ANSWER)),
+           beyond = SPILL_WEIGHT * SPILL_WEIGHT * spilt;
+    c->norm = sqrt(total(norm)), c->hidden = sqrt(total(hidden));
+    c->distance =
+        sqrt(total(distance + hidden) + credible(total(tail_distance), total(tail[ANSWER])));
+    c->tail = sqrt(credible(total(tail[CHECK]), total(tail[ANSWER])) + beyond);
+    c->upper = sqrt(credible(total(upper[CHECK]), total(upper[ANSWER])) + beyond);
+    c->largest_norm = fmax(c->largest_norm, c->norm);
+    return sqrt(spilt) / scale(c);
+}
+
+/* The share of the bounds to use, which is small while steps are cheap and their errors grow
+ * longest. */
+static double thrift(const Grid *g, const Control *c)
+{ return fmin(fmax(g->points * c->steps / CHEAP_WORK, LEAST_THRIFT), 1); }
+
+/* Change the allowance so that the measured error ends near the target. */
+static void steer(Control *c)
+{
+    double span = c->time - c->window_time, error = c->distance / scale(c);
+    if (span < c->duration / WINDOWS) return;
+    double to_come = (error - c->window_error) / span * (c->duration - c->time);
+    double room = fmax(c->target - error, LEAST_ROOM * c->target), ahead = c->duration / c->time;
+    if (c->window_time > 0 && to_come > room)
+        c->steering *= to_come > 0 ? fmax(room / to_come, WINDOW_CUT) : 1;
+    else if (WINDOW_RAISE * error * ahead * ahead < c->target) /* solitons drift as t^2 */
+        c->steering *= WINDOW_RAISE;
+    else if (c->steering < 1 && to_come < WINDOW_CUT * room)
+        c->steering = fmin(c->steering * WINDOW_RAISE, 1);
+    c->steering = fmin(fmax(c->steering, LEAST_STEERING), MOST_STEERING);
+    c->window_time = c->time, c->window_error = error;
+}
+
+static int64_t verdict(const Grid *g, const Control *c)
+{
+    double change = scale(c) / c->measured_norm;
+    if (!isfinite(c->norm)) return COLLAPSED;
+    double share = fmin(fmax(thrift(g, c), pow(g->points / DEAR_POINTS, 2)), 1);
+    double unit = scale(c) * fmin(c->steering / TAIL_STEERING, 1) * share;
+    if (c->tail > fmax(c->most_tail * unit, TAIL_ROUND_OFF * scale(c))) return MORE_MODES;
+    if (c->upper < c->idle_tail * unit) return FEWER_MODES;
+    return change > NORM_CHANGE || change < 1 / NORM_CHANGE ? RESCALED : PAUSED;
+}
