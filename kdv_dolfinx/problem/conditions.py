@@ -102,11 +102,11 @@ def _need(equation: Equation, part: LinearPart, fields: list[int], end: End) -> 
     is_mixed = speeds.real.min() < 0 < speeds.real.max()
     if len(fields) > 1 and ((is_mixed and order % 2) or not speeds.all()):
         return None
-    if is_mixed and len(fields) == 1 and end.kind == "given":
+    if is_mixed and len(fields) == 1 and end.kind != "exact":
         raise InputError(
             f"The coefficient of {equation.fields[fields[0]]}_{'x' * order} changes its sign in "
-            f"time at the {end.side} end, so no one set of conditions suits that end. Solve up to "
-            'that time first, or make the end "open".'
+            f"time at the {end.side} end, so no one set of conditions suits it, and waves that "
+            "had left would come back. End the run before that, or take a long period."
         )
     if is_mixed and len(fields) == 1:
         return None

@@ -10,6 +10,7 @@ from kdv_dolfinx.polynomials.mesh import Mesh
 
 _FEWEST_LAYER_CELLS = 24
 _GREATEST_EXPONENT = 30.0  # for an error at round-off
+_GROWTH = 0.5  # the buffer goes as this power of tolerance / error
 _SHARE = 0.1  # of the error aimed at, which a ramp may let through
 # A ramp's width, in dispersive lengths, is this times the cube root of its exponent. Waves that it
 # reflects must be so short to get back in time that a Gaussian of that width holds none of them.
@@ -31,6 +32,8 @@ class Layer:
             of length.
         exponent: The ramp is to weaken waves by e to this power.
         room: The depth within which the coefficients are valid.
+        spare: By how much the edge may be drawn in, for an error no smaller than the tolerance.
+        followed: The length of buffer that is then left.
     """
 
     edge: float
@@ -39,6 +42,19 @@ class Layer:
     strengths: tuple[float, ...]
     exponent: float = _GREATEST_EXPONENT
     room: float = math.inf
+    spare: float = 0.0
+    followed: float = 0.0
+
+    def for_error(self, error: float, tolerance: float) -> "Layer":
+        """Return the layer that suits an error.
+
+        A solitary wave that is absorbed leaves a shelf behind, which no ramp keeps from radiating.
+        So for a smaller error the waves are followed further, until none reaches the ramp.
+        """
+        growth = max(tolerance / error, 1) ** _GROWTH - 1
+        spare = max(self.spare - growth * max(self.followed, self.length), 0)
+        exponent = min(-math.log(_SHARE * error), _GREATEST_EXPONENT)
+        return replace(self, edge=self.edge - self.normal * spare, exponent=exponent)
 
     @property
     def width(self) -> float:
@@ -69,13 +85,13 @@ class Line:
     """The case's `window`, and a layer beyond each open end.
 
     Attributes:
-        is_adjustable: Whether the mesh adapts, so that shorter ramps save work.
-        error: That for which the ramps have been shortened, if any.
+        tolerance: The case's, if the mesh adapts, so that shorter layers save work; else 0.
+        error: That for which the layers have been shortened, if any.
     """
 
     window: tuple[float, float]
     longest_layers: tuple[Layer, ...] = ()
-    is_adjustable: bool = False
+    tolerance: float = 0.0
     error: float = 0.0
 
     @functools.cached_property
@@ -86,10 +102,9 @@ class Line:
 
     @functools.cached_property
     def layers(self) -> tuple[Layer, ...]:
-        if not (self.error and self.is_adjustable):
+        if not (self.error and self.tolerance):
             return self.longest_layers
-        exponent = min(-math.log(_SHARE * self.error), _GREATEST_EXPONENT)
-        return tuple(replace(layer, exponent=exponent) for layer in self.longest_layers)
+        return tuple(layer.for_error(self.error, self.tolerance) for layer in self.longest_layers)
 
     def for_error(self, error: float) -> "Line":
         """Return the line with shorter ramps, if those will do for an error.

@@ -62,10 +62,12 @@ class Medium:
         arrivals = _travel_times(self.distances, speeds, self._time.duration)
         return float(np.interp(duration, arrivals, self.distances))
 
-    def time_to_cross(self, stretch: float) -> float:
-        """Return how long the fastest long wave takes over the interval's last stretch."""
-        arrivals = _travel_times(self._within, self._fastest_within, self._time.duration)
-        return float(arrivals[-1] - np.interp(-stretch, self._within, arrivals))
+    @property
+    def time_outside(self) -> float:
+        """What is left of the run when the first long wave from within can pass the end."""
+        duration, start = self._time.duration, -self._outside.quiet_stretch()
+        arrivals = _travel_times(self._within, self._fastest_within, duration)
+        return float(duration - arrivals[-1] + np.interp(start, self._within, arrivals))
 
     def varying_extent(self, error: float) -> float:
         """Return the distance up to which the coefficients differ from their last values."""

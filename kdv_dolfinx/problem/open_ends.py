@@ -41,18 +41,21 @@ def open_line(case: Case, equation: Equation, data: Data) -> tuple[Line, Data]:
         longest = case.domain.length + sum(side.data.extent for side in sides)
         longest = max(longest, inflow_time * medium.fastest[0])
         buffer = _buffer(equation, outside, medium, error, np.ptp(levels, axis=0).max(), longest)
-        layers.append(_layer(equation, outside, medium, buffer))
+        layer = _layer(equation, outside, medium, buffer)
+        if not case.domain.cells:  # an adapted mesh spends next to nothing on an idle stretch
+            layer = _with_spare(equation, outside, medium, layer, buffer)
+        layers.append(layer)
         span[outside.end.normal > 0] = outside.last_finite
-    line = Line(case.domain.interval, tuple(layers), is_adjustable=not case.domain.cells)
-    return line, lambda x: data(np.clip(x, *span))
+    line = Line(case.domain.interval, tuple(layers), 0.0 if case.domain.cells else error)
+    return line, lambda x: data(np.clip(x, span[0], span[1]))
 
 
 def _times(case: Case, equation: Equation) -> np.ndarray:
     """Return times that show all that the coefficients do, with the start first."""
     time, (left, right) = case.time, case.domain.interval
     around = 2 * left - right, 2 * right - left
-    marks = [time_marks(value, around, time) for value in equation.coefficients.values()]
-    marks = np.unique(np.concatenate([[0, time.duration], *marks]))
+    found = [time_marks(value, around, time) for value in equation.coefficients.values()]
+    marks = np.unique(np.concatenate([[0, time.duration], *found]))
     middles = ((marks[1:] + marks[:-1]) / 2)[:: len(marks) // _MOST_MARKED_TIMES + 1]
     return time.at(np.union1d(np.linspace(0, time.duration, _EVEN_TIMES), middles))
 
@@ -82,19 +85,15 @@ def _buffer(
 ) -> float:
     """Return the distance beyond the end from which something could still reach the window."""
     time = equation.case.time
-    remaining = time.duration - medium.time_to_cross(outside.quiet_stretch())
     distances = [
         # Absorbed waves leave their mass behind, which long waves that run inward would bring back.
         medium.reach(np.maximum(-medium.slowest_outward, 0), time.duration),
         min(outside.data.extent, medium.reach(medium.fastest, time.duration)),
         outside.forcing.extent if outside.forcing else 0.0,
         # Waves that meet other coefficients may be turned back.
-        min(medium.varying_extent(error), medium.reach(medium.fastest, remaining)),
+        min(medium.varying_extent(error), medium.reach(medium.fastest, medium.time_outside)),
     ]
-    need = needs(equation, outside.end, float(outside.x(0.0)), outside.data.level)
-    if any(
-        each is None or each.is_inflow for each in need
-    ):  # short waves come in, from any distance
+    if _lets_short_waves_in(equation, outside):
         steepening = time.duration * medium.spread.max() / (height or 1)
         distances.append(outside.lively_extent(medium.dispersive_length(0.0), steepening))
         # A wave that breaks outside sheds short waves. Their spectrum falls as that of a solitary
@@ -102,7 +101,7 @@ def _buffer(
         back = medium.spread * (math.log(error) / (2 * math.pi)) ** 2 - medium.slowest_outward
         back, out = np.maximum(back, 0), medium.fastest
         both_ways = np.divide(out * back, out + back, out=0 * out, where=back > 0)
-        distances.append(min(medium.reach(both_ways, remaining), _SORTING * longest))
+        distances.append(min(medium.reach(both_ways, medium.time_outside), _SORTING * longest))
     return max(distances)
 
 
@@ -113,7 +112,7 @@ def _layer(equation: Equation, outside: Outside, medium: Medium, buffer: float) 
     strengths: tuple[float, ...] = (3 * length**3 / case.time.duration,)
     if (fifth := medium.coefficient(5, buffer)) and set(equation.form.fields.values()) == {"C1"}:
         strengths += (5 * fifth,)
-    layer = Layer(float(outside.x(buffer)), outside.end.normal, length, strengths)
+    layer = Layer(outside.x(buffer), outside.end.normal, length, strengths)
     wanted = buffer + layer.depth
     valid = wanted if medium.limit is None else min(wanted, medium.distances[-1])
     valid = _accepted(equation, outside, valid)
@@ -127,6 +126,22 @@ def _layer(equation: Equation, outside: Outside, medium: Medium, buffer: float) 
             "conditions."
         )
     return replace(layer, room=valid - buffer)
+
+
+def _with_spare(
+    equation: Equation, outside: Outside, medium: Medium, layer: Layer, buffer: float
+) -> Layer:
+    """Return the layer moved out of the waves' reach, where short waves could come back from it."""
+    if medium.limit is not None or not _lets_short_waves_in(equation, outside):
+        return layer
+    spare = max(medium.reach(medium.fastest, medium.time_outside) - buffer, 0)
+    spare = max(_accepted(equation, outside, buffer + spare + layer.depth) - buffer - layer.depth, 0)
+    return replace(layer, edge=layer.edge + layer.normal * spare, spare=spare, followed=buffer)
+
+
+def _lets_short_waves_in(equation: Equation, outside: Outside) -> bool:
+    found = needs(equation, outside.end, outside.x(0.0), outside.data.level)
+    return any(need is None or need.is_inflow for need in found)
 
 
 def _accepted(equation: Equation, outside: Outside, distance: float) -> float:

@@ -91,7 +91,7 @@ class Outside:
         if np.nan_to_num(forcing(self.x(self._length * places)), posinf=0, neginf=0).any():
             self.forcing = self._profile(forcing, "The forcing")
 
-    def x(self, distances: np.ndarray) -> np.ndarray:
+    def x[T: (float, np.ndarray)](self, distances: T) -> T:
         return self._start + self.end.normal * distances
 
     def _profile(self, function: Data, what: str) -> Profile:
