@@ -26,11 +26,11 @@ _MOST_RUNS, _ENOUGH_SECONDS = 5, 3.0
 # of the window's, and its e-folds.
 _LINES = {  # cells, degree, tolerance, method
     "flume": (26, 12, 1e-5, "Radau", 0.5, 16),
-    "shelf": (64, 12, 1e-4, "Radau", 0.1, 5),
+    "shelf": (44, 16, 1e-4, "Radau", 0.04, 5),
 }
 _DEDALUS = {  # modes, steps, scheme
-    "flume": (320, 10000, "RK443", 0.5, 16),
-    "shelf": (768, 3000, "RK443", 0.1, 5),
+    "flume": (320, 8400, "SBDF3", 0.5, 16),
+    "shelf": (768, 6000, "RK443", 0.04, 5),
 }
 
 type Run = Callable[[], tuple[np.ndarray, float]]

@@ -95,6 +95,23 @@ def test_a_sudden_inflow_becomes_the_integral_of_airys_function():
     assert_honest(run, [1 - 3 * quad(lambda s: airy(s)[0], 0, x / 3)[0] for x in run.x])
 
 
+def test_the_noise_of_a_fast_record_does_not_become_waves():
+    t = np.linspace(0, 20, 40001)
+    clean = np.sin(t) * np.tanh(t / 2) ** 2
+    case = {"interval": [0, 10], "boundary": {"left": {"u": "paddle(t)"}, "right": "open"}}
+    case |= {"initial": 0, "end": 20, "advection": 2, "nonlinearity": 0, "tolerance": None}
+    case |= {"cells": 8, "degree": 10, "step": 1, "stages": 8, "frames": 2}
+    noise = np.random.default_rng(0).normal(0, 0.01, len(t)) * (t < 18) * (t > 1)
+    quiet, noisy = (solve(**case, data={"paddle": (t, u)}).u[-1] for u in (clean, clean + noise))
+    assert np.abs(noisy - quiet).max() < 0.001
+
+
+def test_a_fifth_order_whose_long_waves_run_inward():
+    case = {"form": "kawahara", "fifth": -1, "initial": "exp(-x^2/9)", "end": 20}
+    run = solve(**case, tolerance=3e-6)
+    assert_honest(run, solve(**case, interval=[-60, 60], tolerance=1e-8)(run.x))
+
+
 def test_an_extended_run_gets_a_longer_line(tmp_path):
     case = {"initial": "3*sech(x/2)^2", "gauges": [9], "gauge_step": 0.5, "plot": False}
     solve(**case, end=1, frames=2, output=tmp_path)
@@ -109,6 +126,12 @@ def test_every_aim_has_a_ramp_of_its_own():
     assert (np.diff(depths) > 0.02 * depths[-1]).all()
 
 
+def test_a_smaller_aim_follows_the_waves_further():
+    line = problem(initial=soliton, end=1000, tolerance=1e-4).line
+    edges = [line.for_error(aim).layers[1].edge for aim in (1e-4, 3e-5, 1e-6, 1e-9)]
+    assert edges[0] < 100 < edges[1] < edges[2] < 1000 < edges[3]
+
+
 @pytest.mark.parametrize(
     ("keywords", "nearest", "farthest"),
     [
@@ -121,7 +144,11 @@ def test_every_aim_has_a_ramp_of_its_own():
     ],
 )
 def test_the_buffer_holds_what_can_reach_the_window(keywords, nearest, farthest):
-    assert nearest <= problem(**keywords).line.layers[1].edge < farthest
+    assert (
+        nearest
+        <= problem(**keywords, tolerance=1e-6).line.for_error(1e-6).layers[1].edge
+        < farthest
+    )
 
 
 def test_a_bed_may_dry_out_beyond_the_waves_reach():
@@ -143,6 +170,7 @@ def test_a_bed_may_dry_out_beyond_the_waves_reach():
         ({"initial": "sqrt(x + 11)"}, "not finite at x = -11"),
         ({"form": "forced_kdv", "forcing": "cos(x - t)"}, "forcing does not level off"),
         ({"initial": lambda x: np.ones(21)[(x + 10).astype(int)]}, "at every x beyond it"),
+        ({"dispersion": "cos(t)"}, "waves that had left would come back"),
         ({"weight": "linear"}, 'Set it to "none"'),
     ],
 )

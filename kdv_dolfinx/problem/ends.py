@@ -14,6 +14,7 @@ from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.boundary_terms import Place, unheeded, with_ends
 from kdv_dolfinx.problem.conditions import needs, read_conditions
 from kdv_dolfinx.problem.equation import Equation
+from kdv_dolfinx.problem.records import at_stages, sample_rate
 
 _STENCIL = 17  # Chebyshev points on an end's cell, from which an exact solution is differentiated
 _SAMPLED_TIMES = 4097
@@ -59,6 +60,7 @@ class Ends:
                     f"{value and value.where} is not finite at t = "
                     f"{self.times[finite.argmin()]:.6g}. Correct it."
                 )
+        self._rates = [sample_rate(c.value, case.time) if c.value else 0.0 for c in self.conditions]
         self._starts, self._jumps = np.zeros((2, len(self.places)))
         self._shares = np.zeros(len(self.places))
         for i, (side, field, j, _) in enumerate(self.places):
@@ -99,11 +101,15 @@ class Ends:
         return self._jumps[index] * (2 * squares - 1) * np.exp(-squares)
 
     def values(self, times: np.ndarray, mesh: Mesh, error: float) -> np.ndarray:
-        """Return the conditions' values by time t and condition; `error` is the one aimed at."""
+        """Return the conditions' values at a step's start and stages, by time t and condition.
+
+        `error` is the one aimed at, or 0.
+        """
         values = np.tile(self._starts, (len(times), 1))
         for i, condition in enumerate(self.conditions):
             if condition.value:
-                values[:, i] = condition.value(t=times) + self._easing(i, times, error)
+                values[:, i] = at_stages(condition.value, self._rates[i], times)
+                values[:, i] += self._easing(i, times, error)
         if self._from_exact:
             assert self._exact
             inward = mesh.widths[[0, -1]] * [1, -1]

@@ -12,6 +12,7 @@ _BEYOND, _WITHIN = np.r_[0, np.geomspace(1e-3, 1e5, 1024)], np.linspace(-1, 0, 1
 _LEAST_DISPERSION = 1e-6  # of that at the end; below it the coefficients count as invalid
 _SHORTEST_LENGTH = 0.005  # of the interval, where there is little dispersion to go by
 _LONGEST_GAP = 1e9  # durations, so that a ray which stands still has finite times
+_WAVENUMBERS = np.geomspace(1e-2, 1e3, 129)  # times the dispersive length
 _STEADY = 1e-13  # a relative change of a coefficient that is round-off
 
 
@@ -68,6 +69,12 @@ class Medium:
         duration, start = self._time.duration, -self._outside.quiet_stretch()
         arrivals = _travel_times(self._within, self._fastest_within, duration)
         return float(duration - arrivals[-1] + np.interp(start, self._within, arrivals))
+
+    def fastest_inward(self) -> float:
+        """Return the greatest inward group speed at the end. It is huge if short waves come in."""
+        k = _WAVENUMBERS / self.dispersive_length(0.0)
+        inward = -self._outside.end.normal * self._time.direction
+        return float((inward * self._part.sliced(slice(1)).group_speeds(k)).max(initial=0))
 
     def varying_extent(self, error: float) -> float:
         """Return the distance up to which the coefficients differ from their last values."""

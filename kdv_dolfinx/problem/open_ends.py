@@ -22,6 +22,7 @@ _ERROR_WITHOUT_TOLERANCE = 1e-6
 _EVEN_TIMES, _MOST_MARKED_TIMES, _RECORD_TIMES = 9, 24, 1025
 _LEAST_ROOM = 3.0  # dispersive lengths, by which waves run ahead of the long-wave speed
 _SORTING = 2.0  # times its own length, within which data has broken up into its waves
+_FIFTH_ORDER_WIDENING = 1.5  # what its ramp reflects dies away more slowly than KdV's does
 _BISECTIONS = 12
 
 
@@ -102,6 +103,8 @@ def _buffer(
         back, out = np.maximum(back, 0), medium.fastest
         both_ways = np.divide(out * back, out + back, out=0 * out, where=back > 0)
         distances.append(min(medium.reach(both_ways, medium.time_outside), _SORTING * longest))
+    else:  # with a fifth order or as in BBM, some waves may still run inward
+        distances.append(medium.fastest_inward() * time.duration)
     return max(distances)
 
 
@@ -112,6 +115,7 @@ def _layer(equation: Equation, outside: Outside, medium: Medium, buffer: float) 
     strengths: tuple[float, ...] = (3 * length**3 / case.time.duration,)
     if (fifth := medium.coefficient(5, buffer)) and set(equation.form.fields.values()) == {"C1"}:
         strengths += (5 * fifth,)
+    length *= _FIFTH_ORDER_WIDENING if fifth else 1
     layer = Layer(outside.x(buffer), outside.end.normal, length, strengths)
     wanted = buffer + layer.depth
     valid = wanted if medium.limit is None else min(wanted, medium.distances[-1])
@@ -135,7 +139,9 @@ def _with_spare(
     if medium.limit is not None or not _lets_short_waves_in(equation, outside):
         return layer
     spare = max(medium.reach(medium.fastest, medium.time_outside) - buffer, 0)
-    spare = max(_accepted(equation, outside, buffer + spare + layer.depth) - buffer - layer.depth, 0)
+    spare = max(
+        _accepted(equation, outside, buffer + spare + layer.depth) - buffer - layer.depth, 0
+    )
     return replace(layer, edge=layer.edge + layer.normal * spare, spare=spare, followed=buffer)
 
 

@@ -1,0 +1,41 @@
+"""Boundary values from a measured record that is sampled faster than the steps.
+
+Taken at a step's stages alone, its noise would pass for long waves, which travel. So the stages get
+the polynomial that has the record's first and last value, and its moments over the step.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from kdv_dolfinx.case.time import Time
+from kdv_dolfinx.expressions.expression import Expression
+from kdv_dolfinx.expressions.tree import Lookup, evaluate, walk
+
+_SAMPLES_A_STAGE = 2  # up to which the stages see enough of a record
+_MOST_POINTS = 2**14
+
+
+def sample_rate(expression: Expression, time: Time) -> float:
+    """Return how many samples of its densest record an expression passes in a unit of time."""
+    counts, run = [0], {"t": np.array([time.start, time.end])}
+    for node in walk(expression.tree):
+        if isinstance(node, Lookup) and node.is_record:
+            counts.append(np.ptp(node.table.argument.searchsorted(evaluate(node.operands[0], run))))
+    return float(max(counts)) / time.duration
+
+
+def at_stages(expression: Expression, rate: float, times: np.ndarray) -> np.ndarray:
+    """Return an expression's values at a step's start and stages, without aliasing."""
+    values, stages, length = expression(t=times), len(times) - 1, times[-1] - times[0]
+    points = min(math.ceil(rate * abs(length)), _MOST_POINTS)
+    if stages < 2 or points <= _SAMPLES_A_STAGE * stages:
+        return values
+    nodes, fine = 2 * (times - times[0]) / length - 1, (2 * np.arange(points) + 1) / points - 1
+    at_nodes, at_fine = (legendre.legvander(s, stages) for s in (nodes, fine))
+    lagrange = at_fine @ np.linalg.inv(at_nodes)
+    missed = expression(t=times[0] + length * (fine + 1) / 2) - lagrange @ values
+    tests = at_fine[:, : stages - 1].T
+    values[1:-1] += np.linalg.solve(tests @ lagrange[:, 1:-1], tests @ missed)
+    return values
