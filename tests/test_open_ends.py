@@ -95,6 +95,7 @@ def test_a_sudden_inflow_becomes_the_integral_of_airys_function():
     assert_honest(run, [1 - 3 * quad(lambda s: airy(s)[0], 0, x / 3)[0] for x in run.x])
 
 
+@pytest.mark.filterwarnings("ignore:A coefficient changes within")
 def test_the_noise_of_a_fast_record_does_not_become_waves():
     t = np.linspace(0, 20, 40001)
     clean = np.sin(t) * np.tanh(t / 2) ** 2

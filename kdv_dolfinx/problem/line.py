@@ -85,7 +85,7 @@ class Line:
     """The case's `window`, and a layer beyond each open end.
 
     Attributes:
-        tolerance: The case's, if the mesh adapts, so that shorter layers save work; else 0.
+        tolerance: The case's, if attempts that aim at different errors follow; else 0.
         error: That for which the layers have been shortened, if any.
     """
 

@@ -108,7 +108,7 @@ class LinearPart:
         return np.sort(np.linalg.eigvals(np.linalg.pinv(mass) @ flux).real)
 
     def group_speeds(self, k: np.ndarray) -> np.ndarray:
-        """Return each field's own group velocity between rising wavenumbers, along the last axis."""
+        """Return each field's own group velocity between rising wavenumbers, on the last axis."""
         of_u, of_u_t = (
             np.polynomial.polynomial.polyval(1j * k, np.einsum("ffm...->mf...", part))
             for part in (self.of_u, self.of_u_t)

@@ -47,7 +47,8 @@ def open_line(case: Case, equation: Equation, data: Data) -> tuple[Line, Data]:
             layer = _with_spare(equation, outside, medium, layer, buffer)
         layers.append(layer)
         span[outside.end.normal > 0] = outside.last_finite
-    line = Line(case.domain.interval, tuple(layers), 0.0 if case.domain.cells else error)
+    is_fixed = case.domain.cells and case.time.step
+    line = Line(case.domain.interval, tuple(layers), 0.0 if is_fixed else error)
     return line, lambda x: data(np.clip(x, span[0], span[1]))
 
 

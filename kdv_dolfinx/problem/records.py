@@ -22,8 +22,9 @@ def sample_rate(expression: Expression, time: Time) -> float:
     counts, run = [0], {"t": np.array([time.start, time.end])}
     for node in walk(expression.tree):
         if isinstance(node, Lookup) and node.is_record:
-            counts.append(np.ptp(node.table.argument.searchsorted(evaluate(node.operands[0], run))))
-    return float(max(counts)) / time.duration
+            passed = node.table.argument.searchsorted(evaluate(node.operands[0], run))
+            counts.append(int(np.ptp(passed)))
+    return max(counts) / time.duration
 
 
 def at_stages(expression: Expression, rate: float, times: np.ndarray) -> np.ndarray:
