@@ -127,6 +127,12 @@ def test_every_aim_has_a_ramp_of_its_own():
     assert (np.diff(depths) > 0.02 * depths[-1]).all()
 
 
+def test_the_ramp_widens_about_the_wavenumber_that_stands_still():
+    (_, layer) = problem(initial="exp(-(x - 10)^2)", advection=12, end=400).line.layers
+    # The frequency 12 k - k^3 is greatest at k = 2, where its curvature is 12.
+    assert layer.width == pytest.approx((12 * 400) ** 0.5, rel=0.05)
+
+
 def test_a_smaller_aim_follows_the_waves_further():
     line = problem(initial=soliton, end=1000, tolerance=1e-4).line
     edges = [line.for_error(aim).layers[1].edge for aim in (1e-4, 3e-5, 1e-6, 1e-9)]

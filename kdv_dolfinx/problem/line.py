@@ -15,6 +15,7 @@ _SHARE = 0.1  # of the error aimed at, which a ramp may let through
 # A ramp's width, in dispersive lengths, is this times the cube root of its exponent. Waves that it
 # reflects must be so short to get back in time that a Gaussian of that width holds none of them.
 _WIDTH = 1.3
+_TURNING_WIDTH = 2**0.5  # likewise in turning lengths, for every exponent
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Layer:
         length: How far dispersion spreads a disturbance during the run.
         strengths: The coefficients of -u_xx, and of u_xxxx, that weaken waves e-fold over a unit
             of length.
+        turning_length: How far waves spread about a wavenumber at which they stand still.
         exponent: The ramp is to weaken waves by e to this power.
         room: The depth within which the coefficients are valid.
         spare: By how much the edge may be drawn in, for an error no smaller than the tolerance.
@@ -40,6 +42,7 @@ class Layer:
     normal: int
     length: float
     strengths: tuple[float, ...]
+    turning_length: float
     exponent: float = _GREATEST_EXPONENT
     room: float = math.inf
     spare: float = 0.0
@@ -58,7 +61,8 @@ class Layer:
 
     @property
     def width(self) -> float:
-        natural = _WIDTH * self.length * self.exponent ** (1 / 3)
+        dispersive = _WIDTH * self.length * self.exponent ** (1 / 3)
+        natural = max(dispersive, _TURNING_WIDTH * self.turning_length)
         return min(natural, self.room / math.sqrt(self.exponent))
 
     @property

@@ -76,6 +76,18 @@ class Medium:
         inward = -self._outside.end.normal * self._time.direction
         return float((inward * self._part.sliced(slice(1)).group_speeds(k)).max(initial=0))
 
+    def turning_length(self, distance: float) -> float:
+        """Return how far waves spread, once outside, about a wavenumber at which they stand still.
+
+        A ramp easily turns those just longer into those just shorter, which run the other way.
+        """
+        k, last = _WAVENUMBERS / self.dispersive_length(distance), self._up_to(distance).stop
+        last = min(last, len(self.distances))
+        speeds = self._part.sliced(slice(last - 1, last)).group_speeds(k)
+        turns = speeds[..., 1:] * speeds[..., :-1] < 0
+        curvatures = np.abs(np.diff(speeds)) / np.diff(k[1:] + k[:-1]) * 2
+        return float(curvatures[turns].max(initial=0) * max(self.time_outside, 0) / 2) ** 0.5
+
     def varying_extent(self, error: float) -> float:
         """Return the distance up to which the coefficients differ from their last values."""
         values = np.r_[self._part.of_u, self._part.of_u_t]

@@ -117,7 +117,8 @@ def _layer(equation: Equation, outside: Outside, medium: Medium, buffer: float) 
     if (fifth := medium.coefficient(5, buffer)) and set(equation.form.fields.values()) == {"C1"}:
         strengths += (5 * fifth,)
     length *= _FIFTH_ORDER_WIDENING if fifth else 1
-    layer = Layer(outside.x(buffer), outside.end.normal, length, strengths)
+    edge, turning_length = outside.x(buffer), medium.turning_length(buffer)
+    layer = Layer(edge, outside.end.normal, length, strengths, turning_length)
     wanted = buffer + layer.depth
     valid = wanted if medium.limit is None else min(wanted, medium.distances[-1])
     valid = _accepted(equation, outside, valid)
