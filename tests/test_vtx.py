@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import kdv_dolfinx
 from kdv_dolfinx.errors import InputError, SolverError
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.output.vtx import write_vtx
@@ -50,3 +51,13 @@ def test_what_would_fail_is_refused_beforehand(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=100))
     with pytest.raises(SolverError, match="MB free"):
         write_vtx(FRAMES, tmp_path / "a.bp")
+
+
+def test_resume_writes_what_a_full_disk_left_out(tmp_path, monkeypatch):
+    case = {"interval": [0, "2*pi"], "initial": "sin(x)", "end": 0.1, "cells": 16, "step": 0.05}
+    with monkeypatch.context() as patch, pytest.raises(SolverError, match="MB free"):
+        patch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=100))
+        kdv_dolfinx.solve(**case, vtx=True, plot=False, output=tmp_path)
+    assert not (tmp_path / "solution.bp").exists()
+    solution = kdv_dolfinx.resume(tmp_path)
+    assert solution.u[-1, 7].tobytes() in (tmp_path / "solution.bp" / "data.0").read_bytes()
