@@ -5,7 +5,7 @@
 #define LONG_STEP 1e-3       /* of the duration; such steps are looked at more often */
 #define SETTLING_STEPS 8     /* until a change no longer shows in the differences */
 #define USUAL_STEPS 2000     /* more share the allowance, by the power 3/4 of their number */
-#define FIRST_STEP 1e-5      /* of the time in which N would change u by its own size */
+#define FIRST_STEP 1e-6      /* of the time in which N would change u by its own size */
 #define RAMP_SHARE 0.1       /* of the allowance, up to which the first steps double */
 #define HELD_SHARE 0.1       /* of the tail: the jump in N when its modes become active */
 #define RISK_WEIGHT 0.4      /* it does not add up from step to step */
@@ -150,7 +150,8 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
         is_predicted = is_even && next_step(c, until) == step;
         is_predicted ? correct_and_predict_all(g) : correct_all(g, &f);
         if (is_due) {
-            c->largest_spill = fmax(c->largest_spill, review(g, c));
+            double left = exp(spill_decay(g) * step * (c->steps % interval ? 0 : interval));
+            c->largest_spill = fmax(left * c->largest_spill, review(g, c));
             c->largest_risk = fmax(c->largest_risk, at_risk(g) / scale(c));
             steer(c);
         }

@@ -47,6 +47,15 @@ static double spill(const Grid *g, int which)
     return 2 * total(sum);
 }
 
+/* The slowest rate at which dissipation takes it away again, as a negative number or 0. */
+static double spill_decay(const Grid *g)
+{
+    double rate = -INFINITY;
+    for (int64_t branch = 1; branch <= g->branches; branch++)
+        rate = fmax(rate, g->spectrum[branch * g->blocks - 1].symbol.re[WIDTH - 1]);
+    return fmin(rate, 0);
+}
+
 /* The check's last modes are the first to turn unstable, and then hold far more than the answer's.
  */
 static double credible(double in_check, double in_answer)
@@ -84,7 +93,10 @@ static double review(const Grid *g, Control *c)
     c->tail = sqrt(credible(total(tail[CHECK]), total(tail[ANSWER])) + beyond);
     c->upper = sqrt(credible(total(upper[CHECK]), total(upper[ANSWER])) + beyond);
     c->largest_norm = fmax(c->largest_norm, c->norm);
-    return sqrt(spilt) / scale(c);
+    /* The spill takes a part of a period to build up. */
+    const Spectrum *last = g->spectrum + g->blocks - 1;
+    double turns = 1 / c->duration + sqrt(largest_square(minus(last->symbol, last->carrier)));
+    return sqrt(spilt) / scale(c) * fmin(c->time * turns, 1);
 }
 
 /* The share of the bounds to use, which is small while steps are cheap and their errors grow

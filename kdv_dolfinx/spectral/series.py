@@ -18,6 +18,7 @@ DEGREE = (
 _FIRST_POINTS = 512
 _CHUNK = 2**15  # points evaluated at once
 _MOST_MISSED_ENERGY = 1e-3  # of the waves' squared norm; more means that a feature went unseen
+_ALIASED_PART = 8  # the last modes, from whose fall those beyond them are foreseen
 _ROUND_OFF = 1e-14
 
 
@@ -76,7 +77,9 @@ class Expansion:
     def errors(self, count: int) -> tuple[float, float]:
         """Return the size of what so many modes leave out, and of what aliasing puts in them."""
         last = len(self.tails) - 1
-        return float(self.tails[min(count, last)]), float(self.tails[max(last - count, last // 2)])
+        part = min(count, last // _ALIASED_PART)
+        top, below = self.tails[last - part], self.tails[last - 2 * part]
+        return float(self.tails[min(count, last)]), float(top * top / below if below else 0)
 
 
 def _sampled(function: Piecewise, x: np.ndarray) -> np.ndarray:
