@@ -13,7 +13,7 @@ from kdv_dolfinx.adaptivity.budget import Budget
 from kdv_dolfinx.adaptivity.estimator import LEAST_GAIN, RichardsonEstimator
 from kdv_dolfinx.adaptivity.goal import DEFAULT_TOLERANCE, Goal, record_distance
 from kdv_dolfinx.adaptivity.verdict import Obstacle, Verdict
-from kdv_dolfinx.diagnostics.blow_up import is_collapsing
+from kdv_dolfinx.diagnostics.blow_up import is_collapsing, may_be_collapsing
 from kdv_dolfinx.discretisation import Integrator, Method, Outcome, Plan, Stored
 from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.problem.problem import Problem
@@ -125,6 +125,8 @@ class Search:
         can_coarsen = goal.open_cells and integrator.size > FEWEST_CHOSEN_CELLS
         is_fresh = self.due[0].origin is None
         if overrun > 1 and is_fresh and budget.allows_restart(now) and (can_loosen or can_coarsen):
+            if budget.is_patient(now) and may_be_collapsing(integrator):
+                return False
             loosening = min(_LOOSENING * overrun**_AIM_EXPONENT, _MOST_LOOSENING)
             self.aim = min(self.aim * loosening, _LOOSEST_AIM)
             size = integrator.size / np.clip(overrun**_SIZE_EXPONENT, *_COARSENING)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from kdv_dolfinx.problem.problem import Problem
 
 _WORTH_A_WARNING = 1e-3  # the error of an open part, where no tolerance was given
+_USELESS = 0.25  # an error that no looser tolerance makes acceptable
 _CHAOTIC_AMPLIFICATION = 1e6  # of local errors; long runs of regular waves stay below it
 
 
@@ -94,4 +95,6 @@ class Verdict:
                 "as in a chaotic or unstable solution",
                 "End the run earlier, or rely on its statistics and not on its shape.",
             )
+        if self.estimate and self.estimate > _USELESS:
+            return Cause(stop, "Raise accuracy.budget, or end the run earlier.")
         return Cause(stop, f"{loosen}, or raise accuracy.budget.")

@@ -9,6 +9,7 @@ _SUSPICIOUS_GROWTH = 1.5
 # By how much the step has shrunk.
 _SUSPICIOUS_SHRINKAGE = 50.0
 _CONCLUSIVE_SHRINKAGE = (1e3, 1e5)  # when time is short, and when it is not
+_FIRST_SIGNS = 3.0, 1.1  # shrinkage and growth
 
 
 def is_collapsing(integrator: Integrator, time: Time, patient: bool) -> bool:
@@ -23,6 +24,11 @@ def is_collapsing(integrator: Integrator, time: Time, patient: bool) -> bool:
             "End the run before then, or take smaller data."
         )
     return growth > _SUSPICIOUS_GROWTH and patient
+
+
+def may_be_collapsing(integrator: Integrator) -> bool:
+    """Return whether there are first signs, which a coarser attempt would smooth over."""
+    return integrator.shrinkage > _FIRST_SIGNS[0] and integrator.growth() > _FIRST_SIGNS[1]
 
 
 def with_growth(error: SolverError, integrator: Integrator) -> SolverError:
