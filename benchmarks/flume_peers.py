@@ -13,6 +13,7 @@ import sys
 import time
 from contextlib import redirect_stdout
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -23,6 +24,7 @@ from benchmarks.flume_problems import FLUMES, Flume
 
 # Sizes of a multistep scheme's first steps, as fractions of the regular step.
 _RAMP = 1.25 ** np.arange(-20, 0)
+_CUTOFF = 0.01  # of the target: the terms of a coefficient that Dedalus drops
 
 
 def solve_lines(
@@ -78,35 +80,36 @@ def solve_dedalus(flume: Flume, modes: int, steps: int, scheme: str, *sponge: fl
     """Chebyshev tau, without dealiasing, and with every linear term implicit."""
     import dedalus.public as d3
 
-    # In units of the computed length and of the duration, since small entries are dropped.
+    # In units of the computed length and of the duration.
     length, coordinate = (1 + sponge[0]) * flume.length, d3.Coordinate("x")
     distributor = d3.Distributor(coordinate, dtype=np.float64)
     basis = d3.Chebyshev(coordinate, size=modes, bounds=(0, 1), dealias=1)
     u, t = distributor.Field(bases=basis), distributor.Field()
     taus = [distributor.Field() for _ in range(3)]
 
-    def coefficient(values: np.ndarray) -> object:
+    def times(values: np.ndarray, operand: Any) -> Any:
+        """Multiply by a coefficient of size 1, since Dedalus drops terms below an absolute size."""
         if not np.ptp(values):
-            return float(values[0])
-        field = distributor.Field(bases=basis)
-        field["g"] = values
-        return field
+            return float(values[0]) * operand
+        field, size = distributor.Field(bases=basis), float(np.abs(values).max())
+        field["g"] = values / size
+        return field * (size * operand)
 
     def dx(operand: object) -> d3.Differentiate:
         return d3.Differentiate(operand, coordinate)
 
     values = flume.with_sponge(length * distributor.local_grid(basis), *sponge)
     scales = flume.end / length ** np.array([[1], [1], [3], [0]])
-    c, alpha, beta, damping = map(coefficient, scales * values)
+    c, alpha, beta, damping = scales * values
     # Lifted to the basis of the third derivative, the taus would give modes that grow.
     lifted = sum(d3.Lift(tau, basis.derivative_basis(1), -1 - i) for i, tau in enumerate(taus))
-    linear = c * dx(u) + beta * dx(dx(dx(u))) + damping * u
+    linear = times(c, dx(u)) + times(beta, dx(dx(dx(u)))) + times(damping, u)
     ivp = d3.IVP([u, *taus], time=t)
-    ivp.add_equation((d3.TimeDerivative(u) + linear + lifted, -(alpha * u) * dx(u)))
+    ivp.add_equation((d3.TimeDerivative(u) + linear + lifted, times(-alpha, u * dx(u))))
     ivp.add_equation((u(x=0), flume.inflow(flume.end * t)))
     ivp.add_equation((u(x=1), 0))
     ivp.add_equation((dx(u)(x=1), 0))
-    solver = ivp.build_solver(scheme, ncc_cutoff=1e-9)
+    solver = ivp.build_solver(scheme, ncc_cutoff=_CUTOFF * flume.target)
     sizes = np.ones(steps) if scheme.startswith("RK") else np.r_[_RAMP, np.ones(steps)]
     for size in (sizes / sizes.sum()).tolist():
         solver.step(size)

@@ -30,7 +30,7 @@ _LINES = {  # cells, degree, tolerance, method
 }
 _DEDALUS = {  # modes, steps, scheme
     "flume": (320, 8400, "SBDF3", 0.5, 16),
-    "shelf": (768, 6000, "RK443", 0.04, 5),
+    "shelf": (704, 4400, "RK443", 0.04, 5),
 }
 
 type Run = Callable[[], tuple[np.ndarray, float]]
