@@ -18,7 +18,7 @@ DATA_SHARE = 0.15  # likewise, at the start
 _IDLE_SHARE = 0.15
 _TARGET_SHARE = 0.45  # for the distance between the answer and the check, at the end
 # Less work than this costs less than the Python around it, and leaves room for errors later.
-_FEWEST_STEPS, _LEAST_WORK = (40, 300), 2**18
+_FEWEST_STEPS, _LEAST_WORK = (40, 150), 2**16
 _WORK_A_CALL = 2**19  # points times steps: about 5 ms
 _GROWTH, _HASTY_GROWTH, _SHRINKAGE = 1.07, 1.3, 0.8  # of the modes
 _MOST_SHRINKAGE = 0.4  # at once, since the spill beyond the new modes is not known yet
