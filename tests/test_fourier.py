@@ -257,6 +257,11 @@ def test_an_element_setting_keeps_elements(setting):
         chosen(**HUMP, **setting, basis="fourier")
 
 
+def test_settings_that_are_left_open_are_none():
+    keys = ("cells", "degree", "grade", "weight", "step", "scheme", "stages", "iteration")
+    assert chosen("one-soliton", **dict.fromkeys(keys, "auto")) == "fourier"
+
+
 def test_auto_goes_by_the_data():
     assert (
         chosen(**HUMP)

@@ -20,7 +20,7 @@ MOST_CHOSEN_MODES = 2**15
 _POINT_SECONDS, _FORMULA_SECONDS, _NUMPY_SECONDS = 7e-9, 60e-9, 25e-6
 _CACHED_POINTS = 2**12  # a point costs more by this power of the excess over them:
 _CACHE_EXPONENT = 0.15
-_RAMP_STEPS = 40
+_RAMP_STEPS, _SETTLED_STEPS = 40, 200
 _STABLE_TURN = 0.2  # of the largest rate of N, in a step
 # Elements: to begin with, and for each cell and step of all attempts together.
 _ELEMENT_START_SECONDS, _CELL_SECONDS = 0.03, 50e-6
@@ -120,7 +120,11 @@ class Race:
         self.spent += each * (control.steps - self.steps)
         self.steps, left = control.steps, course.duration - control.time
         # Steps are short for a while after a start.
-        step = control.step if control.is_cautious else control.longest
+        step = (
+            control.step
+            if control.is_cautious or control.steps > _SETTLED_STEPS
+            else control.longest
+        )
         if self.spent < self.next_look:
             return False
         if STEP_ROUND_OFF * (control.steps + left / step) > _ROUND_OFF_SHARE * accuracy:

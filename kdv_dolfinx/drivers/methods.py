@@ -1,5 +1,6 @@
 """Choose the discretisation of a problem."""
 
+from collections.abc import Mapping
 from typing import Any, cast
 
 from kdv_dolfinx.adaptivity.budget import Budget
@@ -98,19 +99,20 @@ def fourier_method(problem: Problem, goal: Goal, basis: str | None) -> FourierMe
 
 def _element_settings(case: Case, is_needed: bool) -> list[str]:
     """Return what a case gives that only elements can honour."""
-    domain, time = case.tables["domain"], case.time
+    time, pattern = case.time, case.domain.pattern
+    is_graded = isinstance(case.tables["domain"].get("grade"), Mapping)
     given = {
         "[boundary]": case.ends,
-        "domain.cells": case.domain.cells and "mesh" not in domain,
+        "domain.cells": case.domain.cells and (is_graded or not pattern),
         "domain.degree": case.domain.degree,
-        "domain.mesh": "mesh" in domain,
-        "domain.grade": "grade" in domain,
+        "domain.mesh": pattern and not is_graded,
+        "domain.grade": is_graded,
         "domain.weight": case.domain.weight,
         "domain.penalty": case.domain.penalty is not None,
         "time.scheme": time.scheme,
         "time.stages": time.stages,
         "time.step": time.step,
-        "time.iteration": case.tables["time"].get("iteration", "auto") != "auto",
+        "time.iteration": case.tables["time"].get("iteration") not in (None, "auto"),
         "time.newton_tolerance": time.newton_tolerance,
         "output.diagnostics": case.output.diagnostics,
         "parallel.split": case.split if is_needed else case.split is not None,
