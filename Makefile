@@ -2,6 +2,7 @@
 
 RANKS ?= 4
 WORKERS ?= 2
+BENCHMARKS ?= periodic work_precision flumes quiet_water ensemble choice
 export VENV := .venv
 # With the venv first on PATH, mpirun is the one that matches DOLFINx, in subprocesses too.
 IN_VENV = PATH="$(CURDIR)/$(VENV)/bin:$$PATH"
@@ -27,7 +28,7 @@ lint: install
 	@$(IN_VENV) python -m mypy
 
 bench: install
-	@$(IN_VENV) python -m benchmarks.work_precision
+	@for name in $(BENCHMARKS); do $(IN_VENV) python -m benchmarks.$$name || exit; done
 
 peers:
 	@bash scripts/install-peers.sh

@@ -104,7 +104,7 @@ def main() -> int:
         rows.append(row)
         print(
             f"{row.name:26} tolerance {row.tolerance:.1e}  error {row.error:.1e}  "
-            f"estimate / error {row.estimate / row.error:.2f}",
+            f"estimate / error {row.estimate / max(row.error, _ROUND_OFF):.2f}",
             flush=True,
         )
     ratios = np.array([row.estimate / row.error for row in rows if row.error > _ROUND_OFF])

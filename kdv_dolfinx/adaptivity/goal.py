@@ -71,7 +71,8 @@ class Goal:
         data, cells = self._problem.initial, _FEWEST_CELLS
 
         def missed(cells: int) -> float:
-            return data.projection_error(np.linspace(*data.nodes[[0, -1]], cells + 1), _DEGREE)
+            nodes = np.linspace(data.nodes[0], data.nodes[-1], cells + 1)
+            return data.projection_error(nodes, _DEGREE)
 
         coarse = missed(cells)
         while coarse > _HARMLESS * self.error and cells < _MOST_CELLS:

@@ -33,6 +33,7 @@ _FEWEST_RESPONSES, _MOST_RESPONSES = 8, 100
 # How errors at the end compare with the indicators, from benchmarks/honesty.py.
 _TIME_WEIGHT = 0.5  # beside the indicator in space
 _INDICATORS_PER_AIM = 3.0  # a mesh that keeps its bound stays below the aim by this measure
+_GAUSS_FLOOR = 2.0  # times the indicator in time: such steps damp none of their errors
 _STIFF_SHARE = 0.7  # of the waves that the steps could not follow
 
 
@@ -161,6 +162,7 @@ class ElementIntegrator:
         if not tolerance:
             warnings += resolution_warnings(health, self._problem, loop.stepper.scheme.is_gauss)
         scheme, (in_space, in_time) = loop.stepper.scheme, loop.mean_indicators
+        kept_by_gauss = _GAUSS_FLOOR * in_time * scheme.is_gauss
         # Indicators fall faster than errors do in time, so no more is claimed than was asked.
         in_time = max(in_time, plan.time_error)
         local_error, least_error = max(plan.aim, _INDICATORS_PER_AIM * in_space), 0.0
@@ -170,6 +172,7 @@ class ElementIntegrator:
                 local_error = max(in_space + _TIME_WEIGHT * in_time, np.finfo(float).eps)
             # Any two attempts fail alike on these; with ends they may have left.
             least_error = _STIFF_SHARE * loop.controller.stiff_error * case.domain.periodic
+            least_error = max(least_error, kept_by_gauss)
         return Outcome(
             plan=replace(plan, steps_taken=np.array(loop.schedule), time_error=in_time),
             end=end,
