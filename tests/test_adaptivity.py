@@ -14,8 +14,8 @@ from kdv_dolfinx.adaptivity.size_function import SizeFunction, equidistributing_
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.drivers.checkpoint import peek_checkpoint
-from kdv_dolfinx.drivers.elements import ElementIntegrator
 from kdv_dolfinx.fem.discrete import DiscreteEquation
+from kdv_dolfinx.methods.elements import ElementIntegrator
 from kdv_dolfinx.polynomials.fit import fit_function
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.problem.problem import Problem

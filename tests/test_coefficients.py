@@ -12,9 +12,9 @@ from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.expressions.expression import parse
 from kdv_dolfinx.expressions.kinks import kinks
 from kdv_dolfinx.expressions.table import Table
-from kdv_dolfinx.problem.calculus import ONE, vanishes
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.runtime.jit import writable_cache
+from kdv_dolfinx.symbolic.calculus import ONE, vanishes
 
 pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning")
 

@@ -10,9 +10,9 @@ import pytest
 from kdv_dolfinx import InputError, KdVWarning, solve, study
 from kdv_dolfinx.case.builtin import builtin_forms
 from kdv_dolfinx.case.loading import load_case
-from kdv_dolfinx.problem.contract import FormFile
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.runtime.jit import writable_cache
+from kdv_dolfinx.symbolic.contract import FormFile
 
 pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning")
 
@@ -209,7 +209,7 @@ def test_extending_a_built_in_form(write):
 
 def test_extending_needs_no_installed_package(write, python):
     script = (
-        "import sys, kdv_dolfinx.problem.contract as contract\n"
+        "import sys, kdv_dolfinx.symbolic.contract as contract\n"
         "sys.meta_path[:] = [f for f in sys.meta_path if 'editable' not in repr(f).lower()]\n"
         "print(*contract.FormFile(sys.argv[1]).parameters)"
     )

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,7 @@ LAYERS = [
     "polynomials",
     "case",
     "linalg",
+    "symbolic",
     "problem",
     "discretisation",
     "fem",
@@ -28,6 +30,7 @@ LAYERS = [
     "scattering",
     "diagnostics",
     "adaptivity",
+    "methods",
     "output",
     "plots",
     "drivers",
@@ -45,8 +48,14 @@ def imported_layers(path):
 
 @pytest.mark.parametrize("layer", [name for name in LAYERS if (PACKAGE / name).is_dir()])
 def test_a_layer_imports_only_earlier_ones(layer):
-    used = {name for path in (PACKAGE / layer).glob("*.py") for name in imported_layers(path)}
+    used = {name for path in (PACKAGE / layer).rglob("*.py") for name in imported_layers(path)}
     assert used <= set(LAYERS[: LAYERS.index(layer) + 1])
+
+
+def test_the_wheel_lists_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
+    folders = {path.parent.relative_to(ROOT) for path in ROOT.glob("kdv_dolfinx/**/__init__.py")}
+    assert {".".join(folder.parts) for folder in folders} <= set(listed["packages"])
 
 
 def test_forms_know_nothing_of_the_solver():

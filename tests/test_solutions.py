@@ -7,7 +7,7 @@ import pytest
 
 from kdv_dolfinx import InputError, solutions
 from kdv_dolfinx.case.builtin import builtin_forms
-from kdv_dolfinx.problem.contract import FormFile
+from kdv_dolfinx.symbolic.contract import FormFile
 
 PERIOD, POINTS = 160.0, 4096
 X = np.linspace(-PERIOD / 2, PERIOD / 2, POINTS, endpoint=False)

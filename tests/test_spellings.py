@@ -12,10 +12,10 @@ from ufl import avg, div, dS, dx, grad, inner, jump
 
 from kdv_dolfinx import InputError, solve
 from kdv_dolfinx.case.loading import load_case
-from kdv_dolfinx.problem.calculus import vanishes
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.markers import jet
 from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.symbolic.calculus import vanishes
+from kdv_dolfinx.symbolic.markers import jet
 
 pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning")
 

@@ -14,7 +14,7 @@ from ufl.checks import is_cellwise_constant
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import FUNCTIONS, parse
 from kdv_dolfinx.fem.compilation import compile_form
-from kdv_dolfinx.problem.symbolic import to_ufl
+from kdv_dolfinx.symbolic.formulas import to_ufl
 
 TIME = 0.3
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from kdv_dolfinx.case.builtin import builtin_cases, builtin_forms
-from kdv_dolfinx.problem.contract import FormFile
+from kdv_dolfinx.symbolic.contract import FormFile
 
 PAGE = (Path(__file__).parents[1] / "docs" / "forms.md").read_text()
 

@@ -5,10 +5,10 @@ import pytest
 
 from kdv_dolfinx import InputError, solve
 from kdv_dolfinx.case.loading import load_case
-from kdv_dolfinx.problem.decomposition import linearisation
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.markers import jet
-from kdv_dolfinx.problem.waves import Record, Waves
+from kdv_dolfinx.symbolic.decomposition import linearisation
+from kdv_dolfinx.symbolic.markers import jet
+from kdv_dolfinx.symbolic.waves import Record, Waves
 
 pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning")
 

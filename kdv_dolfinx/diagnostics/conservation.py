@@ -10,8 +10,8 @@ import numpy as np
 
 from kdv_dolfinx.problem.collocation import Collocation, density
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.markers import depends_on_x
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
+from kdv_dolfinx.symbolic.markers import depends_on_x
 
 _POINTS, _POINTS_FOR_COEFFICIENTS = 64, 4096
 _MODES = np.array([0.43, 0.31 + 0.17j, -0.13 + 0.22j, 0.11 - 0.07j])

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from kdv_dolfinx.problem.decomposition import decompose
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.markers import Expr, depends_on_x, integrands
-from kdv_dolfinx.problem.weak_form import WeakForm
+from kdv_dolfinx.symbolic.decomposition import decompose
+from kdv_dolfinx.symbolic.markers import Expr, depends_on_x, integrands
+from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 _POINTS = 257
 _TIMES = np.r_[0, np.sort(np.arange(1, 16) * 0.618034 % 1), 1]  # in step with no period of its own

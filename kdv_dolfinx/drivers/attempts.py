@@ -20,11 +20,11 @@ from kdv_dolfinx.drivers.checkpoint import (
     stored_search,
     write_checkpoint,
 )
-from kdv_dolfinx.drivers.methods import choose_method
 from kdv_dolfinx.drivers.recorder import Recorder, Schedule
 from kdv_dolfinx.drivers.reporter import Reporter
 from kdv_dolfinx.errors import InputError, Interrupted, SolverError
 from kdv_dolfinx.limits import MOST_FRAMES, MOST_STORED_VALUES
+from kdv_dolfinx.methods.choice import choose_method
 from kdv_dolfinx.output.folder import FRAMES, GAUGES, STATE
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.output.gauges import GaugeRecords

@@ -6,7 +6,7 @@ import dolfinx
 import numpy as np
 
 from kdv_dolfinx.fem.space import Space
-from kdv_dolfinx.problem.boundary_terms import is_essential, takes_fluxes
+from kdv_dolfinx.problem.boundaries.terms import is_essential, takes_fluxes
 from kdv_dolfinx.problem.linear_part import LinearPart
 from kdv_dolfinx.problem.problem import Problem
 

@@ -15,7 +15,7 @@ from kdv_dolfinx.fem.spectrum import Spectrum
 from kdv_dolfinx.fem.terms import Terms
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
-from kdv_dolfinx.problem.boundary_terms import boundary_vector
+from kdv_dolfinx.problem.boundaries.terms import boundary_vector
 from kdv_dolfinx.problem.problem import Problem
 
 

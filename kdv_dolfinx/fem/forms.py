@@ -11,9 +11,10 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.fem.compilation import compile_form
 from kdv_dolfinx.fem.elements import Basis
 from kdv_dolfinx.fem.samples import reading_samples_directly, with_samples
-from kdv_dolfinx.problem.calculus import variation
-from kdv_dolfinx.problem.hoisting import collected, hoisted
-from kdv_dolfinx.problem.markers import (
+from kdv_dolfinx.runtime.clock import off_the_clock
+from kdv_dolfinx.symbolic.calculus import variation
+from kdv_dolfinx.symbolic.hoisting import collected, hoisted
+from kdv_dolfinx.symbolic.markers import (
     DOMAIN,
     TableValue,
     depends_on_time,
@@ -23,9 +24,8 @@ from kdv_dolfinx.problem.markers import (
     number_vector,
     orders,
 )
-from kdv_dolfinx.problem.scalars import scalar_form, with_integrands
-from kdv_dolfinx.problem.weak_form import WeakForm
-from kdv_dolfinx.runtime.clock import off_the_clock
+from kdv_dolfinx.symbolic.scalars import scalar_form, with_integrands
+from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 _EXTRA_DEGREE = 3  # of quadrature with a coefficient in x, beyond that of the mass matrix
 

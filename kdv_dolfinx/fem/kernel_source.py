@@ -9,10 +9,10 @@ import ufl
 from ufl import classes
 
 from kdv_dolfinx.fem.elements import Basis
-from kdv_dolfinx.problem.c_syntax import in_c
-from kdv_dolfinx.problem.calculus import is_zero, partial, variation
-from kdv_dolfinx.problem.hoisting import collected
-from kdv_dolfinx.problem.markers import (
+from kdv_dolfinx.symbolic.c_syntax import in_c
+from kdv_dolfinx.symbolic.calculus import is_zero, partial, variation
+from kdv_dolfinx.symbolic.hoisting import collected
+from kdv_dolfinx.symbolic.markers import (
     Expr,
     FieldMarkers,
     Marker,

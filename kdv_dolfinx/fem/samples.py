@@ -17,8 +17,8 @@ from ffcx.codegeneration import lnodes
 from ffcx.codegeneration.definitions import FFCXBackendDefinitions
 
 from kdv_dolfinx.fem.space import _cpp_element
-from kdv_dolfinx.problem.hoisting import hoisted
-from kdv_dolfinx.problem.markers import DOMAIN, Expr, depends_on_time
+from kdv_dolfinx.symbolic.hoisting import hoisted
+from kdv_dolfinx.symbolic.markers import DOMAIN, Expr, depends_on_time
 
 type Evaluate = Callable[[Sequence[Expr], np.ndarray, Any], np.ndarray]
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from kdv_dolfinx.case.section import misplaced
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression, parse
-from kdv_dolfinx.problem.contract import FormFile
+from kdv_dolfinx.symbolic.contract import FormFile
 
 _LARGEST_INTEGER = 99
 _parsed_default = functools.lru_cache(maxsize=256)(parse)

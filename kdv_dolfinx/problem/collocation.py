@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import ufl
 
-from kdv_dolfinx.problem.calculus import ZERO, partial
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.markers import (
+from kdv_dolfinx.symbolic.calculus import ZERO, partial
+from kdv_dolfinx.symbolic.markers import (
     WAVENUMBER,
     Expr,
     Marker,
@@ -22,7 +22,7 @@ from kdv_dolfinx.problem.markers import (
     nodes,
     unmultiplied,
 )
-from kdv_dolfinx.problem.weak_form import WeakForm
+from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 
 class _Jet(NamedTuple):

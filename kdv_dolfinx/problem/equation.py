@@ -18,16 +18,16 @@ from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.kinks import kinks
 from kdv_dolfinx.problem.coefficients import as_callable, read_coefficients, read_integers
-from kdv_dolfinx.problem.contract import form_file
-from kdv_dolfinx.problem.evaluator import Differentiable, evaluator
-from kdv_dolfinx.problem.markers import Expr, X, integrands, table_value
-from kdv_dolfinx.problem.parameters import Parameters
-from kdv_dolfinx.problem.statement import statement
 from kdv_dolfinx.problem.translation import Translation
-from kdv_dolfinx.problem.waves import Waves
-from kdv_dolfinx.problem.weak_form import weak_form
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.solutions import IntervalLength
+from kdv_dolfinx.symbolic.contract import form_file
+from kdv_dolfinx.symbolic.evaluator import Differentiable, evaluator
+from kdv_dolfinx.symbolic.markers import Expr, X, integrands, table_value
+from kdv_dolfinx.symbolic.parameters import Parameters
+from kdv_dolfinx.symbolic.statement import statement
+from kdv_dolfinx.symbolic.waves import Waves
+from kdv_dolfinx.symbolic.weak_form import weak_form
 
 _SAMPLES, _SAMPLED_TIMES = 2049, 17  # at which a coefficient's range is judged
 _LEAST_DISPERSION = 1e-6  # of its largest; one that falls below this makes no usable weight

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.problem.calculus import ZERO, partial, substituted, vanishes
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.markers import Expr, orders
-from kdv_dolfinx.problem.weak_form import WeakForm
+from kdv_dolfinx.symbolic.calculus import ZERO, partial, substituted, vanishes
+from kdv_dolfinx.symbolic.markers import Expr, orders
+from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 
 @dataclass(frozen=True)

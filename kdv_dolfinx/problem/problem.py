@@ -15,18 +15,18 @@ from kdv_dolfinx.polynomials.breaks import breaks
 from kdv_dolfinx.polynomials.fit import fit_function, fit_samples
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
-from kdv_dolfinx.problem.boundary_terms import with_viscosity
-from kdv_dolfinx.problem.data import as_function, as_samples
-from kdv_dolfinx.problem.ends import Ends
+from kdv_dolfinx.problem.boundaries.ends import Ends
+from kdv_dolfinx.problem.boundaries.line import Line
+from kdv_dolfinx.problem.boundaries.open_ends import open_line
+from kdv_dolfinx.problem.boundaries.sampled_line import sampled_interval
+from kdv_dolfinx.problem.boundaries.terms import with_viscosity
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.evaluator import Differentiable, evaluator
-from kdv_dolfinx.problem.line import Line
-from kdv_dolfinx.problem.markers import Expr
-from kdv_dolfinx.problem.open_ends import open_line
+from kdv_dolfinx.problem.initial.data import as_function, as_samples
 from kdv_dolfinx.problem.reversal import check_reversible
-from kdv_dolfinx.problem.sampled_line import sampled_interval
 from kdv_dolfinx.problem.time_marks import time_marks
 from kdv_dolfinx.runtime.clock import off_the_clock
+from kdv_dolfinx.symbolic.evaluator import Differentiable, evaluator
+from kdv_dolfinx.symbolic.markers import Expr
 
 # Shares of the duration at which things are looked at; the middle one is no simple fraction.
 SAMPLE_PHASES = (0.0, 0.382, 1.0)

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from kdv_dolfinx.case.domain import Domain
 from kdv_dolfinx.expressions.expression import Expression
-from kdv_dolfinx.problem.evaluator import Differentiable
-from kdv_dolfinx.problem.markers import Expr, X, number_entry, number_vector, table_value
-from kdv_dolfinx.problem.symbolic import to_ufl
+from kdv_dolfinx.symbolic.evaluator import Differentiable
+from kdv_dolfinx.symbolic.formulas import to_ufl
+from kdv_dolfinx.symbolic.markers import Expr, X, number_entry, number_vector, table_value
 
 
 class Translation:

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.problem.calculus import ZERO, partial, substituted
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.evaluator import evaluator
-from kdv_dolfinx.problem.markers import Expr, as_jet, jet, orders
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.scattering.prediction import KdV
+from kdv_dolfinx.symbolic.calculus import ZERO, partial, substituted
+from kdv_dolfinx.symbolic.evaluator import evaluator
+from kdv_dolfinx.symbolic.markers import Expr, as_jet, jet, orders
 
 _POINTS = 16384  # in x and t, at which the coefficients must be the same
 _ROUND_OFF = 1e-10

@@ -3,9 +3,9 @@
 import numpy as np
 from ufl import classes
 
-from kdv_dolfinx.problem.calculus import rebuilt, replaced
-from kdv_dolfinx.problem.evaluator import Evaluator
-from kdv_dolfinx.problem.markers import NORMAL, Expr, TableValue, nodes, number_index, operands
+from kdv_dolfinx.symbolic.calculus import rebuilt, replaced
+from kdv_dolfinx.symbolic.evaluator import Evaluator
+from kdv_dolfinx.symbolic.markers import NORMAL, Expr, TableValue, nodes, number_index, operands
 
 _TRIALS = 16
 _ROUND_OFF = 1e-10

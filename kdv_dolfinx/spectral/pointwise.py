@@ -6,8 +6,10 @@ import math
 
 from ufl import classes
 
-from kdv_dolfinx.problem.c_syntax import in_c
-from kdv_dolfinx.problem.markers import (
+from kdv_dolfinx.runtime.c_text import compile_text
+from kdv_dolfinx.spectral.splitting import Splitting, Unsuitable, holds_fields
+from kdv_dolfinx.symbolic.c_syntax import in_c
+from kdv_dolfinx.symbolic.markers import (
     Expr,
     TableValue,
     depends_on_time,
@@ -15,8 +17,6 @@ from kdv_dolfinx.problem.markers import (
     number_index,
     operands,
 )
-from kdv_dolfinx.runtime.c_text import compile_text
-from kdv_dolfinx.spectral.splitting import Splitting, Unsuitable, holds_fields
 
 _SOURCE = """#include <math.h>
 #include <stdint.h>

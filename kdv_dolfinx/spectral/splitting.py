@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from ufl import classes
 
-from kdv_dolfinx.problem.c_syntax import whole_power
-from kdv_dolfinx.problem.calculus import ONE, ZERO, is_zero, partial, replaced
-from kdv_dolfinx.problem.markers import (
+from kdv_dolfinx.spectral.facets import vanishes_if_smooth
+from kdv_dolfinx.symbolic.c_syntax import whole_power
+from kdv_dolfinx.symbolic.calculus import ONE, ZERO, is_zero, partial, replaced
+from kdv_dolfinx.symbolic.markers import (
     Expr,
     Marker,
     TableValue,
@@ -25,8 +26,7 @@ from kdv_dolfinx.problem.markers import (
     operands,
     unmultiplied,
 )
-from kdv_dolfinx.problem.weak_form import WeakForm
-from kdv_dolfinx.spectral.facets import vanishes_if_smooth
+from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 _KINKED = (classes.Abs, classes.Conditional, classes.MinValue, classes.MaxValue, classes.Sqrt)
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kdv_dolfinx.problem.calculus import ONE, substituted
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.markers import WAVENUMBER, Expr, Marker, Multiplied
 from kdv_dolfinx.spectral.pointwise import pointwise
 from kdv_dolfinx.spectral.splitting import Jet, Unsuitable, is_constant, splitting
+from kdv_dolfinx.symbolic.calculus import ONE, substituted
+from kdv_dolfinx.symbolic.markers import WAVENUMBER, Expr, Marker, Multiplied
 
 _NEAR_ZERO = np.array([1e-30, 1e-15])  # of the first wavenumber, for a symbol's limit at 0
 _SINGULAR_GROWTH = 1.5  # from the second of those to the first

@@ -11,9 +11,9 @@ from kdv_dolfinx.case.changes import Tables, check_constant_is_used
 from kdv_dolfinx.case.keywords import full_key, keyword_changes
 from kdv_dolfinx.case.source import READING_KEYS
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.problem.contract import FormFile
 from kdv_dolfinx.studies.levels import cost
 from kdv_dolfinx.studies.table import REFINEMENTS, is_sweep
+from kdv_dolfinx.symbolic.contract import FormFile
 
 REFERENCE = "reference"
 _LATER_KEYS = {

@@ -24,7 +24,7 @@ from kdv_dolfinx.expressions.tree import (
     evaluate,
     variables_in,
 )
-from kdv_dolfinx.problem.symbolic_functions import (
+from kdv_dolfinx.symbolic.functions import (
     FUNCTIONS,
     AsExpr,
     Expr,

@@ -9,7 +9,7 @@ from typing import Any
 from ufl import classes
 
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.problem.markers import Expr
+from kdv_dolfinx.symbolic.markers import Expr
 
 
 class Parameters:

@@ -10,7 +10,7 @@ from kdv_dolfinx.case.boundary import End
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.linear_part import symbols
-from kdv_dolfinx.problem.markers import depends_on_time, depends_on_x
+from kdv_dolfinx.symbolic.markers import depends_on_time, depends_on_x
 
 type Data = Callable[[np.ndarray], np.ndarray]
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from kdv_dolfinx.adaptivity.goal import DIED_AWAY, NORM_FLOOR
 from kdv_dolfinx.discretisation import Frame, Outcome, Plan, Stored
-from kdv_dolfinx.drivers.costs import Race
-from kdv_dolfinx.drivers.fourier_plan import FourierPlan, FourierPlanner
+from kdv_dolfinx.methods.costs import Race
+from kdv_dolfinx.methods.fourier_plan import FourierPlan, FourierPlanner
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.spectral import series
 from kdv_dolfinx.spectral.kernel import ORDER

@@ -12,10 +12,10 @@ from collections.abc import Iterator
 import ufl
 from ufl.classes import GeometricQuantity
 
-from kdv_dolfinx.problem.calculus import ZERO, derivative, partial, replaced, vanishes
-from kdv_dolfinx.problem.contract import DERIVATIVES, FormFile
-from kdv_dolfinx.problem.decomposition import factors
-from kdv_dolfinx.problem.markers import (
+from kdv_dolfinx.symbolic.calculus import ZERO, derivative, partial, replaced, vanishes
+from kdv_dolfinx.symbolic.contract import DERIVATIVES, FormFile
+from kdv_dolfinx.symbolic.decomposition import factors
+from kdv_dolfinx.symbolic.markers import (
     DOMAIN,
     NORMAL,
     Expr,

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 
 import ufl
 
-from kdv_dolfinx.problem.calculus import ONE, ZERO, derivative, replaced, substituted, vanishes
-from kdv_dolfinx.problem.decomposition import decompose, linearisation, strong_form
-from kdv_dolfinx.problem.markers import Expr, FieldMarkers, Marker, as_jet, integrands, orders
-from kdv_dolfinx.problem.scalars import with_integrands
+from kdv_dolfinx.symbolic.calculus import ONE, ZERO, derivative, replaced, substituted, vanishes
+from kdv_dolfinx.symbolic.decomposition import decompose, linearisation, strong_form
+from kdv_dolfinx.symbolic.markers import Expr, FieldMarkers, Marker, as_jet, integrands, orders
+from kdv_dolfinx.symbolic.scalars import with_integrands
 
 
 def _coefficients(pde: Expr, u: Marker) -> list[Expr]:

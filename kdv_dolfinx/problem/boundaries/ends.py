@@ -11,10 +11,10 @@ from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
-from kdv_dolfinx.problem.boundary_terms import Place, unheeded, with_ends
-from kdv_dolfinx.problem.conditions import needs, read_conditions
+from kdv_dolfinx.problem.boundaries.conditions import needs, read_conditions
+from kdv_dolfinx.problem.boundaries.records import at_stages, sample_rate
+from kdv_dolfinx.problem.boundaries.terms import Place, unheeded, with_ends
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.records import at_stages, sample_rate
 
 _STENCIL = 17  # Chebyshev points on an end's cell, from which an exact solution is differentiated
 _SAMPLED_TIMES = 4097

@@ -9,8 +9,8 @@ import ufl
 from ufl.algorithms import extract_coefficients
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.problem.contract import FormFile
-from kdv_dolfinx.problem.markers import (
+from kdv_dolfinx.symbolic.contract import FormFile
+from kdv_dolfinx.symbolic.markers import (
     DOMAIN,
     ELEMENT,
     NORMAL,
@@ -27,8 +27,8 @@ from kdv_dolfinx.problem.markers import (
     table_value,
     unmultiplied,
 )
-from kdv_dolfinx.problem.parameters import Parameter, Parameters
-from kdv_dolfinx.problem.scalars import scalar
+from kdv_dolfinx.symbolic.parameters import Parameter, Parameters
+from kdv_dolfinx.symbolic.scalars import scalar
 
 
 class _Fields(Symbol):

@@ -10,7 +10,7 @@ from ufl import classes
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.tree import special
-from kdv_dolfinx.problem.markers import Expr, TableValue, X, nodes, number_index, operands
+from kdv_dolfinx.symbolic.markers import Expr, TableValue, X, nodes, number_index, operands
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name.lower()) for name in ("Sqrt", "Exp", "Abs", "Power", "Atan2")},

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ufl import classes
 
-from kdv_dolfinx.problem.markers import Expr
+from kdv_dolfinx.symbolic.markers import Expr
 
 _FUNCTIONS = "Sqrt Exp Sin Cos Tan Sinh Cosh Tanh Asin Acos Atan Erf"
 _OPERATORS = {"Sum": "+", "Product": "*", "Division": "/", "AndCondition": "&&"}

@@ -11,12 +11,21 @@ from typing import NamedTuple
 
 import ufl
 
-from kdv_dolfinx.problem.calculus import ZERO, derivative, replaced, substituted
-from kdv_dolfinx.problem.contract import DERIVATIVES
-from kdv_dolfinx.problem.decomposition import decompose
 from kdv_dolfinx.problem.linear_part import symbols
-from kdv_dolfinx.problem.markers import DOMAIN, Expr, as_jet, integrands, jet, leaves, nodes, orders
-from kdv_dolfinx.problem.weak_form import WeakForm
+from kdv_dolfinx.symbolic.calculus import ZERO, derivative, replaced, substituted
+from kdv_dolfinx.symbolic.contract import DERIVATIVES
+from kdv_dolfinx.symbolic.decomposition import decompose
+from kdv_dolfinx.symbolic.markers import (
+    DOMAIN,
+    Expr,
+    as_jet,
+    integrands,
+    jet,
+    leaves,
+    nodes,
+    orders,
+)
+from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 
 class Place(NamedTuple):

@@ -11,7 +11,7 @@ import ufl
 from ufl import classes
 from ufl.algorithms import expand_derivatives
 
-from kdv_dolfinx.problem.markers import (
+from kdv_dolfinx.symbolic.markers import (
     Expr,
     Marker,
     TableValue,

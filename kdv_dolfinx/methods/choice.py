@@ -8,10 +8,10 @@ from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.diagnostics.coefficients import seam_coefficients
 from kdv_dolfinx.discretisation import Method, Plan
-from kdv_dolfinx.drivers.costs import MOST_CHOSEN_MODES, may_start
-from kdv_dolfinx.drivers.elements import ElementMethod
-from kdv_dolfinx.drivers.fourier import FourierMethod
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.methods.costs import MOST_CHOSEN_MODES, may_start
+from kdv_dolfinx.methods.elements import ElementMethod
+from kdv_dolfinx.methods.fourier import FourierMethod
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral.splitting import Unsuitable
 from kdv_dolfinx.spectral.stepper import DATA_SHARE

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import ufl
 
-from kdv_dolfinx.problem.calculus import ZERO, derivative, partial
-from kdv_dolfinx.problem.markers import Expr, Marker, integrands, orders
-from kdv_dolfinx.problem.scalars import scalar_form
+from kdv_dolfinx.symbolic.calculus import ZERO, derivative, partial
+from kdv_dolfinx.symbolic.markers import Expr, Marker, integrands, orders
+from kdv_dolfinx.symbolic.scalars import scalar_form
 
 
 def factors(integrand: Expr, test: Marker) -> list[Expr]:

@@ -11,9 +11,9 @@ from kdv_dolfinx.case.builtin import builtin_forms
 from kdv_dolfinx.case.source import Family, Formulas, SampleArrays, SampleFile, Source
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.python_functions import PointFunction, field_values, with_time
-from kdv_dolfinx.problem.random_waves import random_family
-from kdv_dolfinx.problem.solitary import solitary_family
+from kdv_dolfinx.problem.initial.python_functions import PointFunction, field_values, with_time
+from kdv_dolfinx.problem.initial.random_waves import random_family
+from kdv_dolfinx.problem.initial.solitary import solitary_family
 from kdv_dolfinx.readers.grids import implied_points
 from kdv_dolfinx.readers.tables import clean_samples, read_samples
 

@@ -5,7 +5,7 @@ import numpy as np
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.fit import fit_samples
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.travelling import Travelling, linear_symbols
+from kdv_dolfinx.problem.initial.travelling import Travelling, linear_symbols
 
 _WAVENUMBERS = np.geomspace(1e-9, 1e9, 2000)
 _STILL_LONG = 100  # the index of one that is some 8 times the first

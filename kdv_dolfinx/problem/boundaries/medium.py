@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from kdv_dolfinx.problem.boundaries.outside import Outside
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.linear_part import LinearPart, highest_order, symbols
-from kdv_dolfinx.problem.markers import depends_on_time
-from kdv_dolfinx.problem.outside import Outside
+from kdv_dolfinx.symbolic.markers import depends_on_time
 
 # Distances from the end, in lengths of the interval.
 _BEYOND, _WITHIN = np.r_[0, np.geomspace(1e-3, 1e5, 1024)], np.linspace(-1, 0, 129)

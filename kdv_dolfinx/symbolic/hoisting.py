@@ -9,8 +9,9 @@ from collections.abc import Callable
 from ufl import classes
 from ufl.sorting import sorted_expr
 
-from kdv_dolfinx.problem.calculus import ONE, ZERO, rebuilt, vanishes
-from kdv_dolfinx.problem.markers import (
+from kdv_dolfinx.symbolic.calculus import ONE, ZERO, rebuilt, vanishes
+from kdv_dolfinx.symbolic.functions import balanced
+from kdv_dolfinx.symbolic.markers import (
     Expr,
     TableValue,
     X,
@@ -19,7 +20,6 @@ from kdv_dolfinx.problem.markers import (
     number_index,
     operands,
 )
-from kdv_dolfinx.problem.symbolic_functions import balanced
 
 type _Terms = dict[tuple[Expr, ...], Expr]  # the factor in x alone, by the other factors
 

@@ -15,9 +15,9 @@ from kdv_dolfinx.case.boundary import End
 from kdv_dolfinx.case.time import Time
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
-from kdv_dolfinx.problem.contract import DERIVATIVES
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.linear_part import LinearPart, highest_order
+from kdv_dolfinx.symbolic.contract import DERIVATIVES
 
 _SUFFIXES = ("", "_x", "_xx")  # of the keys that a case may give
 _TIMES = 17  # at which the coefficients' signs are looked at

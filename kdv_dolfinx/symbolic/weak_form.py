@@ -10,11 +10,11 @@ import ufl
 from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.problem.balance import balancing_power, dispersion, weighted, weights
-from kdv_dolfinx.problem.by_parts import ByParts
-from kdv_dolfinx.problem.calculus import partial, replaced, substituted, time_derivative, vanishes
-from kdv_dolfinx.problem.decomposition import decompose, strong_form
-from kdv_dolfinx.problem.markers import (
+from kdv_dolfinx.symbolic.balance import balancing_power, dispersion, weighted, weights
+from kdv_dolfinx.symbolic.by_parts import ByParts
+from kdv_dolfinx.symbolic.calculus import partial, replaced, substituted, time_derivative, vanishes
+from kdv_dolfinx.symbolic.decomposition import decompose, strong_form
+from kdv_dolfinx.symbolic.markers import (
     DOMAIN,
     SPACE,
     Expr,
@@ -26,8 +26,8 @@ from kdv_dolfinx.problem.markers import (
     orders,
     unmultiplied,
 )
-from kdv_dolfinx.problem.scalars import scalar, scalar_form, with_integrands
-from kdv_dolfinx.problem.statement import Statement, parameter_marker
+from kdv_dolfinx.symbolic.scalars import scalar, scalar_form, with_integrands
+from kdv_dolfinx.symbolic.statement import Statement, parameter_marker
 
 _MOST_KEPT = 64
 

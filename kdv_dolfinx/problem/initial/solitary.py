@@ -11,7 +11,7 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.fit import fit_samples
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.solitary_search import SolitarySearch, resampled
+from kdv_dolfinx.problem.initial.solitary_search import SolitarySearch, resampled
 
 _TOO_WIDE = 0.05  # of the height: what the wave may still have half a period from its crest
 _NEGLIGIBLE = 1e-13

@@ -10,8 +10,8 @@ import ufl
 from ufl import classes
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 
-from kdv_dolfinx.problem import calculus
-from kdv_dolfinx.problem.markers import (
+from kdv_dolfinx.symbolic import calculus
+from kdv_dolfinx.symbolic.markers import (
     Expr,
     Marker,
     Multiplied,

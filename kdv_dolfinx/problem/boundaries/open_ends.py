@@ -11,11 +11,11 @@ import numpy as np
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.problem.conditions import needs
+from kdv_dolfinx.problem.boundaries.conditions import needs
+from kdv_dolfinx.problem.boundaries.line import Layer, Line
+from kdv_dolfinx.problem.boundaries.medium import Medium
+from kdv_dolfinx.problem.boundaries.outside import Data, Outside
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.line import Layer, Line
-from kdv_dolfinx.problem.medium import Medium
-from kdv_dolfinx.problem.outside import Data, Outside
 from kdv_dolfinx.problem.time_marks import time_marks
 
 _ERROR_WITHOUT_TOLERANCE = 1e-6

@@ -1,0 +1,1 @@
+"""The two discretisations behind one interface, and the choice between them."""

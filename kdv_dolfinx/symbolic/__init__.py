@@ -1,0 +1,1 @@
+"""UFL for any case: the form-file contract, weak forms, and their calculus."""
