@@ -172,6 +172,14 @@ def test_rough_data_counts_what_the_modes_leave_out():
     assert_honest(solution, distance(solution(x), np.pi - np.abs(x - np.pi)), 1e-3)
 
 
+def test_singular_data_keeps_its_mass():
+    singular = "where(0 < x < 1, x^(-1/4), 0)"
+    solution = fourier(interval=[-4, 4], initial=singular, end=1e-6, tolerance=0.4)
+    assert solution.invariants["mass"] == pytest.approx(4 / 3, rel=1e-6)
+    missing = (1 - solution.invariants["l2_norm"][-1] ** 2 / 2) ** 0.5
+    assert 0.9 * missing < solution.estimated_error < 0.4
+
+
 def test_gauge_records_meet_the_tolerance():
     solution = fourier(**SOLITON, gauges=[2.5], gauge_step=0.001)
     exact = 3 / np.cosh((2.5 - solution.records.times) / 2) ** 2

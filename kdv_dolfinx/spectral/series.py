@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values
 from kdv_dolfinx.spectral.transforms import good_size
@@ -19,6 +20,7 @@ _FIRST_POINTS = 512
 _CHUNK = 2**15  # points evaluated at once
 _MOST_MISSED_ENERGY = 1e-3  # of the waves' squared norm; more means that a feature went unseen
 _ALIASED_PART = 8  # the last modes, from whose fall those beyond them are foreseen
+_NARROW_CELL = 1e-9  # of the period: the fit has closed in on a jump or worse
 _ROUND_OFF = 1e-14
 
 
@@ -49,9 +51,16 @@ class Expansion:
         """Sample until the upper half of the modes holds less than this share of the norm."""
         left, period = function.nodes[0], function.nodes[-1] - function.nodes[0]
         square, points = function.norm() ** 2 / period, _FIRST_POINTS
+        # A sample may fall on a singularity, and jumps alias badly: their integral does neither.
+        is_sharp = np.diff(function.nodes).min() < _NARROW_CELL * period
+        if is_sharp:
+            function, mean = _periodic_integral(function)
         values = _sampled(function, left + period / points * np.arange(points))
         while True:
             modes = np.fft.rfft(values, norm="forward")[:, :-1]
+            if is_sharp:
+                modes *= 2j * np.pi / period * np.arange(points // 2)
+                modes[:, 0] = mean
             squares = np.cumsum(energies(modes)[::-1])[::-1]
             missed = abs(square - squares[0])
             is_seen = missed <= _MOST_MISSED_ENERGY * squares[1] + _ROUND_OFF * square
@@ -80,6 +89,17 @@ class Expansion:
         part = min(count, last // _ALIASED_PART)
         top, below = self.tails[last - part], self.tails[last - 2 * part]
         return float(self.tails[min(count, last)]), float(top * top / below if below else 0)
+
+
+def _periodic_integral(function: Piecewise) -> tuple[Piecewise, np.ndarray]:
+    """Return an antiderivative of the fields less their means, and those means."""
+    widths, waves = np.diff(function.nodes), function.coefficients.copy()
+    mean = waves[:, :, 0] @ widths / widths.sum()
+    waves[:, :, 0] -= mean[:, None]
+    scale = np.sqrt(2 * np.arange(function.degree + 2) + 1)
+    integral = legendre.legint(waves * scale[:-1], lbnd=-1, axis=2) * widths[:, None] / (2 * scale)
+    integral[:, 1:, 0] += np.cumsum(waves[:, :, 0] * widths, axis=1)[:, :-1]
+    return Piecewise(function.nodes, integral), mean
 
 
 def _sampled(function: Piecewise, x: np.ndarray) -> np.ndarray:
