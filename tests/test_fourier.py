@@ -277,7 +277,12 @@ def test_auto_goes_by_the_data():
         == "fourier"
     )
     assert chosen(**SOLITON | {"interval": [-2e4, 2e4]}) == "elements"
-    assert chosen(**HUMP, advection="abs(x)") == "elements"
+
+
+def test_auto_keeps_a_kink_in_a_coefficient_only_where_it_does_no_harm():
+    case = {"interval": [-20, 20], "initial": "3*sech(x/2)^2", "end": 2, "frames": 2}
+    assert solve(**case, advection="max(0, abs(x) - 18)/20").summary["basis"] == "fourier"
+    assert solve(**case, advection="abs(x)/20", tolerance=1e-5).summary["basis"] == "elements"
 
 
 def test_auto_changes_to_elements_when_a_shock_forms():

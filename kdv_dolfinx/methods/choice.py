@@ -54,9 +54,7 @@ def _suits_elements(problem: Problem) -> bool:
 
 
 def _is_promising(method: FourierMethod) -> bool:
-    accuracy, problem = method.goal.error, method.problem
-    if method.course.symbols.terms.varies and len(problem.equation.kinks(problem.line.interval)[0]):
-        return False  # elements put nodes there
+    accuracy = method.goal.error
     data = method.expansion(accuracy, MOST_CHOSEN_MODES)
     count = max(data.count(DATA_SHARE * accuracy), method.course.fewest_modes)
     return count <= MOST_CHOSEN_MODES and may_start(method.course, data.first(count), accuracy)

@@ -19,6 +19,9 @@ from kdv_dolfinx.spectral.stepper import ModalStepper
 
 _SAFETY = 1.5  # the check has errors too, which may hide some of the answer's
 _VALUES_A_BATCH = 2**21  # of the samples that one call may pass
+_HISTORY_RATIO = 1.1  # of the times at which the error is noted
+# With a kink, more modes help slowly. So the error is judged at these shares of the duration.
+_TRIALS = (0.3, 0.9)
 _LOOKS = 16  # in a driven run, after each of which only further growth is a sign of blow-up
 
 
@@ -52,6 +55,7 @@ class FourierIntegrator:
         self._first_peak, self._next_look = saved["first_peak"] if saved else self._peak(), 0.0
         self._history: list[list[float]] = saved["history"] if saved else []
         self._race = Race(*saved["race"]) if saved else Race()
+        self._is_on_trial = bool(method.give_way) and plan.is_first and method.has_kinks()
 
     @property
     def time(self) -> float:
@@ -76,6 +80,8 @@ class FourierIntegrator:
         first = int(times.searchsorted(self.time, "right"))
         last = (first // batch + 1) * batch
         until = times[last - 1] if last < len(times) else math.inf
+        trials = [share * duration for share in _TRIALS if self._is_on_trial]
+        until = min([until, *(time for time in trials if time > self.time)])
         self._samples = stepper.advance(times[first:last], until)
         self._sample_times = times[first : first + len(self._samples)]
         if self._problem.case.output.gauge_times and len(self._samples):
@@ -115,16 +121,18 @@ class FourierIntegrator:
         return float(np.nan_to_num(self._peak() / (self._first_peak or math.inf), nan=math.inf))
 
     def better_plan(self) -> Plan | None:
-        control, give_way = self._stepper.control, self._method.give_way
-        accuracy = self._method.goal.error
-        if give_way and self._plan.is_first and self._race.is_lost(self._stepper, accuracy):
-            if plan := give_way():
-                return plan
-            self._method.give_way = None
+        control, method = self._stepper.control, self._method
         error = _SAFETY * control.distance / (max(control.largest_norm, control.least_norm) or 1)
-        if not self._history or self.time > 1.1 * self._history[-1][0]:
+        if method.give_way and self._plan.is_first:
+            ahead = 1 / max(self.time / control.duration, _TRIALS[0])
+            has_failed = self._is_on_trial and error * ahead > method.goal.error
+            if has_failed or self._race.is_lost(self._stepper, method.goal.error):
+                if plan := method.give_way():
+                    return plan
+                method.give_way = None
+        if not self._history or self.time > _HISTORY_RATIO * self._history[-1][0]:
             self._history.append([self.time, error])
-        return self._method.rescue(self._plan, self._history, self.time, error)
+        return method.rescue(self._plan, self._history, self.time, error)
 
     def snapshot(self) -> Stored:
         return {

@@ -79,6 +79,13 @@ class FourierPlanner:
     def data(self, plan: FourierPlan) -> Expansion:
         return self.expansion(plan.aim, plan.most_modes)
 
+    def has_kinks(self) -> bool:
+        """Return whether the equation has one, in the fields or in x."""
+        terms, interval = self.course.symbols.terms, self.course.symbols.interval
+        return not terms.is_smooth or (
+            terms.varies and bool(len(self.problem.equation.kinks(interval)[0]))
+        )
+
     def size_of(self, modes: int) -> int:
         return math.ceil(modes / _MODES_A_CELL)
 
@@ -106,7 +113,7 @@ class FourierPlanner:
 
     def _is_rough(self, outcome: Outcome[FourierPlan]) -> bool:
         is_capped = outcome.resolution["modes"] >= outcome.plan.most_modes
-        return is_capped or self.problem.is_rough or not self.course.symbols.terms.is_smooth
+        return is_capped or self.problem.is_rough or self.has_kinks()
 
     def finer_plan(self, outcome: Outcome[FourierPlan], gain: float) -> FourierPlan:
         plan = outcome.plan
