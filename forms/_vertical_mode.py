@@ -110,28 +110,35 @@ class VerticalMode:
 
     def __init__(self, r: Profile) -> None:
         self._r = r
-        self._fit = functools.cache(self._fitted)
+        self._fit, self._piece = functools.cache(self._fitted), functools.cache(self._derivative)
 
     def function(self, name: str) -> Callable[..., np.ndarray]:
         """Return one coefficient as a function of the depth and of the order of a derivative."""
         return functools.partial(self._values, self.NAMES.index(name))
 
     def _values(self, row: int, depth: ArrayLike, order: int = 0) -> np.ndarray:
-        result = np.full(np.shape(depth), np.nan)
         depths = np.asarray(depth, dtype=float)
-        pending = np.asarray(np.isfinite(depths) & (depths > 0))
+        result = np.full(depths.size, np.nan)
+        pending = np.flatnonzero(np.isfinite(depths) & (depths > 0))
         for halvings in range(_MOST_HALVINGS + 1):
-            per_octave = _RANGES_PER_OCTAVE << halvings
-            ranges = np.floor(np.log2(np.where(pending, depths, 1)) * per_octave)
-            for index in np.unique(ranges[pending]):
-                if series := self._fit(halvings, int(index)):
-                    here = pending & (ranges == index)
-                    result[here], pending[here] = series[row].deriv(order)(depths[here]), False
-                elif series is None:
-                    pending[ranges == index] = False
-            if not pending.any():
+            if not len(pending):
                 break
-        return result
+            here = depths.ravel()[pending]
+            ranges = np.floor(np.log2(here) * (_RANGES_PER_OCTAVE << halvings)).astype(int)
+            indices, which = np.unique(ranges, return_inverse=True)
+            keys = [(halvings, index) for index in indices.tolist()]
+            offset, scale, *series = np.transpose([self._piece(*k, row, order) for k in keys])
+            y = offset[which] + scale[which] * here
+            result[pending] = chebyshev.chebval(y, np.array(series)[:, which], tensor=False)
+            pending = pending[np.array([self._fit(*key) == [] for key in keys])[which]]
+        return result.reshape(depths.shape)
+
+    def _derivative(self, halvings: int, index: int, row: int, order: int) -> np.ndarray:
+        """Return a range's map to [-1, 1] and then a series, or nan if it has none."""
+        if not (fit := self._fit(halvings, index)):
+            return np.full(_DEGREE + 3, np.nan)
+        series = fit[row].deriv(order)
+        return np.r_[series.mapparms(), series.coef, np.zeros(_DEGREE - series.degree())]
 
     def _fitted(self, halvings: int, index: int) -> list[Chebyshev] | None:
         """Return each coefficient's series; [] if the range needs halving, None if no mode."""
