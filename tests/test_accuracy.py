@@ -8,12 +8,14 @@ from benchmarks import fourier
 from benchmarks.problems import PROBLEMS, Problem, relative_error
 from kdv_dolfinx.output.frames import read_frames
 
+BASES = ("elements", "fourier")
 SOLITON = {"interval": [-20, 20], "exact": {"family": "soliton", "height": 3}, "end": 4}
 TALL = {"interval": [-15, 15], "exact": {"family": "soliton", "height": 9}, "end": 2}
 
 
 @pytest.mark.parametrize("tolerance", [None, 1e-3, 1e-9])
-def test_the_tolerance_is_met_and_the_estimate_bounds_the_error(tolerance):
+@pytest.mark.parametrize("basis", BASES)
+def test_the_tolerance_is_met_and_the_estimate_bounds_the_error(tolerance, basis):
     solution = kdv_dolfinx.solve(
         "two-soliton",
         cells="auto",
@@ -22,6 +24,7 @@ def test_the_tolerance_is_met_and_the_estimate_bounds_the_error(tolerance):
         scheme="auto",
         weight="none",
         tolerance=tolerance,
+        basis=basis,
     )
     assert solution.error / 2 < solution.estimated_error < (tolerance or 1e-6)
     assert not solution.warnings
@@ -29,34 +32,37 @@ def test_the_tolerance_is_met_and_the_estimate_bounds_the_error(tolerance):
 
 def test_the_mesh_grows_with_the_solution():
     problem = PROBLEMS["zabusky_kruskal"]
-    solution = kdv_dolfinx.solve(
-        interval=problem.interval, initial=problem.initial, end=problem.end, dispersion=0.022**2
-    )
+    case = {"interval": problem.interval, "initial": problem.initial, "end": problem.end}
+    solution = kdv_dolfinx.solve(**case, dispersion=0.022**2, basis="elements")
     error = relative_error(solution.u[-1], fourier.solve(problem, 256, 4000))
     assert max(error, solution.estimated_error) < 1e-6
     assert solution.summary["resolution"]["cells"] > 30
 
 
-def test_radiation_is_followed():
+@pytest.mark.parametrize("basis", BASES)
+def test_radiation_is_followed(basis):
     problem = Problem("hump", (-20, 20), 1, 1, 1, lambda x: 3 * np.exp(-(x**2)))
-    solution = kdv_dolfinx.solve(interval=[-20, 20], initial=problem.initial, end=1, tolerance=1e-5)
+    solution = kdv_dolfinx.solve(
+        interval=[-20, 20], initial=problem.initial, end=1, tolerance=1e-5, basis=basis
+    )
     error = relative_error(solution.u[-1], fourier.solve(problem, 256, 4000))
     assert error / 2 < solution.estimated_error < 1e-5
 
 
-@pytest.mark.parametrize("choice", [{}, {"scheme": "radau", "stages": 3}])
+@pytest.mark.parametrize("choice", [{}, {"basis": "elements"}, {"scheme": "radau", "stages": 3}])
 def test_every_frame_is_within_the_tolerance(choice):
     solution = kdv_dolfinx.solve(**SOLITON, **choice)
     exact = 3 / np.cosh((solution.x - solution.times[:, None]) / 2) ** 2
     assert max(map(relative_error, solution.u, exact)) < 1e-6
 
 
-def test_units_do_not_matter():
-    plain = kdv_dolfinx.solve(**SOLITON)
+@pytest.mark.parametrize("basis", BASES)
+def test_units_do_not_matter(basis):
+    plain = kdv_dolfinx.solve(**SOLITON, basis=basis)
     scaled = kdv_dolfinx.solve(
         interval=[-20e-6, 20e-6],
         exact={"family": "soliton", "height": 3e9},
-        **{"end": 4e5, "nonlinearity": 1e-20, "dispersion": 1e-23},
+        **{"end": 4e5, "nonlinearity": 1e-20, "dispersion": 1e-23, "basis": basis},
     )
     for key in ("cells", "steps"):
         assert scaled.summary["resolution"][key] == plain.summary["resolution"][key]
@@ -111,8 +117,9 @@ def test_supercritical_blow_up_keeps_its_frames(tmp_path):
 
 
 @pytest.mark.parametrize("initial", [0, 2])
-def test_constant_data_stays(initial):
-    solution = kdv_dolfinx.solve(interval=[0, 1], initial=initial, end=1)
+@pytest.mark.parametrize("basis", BASES)
+def test_constant_data_stays(initial, basis):
+    solution = kdv_dolfinx.solve(interval=[0, 1], initial=initial, end=1, basis=basis)
     assert np.abs(solution.u - initial).max() < 1e-10
     assert not solution.warnings
 

@@ -20,6 +20,7 @@ from kdv_dolfinx.problem.problem import Problem
 
 FEWEST_CHOSEN_CELLS = 16
 _LOOSEST_AIM = 0.3
+_CONFIRMING_AIM = 1e-3  # a blow-up is sensitive, so a looser attempt's word is not taken for it
 # A first attempt that is too slow starts again. Cost goes as aim^(-1/4) and size^3, at worst.
 _AIM_EXPONENT, _LOOSENING, _MOST_LOOSENING = 4, 30.0, 1e3
 _SIZE_EXPONENT, _COARSENING = 1 / 3, (1.3, 8.0)
@@ -118,8 +119,15 @@ class Search:
                 self._next(now, obstacle=Obstacle.BUDGET)
             return not self.due
         time = self._problem.case.time
-        if goal.open_step and is_collapsing(integrator, time, budget.is_patient(spent)):
-            return False
+        try:
+            if goal.open_step and is_collapsing(integrator, time, budget.is_patient(spent)):
+                return False
+        except SolverError:
+            if not (self.aim > _CONFIRMING_AIM and budget.is_patient(now)):
+                raise
+            self.aim = _CONFIRMING_AIM
+            self._next(now, Task(self.method.first_plan(self.aim, budget.most_cells)))
+            return True
         overrun = budget.overrun(spent, integrator.steps, integrator.time / time.duration)
         can_loosen = self.aim < _LOOSEST_AIM and goal.open_step
         can_coarsen = goal.open_cells and integrator.size > FEWEST_CHOSEN_CELLS
