@@ -32,6 +32,7 @@ _LEAST_SCALE = 1e-150  # as in review.h
 _VANISHED = 1e-13  # of the largest norm
 _ROUND_OFF = np.finfo(float).eps
 STEP_ROUND_OFF = 0.3 * _ROUND_OFF  # that of the propagator, which adds up
+_SPILL_WAVES = 2**0.5  # a wave that N drives comes with a free one of its size
 _DATA_ROUND_OFF = 3e-14
 _PROGRESS = (  # the members of Control that a snapshot holds
     "measured_norm time time_lost step longest_taken norm distance hidden tail upper largest_norm "
@@ -177,7 +178,7 @@ class ModalStepper:
         )
         shared = math.hypot(
             shared,
-            control.largest_spill * size,
+            _SPILL_WAVES * control.largest_spill * size,
             control.largest_risk * size,
             round_off,
             _DATA_ROUND_OFF * size,
