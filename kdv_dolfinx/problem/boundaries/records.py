@@ -13,8 +13,8 @@ from kdv_dolfinx.case.time import Time
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.tree import Lookup, evaluate, walk
 
-_SAMPLES_A_STAGE = 2  # up to which the stages see enough of a record
-_MOST_POINTS = 2**14
+_SAMPLES_A_STEP = 2  # up to which the stages see all of a record
+_POINTS_A_SAMPLE, _FEWEST_POINTS, _MOST_POINTS = 3, 64, 2**14
 
 
 def sample_rate(expression: Expression, time: Time) -> float:
@@ -30,9 +30,9 @@ def sample_rate(expression: Expression, time: Time) -> float:
 def at_stages(expression: Expression, rate: float, times: np.ndarray) -> np.ndarray:
     """Return an expression's values at a step's start and stages, without aliasing."""
     values, stages, length = expression(t=times), len(times) - 1, times[-1] - times[0]
-    points = min(math.ceil(rate * abs(length)), _MOST_POINTS)
-    if stages < 2 or points <= _SAMPLES_A_STAGE * stages:
+    if stages < 2 or (samples := rate * abs(length)) <= _SAMPLES_A_STEP:
         return values
+    points = min(max(math.ceil(_POINTS_A_SAMPLE * samples), _FEWEST_POINTS), _MOST_POINTS)
     nodes, fine = 2 * (times - times[0]) / length - 1, (2 * np.arange(points) + 1) / points - 1
     at_nodes, at_fine = (legendre.legvander(s, stages) for s in (nodes, fine))
     lagrange = at_fine @ np.linalg.inv(at_nodes)
