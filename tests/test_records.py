@@ -5,6 +5,10 @@ import pytest
 
 from kdv_dolfinx.case.source import read_data_tables
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.expressions.expression import parse
+from kdv_dolfinx.expressions.table import Table
+from kdv_dolfinx.problem.boundaries.records import at_stages
+from kdv_dolfinx.timestepping.runge_kutta import collocation
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -96,3 +100,15 @@ def test_a_long_gap_is_not_bridged(tmp_path):
 )
 def test_pulses_steps_and_noise_are_data(values):
     assert np.array_equal(table((T, values)).values, values)
+
+
+@pytest.mark.parametrize("samples", [5, 9, 40])
+def test_the_stages_see_the_mean_of_a_noisy_record(samples):
+    t = np.arange(200.0)
+    table = Table("p", t, np.random.default_rng(samples).normal(size=len(t)))
+    record = parse("p(t)", where="left.u", variables=["t"], tables={"p": table})
+    scheme = collocation("radau", 8)
+    weights, times = np.linalg.inv(scheme.rates)[-1], 20.3 + samples * np.r_[0, scheme.nodes]
+    mean = record(t=np.linspace(times[0], times[-1], 20001)[1::2]).mean()
+    missed = abs(weights @ record(t=times[1:]) - mean)
+    assert abs(weights @ at_stages(record, 1.0, times)[1:] - mean) < missed / 10

@@ -6,7 +6,7 @@ from ufl import dx
 
 import kdv_dolfinx
 from kdv_dolfinx.adaptivity.causes import slow_feature
-from kdv_dolfinx.adaptivity.goal import Goal, Regularity
+from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.adaptivity.verdict import Obstacle, Verdict
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
@@ -128,8 +128,8 @@ def test_only_noise_that_matters_makes_samples_rough():
     x = np.linspace(0, 2 * np.pi, 400, endpoint=False)
     noise = np.random.default_rng(0).normal(size=len(x))
 
-    def regularity(level):
+    def is_rough(level):
         case = RING | {"initial": (x, np.sin(x) + level * noise), "end": 1, "tolerance": 1e-4}
-        return Goal(Problem(load_case({}, keyword_changes(case)))).regularity
+        return Goal(Problem(load_case({}, keyword_changes(case)))).is_rough
 
-    assert regularity(1e-8) is Regularity.SMOOTH and regularity(1e-3) is Regularity.ROUGH
+    assert is_rough(1e-3) and not is_rough(1e-8)

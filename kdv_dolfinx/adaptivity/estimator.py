@@ -3,12 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
-from kdv_dolfinx.adaptivity.goal import Regularity
-
 LEAST_GAIN = 3.0  # enough to tell two attempts apart, at little more than the cost of the coarser
 _MOST_GAIN, _MOST_ROUGH_GAIN = 3000.0, 6.0  # with rough data the cost is hard to foresee
-# No error is extrapolated further than this.
-_MOST_TRUSTED_GAIN = {Regularity.SMOOTH: 30.0, Regularity.RECORDED: 3.0, Regularity.ROUGH: 2.2}
+_MOST_TRUSTED_GAIN, _MOST_TRUSTED_ROUGH_GAIN = 30.0, 2.2  # no error is extrapolated further
 _SAFETY = 1.4
 _SLOWEST_REDUCTION = 1.4
 _LEAST_ERROR = 1e-14  # round-off that two attempts share
@@ -51,16 +48,15 @@ class RichardsonEstimator:
     def is_slow(self) -> bool:
         return self.efficiency() < _SLOW_EFFICIENCY
 
-    def estimate(self, regularity: Regularity = Regularity.SMOOTH) -> float:
+    def estimate(self, is_rough: bool = False) -> float:
         """Return the last attempt's error.
 
         With rough data it is the waves that the attempt is too coarse for. They are orthogonal to
         those that it added, so its error and the difference add in squares.
         """
         difference = self.differences[-1]
-        gain = min(self.gains[-1], _MOST_TRUSTED_GAIN[regularity])
+        gain = min(self.gains[-1], _MOST_TRUSTED_ROUGH_GAIN if is_rough else _MOST_TRUSTED_GAIN)
         reduction = max(gain ** min(max(self.efficiency(), 0), 1), _SLOWEST_REDUCTION)
-        is_rough = regularity is Regularity.ROUGH
         differences_an_error = math.sqrt(reduction**2 - 1) if is_rough else reduction - 1
         estimate = min(_SAFETY * difference / differences_an_error, max(difference, 1))
         if len(self.differences) > 1:
@@ -76,13 +72,11 @@ class RichardsonEstimator:
             for earlier, level in zip(self.differences[-2::-1], _ROUND_OFF, strict=False)
         )
 
-    def next_gain(
-        self, estimate: float | None, goal: float, regularity: Regularity = Regularity.SMOOTH
-    ) -> float:
+    def next_gain(self, estimate: float | None, goal: float, is_rough: bool = False) -> float:
         """Return the gain that should bring the next attempt's estimate below the goal."""
         if estimate is None:
             return LEAST_GAIN
         efficiency = min(max(self.efficiency(), _LEAST_EFFICIENCY[len(self.gains) > 2]), 1)
         gain = (estimate / (_HEADROOM * goal)) ** (1 / efficiency)
-        most = _MOST_ROUGH_GAIN if regularity is Regularity.ROUGH else _MOST_GAIN
+        most = _MOST_ROUGH_GAIN if is_rough else _MOST_GAIN
         return min(max(gain, LEAST_GAIN), most)

@@ -1,6 +1,5 @@
 """The accuracy that a case asks for, and the norm that errors are measured in."""
 
-import enum
 import functools
 
 import numpy as np
@@ -20,14 +19,6 @@ _STRICTEST_FOR_A_LEVEL = 1e-10
 _FEWEST_CELLS, _MOST_CELLS, _DEGREE = 17, 5000, 6  # on which samples are tried
 _SMOOTH_REDUCTION = 8  # of their projection's error, on twice the cells
 _HARMLESS = 0.02  # of the goal
-
-
-class Regularity(enum.Enum):
-    """How far the data lets errors fall at the method's order."""
-
-    SMOOTH = enum.auto()
-    RECORDED = enum.auto()  # driven by a table in time, which may hold noise
-    ROUGH = enum.auto()  # initial data with a kink, a jump or noise that matters
 
 
 class Goal:
@@ -59,12 +50,9 @@ class Goal:
         return not (self.tolerance or self.open_cells or self.open_step)
 
     @functools.cached_property
-    def regularity(self) -> Regularity:
-        problem = self._problem
-        if problem.is_rough and (not problem.samples or self._noise_matters()):
-            return Regularity.ROUGH
-        reads = any(expression.reads_a_record for expression in problem.expressions)
-        return Regularity.RECORDED if reads else Regularity.SMOOTH
+    def is_rough(self) -> bool:
+        """Whether the initial data has a kink, a jump, or noise that matters."""
+        return self._problem.is_rough and (not self._problem.samples or self._noise_matters())
 
     def _noise_matters(self) -> bool:
         """Return whether the samples' projections converge slowly near the goal."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from kdv_dolfinx import limits
-from kdv_dolfinx.adaptivity.goal import Goal, Regularity
+from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.adaptivity.mesh_controllers import AdaptiveMesh, FixedMesh
 from kdv_dolfinx.adaptivity.mesh_design import MeshDesigner
 from kdv_dolfinx.adaptivity.plan import ElementPlan
@@ -123,7 +123,7 @@ class Planner:
         """Return the factors on the cells and the steps that divide the error by `gain`."""
         order = collocation(plan.scheme or "radau", plan.stages).reliable_order
         space, time = (max(gain ** (1 / q), _LEAST_RATIO) for q in (plan.degree, order))
-        if self.goal.regularity is Regularity.ROUGH:
+        if self.goal.is_rough:
             space, time = np.maximum((space, time), _LEAST_ROUGH_RATIOS).tolist()
         return space if self.goal.open_cells else 1, time if self.goal.open_step else 1
 

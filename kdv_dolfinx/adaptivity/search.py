@@ -168,7 +168,7 @@ class Search:
             coarse, fine = self.rival.outcome.local_error, result.outcome.local_error
             gain = coarse / fine if coarse and fine else LEAST_GAIN
             self.estimator.add(gain, self._distance(self.rival, result))
-            estimate = self.estimator.estimate(self.goal.regularity)
+            estimate = self.estimator.estimate(self.goal.is_rough)
             self.estimate = max(estimate, result.outcome.least_error)
             self.covered = self.method.refinable(self.rival.outcome.plan)
         if result.outcome.estimate is not None:
@@ -202,7 +202,7 @@ class Search:
         if is_hopeless and not self._budget.is_patient(now):
             return self._next(now, obstacle=Obstacle.SLOW)
         gain = self._budget.affordable_gain(
-            estimator.next_gain(estimate, goal, self.goal.regularity),
+            estimator.next_gain(estimate, goal, self.goal.is_rough),
             now,
             now - self.started,
             lambda gain: method.cost_ratio(outcome, gain),

@@ -57,11 +57,6 @@ class Expression:
             self._refuse_unrecorded(np.broadcast_to(arrays["t"], shape)[lacking])
         return result
 
-    @property
-    def reads_a_record(self) -> bool:
-        """Whether it looks up a table in time."""
-        return any(isinstance(node, Lookup) and node.is_record for node in walk(self.tree))
-
     def _refuse_unrecorded(self, times: Values) -> None:
         for node in walk(self.tree):
             if isinstance(node, Lookup) and node.is_record:

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from kdv_dolfinx.adaptivity.goal import NORM_FLOOR, Regularity
+from kdv_dolfinx.adaptivity.goal import NORM_FLOOR
 from kdv_dolfinx.adaptivity.plan import ElementPlan
 from kdv_dolfinx.adaptivity.planner import Planner, scheme_for
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
@@ -168,7 +168,7 @@ class ElementIntegrator:
         local_error, least_error = max(plan.aim, _INDICATORS_PER_AIM * in_space), 0.0
         if self._method.is_adaptive and plan.stages >= DENSE_STAGES:
             # With rough data, the waves that are too short for either indicator count most.
-            if self._method.goal.regularity is not Regularity.ROUGH:
+            if not self._method.goal.is_rough:
                 local_error = max(in_space + _TIME_WEIGHT * in_time, np.finfo(float).eps)
             # Any two attempts fail alike on these; with ends they may have left.
             least_error = _STIFF_SHARE * loop.controller.stiff_error * case.domain.periodic

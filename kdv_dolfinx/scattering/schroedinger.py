@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
+import scipy  # which loads its submodules only when they are used
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values
@@ -113,7 +113,7 @@ class _Operator:
             if not low < kappa < high:
                 kappa = (low + high) / 2
             diagonal, beside, extension = self.condensed(kappa)
-            (value,), vectors = eigh_tridiagonal(
+            (value,), vectors = scipy.linalg.eigh_tridiagonal(
                 diagonal, beside, select="i", select_range=(index, index), check_finite=False
             )
             psi = vectors[:, 0]
