@@ -88,7 +88,7 @@ def test_a_sweep_of_version_1_goes_on(tmp_path, files):
 
 
 def test_a_job_of_version_2_opens(tmp_path):
-    folder = shutil.copytree(TESTS / "stored_files" / "version-2", tmp_path / "copy")
+    folder = shutil.copytree(TESTS / "stored" / "version-2" / "single-files", tmp_path / "copy")
     job = read_job(folder)
     assert [np.loadtxt(value)[0, 1] for value in job["values"]] == [1, 2]
     assert Case(stored_tables(job, folder)).time.end == 1

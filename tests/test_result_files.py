@@ -147,7 +147,7 @@ assert frames.read_frames(sys.argv[1]).title == "flume"
 
 
 def test_the_stored_files_of_this_version_open():
-    folder = Path(__file__).with_name("stored_files") / "version-2"
+    folder = Path(__file__).with_name("stored") / "version-2" / "single-files"
     assert_same(read_frames(folder / "solution.nc"), FRAMES)
     records = read_gauges(folder / "gauges.nc")
     found = records.times, records.positions, records.fields, records.measured

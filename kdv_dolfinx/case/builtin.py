@@ -1,5 +1,6 @@
 """Where the built-in cases, forms and meshes lie."""
 
+import functools
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent.parent
@@ -13,9 +14,11 @@ def _folder(name: str) -> Path:
 MESHES = _folder("meshes")
 
 
+@functools.cache
 def builtin_cases() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_folder("examples").glob("*.toml"))}
 
 
+@functools.cache
 def builtin_forms() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_folder("forms").glob("[a-z]*.py"))}

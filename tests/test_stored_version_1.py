@@ -1,4 +1,4 @@
-"""Files of every released format still open. Never regenerate them: add a new version's."""
+"""Folders of format version 1 still open and finish. Never regenerate them."""
 
 import csv
 import shutil
@@ -9,12 +9,10 @@ import pytest
 
 import kdv_dolfinx
 
-VERSIONS = sorted(Path(__file__).with_name("stored").iterdir())
 
-
-@pytest.fixture(params=VERSIONS, ids=lambda path: path.name)
-def stored(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "stored")
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(Path(__file__).with_name("stored") / "version-1", tmp_path / "stored")
 
 
 def worst_error(solution):
