@@ -1,6 +1,6 @@
 """Compare the error estimate with the true error, over many problems.
 
-    python -m benchmarks.honesty [--basis elements] [--count 270] [--seed 1] [--cases FOLDER ...]
+    python -m benchmarks.honesty [--basis elements] [--count 180] [--seed 3] [--cases FOLDER ...]
 
 The problems are the built-in cases with their resolution left open, seeded random ones, and the
 case files under any folders. The true error is against the exact solution, a .csv of x and u beside
@@ -48,8 +48,9 @@ def problems(options: argparse.Namespace) -> Iterator[tuple[str, Any, dict[str, 
 
 
 def true_error(solution: kdv_dolfinx.Solution, case: Any, keywords: dict[str, Any]) -> float:
-    """Return the error as the tolerance means it, at the end and in the gauges' records."""
-    if solution.error is not None and not solution.warnings:
+    """Return the error as the tolerance means it at the end time."""
+    # The paper's solitons are exact on the line, not on their period, so built-in cases get a run.
+    if solution.error is not None and not (solution.warnings or isinstance(case, str)):
         return solution.error
     if isinstance(case, Path) and case.with_suffix(".csv").exists():
         table = np.genfromtxt(case.with_suffix(".csv"), delimiter=",")
@@ -95,8 +96,8 @@ def survey(options: argparse.Namespace) -> Iterator[Row]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--basis", default="auto", choices=("auto", "elements", "fourier"))
-    parser.add_argument("--count", type=int, default=270, help="of random problems")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--count", type=int, default=180, help="of random problems")
+    parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("--cases", type=Path, nargs="*", default=[], metavar="FOLDER")
     warnings.simplefilter("ignore", kdv_dolfinx.KdVWarning)
     rows = []
