@@ -27,6 +27,7 @@ _STRICTER = 300
 _NORM_FLOOR = 0.01
 _HONEST, _SHARP = 0.5, 5.0  # bounds on the estimate over the error
 _ROUND_OFF = 1e-12  # no reference can confirm an error below this
+_MEASURABLE = 2.0  # times the reference's own estimate
 _POINTS = 4097
 
 
@@ -34,6 +35,7 @@ class Row(NamedTuple):
     name: str
     tolerance: float
     error: float
+    least_measurable: float
     estimate: float
     is_met: bool
 
@@ -47,15 +49,17 @@ def problems(options: argparse.Namespace) -> Iterator[tuple[str, Any, dict[str, 
         yield name, None, keywords
 
 
-def true_error(solution: kdv_dolfinx.Solution, case: Any, keywords: dict[str, Any]) -> float:
-    """Return the error as the tolerance means it at the end time."""
+def true_error(
+    solution: kdv_dolfinx.Solution, case: Any, keywords: dict[str, Any]
+) -> tuple[float, float]:
+    """Return the error as the tolerance means it, and the least that could be measured so."""
     # The paper's solitons are exact on the line, not on their period, so built-in cases get a run.
     if solution.error is not None and not (solution.warnings or isinstance(case, str)):
-        return solution.error
+        return solution.error, _ROUND_OFF
     if isinstance(case, Path) and case.with_suffix(".csv").exists():
         table = np.genfromtxt(case.with_suffix(".csv"), delimiter=",")
         right = table[np.isfinite(table[:, 0]), 1]
-        return float(np.linalg.norm(solution.u[-1] - right) / np.linalg.norm(right))
+        return float(np.linalg.norm(solution.u[-1] - right) / np.linalg.norm(right)), _ROUND_OFF
     stated = solution.summary["case"]
     strict: dict[str, Any] = keywords | {
         "tolerance": stated["accuracy"]["tolerance"] / _STRICTER,
@@ -72,7 +76,8 @@ def true_error(solution: kdv_dolfinx.Solution, case: Any, keywords: dict[str, An
     size, step = float(np.linalg.norm(theirs)), x[1] - x[0]
     if "boundary" in stated:
         size = max(size, _NORM_FLOOR * solution.invariants["l2_norm"].max() / step**0.5)
-    return float(np.linalg.norm(ours - theirs) / size)
+    least = max(_MEASURABLE * (reference.estimated_error or 0), _ROUND_OFF)
+    return float(np.linalg.norm(ours - theirs) / size), least
 
 
 def survey(options: argparse.Namespace) -> Iterator[Row]:
@@ -88,7 +93,7 @@ def survey(options: argparse.Namespace) -> Iterator[Row]:
         is_met = solution.summary["status"] == "done"
         # Of a miss, no stricter run can be had to compare with.
         if estimate is not None and (is_met or solution.error is not None):
-            yield Row(name, tolerance, true_error(solution, case, keywords), estimate, is_met)
+            yield Row(name, tolerance, *true_error(solution, case, keywords), estimate, is_met)
         else:
             print(f"{name:26} reported as missed", flush=True)
 
@@ -108,11 +113,13 @@ def main() -> int:
             f"estimate / error {row.estimate / max(row.error, _ROUND_OFF):.2f}",
             flush=True,
         )
-    ratios = np.array([row.estimate / row.error for row in rows if row.error > _ROUND_OFF])
+    ratios = np.array(
+        [row.estimate / row.error for row in rows if row.error > row.least_measurable]
+    )
     shares = np.array([row.error / row.tolerance for row in rows if row.is_met])
     print(
         f"\n{len(rows)} runs. Error over a tolerance that was met: median {np.median(shares):.2g}, "
-        f"largest {shares.max():.2g}.\nEstimate over an error above round-off: least "
+        f"largest {shares.max():.2g}.\nEstimate over {len(ratios)} measurable errors: least "
         f"{ratios.min():.2g}, median {np.median(ratios):.2g}, at most {_SHARP:g} in "
         f"{(ratios <= _SHARP).mean():.0%}."
     )

@@ -29,6 +29,7 @@ from kdv_dolfinx.timestepping.time_loop import Setup, TimeLoop
 
 _ROUND_OFF = 1e-14  # of the largest norm, which no local error can be brought below
 _FORCED_SHARE = 0.1  # of the response to forcing: errors in a far smaller u do not matter
+_NEWTON_SPAN = 0.1  # of the duration, within which Newton's errors may add up to its tolerance
 _FEWEST_RESPONSES, _MOST_RESPONSES = 8, 100
 # How errors at the end compare with the indicators, from benchmarks/honesty.py.
 _TIME_WEIGHT = 0.5  # beside the indicator in space
@@ -51,7 +52,9 @@ class ElementMethod(Planner):
 def _stepper(problem: Problem, plan: ElementPlan, comm: MPI.Comm, mesh: Mesh) -> Stepper:
     discrete = DiscreteEquation(problem, comm, mesh, plan.degree, plan.penalised, plan.aim)
     scheme = collocation(plan.scheme or scheme_for(mesh), plan.stages)
-    return Stepper(discrete, scheme, problem.case.time.iteration, plan.newton_tolerance)
+    time = problem.case.time
+    span = _NEWTON_SPAN * time.duration if plan.aim and not time.newton_tolerance else 0.0
+    return Stepper(discrete, scheme, time.iteration, plan.newton_tolerance, span)
 
 
 def _steps(

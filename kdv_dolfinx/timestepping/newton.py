@@ -7,6 +7,7 @@ from kdv_dolfinx.timestepping.stages import NEGLIGIBLE, Diverged, StageSystem
 _MOST_ITERATIONS = 50
 _MOST_FIXED_POINT_ITERATIONS = 200
 _MOST_LINEARISATIONS = 4
+_ROUND_OFF = 1e-15
 _RUNAWAY = 100.0  # a correction this many times the solution
 # Rates of contraction (Hairer and Wanner, Solving ODEs II, IV.8).
 _SLOW_RATE = 0.3  # worth one new Jacobian, unless it is round-off that stalls
@@ -17,15 +18,17 @@ _STALLED_RATE = 0.9
 class Newton:
     """Simplified Newton iteration, until the estimated relative error is below a tolerance."""
 
-    def __init__(self, system: StageSystem, tolerance: float) -> None:
-        self._system, self._tolerance = system, tolerance
+    def __init__(self, system: StageSystem, tolerance: float, span: float = 0.0) -> None:
+        self._system, self._tolerance, self._span = system, tolerance, span
 
     def solve(self) -> int:
         """Solve for the increments, and return the number of iterations."""
         system = self._system
         system.update_jacobian()
         scale = max(system.size(system.u) * math.sqrt(system.scheme.stages), NEGLIGIBLE)
-        previous, linearisations = math.inf, 0
+        previous, linearisations, tolerance = math.inf, 0, self._tolerance
+        if system.step < self._span:
+            tolerance = max(tolerance * system.step / self._span, _ROUND_OFF)
         for count in range(1, _MOST_ITERATIONS + 1):
             system.evaluate()
             correction = system.solve()
@@ -37,7 +40,7 @@ class Newton:
             if not size < _RUNAWAY * scale:
                 raise Diverged("its corrections grow")
             left = size * rate / (1 - rate) if 0 < rate < _TRUSTED_RATE else size
-            if left <= self._tolerance * scale or (
+            if left <= tolerance * scale or (
                 rate > _SLOW_RATE and size < system.round_off() * scale
             ):
                 system.note_iterations(count)

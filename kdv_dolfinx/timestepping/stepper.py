@@ -40,8 +40,12 @@ class Stepper:
         scheme: Collocation,
         iteration: str,
         tolerance: float | None,
+        span: float = 0.0,
     ) -> None:
-        """Choose the nonlinear solver; a `tolerance` of None is that solver's default."""
+        """Choose the nonlinear solver; a `tolerance` of None is that solver's default.
+
+        Newton's errors add up, so steps shorter than `span` get their share of the tolerance.
+        """
         self.discrete, self.scheme, self.iterations = discrete, scheme, 0
         self.clock = discrete.problem.case.time
         self.system = StageSystem(discrete, scheme)
@@ -54,7 +58,7 @@ class Stepper:
         elif scheme.order == 1 or has_user_options():
             self._solver = Snes(self.system, tolerance or _SNES_TOLERANCES[scheme.order > 1])
         else:
-            self._solver = Newton(self.system, tolerance or _NEWTON_TOLERANCE)
+            self._solver = Newton(self.system, tolerance or _NEWTON_TOLERANCE, span)
 
     def step(self, state: State, step: float, guide: State | None = None) -> State:
         """Return the state one step later, or raise `Diverged`.
