@@ -155,3 +155,10 @@ def test_a_split_run_equals_the_serial_one(python, tmp_path, lone):
     assert result.returncode == 0, result.stderr
     assert json.loads((tmp_path / "out/summary.json").read_text())["ranks"] == 2
     assert np.abs(kdv_dolfinx.load(tmp_path / "out").u - lone.u).max() < 1e-6
+
+
+def test_newtons_errors_do_not_add_up_in_a_solitons_phase():
+    exact = {"family": "soliton", "height": 9.85, "position": -0.715}
+    case = {"interval": [-60, 60], "exact": exact, "end": 39.135, "tolerance": 3.2e-4}
+    solution = kdv_dolfinx.solve(**case, basis="elements", frames=2)
+    assert solution.error / 2 < solution.estimated_error < 3.2e-4
