@@ -1,6 +1,6 @@
 """Compare the error estimate with the true error, over many problems.
 
-    python -m benchmarks.honesty [--basis elements] [--count 180] [--seed 3] [--cases FOLDER ...]
+    python -m benchmarks.honesty [--basis elements] [--count 180] [--seed 4] [--cases FOLDER ...]
 
 The problems are the built-in cases with their resolution left open, seeded random ones, and the
 case files under any folders. The true error is against the exact solution, a .csv of x and u beside
@@ -102,7 +102,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--basis", default="auto", choices=("auto", "elements", "fourier"))
     parser.add_argument("--count", type=int, default=180, help="of random problems")
-    parser.add_argument("--seed", type=int, default=3)
+    parser.add_argument("--seed", type=int, default=4)
     parser.add_argument("--cases", type=Path, nargs="*", default=[], metavar="FOLDER")
     warnings.simplefilter("ignore", kdv_dolfinx.KdVWarning)
     rows = []

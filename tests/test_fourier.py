@@ -291,3 +291,10 @@ def test_auto_changes_to_elements_when_a_shock_forms():
     solution = solve(**CIRCLE, **case, frames=3)
     assert (solution.summary["basis"], solution.summary["status"]) == ("elements", "done")
     assert solution.times.tolist() == [0, 1, 2]
+
+
+def test_the_estimate_holds_at_a_loose_tolerance_in_a_long_run():
+    case = {"form": "generalised_kdv", "power": 2, "interval": [-19.4, 19.4], "end": 76}
+    case |= {"exact": {"family": "soliton", "height": 1.93}, "basis": "fourier", "frames": 2}
+    solution = solve(**case, tolerance=6e-3)
+    assert solution.error / 2 < solution.estimated_error < 6e-3

@@ -17,6 +17,7 @@ TAIL_SHARE = 0.6  # for the modes that are not active
 DATA_SHARE = 0.15  # likewise, at the start
 _IDLE_SHARE = 0.15
 _TARGET_SHARE = 0.45  # for the distance between the answer and the check, at the end
+_LOOSEST_FOR_STEPS = 1e-3  # with longer steps the check errs as the answer does
 # Less work than this costs less than the Python around it, and leaves room for errors later.
 _FEWEST_STEPS, _LEAST_WORK = (40, 150), 2**16
 _WORK_A_CALL = 2**19  # points times steps: about 5 ms
@@ -60,9 +61,9 @@ class ModalStepper:
         self.course, self._aim, self._most_modes = course, aim, most_modes
         self.equation = Semilinear(course.symbols, course.direction)
         self.control = Control(
-            allowance=STEP_SHARE * aim,
+            allowance=STEP_SHARE * min(aim, _LOOSEST_FOR_STEPS),
             duration=course.duration,
-            target=_TARGET_SHARE * aim,
+            target=_TARGET_SHARE * min(aim, _LOOSEST_FOR_STEPS),
             steering=1,
         )
         self._changed_at, self._regrets, self._has_shrunk = 0, 0, False
