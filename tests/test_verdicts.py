@@ -37,6 +37,15 @@ def test_a_run_that_is_forced_from_rest_meets_what_it_reports(tolerance):
     assert distance(solution, right) / 2 < solution.estimated_error < tolerance
 
 
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-5, 5e-6])
+def test_free_waves_that_a_forcing_rings_are_within_the_tolerance(tolerance):
+    case = RING | {"form": "forced_kdv", "nonlinearity": 6, "initial": 0, "end": 6}
+    case |= {"forcing": "0.2*sin(2*x + t/5 + 4) + 0.5*sin(3*x + 0.3*t)"}
+    right = kdv_dolfinx.solve(**case | {"basis": "fourier"}, tolerance=1e-8).u[-1]
+    solution = kdv_dolfinx.solve(**case, tolerance=tolerance)
+    assert distance(solution, right) / 2 < solution.estimated_error < tolerance
+
+
 @pytest.mark.parametrize("basis", ["elements", "fourier"])
 def test_a_triangle_wave_is_met_without_a_word(basis):
     case = RING | {"initial": "abs(x - pi) - pi/2", "nonlinearity": 0, "dispersion": 0.01, "end": 3}

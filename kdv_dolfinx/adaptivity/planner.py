@@ -20,6 +20,9 @@ from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, collocation
 
 # The first attempt's local bounds, as multiples of the error that the second aims at.
 _SPACE_SHARE, _TIME_SHARE, _NEWTON_SHARE = 0.1, 0.5, 0.002
+# Forcing on a period rings a few free waves. One that the steps barely follow ends with any phase,
+# so that two attempts may agree by chance; the indicator shows only a few percent of its size.
+_FORCED_CAUTION = 5.0
 _LOOSEST_NEWTON_AIM = 1e-4
 _STRICTEST_AIM, _STRICTEST_NEWTON = 1e-12, 1e-15
 _ROUND_OFF, _MESH_ROUND_OFF = 1e-15, 5e-14
@@ -45,6 +48,7 @@ class Planner:
 
     Attributes:
         is_adaptive: Whether both the mesh and the steps are its own to choose.
+        is_forced_ring: Whether the problem is periodic and driven.
     """
 
     def __init__(self, problem: Problem, goal: Goal, ranks: int) -> None:
@@ -52,6 +56,7 @@ class Planner:
         self._fewest_cells = max(FEWEST_CHOSEN_CELLS, (limits.FEWEST_CELLS + 1) * ranks)
         scheme, self._stages = case.time.runge_kutta()
         self.is_adaptive = problem.adapts_locally and goal.open_step
+        self.is_forced_ring = case.domain.periodic and problem.is_driven
         usual = "gauss" if case.domain.periodic else "radau"
         self._scheme = scheme or (None if self.is_adaptive else usual)
         self._open_degree = bool(goal.tolerance) and not (goal.open_cells or case.domain.degree)
@@ -87,7 +92,7 @@ class Planner:
             penalised,
             newton_tolerance,
             aim=aim,
-            step_bound=_TIME_SHARE * aim,
+            step_bound=_TIME_SHARE * aim / (_FORCED_CAUTION if self.is_forced_ring else 1),
             mesh_bound=_SPACE_SHARE * aim,
             most_cells=most_size,
         )

@@ -34,7 +34,8 @@ _FEWEST_RESPONSES, _MOST_RESPONSES = 8, 100
 # How errors at the end compare with the indicators, from benchmarks/honesty.py.
 _TIME_WEIGHT = 0.5  # beside the indicator in space
 _INDICATORS_PER_AIM = 3.0  # a mesh that keeps its bound stays below the aim by this measure
-_GAUSS_FLOOR = 2.0  # times the indicator in time: such steps damp none of their errors
+# Times the indicator in time, without and with forcing: Gauss steps damp none of their errors.
+_GAUSS_FLOOR = (2.0, 8.0)
 _STIFF_SHARE = 0.7  # of the waves that the steps could not follow
 
 
@@ -165,7 +166,7 @@ class ElementIntegrator:
         if not tolerance:
             warnings += resolution_warnings(health, self._problem, loop.stepper.scheme.is_gauss)
         scheme, (in_space, in_time) = loop.stepper.scheme, loop.mean_indicators
-        kept_by_gauss = _GAUSS_FLOOR * in_time * scheme.is_gauss
+        kept_by_gauss = _GAUSS_FLOOR[self._method.is_forced_ring] * in_time * scheme.is_gauss
         # Indicators fall faster than errors do in time, so no more is claimed than was asked.
         in_time = max(in_time, plan.time_error)
         local_error, least_error = max(plan.aim, _INDICATORS_PER_AIM * in_space), 0.0
