@@ -158,14 +158,20 @@ class DiscreteEquation:
         if self._spectrum is None or self._spectrum[0] is not u:
             squares, space = self._squares(u), self.space
             energies = space.sum(self._weights @ squares)
-            norm = self.norm(u) if self.problem.line.layers else float(energies.sum()) ** 0.5
+            if self.problem.line.layers:
+                norm = float(self._window_norms(squares[None])[0])
+            else:
+                norm = float(energies.sum()) ** 0.5
             self._spectrum = u, Spectrum(self._weights[:, None] * squares, energies, norm)
         return self._spectrum[1]
 
     def norms(self, vectors: np.ndarray) -> np.ndarray:
         """Return the fields' L2 norm over the case's interval, for each vector. Collective."""
-        squares = self._squares(vectors).sum(axis=-1)[:, self._window]
-        return np.sqrt(self.space.sum(squares @ self.space.widths[self._window]))
+        return self._window_norms(self._squares(vectors))
+
+    def _window_norms(self, squares: np.ndarray) -> np.ndarray:
+        by_cell = squares.sum(axis=-1)[:, self._window]
+        return np.sqrt(self.space.sum(by_cell @ self.space.widths[self._window]))
 
     def norm(self, u: np.ndarray) -> float:
         return float(self.norms(u[None])[0])
@@ -195,5 +201,5 @@ class DiscreteEquation:
         parts = [source.space.piecewise(vector, count) for vector in vectors]
         data = Piecewise(source.mesh.nodes, np.concatenate([part.coefficients for part in parts]))
         projected = self._project(data, len(vectors))
-        before = source.piecewise(vectors[0])
+        before = Piecewise(source.mesh.nodes, parts[0].coefficients[: self.field_count])
         return projected, self.piecewise(projected[0]).distance(before) * before.norm()
