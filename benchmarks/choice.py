@@ -6,6 +6,7 @@ import warnings
 from typing import Any
 
 import kdv_dolfinx
+from benchmarks.ours import keywords
 from benchmarks.problems import EVERYDAY, PROBLEMS
 from kdv_dolfinx.plots.text_table import table
 
@@ -13,13 +14,7 @@ _SOLITON = {"initial": "3*sech(x/2)^2", "end": 20}
 _SHORT = {"interval": [-20, 20], "initial": "3*sech(x/2)^2", "end": 5}
 _REPEATED_BELOW = 2.0  # seconds
 CASES: dict[str, dict[str, Any]] = {
-    **{
-        name: {
-            key: getattr(p, key)
-            for key in ("interval", "initial", "end", "nonlinearity", "dispersion")
-        }
-        for name, p in (EVERYDAY | PROBLEMS).items()
-    },
+    **{name: keywords(problem) for name, problem in (EVERYDAY | PROBLEMS).items()},
     **{
         f"soliton_on_{2 * half}": _SOLITON | {"interval": [-half, half]}
         for half in (40, 400, 4000, 40000)
@@ -55,12 +50,12 @@ CASES: dict[str, dict[str, Any]] = {
 }
 
 
-def seconds(keywords: dict[str, Any], basis: str, budget: float) -> tuple[float, str]:
+def seconds(case: dict[str, Any], basis: str, budget: float) -> tuple[float, str]:
     """The time of solving, which is infinite if the tolerance was missed, and the basis."""
     times = list[float]()
     while len(times) < 3 and sum(times) < _REPEATED_BELOW:
         try:
-            summary = kdv_dolfinx.solve(**keywords, basis=basis, budget=budget, frames=2).summary
+            summary = kdv_dolfinx.solve(**case, basis=basis, budget=budget, frames=2).summary
         except kdv_dolfinx.SolverError:
             return math.inf, basis
         times.append(summary["solve_seconds"] if summary["status"] == "done" else math.inf)

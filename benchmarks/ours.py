@@ -7,18 +7,17 @@ import kdv_dolfinx
 from benchmarks.problems import Array, Problem
 
 
+def keywords(problem: Problem) -> dict[str, Any]:
+    """Return the problem as `kdv_dolfinx.solve` takes it."""
+    names = "interval", "initial", "end", "nonlinearity", "dispersion"
+    return {name: getattr(problem, name) for name in names}
+
+
 def solve(problem: Problem, **settings: Any) -> tuple[Array, float]:
     """Return the solution at the end time on the comparison grid, and the seconds of solving."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", kdv_dolfinx.KdVWarning)  # the error is measured here
-        solution = kdv_dolfinx.solve(
-            interval=problem.interval,
-            initial=problem.initial,
-            end=problem.end,
-            nonlinearity=problem.nonlinearity,
-            dispersion=problem.dispersion,
-            **settings,
-        )
+        solution = kdv_dolfinx.solve(**keywords(problem), **settings)
     return solution.u[-1], solution.summary["solve_seconds"]
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import kdv_dolfinx
 from benchmarks import fourier, fourier_c, settings
+from benchmarks.ours import keywords
 from benchmarks.problems import EVERYDAY, PROBLEMS, Problem, relative_error
 from kdv_dolfinx.plots.text_table import table
 from kdv_dolfinx.spectral.transforms import description
@@ -37,17 +38,7 @@ def timed(run: Callable[[], Any]) -> tuple[Any, float]:
 def measure(problem: Problem, basis: str) -> tuple[tuple[str, ...], tuple[float, float, float]]:
     """A row of the table, and the seconds of ours and of the two baselines."""
     solution, ours = timed(
-        partial(
-            kdv_dolfinx.solve,
-            interval=problem.interval,
-            initial=problem.initial,
-            end=problem.end,
-            nonlinearity=problem.nonlinearity,
-            dispersion=problem.dispersion,
-            tolerance=TOLERANCE,
-            basis=basis,
-            frames=2,
-        )
+        partial(kdv_dolfinx.solve, **keywords(problem), tolerance=TOLERANCE, basis=basis, frames=2)
     )
     (tuned, in_numpy), (same, in_c) = (
         timed(partial(baseline.solve, problem, *_TUNED[problem.name]))
