@@ -10,7 +10,6 @@ import ufl
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import SampleArrays, SampleFile
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.polynomials.breaks import breaks
 from kdv_dolfinx.polynomials.fit import fit_function, fit_samples
 from kdv_dolfinx.polynomials.mesh import Mesh
@@ -215,15 +214,13 @@ class Problem:
             )
         return self._fitted[name, time]
 
-    @property
-    def expressions(self) -> list[Expression]:
-        """The coefficients that vary, and the values given at the ends."""
-        given = [value for end in self.case.ends for value in end.values.values()]
-        return [*self.equation.coefficients.values(), *given]
-
     def _time_marks(self) -> np.ndarray:
         time, duration = self.case.time, self.case.time.duration
-        found = [time_marks(each, self.line.interval, time) for each in self.expressions]
+        given = [value for end in self.case.ends for value in end.values.values()]
+        found = [
+            time_marks(expression, self.line.interval, time)
+            for expression in [*self.equation.coefficients.values(), *given]
+        ]
         marks = np.unique(np.concatenate([[0, duration], *found]))
         slack = _SAME_TIME * duration
         return marks[1:-1][(np.diff(marks[:-1]) > slack) & (marks[1:-1] < duration - slack)]

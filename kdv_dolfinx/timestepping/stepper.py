@@ -7,8 +7,9 @@ import numpy as np
 
 from kdv_dolfinx.fem.discrete import DiscreteEquation
 from kdv_dolfinx.timestepping.newton import FixedPoint, Newton
+from kdv_dolfinx.timestepping.options import has_user_options
 from kdv_dolfinx.timestepping.runge_kutta import Collocation
-from kdv_dolfinx.timestepping.snes import Snes, has_user_options
+from kdv_dolfinx.timestepping.snes import Snes
 from kdv_dolfinx.timestepping.stages import Diverged, StageSystem
 
 _FARTHEST_EXTRAPOLATION = 3.1  # in steps, from the start of the step that is extrapolated
