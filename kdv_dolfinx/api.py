@@ -19,15 +19,15 @@ from kdv_dolfinx.case.implied import (
 )
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_tables
-from kdv_dolfinx.drivers.dense_output import Replay
-from kdv_dolfinx.drivers.progress import PythonReporter
 from kdv_dolfinx.drivers.run import run
-from kdv_dolfinx.drivers.solitons import Solitons
-from kdv_dolfinx.drivers.solution import Solution
-from kdv_dolfinx.drivers.stored_case import case_of_folder, is_result_folder, stored_case
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import Destination
+from kdv_dolfinx.results.dense_output import Replay
+from kdv_dolfinx.results.solitons import Solitons
+from kdv_dolfinx.results.solution import Solution
+from kdv_dolfinx.results.stored_case import case_of_folder, is_result_folder, stored_case
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
+from kdv_dolfinx.runtime.progress import PythonReporter
 from kdv_dolfinx.runtime.signals import parse_wall_time, wall_time_limit
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 from kdv_dolfinx.studies.ensemble import run_ensemble

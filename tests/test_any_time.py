@@ -7,9 +7,9 @@ import pytest
 
 import kdv_dolfinx as kdv
 from kdv_dolfinx.case.builtin import builtin_forms
-from kdv_dolfinx.drivers.dense_output import Replay
-from kdv_dolfinx.drivers.interpolation import interpolated
 from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.results.dense_output import Replay
+from kdv_dolfinx.results.interpolation import interpolated
 
 pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning")
 GRID = {"interval": (-20, 20), "cells": 80, "step": 0.05, "end": 2}

@@ -11,11 +11,11 @@ from kdv_dolfinx import InputError, Interrupted, KdVWarning, SolverError, resume
 from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
-from kdv_dolfinx.drivers.reporter import Reporter
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.methods.choice import choose_method
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.spectral import stepper, transforms
 
 SOLITON = {"interval": [-40, 40], "exact": {"family": "soliton", "height": 3}, "end": 10}

@@ -33,6 +33,7 @@ LAYERS = [
     "methods",
     "output",
     "plots",
+    "results",
     "drivers",
     "studies",
     "paper",

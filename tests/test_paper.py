@@ -10,7 +10,6 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 
-from kdv_dolfinx.drivers.reporter import Reporter
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.paper import reproduce
 from kdv_dolfinx.paper.experiments import FULL, QUICK, Sizes, level_cases
@@ -18,6 +17,7 @@ from kdv_dolfinx.paper.layout import Column, Table
 from kdv_dolfinx.paper.measures import long_waves
 from kdv_dolfinx.paper.tables import _floor_note
 from kdv_dolfinx.polynomials.fit import fit_function
+from kdv_dolfinx.runtime.reporter import Reporter
 
 TINY = Sizes(
     {"one-soliton": 16, "two-soliton": 64, "rough": 32},

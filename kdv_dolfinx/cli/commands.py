@@ -17,12 +17,12 @@ from kdv_dolfinx.case.loading import load_tables, parse_changes, parse_value, sp
 from kdv_dolfinx.cli.reports import run_report, study_report
 from kdv_dolfinx.cli.terminal import TerminalReporter, print_result
 from kdv_dolfinx.drivers.run import run
-from kdv_dolfinx.drivers.solitons import TABLE, Solitons
-from kdv_dolfinx.drivers.solution import Solution
-from kdv_dolfinx.drivers.stored_case import case_of_folder, is_result_folder
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.output.job import read_job
+from kdv_dolfinx.results.solitons import TABLE, Solitons
+from kdv_dolfinx.results.solution import Solution
+from kdv_dolfinx.results.stored_case import case_of_folder, is_result_folder
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
 from kdv_dolfinx.studies.ensemble import run_ensemble
 from kdv_dolfinx.studies.ensemble_result import Ensemble

@@ -95,8 +95,8 @@ def _working_compiler() -> str:
 
 def _tiny_solve(comm: "MPI.Comm") -> str:
     from kdv_dolfinx.case.loading import load_case
-    from kdv_dolfinx.drivers.reporter import Reporter
     from kdv_dolfinx.drivers.run import run
+    from kdv_dolfinx.runtime.reporter import Reporter
 
     solution = run(load_case("one-soliton", _TINY), comm, None, Reporter(), check_exact=False)
     if solution.error is None or not solution.error < _LARGEST_TINY_ERROR:

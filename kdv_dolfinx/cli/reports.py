@@ -1,7 +1,7 @@
 """Results as text for a reader."""
 
-from kdv_dolfinx.drivers.description import aligned, describe
-from kdv_dolfinx.drivers.solution import Solution
+from kdv_dolfinx.results.description import aligned, describe
+from kdv_dolfinx.results.solution import Solution
 from kdv_dolfinx.studies.ensemble_result import Ensemble
 from kdv_dolfinx.studies.result import Study
 

@@ -21,7 +21,6 @@ from kdv_dolfinx.drivers.checkpoint import (
     write_checkpoint,
 )
 from kdv_dolfinx.drivers.recorder import Recorder, Schedule
-from kdv_dolfinx.drivers.reporter import Reporter
 from kdv_dolfinx.errors import InputError, Interrupted, SolverError
 from kdv_dolfinx.limits import MOST_FRAMES, MOST_STORED_VALUES
 from kdv_dolfinx.methods.choice import choose_method
@@ -32,6 +31,7 @@ from kdv_dolfinx.output.writing import DiskError
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock, solving_time
 from kdv_dolfinx.runtime.parallel import on_root
+from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.runtime.signals import stop_cause, stop_requested
 
 

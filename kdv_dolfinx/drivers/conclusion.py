@@ -12,8 +12,6 @@ from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.drivers.attempts import Attempts
 from kdv_dolfinx.drivers.checks import exact_warnings_for, input_warnings
 from kdv_dolfinx.drivers.doubts import model_doubts
-from kdv_dolfinx.drivers.reporter import Reporter
-from kdv_dolfinx.drivers.solution import Solution, write_result
 from kdv_dolfinx.drivers.summary import results, summarise
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError, SolverError
 from kdv_dolfinx.output.documents import write_json
@@ -22,8 +20,10 @@ from kdv_dolfinx.output.frames import Frames, read_frames
 from kdv_dolfinx.output.gauges import read_gauges
 from kdv_dolfinx.output.writing import DiskError
 from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.results.solution import Solution, write_result
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
+from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.runtime.signals import (
     stop_cause,
     stop_requested,

@@ -12,16 +12,16 @@ from kdv_dolfinx.drivers.attempts import check_extension
 from kdv_dolfinx.drivers.checkpoint import peek_checkpoint
 from kdv_dolfinx.drivers.checks import checked_problem
 from kdv_dolfinx.drivers.conclusion import Run
-from kdv_dolfinx.drivers.reporter import Reporter
-from kdv_dolfinx.drivers.solution import Solution, is_finished, read_solution
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.limits import FEWEST_CELLS
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.output.job import Job, start_job
 from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.results.solution import Solution, is_finished, read_solution
 from kdv_dolfinx.runtime.clock import off_the_clock, solving_time
 from kdv_dolfinx.runtime.environment import one_blas_thread
 from kdv_dolfinx.runtime.parallel import abort_if_alone, all_or_none, on_root, ranks_with_cores
+from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.runtime.signals import (
     deferred_signals,
     wall_time_limit,

@@ -7,8 +7,6 @@ from typing import Any
 
 from mpi4py import MPI
 
-from kdv_dolfinx.drivers.reporter import Reporter
-from kdv_dolfinx.drivers.solution import Solution
 from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.output.documents import write_json
 from kdv_dolfinx.output.folder import SUMMARY, Destination
@@ -18,8 +16,10 @@ from kdv_dolfinx.paper.experiments import FULL, QUICK, level_cases
 from kdv_dolfinx.paper.measures import long_waves
 from kdv_dolfinx.paper.results import Results
 from kdv_dolfinx.paper.tables import all_tables
+from kdv_dolfinx.results.solution import Solution
 from kdv_dolfinx.runtime.environment import versions
 from kdv_dolfinx.runtime.parallel import on_root
+from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.runtime.signals import deferred_signals
 from kdv_dolfinx.studies.levels import run_levels
 

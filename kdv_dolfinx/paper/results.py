@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-from kdv_dolfinx.drivers.solution import Solution
 from kdv_dolfinx.paper.experiments import Sizes, level_name
 from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.results.solution import Solution
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kdv_dolfinx.drivers.solution import Solution
 from kdv_dolfinx.paper.experiments import GAUSS, THEORY, paper_case, published
 from kdv_dolfinx.paper.layout import Column, Table
 from kdv_dolfinx.paper.measures import long_wave_error, projected_h1_norm, rates
 from kdv_dolfinx.paper.results import Results
 from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.results.solution import Solution
 
 _SOLITON_NOTES = (
     "E is the relative L2 error in per cent, on 2M cubic cells with the weight 50 + x. Ours: "

@@ -11,7 +11,6 @@ from mpi4py import MPI
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.drivers.reporter import Reporter
 from kdv_dolfinx.errors import KdVError
 from kdv_dolfinx.output.archive import read_archive, write_archive
 from kdv_dolfinx.output.datasets import Dataset
@@ -32,6 +31,7 @@ from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.output.job import Job, start_job
 from kdv_dolfinx.runtime.environment import one_blas_thread, versions
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
+from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.runtime.signals import deferred_signals, wall_time_limit
 from kdv_dolfinx.studies.dispatch import dispatch
 from kdv_dolfinx.studies.ensemble_result import Ensemble

@@ -8,13 +8,13 @@ from mpi4py import MPI
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.drivers.conclusion import resume_hint
-from kdv_dolfinx.drivers.dense_output import Replay
-from kdv_dolfinx.drivers.reporter import Reporter
 from kdv_dolfinx.drivers.run import run
-from kdv_dolfinx.drivers.solution import Solution, read_solution
 from kdv_dolfinx.errors import Interrupted, KdVError, SolverError
 from kdv_dolfinx.output.folder import LEVELS, Destination
+from kdv_dolfinx.results.dense_output import Replay
+from kdv_dolfinx.results.solution import Solution, read_solution
 from kdv_dolfinx.runtime.parallel import abort_if_alone, ranks_with_cores
+from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.runtime.signals import stop_cause, stop_requested
 
 # For `cost`, which only orders the levels: stand-ins for what a case leaves open.

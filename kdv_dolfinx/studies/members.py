@@ -13,11 +13,11 @@ from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.members import read_members
 from kdv_dolfinx.drivers.checks import checked_problem
-from kdv_dolfinx.drivers.reporter import Reporter
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError
 from kdv_dolfinx.output.ensemble import BASES, STATUSES, Record
 from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.studies.plan import swept_key
 
 Member = Mapping[str, Any]

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kdv_dolfinx.drivers.description import case_attributes
-from kdv_dolfinx.drivers.solution import Solution, read_solution
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.documents import read_json
 from kdv_dolfinx.output.ensemble import read_ensemble
 from kdv_dolfinx.output.folder import ENSEMBLE, FRAMES, LEVELS, SUMMARY
 from kdv_dolfinx.plots.text_table import column_table, html_table, tidy
+from kdv_dolfinx.results.description import case_attributes
+from kdv_dolfinx.results.solution import Solution, read_solution
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 from kdv_dolfinx.studies.ensemble_result import Ensemble
 from kdv_dolfinx.studies.table import columns, heading, is_sweep, stall

@@ -8,13 +8,13 @@ from mpi4py import MPI
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import with_changes
-from kdv_dolfinx.drivers.reporter import Reporter
 from kdv_dolfinx.drivers.run import run
-from kdv_dolfinx.drivers.solution import Solution
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.output.job import CHANGEABLE, read_job, stored_tables
+from kdv_dolfinx.results.solution import Solution
 from kdv_dolfinx.runtime.parallel import all_or_none
+from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.studies.ensemble import run_ensemble
 from kdv_dolfinx.studies.ensemble_result import Ensemble
 from kdv_dolfinx.studies.study import Study, run_study

@@ -6,10 +6,10 @@ from typing import Any
 
 from kdv_dolfinx.adaptivity.goal import NORM_FLOOR
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.drivers.solution import Solution
 from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.output.documents import plain
 from kdv_dolfinx.polynomials.extrema import largest_magnitude
+from kdv_dolfinx.results.solution import Solution
 from kdv_dolfinx.studies.table import is_sweep
 
 

@@ -10,14 +10,14 @@ from mpi4py import MPI
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.diagnostics.exact_check import exact_warnings
 from kdv_dolfinx.drivers.checks import checked_problem
-from kdv_dolfinx.drivers.reporter import Reporter
-from kdv_dolfinx.drivers.solution import Solution
 from kdv_dolfinx.errors import InputError, SolverError
 from kdv_dolfinx.output.documents import DOCUMENT_VERSION, plain, write_csv, write_json
 from kdv_dolfinx.output.folder import SUMMARY, Destination
 from kdv_dolfinx.output.job import Job, start_job
+from kdv_dolfinx.results.solution import Solution
 from kdv_dolfinx.runtime.environment import versions
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
+from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.runtime.signals import deferred_signals, wall_time_limit
 from kdv_dolfinx.studies.levels import cost, run_levels
 from kdv_dolfinx.studies.plan import REFERENCE, level_cases

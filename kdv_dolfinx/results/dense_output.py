@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kdv_dolfinx.drivers.interpolation import Snapshot, frame_at, interpolated
-from kdv_dolfinx.drivers.progress import PythonReporter
+from kdv_dolfinx.results.interpolation import Snapshot, frame_at, interpolated
+from kdv_dolfinx.runtime.progress import PythonReporter
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.runtime.environment import start
 
 if TYPE_CHECKING:
     from kdv_dolfinx.case.case import Case
-    from kdv_dolfinx.drivers.solution import Solution
+    from kdv_dolfinx.results.solution import Solution
 
 PROMISED = 1e-3
 _TRUSTED = PROMISED / 2  # the largest estimate with which frames are used

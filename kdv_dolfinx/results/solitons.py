@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.drivers.description import case_attributes
+from kdv_dolfinx.results.description import case_attributes
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.documents import DOCUMENT_VERSION, plain
 from kdv_dolfinx.output.writing import replacing, write_error

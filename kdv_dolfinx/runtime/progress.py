@@ -7,10 +7,10 @@ import warnings
 from pathlib import Path
 from typing import Any, Self
 
-from kdv_dolfinx.drivers.reporter import Reporter
 from kdv_dolfinx.errors import KdVWarning
 from kdv_dolfinx.runtime.environment import launcher_rank
 from kdv_dolfinx.runtime.notebook import notebook
+from kdv_dolfinx.runtime.reporter import Reporter
 
 _SECONDS_BETWEEN_UPDATES = 0.1
 _SECONDS_WITHOUT_BAR = 1.0  # so that a loop of short calls does not flicker
