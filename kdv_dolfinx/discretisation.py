@@ -95,6 +95,9 @@ class Integrator[P: Plan](Protocol):
     def gauges(self, elapsed: np.ndarray) -> np.ndarray:
         """Return the gauges likewise, by time, field and gauge."""
 
+    def function(self, elapsed: float) -> Piecewise:
+        """Return the fields on the case's interval likewise, at one time."""
+
     def better_plan(self) -> P | None:
         """Return a plan to start again with, if this one is already known to miss its aim."""
 

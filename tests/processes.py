@@ -16,7 +16,7 @@ import itertools, pathlib, sys, time
 from kdv_dolfinx.runtime.environment import launcher_rank, start
 start()
 from kdv_dolfinx.cli import main
-from kdv_dolfinx.methods.elements import ElementIntegrator
+from kdv_dolfinx.methods.elements.method import ElementIntegrator
 from kdv_dolfinx.runtime.signals import stop_requested
 
 steps, advance = itertools.count(1), ElementIntegrator.advance

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 import kdv_dolfinx
-from kdv_dolfinx.adaptivity.indicator import missed_energy, missing_energy
-from kdv_dolfinx.adaptivity.size_function import SizeFunction, equidistributing_widths
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.drivers.checkpoint import peek_checkpoint
 from kdv_dolfinx.fem.discrete import DiscreteEquation
-from kdv_dolfinx.methods.elements import ElementIntegrator
+from kdv_dolfinx.methods.elements.indicator import missed_energy, missing_energy
+from kdv_dolfinx.methods.elements.method import ElementIntegrator
+from kdv_dolfinx.methods.elements.size_function import SizeFunction, equidistributing_widths
 from kdv_dolfinx.polynomials.fit import fit_function
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.problem.problem import Problem

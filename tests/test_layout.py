@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "errors",
     "limits",
+    "constants",
     "solutions",
     "runtime",
     "expressions",

@@ -13,7 +13,7 @@ from processes import assert_one_error, contents, ended, flags, held, started, w
 
 import kdv_dolfinx as kdv
 from kdv_dolfinx.case.changes import with_changes
-from kdv_dolfinx.methods.elements import ElementIntegrator
+from kdv_dolfinx.methods.elements.method import ElementIntegrator
 from kdv_dolfinx.output.frames import read_frames
 
 pytestmark = pytest.mark.filterwarnings("ignore::kdv_dolfinx.KdVWarning")

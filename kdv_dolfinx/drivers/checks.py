@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from kdv_dolfinx.adaptivity.plan import ElementPlan
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps, unseen_warnings
 from kdv_dolfinx.diagnostics.corners import corner_warnings
@@ -10,6 +9,7 @@ from kdv_dolfinx.diagnostics.exact_check import exact_warnings
 from kdv_dolfinx.diagnostics.jumps import data_warnings
 from kdv_dolfinx.discretisation import Plan
 from kdv_dolfinx.limits import FEWEST_CELLS
+from kdv_dolfinx.methods.elements.plan import ElementPlan
 from kdv_dolfinx.output.frames import check_names
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock

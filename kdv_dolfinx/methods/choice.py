@@ -9,9 +9,9 @@ from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.diagnostics.coefficients import seam_coefficients
 from kdv_dolfinx.discretisation import Method, Plan
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.methods.costs import MOST_CHOSEN_MODES, may_start
-from kdv_dolfinx.methods.elements import ElementMethod
-from kdv_dolfinx.methods.fourier import FourierMethod
+from kdv_dolfinx.methods.elements.method import ElementMethod
+from kdv_dolfinx.methods.fourier.costs import MOST_CHOSEN_MODES, may_start
+from kdv_dolfinx.methods.fourier.method import FourierMethod
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral.splitting import Unsuitable
 from kdv_dolfinx.spectral.stepper import DATA_SHARE

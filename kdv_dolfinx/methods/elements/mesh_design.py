@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from kdv_dolfinx.adaptivity.indicator import missed_energy
-from kdv_dolfinx.adaptivity.size_function import (
+from kdv_dolfinx.methods.elements.indicator import missed_energy
+from kdv_dolfinx.methods.elements.size_function import (
     SizeFunction,
     cells_for_pattern,
     equidistributing_widths,

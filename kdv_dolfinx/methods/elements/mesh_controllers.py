@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from kdv_dolfinx.adaptivity.indicator import missing_energy
-from kdv_dolfinx.adaptivity.mesh_design import MeshDesigner
 from kdv_dolfinx.fem.discrete import DiscreteEquation
+from kdv_dolfinx.methods.elements.indicator import missing_energy
+from kdv_dolfinx.methods.elements.mesh_design import MeshDesigner
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.timestepping.error_scale import ErrorScale
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from kdv_dolfinx.adaptivity.goal import DIED_AWAY, NORM_FLOOR
 from kdv_dolfinx.discretisation import Frame, Outcome, Plan, Stored
-from kdv_dolfinx.methods.costs import Race
-from kdv_dolfinx.methods.fourier_plan import FourierPlan, FourierPlanner
+from kdv_dolfinx.methods.fourier.costs import Race
+from kdv_dolfinx.methods.fourier.planner import FourierPlan, FourierPlanner
+from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.spectral import series
 from kdv_dolfinx.spectral.kernel import ORDER
@@ -112,6 +113,10 @@ class FourierIntegrator:
 
     def gauges(self, elapsed: np.ndarray) -> np.ndarray:
         return series.at_phases(self._answers(elapsed), self._phases)
+
+    def function(self, elapsed: float) -> Piecewise:
+        (modes,) = self._answers(np.array([elapsed]))
+        return series.as_piecewise(modes, self._problem.case.domain.interval)
 
     def _peak(self) -> float:
         values = series.on_points(self._stepper.solutions()[0], self._stepper.kernel.points)

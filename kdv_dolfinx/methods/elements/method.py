@@ -9,15 +9,16 @@ from mpi4py import MPI
 import numpy as np
 
 from kdv_dolfinx.adaptivity.goal import NORM_FLOOR
-from kdv_dolfinx.adaptivity.plan import ElementPlan
-from kdv_dolfinx.adaptivity.planner import Planner, scheme_for
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
 from kdv_dolfinx.diagnostics.health import Health
 from kdv_dolfinx.diagnostics.resolution import resolution_warnings, seam_warnings
 from kdv_dolfinx.diagnostics.sampling import Sampler
 from kdv_dolfinx.discretisation import Frame, Outcome, Stored
 from kdv_dolfinx.fem.discrete import DiscreteEquation
+from kdv_dolfinx.methods.elements.plan import ElementPlan
+from kdv_dolfinx.methods.elements.planner import Planner, scheme_for
 from kdv_dolfinx.polynomials.mesh import Mesh
+from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.timestepping.cfl import case_step
@@ -143,6 +144,10 @@ class ElementIntegrator:
 
     def gauges(self, elapsed: np.ndarray) -> np.ndarray:
         return self._sampler.gauges(elapsed)
+
+    def function(self, elapsed: float) -> Piecewise:
+        whole = self._loop.discrete.piecewise(self._loop.at(elapsed))
+        return whole.restricted(self._problem.case.domain.interval)
 
     def better_plan(self) -> None:
         return None

@@ -7,11 +7,11 @@ import numpy as np
 
 from kdv_dolfinx import limits
 from kdv_dolfinx.adaptivity.goal import Goal
-from kdv_dolfinx.adaptivity.mesh_controllers import AdaptiveMesh, FixedMesh
-from kdv_dolfinx.adaptivity.mesh_design import MeshDesigner
-from kdv_dolfinx.adaptivity.plan import ElementPlan
 from kdv_dolfinx.adaptivity.search import FEWEST_CHOSEN_CELLS
 from kdv_dolfinx.discretisation import Outcome, Stored
+from kdv_dolfinx.methods.elements.mesh_controllers import AdaptiveMesh, FixedMesh
+from kdv_dolfinx.methods.elements.mesh_design import MeshDesigner
+from kdv_dolfinx.methods.elements.plan import ElementPlan
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import unresolved_part
 from kdv_dolfinx.problem.problem import Problem

@@ -1,0 +1,15 @@
+"""Numbers that several packages share."""
+
+import sys
+
+EPSILON = sys.float_info.epsilon
+TINY = 1e-300  # keeps a quotient finite where its divisor may be 0
+
+ROUND_OFF = 64 * EPSILON
+"""The relative size of what some dozens of operations leave in a result."""
+
+SLACK = 1e-9
+"""Two times, places or values this close, relative to their range, are meant to be the same."""
+
+NORM_FLOOR = 0.01
+"""Errors are relative to a frame's own norm, or to this share of the run's largest if more."""

@@ -1,0 +1,1 @@
+"""Finite elements as a `Method`: its plans, its adaptive meshes and its integrator."""
