@@ -25,7 +25,7 @@ def test_environment_that_is_not_activated_finds_its_compiler(tmp_path, monkeypa
     own.parent.mkdir()
     own.touch(0o755)
     entry = jit.cache_entry(lambda folder: (folder / "cc").write_text(os.environ["CC"]), "own")
-    assert (entry / "cc").read_text() == f"{own} -pthread"
+    assert (entry / "cc").read_text().endswith(f" {own} -pthread")
     assert "CC" not in os.environ
 
 

@@ -4,20 +4,22 @@ import os
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
 from mpi4py import MPI
 
-from kdv_dolfinx.errors import InputError, KdVError
+from kdv_dolfinx.errors import InputError, KdVError, KdVWarning
+from kdv_dolfinx.runtime.reporter import Reporter
 
 _GRACE_SECONDS = 3.0
 
 
 def wait_for_all(comm: MPI.Comm, timeout: float = float("inf")) -> bool:
     """A barrier at which ranks sleep; MPI's own spins, and would steal a working rank's core."""
-    request, start = comm.Ibarrier(), time.monotonic()
+    request = comm.Ibarrier()
+    start = time.monotonic()
     while not request.Test():
         waited = time.monotonic() - start
         if waited > timeout:
@@ -65,6 +67,13 @@ def on_root[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
     return comm.bcast(result)
 
 
+def warn_on_root(comm: MPI.Comm, reporter: Reporter, texts: Iterable[str]) -> None:
+    """Pass on rank 0's warnings. If the caller has made them errors, every rank raises."""
+    with all_or_none(comm):
+        for text in texts if comm.rank == 0 else ():
+            reporter.warn(text)
+
+
 @contextmanager
 def abort_if_alone(comm: MPI.Comm) -> Iterator[None]:
     """Like `all_or_none`, for a block that is long or communicates.
@@ -98,7 +107,7 @@ def _agree(comm: MPI.Comm, error: BaseException | None) -> None:
         raise first
 
 
-def _abort(error: KdVError) -> NoReturn:
+def _abort(error: Exception) -> NoReturn:
     status = 2 if isinstance(error, InputError) else 1
     sys.stderr.write(f"error: {error}\n")
     sys.stderr.flush()
@@ -108,8 +117,8 @@ def _abort(error: KdVError) -> NoReturn:
     os._exit(status)  # MPICH's Abort may return before the launcher acts
 
 
-def _portable(error: BaseException, rank: int) -> KdVError:
-    if isinstance(error, KdVError):
+def _portable(error: BaseException, rank: int) -> Exception:
+    if isinstance(error, KdVError | KdVWarning):
         return type(error)(*error.args)
     frame = traceback.extract_tb(error.__traceback__)[-1]
     return KdVError(

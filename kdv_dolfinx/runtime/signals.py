@@ -7,7 +7,8 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.runtime.clock import solving_time
@@ -17,9 +18,12 @@ from kdv_dolfinx.runtime.launcher import launcher_is_lost, launcher_rank
 _SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGUSR1")]
 _INSISTING_SECONDS = 5.0  # launchers repeat a signal at once; a person does so later
 # The part of a wall-time limit that is kept for the checkpoint and the exit.
-_RESERVED_SHARE, _MOST_RESERVED_SECONDS = 0.1, 60.0
+_RESERVED_SHARE = 0.1
+_MOST_RESERVED_SECONDS = 60.0
 _SECONDS_IN = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _received: list[tuple[int, float]] = []
+# A signal is for the whole process, but a condition only for the thread that set it.
+_conditions = ContextVar[tuple[Callable[[], bool], ...]]("conditions for stopping", default=())
 
 
 class _Deadline:
@@ -30,10 +34,11 @@ class _Deadline:
         self._polled: float | None = None
         self._has_come = False
 
-    def has_come(self) -> bool:
+    def __call__(self) -> bool:
         """Return whether another step like the last would end too late. Once true, it stays so."""
-        before, self._polled = self._polled, solving_time()
-        step = 0.0 if before is None else self._polled - before
+        now = solving_time()
+        step = 0.0 if self._polled is None else now - self._polled
+        self._polled = now
         self._has_come |= time.monotonic() + step >= self._stop_by
         return self._has_come
 
@@ -42,18 +47,26 @@ class _Deadline:
         return self._has_come or time.monotonic() >= self._halfway
 
 
-_deadlines: list[_Deadline] = []
-
-
 def stop_requested() -> bool:
-    return bool(_received) or any(deadline.has_come() for deadline in _deadlines)
+    return bool(_received) or any(condition() for condition in _conditions.get())
+
+
+@contextmanager
+def stopping_when(condition: Callable[[], bool]) -> Iterator[None]:
+    """Within the block, request a stop whenever the condition holds. Blocks may nest."""
+    token = _conditions.set((*_conditions.get(), condition))
+    try:
+        yield
+    finally:
+        _conditions.reset(token)
 
 
 def stop_cause() -> str:
     """Return what stopped the job, as the subject of a sentence."""
     if launcher_is_lost():
         return "The death of its launcher"
-    if not _received and any(deadline.is_near() for deadline in _deadlines):
+    deadlines = [found for found in _conditions.get() if isinstance(found, _Deadline)]
+    if not _received and any(deadline.is_near() for deadline in deadlines):
         return "The wall-time limit"
     return "A signal"
 
@@ -74,16 +87,9 @@ def parse_wall_time(value: object) -> float:
     return seconds
 
 
-@contextmanager
-def wall_time_limit(seconds: float | None) -> Iterator[None]:
-    """Request a stop in time for the block to end within the limit, if any. Blocks may nest."""
-    outer = len(_deadlines)
-    if seconds is not None:
-        _deadlines.append(_Deadline(seconds))
-    try:
-        yield
-    finally:
-        del _deadlines[outer:]
+def wall_time_limit(seconds: float | None) -> AbstractContextManager[None]:
+    """Request a stop in time for the block to end within the limit, if there is one."""
+    return nullcontext() if seconds is None else stopping_when(_Deadline(seconds))
 
 
 @contextmanager
@@ -103,17 +109,12 @@ def deferred_signals() -> Iterator[None]:
         signal.raise_signal(unanswered[0])
 
 
-@contextmanager
-def quitting_on_signals() -> Iterator[None]:
+def quitting_on_signals() -> AbstractContextManager[None]:
     """End the process at a signal that is not deferred: there is nothing to save then.
 
     KeyboardInterrupt would unwind one rank while another is stuck in a collective.
     """
-    if not _in_main_thread():
-        yield
-        return
-    with _handling(_quit):
-        yield
+    return _handling(_quit) if _in_main_thread() else nullcontext()
 
 
 def _note(number: int, frame: object) -> None:
