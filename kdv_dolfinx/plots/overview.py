@@ -47,6 +47,8 @@ def overview(run: Frames | Scene, *, exact: np.ndarray | None = None) -> Picture
         space_time(panel(row, *_MAP), replace(scene, meshes=()), name, panel(row, *_BAR))
         profiles(panel(row, *_PROFILES), scene, name)
     for index, history in enumerate(histories):
-        row, place = (0, _HALVES[index]) if index < 2 * pairs else (index - pairs, _WHOLE)
+        row, place = (
+            (index // 2, _HALVES[index % 2]) if index < 2 * pairs else (index - pairs, _WHOLE)
+        )
         history(panel(len(frames.fields) + row, *place), scene)
     return figure

@@ -122,6 +122,11 @@ class Transform:
             else:
                 make = library.fftw_plan_many_dft_r2c if forward else library.fftw_plan_many_dft_c2r
                 self.plan = make(*arguments, _FLAGS)
+            if not self.plan:
+                raise InputError(
+                    f"FFTW has no plan for {rows} transforms of {points:,} points. "
+                    f"Set {CHOICE}=numpy."
+                )
             weakref.finalize(self, library.fftw_destroy_plan, self.plan).atexit = False
             self._function = library.fftw_execute
         else:
