@@ -4,13 +4,11 @@ import json
 import shutil
 from contextlib import ExitStack
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.case.source import read_data_tables
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output import documents
 from kdv_dolfinx.output.folder import Destination, clear
@@ -51,15 +49,14 @@ def test_data_tables_are_kept_also_if_given_as_arrays(tmp_path):
     (tmp_path / "a.csv").write_text("0,5\n1,999.9\n2,7\n")
     entries = {"interpolation": "linear", "missing": 999.9, "bridge": True}
     data = {"bed": (x[::-1], x**2), "paddle": {"file": tmp_path / "a.csv", **entries}}
-    case = SimpleNamespace(tables={"data": data}, constants={})
-    folder = start(Job("run", case), tmp_path / "run")
+    case = Case(CASE.tables | {"data": data})
     (tmp_path / "a.csv").unlink()
-    case.tables = stored_tables(read_job(folder), folder)
-    tables = read_data_tables(case.tables["data"], {})
-    assert np.array_equal(tables["bed"].values, x[::-1] ** 2)
-    assert tables["paddle"].values.tolist() == [5, 7]
+    folder = start(Job("run", case), tmp_path / "run")
+    case = Case(stored_tables(read_job(folder), folder))
+    assert np.array_equal(case.data["bed"].values, x[::-1] ** 2)
+    assert case.data["paddle"].values.tolist() == [5, 7]
     start(Job("run", case), folder, "continue")
-    case.tables["data"]["bed"] = x, x
+    case = case.changed({"data.bed": (x, x)})
     with pytest.raises(InputError, match=r"input-data-bed\.npy differs"):
         start(Job("run", case), folder, "continue")
 

@@ -1,5 +1,6 @@
 """A case: everything that a user states about one problem, checked."""
 
+import functools
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +9,10 @@ from kdv_dolfinx import limits
 from kdv_dolfinx.case.boundary import read_boundary
 from kdv_dolfinx.case.changes import Tables, with_changes
 from kdv_dolfinx.case.domain import Domain, read_domain
+from kdv_dolfinx.case.fingerprint import fingerprint
+from kdv_dolfinx.case.frozen import frozen
 from kdv_dolfinx.case.output import read_output
+from kdv_dolfinx.case.paths import Files, frozen_files, with_paths
 from kdv_dolfinx.case.section import KEYS, Section, misplaced
 from kdv_dolfinx.case.source import Formulas, Source, read_data_tables, read_source
 from kdv_dolfinx.case.time import read_time
@@ -24,15 +28,18 @@ class Case:
     """The checked tables. What only the form can judge is checked when that is loaded.
 
     Attributes:
-        tables: The tables as given.
+        tables: A read-only copy of the tables as given.
+        files: The files that they name, as those were when first read.
         data: The functions that expressions may call, by name.
         ends: The left and the right end, or nothing if the interval is periodic.
         parameters: The form's parameters that the case sets.
     """
 
-    def __init__(self, tables: Tables) -> None:
-        self.tables = tables
+    def __init__(self, tables: Tables, files: Files | None = None) -> None:
         _check_top_level(tables)
+        self.tables: Tables = frozen(tables)
+        self.files = frozen_files(self.tables, files or {})
+        tables = self._with_files()
         self.title = str(tables.get("title", "case"))
         constants = self.constants = read_constants(tables.get("constants", {}))
         self.data = _data(tables.get("data", {}), constants)
@@ -75,6 +82,19 @@ class Case:
         self.study = _study(sections["study"])
         self.petsc = _petsc(sections["petsc"])
 
+    def _with_files(self) -> Tables:
+        if not self.files:
+            return self.tables
+        return with_paths(self.tables, lambda _, path: self.files[path])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Case, (self.tables, self.files)
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """A hash of the tables, the files' contents, and the code of the form and the functions."""
+        return fingerprint(with_changes(self._with_files(), {}))  # which spells [data] one way
+
     @property
     def usual_degree(self) -> int:
         """The given degree, or else that of a run which no tolerance steers.
@@ -86,7 +106,7 @@ class Case:
 
     def changed(self, changes: Mapping[str, Any]) -> "Case":
         """Return the case with some entries, named "table.key", replaced."""
-        return Case(with_changes(self.tables, changes))
+        return Case(with_changes(self.tables, changes), self.files)
 
 
 def _check_top_level(tables: Tables) -> None:

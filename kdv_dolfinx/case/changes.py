@@ -1,6 +1,5 @@
 """Replace entries of a case's tables, and drop those that the new ones make wrong."""
 
-import copy
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +18,7 @@ def with_changes(tables: Tables, changes: Mapping[str, Any]) -> Tables:
 
     The name "exact" or "boundary" alone, with None or "none", removes that table.
     """
-    result = {name: copy.copy(table) for name, table in tables.items()}
+    result = dict(tables)
     for name, table in tables.items():
         if isinstance(table, Mapping):
             new = {

@@ -1,6 +1,5 @@
 """The [domain] table: the interval, its nodes and the weight."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -93,10 +92,7 @@ def read_domain(section: Section, periodic: bool) -> Domain:
 
 def _given_mesh(section: Section) -> np.ndarray:
     mesh = section.entries["mesh"]
-    if isinstance(mesh, str | os.PathLike):
-        nodes = read_nodes(Path(mesh))
-    else:
-        nodes = clean_nodes(mesh, source="domain.mesh")
+    nodes = read_nodes(mesh) if isinstance(mesh, Path) else clean_nodes(mesh, source="domain.mesh")
     if not limits.FEWEST_CELLS < len(nodes) <= limits.MOST_CELLS + 1:
         raise InputError(
             f"domain.mesh has {len(nodes) - 1} cells. "

@@ -21,7 +21,7 @@ def with_scipy_names(keywords: Mapping[str, Any]) -> dict[str, Any]:
     if (span := keywords.get("t_span")) is not None:
         if np.shape(span) != (2,):
             raise InputError(f"t_span is {span!r}. Give (start, end).")
-        meant = {"end": span[1]} | ({"start": span[0]} if span[0] != 0 else {})
+        meant = {"start": span[0], "end": span[1]}
     if keywords.get("t_eval") is not None:
         meant["times"] = keywords["t_eval"]
     if both := sorted(meant.keys() & found.keys()):

@@ -8,14 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from kdv_dolfinx import limits
-from kdv_dolfinx.case.builtin import MESHES, builtin_cases, builtin_forms
+from kdv_dolfinx.case.builtin import builtin_cases
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import Tables, with_changes
-from kdv_dolfinx.case.source import data_entries
+from kdv_dolfinx.case.paths import with_absolute_paths
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.readers.text import read_text
 
-PATH_KEYS = (("equation", "form"), ("domain", "mesh"), ("initial", "file"))
 _HARMLESS_CHANGES = ("output.", "study.", "parallel.", "title")
 # What a word processor or a web page puts in place of plain characters.
 _TYPOGRAPHY = str.maketrans(
@@ -82,40 +81,6 @@ def split_items(text: str) -> list[str]:
         else:
             items[-1] += character
     return [item.strip() for item in items if item.strip()]
-
-
-def with_absolute_paths(tables: Tables, folder: Path) -> Tables:
-    """Return the tables with their paths taken from `folder`."""
-    tables = dict(tables)
-    for name, key in PATH_KEYS:
-        table = tables.get(name)
-        if not isinstance(table, Mapping) or not isinstance(table.get(key), str | os.PathLike):
-            continue
-        text = os.fspath(table[key])
-        if text == "auto" or (key == "form" and not text.endswith(".py") and "/" not in text):
-            continue
-        text, path = _located(text, folder)
-        if not os.path.exists(path):  # noqa: PTH110 (Path's raises on an overlong name)
-            name_only = text.removeprefix("meshes/").removeprefix("forms/")
-            if key == "mesh" and name_only in os.listdir(MESHES):  # noqa: PTH208
-                path = MESHES / name_only
-            elif key == "form":
-                path = builtin_forms().get(name_only.removesuffix(".py"), path)
-        tables[name] = {**table, key: str(path.absolute())}
-    if isinstance(tables.get("data"), Mapping):
-        tables["data"] = dict(tables["data"])
-        for name, value in tables["data"].items():
-            entries = data_entries(value)
-            if isinstance(entries.get("file"), str | os.PathLike):
-                _, path = _located(os.fspath(entries["file"]), folder)
-                tables["data"][name] = {**entries, "file": str(path.absolute())}
-    return tables
-
-
-def _located(text: str, folder: Path) -> tuple[str, Path]:
-    if not os.path.exists(folder / text):  # noqa: PTH110
-        text = text.replace("\\", "/")  # as written on Windows
-    return text, folder / os.path.expanduser(text)  # noqa: PTH111 (Path's raises on an unknown user)
 
 
 def _find(name: str) -> Path:

@@ -1,7 +1,6 @@
 """The [initial], [exact] and [data.NAME] tables: where a function's values come from."""
 
 import functools
-import hashlib
 import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.case.fingerprint import fingerprint
 from kdv_dolfinx.case.section import Section, misplaced
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
@@ -19,7 +19,6 @@ from kdv_dolfinx.readers.gaps import refuse_dropout
 from kdv_dolfinx.readers.options import PLAIN, Reading
 from kdv_dolfinx.readers.samples import MIN_SAMPLES
 from kdv_dolfinx.readers.tables import clean_record, read_record
-from kdv_dolfinx.readers.text import MAX_FILE_BYTES, open_file
 
 KINDS = ("expression", "family", "file", "function", "samples")
 READING_KEYS = ("missing", "bridge", "origin", "sheet")
@@ -152,7 +151,9 @@ def read_data_table(section: Section) -> DataTable:
     else:
         path, columns = _path(section), tuple(_columns(section) or ())
         name, source = section.name.removeprefix("data."), str(path)
-        argument, values, origin = _record(path, _revision(path), columns, name, _reading(section))
+        argument, values, origin = _record(
+            path, fingerprint(path), columns, name, _reading(section)
+        )
     if len(argument) < (fewest := _FEWEST_ROWS[interpolation]):
         other = ', or set interpolation = "linear"' * (len(argument) >= _FEWEST_ROWS["linear"])
         raise InputError(
@@ -167,16 +168,10 @@ def read_data_table(section: Section) -> DataTable:
 
 @functools.lru_cache(_CACHED_RECORDS)
 def _record(
-    path: Path, revision: object, columns: tuple[str | int, ...], name: str, reading: Reading
+    path: Path, content: str, columns: tuple[str | int, ...], name: str, reading: Reading
 ) -> tuple[np.ndarray, np.ndarray, datetime | None]:
     """Read a file once, though a study checks its case again for each level or member."""
     return read_record(path, list(columns) or None, name, reading)
-
-
-def _revision(path: Path) -> object:
-    """Return what changes when a file does. Its times are too coarse for that."""
-    with open_file(path, limit=MAX_FILE_BYTES) as file:
-        return hashlib.sha256(file.read()).digest()
 
 
 def _pair(section: Section) -> tuple[Any, Any]:
@@ -208,7 +203,7 @@ def _refuse_idle_keys(section: Section) -> None:
 def _path(section: Section) -> Path:
     if not isinstance(value := section.entries.get("file"), str | os.PathLike):
         raise section.error("file", "a quoted path")
-    return Path(value)
+    return value if isinstance(value, Path) else Path(value)
 
 
 def _reading(section: Section) -> Reading:

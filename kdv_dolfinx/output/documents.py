@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,12 @@ class Schema:
 JOB_SCHEMA = Schema(
     version=2,
     required={"command": str, "case": dict, "from_python": bool},
-    optional={"key": str, "values": list, "members": list, "quick": bool, "initial data": str},
+    optional={
+        **dict.fromkeys(("key", "initial data"), str),
+        **dict.fromkeys(("values", "members"), list),
+        "quick": bool,
+        "fingerprints": dict,
+    },
 )
 SUMMARY_SCHEMA = Schema(
     version=DOCUMENT_VERSION,
@@ -72,6 +78,8 @@ def plain(value: Any) -> Any:
         return None
     if value is None or isinstance(value, int | float | str):
         return value
+    if isinstance(value, date):
+        return str(value)
     return os.fspath(value) if isinstance(value, os.PathLike) else f"<{type(value).__name__}>"
 
 

@@ -1,24 +1,22 @@
 """Copies of a job's input files, so that `resume` reads what the job began with."""
 
 import io
-import os
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from kdv_dolfinx.case.builtin import builtin_forms
-from kdv_dolfinx.case.case import Case, Tables
+from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.case.changes import Tables
+from kdv_dolfinx.case.frozen import FrozenFile
 from kdv_dolfinx.case.keywords import keyword_changes
-from kdv_dolfinx.case.loading import PATH_KEYS
+from kdv_dolfinx.case.paths import names_a_file
 from kdv_dolfinx.case.section import Section
 from kdv_dolfinx.case.source import data_entries, read_data_table
-from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.writing import replacing
 
-_PATHS = {".".join(names) for names in PATH_KEYS}
-_OBJECTS = {"initial.function", "initial.samples", "exact.function"}
 _VALUE_COPY = "input-value-"
 
 
@@ -26,45 +24,35 @@ class Inputs:
     """The input files, read at once: the folder that is about to be cleared may hold them.
 
     Attributes:
-        from_python: Whether an entry was a Python object, which no file can hold.
+        objects: By "table.key", the values that are Python objects, which no file can hold.
     """
 
     def __init__(self, case: Case | None) -> None:
-        self._tables = case.tables if case else {}
-        self._constants = case.constants if case else {}
+        self._case = case
         self._copies: dict[str, bytes] = {}
         self._copy_of_value: dict[str, str] = {}
-        self.from_python = False
+        self.objects: dict[str, list[Any]] = {}
 
     def keep_tables(self) -> Tables:
         """Return the case's tables, with the names of the copies in place of their paths."""
-        tables = dict(self._tables)
-        for entry in sorted(_PATHS | _OBJECTS):
-            name, key = entry.split(".")
-            if key in tables.get(name, {}):
-                kept = self._keep(entry, tables[name][key], f"input-{key}")
-                tables[name] = {**tables[name], key: kept}
-        if output := tables.get("output"):  # Lists of times and gauges are kept at any length.
-            tables["output"] = {key: _listed(value) for key, value in output.items()}
-        if data := tables.get("data"):
-            tables["data"] = {
-                name: self._keep_table(name, table, f"input-data-{name}")
-                for name, table in data.items()
-                if table is not None
-            }
+        tables = dict(self._case.tables) if self._case else {}
+        for name, table in tables.items():
+            if isinstance(table, Mapping):
+                prefix = "input-data-" if name == "data" else "input-"
+                tables[name] = {
+                    key: self._keep(f"{name}.{key}", value, f"{prefix}{key}")
+                    for key, value in table.items()
+                }
         return tables
 
-    def keep_value(self, key: str, value: Any) -> Any:
-        """Do the same for a value that a sweep or a member gives to the entry `key`."""
-        if key in ("initial", "exact"):
-            entries = keyword_changes({key: value})
-            if not entries.keys() & (_PATHS | _OBJECTS):
-                return value
-            return {k.removeprefix(f"{key}."): self.keep_value(k, v) for k, v in entries.items()}
-        stem = f"{_VALUE_COPY}{len(self._copies) + 1}"
-        if key.startswith("data.") and key.count(".") == 1:
-            return self._keep_table(key.removeprefix("data."), value, stem)
-        return self._keep(key, value if key in _PATHS | _OBJECTS else _listed(value), stem)
+    def keep_value(self, entry: str, value: Any) -> Any:
+        """Do the same for a value that a sweep or a member gives to an entry."""
+        if entry not in ("initial", "exact"):
+            return self._keep(entry, value, f"{_VALUE_COPY}{len(self._copies) + 1}")
+        entries = keyword_changes({entry: value})
+        kept = {k.removeprefix(f"{entry}."): self.keep_value(k, v) for k, v in entries.items()}
+        is_formula = kept.keys() <= {"expression"} and not isinstance(value, Mapping)
+        return value if is_formula else kept
 
     def write(self, folder: Path) -> None:
         for name, content in self._copies.items():
@@ -80,43 +68,46 @@ class Inputs:
         }
 
     def _keep(self, entry: str, value: Any, stem: str) -> Any:
-        is_path = entry in _PATHS or (entry.startswith("data.") and entry.endswith(".file"))
-        if not (is_path and isinstance(value, str | os.PathLike)):
-            self.from_python |= not _is_plain(value) or (
-                value is not None and (is_path or entry in _OBJECTS)
-            )
-            return value
-        if value == "auto" or (entry == "equation.form" and value in builtin_forms()):
-            return value
-        copy = f"{stem}{Path(value).suffix}"
+        if value is None:
+            return None
+        if entry.startswith("data.") and entry.count(".") == 1:
+            return self._keep_table(entry, data_entries(value), stem)
+        if names_a_file(entry, value):
+            return self._keep_file(str(value), stem)
+        is_samples = entry in ("initial.samples", "domain.mesh") and not isinstance(value, str)
+        if hasattr(value, "tolist") and not is_samples:
+            value = value.tolist()
+        if is_samples or not _is_plain(value):
+            self.objects.setdefault(entry, []).append(value)
+        return value
+
+    def _keep_file(self, path: str, stem: str) -> str:
+        copy = f"{stem}{Path(path).suffix}"
         if stem.startswith(_VALUE_COPY):  # many members may name one file
-            copy = self._copy_of_value.setdefault(os.fspath(value), copy)
-        try:
-            self._copies[copy] = self._copies.get(copy) or Path(value).read_bytes()
-        except OSError as error:
-            raise InputError(f"Cannot read {value}: {error.strerror}. Check {entry}.") from None
+            copy = self._copy_of_value.setdefault(path, copy)
+        if copy not in self._copies:
+            file = self._case and self._case.files.get(path)
+            self._copies[copy] = (
+                file if isinstance(file, FrozenFile) else FrozenFile(path)
+            ).content
         return copy
 
-    def _keep_table(self, name: str, value: Any, stem: str) -> dict[str, Any]:
-        entries = data_entries(value)
+    def _keep_table(self, name: str, entries: Mapping[str, Any], stem: str) -> dict[str, Any]:
         if entries.get("samples") is None:
-            return {**entries, "file": self._keep(f"data.{name}.file", entries.get("file"), stem)}
-        table = read_data_table(Section(f"data.{name}", entries, self._constants))
+            return {key: self._keep(f"{name}.{key}", item, stem) for key, item in entries.items()}
+        table = read_data_table(Section(name, entries, self._case.constants if self._case else {}))
         samples = np.rec.fromarrays([table.argument, table.values], names=["argument", "value"])
-        np.save(content := io.BytesIO(), samples)
-        self._copies[copy := f"{stem}.npy"] = content.getvalue()
+        content = io.BytesIO()
+        np.save(content, samples)
+        self._copies[f"{stem}.npy"] = content.getvalue()
         kept = {key: entries[key] for key in ("interpolation", "bridge") if key in entries}
-        return {"file": copy, "missing": [], **kept}
-
-
-def _listed(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray) else value
+        return {"file": f"{stem}.npy", "missing": [], **kept}
 
 
 def _is_plain(value: Any) -> bool:
     if isinstance(value, list | tuple | range | Mapping):
         return all(map(_is_plain, value.values() if isinstance(value, Mapping) else value))
-    return value is None or isinstance(value, str | int | float | np.generic)
+    return isinstance(value, str | int | float | np.generic | Path | date | None)
 
 
 def with_copies(value: Any, folder: Path) -> Any:

@@ -6,8 +6,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from kdv_dolfinx.case.case import Case, Tables, read_constants
-from kdv_dolfinx.case.loading import with_absolute_paths
+from kdv_dolfinx.case.case import Case, read_constants
+from kdv_dolfinx.case.changes import Tables
+from kdv_dolfinx.case.fingerprint import fingerprint
+from kdv_dolfinx.case.paths import with_absolute_paths
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import number
 from kdv_dolfinx.output.documents import plain, read_json, write_json
@@ -29,8 +31,6 @@ CHANGEABLE = {
     "parallel.split",
     "parallel.wall_time",
 }
-# A full `paper` continues a quick one's folder; this is no entry of a case.
-_MAY_DIFFER = CHANGEABLE | {"quick"}
 
 
 class Job:
@@ -42,7 +42,11 @@ class Job:
     def __init__(self, command: str, case: Case | None, **arguments: Any) -> None:
         inputs = self._inputs = Inputs(case)
         tables = inputs.keep_tables()
-        self._case_from_python, self._given_values = inputs.from_python, arguments.get("values")
+        # Version 1 holds a sweep's values as they were given.
+        self._version_1 = {
+            "values": plain(arguments.get("values")),
+            "from_python": bool(inputs.objects),
+        }
         if "values" in arguments:
             arguments["values"] = [
                 inputs.keep_value(arguments["key"], v) for v in arguments["values"]
@@ -53,31 +57,37 @@ class Job:
                 for member in arguments["members"]
             ]
         self.document = plain(
-            {"command": command, "case": tables, "from_python": inputs.from_python, **arguments}
+            {"command": command, "case": tables, "from_python": bool(inputs.objects), **arguments}
         )
+        if inputs.objects:  # which the document only describes
+            self.document["fingerprints"] = {
+                entry: fingerprint(values) for entry, values in inputs.objects.items()
+            }
 
     def write(self, folder: Path) -> None:
         self._inputs.write(folder)
         write_json(folder / JOB, self.document)
 
-    def differences(self, stored: Mapping[str, Any]) -> set[str]:
-        """Return the names of the entries in which a stored job differs from this one."""
-        mine, theirs = _entries(self.document), _entries(stored)
-        if stored["format_version"] == 1:  # which holds a sweep's values as they were given
-            mine |= {"values": plain(self._given_values), "from_python": self._case_from_python}
-        return {name for name in mine.keys() | theirs.keys() if mine.get(name) != theirs.get(name)}
-
-    def changed_inputs(self, folder: Path) -> set[str]:
-        """Return the names of the folder's copies that differ from this job's input files."""
-        return self._inputs.changed(folder)
+    def differences(self, stored: Mapping[str, Any], folder: Path) -> set[str]:
+        """Return the entries and the input files in which a folder's job differs from this one."""
+        mine = _entries(self.document)
+        theirs = _entries(stored)
+        if stored["format_version"] == 1:
+            mine |= self._version_1
+        if "fingerprints" in stored:
+            mine |= self.document.get("fingerprints", {})
+            theirs |= stored["fingerprints"]
+        names = {name for name in mine.keys() | theirs.keys() if mine.get(name) != theirs.get(name)}
+        return names | self._inputs.changed(folder)
 
 
 def _entries(document: Mapping[str, Any]) -> dict[str, Any]:
-    entries = {
-        key: value for key, value in document.items() if key not in ("case", "format_version")
-    }
+    entries = {"time.start": 0, **document}
+    for key in ("case", "format_version", "fingerprints"):
+        entries.pop(key, None)
     for name, table in document["case"].items():
-        entries |= {f"{name}.{k}": v for k, v in table.items()} if isinstance(table, dict) else {}
+        if isinstance(table, dict):
+            entries |= {f"{name}.{k}": v for k, v in table.items() if v is not None}
     return entries
 
 
@@ -89,8 +99,9 @@ def start_job(job: Job, destination: Destination, stack: ExitStack) -> Path:
     folder = stack.enter_context(claim(destination))
     if (folder / JOB).exists():
         stored = read_json(folder / JOB)
-        changed = job.differences(stored) | job.changed_inputs(folder)
-        if forbidden := sorted(changed - _MAY_DIFFER):
+        changed = job.differences(stored, folder)
+        # A full `paper` continues a quick one.
+        if forbidden := sorted(changed - CHANGEABLE - {"quick"}):
             raise InputError(
                 f"{folder} holds another job: {forbidden[0]} differs. Choose another output folder."
             )

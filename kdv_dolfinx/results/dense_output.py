@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kdv_dolfinx.results.interpolation import Snapshot, frame_at, interpolated
-from kdv_dolfinx.runtime.progress import PythonReporter
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.results.interpolation import Snapshot, frame_at, interpolated
 from kdv_dolfinx.runtime.environment import start
+from kdv_dolfinx.runtime.progress import PythonReporter
 
 if TYPE_CHECKING:
     from kdv_dolfinx.case.case import Case

@@ -11,10 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kdv_dolfinx.results.dense_output import DenseOutput, Replay
-from kdv_dolfinx.results.description import aligned, case_attributes, describe
-from kdv_dolfinx.results.interpolation import Snapshot, frame_at
-from kdv_dolfinx.results.stored_case import stored_case
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.output.archive import read_archive, write_archive
 from kdv_dolfinx.output.documents import read_json, write_json
@@ -31,6 +27,10 @@ from kdv_dolfinx.output.folder import (
 from kdv_dolfinx.output.frames import Frames, read_frames
 from kdv_dolfinx.output.gauges import GaugeRecords, read_gauges
 from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.results.dense_output import DenseOutput, Replay
+from kdv_dolfinx.results.description import aligned, case_attributes, describe
+from kdv_dolfinx.results.interpolation import Snapshot, frame_at
+from kdv_dolfinx.results.stored_case import stored_case
 from kdv_dolfinx.runtime.environment import start
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 

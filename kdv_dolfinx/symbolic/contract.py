@@ -10,14 +10,15 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any
 
 from ufl.algorithms.check_arities import ArityMismatch
 
 from kdv_dolfinx.case.builtin import builtin_forms
+from kdv_dolfinx.case.frozen import FrozenFile
+from kdv_dolfinx.case.paths import names_a_file
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.readers.text import open_file
 
 LOWEST_DEGREE = {"C1": 2, "C0": 1, "DG": 1}
 DERIVATIVES = {"C1": 2, "C0": 1, "DG": 0}  # that are functions, without a delta at the nodes
@@ -66,7 +67,7 @@ class FormFile:
     def __init__(self, form: Any) -> None:
         """Load a built-in form's name or a path, or take an object such as a module."""
         if isinstance(form, str | os.PathLike):
-            self.path = _find(os.fspath(form))
+            self.path = _find(form)
             with self.reporting_lines():
                 self.module = _execute(self.path)
         else:
@@ -174,21 +175,14 @@ def _is_default(value: object) -> bool:
     return isinstance(value, int | float | str | None) and not isinstance(value, bool)
 
 
-def _find(name: str) -> Path:
-    if name.endswith(".py") or "/" in name:
-        with open_file(Path(name), limit=2**24):
-            return Path(name)
+def _find(form: str | os.PathLike[str]) -> Path:
+    if names_a_file("equation.form", form):
+        return form if isinstance(form, FrozenFile) else FrozenFile(form)
+    name = os.fspath(form)
     forms = builtin_forms()
     if name not in forms:
         raise InputError(f"{unknown_name('form', name, forms)} Your own is a path ending in .py.")
     return forms[name]
-
-
-class _FreshLoader(importlib.machinery.SourceFileLoader):
-    """Skips cached bytecode, which misses an edit made within the same second."""
-
-    def get_code(self, fullname: str) -> CodeType:
-        return self.source_to_code(self.get_data(self.path), self.path)
 
 
 def _expose_builtins() -> None:
@@ -201,9 +195,7 @@ def _expose_builtins() -> None:
 
 def _execute(path: Path) -> ModuleType:
     _expose_builtins()
-    loader = _FreshLoader(path.stem, str(path))
-    spec = importlib.machinery.ModuleSpec("builtins", loader, origin=str(path))
-    module = importlib.util.module_from_spec(spec)
+    module = ModuleType("builtins")  # a name that dataclasses can look up
     module.__file__ = str(path)
-    loader.exec_module(module)
+    exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
     return module
