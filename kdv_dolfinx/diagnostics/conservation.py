@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from kdv_dolfinx.problem.collocation import Collocation, density
+from kdv_dolfinx.problem.collocation import PseudospectralResidual
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
-from kdv_dolfinx.symbolic.markers import depends_on_x
+from kdv_dolfinx.symbolic.decomposition import cell_integrand
+from kdv_dolfinx.symbolic.markers import depends_on_x, jets_of
 
 _POINTS, _POINTS_FOR_COEFFICIENTS = 64, 4096
 _MODES = np.array([0.43, 0.31 + 0.17j, -0.13 + 0.22j, 0.11 - 0.07j])
@@ -45,16 +46,21 @@ def _conserved(problem: Problem) -> list[str]:
     if case.domain.weight:
         equation = Equation(case.changed({"domain.weight": "none"}))
     weak = equation.weak
-    densities = {name: density(form) for name, form in weak.invariants.items()}
+    densities = {name: cell_integrand(form) for name, form in weak.invariants.items()}
     densities.setdefault("l2_norm", sum(u * u for u in weak.u[: len(equation.fields)]))
-    varies = depends_on_x(density(weak.unforced), *densities.values())
+    varies = depends_on_x(cell_integrand(weak.unforced), *densities.values())
     points = _POINTS_FOR_COEFFICIENTS if varies else _POINTS
-    grid = Collocation(equation, case.domain.interval[0], case.domain.length, points)
+    grid = PseudospectralResidual(equation, case.domain.interval, points)
     fields = np.zeros((len(equation.fields), len(grid.k)), complex)
     fields[:, : len(_MODES)] = _MODES * np.exp(
         1j * np.outer(range(len(fields)), range(len(_MODES))) ** 2
     )
     fields *= _size(problem)
+
+    jets = jets_of(densities.values(), weak.u + weak.u_t)
+
+    def on_grid(modes: np.ndarray, t: float) -> np.ndarray:
+        return grid.on_grid([*densities.values()], jets, _completed(grid, modes, t), points, t)[1]
 
     is_kept = np.ones(len(densities), bool)
     with np.errstate(all="ignore"):
@@ -62,12 +68,8 @@ def _conserved(problem: Problem) -> list[str]:
             rates = _completed(grid, fields, t)[len(weak.u) :][: len(fields)]
             step = _NUDGE * np.linalg.norm(fields) / (np.linalg.norm(rates) or 1)
             step = step if equation.autonomous else min(step, _NUDGE * case.time.duration)
-            after, before = (
-                grid.pointwise(
-                    [*densities.values()], _completed(grid, fields + h * rates, t + h), t + h
-                )
-                for h in (step, -step)
-            )
+            after = on_grid(fields + step * rates, t + step)
+            before = on_grid(fields - step * rates, t - step)
             round_off = np.spacing(np.abs(after).max(axis=1)) * points**0.5
             change = after - before
             is_kept &= (
@@ -89,14 +91,14 @@ def _times(problem: Problem) -> np.ndarray:
     return time.at(middles[:: len(middles) // _MOST_TIMES + 1])
 
 
-def _completed(grid: Collocation, fields: np.ndarray, t: float) -> np.ndarray:
+def _completed(grid: PseudospectralResidual, fields: np.ndarray, t: float) -> np.ndarray:
     """Return the state with these fields: their rates and the auxiliary fields are solved for."""
     count = len(grid.equation.weak.u)
     state = np.zeros((2 * count, len(grid.k)), complex)
     state[: len(fields)] = fields
-    unknown = [count + i if i < len(fields) else i for i in range(count)]
-    matrices = np.nan_to_num(grid.symbol(state, t, grid.k)[:, :, unknown])
-    inverse = 1 / matrices if count == 1 else np.linalg.pinv(matrices)
+    unknown = grid.equation.weak.unknowns
+    matrices = np.nan_to_num(grid.mean_symbol(state, t, grid.k)[:, :, unknown])
+    inverse = np.where(matrices, 1 / matrices, 0) if count == 1 else np.linalg.pinv(matrices)
     for _ in range(_MOST_SWEEPS):
         correction = np.einsum("kij,jk->ik", inverse, grid.residual(state, t))
         state[unknown] -= correction

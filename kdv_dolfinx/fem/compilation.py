@@ -10,10 +10,13 @@ import dolfinx.fem
 import ffcx
 import ufl
 
+from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.fem.elements import tabulation_key
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.runtime.jit import cache_entry, target
 
+# Its tables (elements.py) and its code for coefficients (samples.py) are replaced by our own.
+_FFCX_SERIES = "0.11"
 # FFCx's defaults round table entries within 1e-6 of 1, which caps the accuracy at high degree.
 _FFCX_OPTIONS: dict[str, Any] = {"scalar_type": "float64", "table_rtol": 1e-14, "table_atol": 1e-13}
 # Unrolled loops let the compiler drop the zeros of the tables and vectorise the rest.
@@ -28,6 +31,8 @@ def _element_hashes(form: ufl.Form) -> list[int | None]:
 
 def compile_form(form: ufl.Form) -> dolfinx.fem.forms.CompiledForm:
     """Compile a form through FFCx, or load it from the cache. Not collective."""
+    if not ffcx.__version__.startswith(f"{_FFCX_SERIES}."):
+        raise InputError(f"FFCx {ffcx.__version__} is installed. Install version {_FFCX_SERIES}.")
     flags = [*_KERNEL_FLAGS, *target()[0]]
 
     def load(folder: Path) -> dolfinx.fem.forms.CompiledForm:

@@ -16,6 +16,7 @@ from kdv_dolfinx.fem.terms import Terms
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.boundaries.terms import boundary_vector
+from kdv_dolfinx.problem.constraint import check_constraints
 from kdv_dolfinx.problem.problem import Problem
 
 
@@ -46,6 +47,8 @@ class DiscreteEquation:
         self.problem, self.mesh, self.field_count = problem, mesh, len(equation.fields)
         self._clock, self.direction = problem.case.time, problem.case.time.direction
         equation.check_degree(degree)
+        if not problem.ends:
+            check_constraints(equation, problem.initial, self._clock.start, problem.case.tolerance)
         continuities = equation.form.continuities
         space = self.space = Space(comm, mesh, continuities, degree, equation.has_facets, penalised)
         self._project = Projector(space)

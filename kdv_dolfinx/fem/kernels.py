@@ -81,7 +81,7 @@ class _Batch(ctypes.Structure):
     )
 
 
-class Kernel:
+class BoundKernel:
     """A compiled kernel on this rank's cells, or on its cell at one end."""
 
     def __init__(

@@ -10,7 +10,7 @@ import ufl
 
 from kdv_dolfinx.fem.assembly import Assembler, on_listed_entities
 from kdv_dolfinx.fem.forms import forms_of
-from kdv_dolfinx.fem.kernels import Kernel, factorised
+from kdv_dolfinx.fem.kernels import BoundKernel, factorised
 from kdv_dolfinx.fem.penalty import Penalty
 from kdv_dolfinx.fem.projection import Projector
 from kdv_dolfinx.fem.samples import Evaluate
@@ -51,7 +51,9 @@ class Terms:
         groups = self._penalty.groups if self._penalty else []
         self.matrix = space.matrix([*patterns, projector.form] if kernels else patterns, groups)
         strides = sum(c.ufl_shape[0] for c in constants), space.point_size
-        self._kernels = [Kernel(each, space, self.matrix, evaluate, strides) for each in kernels]
+        self._kernels = [
+            BoundKernel(each, space, self.matrix, evaluate, strides) for each in kernels
+        ]
         self.mass_varies = any(kernel.source.mass_varies for kernel in kernels)
         if mass := compiled.get("u_t"):
             holds_fields = not {forms.u, forms.u_t}.isdisjoint(mass.ufl_form.coefficients())

@@ -1,78 +1,134 @@
-"""A weak form's residual for smooth periodic functions, by Fourier collocation.
+"""Evaluate a form's terms for periodic functions that are given by their Fourier modes.
 
-It is slow beside a basis, but takes any form: terms over dS vanish for such functions.
+Derivatives and multipliers act on the modes, and products are taken on equally spaced points.
+Terms over dS vanish for such functions.
 """
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-import ufl
 
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.symbolic.calculus import ZERO, partial
-from kdv_dolfinx.symbolic.markers import (
-    WAVENUMBER,
-    Expr,
-    Marker,
-    Multiplied,
-    as_jet,
-    integrands,
-    nodes,
-    unmultiplied,
-)
+from kdv_dolfinx.symbolic.calculus import partial
+from kdv_dolfinx.symbolic.decomposition import cell_integrand
+from kdv_dolfinx.symbolic.markers import WAVENUMBER, Expr, Jet, Marker, Multiplied, jets_of
 from kdv_dolfinx.symbolic.weak_form import WeakForm
 
-
-class _Jet(NamedTuple):
-    leaf: Expr
-    marker: Marker
-    order: int
-    place: int  # of the marker under any multipliers, among those sought
+_NEAR_ZERO = np.array([1e-30, 1e-15])  # of the first wavenumber, for a symbol's limit at 0
+_SINGULAR_GROWTH = 1.5  # from the second of those to the first
 
 
-class _Terms:
+class FourierEvaluator:
+    """An equation on a period. Mode j is the factor of exp(i k_j (x - left end))."""
+
+    def __init__(self, equation: Equation, interval: tuple[float, float]) -> None:
+        self.equation = equation
+        self.interval = interval
+        self.period = interval[1] - interval[0]
+        self.first_wavenumber = 2 * np.pi / self.period
+
+    def wavenumbers(self, modes: int) -> np.ndarray:
+        return self.first_wavenumber * np.arange(modes)
+
+    def grid(self, points: int) -> np.ndarray:
+        return self.interval[0] + self.period / points * np.arange(points)
+
+    def of_jets(self, jets: Sequence[Jet], k: np.ndarray) -> np.ndarray:
+        """Return what turns a field's modes into a jet's, by jet and mode.
+
+        Where a formula has no value at k = 0, that is its limit, or 0 if it has none.
+        """
+        result = np.empty((len(jets), len(k)), complex)
+        for row, jet in zip(result, jets, strict=True):
+            row[:] = self._formula(jet, k)
+            if k[0] == 0 and not np.isfinite(row[0]):
+                row[0] = self.limit_at_zero(jet) or 0
+        return result
+
+    def limit_at_zero(self, jet: Jet) -> float | None:
+        """Return the mean of the limits of a jet's symbol from both sides; None at a pole."""
+        limit, nearby = self._formula(jet, self.first_wavenumber * _NEAR_ZERO)
+        return float(limit.real) if abs(limit) <= _SINGULAR_GROWTH * abs(nearby) else None
+
+    def _formula(self, jet: Jet, k: np.ndarray) -> np.ndarray:
+        values = k**jet.order
+        marker: Marker = jet.marker
+        with np.errstate(all="ignore"):
+            while isinstance(marker, Multiplied):
+                values *= self.equation.evaluate([marker.symbol], 0.0, 0.0, {WAVENUMBER: k})[0]
+                marker = marker.operand
+            return 1j**jet.order * values
+
+    def on_grid(
+        self,
+        expressions: Sequence[Expr],
+        jets: Sequence[Jet],
+        modes: np.ndarray,
+        points: int,
+        t: float | np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return jets, and expressions in them, on equally spaced points.
+
+        The modes are indexed by field first and by mode last; each result has a row for each item.
+        """
+        factors = self.of_jets(jets, self.wavenumbers(modes.shape[-1]))
+        factors = factors.reshape(len(jets), *[1] * (modes.ndim - 2), modes.shape[-1])
+        values = np.fft.irfft(factors * modes[[jet.field for jet in jets]], points, norm="forward")
+        given = {jet.leaf: row for jet, row in zip(jets, values, strict=True)}
+        x = self.grid(points) if jets else np.broadcast_to(self.grid(points), values.shape[1:])
+        return values, self.equation.evaluate(expressions, x, t, given)
+
+    def linear_symbol(
+        self, terms: Sequence[tuple[Jet, Jet]], coefficients: np.ndarray, k: np.ndarray
+    ) -> np.ndarray:
+        """Return the symbol of a sum of coefficient times test jet times operand.
+
+        It is indexed by k, by equation, and by the operand's place among the fields and then
+        their rates.
+        """
+        count = len(self.equation.weak.u)
+        tests = self.of_jets([test for test, _ in terms], k).conj()
+        operands = self.of_jets([operand for _, operand in terms], k)
+        result = np.zeros((len(k), count, 2 * count), complex)
+        products = coefficients[:, None] * tests * operands
+        for (test, operand), product in zip(terms, products, strict=True):
+            result[:, test.field, operand.field] += product
+        return result
+
+
+class _Factors:
     """The factor of each test jet, and the slopes of those factors. It holds no number."""
 
     def __init__(self, weak: WeakForm) -> None:
-        integrand = density(weak.unforced)
-        self.tests = _jets([integrand], weak.v)
+        integrand = cell_integrand(weak.unforced)
+        self.tests = jets_of([integrand], weak.v)
         self.factors = [partial(integrand, test.marker, test.order) for test in self.tests]
-        self.inputs = _jets(self.factors, (*weak.u, *weak.u_t))
+        self.inputs = jets_of(self.factors, weak.u + weak.u_t)
+        self.pairs = [(test, operand) for test in self.tests for operand in self.inputs]
         self.slopes = [partial(f, j.marker, j.order) for f in self.factors for j in self.inputs]
 
 
-_terms = functools.lru_cache(maxsize=64)(_Terms)
+_factors = functools.lru_cache(maxsize=64)(_Factors)
 
 
-@functools.lru_cache(maxsize=256)
-def density(form: ufl.Form) -> Expr:
-    """Return the integrand of a scalar form under dx."""
-    return sum(integrands(form, "cell"), ZERO)
-
-
-def _jets(expressions: Sequence[Expr], markers: Sequence[Marker]) -> list[_Jet]:
-    found = [(leaf, *pair) for leaf in nodes(expressions) if (pair := as_jet(leaf))]
-    return [
-        _Jet(leaf, marker, order, markers.index(unmultiplied(marker)))
-        for leaf, marker, order in found
-        if unmultiplied(marker) in markers
-    ]
-
-
-class Collocation:
-    """An equation on equally spaced points of a period.
+class PseudospectralResidual(FourierEvaluator):
+    """The whole residual of any form, on a fixed number of points.
 
     A *state* holds the modes of each field, auxiliary ones last, and then those of their rates.
     """
 
-    def __init__(self, equation: Equation, left: float, period: float, points: int) -> None:
-        self.equation, self._terms = equation, _terms(equation.weak)
-        self.x = left + period * np.arange(points) / points
-        self.k = 2 * np.pi / period * np.arange(points // 2 + 1)
-        self._tests = self._symbols(self._terms.tests, self.k).conj()
-        self._inputs = self._symbols(self._terms.inputs, self.k)
+    def __init__(self, equation: Equation, interval: tuple[float, float], points: int) -> None:
+        super().__init__(equation, interval)
+        self.x = self.grid(points)
+        self.k = self.wavenumbers(points // 2 + 1)
+        self._terms = _factors(equation.weak)
+        self._tests = self.of_jets(self._terms.tests, self.k).conj()
+
+    def of_jets(self, jets: Sequence[Jet], k: np.ndarray) -> np.ndarray:
+        """Leave out the wavenumbers at which a formula overflows."""
+        values = super().of_jets(jets, k)
+        return np.where(np.isfinite(values), values, 0)
 
     def modes(self, values: np.ndarray) -> np.ndarray:
         """Transform values, without the last mode, whose odd derivatives are not defined."""
@@ -86,45 +142,14 @@ class Collocation:
     def residual(self, state: np.ndarray, t: float) -> np.ndarray:
         """Return the modes of each field's equation."""
         terms = self._terms
-        factors = self._evaluate(terms.factors, terms.inputs, self._inputs, state, t)
+        _, factors = self.on_grid(terms.factors, terms.inputs, state, len(self.x), t)
         result = np.zeros((len(state) // 2, len(self.k)), complex)
         for test, term in zip(terms.tests, self._tests * self.modes(factors), strict=True):
-            result[test.place] += term
+            result[test.field] += term
         return result
 
-    def pointwise(self, expressions: Sequence[Expr], state: np.ndarray, t: float) -> np.ndarray:
-        """Return the values of scalar expressions in the fields."""
-        weak = self.equation.weak
-        jets = _jets(expressions, (*weak.u, *weak.u_t))
-        return self._evaluate(expressions, jets, self._symbols(jets, self.k), state, t)
-
-    def symbol(self, state: np.ndarray, t: float, k: np.ndarray) -> np.ndarray:
-        """Return the residual's derivative with mean coefficients, by k, equation and state row."""
+    def mean_symbol(self, state: np.ndarray, t: float, k: np.ndarray) -> np.ndarray:
+        """Return the `linear_symbol` of the residual's derivative, with mean coefficients."""
         terms = self._terms
-        slopes = self._evaluate(terms.slopes, terms.inputs, self._inputs, state, t).mean(axis=1)
-        tests, inputs = self._symbols(terms.tests, k).conj(), self._symbols(terms.inputs, k)
-        result = np.zeros((len(k), len(state) // 2, len(state)), complex)
-        for (i, j), slope in np.ndenumerate(slopes.reshape(len(tests), len(inputs))):
-            result[:, terms.tests[i].place, terms.inputs[j].place] += slope * tests[i] * inputs[j]
-        return result
-
-    def _evaluate(
-        self,
-        expressions: Sequence[Expr],
-        jets: list[_Jet],
-        symbols: np.ndarray,
-        state: np.ndarray,
-        t: float,
-    ) -> np.ndarray:
-        values = self.values(symbols * state[[jet.place for jet in jets]])
-        given = {jet.leaf: row for jet, row in zip(jets, values, strict=True)}
-        return self.equation.evaluate(expressions, self.x, t, given)
-
-    def _symbols(self, jets: list[_Jet], k: np.ndarray) -> np.ndarray:
-        result = (1j * k) ** np.array([jet.order for jet in jets], int)[:, None]
-        for row, (_, marker, _, _) in zip(result, jets, strict=True):
-            while isinstance(marker, Multiplied):
-                (factor,) = self.equation.evaluate([marker.symbol], 0.0, 0.0, {WAVENUMBER: k})
-                row *= np.where(np.isfinite(factor), factor, 0)  # as 1/k, which the mean lacks
-                marker = marker.operand
-        return result
+        _, slopes = self.on_grid(terms.slopes, terms.inputs, state, len(self.x), t)
+        return self.linear_symbol(terms.pairs, slopes.mean(axis=1), k)

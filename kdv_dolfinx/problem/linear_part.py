@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.symbolic.calculus import ZERO, partial, substituted, vanishes
 from kdv_dolfinx.symbolic.markers import Expr, orders
@@ -14,8 +13,8 @@ from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 
 @dataclass(frozen=True)
-class Symbols:
-    """The evolving fields' PDEs in UFL, with auxiliary fields eliminated.
+class Linearisation:
+    """The evolving fields' PDEs in UFL, with auxiliary fields eliminated where they can be.
 
     Attributes:
         auxiliary: Each auxiliary field in terms of the evolving ones.
@@ -30,16 +29,11 @@ class Symbols:
 
 
 @functools.lru_cache(maxsize=64)
-def symbols(weak: WeakForm) -> Symbols:
+def linearisation(weak: WeakForm) -> Linearisation:
     count = len(weak.file.fields)
-    if (auxiliary := eliminated(weak)) is None:
-        raise InputError(
-            f"{weak.file.path}: its auxiliary fields cannot be written in terms of the others, so "
-            "the equation's order and the direction of its waves are not known. Define "
-            "auxiliary_values(u, p), or keep the interval periodic."
-        )
+    auxiliary = eliminated(weak) or {}
     equations = [substituted(pde, auxiliary) for pde in weak.strong[:count]]
-    highest = max(orders(*equations).values())
+    highest = max(orders(*equations).values(), default=0)
 
     def table(markers: tuple[Expr, ...]) -> list[list[list[Expr]]]:
         return [
@@ -47,7 +41,7 @@ def symbols(weak: WeakForm) -> Symbols:
             for pde in equations
         ]
 
-    return Symbols(equations, auxiliary, table(weak.u[:count]), table(weak.u_t[:count]))
+    return Linearisation(equations, auxiliary, table(weak.u[:count]), table(weak.u_t[:count]))
 
 
 @functools.lru_cache(maxsize=64)
@@ -74,7 +68,7 @@ def _plain(expression: Expr) -> Expr:
 
 @dataclass(frozen=True)
 class LinearPart:
-    """The coefficients of `Symbols` in numbers, by equation, field, derivative and then point."""
+    """A `Linearisation` in numbers, by equation, field, derivative and then point."""
 
     of_u: np.ndarray
     of_u_t: np.ndarray
@@ -84,7 +78,7 @@ class LinearPart:
         cls, equation: Equation, x: ArrayLike, t: ArrayLike, level: ArrayLike = ()
     ) -> "LinearPart":
         """Linearise about fields that are constant in x, with these values, or else 0."""
-        found = symbols(equation.weak)
+        found = linearisation(equation.weak)
         tables = np.array([found.of_u, found.of_u_t], object)
         jets = dict(zip(equation.weak.u, np.asarray(level), strict=False))
         values = equation.evaluate(tables.ravel().tolist(), x, t, jets)

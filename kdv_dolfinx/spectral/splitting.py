@@ -5,26 +5,26 @@ the transform of f times the conjugate of that jet's symbol.
 """
 
 import functools
-from typing import NamedTuple
 
 from ufl import classes
 
 from kdv_dolfinx.spectral.facets import vanishes_if_smooth
 from kdv_dolfinx.symbolic.c_syntax import whole_power
-from kdv_dolfinx.symbolic.calculus import ONE, ZERO, is_zero, partial, replaced
+from kdv_dolfinx.symbolic.calculus import ONE, ZERO, is_zero, partial, replaced, substituted
+from kdv_dolfinx.symbolic.decomposition import cell_integrand
 from kdv_dolfinx.symbolic.markers import (
+    WAVENUMBER,
     Expr,
-    Marker,
-    TableValue,
-    as_jet,
+    Jet,
+    Multiplied,
     depends_on_time,
     depends_on_x,
     integrands,
-    jet,
+    is_field,
+    jets_of,
     leaves,
     nodes,
     operands,
-    unmultiplied,
 )
 from kdv_dolfinx.symbolic.weak_form import WeakForm
 
@@ -35,30 +35,13 @@ class Unsuitable(Exception):
     """The Fourier basis cannot serve a problem. The message is a clause that says why."""
 
 
-class Jet(NamedTuple):
-    """A derivative of a field's value, rate or test function, perhaps under multipliers."""
-
-    field: int
-    marker: Marker
-    order: int
-
-    @property
-    def leaf(self) -> Expr:
-        return jet(self.marker, self.order)
-
-
-class LinearTerm(NamedTuple):
-    test: Jet
-    operand: Jet
-    is_rate: bool
-    coefficient: Expr
-
-
 class Splitting:
     """A weak form's terms. It holds no number of a case.
 
     Attributes:
-        linear: The terms that the exponential takes.
+        linear: The coefficient of each test jet and operand in the terms that the exponential
+            takes. An operand's place is among the fields and then their rates.
+        unknowns: The places of the rates and the auxiliary fields, which the equations give.
         remainders: The factor of each test jet in `outputs`, a function of the jets in `inputs`.
         slopes: For an output and an input of one field, their places and the remainder's slope.
         degree: That of the remainders as polynomials in the inputs, or None if they are none.
@@ -69,19 +52,21 @@ class Splitting:
     """
 
     def __init__(self, weak: WeakForm) -> None:
-        self.fields, self.equations = len(weak.file.fields), len(weak.u)
-        self._weak = weak
-        integrand = sum(integrands(weak.stated, "cell"), ZERO)
-        self.linear: list[LinearTerm] = []
+        self.fields = len(weak.file.fields)
+        self.equations = len(weak.u)
+        self.unknowns = weak.unknowns
+        integrand = cell_integrand(weak.stated)
+        self.linear: dict[tuple[Jet, Jet], Expr] = {}
         self.outputs: list[Jet] = []
         self.remainders: list[Expr] = []
         for test in jets_of([integrand], weak.v):
             terms, remainder = _split(partial(integrand, test.marker, test.order))
-            self.linear += [self._linear_term(test, *term) for term in terms.items()]
+            for operand in jets_of(terms, weak.u + weak.u_t):
+                self.linear[test, operand] = terms[operand.leaf]
             if not is_zero(remainder):
                 self.outputs.append(test)
                 self.remainders.append(remainder)
-        self._check()
+        self._check(weak)
         self.inputs = jets_of(self.remainders, weak.u)
         self.slopes = [
             (o, i, slope)
@@ -96,18 +81,12 @@ class Splitting:
         self.is_forced = self.degree is None or not all(
             is_zero(replaced(part, _zero_if_field)) for part in self.remainders
         )
-        self.densities = [sum(integrands(form, "cell"), ZERO) for form in weak.invariants.values()]
+        self.densities = list(map(cell_integrand, weak.invariants.values()))
         self.density_inputs = jets_of(self.densities, weak.u)
 
-    def _linear_term(self, test: Jet, leaf: Expr, coefficient: Expr) -> LinearTerm:
-        rates = jets_of([leaf], self._weak.u_t)
-        (operand,) = rates or jets_of([leaf], self._weak.u)
-        if rates and operand.field >= self.fields:
+    def _check(self, weak: WeakForm) -> None:
+        if any(operand.field >= self.equations + self.fields for _, operand in self.linear):
             raise Unsuitable("it holds the time derivative of an auxiliary field")
-        return LinearTerm(test, operand, bool(rates), coefficient)
-
-    def _check(self) -> None:
-        weak = self._weak
         if jets_of(self.remainders, weak.u_t):
             raise Unsuitable("its time derivatives have coefficients that are not constant")
         if jets_of(self.remainders, weak.u[self.fields :]):
@@ -117,30 +96,25 @@ class Splitting:
                 raise Unsuitable("its terms over dS do not vanish for smooth functions")
             if any(map(_is_of_the_mesh, leaves(*integrands(form, "cell")))):
                 raise Unsuitable("it holds a quantity of the mesh, such as the cells' width")
+            for held in jets_of(integrands(form), weak.u + weak.u_t + weak.v):
+                if not _has_constant_symbol(held.marker):
+                    raise Unsuitable("the parameters in its Fourier multiplier are not constant")
 
 
 splitting = functools.lru_cache(maxsize=64)(Splitting)
 
 
-def jets_of(expressions: list[Expr], markers: tuple[Marker, ...]) -> list[Jet]:
-    """Return the jets of these markers that the expressions hold, by field and order."""
-    found = [pair for pair in map(as_jet, nodes(expressions)) if pair]
-    jets = [
-        Jet(markers.index(unmultiplied(marker)), marker, order)
-        for marker, order in found
-        if unmultiplied(marker) in markers
-    ]
-    return sorted(jets, key=lambda each: (each.field, each.order))
+def _has_constant_symbol(marker: Expr) -> bool:
+    if not isinstance(marker, Multiplied):
+        return True
+    symbol = substituted(marker.symbol, {WAVENUMBER: ONE})
+    return is_constant(symbol) and _has_constant_symbol(marker.operand)
 
 
 def _is_of_the_mesh(leaf: Expr) -> bool:
     terminal = leaf.ufl_operands[0] if isinstance(leaf, classes.Indexed) else leaf
     is_x = isinstance(terminal, classes.SpatialCoordinate)
     return isinstance(terminal, classes.GeometricQuantity) and not is_x
-
-
-def is_field(leaf: Expr) -> bool:
-    return as_jet(leaf) is not None and not isinstance(leaf, TableValue)
 
 
 def _zero_if_field(leaf: Expr) -> Expr | None:

@@ -11,14 +11,14 @@ from collections.abc import Sequence
 import ufl
 
 from kdv_dolfinx.symbolic.calculus import ONE, ZERO, derivative, replaced, substituted, vanishes
-from kdv_dolfinx.symbolic.decomposition import decompose, linearisation, strong_form
+from kdv_dolfinx.symbolic.decomposition import decompose, factors, strong_form
 from kdv_dolfinx.symbolic.markers import Expr, FieldMarkers, Marker, as_jet, integrands, orders
 from kdv_dolfinx.symbolic.scalars import with_integrands
 
 
 def _coefficients(pde: Expr, u: Marker) -> list[Expr]:
     """Return the coefficient of each derivative of a field in a PDE, up to the highest."""
-    coefficients = linearisation(pde, u)
+    coefficients = factors(pde, u)
     while coefficients and vanishes(coefficients[-1]):
         coefficients.pop()
     return coefficients
@@ -69,9 +69,9 @@ def weights(
     return result
 
 
-def weighted(form: ufl.Form, markers: FieldMarkers, factors: Sequence[Expr]) -> ufl.Form:
+def weighted(form: ufl.Form, markers: FieldMarkers, by: Sequence[Expr]) -> ufl.Form:
     """Return the form with a factor on each test function."""
-    tests = {v: factor * v for v, factor in zip(markers.v, factors, strict=True) if factor != ONE}
+    tests = {v: factor * v for v, factor in zip(markers.v, by, strict=True) if factor != ONE}
     if not tests:
         return form
     return with_integrands(form, [substituted(f, tests) for f in integrands(form)])

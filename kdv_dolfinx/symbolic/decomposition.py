@@ -1,12 +1,19 @@
 """A residual as the integral of f_0 v + f_1 v_x + f_2 v_xx + ..., and its strong form."""
 
+import functools
 from collections.abc import Sequence
 
 import ufl
 
-from kdv_dolfinx.symbolic.calculus import ZERO, derivative, partial
+from kdv_dolfinx.symbolic.calculus import ZERO, derivative, partial, substituted, vanishes
 from kdv_dolfinx.symbolic.markers import Expr, Marker, integrands, orders
 from kdv_dolfinx.symbolic.scalars import scalar_form
+
+
+@functools.lru_cache(maxsize=256)
+def cell_integrand(form: ufl.Form) -> Expr:
+    """Return the integrand of a scalar form under dx."""
+    return sum(integrands(form, "cell"), ZERO)
 
 
 def factors(integrand: Expr, test: Marker) -> list[Expr]:
@@ -16,7 +23,7 @@ def factors(integrand: Expr, test: Marker) -> list[Expr]:
 
 def decompose(form: ufl.Form, tests: Sequence[Marker]) -> list[list[Expr]]:
     """Return f[field][k], the factor of that test function's k-th derivative under dx."""
-    integrand = sum(integrands(scalar_form(form), "cell"), ZERO)
+    integrand = cell_integrand(scalar_form(form))
     return [factors(integrand, test) for test in tests]
 
 
@@ -25,6 +32,13 @@ def strong_form(f: Sequence[Expr]) -> Expr:
     return sum(((-1) ** k * derivative(factor, k) for k, factor in enumerate(f)), ZERO)
 
 
-def linearisation(expression: Expr, marker: Marker) -> list[Expr]:
-    """Return the partial derivatives by a marker and its derivatives, up to the highest held."""
-    return [partial(expression, marker, k) for k in range(orders(expression).get(marker, -1) + 1)]
+@functools.lru_cache(maxsize=256)
+def has_zero_mean(density: Expr) -> bool:
+    """Return whether its mean over a period is zero for all fields, as that of a derivative is.
+
+    Then it vanishes with the fields, and so does its variational derivative by each.
+    """
+    markers = orders(density)
+    if not all(vanishes(strong_form(factors(density, marker))) for marker in markers):
+        return False
+    return vanishes(substituted(density, dict.fromkeys(markers, ZERO)))

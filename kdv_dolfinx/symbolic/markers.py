@@ -5,7 +5,7 @@ A *jet* is a derivative of a marker in x, of order 0 or more.
 """
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import basix.ufl
@@ -40,6 +40,14 @@ class Marker(Symbol):
         super().__init__(SPACE)
 
 
+class ParameterMarker(Marker):
+    """The marker that stands for an attribute of p."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.name = name
+
+
 class TableValue(Marker):
     """The derivative of some order of a case's table, at an argument in x and t."""
 
@@ -48,6 +56,7 @@ class TableValue(Marker):
         self.slot, self.order, self.argument = slot, order, argument
 
 
+parameter_marker = functools.cache(ParameterMarker)
 table_value = functools.cache(TableValue)
 WAVENUMBER = Marker()
 
@@ -109,6 +118,32 @@ def as_jet(leaf: Expr) -> tuple[Marker, int] | None:
         while isinstance(leaf, Grad):
             leaf, order = leaf.ufl_operands[0], order + 1
     return (leaf, order) if isinstance(leaf, Marker) else None
+
+
+class Jet(NamedTuple):
+    """A derivative of a marker, perhaps under multipliers, with that marker's place in a list."""
+
+    field: int
+    marker: Marker
+    order: int
+
+    @property
+    def leaf(self) -> Expr:
+        return jet(self.marker, self.order)
+
+
+def jets_of(expressions: Iterable[Expr], markers: Sequence[Marker]) -> list[Jet]:
+    """Return the jets of these markers that the expressions hold, by place and order."""
+    jets = [
+        Jet(markers.index(unmultiplied(marker)), marker, order)
+        for marker, order in filter(None, map(as_jet, nodes(expressions)))
+        if unmultiplied(marker) in markers
+    ]
+    return sorted(jets, key=lambda each: (each.field, each.order))
+
+
+def is_field(leaf: Expr) -> bool:
+    return as_jet(leaf) is not None and not isinstance(leaf, TableValue)
 
 
 def number_index(leaf: Expr) -> int | None:

@@ -9,6 +9,7 @@ import ufl
 from ufl.algorithms import extract_coefficients
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.symbolic.branching import Branches, branching, comparing, refusal
 from kdv_dolfinx.symbolic.contract import FormFile
 from kdv_dolfinx.symbolic.markers import (
     DOMAIN,
@@ -24,10 +25,11 @@ from kdv_dolfinx.symbolic.markers import (
     jet,
     multiplied,
     orders,
+    parameter_marker,
     table_value,
     unmultiplied,
 )
-from kdv_dolfinx.symbolic.parameters import Parameter, Parameters
+from kdv_dolfinx.symbolic.parameters import Coordinate, Parameters
 from kdv_dolfinx.symbolic.scalars import scalar
 
 
@@ -49,19 +51,13 @@ def _packed(markers: tuple[Marker, ...]) -> Expr:
     return _Fields(ufl.FunctionSpace(DOMAIN, basix.ufl.mixed_element([ELEMENT] * len(markers))))
 
 
-@functools.cache
-def parameter_marker(name: str) -> Marker:
-    """Return the marker that stands for an attribute of p."""
-    return Marker()
-
-
 class Statement:
     """What a form file states, in UFL as it wrote it. Equal statements have equal keys.
 
     Attributes:
         markers: The markers of u, u_t and v for each field.
         fields: The markers for which each argument of the file's functions stands.
-        branches: The parameters on whose values the file has branched.
+        branches: What has decided the file's conditions.
         auxiliary_values: The auxiliary fields in terms of the others, if they were asked
             for and the file gives them.
     """
@@ -78,7 +74,8 @@ class Statement:
 
         `functions` are the names that the file's function of that name returns.
         """
-        self.file, self.markers = file, field_markers(len(file.continuities))
+        self.file = file
+        self.markers = field_markers(len(file.continuities))
         u, u_t, v, _ = self.markers
         evolving = u[: len(file.fields)]
         self.fields = {
@@ -88,11 +85,9 @@ class Statement:
         space = _packed(v).ufl_function_space() if len(v) > 1 else SPACE
         self.fields[ufl.TestFunction(space)] = self.fields[_packed(v)]
 
-        self.branches: list[Parameter] = []
-        symbols = {
-            name: Parameter(parameter_marker(name), f"p.{name}", value, self.branches)
-            for name, value in values.items()
-        }
+        self.branches = Branches(values)
+        symbols = {name: ufl.variable(parameter_marker(name)) for name in values}
+        symbols["x"] = Coordinate(parameter_marker("x"))
         lookups = {name: self._lookup(name, slot) for slot, name in enumerate(functions)}
         hidden = {
             name: InputError(f"p.{name} depends on z. Use it in `functions`.")
@@ -111,10 +106,10 @@ class Statement:
         )
         self.residual = self._residual({"u": _packed(u), "u_t": _packed(u_t), "v": _packed(v)}, p)
         held = set(extract_coefficients(self.residual)) - set(map(parameter_marker, "xt"))
-        for symbol in self.branches:
+        for marker in self.branches.parameters:
             # A branch may skip a term where its coefficient is zero, but not switch anything else.
-            if symbol.value is None and not held.issuperset(extract_coefficients(symbol)):
-                raise file.error("residual", f"has a switch. {symbol.refusal()}")
+            if values[marker.name] is None and marker not in held:
+                raise file.error("residual", f"has a switch. {refusal(marker)}")
         self.invariants = self._invariants(_packed(evolving), p)
         self.auxiliary_values = self._auxiliary(_packed(evolving), p) if needs_auxiliary else ()
 
@@ -132,7 +127,12 @@ class Statement:
         """Return whether the residual holds this attribute of p."""
         return parameter_marker(name) in self.residual.coefficients()
 
+    def _call(self, name: str, arguments: Mapping[str, object]) -> Any:
+        with branching(self.branches):
+            return self.file.call(name, arguments)
+
     def _lookup(self, name: str, slot: int) -> Callable[[Expr], Expr]:
+        @comparing(None)
         def lookup(argument: Expr) -> Expr:
             argument = scalar(argument, self.fields)
             if any(not orders(argument).keys().isdisjoint(group) for group in self.markers):
@@ -143,20 +143,20 @@ class Statement:
 
     def _multiplier(self, symbol: Callable[[Expr], Expr], operand: Expr) -> Expr:
         """Return m(|D|) of a field, its rate or its test function, or of a derivative of one."""
-        found = as_jet(scalar(operand, self.fields))
-        if not (
-            callable(symbol)
-            and found
-            and any(unmultiplied(found[0]) in group for group in self.markers)
-        ):
+        with comparing(None):
+            found = as_jet(scalar(operand, self.fields))
+            is_jet = found and any(unmultiplied(found[0]) in group for group in self.markers)
+        if not (callable(symbol) and found and is_jet):
             raise InputError(
                 "p.multiplier takes a function of k, and then u, u_t or v, or a derivative of one. "
                 "It is symmetric, so write m(D)(u**2) v as u**2 * p.multiplier(m, v)."
             )
-        return jet(multiplied(scalar(symbol(WAVENUMBER)), found[0]), found[1])
+        formula = symbol(WAVENUMBER)
+        with comparing(None):
+            return jet(multiplied(scalar(formula), found[0]), found[1])
 
     def _residual(self, fields: Mapping[str, Expr], p: Parameters) -> ufl.Form:
-        form = self.file.call("residual", {**fields, "p": p})
+        form = self._call("residual", {**fields, "p": p})
         if not isinstance(form, ufl.Form) or form.empty():
             raise self.file.error("residual", "must return a UFL form. Multiply each term by dx.")
         self._check_terms("residual", form)
@@ -186,7 +186,7 @@ class Statement:
     def _invariants(self, u: Expr, p: Parameters) -> dict[str, ufl.Form]:
         if not hasattr(self.file.module, "invariants"):
             return {}
-        forms = self.file.call("invariants", {"u": u, "p": p})
+        forms = self._call("invariants", {"u": u, "p": p})
         if not isinstance(forms, Mapping) or not all(
             isinstance(name, str) and isinstance(form, ufl.Form) and form.integrals()
             for name, form in forms.items()
@@ -202,7 +202,7 @@ class Statement:
         file = self.file
         if not (file.auxiliary and hasattr(file.module, "auxiliary_values")):
             return ()
-        values = file.call("auxiliary_values", {"u": u, "p": p})
+        values = self._call("auxiliary_values", {"u": u, "p": p})
         if not isinstance(values, tuple | list):
             values = list(values) if getattr(values, "ufl_shape", ()) else [values]
         if len(values) != len(file.auxiliary):
@@ -213,6 +213,6 @@ class Statement:
 def statement(file: FormFile, values: Mapping[str, float | None], *others: Any) -> Statement:
     """Return a `Statement`; an earlier one of this file, if the values did not shape that."""
     key = tuple(value is None for value in values.values()), others
-    if key not in file.statements or file.statements[key].branches:
+    if key not in file.statements or file.statements[key].branches.parameters:
         file.statements[key] = Statement(file, values, *others)
     return file.statements[key]

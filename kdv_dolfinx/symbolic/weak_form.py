@@ -24,10 +24,11 @@ from kdv_dolfinx.symbolic.markers import (
     depends_on_x,
     integrands,
     orders,
+    parameter_marker,
     unmultiplied,
 )
 from kdv_dolfinx.symbolic.scalars import scalar, scalar_form, with_integrands
-from kdv_dolfinx.symbolic.statement import Statement, parameter_marker
+from kdv_dolfinx.symbolic.statement import Statement
 
 _MOST_KEPT = 64
 
@@ -52,6 +53,8 @@ class WeakForm:
 
     Attributes:
         u, u_t, v: A marker for each field, the auxiliary ones last.
+        unknowns: The places, among `u` and then `u_t`, of what the equations give: the rates of
+            the evolving fields, and the auxiliary fields.
         stated: The residual as the file states it, with a manufactured solution's forcing.
         unforced: The same without that forcing.
         auxiliary_values: The auxiliary fields in terms of the others; None if they are not known.
@@ -64,7 +67,10 @@ class WeakForm:
     ) -> None:
         self.file, self.markers = statement.file, statement.markers
         self.u, self.u_t, self.v, _ = self.markers
-        self._statement, self._definitions = statement, definitions
+        evolving = len(self.file.fields)
+        self.unknowns = [i + len(self.u) * (i < evolving) for i in range(len(self.u))]
+        self._statement = statement
+        self._definitions = definitions
         self._derivative_orders: dict[tuple[str, tuple[int, ...]], int] = {}
         self._element_forms: dict[tuple[int, ...], ElementForm] = {}
         self._terminals = statement.fields | {

@@ -16,7 +16,7 @@ from kdv_dolfinx.case.time import Time
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.linear_part import LinearPart, highest_order
+from kdv_dolfinx.problem.linear_part import LinearPart, eliminated, highest_order
 from kdv_dolfinx.symbolic.contract import DERIVATIVES
 
 _SUFFIXES = ("", "_x", "_xx")  # of the keys that a case may give
@@ -66,8 +66,15 @@ class Need:
 def needs(equation: Equation, end: End, x: float, level: np.ndarray) -> list[Need | None]:
     """Return each field's need at an end where the fields have these values.
 
-    It is None where the highest derivatives couple fields into waves that go opposite ways.
+    It is None where the highest derivatives couple fields into waves that go opposite ways,
+    or where the field's rate has no coefficient.
     """
+    if eliminated(equation.weak) is None:
+        raise InputError(
+            f"{equation.form.path}: its auxiliary fields cannot be written in terms of the others, "
+            "so the equation's order and the direction of its waves are not known. Define "
+            "auxiliary_values(u, p), or keep the interval periodic."
+        )
     time = equation.case.time
     times = np.linspace(time.start, time.end, 1 if equation.autonomous else _TIMES)
     part, fields = LinearPart.at(equation, x, times, level), range(len(equation.fields))
@@ -95,7 +102,8 @@ def _need(equation: Equation, part: LinearPart, fields: list[int], end: End) -> 
     if mass_order < 0 or not np.linalg.det(of_u_t[mass_order]).all():
         return None
     if order <= mass_order:
-        return Need(mass_order, False)
+        # No wave sets a direction, as in u_xt = sin(u), so either end may take an odd condition.
+        return Need(mass_order, end is max(equation.case.ends, key=lambda each: len(each.values)))
     # The signs of the group velocities, in elapsed time, as the wavenumber grows.
     speeds = np.linalg.eigvals(np.linalg.solve(of_u_t[mass_order], of_u[order]))
     speeds = (-1) ** ((order - mass_order) // 2) * equation.case.time.direction * speeds
@@ -142,9 +150,10 @@ def _check(
     has_own_terms = any(integral.subdomain_id() in ("everywhere", side + 1) for integral in own)
     if need is None and not has_own_terms:
         raise InputError(
-            f"The highest derivatives couple {name} to other fields, into waves that go opposite "
-            f"ways, so the conditions at the {end.side} end cannot be counted for each field. "
-            'Make that end "open", or give the form its own terms under ds.'
+            f"The conditions on {name} at the {end.side} end cannot be counted: the coefficient of "
+            f"{name}_t is zero there, or the highest derivatives couple {name} to other fields, "
+            'into waves that go opposite ways. Make that end "open", or give the form its own '
+            "terms under ds."
         )
     if need is None or given in need.sets():
         return

@@ -4,7 +4,7 @@ import numpy as np
 
 from kdv_dolfinx.problem.boundaries.outside import Outside
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.linear_part import LinearPart, highest_order, symbols
+from kdv_dolfinx.problem.linear_part import LinearPart, highest_order, linearisation
 from kdv_dolfinx.symbolic.markers import depends_on_time
 
 # Distances from the end, in lengths of the interval.
@@ -32,7 +32,7 @@ class Medium:
     ) -> None:
         """`levels` are the extremes that the fields are expected to take."""
         self._equation, self._outside, self._time = equation, outside, equation.case.time
-        moves = depends_on_time(*symbols(equation.weak).equations)
+        moves = depends_on_time(*linearisation(equation.weak).equations)
         self._times, length = times[: None if moves else 1, None], equation.case.domain.length
         levels = np.vstack([outside.data.level, levels])
         self._within, distances = length * _WITHIN, length * _BEYOND

@@ -16,6 +16,7 @@ from kdv_dolfinx.problem.boundaries.line import Layer, Line
 from kdv_dolfinx.problem.boundaries.medium import Medium
 from kdv_dolfinx.problem.boundaries.outside import Data, Outside
 from kdv_dolfinx.problem.equation import Equation
+from kdv_dolfinx.problem.linear_part import LinearPart
 from kdv_dolfinx.problem.time_marks import time_marks
 
 _ERROR_WITHOUT_TOLERANCE = 1e-6
@@ -34,6 +35,8 @@ def open_line(case: Case, equation: Equation, data: Data) -> tuple[Line, Data]:
         )
     error, times = case.tolerance or _ERROR_WITHOUT_TOLERANCE, _times(case, equation)
     sides = [Outside(equation, end, data, times, error) for end in case.ends if end.kind == "open"]
+    for outside in sides:
+        _check_long_waves(equation, outside)
     levels, inflow_time = _levels(case, equation, sides)
     layers, span = [], [-math.inf, math.inf]
     for outside in sides:
@@ -50,6 +53,19 @@ def open_line(case: Case, equation: Equation, data: Data) -> tuple[Line, Data]:
     is_fixed = case.domain.cells and case.time.step
     line = Line(case.domain.interval, tuple(layers), 0.0 if is_fixed else error)
     return line, lambda x: data(np.clip(x, span[0], span[1]))
+
+
+def _check_long_waves(equation: Equation, outside: Outside) -> None:
+    """Refuse an equation whose longest waves have no finite speed."""
+    _lets_short_waves_in(equation, outside)
+    part = LinearPart.at(equation, outside.x(0.0), equation.case.time.start, outside.data.level)
+    if np.isfinite(mass := part.of_u_t[:, :, 0]).all() and not np.linalg.det(mass):
+        raise InputError(
+            f"Beyond the open {outside.end.side} end the form {equation.form.path.stem} does not "
+            "give the rate of a uniform level: u_t stands only under a derivative, or its "
+            "coefficient is zero. Long waves are then arbitrarily fast, and no layer can absorb "
+            "them. Remove [boundary], and take a period long enough for the waves."
+        )
 
 
 def _times(case: Case, equation: Equation) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from kdv_dolfinx.case.boundary import End
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.linear_part import symbols
+from kdv_dolfinx.problem.linear_part import linearisation
 from kdv_dolfinx.symbolic.markers import depends_on_time, depends_on_x
 
 type Data = Callable[[np.ndarray], np.ndarray]
@@ -80,7 +80,7 @@ class Outside:
             ) from None
         self.data = self._profile(data, "The initial data")
         self.forcing = None
-        equations = symbols(equation.weak).equations
+        equations = linearisation(equation.weak).equations
         level = dict(zip(equation.weak.u, self.data.level, strict=False))
         times = times[: None if depends_on_time(*equations) else 1, None]
 

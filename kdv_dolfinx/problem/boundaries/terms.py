@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import ufl
 
-from kdv_dolfinx.problem.linear_part import symbols
+from kdv_dolfinx.problem.linear_part import linearisation
 from kdv_dolfinx.symbolic.calculus import ZERO, derivative, replaced, substituted
 from kdv_dolfinx.symbolic.contract import DERIVATIVES
 from kdv_dolfinx.symbolic.decomposition import decompose
@@ -103,7 +103,7 @@ def _lifting(
 
     Taken with its misfit, they cancel its products in the energy estimate.
     """
-    (_, field, j, order), found, terms = place, symbols(weak), ZERO
+    (_, field, j, order), found, terms = place, linearisation(weak), ZERO
     misfits = jet(weak.u[field], j) - value, jet(weak.u_t[field], j) - rate
     for table, misfit in zip((found.of_u, found.of_u_t), misfits, strict=True):
         for row, coefficients in enumerate(table):
@@ -118,7 +118,7 @@ def _with_fluxes(terms: Expr, weak: WeakForm, data: dict[Place, tuple[Expr, Expr
     traces = {jet(weak.u[p.field], p.derivative): value for p, (value, _, _) in data.items()}
     rates = {jet(weak.u_t[p.field], p.derivative): rate for p, (_, rate, _) in data.items()}
     fluxes = traces | rates
-    for marker, value in symbols(weak).auxiliary.items():
+    for marker, value in linearisation(weak).auxiliary.items():
         highest = max(orders(value).items(), key=lambda item: item[1], default=None)
         if highest and jet(*highest) in traces:
             fluxes[marker] = replaced(value, traces.get)
@@ -152,7 +152,7 @@ def with_viscosity(
     On discontinuous elements it acts within each cell, which absorbs as well.
     """
     terms = ZERO
-    for row, rates in enumerate(symbols(weak).of_u_t):
+    for row, rates in enumerate(linearisation(weak).of_u_t):
         for field, (mass, *_) in enumerate(rates):
             u, v = weak.u[field], weak.v[row]
             for k, viscosity in enumerate(viscosities, 1):

@@ -8,7 +8,7 @@ zero at the grid's end or a mass.
 
 import numpy as np
 
-from kdv_dolfinx.problem.collocation import Collocation
+from kdv_dolfinx.problem.collocation import PseudospectralResidual
 from kdv_dolfinx.problem.equation import Equation
 
 _PETVIASHVILI_SWEEPS, _NEAR = 40, 1e-3
@@ -21,8 +21,9 @@ _RESCALINGS = np.geomspace(1 / 2.2, 2.2, 6)  # tried in each later sweep
 
 def linear_symbols(equation: Equation, t: float, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return A and B, by k, equation and field, such that L = A + speed B."""
-    grid, count = Collocation(equation, 0.0, 1.0, 2), len(equation.weak.u)
-    symbol = grid.symbol(np.zeros((2 * count, len(grid.k)), complex), t, k)
+    grid = PseudospectralResidual(equation, (0.0, 1.0), 2)
+    count = len(equation.weak.u)
+    symbol = grid.mean_symbol(np.zeros((2 * count, len(grid.k)), complex), t, k)
     return symbol[..., :count], -1j * k[:, None, None] * symbol[..., count:]
 
 
@@ -38,7 +39,7 @@ class Travelling:
         points: int,
         masses: np.ndarray | None = None,
     ) -> None:
-        self.grid = Collocation(equation, -period / 2, period, points)
+        self.grid = PseudospectralResidual(equation, (-period / 2, period / 2), points)
         self.period, self._time, self._speed, self._masses = period, t, speed, masses
         still, moving = linear_symbols(equation, t, self.grid.k[1:])
         self._inverse = np.linalg.inv(still + speed * moving)
