@@ -1,0 +1,1 @@
+"""Equations that the survey brings as a user would: as form files."""

@@ -1,0 +1,150 @@
+"""Run a problem, and judge each stored frame and record as docs/accuracy.md defines the error."""
+
+import os
+import traceback
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+import kdv_dolfinx
+from benchmarks.honesty.kinds import draw_problem
+from benchmarks.honesty.problem import Probes, Problem, Values
+from benchmarks.honesty.references import OutOfReachError
+
+VERDICTS = ("met", "missed", "refused", "failed", "EXCEPTION", "SILENT")
+MET, MISSED, REFUSED, FAILED, EXCEPTION, SILENT = VERDICTS
+_FLOOR = 0.01  # of the run's largest norm: the least to which an error is relative
+_DIED_AWAY = 1e-12  # of the same: a period's end state below this is relative to the largest
+_TRUSTED = 0.05  # of the tolerance: the most by which a reference's last two levels may differ
+_LEVELS = 5
+_DRAWS = 20
+
+
+class Truth(NamedTuple):
+    """A reference's values, the largest norm that it had at any time, and its own error."""
+
+    values: Values
+    largest: float
+    doubt: float
+
+
+class Run(NamedTuple):
+    name: str
+    basis: str
+    verdict: str
+    tolerance: float
+    seconds: float
+    error: float = np.nan
+    estimate: float = np.nan
+    remark: str = ""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.name:21} {self.basis:8} {self.verdict:9} tolerance {self.tolerance:.1e}  error "
+            f"{self.error:.1e}  estimate {self.estimate:.1e} {self.seconds:5.1f} s  {self.remark}"
+        )
+
+
+def _norms(problem: Problem, frames: np.ndarray) -> np.ndarray:
+    """Return each frame's root mean square, by the trapezoidal rule."""
+    squares = np.square(frames).sum(axis=1)
+    if problem.boundary:
+        squares = (squares[:, 1:] + squares[:, :-1]) / 2
+    return np.sqrt(squares.mean(axis=1))
+
+
+def largest_error(
+    problem: Problem, values: Values, right: Values, largest: float
+) -> tuple[float, str]:
+    """Return the largest relative error of any frame or record, and which that is."""
+    norms = _norms(problem, right[0])
+    sizes = np.maximum(norms, _FLOOR * largest)
+    if not problem.boundary:
+        sizes[-1] = norms[-1] if norms[-1] >= _DIED_AWAY * largest else largest
+    errors = _norms(problem, values[0] - right[0]) / sizes
+    places = [f"frame {index} of 0..{len(norms) - 1}" for index in range(len(norms))]
+    if problem.gauges:
+        levels, misfits = (
+            np.sqrt(np.square(records).sum(axis=1).mean(axis=0))
+            for records in (right[1], values[1] - right[1])
+        )
+        errors = np.r_[errors, misfits / np.maximum(levels, _FLOOR * max(*levels, largest))]
+        places += [f"gauge {index}" for index in range(len(levels))]
+    return float(errors.max()), places[errors.argmax()]
+
+
+def find_truth(problem: Problem) -> Truth | None:
+    """Refine the reference until two levels agree well within the tolerance, if they ever do."""
+    gauge_times = np.arange(0, 1 if problem.gauges else 0, problem.gauge_step)
+    # The largest norm may come between the frames.
+    times = np.r_[problem.times, np.linspace(0, 1, 21), problem.marks()]
+    probes = Probes(problem.grid(), times, np.array(problem.gauges), gauge_times)
+    coarser = None
+    for level in range(_LEVELS):
+        try:
+            frames, records = problem.reference(problem, probes, level)
+        except OutOfReachError:
+            break
+        values, largest = (frames[: len(problem.times)], records), _norms(problem, frames).max()
+        doubt = largest_error(problem, coarser, values, largest)[0] if coarser else np.inf
+        if doubt < _TRUSTED * problem.tolerance:
+            return Truth(values, largest, doubt)
+        coarser = values
+    return None
+
+
+def verified(name: str) -> tuple[Problem, Truth]:
+    """Return the first draw under a name whose reference confirms itself."""
+    for draw in range(_DRAWS):
+        problem = draw_problem(name, draw)
+        if truth := find_truth(problem):
+            return problem, truth
+    raise OutOfReachError(f"No reference converges for {name}.")
+
+
+def stored_values(problem: Problem, solution: kdv_dolfinx.Solution, right: Values) -> Values:
+    """Return a run's values in plain units, with the true ones between its output points.
+
+    So few points bound a frame's L2 error from below. The end state is known everywhere.
+    """
+    units, fields, (frames, records) = problem.units, solution.fields, right
+    np.testing.assert_allclose((solution.times - units.start) / units.t, problem.times, atol=1e-12)
+    frames = frames.copy()
+    x = units.scaled("x", problem.grid())
+    frames[-1] = [solution(x, field=name) / units.u for name in fields]
+    frames[..., :: problem.stride] = np.stack(list(fields.values()), axis=1) / units.u
+    if solution.records is not None:
+        records = np.stack(list(solution.records.fields.values()), axis=1) / units.u
+    return frames, records
+
+
+def _cpu_seconds() -> float:
+    """Return the time of this process and of the compilers that it has run."""
+    return sum(os.times()[:4])
+
+
+def judge(problem: Problem, truth: Truth, basis: str, budget: float) -> Run:
+    keywords = problem.keywords()
+    began = _cpu_seconds()
+    error = estimate = np.nan
+    try:
+        with warnings.catch_warnings(action="ignore", category=kdv_dolfinx.KdVWarning):
+            solution = kdv_dolfinx.solve(**keywords, basis=basis, budget=budget)
+        values = stored_values(problem, solution, truth.values)
+    except kdv_dolfinx.KdVError as fault:
+        verdict = REFUSED if isinstance(fault, kdv_dolfinx.InputError) else FAILED
+        remark = str(fault)
+    except Exception as fault:
+        place = traceback.extract_tb(fault.__traceback__)[-1]
+        verdict = EXCEPTION
+        remark = f"{fault!r} at {place.filename}:{place.lineno}"
+    else:
+        error, where = largest_error(problem, values, truth.values, truth.largest)
+        estimate = np.nan if solution.estimated_error is None else solution.estimated_error
+        verdict = MET if error <= problem.tolerance + truth.doubt else SILENT
+        if solution.summary["status"] != "done":
+            verdict = MISSED
+        remark = " ".join([f"{solution.summary['basis']}, {where}.", *solution.warnings])
+    seconds = _cpu_seconds() - began
+    return Run(problem.name, basis, verdict, problem.tolerance, seconds, error, estimate, remark)
