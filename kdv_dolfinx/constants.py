@@ -11,5 +11,7 @@ ROUND_OFF = 64 * EPSILON
 SLACK = 1e-9
 """Two times, places or values this close, relative to their range, are meant to be the same."""
 
+DEFAULT_TOLERANCE = 1e-6
+
 NORM_FLOOR = 0.01
 """Errors are relative to a frame's own norm, or to this share of the run's largest if more."""

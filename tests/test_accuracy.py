@@ -193,9 +193,9 @@ def test_a_wave_on_a_high_level_is_resolved():
     assert solution(100.1) == pytest.approx(1003, abs=0.03)
 
 
-def test_data_that_no_point_sees_is_named():
-    with pytest.warns(kdv_dolfinx.KdVWarning, match="zero at every point"):
-        kdv_dolfinx.solve(interval=[-1e5, 1e5], initial="3*exp(-(x - 1234)^2)", end=0.1)
+def test_a_narrow_hump_on_a_vast_interval_is_found():
+    solution = kdv_dolfinx.solve(interval=[-1e5, 1e5], initial="3*sech((x - 1234)/2)^2", end=0.1)
+    assert solution(1234.1) == pytest.approx(3, rel=1e-5)
 
 
 def test_an_open_step_does_not_chase_a_given_meshs_noise():

@@ -4,12 +4,11 @@ import functools
 
 import numpy as np
 
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE, NORM_FLOOR
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.timestepping.runge_kutta import collocation
 
-DEFAULT_TOLERANCE = 1e-6
-NORM_FLOOR = 0.01  # with ends, errors are relative to at least this share of the largest norm
 DIED_AWAY = 1e-12  # of the largest norm: what is left of a wave is round-off
 # Without a tolerance the open part should not limit the accuracy. By the order of the scheme:
 _OPEN_GOALS = {1: 1e-3, 2: 1e-5, 3: 1e-6}

@@ -13,7 +13,8 @@ _LEAST_JUMP = 1e-6  # of the peak
 _LEAST_KINK = 1e-3  # of the peak over the interval's length
 _REACH = 1e-5  # of the interval, on each side of a node at which a jump is sought
 _CLOSE = 1 / 8  # of that reach
-_MOST_UNSEEN = 0.5  # of a coefficient's norm, at twice the degree, which quadrature still sees
+_PANELS_SEEN = 4  # by the points of a given cell or step, if only roughly
+_MOST_UNSEEN = 0.01  # of a coefficient's root mean square, where no tolerance is given
 
 
 def seam_coefficients(problem: Problem) -> list[str]:
@@ -64,18 +65,20 @@ def coefficient_jumps(problem: Problem) -> tuple[list[str], list[str]]:
 def unseen_warnings(problem: Problem) -> list[str]:
     """Warn if a given step or mesh could pass over a short or narrow feature of a coefficient."""
     case, warnings = problem.case, []
+    mesh = problem.mesh(case.domain.cells or FEWEST_CELLS)
     if case.time.step and (case.domain.cells or not case.time.step.names):
-        gaps = np.diff(marks := problem.time_marks)
-        step = case_step(problem, case.domain.mesh(case.domain.cells or FEWEST_CELLS))
-        if len(gaps) and gaps.min() < step / 2:
+        panels = problem.panels["t"]
+        if panels.missed(case_step(problem, mesh) / _PANELS_SEEN) > _MOST_UNSEEN:
+            shortest = panels.needed.widths.argmin()
             warnings.append(
-                f"A coefficient changes within {gaps.min():.2g} near t = "
-                f"{case.time.at(marks[gaps.argmin()]):.6g}, so the steps may miss that. "
+                f"A coefficient changes within {panels.needed.widths[shortest]:.2g} near t = "
+                f"{panels.needed.centres[shortest]:.6g}, so the steps may miss that. "
                 "Lower time.step, or leave it out."
             )
-    if case.domain.cells and problem.profiles:
-        nodes, degree = problem.mesh(case.domain.cells).nodes, 2 * case.usual_degree
-        if any(p.projection_error(nodes, degree) > _MOST_UNSEEN for p, _ in problem.profiles):
+    if case.domain.cells:
+        panels = problem.panels["x"]
+        widths = np.interp(panels.centres, mesh.centres, mesh.widths)
+        if panels.missed(widths / _PANELS_SEEN) > _MOST_UNSEEN:
             warnings.append(
                 "A coefficient has a feature much narrower than a cell, so the mesh may miss it. "
                 "Raise domain.cells, or leave it out."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kdv_dolfinx.case.source import Formulas, SampleArrays
+from kdv_dolfinx.case.source import SampleArrays
 from kdv_dolfinx.diagnostics.forcing import forcing_warnings
 from kdv_dolfinx.polynomials.breaks import breaks
 from kdv_dolfinx.polynomials.piecewise import Piecewise
@@ -66,13 +66,6 @@ def _placing_warnings(problem: Problem) -> list[str]:
 def _initial_warnings(problem: Problem, allowed: float) -> list[str]:
     """Warn if the initial data's value, or else its slope, jumps at the seam."""
     initial, (left, right) = problem.initial, problem.case.domain.interval
-    if not problem.initial_on_line.norm() and isinstance(source := problem.case.initial, Formulas):
-        expressions = problem.equation.in_field_order(source)
-        if any("x" in e.names and "t" not in e.names for e in expressions):
-            return [
-                "The initial data is zero at every point tried. If it has a narrow feature, "
-                "shorten the interval or give more domain.cells."
-            ]
     if not problem.case.domain.periodic:
         return []
     if problem.samples:

@@ -1,11 +1,14 @@
-"""Find where an expression, or its slope, jumps in x. A mesh should have nodes there."""
+"""Find where an expression, or its slope, jumps. Meshes have nodes there, and steps land there."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from kdv_dolfinx.constants import ROUND_OFF, SLACK
 from kdv_dolfinx.expressions.expression import Expression
+from kdv_dolfinx.expressions.intervals import Boxes
 from kdv_dolfinx.expressions.tree import (
     COMPARISONS,
     Call,
@@ -17,11 +20,94 @@ from kdv_dolfinx.expressions.tree import (
     walk,
 )
 
-_SAMPLES = 4096  # a switch that flips and flips back between two of them is missed
+MOST_PANELS = 2**18  # bounds the memory and the time that any search of an expression takes
 _BISECTIONS = 64
-_MOST_STEPS = 10**5  # of floor, ceil or mod
 _NEARBY = 1e-8  # of the interval: the reach of the differences that measure a kink
-_ROUND_OFF = 64 * np.finfo(float).eps
+
+
+class Switch(NamedTuple):
+    """What makes a node change its branch, and at which rising values; None for whole numbers."""
+
+    argument: Node
+    levels: np.ndarray | None
+
+    def passed(self, values: np.ndarray) -> np.ndarray:
+        """Return how many levels lie below each value, counted from any one of them."""
+        values = np.nan_to_num(values)
+        return np.ceil(values) if self.levels is None else self.levels.searchsorted(values)
+
+    def level(self, passed: np.ndarray) -> np.ndarray:
+        """Return the first level that such a count leaves out."""
+        return passed if self.levels is None else self.levels.take(passed, mode="clip")
+
+
+def switches(trees: Iterable[Node], *, corners: bool = False) -> Iterator[Switch]:
+    """Yield the trees' switches, inner ones first. A table's are its ends, or all its `corners`."""
+    zero = np.zeros(1)
+    for node in reversed([node for tree in trees for node in walk(tree)]):
+        match node:
+            case Lookup(table, (argument,)):
+                yield Switch(argument, table.kinks if corners else table.argument[[0, -1]])
+            case Call("abs" | "sign" | "heaviside", (argument,)):
+                yield Switch(argument, zero)
+            case Call("floor" | "ceil", (argument,)):
+                yield Switch(argument, None)
+            case Call("mod", operands):
+                yield Switch(Chain(("/",), operands), None)
+            case Call("min" | "max", operands):
+                pairs = itertools.combinations(operands, 2)
+                yield from (Switch(Chain(("-",), pair), zero) for pair in pairs)
+            case Chain(operators, operands) if operators[0] in COMPARISONS:
+                neighbours = itertools.pairwise(operands)
+                yield from (Switch(Chain(("-",), pair), zero) for pair in neighbours)
+
+
+def switch_points(found: Iterable[Switch], name: str, interval: tuple[float, float]) -> np.ndarray:
+    """Return the rising values of a variable, inside an interval, at which it alone switches."""
+    reach = ROUND_OFF * np.abs(interval).max()
+    places = np.empty(0)
+    for switch in found:
+        if variables_in(switch.argument) == {name}:
+            edges = np.union1d(interval, np.r_[places - reach, places + reach])
+            x = _separating(switch, name, edges, 4 * reach)
+            places = np.union1d(places, _crossings(switch, name, x))
+            places = places[(places > interval[0] + reach) & (places < interval[1] - reach)]
+            places = places[np.diff(places, prepend=-np.inf) > 2 * reach]
+    return places
+
+
+def _separating(switch: Switch, name: str, edges: np.ndarray, least: float) -> np.ndarray:
+    """Return points between which the argument is monotone wherever it passes a level."""
+    left, right, found = edges[:-1], edges[1:], [edges]
+    while 0 < len(left) < MOST_PANELS:
+        bounds = Boxes(name, left[None], right[None], ROUND_OFF).enclose(switch.argument)
+        rise = np.diff(evaluate(switch.argument, {name: np.array([left, right])}), axis=0)[0]
+        turns = (bounds.high - bounds.low > (1 + SLACK) * np.abs(rise)) | (bounds.hidden[0] > 0)
+        passes = switch.passed(bounds.low) != switch.passed(bounds.high)
+        split = turns & passes & (right - left > least)
+        middle = (left[split] + right[split]) / 2
+        found.append(middle)
+        left, right = np.r_[left[split], middle], np.r_[middle, right[split]]
+    return np.sort(np.concatenate(found))
+
+
+def _crossings(switch: Switch, name: str, x: np.ndarray) -> np.ndarray:
+    """Return where the argument passes the levels, by bisection."""
+    values = evaluate(switch.argument, {name: x})
+    x, values = x[~np.isnan(values)], values[~np.isnan(values)]
+    passed = switch.passed(values)
+    counts = np.abs(np.diff(passed))
+    if not 0 < counts.sum() < MOST_PANELS:
+        return np.empty(0)
+    gaps = np.repeat(np.arange(len(counts)), counts.astype(int))
+    within = np.arange(len(gaps)) - (np.cumsum(counts) - counts)[gaps]
+    level = switch.level(np.minimum(passed[:-1], passed[1:])[gaps] + within)
+    left, right, starts_above = x[gaps], x[gaps + 1], values[gaps] > level
+    for _ in range(_BISECTIONS):
+        middle = (left + right) / 2
+        is_before = (evaluate(switch.argument, {name: middle}) > level) == starts_above
+        left, right = np.where(is_before, middle, left), np.where(is_before, right, middle)
+    return np.where(starts_above, right, left)
 
 
 def kinks(expression: Expression, interval: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
@@ -32,59 +118,13 @@ def kinks(expression: Expression, interval: tuple[float, float]) -> tuple[np.nda
     """
     if "x" not in expression.names:
         return np.empty(0), np.empty(0)
-    x, length = np.linspace(*interval, _SAMPLES + 1), interval[1] - interval[0]
-    found = [
-        _crossings(switch, levels, x)
-        for node in walk(expression.tree)
-        for switch, levels in _switches(node)
-        if variables_in(switch) == {"x"}
-    ]
-    places, reach = np.unique(np.concatenate([[], *found])), _NEARBY * length
-    places = places[(places > interval[0] + reach) & (places < interval[1] - reach)]
-    places = places[np.diff(places, prepend=-np.inf) > reach]
-    if "t" in expression.names:
+    places = switch_points(switches([expression.tree], corners=True), "x", interval)
+    if "t" in expression.names or not len(places):
         return places, np.ones(len(places))
+    reach = _NEARBY * (interval[1] - interval[0])
     near = evaluate(expression.tree, {"x": places + reach * np.c_[[-2, -1, 1, 2]]})
-    size = np.nanmax(np.abs(np.r_[evaluate(expression.tree, {"x": x}), 0])) or 1
-    steps = np.diff(near, axis=0) / size
+    edges = np.union1d(interval, places)
+    between = evaluate(expression.tree, {"x": (edges[1:] + edges[:-1]) / 2})
+    steps = np.diff(near, axis=0) / (np.nanmax(np.abs(np.r_[near.ravel(), between, 0])) or 1)
     change = np.abs(steps[2] - steps[0]) + np.abs(steps[1] - steps[0] - steps[2])
-    return places, np.nan_to_num(np.maximum(change, _ROUND_OFF) / _NEARBY, nan=1.0)
-
-
-def _switches(node: Node) -> Iterator[tuple[Node, np.ndarray | None]]:
-    """Yield what makes a node change its branch, and at which values; None for whole numbers."""
-    zero = np.zeros(1)
-    match node:
-        case Lookup(table, (argument,)):
-            yield argument, table.kinks
-        case Call("abs" | "sign" | "heaviside", (argument,)):
-            yield argument, zero
-        case Call("floor" | "ceil", (argument,)):
-            yield argument, None
-        case Call("mod", operands):
-            yield Chain(("/",), operands), None
-        case Call("min" | "max", operands):
-            yield from ((Chain(("-",), pair), zero) for pair in itertools.combinations(operands, 2))
-        case Chain(operators, operands) if operators[0] in COMPARISONS:
-            yield from ((Chain(("-",), pair), zero) for pair in itertools.pairwise(operands))
-
-
-def _crossings(switch: Node, levels: np.ndarray | None, x: np.ndarray) -> np.ndarray:
-    """Return where a function of x passes any of the rising levels."""
-    values = evaluate(switch, {"x": x})
-    x, values = x[np.isfinite(values)], values[np.isfinite(values)]
-    if not len(x) or (levels is None and np.ptp(values) > _MOST_STEPS):
-        return np.empty(0)
-    if levels is None:
-        levels = np.arange(np.floor(values.min()), values.max() + 1)
-    passed = np.searchsorted(levels, values)
-    counts = np.abs(np.diff(passed))
-    gaps = np.repeat(np.arange(len(counts)), counts)
-    within = np.arange(len(gaps)) - (np.cumsum(counts) - counts)[gaps]
-    level = levels[np.minimum(passed[:-1], passed[1:])[gaps] + within]
-    left, right, starts_above = x[gaps], x[gaps + 1], values[gaps] > level
-    for _ in range(_BISECTIONS if len(gaps) else 0):
-        middle = (left + right) / 2
-        is_before = (evaluate(switch, {"x": middle}) > level) == starts_above
-        left, right = np.where(is_before, middle, left), np.where(is_before, right, middle)
-    return np.where(starts_above, right, left)
+    return places, np.nan_to_num(np.maximum(change, ROUND_OFF) / _NEARBY, nan=1.0)

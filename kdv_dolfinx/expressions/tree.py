@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -170,6 +170,16 @@ def walk(node: Node) -> Iterator[Node]:
         yield (node := pending.pop())
         if not isinstance(node, Number | Variable):
             pending += node.operands
+
+
+def bound(node: Node, values: Mapping[str, float]) -> Node:
+    """Return a tree with numbers in the place of some variables."""
+    if isinstance(node, Variable) and node.name in values:
+        return Number(values[node.name])
+    if isinstance(node, Number | Variable) or not values:
+        return node
+    operands: Any = tuple(bound(operand, values) for operand in node.operands)
+    return replace(node, operands=operands)
 
 
 def variables_in(node: Node) -> frozenset[str]:

@@ -2,31 +2,41 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values
 from kdv_dolfinx.runtime.clock import off_the_clock
 
+FIRST_PANELS = 128
 _DEGREE = 13
 _ACCURACY = 1e-13  # of one panel's L2 error, relative to the whole norm
 _NARROWEST = 2.0**-90  # of the interval; reached only near x = 0, where floats are dense
-_INSET = 1e-9
+_MOST_PANELS = 2**17  # that bisection may add
 _LARGEST = 1e150  # its square does not overflow
-_MOST_BAD_POINTS, _POINT_LIKE = 3, 1e-9  # more of them, in a wider panel, are no mere singularity
+_MOST_BAD_POINTS = 3  # more of them, in a panel that is no point, are no mere singularity
 _ROUNDINGS, _FEWEST_FLOATS = 16, 1024
 _MOST_IN_A_POINT = 0.01  # of the squared norm, within a panel that cannot be halved
 _FEWEST_REGULAR_SAMPLES, _REGULAR_SPACING = 16, 1.1
 _WRAPPED = 80  # samples, over which the influence of a spline's end dies out
 
 
+@dataclass(frozen=True)
+class Fit(Piecewise):
+    """A fitted function, with the relative L2 size of what no polynomial would fit."""
+
+    misfit: float
+
+
 @functools.cache
-def _panel_rule() -> tuple[np.ndarray, ...]:
+def _panel_rule(probes: int) -> tuple[np.ndarray, ...]:
     """Return the Gauss points, those with the checks, and the maps to and from coefficients."""
     y, weights = gauss_rule(_DEGREE + 1)
     # A jump could hide between a panel's end and its first Gauss point.
-    checks = np.array([_INSET, 0.5, 1 - _INSET])
+    checks = np.r_[SLACK, (np.arange(probes) + 0.5) / probes, 1 - SLACK]
     to_coefficients = legendre_values(y, _DEGREE) * weights[:, None]
     return y, np.r_[y, checks], to_coefficients, legendre_values(checks, _DEGREE).T
 
@@ -36,43 +46,43 @@ def fit_function(
     interval: tuple[float, float],
     *,
     where: str,
-    variable: str = "x",
-    panels: int = 128,
-    most_panels: int = 2**17,
-) -> Piecewise:
+    panels: int | np.ndarray = FIRST_PANELS,
+    probes: int = 1,
+) -> Fit:
     """Fit to round-off by bisection, which also closes in on jumps and singularities.
 
     Args:
         function: Maps points to values, indexed by field and point.
         interval: The ends.
         where: What messages call the function.
-        variable: What they call its argument.
-        panels: Equal panels to start from. A feature that all their points miss is lost.
-        most_panels: How many bisection may add.
+        panels: The edges to start from, or a number of equal panels. A feature that all their
+            points miss is lost.
+        probes: At how many even points each of those panels is checked, however it is halved.
     """
-    y, sampled, to_coefficients, to_checks = _panel_rule()
-    edges = np.linspace(*interval, min(panels, most_panels // 4) + 1)
+    edges = np.linspace(*interval, panels + 1) if isinstance(panels, int) else panels
     length = interval[1] - interval[0]
     left, right = edges[:-1], edges[1:]
-    kept_left, kept, kept_energy = list[np.ndarray](), [], 0.0
+    kept_left: list[np.ndarray] = []
+    kept: list[np.ndarray] = []
+    kept_energy = kept_misfit = 0.0
     while len(left):
+        y, sampled, to_coefficients, to_checks = _panel_rule(max(probes >> len(kept), 1))
         width = right - left
         x = left[:, None] + width[:, None] * sampled
         values = function(x.ravel()).reshape(-1, *x.shape)
         bad = ~(np.abs(values) < _LARGEST)
         if (
-            broken := (bad.any(axis=0).sum(axis=1) > _MOST_BAD_POINTS)
-            & (width > _POINT_LIKE * length)
+            broken := (bad.any(axis=0).sum(axis=1) > _MOST_BAD_POINTS) & (width > SLACK * length)
         ).any():
             place = x[bad.any(axis=0) & broken[:, None]][0]
             raise InputError(
-                f"{where} is not finite near {variable} = {place:.6g}. "
+                f"{where} is not finite near x = {place:.6g}. "
                 "Look for a division by zero, an overflow or a root of a negative number; "
                 "where(condition, a, b) confines a formula to a part of the interval."
             )
         values = np.where(bad, 0.0, values)
         coefficients = values[..., : len(y)] @ to_coefficients
-        misfit = np.square(coefficients @ to_checks - values[..., len(y) :]).sum(axis=(0, 2))
+        misfit = np.square(coefficients @ to_checks - values[..., len(y) :]).sum(axis=0).max(axis=1)
         misfit[bad[..., : len(y)].any(axis=(0, 2))] = np.inf
         energy = width * np.square(coefficients).sum(axis=(0, 2))
         total = kept_energy + energy.sum()
@@ -85,11 +95,12 @@ def fit_function(
         if (energy[narrowest] > _MOST_IN_A_POINT * total).any():
             place = left[narrowest][energy[narrowest].argmax()]
             raise InputError(
-                f"{where} is too singular near {variable} = {place:.6g}: its square has no "
+                f"{where} is too singular near x = {place:.6g}: its square has no "
                 "finite integral, or none that floats can resolve. Smooth it."
             )
         split = rough & ~narrowest
-        if sum(map(len, kept_left)) + len(left) + split.sum() > most_panels + len(edges):
+        if sum(map(len, kept_left)) + len(left) + split.sum() > _MOST_PANELS + len(edges):
+            kept_misfit = float(width[split] @ np.minimum(misfit[split], total / length))
             split[:] = False  # noise, which no polynomial fits
         kept_left.append(left[~split])
         kept.append(coefficients[:, ~split])
@@ -98,7 +109,8 @@ def fit_function(
         left, right = np.r_[left[split], middle], np.r_[middle, right[split]]
     starts = np.concatenate(kept_left)
     order = np.argsort(starts)
-    return Piecewise(np.r_[starts[order], interval[1]], np.concatenate(kept, axis=1)[:, order])
+    nodes = np.r_[starts[order], interval[1]]
+    return Fit(nodes, np.concatenate(kept, axis=1)[:, order], (kept_misfit / (total or 1)) ** 0.5)
 
 
 def fit_samples(

@@ -17,7 +17,9 @@ from kdv_dolfinx.case.source import Formulas
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.kinks import kinks
+from kdv_dolfinx.expressions.tree import Node, Number
 from kdv_dolfinx.problem.coefficients import as_callable, read_coefficients, read_integers
+from kdv_dolfinx.problem.form_inputs import form_inputs
 from kdv_dolfinx.problem.translation import Translation
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.solutions import IntervalLength
@@ -38,6 +40,7 @@ class Equation:
 
     Attributes:
         coefficients: The form's parameters, defaults included, apart from its `profiles` in z.
+        inputs: All that depends on x or t: coefficients, and what the form builds of its own.
         weak: Its weak form in markers, shared by cases that differ only in their numbers.
         p: The parameters, x, t, weight and period as scalar UFL.
         numbers: The value of the vector `constant`; entry 0 is the time.
@@ -56,6 +59,7 @@ class Equation:
             name: as_callable(value, self.form.variables.get(name, "xt"))
             for name, value in given.items()
         }
+        self.inputs = list(self.coefficients.values())
         self.check_coefficients(case.domain.interval)
         self._functions = self._read_functions()
         exact = self.in_field_order(case.exact) if case.manufactured else []
@@ -68,6 +72,8 @@ class Equation:
             shape = tuple(self.integers.items()), tuple(self._functions), needs_auxiliary
             stated = statement(self.form, self._values(), *shape)
             self.weak = weak_form(stated, made.definitions, self.exact)
+            own = form_inputs(stated, self._trees())
+        self.inputs = [each for each in (*self.coefficients.values(), *exact, *own) if each.names]
         self.invariants, self.autonomous = list(self.weak.invariants), self.weak.autonomous
         if case.domain.weight and not stated.holds("weight"):
             raise self.form.error(
@@ -193,6 +199,12 @@ class Equation:
         weight = None if domain.weight else 1.0
         return values | {"x": None, "t": None, "weight": weight, "period": np.ptp(domain.interval)}
 
+    def _trees(self) -> dict[str, Node]:
+        domain = self.case.domain
+        trees = {name: expression.tree for name, expression in self.coefficients.items()}
+        weight = domain.weight.tree if domain.weight else Number(1.0)
+        return trees | {"weight": weight, "period": Number(domain.length)}
+
     def numeric_parameters(self) -> Parameters:
         """Return the `p` that the form's `solutions` take: plain numbers."""
         left, right = self.case.domain.interval
@@ -208,7 +220,7 @@ class Equation:
 
     def kinks(self, interval: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
         """Return where any coefficient or its slope jumps within an interval, and how strongly."""
-        found = [kinks(expression, interval) for expression in self.coefficients.values()]
+        found = [kinks(expression, interval) for expression in self.inputs]
         places, strengths = np.concatenate([np.empty((2, 0)), *found], axis=1)
         distinct, which = np.unique(places, return_inverse=True)
         return distinct, np.bincount(which, strengths, len(distinct))

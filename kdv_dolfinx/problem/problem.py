@@ -1,17 +1,18 @@
 """An initial-value problem: a case's equation, with its data read and fitted."""
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import ufl
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.case.source import SampleArrays, SampleFile
+from kdv_dolfinx.case.source import Formulas, SampleArrays, SampleFile, Source
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE, ROUND_OFF
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.expressions.sampling import Panels, panels
 from kdv_dolfinx.polynomials.breaks import breaks
-from kdv_dolfinx.polynomials.fit import fit_function, fit_samples
+from kdv_dolfinx.polynomials.fit import FIRST_PANELS, Fit, fit_function, fit_samples
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.boundaries.ends import Ends
@@ -20,19 +21,18 @@ from kdv_dolfinx.problem.boundaries.open_ends import open_line
 from kdv_dolfinx.problem.boundaries.sampled_line import sampled_interval
 from kdv_dolfinx.problem.boundaries.terms import with_viscosity
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.initial.data import as_function, as_samples
+from kdv_dolfinx.problem.initial.data import as_function, as_samples, is_users_code
 from kdv_dolfinx.problem.reversal import check_reversible
-from kdv_dolfinx.problem.time_marks import time_marks
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.symbolic.evaluator import Differentiable, evaluator
 from kdv_dolfinx.symbolic.markers import Expr
 
 # Shares of the duration at which things are looked at; the middle one is no simple fraction.
 SAMPLE_PHASES = (0.0, 0.382, 1.0)
-_FEWEST_PANELS, _CELLS_A_PANEL = 128, 16
-_SAME_TIME = 1e-9  # of the duration
-_MARKED_PROFILES = 3
-_MOST_LENGTHS = 32  # of the interval, over which data outside it is sought as closely as inside
+# Of the tolerance: the most that may hide in an input. A run can amplify it, and a frame can be
+# as small as NORM_FLOOR of the largest.
+_HIDDEN_SHARE = 1e-4
+_PROBES = 256  # in each first panel of a Python function, which has no tree to tell its features
 _MOST_KINKS = 200  # that get nodes
 _NEAREST_NODES = 1e-5  # of the interval
 
@@ -42,8 +42,11 @@ class Problem:
 
     Attributes:
         initial: The initial data, to round-off.
+        data_error: The relative size of what even that misses, such as endless oscillations.
         samples: The points and values that it came from, if any.
-        time_marks: The times that chosen steps land on, to see all that the coefficients do.
+        panels: For "x" and "t", those in which a dozen points see all that the coefficients and
+            the boundary values do.
+        time_marks: The elapsed times that chosen steps land on: the edges of those in t.
         line: The stretch that is computed.
     """
 
@@ -55,9 +58,9 @@ class Problem:
                 f"domain.degree is {domain.degree}, and C1 elements need at least 2. Raise it, or "
                 'take a form with C0 elements, such as "kdv_mixed".'
             )
-        self._panels = max(_FEWEST_PANELS, (domain.cells or 0) // _CELLS_A_PANEL)
+        self._hidden = _HIDDEN_SHARE * (case.tolerance or DEFAULT_TOLERANCE)
         self._exact = as_function(case.exact, self.equation, "exact") if case.exact else None
-        self.samples = None
+        self.samples, self.data_error = None, 0.0
         if isinstance(case.initial, SampleFile | SampleArrays):
             span = sampled_interval(case.initial, self.equation)
             self.samples = as_samples(case.initial, self.equation, span, domain.periodic)
@@ -67,27 +70,45 @@ class Problem:
         else:
             function = as_function(case.initial, self.equation, "initial")
             self._data = lambda x: function(x, case.time.start)
-            self.initial = fit_function(
-                self._data, domain.interval, where="The initial data", panels=self._panels
-            )
+            self.initial = self._fit(self._data, case.initial, domain.interval, case.time.start)
+            self.data_error = self.initial.misfit
         if case.time.direction < 0:
             check_reversible(case, self.equation, self.initial)
         self._fitted: dict[tuple[str, float], Piecewise] = {}
         self.line, self.initial_on_line = Line(domain.interval), self.initial
         self._viscosities: tuple[Expr, ...] = ()
         self.ends = self._ends() if case.ends else None
+        self.panels = self._input_panels()
         self.time_marks = self._time_marks()
-        self.profiles = self._profiles()
+
+    def _fit(
+        self,
+        function: Callable[[np.ndarray], np.ndarray],
+        source: Source | None,
+        interval: tuple[float, float],
+        time: float,
+        where: str = "The initial data",
+    ) -> Fit:
+        """Fit a function of x, sampled as densely as its source tells."""
+        edges = np.linspace(*interval, FIRST_PANELS + 1)
+        probes = 1
+        if isinstance(source, Formulas):
+            expressions = self.equation.in_field_order(source)
+            edges = panels(expressions, self._hidden, FIRST_PANELS, x=interval, t=time)["x"].edges
+        elif self.samples and source is self.case.initial:
+            edges = np.union1d(interval, self.samples[0].clip(*interval))
+        elif is_users_code(source, self.equation):
+            probes = _PROBES
+        return fit_function(function, interval, where=where, panels=edges, probes=probes)
 
     def _fit_outside(self, interval: tuple[float, float]) -> Piecewise:
         """Fit the data beyond an end, where a faint tail needs no more than the window's digits."""
-        lengths, peak = np.ptp(interval) / self.case.domain.length, self.initial.peak()
-        fit = fit_function(
-            lambda x: np.r_[self._data(x), [np.full(len(x), peak)]],
-            interval,
-            where="The initial data",
-            panels=math.ceil(self._panels * min(lengths, _MOST_LENGTHS)),
-        )
+        case, peak = self.case, self.initial.peak()
+
+        def with_peak(x: np.ndarray) -> np.ndarray:
+            return np.r_[self._data(x), [np.full(len(x), peak)]]
+
+        fit = self._fit(with_peak, case.initial, interval, case.time.start)
         return Piecewise(fit.nodes, fit.coefficients[:-1])
 
     def _ends(self) -> Ends:
@@ -210,32 +231,28 @@ class Problem:
             return None
         if (name, time) not in self._fitted:
             self._fitted[name, time] = fit_function(
-                lambda x: expression(x=x, t=time), self.line.interval, where=expression.where
+                lambda x: expression(x=x, t=time),
+                self.line.interval,
+                where=expression.where,
+                panels=self.panels["x"].edges,
             )
         return self._fitted[name, time]
 
-    def _time_marks(self) -> np.ndarray:
-        time, duration = self.case.time, self.case.time.duration
+    def _input_panels(self) -> dict[str, Panels]:
+        time = self.case.time
         given = [value for end in self.case.ends for value in end.values.values()]
-        found = [
-            time_marks(expression, self.line.interval, time)
-            for expression in [*self.equation.coefficients.values(), *given]
-        ]
-        marks = np.unique(np.concatenate([[0, duration], *found]))
-        slack = _SAME_TIME * duration
-        return marks[1:-1][(np.diff(marks[:-1]) > slack) & (marks[1:-1] < duration - slack)]
+        span = min(time.start, time.end), max(time.start, time.end)
+        inputs = [*self.equation.inputs, *given]
+        found = panels(inputs, self._hidden, x=self.line.interval, t=span)
+        for expression in inputs:  # refuse a record that is too short, before any work
+            if "t" in expression.names:
+                expression(x=self.line.interval[0], t=found["t"].edges)
+        return found
 
-    def _profiles(self) -> list[tuple[Piecewise, bool]]:
-        """Return the coefficients that depend on x at a few times, and if each depends on t."""
-        time, marks = self.case.time, self.time_marks
-        marked = marks[:: len(marks) // _MARKED_PROFILES + 1]
-        times = time.at(np.r_[np.multiply(SAMPLE_PHASES, time.duration), marked]).tolist()
-        found = [
-            (self.coefficient(name, t), "t" in expression.names)
-            for name, expression in self.equation.coefficients.items()
-            for t in (times if "t" in expression.names else times[:1])
-        ]
-        return [(profile, moves) for profile, moves in found if profile is not None]
+    def _time_marks(self) -> np.ndarray:
+        time = self.case.time
+        marks = np.sort(np.abs(self.panels["t"].edges - time.start))
+        return marks[1:-1][np.diff(marks)[1:] > ROUND_OFF * time.duration]
 
     def weight(self) -> Piecewise | None:
         """Return the weight, or None if it is 1."""
@@ -246,12 +263,9 @@ class Problem:
 
     def exact(self, time: float) -> Piecewise:
         """Return the exact solution, if the case has one."""
-        return fit_function(
-            lambda x: self.exact_values(x, time),
-            self.case.domain.interval,
-            where=f"The exact solution at t = {time:g}",
-            panels=self._panels,
-        )
+        function = functools.partial(self.exact_values, time=time)
+        where = f"The exact solution at t = {time:g}"
+        return self._fit(function, self.case.exact, self.case.domain.interval, time, where)
 
     @functools.cached_property
     def exact_at_end(self) -> Piecewise:

@@ -1,5 +1,6 @@
 """What a problem asks of the Fourier basis, and whether the basis can serve it."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,8 +12,7 @@ from kdv_dolfinx.spectral.series import Expansion, energies
 from kdv_dolfinx.spectral.symbols import Symbols
 
 FEWEST_MODES = 42  # fewer would save less than the Python around them costs
-_SEEN = 0.01  # of a coefficient's variation, which the coarsest grid may miss
-_MOST_PROFILE_MODES = 2**13
+_MODES_A_PANEL = 1.3  # which puts the shortest wave that a panel may hold below the grid's last
 _FORCED_SHARE = 0.1  # of the response to forcing: errors in a far smaller u do not matter
 _FEWEST_STRETCHES, _MOST_STRETCHES = 8, 48
 _WITHIN = 0.618  # of a stretch of time, where its forcing is taken
@@ -55,10 +55,9 @@ def course_of(problem: Problem) -> Course:
     """Return a periodic problem's course, or raise `Unsuitable`."""
     time = problem.case.time
     symbols = Symbols(problem.equation, problem.case.domain.interval)
-    marks, modes = np.append(problem.time_marks, time.duration), FEWEST_MODES
-    for profile, _ in problem.profiles:
-        accuracy = _SEEN * profile.wave_share()
-        modes = max(modes, Expansion.of(profile, accuracy, _MOST_PROFILE_MODES).count(accuracy))
+    marks = np.append(problem.time_marks, time.duration)
+    narrowest = problem.panels["x"].needed.widths.min(initial=np.inf)
+    modes = max(math.ceil(_MODES_A_PANEL * symbols.period / narrowest), FEWEST_MODES)
     course = Course(symbols, time.start, time.direction, marks, modes)
     return replace(course, least_norm=_forced_norm(course)) if symbols.terms.is_forced else course
 

@@ -10,18 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
+from kdv_dolfinx.constants import ROUND_OFF, SLACK
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values
 from kdv_dolfinx.spectral.transforms import good_size
 
-DEGREE = (
-    11  # on a cell for each mode, which leaves 1e-6 of the last one and 1e-13 of those below K/4
-)
-_FIRST_POINTS = 512
+# On a cell for each mode, which leaves 1e-6 of the last one and 1e-13 of those below K/4.
+DEGREE = 11
+_FEWEST_POINTS = 256
+_COEFFICIENTS_A_POINT = 4  # a cell that is exact to round-off holds under a wavelength
 _CHUNK = 2**15  # points evaluated at once
-_MOST_MISSED_ENERGY = 1e-3  # of the waves' squared norm; more means that a feature went unseen
 _ALIASED_PART = 8  # the last modes, from whose fall those beyond them are foreseen
-_NARROW_CELL = 1e-9  # of the period: the fit has closed in on a jump or worse
-_ROUND_OFF = 1e-14
 
 
 def energies(modes: np.ndarray) -> np.ndarray:
@@ -48,12 +46,14 @@ class Expansion:
 
     @classmethod
     def of(cls, function: Piecewise, accuracy: float, most_modes: int) -> "Expansion":
-        """Sample until the upper half of the modes holds less than this share of the norm."""
+        """Sample every cell that matters, and on until the upper half of the modes does not."""
         left, period = function.nodes[0], function.nodes[-1] - function.nodes[0]
-        square, points = function.norm() ** 2 / period, _FIRST_POINTS
+        square = function.norm() ** 2 / period
+        densities, details, has_jumps = _details(function)
+        needed = densities[details > accuracy**2 * square].max(initial=0)
+        points = 2 ** math.ceil(math.log2(max(min(needed, 4 * most_modes), _FEWEST_POINTS)))
         # A sample may fall on a singularity, and jumps alias badly: their integral does neither.
-        is_sharp = np.diff(function.nodes).min() < _NARROW_CELL * period
-        if is_sharp:
+        if is_sharp := has_jumps or densities[0] > 1 / SLACK:
             function, mean = _periodic_integral(function)
         values = _sampled(function, left + period / points * np.arange(points))
         while True:
@@ -62,16 +62,15 @@ class Expansion:
                 modes *= 2j * np.pi / period * np.arange(points // 2)
                 modes[:, 0] = mean
             squares = np.cumsum(energies(modes)[::-1])[::-1]
-            missed = abs(square - squares[0])
-            is_seen = missed <= _MOST_MISSED_ENERGY * squares[1] + _ROUND_OFF * square
-            is_resolved = is_seen and squares[points // 4] <= accuracy**2 * square
-            if is_resolved or points >= 4 * most_modes:
-                return cls(modes, np.sqrt(squares + (0 if is_seen else missed)))
+            # What lies between the points is lost, or aliased: then the energy does not show it.
+            missed = details[densities > points].max(initial=0)
+            if is_sharp:
+                missed = max(missed, abs(square - squares[0]) - ROUND_OFF * square)
+            if squares[points // 4] + missed <= accuracy**2 * square or points >= 4 * most_modes:
+                return cls(modes, np.sqrt(squares + missed))
             between = _sampled(function, left + period / points * (np.arange(points) + 0.5))
-            values, points = (
-                np.stack([values, between], axis=2).reshape(len(values), -1),
-                2 * points,
-            )
+            values = np.stack([values, between], axis=2).reshape(len(values), -1)
+            points *= 2
 
     def count(self, accuracy: float) -> int:
         """Return how many modes leave out no more than this share of the norm."""
@@ -89,6 +88,23 @@ class Expansion:
         part = min(count, last // _ALIASED_PART)
         top, below = self.tails[last - part], self.tails[last - 2 * part]
         return float(self.tails[min(count, last)]), float(top * top / below if below else 0)
+
+
+def _details(function: Piecewise) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Return what the cells hold, from the narrowest on, and whether the function jumps.
+
+    For each cell that is the points on a period that see it, and the mean square of the variation
+    in it and in all narrower ones.
+    """
+    shares = np.diff(function.nodes) / (function.nodes[-1] - function.nodes[0])
+    ends = function.ends()
+    jumps = np.square(ends[..., 0] - np.roll(ends[..., 1], 1, axis=1)).sum(axis=0)
+    variations = np.square(function.coefficients[..., 1:]).sum(axis=(0, 2))
+    variations += np.minimum(jumps, np.roll(jumps, -1))
+    order = np.argsort(shares)
+    densities = (function.degree + 1) // _COEFFICIENTS_A_POINT / shares[order] * (1 - SLACK)
+    has_jumps = jumps.max() > ROUND_OFF * np.square(ends).max()
+    return densities, np.cumsum((shares * variations)[order]), bool(has_jumps)
 
 
 def _periodic_integral(function: Piecewise) -> tuple[Piecewise, np.ndarray]:

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from kdv_dolfinx.expressions.sampling import panels_seen
 from kdv_dolfinx.methods.elements.indicator import missed_energy
 from kdv_dolfinx.methods.elements.size_function import (
     SizeFunction,
@@ -26,7 +27,6 @@ _LEAST_GROWTH = 1.2  # of a uniform or graded mesh
 _UNIFORM_ADVANTAGE, _UNIFORM_ALLOWANCE = 1.2, 16
 _DEEPEST_REFINEMENT = 256  # times narrower than the finest uniform mesh that may be used
 _MOST_PASSES = 20
-_UNSEEN = 0.01  # of a coefficient's variation, which the cells may miss
 _FULL = 0.9  # of the most cells; a mesh this large is redesigned only now and then
 _STEPS_BETWEEN_FULL_MESHES = 20
 
@@ -161,13 +161,8 @@ class MeshDesigner:
     @functools.cached_property
     def _coefficient_sizes(self) -> SizeFunction:
         """The widths at which quadrature sees each feature of the coefficients."""
-        sizes = SizeFunction(np.empty(0), np.empty(0))
-        for profile, moves in self._problem.profiles:
-            bound = _UNSEEN * profile.norm() * profile.wave_share()
-            mesh, _ = self._resolving(profile, bound / _HEADROOM or 1)
-            widths = np.full(mesh.cells, mesh.widths.min()) if moves else mesh.widths
-            sizes &= SizeFunction.on_cells(mesh, widths)
-        return sizes
+        panels = self._problem.panels["x"].needed
+        return SizeFunction(panels.centres, panels.widths * panels_seen(self._degree))
 
     @functools.cached_property
     def _cells_for_coefficients(self) -> float:

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from kdv_dolfinx.adaptivity.goal import NORM_FLOOR
+from kdv_dolfinx.constants import NORM_FLOOR
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
 from kdv_dolfinx.diagnostics.health import Health
 from kdv_dolfinx.diagnostics.resolution import resolution_warnings, seam_warnings

@@ -88,7 +88,8 @@ class FourierIntegrator:
         if self._problem.case.output.gauge_times and len(self._samples):
             answer, check = series.at_phases(self._samples, self._phases).swapaxes(0, 1)
             self._gauge_squares += np.square([answer, answer - check]).sum(axis=(1, 2))
-        if self._stepper.course.least_norm and self.time >= self._next_look:
+        is_due = self.time >= self._next_look or self.time in stepper.course.marks
+        if stepper.course.least_norm and is_due:
             self._first_peak = max(self._first_peak, self._peak())
             self._next_look = self.time + duration / _LOOKS
 
@@ -123,7 +124,8 @@ class FourierIntegrator:
         return float(np.abs(values).max())
 
     def growth(self) -> float:
-        return float(np.nan_to_num(self._peak() / (self._first_peak or math.inf), nan=math.inf))
+        first = self._first_peak or math.inf
+        return float(np.nan_to_num(self._peak() / first, nan=math.inf))
 
     def better_plan(self) -> Plan | None:
         control, method = self._stepper.control, self._method

@@ -62,12 +62,19 @@ def as_function(source: Source, equation: Equation, where: str) -> Fields:
     count = len(equation.fields)
     if isinstance(source, Family):
         function, what = _family(source, equation), f"{where} family"
-        if equation.form.path in builtin_forms().values():
+        if not is_users_code(source, equation):
             return functools.partial(field_values, function, count, what)
     else:
         assert callable(source)
         function, what = with_time(source), f"{where} function"
     return PointFunction(function, count, what, equation.case.domain.interval)
+
+
+def is_users_code(source: Source | None, equation: Equation) -> bool:
+    """Return whether data comes from Python code of which nothing is known."""
+    return callable(source) or (
+        isinstance(source, Family) and equation.form.path not in builtin_forms().values()
+    )
 
 
 def _family(family: Family, equation: Equation) -> Callable[[np.ndarray, float], Any]:
