@@ -19,6 +19,7 @@ from kdv_dolfinx.output.folder import FRAMES, GAUGES, PARAVIEW, SUMMARY
 from kdv_dolfinx.output.frames import Frames, read_frames
 from kdv_dolfinx.output.gauges import read_gauges
 from kdv_dolfinx.output.writing import DiskError
+from kdv_dolfinx.plots import try_drawing
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.results.solution import Solution, write_result
 from kdv_dolfinx.runtime.clock import off_the_clock
@@ -42,9 +43,8 @@ def resume_hint(folder: Path | None) -> str:
     return f"Finish it with: kdv-dolfinx resume {shlex.quote(str(folder))}" if folder else ""
 
 
-def _export(solution: Solution, frames: Frames, case: Case, folder: Path) -> None:
-    if case.output.plot:
-        solution.plot(folder / "overview.png")
+def _export(solution: Solution, frames: Frames, case: Case, folder: Path) -> list[str]:
+    """Write the files for other programs and the picture. Return why that failed, if it did."""
     if case.output.vtx:
         from kdv_dolfinx.output.vtx import write_vtx
 
@@ -53,6 +53,7 @@ def _export(solution: Solution, frames: Frames, case: Case, folder: Path) -> Non
         from kdv_dolfinx.output.paraview import write_paraview
 
         write_paraview(frames, folder / PARAVIEW)
+    return try_drawing(lambda: solution.plot(folder / "overview.png")) if case.output.plot else []
 
 
 class Run:
@@ -140,13 +141,14 @@ class Run:
         if not folder:
             return solution
         try:
-            _export(solution, frames, case, folder)
+            failures = _export(solution, frames, case, folder)
         except DiskError:
             raise  # the run stays unfinished, so that `resume` writes them, as after a kill
-        except BaseException:  # any other drawing that fails does not cost the result
+        except BaseException:  # any other export that fails does not cost the result
             write_result(folder, outcome.end, exact, summary, outcome.meshes)
             raise
         write_result(folder, outcome.end, exact, summary, outcome.meshes)
+        self._warn(failures)
         return folder
 
     def _stopped(self, error: KdVError) -> Interrupted:
@@ -162,9 +164,11 @@ class Run:
             write_json(folder / SUMMARY, summary | {"message": str(error)})
             if self._problem.case.output.plot and not stopped:
                 from kdv_dolfinx.plots.overview import overview
-                from kdv_dolfinx.plots.style import save
+                from kdv_dolfinx.plots.picture import save
+                from kdv_dolfinx.plots.scene import Scene
 
-                save(overview(read_frames(folder / FRAMES)), folder / "overview.png")
+                scene = Scene(read_frames(folder / FRAMES))
+                try_drawing(lambda: save(overview(scene), folder / "overview.png"))
         if stopped:
             return self._stopped(error)
         if isinstance(error, DiskError) or not (folder / FRAMES).exists():

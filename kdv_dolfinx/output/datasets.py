@@ -153,9 +153,11 @@ def _mapped(file: BinaryIO, axis: str) -> Dataset | None:
     ):
         return None
     mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    records = np.ndarray(int(count), layout.record, mapped, layout.start)
+    # NumPy's structured types end at 2 GB, and a record may be larger.
+    shape = (int(count), layout.record_bytes // netcdf.DOUBLE.itemsize)
+    records = np.ndarray(shape, netcdf.DOUBLE, mapped, layout.start)
     arrays = {
-        name: records[name]
+        name: records[:, layout.columns(name)].reshape(len(records), *header.shape(name))
         if header.is_record(name)
         else np.ndarray(header.shape(name), netcdf.DOUBLE, mapped, begin)
         for name, begin in layout.begins.items()

@@ -28,8 +28,6 @@ STATUSES = ("done", "missed-tolerance", "failed", "pending")
 BASES = ("elements", "fourier")
 PENDING = STATUSES.index("pending")
 RESULTS = ("status", "estimated_error", "error", "basis", "warnings", "solve_seconds")
-_FLAGS = {"status": STATUSES, "basis": BASES}
-_LARGEST_VARIABLE = 2**32 - 4  # bytes in a record
 
 Record = Mapping[str, ArrayLike]
 
@@ -59,14 +57,15 @@ def empty_ensemble(
     data = conventions.Builder(frames.labels, frames.units)
     data.add("x", ("x",), frames.x)
     data.add("time", ("time",), frames.times)
-    clock, gauges = "time" if gauge_times is None else "gauge_time", len(frames.gauge_positions)
+    clock = "time" if gauge_times is None else "gauge_time"
+    gauges = len(frames.gauge_positions)
     if gauges:
         data.add("gauge_x", ("gauge",), frames.gauge_positions, like="x", note="of the gauge")
     if gauge_times is not None:
         data.add(clock, (clock,), gauge_times, like="time", note="of the gauges")
     for name in ("member", *RESULTS, *entries):
         more: dict[str, Any] = dict(entries.get(name, {}))
-        if flags := _FLAGS.get(name):
+        if flags := {"status": STATUSES, "basis": BASES}.get(name):
             more = {"flag_values": np.arange(len(flags)), "flag_meanings": " ".join(flags)}
         data.add(name, ("member",), np.empty(0), **more)
     for name in frames.series:
@@ -83,45 +82,35 @@ def empty_ensemble(
     dataset = data.dataset(
         FORMAT_VERSION, frames.title, about | {k: " ".join(v) for k, v in lists.items()}
     )
-    dataset.header.dimensions[RECORD_AXIS] = len(frames.times)
-    if max(map(dataset.header.size, dataset.header.variables)) > _LARGEST_VARIABLE:
+    header = dataset.header
+    header.dimensions[RECORD_AXIS] = len(frames.times)
+    if (size := max(map(header.size, header.variables))) >= 2**32:  # the limit of NetCDF-3
         raise InputError(
-            "A member's field would take over 4 GB. Lower output.frames or output.points."
+            f"A member's field would take {size / 1e9:.3g} GB, over the limit of 4.29 GB. "
+            "Lower output.frames or output.points, or take a sweep, which has a file for each."
         )
     return dataset
-
-
-def _record_type(header: netcdf.Header) -> np.dtype:
-    names = filter(header.is_record, header.variables)
-    return np.dtype([(name, netcdf.DOUBLE, header.shape(name)) for name in names])
-
-
-def _filled(kind: np.dtype, record: Record) -> np.ndarray:
-    block = np.full(kind.itemsize // netcdf.DOUBLE.itemsize, np.nan, netcdf.DOUBLE).view(kind)
-    for name in record.keys() & set(kind.names or ()):
-        block[name] = record[name]
-    return block
 
 
 class InMemory:
     """Takes members in any order, as `EnsembleWriter` does. What one lacks is NaN."""
 
     def __init__(self, empty: Dataset, columns: Mapping[str, np.ndarray]) -> None:
-        self._empty, self._columns = empty, columns
-        self._records = np.empty(len(columns["member"]), _record_type(empty.header))
+        header = empty.header
+        count = len(columns["member"])
+        try:
+            self._arrays = {
+                name: np.empty((count, *header.shape(name)))
+                for name in header.variables
+                if header.is_record(name) and name not in columns
+            }
+        except MemoryError:
+            raise InputError("The members do not fit in memory. Give an output folder.") from None
+        self.dataset = Dataset(header, empty.arrays | self._arrays | dict(columns))
 
     def put(self, index: int, record: Record) -> None:
-        entries = {name: column[index] for name, column in self._columns.items()}
-        self._records[index] = _filled(self._records.dtype, {**record, **entries})[0]
-
-    def commit(self) -> None:
-        pass
-
-    def dataset(self) -> Dataset:
-        records = {
-            name: self._records[name].astype(float) for name in self._records.dtype.names or ()
-        }
-        return Dataset(self._empty.header, self._empty.arrays | records)
+        for name, values in self._arrays.items():
+            values[index] = record.get(name, np.nan)
 
 
 class EnsembleWriter:
@@ -133,21 +122,26 @@ class EnsembleWriter:
 
     def __init__(self, path: Path, empty: Dataset, columns: Mapping[str, np.ndarray]) -> None:
         """Open the file or make it. `columns` has the number and the entries of every member."""
-        self._path, self._columns = path, columns
+        self.path = path
+        self._columns = columns
         if not path.exists():
             with replacing(path) as partial, partial.open("wb") as file:
                 file.write(empty.header.encode())
                 for name in empty.header.variables:
                     file.write(np.asarray(empty.arrays[name], netcdf.DOUBLE).tobytes())
         found = read_what_is_left(path, FORMAT_VERSION, "member")
-        expected = _record_type(empty.header)
-        if not found.layout or not all(found.header.variables.get(n) for n in expected.names or ()):
+        names = list(filter(empty.header.is_record, empty.header.variables))
+        if not found.layout or not all(map(found.header.variables.get, names)):
             raise InputError(
                 f"Another program has changed {path}, so it cannot be continued. Use the original."
             )
-        self._start, self._record = found.layout.start, found.layout.record
+        layout = found.layout
+        self._start = layout.start
+        self._record_bytes = layout.record_bytes
+        self._places = {name: layout.columns(name) for name in names}
         self.statuses = found.load(["status"])["status"].astype(int)
-        self._count, self._uncommitted = len(self.statuses), dict[int, ArrayLike]()
+        self._count = len(self.statuses)
+        self._uncommitted: dict[int, ArrayLike] = {}
         try:
             self._file = FileIO(path, "r+")
         except OSError as error:
@@ -157,34 +151,36 @@ class EnsembleWriter:
         for skipped in range(self._count, index):
             self._write_record(skipped, {})
         self._write_record(index, record)
-        self._count, self._uncommitted[index] = max(self._count, index + 1), record["status"]
+        self._count = max(self._count, index + 1)
+        self._uncommitted[index] = record["status"]
 
     def _write_record(self, index: int, record: Record) -> None:
         entries = {name: column[index] for name, column in self._columns.items()}
-        block = _filled(self._record, {**record, **entries, "status": PENDING})
-        self._write(block.tobytes(), self._start + index * self._record.itemsize)
+        values = {**record, **entries, "status": PENDING}
+        block = np.full(self._record_bytes // netcdf.DOUBLE.itemsize, np.nan, netcdf.DOUBLE)
+        for name in values.keys() & self._places.keys():
+            block[self._places[name]] = np.ravel(values[name])
+        self._write(block.view(np.uint8).data, self._start + index * self._record_bytes)
 
     def commit(self) -> None:
         try:
             os.fsync(self._file.fileno())
         except OSError as error:
-            raise write_error(self._path, error) from None
-        assert self._record.fields
-        first = self._start + self._record.fields["status"][1]
+            raise write_error(self.path, error) from None
+        first = self._start + self._places["status"].start * netcdf.DOUBLE.itemsize
         for index, status in self._uncommitted.items():
-            self._write(
-                np.array(status, netcdf.DOUBLE).tobytes(), first + index * self._record.itemsize
-            )
+            data = np.array(status, netcdf.DOUBLE).tobytes()
+            self._write(data, first + index * self._record_bytes)
         self._write(netcdf.integer(self._count), netcdf.COUNT_OFFSET)
         self._uncommitted.clear()
 
-    def _write(self, data: bytes, offset: int) -> None:
+    def _write(self, data: bytes | memoryview, offset: int) -> None:
         done = 0
         try:
             while done < len(data):  # a disk that fills up takes a part before it reports the error
                 done += os.pwrite(self._file.fileno(), data[done:], offset + done)
         except OSError as error:
-            raise write_error(self._path, error) from None
+            raise write_error(self.path, error) from None
 
     def close(self) -> None:
         self._file.close()

@@ -146,6 +146,11 @@ class Layout:
     def record_bytes(self) -> int:
         return sum(size for name, size in self.sizes.items() if self.header.is_record(name))
 
+    def columns(self, name: str) -> slice:
+        """Where a variable lies among the doubles of a record."""
+        first = self.begins[name] - self.start
+        return slice(first // DOUBLE.itemsize, (first + self.sizes[name]) // DOUBLE.itemsize)
+
     @property
     def record(self) -> np.dtype:
         """The type of one record, if all variables are doubles."""

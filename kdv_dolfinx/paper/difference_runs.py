@@ -1,5 +1,6 @@
 """Run the difference scheme on the paper's cases, shared among ranks and kept like levels."""
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mpi4py import MPI
@@ -10,9 +11,7 @@ from kdv_dolfinx.paper import difference
 from kdv_dolfinx.paper.experiments import Sizes, level_name, paper_case
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.runtime.parallel import all_or_none
-from kdv_dolfinx.runtime.signals import stop_requested
-from kdv_dolfinx.studies.levels import my_share, stopped
+from kdv_dolfinx.studies.dispatch import dispatch
 
 
 def run_differences(sizes: Sizes, comm: MPI.Comm, folder: Path) -> dict[str, Piecewise]:
@@ -22,14 +21,15 @@ def run_differences(sizes: Sizes, comm: MPI.Comm, folder: Path) -> dict[str, Pie
         for case in ("one-soliton", "rough")
         for points in sizes.difference_points
     }
-    mine = my_share({name: points**2 for name, (_, points) in runs.items()}, comm)
-    with all_or_none(comm):
-        for name in mine:
-            if stop_requested():
-                raise stopped(folder)
+
+    def work(names: Sequence[str]) -> Iterator[str]:
+        for name in names:
             with claim(Destination(folder / LEVELS / name, "continue")) as level:
                 if not (level / STATE).exists():
                     write_archive(level / STATE, {"end": vars(_solve(*runs[name]))})
+            yield name
+
+    dispatch(comm, sorted(runs, key=lambda name: -runs[name][1]), work, lambda _: None)
     return {name: Piecewise(**read_archive(folder / LEVELS / name / STATE)["end"]) for name in runs}
 
 

@@ -1,7 +1,6 @@
 """The command `paper`: run every experiment, and write the tables and figures."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ from mpi4py import MPI
 from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.output.documents import write_json
 from kdv_dolfinx.output.folder import SUMMARY, Destination
-from kdv_dolfinx.output.job import Job, start_job
+from kdv_dolfinx.output.job import Job
 from kdv_dolfinx.paper.difference_runs import run_differences
 from kdv_dolfinx.paper.experiments import FULL, QUICK, level_cases
 from kdv_dolfinx.paper.measures import long_waves
@@ -18,10 +17,9 @@ from kdv_dolfinx.paper.results import Results
 from kdv_dolfinx.paper.tables import all_tables
 from kdv_dolfinx.results.solution import Solution
 from kdv_dolfinx.runtime.environment import versions
-from kdv_dolfinx.runtime.parallel import on_root
+from kdv_dolfinx.runtime.parallel import on_root, warn_on_root
 from kdv_dolfinx.runtime.reporter import Reporter
-from kdv_dolfinx.runtime.signals import deferred_signals
-from kdv_dolfinx.studies.levels import run_levels
+from kdv_dolfinx.studies.levels import job_folder, run_levels
 
 
 def reproduce(
@@ -32,18 +30,15 @@ def reproduce(
     Runs that the folder holds already are not computed again.
     """
     sizes = QUICK if quick else FULL
-    with ExitStack() as stack:
-        stack.enter_context(deferred_signals())
-        job = Job("paper", None, quick=quick)
-        folder = on_root(comm, lambda: start_job(job, destination, stack))
+    with job_folder(comm, destination, lambda: Job("paper", None, quick=quick), None) as folder:
+        assert folder
         levels = run_levels(level_cases(sizes), comm, folder, reporter)
         solutions = {name: run for name, run in levels.items() if isinstance(run, Solution)}
         ends = {name: run._end for name, run in solutions.items()}
         results = Results(sizes, solutions, ends | run_differences(sizes, comm, folder))
 
         failures = [f"{n} failed: {run}" for n, run in levels.items() if n not in solutions]
-        for text in failures if comm.rank == 0 else ():
-            reporter.warn(text)
+        warn_on_root(comm, reporter, failures)
         summary = {
             "status": "failed" if failures else "done",
             "command": "paper",

@@ -1,129 +1,185 @@
-"""Hand out many small tasks to the ranks as they become free, and bring the results to rank 0.
+"""Hand out chunks of tasks to the ranks as they become free, and bring the results to rank 0.
 
-Rank 0 works too. It answers the others whenever its own task calls `poll`.
+Rank 0 works too. Every rank reads its messages whenever its time loop asks whether to stop, so a
+run that another rank stops saves itself just as at a signal.
 """
 
+import itertools
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
-from kdv_dolfinx.errors import Interrupted, KdVError
-from kdv_dolfinx.runtime.parallel import abort_if_alone, ranks_with_cores
-from kdv_dolfinx.runtime.signals import stop_requested
+from kdv_dolfinx.errors import Interrupted
+from kdv_dolfinx.runtime.clock import off_the_clock
+from kdv_dolfinx.runtime.parallel import abort_if_alone, all_or_none, ranks_with_cores
+from kdv_dolfinx.runtime.signals import stop_cause, stop_requested, stopping_when
 
-_IN_HAND = 2  # tasks of a rank, so that it need not wait for the next
-_NAP_SECONDS = 2e-4
+_IN_HAND = 2  # chunks of a rank, so that it need not wait for the next
+_SLEEP_SECONDS = 2e-4
 
-Work = Callable[[int, Callable[[], None]], Any]
-"""Carries out a task, and calls its second argument every few milliseconds."""
+type _Work = Callable[[Sequence[Any]], Iterable[Any]]
 
 
-def dispatch(comm: MPI.Comm, tasks: Iterable[int], work: Work, take: Callable[[Any], None]) -> bool:
-    """Return whether all tasks were done, or else a signal came. Collective.
+def dispatch[Task, Result](
+    comm: MPI.Comm,
+    tasks: Sequence[Task],
+    work: Callable[[Sequence[Task]], Iterable[Result]],
+    take: Callable[[Result], None],
+    chunk_size: int = 1,
+) -> None:
+    """Carry out the tasks in their order. Collective.
 
-    `tasks` and `take`, which gets each result, are used on rank 0 only.
+    An exception on one rank stops the others, and is then raised on all.
+
+    Args:
+        tasks: Only rank 0's are used.
+        work: Yields a result for each task of a chunk.
+        take: Is called on rank 0 with each result, also with those of an unfinished chunk.
+        chunk_size: The most tasks that `work` gets at once.
+
+    Raises:
+        Interrupted: A signal or a wall-time limit left some tasks undone.
     """
-    private, workers = comm.Dup(), ranks_with_cores(comm)
+    workers = ranks_with_cores(comm)[1:]
+    private = pkl5.Intracomm(comm.Dup())  # whose messages may exceed 2 GB
+    rank: _Manager | _Worker = _Worker(private, work)
+    if comm.rank == 0:
+        rank = _Manager(private, work, workers, itertools.batched(tasks, chunk_size), take)
     try:
-        with abort_if_alone(comm):
-            is_whole = True
-            if comm.rank == 0:
-                is_whole = _Manager(private, workers[1:], tasks, take).run(work)
-            elif comm.rank in workers:
-                _work_for_root(private, work)
+        with abort_if_alone(comm), stopping_when(rank.poll):
+            if comm.rank in (0, *workers):
+                rank.run()
     finally:
         private.Free()
-    return comm.bcast(is_whole)
+    with all_or_none(comm):
+        if rank.error:
+            raise rank.error
+    if comm.bcast(isinstance(rank, _Manager) and rank.taken < len(tasks)):
+        raise Interrupted(f"{stop_cause()} stopped the job.")
 
 
-class _Manager:
-    def __init__(
-        self, comm: MPI.Comm, workers: list[int], tasks: Iterable[int], take: Callable[[Any], None]
-    ) -> None:
-        self._comm, self._tasks, self._take = comm, deque(tasks), take
-        self._in_hand, self._arriving = dict.fromkeys(workers, 0), list[tuple[int, MPI.Request]]()
-        self._is_stopping, self._error = False, list[KdVError]()
+class _Rank:
+    def __init__(self, comm: pkl5.Comm, work: _Work) -> None:
+        self._comm = comm
+        self._work = work
+        self._is_stopping = False
+        self.error: BaseException | None = None
 
-    def run(self, work: Work) -> bool:
-        while self._tasks and not self._is_stopping:
-            task = self._tasks.popleft()
-            self._hand_out()
-            try:
-                self._deliver(work(task, self._poll))
-            except Interrupted:
-                self._is_stopping = True
-            self._poll()
-        for rank in self._in_hand:
-            self._comm.send("stop" if self._is_stopping else "end", rank)
-        self._tasks.clear()
-        while any(self._in_hand.values()):
-            time.sleep(_NAP_SECONDS)
-            self._poll()
-        if self._error:
-            raise self._error[0]
-        return not self._is_stopping
-
-    def _deliver(self, result: Any) -> None:
-        """An error in storing must not pass for one of the task that is under way."""
+    def _results(self, chunk: Sequence[Any]) -> list[Any]:
+        """Return a chunk's results, up to where the job was stopped."""
+        results = []
         try:
-            if not self._error:
-                self._take(result)
-        except KdVError as error:
-            self._error.append(error)
-            self._is_stopping = True
+            with suppress(Interrupted):
+                for result in () if stop_requested() else self._work(chunk):
+                    results.append(result)
+        except BaseException as error:
+            self.error = self.error or error
+        self._is_stopping |= len(results) < len(chunk)
+        return results
 
-    def _hand_out(self) -> None:
-        # A spare task would wait behind a long one at the end, while other ranks are idle.
-        for count in range(_IN_HAND):
-            for rank, held in self._in_hand.items():
-                if held == count and len(self._tasks) > count * len(self._in_hand):
-                    self._comm.send(self._tasks.popleft(), rank)
-                    self._in_hand[rank] += 1
 
-    def _poll(self) -> None:
-        if not self._in_hand:
-            return
+class _Manager(_Rank):
+    def __init__(
+        self,
+        comm: pkl5.Comm,
+        work: _Work,
+        workers: list[int],
+        chunks: Iterable[Sequence[Any]],
+        take: Callable[[Any], None],
+    ) -> None:
+        super().__init__(comm, work)
+        self._chunks = deque(chunks)
+        self._take = take
+        self._in_hand = dict.fromkeys(workers, 0)
+        self._arriving: list[tuple[int, pkl5.Request]] = []
+        self.taken = 0
+
+    def run(self) -> None:
+        while self._chunks and not self._is_stopping:
+            chunk = self._chunks.popleft()
+            self._deliver(self._results(chunk))
+        while any(self._in_hand.values()) and not stop_requested():
+            time.sleep(_SLEEP_SECONDS)
+        self._is_stopping = True
+        for rank in self._in_hand:
+            self._comm.send(None, rank)
+        while any(self._in_hand.values()):
+            time.sleep(_SLEEP_SECONDS)
+            self.poll()
+
+    def poll(self) -> bool:
+        """Answer the workers, and return whether the job is stopping."""
+        if self._in_hand:
+            with off_the_clock():
+                self._receive()
+                if not self._is_stopping:
+                    self._hand_out()
+        return self._is_stopping
+
+    def _receive(self) -> None:
         status = MPI.Status()
         while message := self._comm.improbe(status=status):
             self._arriving.append((status.source, message.irecv()))
-        for arrival in list(self._arriving):
-            is_here, result = arrival[1].test()
-            if is_here:
-                self._arriving.remove(arrival)
-                self._in_hand[arrival[0]] -= 1
-                self._is_stopping |= result is None
-                if result is not None:
-                    self._deliver(result)
-        if not self._is_stopping:
-            self._hand_out()
+        arriving = self._arriving
+        self._arriving = []
+        for rank, request in arriving:
+            has_arrived, answer = request.test()
+            if has_arrived and answer:
+                results, is_stopping = answer
+                self._in_hand[rank] -= 1
+                self._is_stopping |= is_stopping
+                self._deliver(results)
+            else:
+                self._arriving.append((rank, request))
+
+    def _hand_out(self) -> None:
+        # A spare chunk would wait behind a long one at the end, while other ranks are idle.
+        for count in range(_IN_HAND):
+            for rank, held in self._in_hand.items():
+                if held == count and len(self._chunks) > count * len(self._in_hand):
+                    self._comm.send(self._chunks.popleft(), rank)
+                    self._in_hand[rank] += 1
+
+    def _deliver(self, results: list[Any]) -> None:
+        """An error in storing must not pass for one of the task that is under way."""
+        try:
+            for result in results:
+                self._take(result)
+                self.taken += 1
+        except BaseException as error:
+            self.error = self.error or error
+            self._is_stopping = True
 
 
-def _work_for_root(comm: MPI.Comm, work: Work) -> None:
-    """Answer each task with its result, or with None if the job is being stopped."""
-    inbox, leaving = deque[int | str](), list[MPI.Request]()
+class _Worker(_Rank):
+    """Answers each chunk with its results. Rank 0's last message is None."""
 
-    def poll() -> None:
-        leaving[:] = [request for request in leaving if not request.Test()]
-        while comm.iprobe(0):
-            inbox.append(comm.recv(source=0))
+    def __init__(self, comm: pkl5.Comm, work: _Work) -> None:
+        super().__init__(comm, work)
+        self._chunks: deque[Sequence[Any]] = deque()
+        self._leaving: list[pkl5.Request] = []
+        self._has_last_message = False
 
-    def poll_or_stop() -> None:
-        poll()
-        if "stop" in inbox or stop_requested():
-            raise Interrupted
+    def run(self) -> None:
+        while self._chunks or self._leaving or not self._has_last_message:
+            if self._chunks:
+                results = self._results(self._chunks.popleft())
+                self._leaving.append(self._comm.isend((results, self._is_stopping), 0))
+            else:
+                time.sleep(_SLEEP_SECONDS)
+            self.poll()
 
-    while leaving or not inbox or isinstance(inbox[0], int):
-        poll()
-        if not inbox or not isinstance(task := inbox[0], int):
-            time.sleep(_NAP_SECONDS)
-            continue
-        result = None
-        with suppress(Interrupted):
-            poll_or_stop()
-            result = work(task, poll_or_stop)
-        inbox.popleft()
-        leaving.append(comm.isend(result, 0))
+    def poll(self) -> bool:
+        """Read rank 0's messages, and return whether the job is stopping."""
+        self._leaving = [request for request in self._leaving if not request.test()[0]]
+        while message := self._comm.improbe(0):
+            if chunk := message.recv():
+                self._chunks.append(chunk)
+            else:
+                self._has_last_message = True
+        return self._is_stopping or self._has_last_message

@@ -1,7 +1,7 @@
 """Solve many members of one case, into one file."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -27,18 +27,16 @@ from kdv_dolfinx.output.ensemble import (
     read_ensemble,
 )
 from kdv_dolfinx.output.folder import CHECKPOINT, ENSEMBLE, SUMMARY, Destination
-from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.output.job import Job, start_job
+from kdv_dolfinx.output.job import Job
 from kdv_dolfinx.runtime.environment import one_blas_thread, versions
-from kdv_dolfinx.runtime.parallel import all_or_none, on_root
+from kdv_dolfinx.runtime.parallel import all_or_none, on_root, warn_on_root
 from kdv_dolfinx.runtime.reporter import Reporter
-from kdv_dolfinx.runtime.signals import deferred_signals, wall_time_limit
 from kdv_dolfinx.studies.dispatch import dispatch
 from kdv_dolfinx.studies.ensemble_result import Ensemble
-from kdv_dolfinx.studies.levels import stopped
+from kdv_dolfinx.studies.levels import job_folder
 from kdv_dolfinx.studies.members import (
     Member,
-    Outcome,
+    SolvedMember,
     check_layouts,
     solve_member,
     template,
@@ -47,74 +45,6 @@ from kdv_dolfinx.studies.members import (
 
 _COMMIT_SECONDS = 1.0  # of finished members, which a kill may cost
 _MOST_SHOWN = 5  # members whose messages are passed on as warnings
-
-
-class _Polling(Reporter):
-    def __init__(self, poll: Callable[[], None]) -> None:
-        self._poll = poll
-
-    def progress(self, label: str, fraction: float) -> None:
-        self._poll()
-
-
-class _Collector:
-    """Stores the members on rank 0.
-
-    Attributes:
-        pending: The members that are yet to be solved.
-        messages: The warnings of each member that has some, or why it failed.
-    """
-
-    def __init__(
-        self, case: Case, members: Sequence[Member], layout: Frames, folder: Path | None
-    ) -> None:
-        self._folder, self._total = folder, len(members)
-        entries = {key: entry_column([member[key] for member in members]) for key in members[0]}
-        columns = {"member": np.arange(len(members))} | {k: v[0] for k, v in entries.items()}
-        gauge_times = case.output.gauge_times
-        attributes = {key: column[1] for key, column in entries.items()}
-        empty = empty_ensemble(layout, gauge_times.times if gauge_times else None, attributes)
-        statuses = np.full(len(members), PENDING)
-        self.messages: dict[str, list[str]] = {}
-        self._sink: EnsembleWriter | InMemory
-        if folder:
-            self._sink = EnsembleWriter(folder / ENSEMBLE, empty, columns)
-            statuses[: len(self._sink.statuses)] = self._sink.statuses[: len(members)]
-            if (folder / CHECKPOINT).exists():
-                stored = read_archive(folder / CHECKPOINT)["messages"].items()
-                self.messages = {
-                    key: texts for key, texts in stored if statuses[int(key)] != PENDING
-                }
-        else:
-            self._sink = InMemory(empty, columns)
-        self.pending = np.flatnonzero(statuses == PENDING).tolist()
-        self._done, self._stored_messages = self._total - len(self.pending), len(self.messages)
-        self._committed = time.monotonic()
-
-    def take(self, outcome: Outcome, reporter: Reporter) -> None:
-        self._sink.put(outcome.member, outcome.record)
-        if outcome.messages:
-            self.messages[str(outcome.member)] = outcome.messages
-        self._done += 1
-        reporter.progress("members", self._done / self._total)
-        if time.monotonic() > self._committed + _COMMIT_SECONDS:
-            self.commit()
-
-    def commit(self) -> None:
-        if self._folder and len(self.messages) > self._stored_messages:
-            write_archive(self._folder / CHECKPOINT, {"messages": self.messages})
-            self._stored_messages = len(self.messages)
-        self._sink.commit()
-        self._committed = time.monotonic()
-
-    def close(self) -> None:
-        if isinstance(self._sink, EnsembleWriter):
-            with suppress(KdVError):  # what could not be committed stays pending
-                self.commit()
-            self._sink.close()
-
-    def in_memory(self) -> Dataset | None:
-        return self._sink.dataset() if isinstance(self._sink, InMemory) else None
 
 
 def run_ensemble(
@@ -129,40 +59,104 @@ def run_ensemble(
         members = with_full_keys(case, members)
         check_layouts(case, members, slice(comm.rank, None, comm.size))
         layout = template(case, members)
-    with ExitStack() as stack:
-        folder = None
-        if destination:
-            stack.enter_context(deferred_signals())
-            stack.enter_context(wall_time_limit(case.wall_time))
-            job = lambda: Job("study", case, members=members)  # noqa: E731
-            folder = on_root(comm, lambda: start_job(job(), destination, stack))
+        columns = {"member": np.arange(len(members), dtype=float)}
+        attributes = {}
+        for key in members[0]:
+            columns[key], attributes[key] = entry_column([member[key] for member in members])
+        gauge_times = case.output.gauge_times
+        empty = empty_ensemble(layout, gauge_times.times if gauge_times else None, attributes)
+
+    def job() -> Job:
+        return Job("study", case, members=members)
+
+    def work(indices: Sequence[int]) -> Iterator[SolvedMember]:
+        return (solve_member(case, members[i], i, list(layout.fields)) for i in indices)
+
+    def finish() -> tuple[Dataset | None, dict[str, Any]]:
+        dataset = collector.finished()
+        summary = _summary(case, members, dataset, collector.messages) | {"ranks": comm.size}
+        if folder:
+            write_json(folder / SUMMARY, summary)
+        return None if folder else dataset, summary
+
+    with job_folder(comm, destination, job, case.wall_time) as folder, ExitStack() as stack:
+        pending = []
         with all_or_none(comm):
             if comm.rank == 0:
-                collector = _Collector(case, members, layout, folder)
+                collector = _Collector(empty, columns, folder, reporter)
                 stack.callback(collector.close)
-
-        def work(index: int, poll: Callable[[], None]) -> Outcome:
-            return solve_member(case, members[index], index, list(layout.fields), _Polling(poll))
-
-        tasks = collector.pending if comm.rank == 0 else ()
+                pending = collector.pending
         with one_blas_thread():
-            if not dispatch(comm, tasks, work, lambda outcome: collector.take(outcome, reporter)):
-                raise stopped(folder)
-
-        def finish() -> tuple[Dataset | None, dict[str, Any]]:
-            collector.commit()
-            dataset = read_ensemble(folder / ENSEMBLE) if folder else collector.in_memory()
-            assert dataset
-            summary = _summary(case, members, dataset, collector.messages)
-            summary["ranks"] = comm.size
-            for text in summary["warnings"]:
-                reporter.warn(text)
-            if folder:
-                write_json(folder / SUMMARY, summary)
-            return None if folder else dataset, summary
-
+            dispatch(comm, pending, work, lambda solved: collector.take(solved))
         dataset, summary = on_root(comm, finish)
-    return Ensemble(dataset or read_ensemble(Path(folder or "", ENSEMBLE)), summary, folder)
+        with all_or_none(comm):
+            dataset = read_ensemble(folder / ENSEMBLE) if folder else dataset
+    assert dataset
+    warn_on_root(comm, reporter, summary["warnings"])
+    return Ensemble(dataset, summary, folder)
+
+
+class _Collector:
+    """Stores the members on rank 0.
+
+    Attributes:
+        pending: The members that are yet to be solved.
+        messages: The warnings of each member that has some, or why it failed.
+    """
+
+    def __init__(
+        self,
+        empty: Dataset,
+        columns: dict[str, np.ndarray],
+        folder: Path | None,
+        reporter: Reporter,
+    ) -> None:
+        self._folder = folder
+        self._reporter = reporter
+        self._total = len(columns["member"])
+        statuses = np.full(self._total, PENDING)
+        self.messages: dict[str, list[str]] = {}
+        self._store: EnsembleWriter | InMemory
+        if folder:
+            self._store = EnsembleWriter(folder / ENSEMBLE, empty, columns)
+            statuses[: len(self._store.statuses)] = self._store.statuses[: self._total]
+            if (folder / CHECKPOINT).exists():
+                stored = read_archive(folder / CHECKPOINT)["messages"]
+                self.messages = {i: stored[i] for i in stored if statuses[int(i)] != PENDING}
+        else:
+            self._store = InMemory(empty, columns)
+        self.pending = np.flatnonzero(statuses == PENDING).tolist()
+        self._done = self._total - len(self.pending)
+        self._stored_messages = len(self.messages)
+        self._committed = time.monotonic()
+
+    def take(self, solved: SolvedMember) -> None:
+        self._store.put(solved.number, solved.record)
+        if solved.messages:
+            self.messages[str(solved.number)] = solved.messages
+        self._done += 1
+        self._reporter.progress("members", self._done / self._total)
+        if time.monotonic() > self._committed + _COMMIT_SECONDS:
+            self._commit()
+
+    def _commit(self) -> None:
+        if self._folder and len(self.messages) > self._stored_messages:
+            write_archive(self._folder / CHECKPOINT, {"messages": self.messages})
+            self._stored_messages = len(self.messages)
+        if isinstance(self._store, EnsembleWriter):
+            self._store.commit()
+        self._committed = time.monotonic()
+
+    def finished(self) -> Dataset:
+        self._commit()
+        store = self._store
+        return store.dataset if isinstance(store, InMemory) else read_ensemble(store.path)
+
+    def close(self) -> None:
+        if isinstance(self._store, EnsembleWriter):
+            with suppress(KdVError):  # what could not be committed stays pending
+                self._commit()
+            self._store.close()
 
 
 def _summary(

@@ -1,7 +1,8 @@
-"""Run many cases at once: each on one rank, the largest first."""
+"""Run many cases as one job: each on one rank, the largest first."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from mpi4py import MPI
@@ -9,87 +10,110 @@ from mpi4py import MPI
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.drivers.conclusion import resume_hint
 from kdv_dolfinx.drivers.run import run
-from kdv_dolfinx.errors import Interrupted, KdVError, SolverError
+from kdv_dolfinx.errors import InputError, Interrupted, SolverError
 from kdv_dolfinx.output.folder import LEVELS, Destination
+from kdv_dolfinx.output.job import Job, start_job
 from kdv_dolfinx.results.dense_output import Replay
 from kdv_dolfinx.results.solution import Solution, read_solution
-from kdv_dolfinx.runtime.parallel import abort_if_alone, ranks_with_cores
+from kdv_dolfinx.runtime.parallel import all_or_none, on_root
 from kdv_dolfinx.runtime.reporter import Reporter
-from kdv_dolfinx.runtime.signals import stop_cause, stop_requested
+from kdv_dolfinx.runtime.signals import deferred_signals, wall_time_limit
+from kdv_dolfinx.studies.dispatch import dispatch
 
-# For `cost`, which only orders the levels: stand-ins for what a case leaves open.
-_TYPICAL_CELLS, _TYPICAL_STAGES = 100, 3
-_STEP_OVERHEAD = 1000  # a step's fixed cost, in unknowns
+type Level = Solution | SolverError
+type _Finished = tuple[str, Solution | Path | SolverError, float | None]
+
+_TYPICAL_CELLS = 100  # for `cost`, where a case leaves them open
 
 
-class _LevelReporter(Reporter):
-    """Shows a level's progress as a part of its rank's whole share."""
-
-    def __init__(self, outer: Reporter, before: float, share: float) -> None:
-        self._outer, self._before, self._share = outer, before, share
-
-    def progress(self, label: str, fraction: float) -> None:
-        self._outer.progress("levels", self._before + self._share * fraction)
+@contextmanager
+def job_folder(
+    comm: MPI.Comm, destination: Destination | None, job: Callable[[], Job], wall_time: float | None
+) -> Iterator[Path | None]:
+    """Hold the job's folder, if it has one, for a block that can then be stopped. Collective."""
+    if destination is None:
+        if wall_time:
+            raise InputError(
+                "parallel.wall_time would stop the job unsaved. Give an output folder."
+            )
+        yield None
+        return
+    with deferred_signals(), wall_time_limit(wall_time), ExitStack() as stack:
+        folder = on_root(comm, lambda: start_job(job(), destination, stack))
+        try:
+            yield folder
+        except Interrupted as error:
+            raise Interrupted(f"{error} {resume_hint(folder)}") from None
 
 
 def cost(case: Case) -> float:
     """Return a rough measure of a run's work, to compare with other runs'."""
-    cells, degree = case.domain.cells or _TYPICAL_CELLS, case.usual_degree
+    cells = case.domain.cells or _TYPICAL_CELLS
     steps = float(cells)
     if case.time.step:
         dx = (case.domain.interval[1] - case.domain.interval[0]) / cells
         step = float(case.time.step(dx=dx, cfl=dx**1.5))
         steps = case.time.duration / step if step > 0 and math.isfinite(step) else 1
-    stages = 1 if case.time.scheme == "implicit-euler" else case.time.stages or _TYPICAL_STAGES
-    return steps * (cells * degree * stages + _STEP_OVERHEAD)
+    return steps * cells * case.usual_degree
 
 
-def my_share(costs: Mapping[str, float], comm: MPI.Comm) -> list[str]:
-    """Return this rank's levels. Each, the largest first, goes to the idlest rank. Collective."""
-    shares: dict[int, list[str]] = {rank: [] for rank in ranks_with_cores(comm)}
-    for name in sorted(costs, key=lambda name: -costs[name]):
-        min(shares.values(), key=lambda share: sum(costs[other] for other in share)).append(name)
-    return shares.get(comm.rank, [])
+class _Progress(Reporter):
+    """Shows the level under way as a part of all."""
 
+    def __init__(self, outer: Reporter, costs: Mapping[str, float]) -> None:
+        total = sum(costs.values())
+        self._outer = outer
+        self.shares = {name: value / total for name, value in costs.items()}
+        self.finished = 0.0
+        self.under_way = 0.0
 
-def stopped(folder: Path | None) -> Interrupted:
-    """Return the error for a job of many levels that a signal has stopped."""
-    return Interrupted(f"{stop_cause()} stopped the job. {resume_hint(folder)}".strip())
+    def progress(self, label: str, fraction: float) -> None:
+        self._outer.progress("levels", self.finished + self.under_way * fraction)
 
 
 def run_levels(
-    cases: Mapping[str, Case], comm: MPI.Comm, folder: Path | None, reporter: Reporter
-) -> dict[str, Solution | SolverError]:
+    cases: Mapping[str, Case],
+    comm: MPI.Comm,
+    folder: Path | None,
+    reporter: Reporter,
+    check_exact: Container[str] = (),
+) -> dict[str, Level]:
     """Return each case's solution, or why it failed. Collective.
 
     Each level is an ordinary run in a subfolder, so finished ones are not computed again.
+    `check_exact` names those whose exact solution is tried in the equation.
     """
     costs = {name: cost(case) for name, case in cases.items()}
-    mine = my_share(costs, comm)
-    total, done = sum(costs[name] for name in mine), 0.0
-    results: dict[str, Solution | Path | KdVError] = {}
-    with abort_if_alone(comm):
-        for name in mine:
+    progress = _Progress(reporter, costs)
+    finished = {}
+
+    def work(names: Sequence[str]) -> Iterator[_Finished]:
+        for name in names:
+            progress.under_way = progress.shares[name]
+            case = cases[name].changed({"output.plot": False, "output.vtx": False})
             where = Destination(folder / LEVELS / name, "continue") if folder else None
-            inner = _LevelReporter(reporter, done / total, costs[name] / total)
             try:
-                if stop_requested():
-                    raise Interrupted
-                case = cases[name].changed({"output.plot": False, "output.vtx": False})
-                solution = run(case, MPI.COMM_SELF, where, inner, check_exact=False)
-            except (SolverError, Interrupted) as error:
-                results[name] = error
+                level = run(case, MPI.COMM_SELF, where, progress, check_exact=name in check_exact)
+            except SolverError as error:
+                yield name, error, None
             else:
-                results[name] = solution.folder or solution
-                reporter.note(f"{name}: {solution.summary['solve_seconds']:.2f} s")
-            done += costs[name]
-    results = {name: result for part in comm.allgather(results) for name, result in part.items()}
-    if any(isinstance(result, Interrupted) for result in results.values()):
-        raise stopped(folder)
-    levels: dict[str, Solution | SolverError] = {}
-    for name, case in cases.items():
-        found = results[name]
-        level = levels[name] = read_solution(found) if isinstance(found, Path) else found  # type: ignore[assignment]
-        if isinstance(level, Solution):
-            level._replay = Replay(case)
-    return levels
+                yield name, level.folder or level, level.summary["solve_seconds"]
+
+    def take(result: _Finished) -> None:
+        name, level, seconds = result
+        finished[name] = level
+        progress.finished += progress.shares[name]
+        if seconds is not None:
+            reporter.note(f"{name}: {seconds:.2f} s")
+
+    dispatch(comm, sorted(cases, key=lambda name: -costs[name]), work, take)
+    shared = on_root(comm, lambda: finished)
+    with all_or_none(comm):
+        return {name: _opened(shared[name], case) for name, case in cases.items()}
+
+
+def _opened(found: Solution | Path | SolverError, case: Case) -> Level:
+    level = read_solution(found) if isinstance(found, Path) else found
+    if isinstance(level, Solution):
+        level._replay = Replay(case)
+    return level

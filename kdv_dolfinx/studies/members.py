@@ -25,13 +25,12 @@ Member = Mapping[str, Any]
 MOST_MEMBERS = 1_000_000
 _TRIED_FIRST = 20  # if so many members in a row are refused, the fault is the case's
 _LAYOUT_TABLES = ("domain", "time", "output", "boundary")
-_ALONE = {"parallel.wall_time": None}
 
 
-class Outcome(NamedTuple):
+class SolvedMember(NamedTuple):
     """A member's number, its variables, and its warnings or why it failed."""
 
-    member: int
+    number: int
     record: Record
     messages: list[str]
 
@@ -83,7 +82,8 @@ def with_full_keys(case: Case, members: Sequence[Member]) -> list[Member]:
 
 
 def member_case(case: Case, member: Member) -> Case:
-    return case.changed(keyword_changes(member) | (_ALONE if case.wall_time else {}))
+    """Return a member's own case. A wall-time limit is the whole ensemble's."""
+    return case.changed(keyword_changes(member) | {"parallel.wall_time": None})
 
 
 def _layout(case: Case) -> dict[str, object]:
@@ -125,39 +125,37 @@ def template(case: Case, members: Sequence[Member]) -> Frames:
         except InputError as error:
             errors.append(error)
             continue
-        output, domain, none = case.output, case.domain, np.empty(0)
+        output = case.output
         return Frames(
             title=case.title,
-            interval=domain.interval,
+            interval=case.domain.interval,
             x=problem.output_points,
             times=output.frame_times.times,
-            fields=dict.fromkeys(problem.equation.fields, none),
-            series=dict.fromkeys(problem.series_names, none),
+            fields=dict.fromkeys(problem.equation.fields, np.empty(0)),
+            series=dict.fromkeys(problem.series_names, np.empty(0)),
             gauge_positions=np.array(output.gauges),
             gauges={},
-            periodic=domain.periodic,
+            periodic=case.domain.periodic,
             labels=dict(output.labels),
             units=dict(output.units),
         )
     raise InputError(f"Member 0: {errors[0]}") from errors[0]
 
 
-def solve_member(
-    case: Case, member: Member, index: int, fields: list[str], reporter: Reporter
-) -> Outcome:
+def solve_member(case: Case, member: Member, index: int, fields: list[str]) -> SolvedMember:
     """Solve one member on this rank. Only a signal stops the others too."""
     try:
-        solution = run(
-            member_case(case, member), MPI.COMM_SELF, None, reporter, check_exact=not index
-        )
+        solution = run(member_case(case, member), MPI.COMM_SELF, None, Reporter())
         if list(solution.fields) != fields:
             raise InputError(f"Its fields are not the others', {', '.join(fields)}. Run it apart.")
     except Interrupted:
         raise
     except KdVError as error:
-        return Outcome(index, {"status": STATUSES.index("failed"), "warnings": 1}, [str(error)])
-    summary, records = solution.summary, solution.records
-    gauges = records.fields if records else solution._frames.gauges
+        return SolvedMember(
+            index, {"status": STATUSES.index("failed"), "warnings": 1}, [str(error)]
+        )
+    summary = solution.summary
+    gauges = solution.records.fields if solution.records else solution.gauges
     numbers = {
         "status": STATUSES.index(summary["status"]),
         "basis": BASES.index(summary["basis"]),
@@ -166,4 +164,4 @@ def solve_member(
     }
     record = {name: value for name, value in numbers.items() if value is not None}
     record |= {f"{name}_gauge": values for name, values in gauges.items()}
-    return Outcome(index, record | solution.invariants | solution.fields, solution.warnings)
+    return SolvedMember(index, record | solution.invariants | solution.fields, solution.warnings)

@@ -6,10 +6,10 @@ from typing import Any
 
 from kdv_dolfinx.adaptivity.goal import NORM_FLOOR
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.output.documents import plain
 from kdv_dolfinx.polynomials.extrema import largest_magnitude
 from kdv_dolfinx.results.solution import Solution
+from kdv_dolfinx.studies.levels import Level
 from kdv_dolfinx.studies.table import is_sweep
 
 
@@ -18,8 +18,8 @@ def study_rows(
     key: str,
     values: Sequence[Any],
     cases: Mapping[str, Case],
-    levels: Mapping[str, Solution | SolverError],
-    reference: Solution | SolverError | None,
+    levels: Mapping[str, Level],
+    reference: Level | None,
 ) -> list[dict[str, Any]]:
     """Return the rows of study.csv."""
     published = dict(
