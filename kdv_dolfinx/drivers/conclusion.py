@@ -23,7 +23,7 @@ from kdv_dolfinx.plots import try_drawing
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.results.solution import Solution, write_result
 from kdv_dolfinx.runtime.clock import off_the_clock
-from kdv_dolfinx.runtime.parallel import all_or_none, on_root
+from kdv_dolfinx.runtime.parallel import all_or_none, on_root, warn_on_root
 from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.runtime.signals import (
     stop_cause,
@@ -74,8 +74,7 @@ class Run:
 
     def _warn(self, warnings: list[str]) -> None:
         self._warnings += warnings
-        for text in warnings if self._comm.rank == 0 else ():
-            self._reporter.warn(text)
+        warn_on_root(self._comm, self._reporter, warnings)
 
     def finish(self, check_exact: bool) -> Solution | Path | None:
         problem, search, comm = self._problem, self._attempts.search, self._comm
@@ -130,7 +129,9 @@ class Run:
             frames, records = self._attempts.in_memory
         assert search.best
         outcome = search.best.outcome
-        self._warn(model_doubts(problem, frames, records))
+        doubts = model_doubts(problem, frames, records)
+        self._warnings += doubts
+        warn_on_root(MPI.COMM_SELF, self._reporter, doubts)
         summary = self._summary(status) | results(problem, search, frames, records)
         exact = None
         if case.exact is not None:
@@ -148,7 +149,7 @@ class Run:
             write_result(folder, outcome.end, exact, summary, outcome.meshes)
             raise
         write_result(folder, outcome.end, exact, summary, outcome.meshes)
-        self._warn(failures)
+        warn_on_root(MPI.COMM_SELF, self._reporter, failures)
         return folder
 
     def _stopped(self, error: KdVError) -> Interrupted:
