@@ -70,7 +70,8 @@ def spike(d: Draw, k: float) -> Formula:
 
 def fine(d: Draw, highest: float) -> Formula:
     """Return a small scale, whose norm is a weak share of a broad wave's."""
-    k, part = d.log(max(highest / 10, 24), highest), d.pick(ripple, packet, spike)
+    k = d.log(max(highest / 10, 24), highest)
+    part = d.pick(ripple, packet, spike)
     gain = 1 if part is ripple else round(k**0.5 / 2)
     return min(gain * d.weak(), 1) * part(d, k)
 
@@ -120,7 +121,7 @@ def gate(d: Draw) -> Formula:
 
 
 def data(d: Draw) -> Problem:
-    u = scales(d, 500)
+    u = scales(d, d.pick(500, 500, 2000))
     given = d.pick("text", "text", "text", "function")
     return Problem("kdv", linear(d, u.wavenumber), [u], spectral, initial_as=given)
 
@@ -132,11 +133,8 @@ def nonlinear_data(d: Draw) -> Problem:
 
 def steepening(d: Draw) -> Problem:
     """A broad wave that nears breaking, under KdV or one of its relatives."""
-    p = {
-        "advection": d.even(-1, 1),
-        "nonlinearity": d.even(0.1, 0.6),
-        "dispersion": d.log(1e-3, 1e-2),
-    }
+    p = {"advection": d.even(-1, 1), "nonlinearity": d.even(0.1, 0.6)}
+    p["dispersion"] = d.log(1e-3, 1e-2)
     form, more = d.pick(
         ("kdv", {}),
         ("gardner", {"cubic": d.even(-0.4, 0.2)}),
@@ -155,7 +153,7 @@ def _forced(d: Draw, forcing: Formula) -> Problem:
 
 
 def forcing_in_x(d: Draw) -> Problem:
-    shape = scales(d, 400)
+    shape = scales(d, d.pick(300, 1000))
     return _forced(d, d.pick(shape, shape * running(d)))
 
 
@@ -196,11 +194,14 @@ def coefficient_in_t(d: Draw) -> Problem:
 
 
 def own_form(d: Draw) -> Problem:
-    """A pulse and a ripple that the form builds from p.t and p.x."""
-    kick, k, height = pulse(d), round(d.log(20, 300)), d.pick(0, d.weak())
-    forcing = kick.formula() * wave("x", 2) + height * wave("x", k)
+    """A pulse, a ripple and a spike that the form builds from p.t and p.x."""
+    kick = pulse(d)
+    k = round(d.log(24, 600))
     p = {"kick": kick.height, "moment": kick.moment, "duration": kick.width, "k_kick": 2}
-    p |= {"ripple": height, "k": k} | either(d, k)
+    p |= {"ripple": d.pick(0, d.weak()), "k": k} | either(d, k)
+    p |= {"spike": d.pick(0, 5 * d.weak()), "place": d.even(-2, 2), "width": 4 / k}
+    forcing = kick.formula() * wave("x", 2) + p["ripple"] * wave("x", k)
+    forcing += p["spike"] * bell("x", p["place"], p["width"])
     return Problem("kicked", p, [broad(d)], spectral, own_forcing=forcing)
 
 
@@ -227,7 +228,8 @@ def system(d: Draw) -> Problem:
 def nonlocal_terms(d: Draw) -> Problem:
     u = wave("x", 1, d.phase()) + d.weak() * ripple(d, d.log(24, 120))  # Ostrovsky's has no mean
     k = u.wavenumber
-    p, depth = weakly_nonlinear(d, k), d.log(0.3, 5) / k
+    p = weakly_nonlinear(d, k)
+    depth = d.log(0.3, 5) / k
     form, parameters, u = d.pick(
         ("ostrovsky", p | {"rotation": d.log(0.3, 10)}, u),
         ("benjamin_ono", p | {"dispersion": d.log(0.3, 10) / k**2}, u + fine(d, k + 24)),
@@ -250,7 +252,9 @@ def dying(d: Draw) -> Problem:
 def kinked(d: Draw) -> Problem:
     """A peakon, or a tent that is carried along or dispersed."""
     d.loosen(1e-3)
-    centre, width, speed = d.even(-0.3, 0), d.even(0.1, 0.2), d.log(0.03, 0.5)
+    centre = d.even(-0.3, 0)
+    width = d.even(0.1, 0.2)
+    speed = d.log(0.03, 0.5)
     if d.pick(True, False):
         d.loosen(3e-3)
         u = peak(centre, width)
@@ -289,27 +293,25 @@ def paddle_switch(d: Draw) -> Problem:
 
 def characteristics(d: Draw) -> Problem:
     """A signal with a pulse, carried in at one end and out at the other."""
-    c, width, moment = d.log(3, 100), d.log(5e-4, 1e-2), d.even(0.2, 0.9)
+    c = d.log(3, 100)
+    width = d.log(5e-4, 1e-2)
+    moment = d.even(0.2, 0.9)
     k = d.log(1, 10) / c
     shape = wave("x", k, d.phase()) + min(10 * d.weak(), 1) * bell("x", -c * moment, c * width)
     u = shape.moving(c)
     p = {"advection": c, "nonlinearity": 0, "dispersion": 0}
-    return Problem(
-        "kdv", p, [shape], closed_form(u.at), (0, 1), {"left": {"u": u.trace(0)}, "right": {}}
-    )
+    ends = {"left": {"u": u.trace(0)}, "right": {}}
+    return Problem("kdv", p, [shape], closed_form(u.at), (0, 1), ends)
 
 
 def whole_line(d: Draw) -> Problem:
     """A packet that stays, leaves the window, or enters it from outside."""
-    k, width = d.log(15, 60), d.even(0.3, 0.6)
+    k = d.log(15, 60)
     start = d.pick(d.even(-1, 1), d.even(3, 6))
-    u = bell("x", start, width) * ripple(d, k)
+    u = bell("x", start, d.even(0.3, 0.6)) * ripple(d, k)
     u = d.pick(u, bell("x", d.even(-1, 1), 0.6) + d.weak() * u)
-    p = {
-        "advection": 0,
-        "nonlinearity": 0,
-        "dispersion": d.even(0.3, 1.2) * max(start, 2) / 3 / k**2,
-    }
+    speed = d.even(0.3, 1.2) * max(start, 2)
+    p = {"advection": 0, "nonlinearity": 0, "dispersion": speed / 3 / k**2}
     return Problem("kdv", p, [u], functools.partial(spectral, periods=9), (-2, 2), _OPEN)
 
 
@@ -371,6 +373,7 @@ def draw_problem(name: str, draw: int = 0) -> Problem:
         units=_units(d, problem.form),
         times=d.pick(even, np.unique(np.clip([0, *chosen, 1], 0, 1))),
         stride=d.pick(1, 1, 1, 1, 4, 16),
+        between=d.pick((), (), (), (), (d.pick(chosen[-1] + 1e-3, d.even(0, 1)) % 1,)),
         gauges=gauges,
         gauge_step=1 / (d.pick(20, 50, 100) + 0.5),
     )

@@ -1,5 +1,6 @@
 """A problem in plain units, in which a run lasts from 0 to 1, and its statement in any others."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,8 +15,8 @@ _FORMS = Path(__file__).parent / "forms"
 # The powers of the units of u, x and t in each parameter.
 _DIMENSIONS = {
     **dict.fromkeys(("advection", "coupling"), (0, 1, -1)),
-    **dict.fromkeys(("forcing", "kick", "ripple"), (1, 0, -1)),
-    **dict.fromkeys(("width", "depth"), (0, 1, 0)),
+    **dict.fromkeys(("forcing", "kick", "ripple", "spike"), (1, 0, -1)),
+    **dict.fromkeys(("width", "depth", "place"), (0, 1, 0)),
     **dict.fromkeys(("moment", "duration"), (0, 0, 1)),
     **dict.fromkeys(("k", "k_kick"), (0, -1, 0)),
     "nonlinearity": (-1, 1, -1),
@@ -71,6 +72,7 @@ class Problem:
         cells: Of an even grid that shows the solution, if the inputs' wavenumbers do not tell.
         initial_as: "text", "samples" or "function".
         stride: The output has every such point of the grid.
+        between: A time at which the finished solution is asked for its values, if any.
     """
 
     form: str
@@ -88,6 +90,7 @@ class Problem:
     units: Units = field(default_factory=Units)
     times: np.ndarray = field(default_factory=lambda: np.linspace(0, 1, 3))
     stride: int = 1
+    between: tuple[float, ...] = ()
     gauges: tuple[float, ...] = ()
     gauge_step: float = 1
 
@@ -119,13 +122,14 @@ class Problem:
 
     def _samples(self, variable: str, value: Formula, scale: float = 1) -> tuple[Any, Any]:
         """Return samples so dense that a cubic spline is within a hundredth of the tolerance."""
-        span, rate = (self.interval, value.wavenumber) if variable == "x" else ((0, 1), 0.0)
-        radians = np.ptp(span) * max(rate or value.frequency, 8)
-        points = np.linspace(span[0], span[1], int(radians / self.tolerance**0.25) + 2)
+        first, last = self.interval if variable == "x" else (0, 1)
+        radians = (last - first) * max(value.wavenumber, value.frequency, 8)
+        points = np.linspace(first, last, int(radians / self.tolerance**0.25) + 2)
         return self.units.scaled(variable, points), scale * value.at(points, points)
 
     def _initial(self) -> Any:
-        units, first = self.units, self.initial[0]
+        units = self.units
+        first = self.initial[0]
         if self.initial_as == "samples":
             return self._samples("x", first, units.u)
         if self.initial_as == "function":
@@ -135,13 +139,12 @@ class Problem:
 
     def keywords(self) -> dict[str, Any]:
         """Return the keywords of `solve`."""
-        units, own_form = self.units, _FORMS / f"{self.form}.py"
+        units = self.units
+        own_form = _FORMS / f"{self.form}.py"
         parameters = {}
         for name, value in self.parameters.items():
             powers = _DIMENSIONS.get(f"{self.form}.{name}", _DIMENSIONS[name])
-            parameters[name] = units.stated(
-                value, float(np.prod(np.power(units[:3], powers, dtype=float)))
-            )
+            parameters[name] = units.stated(value, math.prod(map(pow, units[:3], powers)))
         keywords = {
             "form": str(own_form) if own_form.exists() else self.form,
             "parameters": parameters,

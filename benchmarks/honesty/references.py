@@ -40,7 +40,8 @@ class Signal(NamedTuple):
     is_pulse: bool = False
 
     def formula(self) -> Formula:
-        shape = bell("t", *self[1:3]) if self.is_pulse else switch(*self[1:3])
+        when = (self.moment, self.width)
+        shape = bell("t", *when) if self.is_pulse else switch(*when)
         carried = shape * wave("t", self.frequency, self.phase) if self.frequency else shape
         return self.height * carried
 
@@ -61,7 +62,8 @@ def laplace(signals: list[Signal], problem: Problem, probes: Probes, level: int)
     Each mode exp(s t + r x) has dispersion r^3 + advection r + s = 0. Bromwich's contour rises
     past the poles and the branch point, and then leans left so that jumps converge too.
     """
-    c, beta = problem.parameters["advection"], problem.parameters["dispersion"]
+    c = problem.parameters["advection"]
+    beta = problem.parameters["dispersion"]
     cutoff = 2 / 3 * c * np.sqrt(c / (3 * beta))
     top = 10 + 1.5 * max(cutoff, *(signal.frequency for signal in signals))
     rise = 2 + level / 2 + 1j * np.linspace(0, top, int(top * (1 + level / 2) / 3))
@@ -97,7 +99,8 @@ def _equation(problem: Problem, x: np.ndarray, k: np.ndarray) -> tuple[np.ndarra
     d = 1j * k
     symbols = {"advection": -d, "dispersion": -(d**3), "damping": -(d**0), "viscosity": d**2}
     symbols |= {"fifth": d**5, "rotation": np.r_[0, 1 / d[1:]]}
-    mass, rates = 1, np.zeros((len(problem.initial), len(k)), complex)
+    mass = 1
+    rates = np.zeros((len(problem.initial), len(k)), complex)
     if problem.form == "benjamin_ono":
         symbols["dispersion"] = k * d
     elif problem.form == "bbm":
@@ -145,7 +148,8 @@ def _march(
         return np.tensordot(legendre.legvander(2 * shares - 1, _STAGES) @ _TO_INTEGRAL, slopes, 1)
 
     found = np.empty((len(times), *modes.shape), complex)
-    nodes, now, work = (_NODES + 1) / 2, 0.0, 0
+    nodes = (_NODES + 1) / 2
+    now = work = 0.0
     # Undoing a stronger decay within a step would magnify round-off.
     longest = wanted = min(0.25, 8 / max(-rates.real.min(), 1))
     for stop in stops:
@@ -153,11 +157,14 @@ def _march(
             end = min(now + wanted, stop)
             step = end - now
             factors = np.exp(step * nodes[:, None, None] * rates)
-            slopes_at, stages = rest(now + step * nodes[:, None, None]), modes[None]
+            slopes_at = rest(now + step * nodes[:, None, None])
+            stages = modes[None]
             for _ in range(20):
                 slopes = step * slopes_at(factors * stages) / factors
-                stages, before = modes + integral(nodes, slopes), stages
-                allowed, change = aim * np.linalg.norm(stages[-1]), np.linalg.norm(stages - before)
+                before = stages
+                stages = modes + integral(nodes, slopes)
+                allowed = aim * np.linalg.norm(stages[-1])
+                change = np.linalg.norm(stages - before)
                 work += 2 * slopes.size + 2000
                 if not allowed / 10 < change < np.inf:
                     break
@@ -169,10 +176,10 @@ def _march(
                 continue
             within = (now <= times) & (times <= end)
             shares = np.r_[(times[within] - now) / step, 1]
-            values = (modes + integral(shares, slopes)) * np.exp(
-                step * shares[:, None, None] * rates
-            )
-            found[within], modes = values[:-1], values[-1]
+            values = modes + integral(shares, slopes)
+            values *= np.exp(step * shares[:, None, None] * rates)
+            found[within] = values[:-1]
+            modes = values[-1]
             now = end
             wanted = min(longest, wanted * (1.4 if tail < allowed / 30 else 1))
     return found
@@ -181,13 +188,15 @@ def _march(
 def spectral(problem: Problem, probes: Probes, level: int, periods: int = 1) -> Values:
     """Solve on the period. For the whole line, take a period of several intervals around it."""
     periods += 2 * level * (periods > 1)
-    length, left = periods * problem.length, problem.interval[0] - periods // 2 * problem.length
+    length = periods * problem.length
+    left = problem.interval[0] - periods // 2 * problem.length
     highest = max(2.2 * problem.wavenumber(), problem.cells / problem.length) + 40 / problem.length
     points = next_fast_len(int(1.5**level * highest * length / np.pi), real=True)
     x = left + length * np.arange(points) / points
     k = 2 * np.pi / length * np.arange(points // 2 + 1)
     first = rfft([value.at(x, 0) for value in problem.initial])
-    times, aim = np.r_[probes.times, probes.gauge_times], problem.tolerance / 100 / 5**level
+    times = np.r_[probes.times, probes.gauge_times]
+    aim = problem.tolerance / 100 / 5**level
     with np.errstate(all="ignore"):
         modes = _march(first, *_equation(problem, x, k), [*problem.marks(), 1], times, aim) / points
     modes[..., -1] = 0  # the grid does not tell its phase

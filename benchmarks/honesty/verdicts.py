@@ -1,8 +1,11 @@
 """Run a problem, and judge each stored frame and record as docs/accuracy.md defines the error."""
 
 import os
+import signal
 import traceback
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +20,17 @@ MET, MISSED, REFUSED, FAILED, EXCEPTION, SILENT = VERDICTS
 _FLOOR = 0.01  # of the run's largest norm: the least to which an error is relative
 _DIED_AWAY = 1e-12  # of the same: a period's end state below this is relative to the largest
 _TRUSTED = 0.05  # of the tolerance: the most by which a reference's last two levels may differ
-_LEVELS = 5
-_DRAWS = 20
+_LEVELS = 5  # of a reference's refinement, after which the problem is drawn again
+_DRAWS = 20  # after which a kind's reference must be at fault
+_BETWEEN = 1e-3  # what values between the frames may add to the run's own error
+_HANG = 60  # CPU seconds beyond three budgets: the run, and its repeats for values between frames
 
 
 class Truth(NamedTuple):
     """A reference's values, the largest norm that it had at any time, and its own error."""
 
     values: Values
+    between: np.ndarray
     largest: float
     doubt: float
 
@@ -78,7 +84,7 @@ def find_truth(problem: Problem) -> Truth | None:
     """Refine the reference until two levels agree well within the tolerance, if they ever do."""
     gauge_times = np.arange(0, 1 if problem.gauges else 0, problem.gauge_step)
     # The largest norm may come between the frames.
-    times = np.r_[problem.times, np.linspace(0, 1, 21), problem.marks()]
+    times = np.r_[problem.times, problem.between, np.linspace(0, 1, 21), problem.marks()]
     probes = Probes(problem.grid(), times, np.array(problem.gauges), gauge_times)
     coarser = None
     for level in range(_LEVELS):
@@ -86,10 +92,12 @@ def find_truth(problem: Problem) -> Truth | None:
             frames, records = problem.reference(problem, probes, level)
         except OutOfReachError:
             break
-        values, largest = (frames[: len(problem.times)], records), _norms(problem, frames).max()
+        stored, between, _ = np.split(frames, np.cumsum([len(problem.times), len(problem.between)]))
+        values = (stored, records)
+        largest = _norms(problem, frames).max()
         doubt = largest_error(problem, coarser, values, largest)[0] if coarser else np.inf
         if doubt < _TRUSTED * problem.tolerance:
-            return Truth(values, largest, doubt)
+            return Truth(values, between, largest, doubt)
         coarser = values
     return None
 
@@ -108,7 +116,9 @@ def stored_values(problem: Problem, solution: kdv_dolfinx.Solution, right: Value
 
     So few points bound a frame's L2 error from below. The end state is known everywhere.
     """
-    units, fields, (frames, records) = problem.units, solution.fields, right
+    units = problem.units
+    fields = solution.fields
+    frames, records = right
     np.testing.assert_allclose((solution.times - units.start) / units.t, problem.times, atol=1e-12)
     frames = frames.copy()
     x = units.scaled("x", problem.grid())
@@ -117,6 +127,36 @@ def stored_values(problem: Problem, solution: kdv_dolfinx.Solution, right: Value
     if solution.records is not None:
         records = np.stack(list(solution.records.fields.values()), axis=1) / units.u
     return frames, records
+
+
+def fault_between_frames(problem: Problem, solution: kdv_dolfinx.Solution, truth: Truth) -> str:
+    """Say how `solution(x, t)` breaks its promise or belies its estimate, if it does."""
+    units = problem.units
+    x = units.scaled("x", problem.grid())
+    for time, right in zip(problem.between, truth.between, strict=True):
+        t = units.scaled("t", time)
+        values = np.array([solution(x, t=t, field=name) for name in solution.fields]) / units.u
+        misfit, norm = _norms(problem, np.array([values - right, right]))
+        error = misfit / max(norm, _FLOOR * truth.largest)
+        estimate = solution.estimated_error_at(t)
+        if not error <= problem.tolerance + truth.doubt + min(estimate, _BETWEEN):
+            return f"solution(x, t={t}) is off by {error:.1e}, with an estimate of {estimate:.1e}."
+    return ""
+
+
+@contextmanager
+def _cpu_limit(seconds: float) -> Iterator[None]:
+    """Turn a hang into an exception, so that the survey goes on."""
+
+    def stop(*_: object) -> None:
+        raise TimeoutError(f"The run ignored its budget for {seconds:g} s")
+
+    signal.signal(signal.SIGVTALRM, stop)
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds, 1)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
 
 
 def _cpu_seconds() -> float:
@@ -129,9 +169,14 @@ def judge(problem: Problem, truth: Truth, basis: str, budget: float) -> Run:
     began = _cpu_seconds()
     error = estimate = np.nan
     try:
-        with warnings.catch_warnings(action="ignore", category=kdv_dolfinx.KdVWarning):
+        with (
+            warnings.catch_warnings(action="ignore", category=kdv_dolfinx.KdVWarning),
+            _cpu_limit(3 * budget + _HANG),
+        ):
             solution = kdv_dolfinx.solve(**keywords, basis=basis, budget=budget)
-        values = stored_values(problem, solution, truth.values)
+            is_done = solution.summary["status"] == "done"
+            values = stored_values(problem, solution, truth.values)
+            lapse = fault_between_frames(problem, solution, truth) if is_done else ""
     except kdv_dolfinx.KdVError as fault:
         verdict = REFUSED if isinstance(fault, kdv_dolfinx.InputError) else FAILED
         remark = str(fault)
@@ -142,9 +187,9 @@ def judge(problem: Problem, truth: Truth, basis: str, budget: float) -> Run:
     else:
         error, where = largest_error(problem, values, truth.values, truth.largest)
         estimate = np.nan if solution.estimated_error is None else solution.estimated_error
-        verdict = MET if error <= problem.tolerance + truth.doubt else SILENT
-        if solution.summary["status"] != "done":
-            verdict = MISSED
-        remark = " ".join([f"{solution.summary['basis']}, {where}.", *solution.warnings])
+        is_right = error <= problem.tolerance + truth.doubt and not lapse
+        verdict = (MET if is_right else SILENT) if is_done else MISSED
+        remarks = [f"{solution.summary['basis']}, {where}.", lapse, *solution.warnings]
+        remark = " ".join(filter(None, remarks))
     seconds = _cpu_seconds() - began
     return Run(problem.name, basis, verdict, problem.tolerance, seconds, error, estimate, remark)
