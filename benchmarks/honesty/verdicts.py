@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import kdv_dolfinx
 from benchmarks.honesty.kinds import draw_problem
@@ -106,7 +107,9 @@ def verified(name: str) -> tuple[Problem, Truth]:
     """Return the first draw under a name whose reference confirms itself."""
     for draw in range(_DRAWS):
         problem = draw_problem(name, draw)
-        if truth := find_truth(problem):
+        with threadpool_limits(1):  # more threads would only spin on such small products
+            truth = find_truth(problem)
+        if truth:
             return problem, truth
     raise OutOfReachError(f"No reference converges for {name}.")
 
