@@ -2,11 +2,11 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from benchmarks.honesty.__main__ import main
 from benchmarks.honesty.formulas import sech2
 from benchmarks.honesty.kinds import KINDS
 from benchmarks.honesty.problem import Problem
@@ -62,9 +62,11 @@ def test_a_refusal_is_not_met():
     assert judge(*verified("nonlocal_terms-0"), "elements", BUDGET).verdict == REFUSED
 
 
-def test_the_command_prints_a_case_and_logs_its_run(monkeypatch, capsys, tmp_path):
-    log = tmp_path / "runs.jsonl"
-    monkeypatch.setattr("sys.argv", ["", "--only", "data-0", "--basis", "auto", "--log", str(log)])
-    assert main() == 0
-    assert "kdv_dolfinx.solve(" in capsys.readouterr().out
-    assert json.loads(log.read_text("utf-8"))["verdict"] == MET
+def test_workers_print_a_case_and_log_its_runs(python, tmp_path):
+    root = {"PYTHONPATH": str(Path(__file__).parents[1])}
+    options = ["--only", "data-0", "--workers", 2, "--log", "runs.jsonl"]
+    result = python("-m", "benchmarks.honesty", *options, env=root)
+    assert result.returncode == 0, result.stderr
+    assert "kdv_dolfinx.solve(" in result.stdout
+    runs = map(json.loads, (tmp_path / "runs.jsonl").read_text("utf-8").splitlines())
+    assert {run["basis"]: run["verdict"] for run in runs} == {"auto": MET, "elements": MET}

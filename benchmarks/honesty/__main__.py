@@ -17,7 +17,6 @@ import json
 import multiprocessing
 import re
 import sys
-import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -25,7 +24,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.honesty.kinds import KINDS
-from benchmarks.honesty.verdicts import EXCEPTION, MET, SILENT, VERDICTS, Run, judge, verified
+from benchmarks.honesty.verdicts import EXCEPTION, MET, SILENT, VERDICTS, Run, runs_of
 
 _LEAST_MET = 0.97
 
@@ -54,24 +53,10 @@ def parse_options() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def runs_of(options: argparse.Namespace, name: str) -> tuple[list[Run], float]:
-    """Return a problem's runs, and the CPU seconds that its reference took."""
-    began = time.process_time()
-    problem, truth = verified(name)
-    seconds = time.process_time() - began
-    if options.only:
-        print(f"# benchmarks.honesty.verdicts.verified({name!r})[0].keywords()\nkdv_dolfinx.solve(")
-        with np.printoptions(threshold=6):
-            print(*(f"    {key}={value!r}," for key, value in problem.keywords().items()), sep="\n")
-        print(")", flush=True)
-    bases = filter(problem.suits, options.basis)
-    return [judge(problem, truth, basis, options.budget) for basis in bases], seconds
-
-
 def survey(options: argparse.Namespace) -> Iterator[tuple[list[Run], float]]:
     seeds = range(options.seed, options.seed + options.count)
     names = [f"{kind}-{seed}" for seed in seeds for kind in options.kinds][: options.count]
-    work = functools.partial(runs_of, options)
+    work = functools.partial(runs_of, options.basis, options.budget, bool(options.only))
     if options.workers == 1:
         yield from map(work, options.only or names)
         return

@@ -196,3 +196,18 @@ def judge(problem: Problem, truth: Truth, basis: str, budget: float) -> Run:
         remark = " ".join(filter(None, remarks))
     seconds = _cpu_seconds() - began
     return Run(problem.name, basis, verdict, problem.tolerance, seconds, error, estimate, remark)
+
+
+def runs_of(bases: list[str], budget: float, prints: bool, name: str) -> tuple[list[Run], float]:
+    """Return a problem's runs, and the CPU seconds that its reference took."""
+    began = _cpu_seconds()
+    problem, truth = verified(name)
+    seconds = _cpu_seconds() - began
+    if prints:
+        print(f"# benchmarks.honesty.verdicts.verified({name!r})[0].keywords()\nkdv_dolfinx.solve(")
+        with np.printoptions(threshold=6):
+            print(*(f"    {key}={value!r}," for key, value in problem.keywords().items()), sep="\n")
+        print(")", flush=True)
+    return [
+        judge(problem, truth, basis, budget) for basis in bases if problem.suits(basis)
+    ], seconds
