@@ -6,7 +6,7 @@ import pytest
 from kdv_dolfinx import InputError, solve
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.symbolic.decomposition import linearisation
+from kdv_dolfinx.symbolic.decomposition import factors
 from kdv_dolfinx.symbolic.markers import jet
 from kdv_dolfinx.symbolic.waves import Record, Waves
 
@@ -24,7 +24,7 @@ def equation(form, interval=(0, 100), **entries):
 def coefficients(equation, x):
     """Return those of u, u_x, u u_x and u_xxx in the PDE."""
     (u,), (pde,) = equation.weak.u, equation.weak.strong
-    shoaling, speed, _, dispersion = linearisation(pde, u)
+    shoaling, speed, _, dispersion = factors(pde, u)
     at_rest = equation.evaluate([shoaling, speed, dispersion], x, 0)
     raised = equation.evaluate([speed], x, 0, {jet(u, 0): 1.0})[0]
     return at_rest[0], at_rest[1], raised - at_rest[1], at_rest[2]

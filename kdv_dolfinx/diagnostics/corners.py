@@ -45,7 +45,8 @@ def _disagreements(problem: Problem) -> list[str]:
         np.clip(_TOLERANCES * case.tolerance, *_BOUNDS) if case.tolerance else _WITHOUT_TOLERANCE
     )
     initial = problem.initial.ends()
-    for index, record in ends.records.items():
+    for index, signal in ends.signals.items():
+        record = signal.record
         side, field, derivative, _ = ends.places[index]
         if derivative:
             continue
@@ -61,7 +62,7 @@ def _disagreements(problem: Problem) -> list[str]:
             )
         elif case.exact is not None and not case.manufactured:
             some = slice(None, None, len(record) // _COMPARED_TIMES)
-            exact = [problem.exact_values(np.array([x]), t)[field, 0] for t in ends.times[some]]
+            exact = [problem.exact_values(np.array([x]), t)[field, 0] for t in signal.times[some]]
             if (gap := np.abs(exact - record[some]).max()) > least:
                 warnings.append(
                     f"The exact solution differs from boundary.{end.side}.{name} by up to "

@@ -15,10 +15,10 @@ def model_doubts(problem: Problem, frames: Frames, gauges: GaugeRecords | None) 
         return []
     name, interval, records = problem.equation.fields[0], problem.case.domain.interval, []
     if ends := problem.ends:
-        for index, values in ends.records.items():
+        for index, signal in ends.signals.items():
             side, field, derivative, _ = ends.places[index]
             if field == derivative == 0:
-                records.append(Record(interval[side], ends.times, values))
+                records.append(Record(interval[side], signal.times, signal.record))
     output = problem.case.output
     if gauges and output.gauge_times != output.frame_times:  # else the frames tell as much
         columns = zip(gauges.positions.tolist(), gauges.fields[name].T, strict=True)

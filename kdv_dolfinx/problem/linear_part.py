@@ -27,6 +27,10 @@ class Linearisation:
     of_u: list[list[list[Expr]]]
     of_u_t: list[list[list[Expr]]]
 
+    @property
+    def coefficients(self) -> list[Expr]:
+        return [each for row in self.of_u + self.of_u_t for field in row for each in field]
+
 
 @functools.lru_cache(maxsize=64)
 def linearisation(weak: WeakForm) -> Linearisation:
@@ -79,10 +83,10 @@ class LinearPart:
     ) -> "LinearPart":
         """Linearise about fields that are constant in x, with these values, or else 0."""
         found = linearisation(equation.weak)
-        tables = np.array([found.of_u, found.of_u_t], object)
+        shape = 2, len(found.of_u), len(found.of_u), len(found.of_u[0][0])
         jets = dict(zip(equation.weak.u, np.asarray(level), strict=False))
-        values = equation.evaluate(tables.ravel().tolist(), x, t, jets)
-        return cls(*values.reshape(*tables.shape, *values.shape[1:]))
+        values = equation.evaluate(found.coefficients, x, t, jets)
+        return cls(*values.reshape(*shape, *values.shape[1:]))
 
     def own(self, field: int) -> tuple[np.ndarray, np.ndarray]:
         """Return a field's coefficients in its own equation, by derivative and then point."""

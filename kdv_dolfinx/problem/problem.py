@@ -121,7 +121,8 @@ class Problem:
         if case.domain.degree == 2 and "C1" in equation.form.continuities:
             raise InputError("With ends, C1 elements need domain.degree = 3 or more. Raise it.")
         if any(end.kind == "open" for end in case.ends):
-            line, self._data = open_line(case, equation, self._data)
+            knots = self.samples[0] if self.samples else np.empty(0)
+            line, self._data = open_line(case, equation, self._data, knots)
             self.line = line
             (first, last), (left, right) = line.interval, line.window
             outside = [

@@ -4,43 +4,48 @@ A layer begins with a buffer, in which the equation is left alone. That holds ev
 something could still reach the window. Beyond it a ramp of viscosity absorbs what arrives.
 """
 
+import itertools
 import math
 from dataclasses import replace
 
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.boundaries.conditions import needs
+from kdv_dolfinx.problem.boundaries.features import features
 from kdv_dolfinx.problem.boundaries.line import Layer, Line
 from kdv_dolfinx.problem.boundaries.medium import Medium
 from kdv_dolfinx.problem.boundaries.outside import Data, Outside
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.linear_part import LinearPart
-from kdv_dolfinx.problem.time_marks import time_marks
 
-_ERROR_WITHOUT_TOLERANCE = 1e-6
-_EVEN_TIMES, _MOST_MARKED_TIMES, _RECORD_TIMES = 9, 24, 1025
+_RECORD_TIMES = 1025
 _LEAST_ROOM = 3.0  # dispersive lengths, by which waves run ahead of the long-wave speed
 _SORTING = 2.0  # times its own length, within which data has broken up into its waves
 _FIFTH_ORDER_WIDENING = 1.5  # what its ramp reflects dies away more slowly than KdV's does
 _BISECTIONS = 12
 
 
-def open_line(case: Case, equation: Equation, data: Data) -> tuple[Line, Data]:
-    """Return the line to compute on, and the initial fields along it, given those at any x."""
+def open_line(case: Case, equation: Equation, data: Data, knots: np.ndarray) -> tuple[Line, Data]:
+    """Return the line to compute on, and the initial fields along it.
+
+    `data` gives those at any x, and `knots` are the x of their samples, if any.
+    """
     if case.domain.weight:
         raise InputError(
             'domain.weight ends with the interval, and an open end goes on. Set it to "none".'
         )
-    error, times = case.tolerance or _ERROR_WITHOUT_TOLERANCE, _times(case, equation)
-    sides = [Outside(equation, end, data, times, error) for end in case.ends if end.kind == "open"]
+    error = case.tolerance or DEFAULT_TOLERANCE
+    sides = [Outside(equation, end, data, knots, error) for end in case.ends if end.kind == "open"]
     for outside in sides:
         _check_long_waves(equation, outside)
-    levels, inflow_time = _levels(case, equation, sides)
-    layers, span = [], [-math.inf, math.inf]
+    levels, inflow_time = _levels(case, equation, sides, error)
+    layers = []
+    span = [-math.inf, math.inf]
     for outside in sides:
-        medium = Medium(equation, outside, levels, times)
+        medium = Medium(equation, outside, levels)
         # The longest disturbance: the data, or what an end sends in.
         longest = case.domain.length + sum(side.data.extent for side in sides)
         longest = max(longest, inflow_time * medium.fastest[0])
@@ -57,7 +62,7 @@ def open_line(case: Case, equation: Equation, data: Data) -> tuple[Line, Data]:
 
 def _check_long_waves(equation: Equation, outside: Outside) -> None:
     """Refuse an equation whose longest waves have no finite speed."""
-    _lets_short_waves_in(equation, outside)
+    _lets_short_waves_in(equation, outside)  # which refuses coefficients that are not finite
     part = LinearPart.at(equation, outside.x(0.0), equation.case.time.start, outside.data.level)
     if np.isfinite(mass := part.of_u_t[:, :, 0]).all() and not np.linalg.det(mass):
         raise InputError(
@@ -68,28 +73,22 @@ def _check_long_waves(equation: Equation, outside: Outside) -> None:
         )
 
 
-def _times(case: Case, equation: Equation) -> np.ndarray:
-    """Return times that show all that the coefficients do, with the start first."""
-    time, (left, right) = case.time, case.domain.interval
-    around = 2 * left - right, 2 * right - left
-    found = [time_marks(value, around, time) for value in equation.coefficients.values()]
-    marks = np.unique(np.concatenate([[0, time.duration], *found]))
-    middles = ((marks[1:] + marks[:-1]) / 2)[:: len(marks) // _MOST_MARKED_TIMES + 1]
-    return time.at(np.union1d(np.linspace(0, time.duration, _EVEN_TIMES), middles))
-
-
-def _levels(case: Case, equation: Equation, sides: list[Outside]) -> tuple[np.ndarray, float]:
+def _levels(
+    case: Case, equation: Equation, sides: list[Outside], error: float
+) -> tuple[np.ndarray, float]:
     """Return the fields' extremes, and the longest time that an end takes to pass between them."""
     extremes = np.concatenate([side.extremes(case.time.duration) for side in sides])
-    low, high, slowest = extremes.min(axis=0), extremes.max(axis=0), 0.0
-    times, step = np.linspace(case.time.start, case.time.end, _RECORD_TIMES, retstep=True)
-    for end in case.ends:
-        for field, name in enumerate(equation.fields):
-            if name in end.values:
-                record = np.nan_to_num(end.values[name](t=times), posinf=0, neginf=0)
-                low[field], high[field] = min(low[field], *record), max(high[field], *record)
-                if change := np.abs(np.diff(record)).max():
-                    slowest = max(slowest, abs(step) * np.ptp(record) / change)
+    low, high = extremes.min(axis=0), extremes.max(axis=0)
+    slowest = 0.0
+    even, step = np.linspace(case.time.start, case.time.end, _RECORD_TIMES, retstep=True)
+    for end, (field, name) in itertools.product(case.ends, enumerate(equation.fields)):
+        if value := end.values.get(name):
+            _, times = features([value], case, end, error, is_initial=False)
+            record = np.nan_to_num(value(t=np.r_[even, times]), posinf=0, neginf=0)
+            low[field] = record.min(initial=low[field])
+            high[field] = record.max(initial=high[field])
+            if change := np.abs(np.diff(record[: len(even)])).max():
+                slowest = max(slowest, abs(step) * np.ptp(record) / change)
     return np.array([low, high]), slowest
 
 
@@ -107,17 +106,18 @@ def _buffer(
         # Absorbed waves leave their mass behind, which long waves that run inward would bring back.
         medium.reach(np.maximum(-medium.slowest_outward, 0), time.duration),
         min(outside.data.extent, medium.reach(medium.fastest, time.duration)),
-        outside.forcing.extent if outside.forcing else 0.0,
+        *(forcing.extent for forcing in outside.forcing),
         # Waves that meet other coefficients may be turned back.
         min(medium.varying_extent(error), medium.reach(medium.fastest, medium.time_outside)),
     ]
     if _lets_short_waves_in(equation, outside):
         steepening = time.duration * medium.spread.max() / (height or 1)
-        distances.append(outside.lively_extent(medium.dispersive_length(0.0), steepening))
+        distances.append(outside.rough_extent(medium.dispersive_length(0.0), steepening))
         # A wave that breaks outside sheds short waves. Their spectrum falls as that of a solitary
         # wave of its height, exp(-pi k / kappa), which bounds the speed of those that matter.
         back = medium.spread * (math.log(error) / (2 * math.pi)) ** 2 - medium.slowest_outward
-        back, out = np.maximum(back, 0), medium.fastest
+        back = np.maximum(back, 0)
+        out = medium.fastest
         both_ways = np.divide(out * back, out + back, out=0 * out, where=back > 0)
         distances.append(min(medium.reach(both_ways, medium.time_outside), _SORTING * longest))
     else:  # with a fifth order or as in BBM, some waves may still run inward
@@ -127,14 +127,14 @@ def _buffer(
 
 def _layer(equation: Equation, outside: Outside, medium: Medium, buffer: float) -> Layer:
     """Return the layer with this buffer, shortened where the coefficients become invalid."""
-    case, length = equation.case, medium.dispersive_length(buffer)
+    length = medium.dispersive_length(buffer)
     # A term b u^(m) carries waves at m b k^(m - 1), so these weaken them e-fold over a unit length.
-    strengths: tuple[float, ...] = (3 * length**3 / case.time.duration,)
+    strengths: tuple[float, ...] = (3 * length**3 / equation.case.time.duration,)
     if (fifth := medium.coefficient(5, buffer)) and set(equation.form.fields.values()) == {"C1"}:
         strengths += (5 * fifth,)
     length *= _FIFTH_ORDER_WIDENING if fifth else 1
-    edge, turning_length = outside.x(buffer), medium.turning_length(buffer)
-    layer = Layer(edge, outside.end.normal, length, strengths, turning_length)
+    turning_length = medium.turning_length(buffer)
+    layer = Layer(outside.x(buffer), outside.end.normal, length, strengths, turning_length)
     wanted = buffer + layer.depth
     valid = wanted if medium.limit is None else min(wanted, medium.distances[-1])
     valid = _accepted(equation, outside, valid)
@@ -156,10 +156,9 @@ def _with_spare(
     """Return the layer moved out of the waves' reach, where short waves could come back from it."""
     if medium.limit is not None or not _lets_short_waves_in(equation, outside):
         return layer
-    spare = max(medium.reach(medium.fastest, medium.time_outside) - buffer, 0)
-    spare = max(
-        _accepted(equation, outside, buffer + spare + layer.depth) - buffer - layer.depth, 0
-    )
+    farthest = max(medium.reach(medium.fastest, medium.time_outside), buffer)
+    valid = _accepted(equation, outside, farthest + layer.depth)
+    spare = max(valid - layer.depth - buffer, 0)
     return replace(layer, edge=layer.edge + layer.normal * spare, spare=spare, followed=buffer)
 
 

@@ -5,6 +5,7 @@ the polynomial that has the record's first and last value, and its moments over 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -14,12 +15,14 @@ from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.tree import Lookup, evaluate, walk
 
 _SAMPLES_A_STEP = 2  # up to which the stages see all of a record
-_POINTS_A_SAMPLE, _FEWEST_POINTS, _MOST_POINTS = 3, 64, 2**14
+_POINTS_A_SAMPLE = 3
+_POINTS = 64, 2**14  # the fewest and the most, for a step's moments
 
 
 def sample_rate(expression: Expression, time: Time) -> float:
     """Return how many samples of its densest record an expression passes in a unit of time."""
-    counts, run = [0], {"t": np.array([time.start, time.end])}
+    counts = [0]
+    run = {"t": np.array([time.start, time.end])}
     for node in walk(expression.tree):
         if isinstance(node, Lookup) and node.is_record:
             passed = node.table.argument.searchsorted(evaluate(node.operands[0], run))
@@ -27,16 +30,20 @@ def sample_rate(expression: Expression, time: Time) -> float:
     return max(counts) / time.duration
 
 
-def at_stages(expression: Expression, rate: float, times: np.ndarray) -> np.ndarray:
-    """Return an expression's values at a step's start and stages, without aliasing."""
-    values, stages, length = expression(t=times), len(times) - 1, times[-1] - times[0]
-    if stages < 2 or (samples := rate * abs(length)) <= _SAMPLES_A_STEP:
+def at_stages(signal: Callable[..., np.ndarray], rate: float, times: np.ndarray) -> np.ndarray:
+    """Return the values of a function of t at a step's start and stages, without aliasing."""
+    values = signal(t=times)
+    stages = len(times) - 1
+    length = times[-1] - times[0]
+    samples = rate * abs(length)
+    if stages < 2 or samples <= _SAMPLES_A_STEP:
         return values
-    points = min(max(math.ceil(_POINTS_A_SAMPLE * samples), _FEWEST_POINTS), _MOST_POINTS)
-    nodes, fine = 2 * (times - times[0]) / length - 1, (2 * np.arange(points) + 1) / points - 1
-    at_nodes, at_fine = (legendre.legvander(s, stages) for s in (nodes, fine))
+    points = np.clip(math.ceil(_POINTS_A_SAMPLE * samples), *_POINTS)
+    fine = (2 * np.arange(points) + 1) / points - 1
+    at_nodes = legendre.legvander(2 * (times - times[0]) / length - 1, stages)
+    at_fine = legendre.legvander(fine, stages)
     lagrange = at_fine @ np.linalg.inv(at_nodes)
-    missed = expression(t=times[0] + length * (fine + 1) / 2) - lagrange @ values
+    missed = signal(t=times[0] + length * (fine + 1) / 2) - lagrange @ values
     tests = at_fine[:, : stages - 1].T
     values[1:-1] += np.linalg.solve(tests @ lagrange[:, 1:-1], tests @ missed)
     return values
