@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks import fourier, settings
 from benchmarks.problems import Array, Problem, resample
 from kdv_dolfinx.runtime.c_calls import address
-from kdv_dolfinx.runtime.c_text import compile_text
+from kdv_dolfinx.runtime.jit import compile_text
 from kdv_dolfinx.spectral.transforms import Transform
 
 

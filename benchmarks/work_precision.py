@@ -15,7 +15,8 @@ import numpy as np
 from benchmarks import fourier, fourier_c, ours, settings
 from benchmarks.problems import PROBLEMS, Array, Problem, relative_error
 from kdv_dolfinx.output.documents import write_csv
-from kdv_dolfinx.plots.style import COLOURS, label, new_figure, save
+from kdv_dolfinx.plots.picture import new_figure, save
+from kdv_dolfinx.plots.style import COLOURS, label
 from kdv_dolfinx.plots.text_table import table
 
 _ROOT = Path(__file__).parents[1]

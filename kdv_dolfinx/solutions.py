@@ -60,7 +60,8 @@ def solitons(
     x: np.ndarray, t: float, p: Any, heights: Sequence[float], positions: Sequence[float]
 ) -> np.ndarray:
     """The N-soliton solution of the whole line. Crests far apart start at `positions`."""
-    k, starts = 2 * np.atleast_1d(_wavenumber(p, heights)), np.atleast_1d(positions)
+    k = 2 * np.atleast_1d(_wavenumber(p, heights))
+    starts = np.atleast_1d(positions)
     if not 0 < len(set(k)) == len(k) == len(starts) <= 10:
         raise InputError("give from 1 to 10 different heights, and a position for each.")
     with np.errstate(divide="ignore"):
@@ -116,7 +117,8 @@ def cnoidal(
         raise InputError("give either m or height, and a whole number of crests.")
     per_quarter = 2 * crests / p.period  # the wavenumber over K(m)
     if m is None:
-        wanted, highest = _wavenumber(p, height) / per_quarter, 1 - 1e-12
+        wanted = _wavenumber(p, height) / per_quarter
+        highest = 1 - 1e-12
 
         def excess(m: float) -> float:
             return np.sqrt(m) * special.ellipk(m) - wanted

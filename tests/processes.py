@@ -13,7 +13,8 @@ PATIENCE = 120
 # The command line, held after some steps so that a signal finds it mid-run at any load.
 HELD = """
 import itertools, pathlib, sys, time
-from kdv_dolfinx.runtime.environment import launcher_rank, start
+from kdv_dolfinx.runtime.environment import start
+from kdv_dolfinx.runtime.launcher import launcher_rank
 start()
 from kdv_dolfinx.cli import main
 from kdv_dolfinx.methods.elements.method import ElementIntegrator

@@ -5,7 +5,7 @@ import pytest
 import kdv_dolfinx as kdv
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
-from kdv_dolfinx.cli.reports import run_report
+from kdv_dolfinx.cli.commands import run_report
 from kdv_dolfinx.diagnostics.conservation import conserved
 from kdv_dolfinx.problem.problem import Problem
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kdv_dolfinx.errors import InputError, SolverError
+from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.paper.difference import courant_step, solve, stable_step
 
 LENGTH = 20.0
@@ -62,11 +62,3 @@ def test_zero_data_allow_any_step():
 def test_instability_is_reported():
     with pytest.raises(SolverError, match="unstable"):
         solve(100 * soliton(256, 0), LENGTH, 1.0, 0.1)
-
-
-@pytest.mark.parametrize(
-    ("initial", "end", "step"), [([1] * 8, 1, 0), ([1] * 8, -1, 1), ([np.inf] * 8, 1, 1)]
-)
-def test_bad_input_is_refused(initial, end, step):
-    with pytest.raises(InputError):
-        solve(np.array(initial), LENGTH, end, step)

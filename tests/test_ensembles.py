@@ -78,6 +78,37 @@ def test_resume_solves_only_what_is_pending(tmp_path, monkeypatch):
     assert np.array_equal(result.u[1:], study(**BASE, members=MEMBERS).u)
 
 
+@pytest.mark.parametrize("is_sweep", [False, True])
+def test_other_arrays_do_not_resume_a_folder_and_overwriting_leaves_a_result(is_sweep, tmp_path):
+    hump = np.exp(-(np.linspace(-10, 10, 128, endpoint=False) ** 2))
+
+    def run(height, **more):
+        data = [height * hump, 2 * height * hump]
+        varied = {"members": [{"initial": u} for u in data]}
+        if is_sweep:
+            varied = {"sweep": {"initial": data}}
+        return study(**BASE | {"initial": "0*x"}, **varied, output=tmp_path, plot=False, **more)
+
+    first = run(1)
+    before = first.to_xarray()
+    assert run(1, resume=True).to_xarray().u.equals(before.u)
+    with pytest.raises(InputError, match="another job"):
+        run(0.5, resume=True)
+    assert run(0.5, overwrite=True).to_xarray().u.max() < 0.6 * before.u.max()
+    assert first.to_xarray().identical(before)
+
+
+def test_a_sweep_that_is_resumed_with_a_larger_budget_leaves_its_result(tmp_path):
+    case = BASE | {"constants": {"h": 3}, "basis": "elements", "tolerance": 1e-8, "plot": False}
+    with pytest.warns(KdVWarning):
+        first = study(**case, budget=1e-6, sweep={"dispersion": [1]}, output=tmp_path)
+    before = first.to_xarray()
+    assert first.rows[0]["status"] == "missed-tolerance"
+    later = study(**case, budget=100, sweep={"dispersion": [1]}, output=tmp_path, resume=True)
+    assert later.rows[0]["status"] == "done"
+    assert first.to_xarray().identical(before)
+
+
 def test_the_command_line_on_two_ranks(command, tmp_path):
     (tmp_path / "case.toml").write_text(CASE)
     (tmp_path / "table.csv").write_text("\n".join(["constants.h", *map(str, HEIGHTS * 4)]))

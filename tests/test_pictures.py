@@ -126,7 +126,7 @@ def test_ends_do_not_wrap_and_time_runs_upward():
     assert space_time.get_ylim() == (1, 3) and space_time.images[0].get_extent()[2:] == [3.25, 0.75]
     nodes = [(s[0, 0], *s[:, 1]) for s in space_time.collections[0].get_segments()]
     assert nodes == [(x, 3, 2) for x in (0, 2, 4)] + [(x, 2, 1) for x in (0, 1, 2, 4)]
-    bottom, top = waterfall(frames).axes[0].get_ylim()
+    bottom, top = waterfall(Scene(frames)).axes[0].get_ylim()
     assert bottom < 1 < 3 < top
 
 

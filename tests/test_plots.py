@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,11 +11,11 @@ from PIL import Image
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.plots.animation import write_animation
-from kdv_dolfinx.plots.convergence import convergence, sweep
-from kdv_dolfinx.plots.overview import overview
-from kdv_dolfinx.plots.style import save
-from kdv_dolfinx.plots.waterfall import waterfall
+from kdv_dolfinx.plots.kinds import draw
+from kdv_dolfinx.plots.picture import save
+from kdv_dolfinx.plots.request import Request
+from kdv_dolfinx.plots.scene import scene_of
+from kdv_dolfinx.plots.study import draw_study
 
 pytestmark = pytest.mark.filterwarnings("error")
 BAD_MATH = r"$\nonsense{$ 波"
@@ -26,6 +27,27 @@ def soliton(count=5, points=64):
     u = 3 / np.cosh((x - t[:, None]) / 2) ** 2
     series = {"mass": 1e-10 * t, "l2_norm": 2 + 2e-6 * t}
     return Frames("soliton", (-8, 8), x, t, {"u": u}, series, x[:2], {"u": u[:, :2]})
+
+
+def picture(kind, frames, path=None, exact=None):
+    return draw(scene_of(frames, exact, {}), kind, None, Request(path), None)
+
+
+overview, waterfall, write_animation = (
+    partial(picture, kind) for kind in ("overview", "waterfall", "animation")
+)
+
+
+def sweep(key, runs):
+    summary = {"key": key, "case": {"title": key}, "levels": [{key: value} for value in runs]}
+    return draw_study(summary, list(runs.values()), "profiles", Request())
+
+
+def convergence(key, values, errors):
+    column = key.partition(".")[2]
+    rows = [{column: v, "error": e, "status": "done"} for v, e in zip(values, errors, strict=True)]
+    summary = {"key": key, "case": {}, "levels": rows}
+    return draw_study(summary, [soliton()] * len(rows), None, Request())
 
 
 def panel(figure, title):
@@ -112,18 +134,18 @@ def test_the_animation_moves_the_crest_to_the_right(tmp_path):
 
 
 def test_convergence_fits_the_slope_without_missing_levels(tmp_path):
-    errors = {"error": [1 / 64, 1, np.nan, 1 / 8], "none": [np.nan, 0, np.inf, np.nan]}
-    axes = convergence([32, 8, 64, 16], errors, variable="cells", title="").axes[0]
-    assert [text.get_text() for text in axes.get_legend().texts] == ["error\nfitted slope -3.00"]
+    errors = [1 / 64, 1, None, 1 / 8]
+    axes = convergence("domain.cells", [32, 8, 64, 16], errors).axes[0]
+    assert [text.get_text() for text in axes.get_legend().texts] == ["computed\nfitted slope -3.00"]
     assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
-    axes = convergence([3, 4, 5, 6], errors, variable="degree", title="").axes[0]
-    assert (axes.get_xscale(), list(curves(axes))) == ("linear", ["error"])
-    for error in np.nan, 1e-3:
-        save(convergence([0.1], {BAD_MATH: [error]}, variable="step", title=""), tmp_path / "a.png")
+    axes = convergence("domain.degree", [3, 4, 5, 6], errors).axes[0]
+    assert (axes.get_xscale(), list(curves(axes))) == ("linear", ["computed"])
+    for error in None, 0, np.inf, 1e-3:
+        save(convergence("time.step", [0.1], [error]), tmp_path / "a.png")
 
 
-def test_a_sweep_marks_a_run_that_stopped_early():
-    axes = sweep("dispersion", {"1": soliton(), "2": soliton(1), "3": soliton(0)}).axes[0]
+def test_a_sweep_marks_runs_that_end_at_different_times():
+    axes = sweep("dispersion", {"1": soliton(), "2": soliton(1), "3": None}).axes[0]
     assert list(curves(axes)) == ["1 (t = 4)", "2 (t = 0)"]
     assert axes.get_legend().get_title().get_text() == "dispersion"
 
@@ -141,7 +163,7 @@ def test_what_cannot_be_drawn_or_saved_is_refused(tmp_path):
 def test_plotting_needs_neither_pyplot_nor_the_solver():
     script = """
 import sys
-from kdv_dolfinx.plots import animation, convergence, overview, waterfall
+from kdv_dolfinx.plots import folder
 assert not {"matplotlib.pyplot", "dolfinx", "scipy"} & sys.modules.keys()
 """
     subprocess.run([sys.executable, "-c", script], check=True)

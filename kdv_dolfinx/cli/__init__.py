@@ -12,8 +12,6 @@ from kdv_dolfinx.runtime.environment import start
 from kdv_dolfinx.runtime.launcher import is_open_mpi_launcher, launcher_rank
 from kdv_dolfinx.runtime.signals import parse_wall_time, quitting_on_signals, wall_time_limit
 
-_SECONDS_FOR_RANK_0 = 10.0
-
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Return 0 if done, 2 for bad input, 1 for a failure or a missed tolerance."""
@@ -63,4 +61,4 @@ def _say(message: str) -> None:
         print(f"error: {message}", file=sys.stderr, flush=True)
     elif not running and is_open_mpi_launcher():
         # At the first exit Open MPI kills the other ranks, and rank 0 may not have spoken yet.
-        time.sleep(_SECONDS_FOR_RANK_0)
+        time.sleep(10)

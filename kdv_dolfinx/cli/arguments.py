@@ -8,7 +8,7 @@ from typing import IO, Any, NoReturn
 
 from kdv_dolfinx import __version__
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.runtime.environment import launcher_rank
+from kdv_dolfinx.runtime.launcher import launcher_rank
 
 COMMANDS = {
     "run": "solve one case",
@@ -20,7 +20,6 @@ COMMANDS = {
     "list": "list the built-in cases and forms",
     "doctor": "check the installation",
 }
-_PETSC_OPTION = re.compile(r"-(snes|ksp|pc|mat|sub|npc|redundant)_\w+")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -61,7 +60,8 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
 def _shield_signed_values(arguments: Sequence[str]) -> list[str]:
     """Put a space before values such as -pi, which argparse would take for flags."""
     words: list[str] = []
-    flag, count = "", 0
+    flag = ""
+    count = 0
     for word in arguments:
         flag, count = (word, 0) if word.startswith("--") else (flag, count + 1)
         is_value = (flag == "--sweep" and count > 1) or (flag == "--end" and count == 1)
@@ -81,10 +81,12 @@ def _unknown_argument(word: str, flags: Sequence[str]) -> InputError:
 
 
 def _split_petsc_options(arguments: Sequence[str]) -> tuple[list[str], dict[str, str | bool]]:
-    ours, petsc, rest = [], dict[str, str | bool](), list(arguments)
+    ours = []
+    petsc: dict[str, str | bool] = {}
+    rest = list(arguments)
     while rest:
         word = rest.pop(0)
-        if _PETSC_OPTION.fullmatch(word):
+        if re.fullmatch(r"-(snes|ksp|pc|mat|sub|npc|redundant)_\w+", word):
             has_value = rest and not re.match(r"-[-a-z]", rest[0]) and rest[0] not in COMMANDS
             petsc[f"petsc.{word[1:]}"] = rest.pop(0) if has_value else True
         else:
@@ -109,19 +111,9 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add("run study", "case", metavar="CASE", help="a built-in case's name, or a TOML file")
     add("solitons", "case", metavar="CASE", help="a case, or the folder of a run")
     add("plot resume", "folder", metavar="DIR", type=Path, help="a result folder")
-    add(
-        "run study solitons paper",
-        "--output",
-        metavar="DIR",
-        type=Path,
-        help="default: under results/",
-    )
-    add(
-        "run study solitons paper",
-        "--overwrite",
-        action="store_true",
-        help="replace earlier results",
-    )
+    writing = "run study solitons paper"
+    add(writing, "--output", metavar="DIR", type=Path, help="default: under results/")
+    add(writing, "--overwrite", action="store_true", help="replace earlier results")
     add(
         "run study solitons resume",
         "--set",

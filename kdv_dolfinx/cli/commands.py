@@ -3,7 +3,6 @@
 import itertools
 import re
 from argparse import Namespace
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +13,12 @@ from kdv_dolfinx.case.changes import check_constant_is_used
 from kdv_dolfinx.case.implied import with_any_end, with_implied_interval
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_tables, parse_changes, parse_value, split_items
-from kdv_dolfinx.cli.reports import run_report, study_report
 from kdv_dolfinx.cli.terminal import TerminalReporter, print_result
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.output.job import read_job
+from kdv_dolfinx.results.description import aligned, describe
 from kdv_dolfinx.results.solitons import TABLE, Solitons
 from kdv_dolfinx.results.solution import Solution
 from kdv_dolfinx.results.stored_case import case_of_folder, is_result_folder
@@ -37,11 +36,9 @@ COMM = MPI.COMM_WORLD
 
 def execute(options: Namespace) -> int:
     """Carry out a command, print its result on rank 0, and return the exit status."""
-    reporter = TerminalReporter(COMM.rank == 0)
-    try:
-        text, succeeded = _COMMANDS[options.command](options, reporter)
-    finally:
-        reporter.close()
+    do = {"run": _run, "study": _study, "paper": _paper, "resume": _resume, "solitons": _solitons}
+    with TerminalReporter(COMM.rank == 0) as reporter:
+        text, succeeded = do[options.command](options, reporter)
     if COMM.rank == 0:
         print_result(text)
     return 0 if succeeded else 1
@@ -71,9 +68,18 @@ def _destination(options: Namespace, suffix: str = "") -> Destination:
     return Destination(options.output or Path("results", name), if_used)  # type: ignore[arg-type]
 
 
+def run_report(solution: Solution) -> str:
+    first, last = solution.times[[0, -1]]
+    since = f"from t = {first:g} " if first else ""
+    title = f"{solution.summary['case'].get('title', 'case')}, {since}to t = {last:g}"
+    return aligned(title, describe(solution.summary) | {"results": str(solution.folder)})
+
+
 def _report(result: Solution | Study | Ensemble) -> tuple[str, bool]:
-    text = run_report(result) if isinstance(result, Solution) else study_report(result)
-    return text, result.summary["status"] == "done"
+    succeeded = result.summary["status"] == "done"
+    if isinstance(result, Solution):
+        return run_report(result), succeeded
+    return f"{result.table()}\n\nResults are in {result.folder}", succeeded
 
 
 def _run(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
@@ -90,7 +96,8 @@ def _ensemble(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool
 def _study(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
     if options.members is not None:
         return _ensemble(options, reporter)
-    case, sweep = _case(options), None
+    case = _case(options)
+    sweep = None
     # Only among whole numbers can a comma be nothing but a separator.
     cells, degrees = (
         words and [parse_value(item) for item in split_items(",".join(words).strip("[]"))]
@@ -122,7 +129,8 @@ def _solitons(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool
         for text in found.warnings:
             reporter.warn(text)
         if is_folder and not options.output:  # like its pictures, they follow from the run
-            found.save(folder := Path(options.case), overwrite=True)
+            folder = Path(options.case)
+            found.save(folder, overwrite=True)
         else:
             folder = first = _destination(options, "-solitons").path
             numbers = itertools.count(2)
@@ -152,12 +160,3 @@ def _resume(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
     if changes:
         raise InputError("The paper's cases cannot be changed. Use `study` for variations.")
     return _paper(Namespace(output=options.folder, overwrite=False, quick=job["quick"]), reporter)
-
-
-_COMMANDS: dict[str, Callable[[Namespace, TerminalReporter], tuple[str, bool]]] = {
-    "run": _run,
-    "study": _study,
-    "paper": _paper,
-    "resume": _resume,
-    "solitons": _solitons,
-}

@@ -20,8 +20,6 @@ from kdv_dolfinx.runtime.launcher import launcher_rank
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-_TINY = {"domain.cells": 128, "time.end": 0.02, "output.frames": 2, "parallel.split": True}
-_LARGEST_TINY_ERROR = 0.01
 _FILE_LIBRARIES = ("scipy", "matplotlib", "xarray", "h5py", "netCDF4", "openpyxl")
 
 
@@ -34,11 +32,13 @@ def execute_doctor() -> int:
         from kdv_dolfinx.runtime.parallel import abort_if_alone
 
         with abort_if_alone(MPI.COMM_WORLD):
-            (text, healthy), rank = doctor(MPI.COMM_WORLD), MPI.COMM_WORLD.rank
+            text, healthy = doctor(MPI.COMM_WORLD)
+        rank = MPI.COMM_WORLD.rank
     else:
         lines = {"kdv_dolfinx": __version__, "python": platform.python_version()}
         lines |= _installed("numpy", *_FILE_LIBRARIES)
-        (text, healthy), rank = _report(lines, {"dolfinx": start}), launcher_rank()
+        text, healthy = _report(lines, {"dolfinx": start})
+        rank = launcher_rank()
     if rank == 0:
         print_result(text)
     return 0 if healthy else 1
@@ -66,12 +66,14 @@ def doctor(comm: "MPI.Comm") -> tuple[str, bool]:
 
 
 def _report(facts: dict[str, str], checks: Mapping[str, Callable[[], object]]) -> tuple[str, bool]:
-    lines, healthy = dict(facts), True
+    lines = dict(facts)
+    healthy = True
     for name, check in checks.items():
         try:
             lines[name] = str(check())
         except KdVError as error:
-            lines[name], healthy = f"FAILED: {error}", False
+            lines[name] = f"FAILED: {error}"
+            healthy = False
     return "\n".join(f"{name:12} {text}" for name, text in lines.items()), healthy
 
 
@@ -98,7 +100,8 @@ def _tiny_solve(comm: "MPI.Comm") -> str:
     from kdv_dolfinx.drivers.run import run
     from kdv_dolfinx.runtime.reporter import Reporter
 
-    solution = run(load_case("one-soliton", _TINY), comm, None, Reporter(), check_exact=False)
-    if solution.error is None or not solution.error < _LARGEST_TINY_ERROR:
+    tiny = {"domain.cells": 128, "time.end": 0.02, "output.frames": 2, "parallel.split": True}
+    solution = run(load_case("one-soliton", tiny), comm, None, Reporter(), check_exact=False)
+    if solution.error is None or not solution.error < 0.01:
         raise KdVError(f"its error is {solution.error}. Empty the cache, and report this.")
     return f"ok, error {solution.error:.1e} on {solution.summary['ranks']} rank(s)"

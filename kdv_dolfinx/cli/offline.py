@@ -10,7 +10,8 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import FRAMES, LEVELS, PARAVIEW, SUMMARY
 from kdv_dolfinx.output.frames import read_frames
 from kdv_dolfinx.output.paraview import write_paraview
-from kdv_dolfinx.runtime.environment import launcher_rank, start
+from kdv_dolfinx.runtime.environment import start
+from kdv_dolfinx.runtime.launcher import launcher_rank
 
 
 def execute_offline(options: Namespace) -> int:

@@ -21,8 +21,8 @@ from kdv_dolfinx.fem.samples import Evaluate, inset_ends
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.polynomials.piecewise import gauss_rule
 from kdv_dolfinx.runtime.c_calls import Call, address
-from kdv_dolfinx.runtime.c_text import compile_text
 from kdv_dolfinx.runtime.clock import off_the_clock
+from kdv_dolfinx.runtime.jit import compile_text
 from kdv_dolfinx.symbolic.calculus import ZERO, is_zero, replaced
 from kdv_dolfinx.symbolic.markers import NORMAL, Expr
 from kdv_dolfinx.symbolic.weak_form import WeakForm

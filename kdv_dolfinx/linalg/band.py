@@ -13,6 +13,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from kdv_dolfinx.runtime.c_calls import address, aligned
 from kdv_dolfinx.runtime.jit import compile_library
 
 
@@ -31,17 +32,6 @@ class _Stretch(ctypes.Structure):
         *((name, ctypes.c_void_p) for name in ("window", "lower", "upper", "border")),
         *((name, ctypes.c_void_p) for name in ("extents", "row_sizes")),
     )
-
-
-def _pointer(array: np.ndarray) -> ctypes.c_void_p:
-    return ctypes.c_void_p(array.ctypes.data)
-
-
-def _aligned(rows: int, columns: int) -> np.ndarray:
-    """Return zeros that start on a cache line."""
-    room = np.zeros(rows * columns + 8)
-    first = -room.ctypes.data % 64 // 8
-    return room[first : first + rows * columns].reshape(rows, columns)
 
 
 class BandSolver:
@@ -65,26 +55,29 @@ class BandSolver:
             width: The diagonals on each side of the main one.
             shifts: Real or complex shifts, which `factorise` scales.
         """
-        self._comm, self._owned, self._overlap = comm, owned, overlap
+        self._comm = comm
+        self._owned = owned
+        self._overlap = overlap
         self._complex = np.iscomplexobj(shifts)
         self.lanes = 1 << (len(shifts) - 1).bit_length()
         self._shifts = self._split(np.resize(shifts, self.lanes))
         self._library = compile_library(
             Path(__file__).with_name("band.c"), f"LANES={self.lanes}", f"COMPLEX={self._complex:d}"
         )
-        rows, columns = owned + overlap, len(self._shifts)
-        self.work = _aligned(rows, columns)
+        rows = owned + overlap
+        columns = len(self._shifts)
+        self.work = aligned(rows, columns)
         window_rows = 1 << (width + 1).bit_length()
         # There is room for the worst pivots; what is never written takes no memory.
         sizes = (window_rows * (3 * width + 1), rows * width, rows * (2 * width + 1))
         self._storage = (
-            *(_aligned(size, columns) for size in (*sizes, rows * 2 * overlap)),
+            *(aligned(size, columns) for size in (*sizes, rows * 2 * overlap)),
             np.empty((rows, 3), dtype=np.int16),
             np.empty(window_rows),
         )
-        pointers = map(_pointer, self._storage)
+        pointers = map(address, self._storage)
         self._stretch = ctypes.byref(_Stretch(owned, overlap, width, window_rows, 0, 0, *pointers))
-        self._work_pointer = _pointer(self.work)
+        self._work_pointer = address(self.work)
         self._ends = np.r_[:overlap, owned:rows]
         # The joined system has `overlap` unknowns for each rank, where its stretch starts.
         joints = overlap * np.arange(comm.size)[:, None] + np.arange(2 * overlap)
@@ -102,15 +95,9 @@ class BandSolver:
         """Factorise for the shifts times `scale`. `mass` holds entries in the other's pattern."""
         shifts = self._shifts * scale
         rows = min(len(stiffness.indptr) - 1, len(self.work))
-        arrays = (
-            stiffness.indptr,
-            stiffness.indices,
-            mass,
-            stiffness.data,
-            shifts,
-            self._schur_complement,
-        )
-        self._library.factorise(self._stretch, ctypes.c_int64(rows), *map(_pointer, arrays))
+        matrices = stiffness.indptr, stiffness.indices, mass, stiffness.data
+        pointers = map(address, (*matrices, shifts, self._schur_complement))
+        self._library.factorise(self._stretch, ctypes.c_int64(rows), *pointers)
 
         size = self._overlap * self._comm.size
         joined = np.bincount(self._entries, self._gather(self._schur_complement).ravel())

@@ -11,16 +11,14 @@ a step shorter than stability requires makes it larger.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kdv_dolfinx.errors import InputError, SolverError
+from kdv_dolfinx.constants import SLACK
+from kdv_dolfinx.errors import SolverError
 
-Array = NDArray[np.float64]
-_ROUND_OFF = 1e-12  # in the number of steps, which must not add one
 _NORM_GROWTH = 1e-6  # a stable run's norm never rises, but for round-off
 
 
-def stable_step(initial: Array, length: float) -> float:
+def stable_step(initial: np.ndarray, length: float) -> float:
     """Return dx^(3/2) / ||u0||, a step that is stable for all time. The order is then 1/2.
 
     Neither half of a step raises the L2 norm while dt max|u| <= dx, and max|u| <= ||u|| / sqrt(dx).
@@ -30,13 +28,13 @@ def stable_step(initial: Array, length: float) -> float:
     return dx**1.5 / norm if norm else math.inf
 
 
-def courant_step(initial: Array, length: float) -> float:
+def courant_step(initial: np.ndarray, length: float) -> float:
     """Return dx / max|u0|, a step that is stable while u grows no taller. The order is then 1."""
     height = float(np.abs(initial).max())
     return length / len(initial) / height if height else math.inf
 
 
-def solve(initial: Array, length: float, end: float, step: float) -> Array:
+def solve(initial: np.ndarray, length: float, end: float, step: float) -> np.ndarray:
     """Return the solution at time `end` on the grid of the initial data.
 
     Args:
@@ -45,15 +43,8 @@ def solve(initial: Array, length: float, end: float, step: float) -> Array:
         end: The duration of the run.
         step: The longest step allowed. The run takes equal steps that end exactly at `end`.
     """
-    if not (length > 0 and step > 0 and 0 <= end < math.inf):
-        raise InputError("The length and the step must be positive, and the end time not negative.")
-    u = np.array(initial, dtype=np.float64)
-    if u.ndim != 1 or len(u) < 4 or not np.isfinite(u).all():
-        raise InputError("The initial data must be a row of at least 4 finite values.")
-    if end == 0:
-        return u
-
-    steps = max(1, math.ceil(end / step * (1 - _ROUND_OFF)))
+    u = initial
+    steps = max(1, math.ceil(end / step * (1 - SLACK)))
     dx, dt = length / len(u), end / steps
     shift = np.exp(2j * np.pi * np.fft.rfftfreq(len(u)))
     forward, backward = (shift - 1) / dx, (1 - 1 / shift) / dx

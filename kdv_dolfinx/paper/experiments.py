@@ -6,25 +6,9 @@ from typing import Any
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.loading import load_case
 
-# Table 3's E by M. It is not in the case file, because a study measures against a finer run.
-_PUBLISHED_ROUGH = dict(
-    zip([16 * 2**n for n in range(10)], [65, 61, 55, 50, 46, 42, 40, 39, 37, 34], strict=True)
-)
 FIGURE_1_M = 256
 
 GAUSS = {"time.scheme": "gauss", "time.stages": 4, "time.step": "dx/4"}
-SOLITON_VARIANTS: dict[str, dict[str, Any]] = {
-    "euler": {},
-    "fixed-point": {"time.iteration": "fixed-point"},
-    "gauss": GAUSS,
-}
-ROUGH_VARIANTS: dict[str, dict[str, Any]] = {"euler": {}, "unweighted": {"domain.weight": "none"}}
-# 128 quadratic cells have 384 unknowns, the nearest to the 386 of the paper's reference.
-_REFERENCE = {"domain.weight": "none", "domain.cells": 128, "time.stages": 3}
-_REFERENCES: dict[str, dict[str, Any]] = {
-    "ldg": {"equation.form": "kdv_ldg", "domain.degree": 2, "time.scheme": "radau"},
-    "gauss": {"time.scheme": "gauss"},
-}
 # Short waves run to the left. Implicit Euler damps them before they reach this interval's end.
 THEORY = {
     "domain.interval": [-56, 8],
@@ -81,8 +65,8 @@ def paper_case(name: str) -> Case:
 
 def published(case: str) -> dict[int, float]:
     """Return the paper's E, in per cent, by M."""
-    if case == "rough":
-        return dict(_PUBLISHED_ROUGH)
+    if case == "rough":  # not in the case file, because a study measures against a finer run
+        return {16 * 2**n: e for n, e in enumerate([65, 61, 55, 50, 46, 42, 40, 39, 37, 34])}
     study = paper_case(case).study
     pairs = zip(study["cells"], study["published"], strict=True)
     return {round(cells / 2): round(100 * error, 9) for cells, error in pairs}
@@ -97,17 +81,23 @@ def level_cases(sizes: Sizes) -> dict[str, Case]:
     cases = {}
     for name in sizes.largest_m:
         case = paper_case(name)
-        for variant, changes in (ROUGH_VARIANTS if name == "rough" else SOLITON_VARIANTS).items():
+        variants: dict[str, dict[str, Any]] = {"euler": {}}
+        if name == "rough":
+            variants["unweighted"] = {"domain.weight": "none"}
+        else:
+            variants |= {"fixed-point": {"time.iteration": "fixed-point"}, "gauss": GAUSS}
+        for variant, changes in variants.items():
             for m in sizes.ms(name):
-                cases[level_name(name, variant, m)] = case.changed(
-                    changes | {"domain.cells": 2 * m}
-                )
+                mesh = {"domain.cells": 2 * m}
+                cases[level_name(name, variant, m)] = case.changed(changes | mesh)
     rough = paper_case("rough")
-    step = {"time.step": rough.time.end / sizes.reference_steps}
-    for method, changes in _REFERENCES.items():
-        cases[sizes.reference(method)] = rough.changed(_REFERENCE | changes | step)
+    # 128 quadratic cells have 384 unknowns, the nearest to the 386 of the paper's reference.
+    reference = {"domain.weight": "none", "domain.cells": 128, "time.stages": 3}
+    reference["time.step"] = rough.time.end / sizes.reference_steps
+    ldg = {"equation.form": "kdv_ldg", "domain.degree": 2, "time.scheme": "radau"}
+    cases[sizes.reference("ldg")] = rough.changed(reference | ldg)
+    cases[sizes.reference("gauss")] = rough.changed(reference | {"time.scheme": "gauss"})
     for cells in sizes.theory_cells:
-        cases[level_name("rough", "theory", cells)] = rough.changed(
-            THEORY | {"domain.cells": cells}
-        )
+        mesh = {"domain.cells": cells}
+        cases[level_name("rough", "theory", cells)] = rough.changed(THEORY | mesh)
     return cases

@@ -11,37 +11,10 @@ from matplotlib.ticker import NullLocator
 from kdv_dolfinx.paper.experiments import FIGURE_1_M, GAUSS, level_name, paper_case
 from kdv_dolfinx.paper.layout import Table
 from kdv_dolfinx.paper.results import Results
-from kdv_dolfinx.plots.style import (
-    COLOURS,
-    GREY,
-    GRID,
-    label,
-    legend,
-    logarithmic_ticks,
-    new_figure,
-    save,
-)
+from kdv_dolfinx.plots.picture import new_figure, save
+from kdv_dolfinx.plots.style import COLOURS, GREY, GRID, label, legend, logarithmic_ticks
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
-
-_POINTS = 4000
-_SOLITON_CURVES = {
-    "published_percent": "published",
-    "error_percent": "implicit Euler, Newton",
-    "fixed_point_percent": "implicit Euler, fixed point",
-    "gauss_percent": f"Gauss, {GAUSS['time.stages']} stages",
-}
-_ROUGH_CURVES = {
-    "published_percent": "published",
-    "error_percent": "implicit Euler",
-    "long_waves_percent": "its long waves",
-    "unweighted_long_waves_percent": "the same, no weight",
-}
-_THEORY_CURVES = {
-    "projected_h1_norm": "H¹ norm of the projected data",
-    "largest_weighted_norm": "largest weighted norm",
-    "kato_sum": "Kato sum",
-}
 
 
 def draw_all(results: Results, tables: Mapping[str, Table], folder: Path) -> None:
@@ -52,7 +25,8 @@ def draw_all(results: Results, tables: Mapping[str, Table], folder: Path) -> Non
 
 
 def _two_solitons(results: Results) -> Figure:
-    case, m = paper_case("two-soliton"), min(FIGURE_1_M, results.sizes.largest_m["two-soliton"])
+    case = paper_case("two-soliton")
+    m = min(FIGURE_1_M, results.sizes.largest_m["two-soliton"])
     figure = new_figure(
         f"Figure 1: two solitons at t = {case.time.end:g}, on {2 * m} cells", 8, 3.6
     )
@@ -65,7 +39,8 @@ def _two_solitons(results: Results) -> Figure:
 
 
 def _rough_data(results: Results) -> Figure:
-    end, m = paper_case("rough").time.end, results.sizes.ms("rough")[-1]
+    end = paper_case("rough").time.end
+    m = results.sizes.ms("rough")[-1]
     figure = new_figure(f"Figure 2: rough data at t = {end:g}, on {2 * m} cells", 8, 5.6)
     panels = {"euler": "weight 50 + x", "unweighted": "no weight"}
     for axes, (variant, name) in zip(figure.subplots(2, sharey=True), panels.items(), strict=True):
@@ -82,7 +57,7 @@ def _profiles(axes: Axes, curves: Mapping[str, Piecewise | None]) -> None:
     lines = []
     for (name, u), colour in zip(curves.items(), (GREY, COLOURS[0]), strict=True):
         if u:
-            x = np.linspace(u.nodes[0], u.nodes[-1], _POINTS)
+            x = np.linspace(u.nodes[0], u.nodes[-1], 4000)
             lines += axes.plot(x, u(x)[0], color=colour, linewidth=1.3, label=name)
     axes.margins(x=0)
     label(axes, "x", "u")
@@ -91,7 +66,19 @@ def _profiles(axes: Axes, curves: Mapping[str, Piecewise | None]) -> None:
 
 def _errors(tables: Mapping[str, Table]) -> Figure:
     figure = new_figure("The errors of Tables 1 to 3", 8, 8.5)
-    panels = {"table1": _SOLITON_CURVES, "table2": _SOLITON_CURVES, "table3": _ROUGH_CURVES}
+    solitons = {
+        "published_percent": "published",
+        "error_percent": "implicit Euler, Newton",
+        "fixed_point_percent": "implicit Euler, fixed point",
+        "gauss_percent": f"Gauss, {GAUSS['time.stages']} stages",
+    }
+    rough = {
+        "published_percent": "published",
+        "error_percent": "implicit Euler",
+        "long_waves_percent": "its long waves",
+        "unweighted_long_waves_percent": "the same, no weight",
+    }
+    panels = {"table1": solitons, "table2": solitons, "table3": rough}
     for axes, (name, curves) in zip(figure.subplots(3), panels.items(), strict=True):
         _refinement(axes, tables[name], "M", curves)
         label(axes, "M (the mesh has 2M cells)", "relative L² error (%)", tables[name].title)
@@ -101,7 +88,12 @@ def _errors(tables: Mapping[str, Table]) -> Figure:
 def _theory(table: Table) -> Figure:
     figure = new_figure("Rough data under refinement, with the ramp weight and Δt = Δx²", 8, 3.6)
     axes = figure.subplots()
-    _refinement(axes, table, "cells", _THEORY_CURVES)
+    curves = {
+        "projected_h1_norm": "H¹ norm of the projected data",
+        "largest_weighted_norm": "largest weighted norm",
+        "kato_sum": "Kato sum",
+    }
+    _refinement(axes, table, "cells", curves)
     label(axes, "cells", "norm or sum")
     return figure
 

@@ -17,7 +17,8 @@ LONG_WAVES = 5
 def long_waves(u: Piecewise) -> np.ndarray:
     """Return the Fourier coefficients c_0 to c_4, with phases counted from the left end."""
     y, weights = gauss_rule(u.degree + 6)
-    widths, period = np.diff(u.nodes)[:, None], u.nodes[-1] - u.nodes[0]
+    widths = np.diff(u.nodes)[:, None]
+    period = u.nodes[-1] - u.nodes[0]
     x = (u.nodes[:-1, None] + widths * y).ravel()
     waves = np.exp(-2j * np.pi * np.outer(np.arange(LONG_WAVES), x - u.nodes[0]) / period)
     return waves @ ((widths * weights).ravel() * u(x)[0]) / period

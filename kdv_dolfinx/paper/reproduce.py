@@ -65,11 +65,11 @@ def _write(results: Results, summary: Mapping[str, Any], folder: Path) -> str:
     tables = all_tables(results)
     for table in tables.values():
         table.write(folder)
-    draw_all(results, tables, folder)
     waves = long_waves(results.reference).tolist() if results.reference else []
     measured = {
         "tables": {name: table.rows() for name, table in tables.items()},
         "reference_long_waves": [[c.real, c.imag] for c in waves],
     }
     write_json(folder / SUMMARY, {**summary, **measured})
+    draw_all(results, tables, folder)  # last, so that a failure costs no result
     return "\n\n\n".join([*(table.text() for table in tables.values()), f"Results are in {folder}"])

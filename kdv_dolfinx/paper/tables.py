@@ -1,6 +1,7 @@
 """The paper's three tables with our figures, the cross-check, and the theory's bounds."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,13 +12,6 @@ from kdv_dolfinx.paper.results import Results
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.results.solution import Solution
 
-_SOLITON_NOTES = (
-    "E is the relative L2 error in per cent, on 2M cubic cells with the weight 50 + x. Ours: "
-    "implicit Euler with dt = dx/25, each step solved by Newton's method. Fixed point: the same "
-    "steps by the paper's iteration, stopped at dx^2. Gauss: the same mesh with "
-    f"{GAUSS['time.stages']} Gauss stages and dt = {GAUSS['time.step']}, which leaves the error "
-    "in space."
-)
 _STALLED_RATE = 0.5  # far below the cubics' order of 3
 
 
@@ -60,7 +54,14 @@ def _soliton_table(results: Results, name: str, title: str, case: str) -> Table:
         *_with_rate("fixed_point", "fixed point", errors("fixed-point")),
         *_with_rate("gauss", "Gauss", errors("gauss")),
     ]
-    return Table(name, title, columns, _SOLITON_NOTES + _floor_note(case, errors("gauss")))
+    notes = (
+        "E is the relative L2 error in per cent, on 2M cubic cells with the weight 50 + x. Ours: "
+        "implicit Euler with dt = dx/25, each step solved by Newton's method. Fixed point: the "
+        "same steps by the paper's iteration, stopped at dx^2. Gauss: the same mesh with "
+        f"{GAUSS['time.stages']} Gauss stages and dt = {GAUSS['time.step']}, which leaves the "
+        "error in space."
+    )
+    return Table(name, title, columns, notes + _floor_note(case, errors("gauss")))
 
 
 def _floor_note(case: str, errors: list[float | None]) -> str:
@@ -76,7 +77,8 @@ def _floor_note(case: str, errors: list[float | None]) -> str:
 
 
 def _rough_table(results: Results) -> Table:
-    ms, reference = results.sizes.ms("rough"), results.reference
+    ms = results.sizes.ms("rough")
+    reference = results.reference
 
     def waves(variant: str) -> list[float | None]:
         return results.errors("rough", variant, ms, reference, long_wave_error)
@@ -106,21 +108,17 @@ def _rough_table(results: Results) -> Table:
 
 
 def _difference_table(results: Results) -> Table:
-    points, reference = results.sizes.difference_points, results.reference
+    points = results.sizes.difference_points
     soliton = paper_case("one-soliton")
     exact = Problem(soliton).exact(soliton.time.end)
-    elements = results.finest("rough", "unweighted")
-    waves = results.errors("rough", "difference", points, reference, long_wave_error)
+    rough = partial(results.errors, "rough", "difference", points)
+    errors = results.errors("one-soliton", "difference", points, exact)
     columns = [
         Column("points", "points", "d", points),
-        *_with_rate(
-            "soliton", "soliton's E", results.errors("one-soliton", "difference", points, exact)
-        ),
-        _error("rough", "rough data's E", results.errors("rough", "difference", points, reference)),
-        *_with_rate("long_waves", "long waves", waves),
-        _error(
-            "elements", "from elements", results.errors("rough", "difference", points, elements)
-        ),
+        *_with_rate("soliton", "soliton's E", errors),
+        _error("rough", "rough data's E", rough(results.reference)),
+        *_with_rate("long_waves", "long waves", rough(results.reference, long_wave_error)),
+        _error("elements", "from elements", rough(results.finest("rough", "unweighted"))),
     ]
     notes = (
         "Holden, Koley and Risebro's scheme with dt = dx / max|u0|; errors in per cent, as in "
@@ -133,7 +131,8 @@ def _difference_table(results: Results) -> Table:
 def _theory_table(results: Results) -> Table:
     meshes = results.sizes.theory_cells
     case = paper_case("rough").changed(THEORY)
-    (left, right), data = case.domain.interval, Problem(case).initial
+    left, right = case.domain.interval
+    data = Problem(case).initial
 
     def column(key: str, header: str, layout: str, value: Callable[[Solution], float]) -> Column:
         return Column(key, header, layout, results.values("rough", "theory", meshes, value))

@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.output.writing import replacing
 from kdv_dolfinx.plots.lettering import lettering
 from kdv_dolfinx.plots.picture import new_figure, without_glyph_warnings
@@ -25,17 +24,15 @@ from kdv_dolfinx.plots.thinning import chosen_frames, limits, profile
 
 MOVIE_FORMATS = ("gif", "mp4")
 _MOST_PICTURES = 201  # Pillow holds them all in memory
-_WHOLE_MS, _LONGEST_MS, _LAST_MS = 6000, 500, 1000
-_MARGIN = 0.05
-_PALETTE, _NEARLY_WHITE = 64, 246
 
 
 class Movie(FuncAnimation):
     """The profiles on fixed axes, over the first one in grey. It plays in a notebook."""
 
-    def __init__(self, scene: Scene, panels: Sequence[Axes] = ()) -> None:
-        """Draw each field in one of the panels, by default those of a new figure."""
-        frames, labels = scene.frames, scene.labels
+    def __init__(self, scene: Scene, panels: Sequence[Axes]) -> None:
+        """Draw each field in one of the panels, or else in those of a new figure."""
+        frames = scene.frames
+        labels = scene.labels
         rows = chosen_frames(frames, _MOST_PICTURES)
         if not panels:
             figure = new_figure(frames.title, 7.5, 1.2 + 2.3 * len(frames.fields))
@@ -45,7 +42,7 @@ class Movie(FuncAnimation):
         for axes, (name, field) in zip(panels, frames.fields.items(), strict=True):
             profiles = [profile(frames, field[row]) for row in rows]
             low, high = limits(*(u for _, u in profiles))
-            margin = _MARGIN * (high - low)
+            margin = (high - low) / 20
             axes.set(xlim=frames.interval, ylim=(low - margin, high + margin))
             axes.plot(*profiles[0], color=GREY, linewidth=0.8)
             self._moving.append((axes.plot(*profiles[0], color=COLOURS[0])[0], profiles))
@@ -56,7 +53,7 @@ class Movie(FuncAnimation):
         self._readings = [labels.at("t", time, f".{decimals}f") for time in times]
         self._clock = panels[0].set_title(self._readings[0], loc="left", fontsize=11)
         self._clock.set(**lettering(self._readings[0]))
-        self._milliseconds = min(_WHOLE_MS // len(rows), _LONGEST_MS)
+        self._milliseconds = min(6000 // len(rows), 500)  # for each picture: 6 s in all
         super().__init__(self.figure, self._pose, len(rows), interval=self._milliseconds)
 
     def __del__(self) -> None:
@@ -91,7 +88,9 @@ class Movie(FuncAnimation):
                     self.save(partial.absolute(), "ffmpeg", **options)
 
     def _gif(self, file: IO[bytes], dpi: float | None) -> None:
-        figure, own_canvas, own_dpi = self.figure, self.figure.canvas, self.figure.dpi
+        figure = self.figure
+        own_canvas = figure.canvas
+        own_dpi = figure.dpi
         canvas = FigureCanvasAgg(figure)
         figure.set_dpi(dpi or own_dpi)
         try:
@@ -100,7 +99,7 @@ class Movie(FuncAnimation):
         finally:
             figure.set_dpi(own_dpi)
             figure.set_canvas(own_canvas)
-        durations = [self._milliseconds] * len(others) + [_LAST_MS]
+        durations = [self._milliseconds] * len(others) + [1000]  # a pause before the loop
         options = {"save_all": True, "loop": 0, "optimize": False}
         first.save(file, "GIF", append_images=others, duration=durations, **options)
 
@@ -124,13 +123,8 @@ class Movie(FuncAnimation):
 
 
 def _palette(picture: Image.Image) -> Image.Image:
-    palette = picture.quantize(_PALETTE)
+    palette = picture.quantize(colors=64)
     colours = np.reshape(palette.getpalette() or [], (-1, 3))
-    colours[colours.min(axis=1) >= _NEARLY_WHITE] = 255  # or Pillow would take them for the paper
+    colours[colours.min(axis=1) >= 246] = 255  # or Pillow would take a light grey for the paper
     palette.putpalette(colours.astype(np.uint8).tobytes())
     return palette
-
-
-def write_animation(run: Frames | Scene, path: str | Path) -> None:
-    """Write a looping GIF."""
-    Movie(Scene.of(run)).write(Path(path))

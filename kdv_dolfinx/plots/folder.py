@@ -8,9 +8,7 @@ from kdv_dolfinx.output.documents import read_json
 from kdv_dolfinx.output.folder import ENSEMBLE, FRAMES, GAUGES, LEVELS, STATE, SUMMARY
 from kdv_dolfinx.output.frames import read_frames
 from kdv_dolfinx.output.gauges import read_gauges
-from kdv_dolfinx.plots.animation import write_animation
-from kdv_dolfinx.plots.kinds import page
-from kdv_dolfinx.plots.picture import save
+from kdv_dolfinx.plots.kinds import draw
 from kdv_dolfinx.plots.request import Request
 from kdv_dolfinx.plots.scene import scene_of
 from kdv_dolfinx.plots.study import REFINED, draw_study
@@ -24,13 +22,11 @@ def plot_run(folder: Path, format: str = "png", dpi: float | None = None) -> lis
     records = read_gauges(folder / GAUGES) if (folder / GAUGES).exists() else None
     frames = read_frames(folder / FRAMES)
     scene = scene_of(frames, state.get("exact"), summary, records, state.get("meshes", ()))
-    kinds = (
-        ["overview", "waterfall"] + ["gauges"] * bool(frames.gauges) + ["mesh"] * bool(scene.meshes)
-    )
-    paths = [folder / f"{kind}.{format}" for kind in kinds]
-    for kind, path in zip(kinds, paths, strict=True):
-        save(page(scene, kind), path, dpi=dpi)
-    write_animation(scene, folder / "animation.gif")
+    wanted = {"overview": True, "waterfall": True, "gauges": frames.gauges, "mesh": scene.meshes}
+    paths = [folder / f"{kind}.{format}" for kind in wanted if wanted[kind]]
+    for path in paths:
+        draw(scene, path.stem, None, Request(path, dpi=dpi), None)
+    draw(scene, "animation", None, Request(folder / "animation.gif"), None)
     return [*paths, folder / "animation.gif"]
 
 
@@ -46,7 +42,8 @@ def plot_study(folder: Path, format: str = "png", dpi: float | None = None) -> l
         return sorted(folder.glob("*.png"))
     if "levels" not in summary:
         raise InputError(f"{folder} holds neither frames nor a study. Name a result folder.")
-    rows, is_refinement = summary["levels"], summary["key"] in REFINED
+    rows = summary["levels"]
+    is_refinement = summary["key"] in REFINED
     runs = [
         None if row["status"] == "failed" else read_frames(folder / LEVELS / row["level"] / FRAMES)
         for row in rows

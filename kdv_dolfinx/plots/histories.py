@@ -10,14 +10,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from kdv_dolfinx.plots.lettering import shorten
 from kdv_dolfinx.plots.scene import Scene
-from kdv_dolfinx.plots.style import COLOURS, FEW_POINTS, GRID, label, legend, shades
-from kdv_dolfinx.plots.thinning import curve, drawable, limits, spread
+from kdv_dolfinx.plots.style import COLOURS, FEW_POINTS, GRID, MOST_NAMED, label, legend, shades
+from kdv_dolfinx.plots.thinning import LARGEST, curve, drawable, limits, spread
 
-_MOST_GAUGES = 12
-_ROUND_OFF = 1e-16
 _AS_GOOD_AS_ZERO = 1e-11  # of the largest invariant, as is a cosine's mass
-_TINY = 1e-150
-_LONGEST_NAME = 15
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -35,12 +31,12 @@ def drift(axes: Axes, scene: Scene, names: Sequence[str]) -> None:
     largest = np.nanmax([0, *(abs(drawable(values[:1])[0]) for values in frames.series.values())])
     lines = []
     for name, values in series.items():
-        relative = abs(values[0]) > max(_AS_GOOD_AS_ZERO * largest, _TINY)
+        relative = abs(values[0]) > max(_AS_GOOD_AS_ZERO * largest, 1 / LARGEST)
         change = np.abs(values - values[0]) / (abs(values[0]) if relative else 1)
         # The first frame has not changed; on a logarithmic axis it would be a meaningless cliff.
         skip = int(len(values) > 1)
         # Plotting exponents avoids the logarithmic axis's slow mathematical typesetting.
-        points = curve(frames.times[skip:], np.log10(np.maximum(change[skip:], _ROUND_OFF)))
+        points = curve(frames.times[skip:], np.log10(np.maximum(change[skip:], 1e-16)))
         lines += _invariant(axes, scene, name, points, "" if relative else "\n(absolute)")
     low, high = limits(np.array([-16.0]), *(np.asarray(n.get_ydata()) for n in lines))
     axes.set_ylim(min(low, -16) - 0.5, max(high, -13) + 1)
@@ -55,10 +51,11 @@ def drift(axes: Axes, scene: Scene, names: Sequence[str]) -> None:
 
 def change(axes: Axes, scene: Scene, names: Sequence[str]) -> None:
     """Draw integrals that the problem itself changes, each against its largest magnitude."""
-    frames, lines = scene.frames, []
+    frames = scene.frames
+    lines = []
     sizes = {n: np.nanmax(np.abs(drawable(v)), initial=0) for n, v in frames.series.items()}
     for name in names:
-        scale = max(sizes[name], _AS_GOOD_AS_ZERO * max(sizes.values()), _TINY)
+        scale = max(sizes[name], _AS_GOOD_AS_ZERO * max(sizes.values()), 1 / LARGEST)
         lines += _invariant(axes, scene, name, curve(frames.times, frames.series[name] / scale))
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, 0), max(high, 0))
@@ -70,7 +67,7 @@ def _invariant(
     axes: Axes, scene: Scene, name: str, points: tuple[np.ndarray, np.ndarray], note: str = ""
 ) -> list[Line2D]:
     colours = dict(zip(scene.frames.series, cycle(COLOURS)))
-    text = shorten(scene.labels.names.get(name, name), _LONGEST_NAME)
+    text = shorten(scene.labels.names.get(name, name), length=15)
     marker = "." if len(scene.frames.times) < FEW_POINTS else ""
     return axes.plot(*points, color=colours[name], label=type(text)(text + note), marker=marker)
 
@@ -78,19 +75,17 @@ def _invariant(
 def shown_gauges(scene: Scene) -> np.ndarray:
     """Return the indices of as many gauges as a picture can hold, from left to right."""
     positions = scene.frames.gauge_positions
-    return np.argsort(positions)[spread(len(positions), _MOST_GAUGES)]
+    return np.argsort(positions)[spread(len(positions), MOST_NAMED)]
 
 
 def gauges(axes: Axes, scene: Scene, name: str) -> None:
     """Draw a field at the gauges, over any measured records."""
-    count, shown = len(scene.frames.gauge_positions), shown_gauges(scene)
+    count = len(scene.frames.gauge_positions)
+    shown = shown_gauges(scene)
     colours = COLOURS if count <= len(COLOURS) else shades(len(shown))
-    lines, has_measured = [], False
-    for index, colour in zip(shown, colours, strict=False):
-        computed, *measured = _gauge(axes, scene, name, index, colour, colour)
-        lines.append(computed)
-        has_measured |= bool(measured)
-    if has_measured:
+    drawn = [_gauge(axes, scene, name, i, c, c) for i, c in zip(shown, colours, strict=False)]
+    lines = [computed for computed, *_ in drawn]
+    if any(measured for _, *measured in drawn):
         lines.append(Line2D([], [], color="black", linewidth=0.8, ls=":", label="measured"))
     title = "Gauges" + (f" ({len(shown)} of {count})" if len(shown) < count else "")
     _finish(axes, scene, scene.labels(name), title, lines)
@@ -98,7 +93,8 @@ def gauges(axes: Axes, scene: Scene, name: str) -> None:
 
 def stacked_gauges(panels: Sequence[Axes], scene: Scene, name: str) -> None:
     """Draw each of `shown_gauges` in a panel of its own, the first with the legend."""
-    labels, has_legend = scene.labels, False
+    labels = scene.labels
+    has_legend = False
     for axes, index in zip(panels, shown_gauges(scene), strict=True):
         lines = _gauge(axes, scene, name, index, COLOURS[0], "black")
         position = labels.at("x", scene.frames.gauge_positions[index])
@@ -113,7 +109,8 @@ def stacked_gauges(panels: Sequence[Axes], scene: Scene, name: str) -> None:
 def _gauge(
     axes: Axes, scene: Scene, name: str, index: int, colour: object, measured_colour: object
 ) -> list[Line2D]:
-    frames, records = scene.frames, scene.records
+    frames = scene.frames
+    records = scene.records
     times, fields = (records.times, records.fields) if records else (frames.times, frames.gauges)
     lines = axes.plot(
         *curve(times, fields[name][:, index]),

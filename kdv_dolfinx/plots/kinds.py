@@ -24,7 +24,8 @@ KINDS = (
     *("overview", "profiles", "space-time", "mesh", "waterfall"),
     *("gauges", "invariants", "animation"),
 )
-_WIDTH, _PANEL, _GAUGE_PANEL, _MARGINS = 7.5, 3.2, 1.15, 0.9  # in inches
+_WIDTH = 7.5  # in inches
+_PANEL = 3.2
 
 Curves = Callable[[str], Mapping[float, np.ndarray]]
 """Maps a field's name to its values at the output points, by time."""
@@ -34,7 +35,8 @@ def draw(
     scene: Scene, kind: str | None, field: str | None, request: Request, curves: Curves | None
 ) -> Figure | Movie:
     """Return the picture, saved if the request has a path."""
-    frames, ax = scene.frames, request.ax
+    frames = scene.frames
+    ax = request.ax
     if kind is None and request.path in KINDS:
         raise InputError(f'The first argument is a file\'s name. Write kind="{request.path}".')
     if kind is None and request.file_format in MOVIE_FORMATS:
@@ -54,7 +56,7 @@ def draw(
 
     if kind != "animation":
         return request.deliver(
-            _on_axes(ax, scene, kind, curves) if ax else page(scene, kind, curves)
+            _on_axes(ax, scene, kind, curves) if ax else _page(scene, kind, curves)
         )
     movie = Movie(scene, [ax] if ax else [])
     if ax and request.title is not None:  # the left is the clock's place
@@ -97,17 +99,16 @@ def _on_axes(axes: Axes, scene: Scene, kind: str, curves: Curves | None) -> Figu
     return axes.figure.figure
 
 
-def page(scene: Scene, kind: str, curves: Curves | None = None) -> Picture:
+def _page(scene: Scene, kind: str, curves: Curves | None = None) -> Picture:
     """Return a new figure of one kind, with all fields."""
-    whole = {"overview": overview, "waterfall": waterfall, "gauges": gauge_page}
-    if kind in whole:
-        return whole[kind](scene)  # type: ignore[operator]
+    if whole := {"overview": overview, "waterfall": waterfall, "gauges": gauge_page}.get(kind):
+        return whole(scene)
     groups = zip(
         (histories.drift, histories.change), histories.split_invariants(scene), strict=True
     )
     invariants = [(panel, names) for panel, names in groups if names]
     count = len(invariants if kind == "invariants" else scene.frames.fields)
-    figure = new_figure(scene.frames.title, _WIDTH, _MARGINS + _PANEL * count)
+    figure = new_figure(scene.frames.title, _WIDTH, _PANEL * count + 0.9)
     panels = figure.subplots(count, squeeze=False)[:, 0]
     if kind == "invariants":
         for axes, (panel, names) in zip(panels, invariants, strict=True):
@@ -120,8 +121,9 @@ def page(scene: Scene, kind: str, curves: Curves | None = None) -> Picture:
 
 def gauge_page(scene: Scene) -> Picture:
     """Draw a column for each field, with a panel for each gauge."""
-    names, rows = list(scene.frames.gauges), len(histories.shown_gauges(scene))
-    height = max(_GAUGE_PANEL * rows, _PANEL) + _MARGINS
+    names = list(scene.frames.gauges)
+    rows = len(histories.shown_gauges(scene))
+    height = max(1.15 * rows, _PANEL) + 0.9
     figure = new_figure(scene.frames.title, _WIDTH * len(names) ** 0.5, height)
     grid = figure.subplots(rows, len(names), sharex=True, sharey="col", squeeze=False)
     for panels, name in zip(grid.T, names, strict=True):

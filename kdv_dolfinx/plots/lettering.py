@@ -10,8 +10,6 @@ from matplotlib import font_manager, rcParams
 from matplotlib.ft2font import FT2Font
 from matplotlib.mathtext import MathTextParser
 
-_LONGEST_LABEL = 60
-
 
 class Typeset(str):
     """A label from a Python call, whose $...$ is mathematics. Text from files never is."""
@@ -27,15 +25,16 @@ class Labels:
     @classmethod
     def stored(cls, names: Mapping[str, str], units: Mapping[str, str]) -> "Labels":
         """Return the labels that a case or a file gives, which call t "time"."""
-        return cls(*({"t" if k == "time" else k: v for k, v in d.items()} for d in (names, units)))
+        return cls().updated(names, units, str)
 
     def __call__(self, key: str) -> str:
         """Return an axis's label."""
-        name, unit = self.names.get(key, key), self.units.get(key)
+        name = self.names.get(key, key)
+        unit = self.units.get(key)
         text = name if not unit or unit == "1" else f"{name} ({unit})"
         if isinstance(name, Typeset) or isinstance(unit, Typeset):
             return Typeset(text)
-        return shorten(text, _LONGEST_LABEL)
+        return shorten(text, length=60)
 
     def at(self, key: str, value: float, layout: str = ".6g") -> str:
         """Return a text such as "t = 2 s"."""
@@ -43,16 +42,18 @@ class Labels:
         text = f"{key} = {value:{layout}}" + (f" {unit}" if unit and unit != "1" else "")
         return Typeset(text) if isinstance(unit, Typeset) else text
 
-    def updated(self, names: Mapping[str, str], units: Mapping[str, str]) -> "Labels":
+    def updated(
+        self, names: Mapping[str, str], units: Mapping[str, str], kind: type[str] = Typeset
+    ) -> "Labels":
         """Return these labels with a caller's in place of some."""
-        given = [
-            {"t" if key == "time" else key: Typeset(text) for key, text in texts.items()}
-            for texts in (names, units)
-        ]
-        return Labels({**self.names, **given[0]}, {**self.units, **given[1]})
+
+        def given(texts: Mapping[str, str]) -> dict[str, str]:
+            return {"t" if key == "time" else key: kind(text) for key, text in texts.items()}
+
+        return Labels({**self.names, **given(names)}, {**self.units, **given(units)})
 
 
-def shorten(text: str, length: int) -> str:
+def shorten(text: str, length: int = 30) -> str:
     """Return the text as one printable line of at most this length."""
     if isinstance(text, Typeset):
         return text

@@ -14,10 +14,6 @@ from kdv_dolfinx.output.writing import replacing
 from kdv_dolfinx.plots.lettering import lettering, shorten
 from kdv_dolfinx.runtime.notebook import notebook
 
-_DPI = 110
-_LETTERS_AN_INCH = 9
-_NO_TITLE = ("", "case", "study")  # the stand-ins for a title that was not given
-
 
 class Picture(Figure):
     """Matplotlib displays its own figures only once pyplot has started a backend."""
@@ -60,9 +56,9 @@ class Picture(Figure):
 
 def new_figure(title: str, width: float, height: float, *, fit: bool = True) -> Picture:
     """Return a titled figure of this size in inches. Fitting its margins takes time."""
-    figure = Picture((width, height), dpi=_DPI, layout="constrained" if fit else None)
-    if (title := shorten(title, int(_LETTERS_AN_INCH * width))) not in _NO_TITLE:
-        entitle(figure, title)
+    figure = Picture((width, height), dpi=110, layout="constrained" if fit else None)
+    if title not in ("", "case", "study"):  # the stand-ins for a title that was not given
+        entitle(figure, shorten(title, length=int(9 * width)))
     return figure
 
 

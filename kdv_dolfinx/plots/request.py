@@ -14,8 +14,6 @@ from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.plots.lettering import Typeset, lettering
 from kdv_dolfinx.plots.picture import Picture, entitle, save
 
-_DPI_RANGE = 10, 2400
-
 
 @dataclass(frozen=True)
 class Request:
@@ -34,11 +32,9 @@ class Request:
             raise InputError(f"path is {self.path!r}. Give a file's name; axes go in ax=.")
         if not isinstance(self.ax, Axes | None):
             raise InputError("ax must be one Matplotlib Axes, as from fig, ax = plt.subplots().")
-        least, most = _DPI_RANGE
-        if not (
-            self.dpi is None or (isinstance(self.dpi, numbers.Real) and least <= self.dpi <= most)
-        ):
-            raise InputError(f"dpi is {self.dpi!r}. Give a number from {least} to {most}.")
+        dpi = self.dpi
+        if dpi is not None and not (isinstance(dpi, numbers.Real) and 10 <= dpi <= 2400):
+            raise InputError(f"dpi is {dpi!r}. Give a number from 10 to 2400.")
         for name, texts in {"labels": self.labels, "units": self.units}.items():
             if not isinstance(texts, Mapping | None):
                 raise InputError(f'{name} must be a dict, such as {{"x": ..., "u": ...}}.')

@@ -36,13 +36,6 @@ class Scene:
         """The case's names and units, with the caller's in place of some."""
         return Labels.stored(self.frames.labels, self.frames.units).updated(self.names, self.units)
 
-    @classmethod
-    def of(cls, run: "Frames | Scene", exact: np.ndarray | None = None) -> "Scene":
-        """Return the scene of bare frames; `exact` has the shape (fields, points)."""
-        if isinstance(run, Scene):
-            return run
-        return scene_of(run, exact, {})
-
 
 def scene_of(
     frames: Frames,

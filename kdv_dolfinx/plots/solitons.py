@@ -11,8 +11,8 @@ from kdv_dolfinx.scattering.prediction import Prediction
 
 _POINTS = 20_000
 _VISIBLE = 0.02  # of the tallest wave: lower ones decide neither the time nor the view
-_APART, _FLANK = 2.0, 3.5  # in widths: between crests that have parted, and beyond the outer ones
-_MOST_NAMED = 8
+_APART = 2.0  # widths between crests that have parted
+_FLANK = 3.5  # widths from a crest to where the soliton has died away
 
 
 def soliton_train(
@@ -44,15 +44,14 @@ def soliton_train(
     view = reach.min() - np.ptp(reach) / 20, reach.max() + np.ptp(reach) / 20
 
     x = np.linspace(*view, _POINTS)
-    u = np.where(
-        (data.nodes[0] <= x) & (x <= data.nodes[-1]), data(x.clip(*data.nodes[[0, -1]]))[0], 0
-    )
+    inside = x.clip(data.nodes[0], data.nodes[-1])
+    u = np.where(x == inside, data(inside)[0], 0)
     lines = axes.plot(*curve(x, u), color=GREY, label=f"data, {labels.at('t', start)}")
     if seen.any():
         text = f"solitons, {labels.at('t', time)}"
         text += f",\ndrawn {abs(drift):.4g} to the {'left' if drift > 0 else 'right'}" * bool(drift)
         lines += axes.plot(*curve(x, found(x + drift, elapsed)), color=COLOURS[0], label=text)
-    for crest, height in list(zip(crests[seen], found.height[seen], strict=True))[:_MOST_NAMED]:
+    for crest, height in list(zip(crests[seen], found.height[seen], strict=True))[:8]:
         axes.annotate(
             f"{height:.3g}".replace("-", "\N{MINUS SIGN}"),
             (crest, height),
@@ -72,12 +71,15 @@ def _time_to_part(found: Prediction, seen: np.ndarray, body: np.ndarray, advecti
     """Return a round time by which the solitons have parted, and the first has left the data."""
     if not seen.any():
         return 0.0
-    speed, position, width = found.speed[seen] - advection, found.position[seen], found.width[seen]
-    direction = np.sign(speed[0])
-    speed, position = np.abs(speed), direction * position
+    relative = found.speed[seen] - advection
+    direction = np.sign(relative[0])
+    speed = np.abs(relative)
+    position = direction * found.position[seen]
+    width = found.width[seen]
     leaving = (max((direction * body).max() - position[0], 0) + _FLANK * width[0]) / speed[0]
-    gain, lack = -np.diff(speed), _APART * (width[1:] + width[:-1]) + np.diff(position)
+    gain = -np.diff(speed)
+    distance = _APART * (width[1:] + width[:-1]) + np.diff(position)
     distinct = gain > _VISIBLE * speed[0]
-    time = (lack[distinct] / gain[distinct]).max(initial=leaving)
+    time = (distance[distinct] / gain[distinct]).max(initial=leaving)
     unit = 10 ** np.floor(np.log10(time))
     return float(np.ceil(time / unit) * unit)

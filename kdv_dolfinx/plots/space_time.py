@@ -11,16 +11,18 @@ from kdv_dolfinx.plots.style import FEW_POINTS, GREY, label, round_ticks
 from kdv_dolfinx.plots.thinning import chosen_frames, limits, raster, spread
 from kdv_dolfinx.plots.tweening import even_rows
 
-_MOST_FRAMES, _PIXEL_ROWS, _PIXEL_COLUMNS = 256, 512, 1024
+_PIXEL_ROWS = 512
+_PIXEL_COLUMNS = 1024
 _SIGNED = 0.1  # white stands for zero if the field has this share of its range on each side
-_MOST_NODES, _MOST_MESHES = 96, 200
+_MOST_NODES = 96
 
 
 def space_time(axes: Axes, scene: Scene, name: str, bar: Axes | None = None) -> None:
     """Draw the map, and its colour bar in `bar` or else in room taken from the axes."""
-    frames, labels = scene.frames, scene.labels
-    rows, points = chosen_frames(frames, _MOST_FRAMES), len(frames.x)
-    starts = spread(points + 1, _PIXEL_COLUMNS + 1)[:-1]
+    frames = scene.frames
+    labels = scene.labels
+    rows = chosen_frames(frames, _PIXEL_ROWS // 2)
+    starts = spread(len(frames.x) + 1, _PIXEL_COLUMNS + 1)[:-1]
     image = raster(frames.fields[name], rows, starts)
     low, high = limits(image)
     if signed := min(-low, high) > _SIGNED * (high - low):
@@ -28,7 +30,8 @@ def space_time(axes: Axes, scene: Scene, name: str, bar: Axes | None = None) -> 
         low = -high
     colours = colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad=GREY)
 
-    times, (left, right) = frames.times[rows], frames.interval
+    times = frames.times[rows]
+    left, right = frames.interval
     image = even_rows(image, times, frames.periodic, _PIXEL_ROWS)
     if frames.periodic:
         image = np.column_stack([image, image[:, 0]])
@@ -65,7 +68,7 @@ def _draw_meshes(axes: Axes, scene: Scene, colour: str) -> str:
     if not scene.meshes:
         return ""
     left, right = scene.frames.interval  # beyond an open end the mesh goes on
-    chosen = (scene.meshes[i] for i in spread(len(scene.meshes), _MOST_MESHES))
+    chosen = (scene.meshes[i] for i in spread(len(scene.meshes), most=200))
     meshes = [(time, nodes[(left <= nodes) & (nodes <= right)]) for time, nodes in chosen]
     stride = -(-max(len(nodes) for _, nodes in meshes) // _MOST_NODES)
     ends = [*(time for time, _ in meshes[1:]), scene.frames.times[-1]]

@@ -8,21 +8,27 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from kdv_dolfinx.constants import EPSILON
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.plots.convergence import AXIS_NAMES, end_states, error_curves, field_names
 from kdv_dolfinx.plots.lettering import Labels, lettering, shorten
 from kdv_dolfinx.plots.picture import new_figure
 from kdv_dolfinx.plots.request import Request
 from kdv_dolfinx.plots.scene import Scene
-from kdv_dolfinx.plots.style import COLOURS, GRID, label, logarithmic_ticks
+from kdv_dolfinx.plots.style import (
+    COLOURS,
+    GRID,
+    MOST_NAMED,
+    label,
+    legend,
+    logarithmic_ticks,
+    shades,
+)
 from kdv_dolfinx.plots.text_table import tidy
-from kdv_dolfinx.plots.thinning import spread
+from kdv_dolfinx.plots.thinning import profile, spread
 
 REFINED = {"domain.cells": "cells", "time.step": "step", "domain.degree": "degree"}
-_COLUMN_NAMES = {"estimated_error": "estimated error", "solve_seconds": "solve time (s)"}
 _WIDE_RANGE = 50  # positive values that span this factor get a logarithmic axis
-_MOST_NAMED, _LONGEST_TICK = 12, 24
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -31,8 +37,10 @@ def draw_study(
     summary: Mapping[str, Any], runs: Sequence[Frames | None], y: str | None, request: Request
 ) -> Figure:
     """Return the picture, saved if the request has a path. `runs` has None for a failed level."""
-    key, rows = summary["key"], summary["levels"]
-    column, variable = REFINED.get(key, key), key.rpartition(".")[2]
+    key = summary["key"]
+    rows = summary["levels"]
+    column = REFINED.get(key, key)
+    variable = key.rpartition(".")[2]
     texts = tidy(_file_names([row[column] for row in rows]))
     finished = {text: run for text, run in zip(texts, runs, strict=True) if run}
     if not finished:
@@ -40,16 +48,20 @@ def draw_study(
     numeric = [name for name in rows[0] if any(isinstance(r[name], int | float) for r in rows)]
     if y is not None and y not in (*numeric, "profiles"):
         raise unknown_name("result to draw", y, [*numeric, "profiles"])
-    fields = field_names(finished)[: 1 if request.ax else None]
-    labels = _labels(next(iter(finished.values())), fields[0])
-    words = request.words(["x", "t", variable, *field_names(finished), *numeric])
-    labels = labels.updated(**words)
+    all_fields = list(dict.fromkeys(name for run in finished.values() for name in run.fields))
+    fields = all_fields[:1] if request.ax else all_fields
+    words = request.words(["x", "t", variable, *all_fields, *numeric])
+    labels = _labels(next(iter(finished.values())), fields[0]).updated(**words)
 
     has_profiles = y == "profiles" or (y is None and key not in REFINED and not request.ax)
-    count = (y != "profiles") + has_profiles * len(fields)
-    panels = [request.ax] if request.ax else _panels(summary, count)
+    if request.ax:
+        panels = [request.ax]
+    else:
+        count = (y != "profiles") + has_profiles * len(fields)
+        figure = new_figure(str(summary["case"].get("title", "study")), 8, 1.8 + 2.8 * count)
+        panels = list(figure.subplots(count, squeeze=False)[:, 0])
     for axes, name in zip(panels, fields if has_profiles else (), strict=False):
-        end_states(axes, labels(variable), finished, name, labels)
+        _end_states(axes, labels(variable), finished, name, labels)
     if key in REFINED and y in (None, "error"):
         _errors(panels[-1], [row for row in rows if row["status"] != "failed"], column, labels)
     elif y != "profiles":
@@ -64,28 +76,70 @@ def _file_names(values: list[Any]) -> list[Any]:
 
 def _labels(frames: Frames, field: str) -> Labels:
     own = Scene(frames).labels
-    peak = f"max |{field}| at the end" if len(frames.fields) == 1 else "largest magnitude"
-    units = {"peak": own.units.get(field, "")} if len(frames.fields) == 1 else {}
-    return Labels(
-        {**AXIS_NAMES, **_COLUMN_NAMES, "peak": peak, **own.names}, {**units, **own.units}
-    )
+    has_one_field = len(frames.fields) == 1
+    names = {
+        "step": "time step",
+        "error": "relative L² error",
+        "estimated_error": "estimated error",
+        "solve_seconds": "solve time (s)",
+        "peak": f"max |{field}| at the end" if has_one_field else "largest magnitude",
+    }
+    units = {"peak": own.units.get(field, "")} if has_one_field else {}
+    return Labels({**names, **own.names}, {**units, **own.units})
 
 
-def _panels(summary: Mapping[str, Any], count: int) -> list[Axes]:
-    figure = new_figure(str(summary["case"].get("title", "study")), 8, 1.8 + 2.8 * count)
-    return list(figure.subplots(count, squeeze=False)[:, 0])
+def _end_states(
+    axes: Axes, parameter: str, runs: Mapping[str, Frames], name: str, labels: Labels
+) -> None:
+    """Draw the last profile of each run; `runs` is keyed by the parameter's value, in order."""
+    ends = {labels.at("t", frames.times[-1]) for frames in runs.values()}
+    colours = COLOURS if len(runs) <= 4 else shades(len(runs))
+    lines = []
+    for (value, frames), colour in zip(runs.items(), colours, strict=False):
+        if name in frames.fields:
+            when = f" ({labels.at('t', frames.times[-1])})" if len(ends) > 1 else ""
+            points = profile(frames, frames.fields[name][-1])
+            lines += axes.plot(*points, color=colour, label=shorten(value) + when)
+    axes.margins(x=0)
+    label(axes, labels("x"), labels(name), "Last profiles" if len(ends) > 1 else f"At {min(ends)}")
+    legend(axes, [lines[i] for i in spread(len(lines), MOST_NAMED)], title=shorten(parameter))
 
 
 def _errors(axes: Axes, rows: Rows, variable: str, labels: Labels) -> None:
-    curves = {"computed": [row["error"] or np.nan for row in rows]}
-    if any(row.get("published") for row in rows):
-        curves["published"] = [row["published"] or np.nan for row in rows]
-    error_curves(axes, [row[variable] for row in rows], curves, variable, labels)
+    """Draw the errors on axes that make their convergence a straight line, with its slope."""
+    rows = sorted(rows, key=lambda row: row[variable])
+    levels = np.array([row[variable] for row in rows], float)
+    is_algebraic = variable != "degree"
+    axes.set(xscale="log" if is_algebraic else "linear", yscale="log")
+    lines = []
+    curves = {"error": "computed", "published": "published"}
+    for (column, text), colour, marker in zip(curves.items(), COLOURS, "os", strict=False):
+        errors = np.array([row.get(column) or np.nan for row in rows])
+        if not (usable := np.isfinite(errors)).any():
+            continue
+        x, y = levels[usable], errors[usable]
+        if is_algebraic and x[0] < x[-1]:
+            slope, intercept = np.polyfit(np.log(x), np.log(y), 1)
+            axes.plot(x, np.exp(intercept + slope * np.log(x)), ":", color=colour, linewidth=1)
+            text += f"\nfitted slope {slope:.2f}"
+        lines += axes.plot(x, y, color=colour, label=text, marker=marker, markersize=5)
+    if lines:
+        legend(axes, lines)
+    else:
+        axes.set_ylim(EPSILON, 1)
+        axes.text(0.5, 0.5, "No errors to show", ha="center", transform=axes.transAxes)
+    logarithmic_ticks(axes)
+    ticks = levels[spread(len(levels), most=9)]
+    axes.set_xticks(ticks, [f"{tick:.3g}" if tick % 1 else f"{tick:.0f}" for tick in ticks])
+    axes.set_xticks([], minor=True)
+    axes.grid(color=GRID)
+    label(axes, labels(variable), labels("error"))
 
 
 def _result(axes: Axes, rows: Rows, column: str, texts: list[str], y: str) -> None:
     """Draw a curve over numbers, or points over names."""
-    values, results = [row[column] for row in rows], np.array([row[y] for row in rows], float)
+    values = [row[column] for row in rows]
+    results = np.array([row[y] for row in rows], float)
     if all(isinstance(value, int | float) for value in values):
         x = np.sort(values)
         axes.plot(x, results[np.argsort(values)], "o-", color=COLOURS[0], markersize=4)
@@ -93,8 +147,8 @@ def _result(axes: Axes, rows: Rows, column: str, texts: list[str], y: str) -> No
         axes.set_xscale("log" if is_geometric and x[-1] > _WIDE_RANGE * x[0] else "linear")
     else:
         axes.plot(results, "o", color=COLOURS[0], markersize=5)
-        named = spread(len(texts), _MOST_NAMED)
-        ticks = [shorten(texts[i], _LONGEST_TICK) for i in named]
+        named = spread(len(texts), MOST_NAMED)
+        ticks = [shorten(texts[i]) for i in named]
         axes.set_xticks(named, ticks, rotation=20, ha="right", **lettering("".join(ticks)))
     finite = results[np.isfinite(results)]
     if finite.size and finite.min() > 0 and finite.max() > _WIDE_RANGE * finite.min():

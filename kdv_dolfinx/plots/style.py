@@ -10,14 +10,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from kdv_dolfinx.plots.lettering import lettering
-from kdv_dolfinx.plots.picture import Picture, new_figure, save
-
-__all__ = ["new_figure", "save"]
+from kdv_dolfinx.plots.picture import Picture
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 GREY = "#999999"
 GRID = "0.92"
+MOST_NAMED = 12  # curves in a legend, or ticks with names
 FEW_POINTS = 12  # a curve through fewer shows them, lest its corners pass for the solution's
 
 

@@ -4,8 +4,6 @@ import html
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-_FEWEST_DIGITS, _MOST_DIGITS = 6, 17
-
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """Return right-aligned columns under a rule."""
@@ -37,7 +35,7 @@ def cell(value: Any, layout: str, scale: float = 1) -> str:
 
 def tidy(values: Sequence[Any]) -> list[str]:
     """Return short texts that tell a sweep's values apart: 0.3 for 0.30000000000000004."""
-    for digits in range(_FEWEST_DIGITS, _MOST_DIGITS + 1):
+    for digits in range(6, 18):  # 17 digits tell any two doubles apart
         texts = [f"{v:.{digits}g}" if isinstance(v, float) else str(v) for v in values]
         if len(set(texts)) == len(texts):
             return texts

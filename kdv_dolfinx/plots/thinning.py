@@ -1,14 +1,14 @@
-"""Cuts data of any size down to what a picture can show, without losing narrow peaks."""
+"""Cut data of any size down to what a picture can show, without losing narrow peaks."""
 
 import numpy as np
 
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.output.netcdf import release
 
 _BINS = 1000  # more than a panel has pixels
-_ROUND_OFF = 1e-12
-_LARGEST = 1e150  # Matplotlib's own arithmetic overflows on the last values of a blow-up
+LARGEST = 1e150  # Matplotlib's own arithmetic overflows on the last values of a blow-up
 
 
 def spread(count: int, most: int) -> np.ndarray:
@@ -30,16 +30,16 @@ def drawable(values: np.ndarray) -> np.ndarray:
     """A copy with NaN, which is drawn as a gap, for whatever cannot be drawn."""
     result = np.array(values, float)
     release(values)
-    result[~(np.abs(result) < _LARGEST)] = np.nan
+    result[~(np.abs(result) < LARGEST)] = np.nan
     return result
 
 
-def curve(x: np.ndarray, y: np.ndarray, bins: int = _BINS) -> tuple[np.ndarray, np.ndarray]:
+def curve(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The points of a curve, or for a long one the lowest and highest of each bin."""
     y = drawable(y)
-    if len(y) <= 2 * bins:
+    if len(y) <= 2 * _BINS:
         return x, y
-    width = -(-len(y) // bins)
+    width = -(-len(y) // _BINS)
     groups = np.pad(y, (0, -len(y) % width), "edge").reshape(-1, width)
     starts = np.arange(0, len(y), width)
     lowest, highest = starts + groups.argmin(axis=1), starts + groups.argmax(axis=1)
@@ -47,9 +47,9 @@ def curve(x: np.ndarray, y: np.ndarray, bins: int = _BINS) -> tuple[np.ndarray, 
     return x[kept], y[kept]
 
 
-def profile(frames: Frames, values: np.ndarray, bins: int = _BINS) -> tuple[np.ndarray, np.ndarray]:
+def profile(frames: Frames, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The curve of values at the output points; on a period, continued to the right end."""
-    x, y = curve(frames.x, values, bins)
+    x, y = curve(frames.x, values)
     return (np.append(x, frames.interval[1]), np.append(y, y[0])) if frames.periodic else (x, y)
 
 
@@ -68,7 +68,7 @@ def limits(*arrays: np.ndarray) -> tuple[float, float]:
     """The range of the finite values, widened if they are constant but for round-off."""
     finite = np.concatenate([array[np.isfinite(array)] for array in arrays])
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
-    if high - low <= _ROUND_OFF * max(abs(low), abs(high), 1 / _LARGEST):
-        margin = abs(high) / 10 if abs(high) > 1 / _LARGEST else 1.0
+    if high - low <= SLACK * max(abs(low), abs(high), 1 / LARGEST):
+        margin = abs(high) / 10 if abs(high) > 1 / LARGEST else 1.0
         return low - margin, high + margin
     return low, high

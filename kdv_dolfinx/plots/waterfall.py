@@ -3,20 +3,17 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.plots.lettering import lettering
 from kdv_dolfinx.plots.picture import Picture, new_figure
 from kdv_dolfinx.plots.scene import Scene
 from kdv_dolfinx.plots.style import COLOURS, label, round_ticks
 from kdv_dolfinx.plots.thinning import chosen_frames, limits, profile
 
-_MOST_PROFILES = 51
 _RELIEF = 0.2  # a field's range, as a fraction of the time axis
 
 
-def waterfall(run: Frames | Scene) -> Picture:
+def waterfall(scene: Scene) -> Picture:
     """Draw a panel for each field."""
-    scene = Scene.of(run)
     fields = scene.frames.fields
     figure = new_figure(scene.frames.title, 3 + 5 * len(fields), 7)
     for axes, name in zip(figure.subplots(1, len(fields), squeeze=False)[0], fields, strict=True):
@@ -26,8 +23,9 @@ def waterfall(run: Frames | Scene) -> Picture:
 
 def stacked_profiles(axes: Axes, scene: Scene, name: str) -> None:
     """Draw every profile raised to its time."""
-    frames, labels = scene.frames, scene.labels
-    rows = chosen_frames(frames, _MOST_PROFILES)
+    frames = scene.frames
+    labels = scene.labels
+    rows = chosen_frames(frames, most=51)
     rows = rows[np.argsort(frames.times[rows])]
     times = frames.times[rows]
     profiles = [profile(frames, frames.fields[name][row]) for row in rows]

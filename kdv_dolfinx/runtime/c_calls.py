@@ -1,6 +1,7 @@
 """Call C on NumPy's arrays, with the arguments converted once and not at each call."""
 
 import ctypes
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,13 +12,22 @@ def address(array: np.ndarray) -> ctypes.c_void_p:
     return ctypes.c_void_p(array.__array_interface__["data"][0])
 
 
+def aligned(*shape: int) -> np.ndarray:
+    """Return zeros that start on a cache line of 64 bytes."""
+    size = math.prod(shape)
+    room = np.zeros(size + 8)
+    first = -(address(room).value or 0) % 64 // 8
+    return room[first : first + size].reshape(shape)
+
+
 class Call:
     """A C function bound to whole numbers, arrays and structures, which it keeps alive."""
 
     def __init__(
         self, function: Callable[..., object], *arguments: int | np.ndarray | ctypes.Structure
     ) -> None:
-        self._function, self._kept = function, arguments
+        self._function = function
+        self._kept = arguments
         self._arguments = [_converted(argument) for argument in arguments]
 
     def __call__(self) -> None:

@@ -18,7 +18,6 @@ from typing import Any
 from kdv_dolfinx import __version__
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.runtime.launcher import check_launcher, speaks_pmix, watch_launcher
-from kdv_dolfinx.runtime.launcher import launcher_rank as launcher_rank
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _user_chose_threads = any(name in os.environ for name in _THREAD_VARIABLES)
@@ -104,7 +103,8 @@ def _avoid_unreadable_home() -> None:
     except FileNotFoundError:
         pass
     except OSError:
-        empty = os.environ["XDG_CONFIG_HOME"] = tempfile.mkdtemp()
+        empty = tempfile.mkdtemp()
+        os.environ["XDG_CONFIG_HOME"] = empty
         atexit.register(shutil.rmtree, empty, ignore_errors=True)
 
 
@@ -114,7 +114,8 @@ def _start_mpi() -> None:
         import mpi4py
 
         if held_back:  # another MPI would abort while starting
-            mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+            mpi4py.rc.initialize = False
+            mpi4py.rc.finalize = True
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         cause = str(error).splitlines()[0]
@@ -122,7 +123,8 @@ def _start_mpi() -> None:
             f"MPI does not load ({cause}). Install mpi4py, and the MPI that DOLFINx was built with."
         ) from None
 
-    library, build = MPI.get_vendor()[0], MPI.Get_library_version()
+    library = MPI.get_vendor()[0]
+    build = MPI.Get_library_version()
     check_launcher(library, build, None)
     if held_back and not MPI.Is_initialized():
         MPI.Init_thread()

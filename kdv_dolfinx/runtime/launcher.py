@@ -12,7 +12,6 @@ from pathlib import Path
 from kdv_dolfinx.errors import InputError
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
-_POLLING_SECONDS = 0.2
 _SECONDS_TO_SAVE = 60.0  # a rank may be stuck waiting for one that has died
 _launcher_is_lost = threading.Event()
 
@@ -78,7 +77,7 @@ def watch_launcher() -> None:
 def _watch(lineage: list[int]) -> None:
     # An orphan is adopted at once, whereas a dead process keeps its id until it is reaped.
     while lineage == [os.getppid(), *map(_parent, lineage[:-1])]:
-        time.sleep(_POLLING_SECONDS)
+        time.sleep(0.2)
     _launcher_is_lost.set()
     for stream in (1, 2):  # their reader has gone, and a broken pipe must not cost the checkpoint
         if not stat.S_ISREG(os.fstat(stream).st_mode):

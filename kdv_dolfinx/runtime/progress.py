@@ -8,13 +8,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from kdv_dolfinx.errors import KdVWarning
-from kdv_dolfinx.runtime.environment import launcher_rank
+from kdv_dolfinx.runtime.launcher import launcher_rank
 from kdv_dolfinx.runtime.notebook import notebook
 from kdv_dolfinx.runtime.reporter import Reporter
-
-_SECONDS_BETWEEN_UPDATES = 0.1
-_SECONDS_WITHOUT_BAR = 1.0  # so that a loop of short calls does not flicker
-_PACKAGE = str(Path(__file__).parents[1])
 
 
 class BarReporter(Reporter):
@@ -28,7 +24,7 @@ class BarReporter(Reporter):
 
     def progress(self, label: str, fraction: float) -> None:
         if self.has_bar and time.monotonic() >= self._due:
-            self._due = time.monotonic() + _SECONDS_BETWEEN_UPDATES
+            self._due = time.monotonic() + 0.1  # more updates would only cost time
             (self._display if self._in_notebook else self._print)(label, min(max(fraction, 0), 1))
 
     def _display(self, label: str, fraction: float) -> None:
@@ -70,10 +66,11 @@ class PythonReporter(BarReporter):
     """Shows a bar for long work, and turns doubts into warnings at the caller's line."""
 
     def __init__(self, *, warns: bool = True) -> None:
-        super().__init__(launcher_rank() == 0, _SECONDS_WITHOUT_BAR)
+        super().__init__(launcher_rank() == 0, delay=1)  # or a loop of short calls would flicker
         self._warns = warns
 
     def warn(self, text: str) -> None:
         if self._warns:
             self.close()
-            warnings.warn(text, KdVWarning, stacklevel=2, skip_file_prefixes=(_PACKAGE,))
+            package = str(Path(__file__).parents[1])
+            warnings.warn(text, KdVWarning, stacklevel=2, skip_file_prefixes=(package,))

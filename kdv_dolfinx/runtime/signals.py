@@ -17,9 +17,6 @@ from kdv_dolfinx.runtime.launcher import launcher_is_lost, launcher_rank
 # SIGUSR1 is the one that Open MPI passes on without killing the ranks a moment later.
 _SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGUSR1")]
 _INSISTING_SECONDS = 5.0  # launchers repeat a signal at once; a person does so later
-# The part of a wall-time limit that is kept for the checkpoint and the exit.
-_RESERVED_SHARE = 0.1
-_MOST_RESERVED_SECONDS = 60.0
 _SECONDS_IN = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _received: list[tuple[int, float]] = []
 # A signal is for the whole process, but a condition only for the thread that set it.
@@ -29,7 +26,8 @@ _conditions = ContextVar[tuple[Callable[[], bool], ...]]("conditions for stoppin
 class _Deadline:
     def __init__(self, seconds: float) -> None:
         now = time.monotonic()
-        self._stop_by = now + seconds - min(_RESERVED_SHARE * seconds, _MOST_RESERVED_SECONDS)
+        reserve = min(seconds / 10, 60)  # for the checkpoint and the exit
+        self._stop_by = now + seconds - reserve
         self._halfway = now + seconds / 2
         self._polled: float | None = None
         self._has_come = False
@@ -73,7 +71,8 @@ def stop_cause() -> str:
 
 def parse_wall_time(value: object) -> float:
     """Return the seconds in a limit such as 3600, "90m", "1.5h", "01:30:00" or "2-12:00:00"."""
-    text, seconds = str(value).strip(), math.nan
+    text = str(value).strip()
+    seconds = math.nan
     if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", text):
         parts = zip(clock.groups("0"), "dhms", strict=True)
         seconds = sum(float(part) * _SECONDS_IN[unit] for part, unit in parts)

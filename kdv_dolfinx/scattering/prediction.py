@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kdv_dolfinx.constants import SLACK, TINY
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values
 from kdv_dolfinx.scattering.schroedinger import BoundStates, bound_states
 
-# Two kappas nearer than this, relatively, are equal but for round-off, and their eigenfunctions mix
-# at random. A tilt of V by `_TILT` parts them, and moves no crest by more than about as much.
-_DEGENERATE, _TILT = 1e-9, 1e-6
-# The data is judged in this share of the interval at each end, against its peak.
-_END_SHARE, _FILLS_PERIOD, _NEGLIGIBLE = 0.05, 0.1, 1e-3
-_POINTS_AT_AN_END = 256
+# The eigenfunctions of a degenerate pair of kappas mix at random. A tilt of V by this share parts
+# them, and moves no crest by more than about as much.
+_TILT = 1e-6
+_END_SHARE = 0.05  # of the interval at each end, in which the data is compared with its peak
+_FILLS_PERIOD = 0.1
+_NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -55,19 +56,20 @@ class Prediction:
 
 def predict(u: Piecewise, kdv: KdV, *, periodic: bool) -> Prediction:
     """Return the solitons of data that is zero outside its interval."""
-    warnings = _doubts_at_ends(u, periodic)
+    warnings = _warnings_at_ends(u, periodic)
     potential = Piecewise(u.nodes, u.coefficients * kdv.nonlinearity / (6 * kdv.dispersion))
     direction = np.sign(kdv.dispersion)  # in which the solitons leave the radiation behind
     if direction < 0:
         potential = _mirrored(potential)
     states = bound_states(potential)
-    kappa, position = states.kappa, _positions(states)
-    if (twins := _twins(kappa)).any():
+    kappa = states.kappa
+    position = _positions(states)
+    if (degenerate := _degenerate(kappa)).any():
         tilted = _positions(bound_states(_tilted(potential)))
-        position[twins] = np.resize(tilted, len(kappa))[twins]
+        position[degenerate] = np.resize(tilted, len(kappa))[degenerate]
         warnings.append(
-            f"{twins.sum()} solitons have equal heights to 9 digits. Their positions are those "
-            "that they keep until they begin to repel each other."
+            f"{degenerate.sum()} solitons have equal heights to 9 digits. Their positions are "
+            "those that they keep until they begin to repel each other."
         )
     height = 12 * kdv.dispersion * kappa**2 / kdv.nonlinearity
     speed = kdv.advection + kdv.nonlinearity * height / 3
@@ -78,12 +80,12 @@ def _positions(states: BoundStates) -> np.ndarray:
     """Each soliton ends behind all taller ones, and is set back by each of them."""
     kappa = states.kappa
     ratios = np.abs(kappa[:, None] - kappa) / (kappa[:, None] + kappa)
-    shifts = np.tril(np.log(np.maximum(ratios, np.finfo(float).tiny)), -1).sum(axis=1)
+    shifts = np.tril(np.log(np.maximum(ratios, TINY)), -1).sum(axis=1)
     return (states.log_norming - np.log(2 * kappa) / 2 + shifts) / kappa
 
 
-def _twins(kappa: np.ndarray) -> np.ndarray:
-    near = -np.diff(kappa) < _DEGENERATE * kappa[1:]
+def _degenerate(kappa: np.ndarray) -> np.ndarray:
+    near = -np.diff(kappa) < SLACK * kappa[1:]
     return (np.r_[near, False] | np.r_[False, near])[: len(kappa)]
 
 
@@ -103,31 +105,22 @@ def _tilted(v: Piecewise) -> Piecewise:
     return Piecewise(v.nodes, values * weights @ polynomials)
 
 
-def _doubts_at_ends(u: Piecewise, periodic: bool) -> list[str]:
+def _warnings_at_ends(u: Piecewise, periodic: bool) -> list[str]:
     if not u.norm():
         return ["The data is zero at all points tried. If it has a pulse, shorten the interval."]
     left, right = u.nodes[0], u.nodes[-1]
-    reach = np.linspace(0, _END_SHARE * (right - left), _POINTS_AT_AN_END)
+    reach = np.linspace(0, _END_SHARE * (right - left), 256)
     strips = np.abs([u(left + reach)[0], u(right - reach)[0]]) / u.peak()
-    # Separate pulses may lie near both ends, but then the data dies away beyond them.
-    if periodic and strips.max(axis=1).min() > _FILLS_PERIOD and _reaches_an_end(strips):
+    at_ends = strips[:, : len(reach) // 8].max()  # a little way in, since a sine is 0 at the end
+    if at_ends <= _NEGLIGIBLE:  # separate pulses may lie near both ends, but die away before them
+        return []
+    if periodic and strips.max(axis=1).min() > _FILLS_PERIOD:
         raise InputError(
             "The data fills the period, so its spectrum has bands and no separate solitons. "
             "Subtract any background level, or set one stretch of the data in a longer interval, "
             "as in where(abs(x) < 1, cos(pi*x/2), 0)."
         )
-    if not _reaches_an_end(strips):
-        return []
     return [
-        f"Near an end of the interval the data is still {100 * _at_ends(strips):.2g}% of its peak, "
+        f"Near an end of the interval the data is still {100 * at_ends:.2g}% of its peak, "
         "and it is taken as zero outside. If the wave goes on there, lengthen the interval."
     ]
-
-
-def _at_ends(strips: np.ndarray) -> float:
-    """Look a little way in, since a sine is zero at the very end."""
-    return float(strips[:, : _POINTS_AT_AN_END // 8].max())
-
-
-def _reaches_an_end(strips: np.ndarray) -> bool:
-    return _at_ends(strips) > _NEGLIGIBLE

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.problem import Problem
@@ -14,12 +15,12 @@ from kdv_dolfinx.symbolic.evaluator import evaluator
 from kdv_dolfinx.symbolic.markers import Expr, as_jet, jet, orders
 
 _POINTS = 16384  # in x and t, at which the coefficients must be the same
-_ROUND_OFF = 1e-10
 
 
 def as_kdv(problem: Problem) -> KdV:
     """Return the constants of a problem's equation, or say why it is not KdV."""
-    equation, case = problem.equation, problem.case
+    equation = problem.equation
+    case = problem.case
     if len(equation.fields) > 1:
         raise _refusal(problem, f"is a system of {len(equation.fields)} fields")
     if case.manufactured:
@@ -45,15 +46,16 @@ def as_kdv(problem: Problem) -> KdV:
         with np.errstate(all="ignore"):
             return residual(values) / inertia
 
-    advection, dispersion = rate({jet(u, 1): 1.0}), rate({jet(u, 3): 1.0})
+    advection = rate({jet(u, 1): 1.0})
+    dispersion = rate({jet(u, 3): 1.0})
     # So far out, an advection takes no digits from a weak nonlinearity.
-    rough = np.abs(rate({u: size, jet(u, 1): 1.0}) - advection).max() / size
-    far = size + np.abs(advection).max() / (rough or np.inf)
+    estimate = np.abs(rate({u: size, jet(u, 1): 1.0}) - advection).max() / size
+    far = size + np.abs(advection).max() / (estimate or np.inf)
     nonlinearity = (rate({u: far, jet(u, 1): 1.0}) - advection) / far
     found = {"advection": advection, "nonlinearity": nonlinearity, "dispersion": dispersion}
     floors = {"advection": np.abs(nonlinearity).max() * size}
     for name, values in found.items():
-        if not np.ptp(values) <= _ROUND_OFF * max(np.abs(values).max(), floors.get(name, 0)):
+        if not np.ptp(values) <= SLACK * max(np.abs(values).max(), floors.get(name, 0)):
             raise _refusal(problem, f"has a varying {name}")
     kdv = KdV(**{name: float(values[0]) for name, values in found.items()})
 
@@ -63,9 +65,10 @@ def as_kdv(problem: Problem) -> KdV:
     # Each derivative gets the size that it has in a soliton of the data's size.
     width = abs(kdv.dispersion / (kdv.nonlinearity * size)) ** 0.5 or 1.0
     sizes = {leaf: size / width ** (as_jet(leaf) or (u, 0))[1] for leaf in evaluator(strong).inputs}
-    sizes[u_t] = scale = (abs(kdv.advection) + abs(kdv.nonlinearity) * size) * size / width
+    scale = (abs(kdv.advection) + abs(kdv.nonlinearity) * size) * size / width
+    sizes[u_t] = scale
     for leaf in sorted(sizes.keys() - {u_t, jet(u, 1), jet(u, 3)}, key=str):
-        if not np.abs(rate({leaf: sizes[leaf]})).max() <= _ROUND_OFF * scale:
+        if not np.abs(rate({leaf: sizes[leaf]})).max() <= SLACK * scale:
             marker, order = as_jet(leaf) or (None, 0)
             name = f"u_{'x' * order}{'t' * (marker is u_t)}".rstrip("_")
             raise _refusal(problem, f"has a term in {name}")
@@ -74,7 +77,7 @@ def as_kdv(problem: Problem) -> KdV:
     values = {leaf: most * random.normal(size=_POINTS) for leaf, most in sizes.items()}
     expected = values[u_t] + (kdv.advection + kdv.nonlinearity * values[u]) * values[jet(u, 1)]
     expected += kdv.dispersion * values[jet(u, 3)]
-    if not np.abs(rate(values) - expected).max() <= _ROUND_OFF * scale:
+    if not np.abs(rate(values) - expected).max() <= SLACK * scale:
         raise _refusal(problem, "has a nonlinear term other than u u_x")
     return kdv
 
@@ -82,7 +85,8 @@ def as_kdv(problem: Problem) -> KdV:
 def without_auxiliary_fields(equation: Equation) -> Expr | None:
     """Return one field's strong form in that field alone, if each other is given outright."""
     weak = equation.weak
-    equations, auxiliary = list(weak.strong), list(weak.u[1:])
+    equations = list(weak.strong)
+    auxiliary = list(weak.u[1:])
     while auxiliary:
         choices = (
             (index, marker, factor)

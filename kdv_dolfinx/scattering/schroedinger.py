@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy  # which loads its submodules only when they are used
 
+from kdv_dolfinx.constants import EPSILON, ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values
 
@@ -27,9 +28,7 @@ _MOST_CELLS = 50_000
 _MOST_STATES = 2000
 # A kappa below this share of the largest possible one is zero but for the data's own errors.
 _WEAKEST = 1e-6
-_SETTLED = 1e-14
 _MOST_ITERATIONS = 100
-_EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
@@ -51,14 +50,15 @@ def bound_states(potential: Piecewise) -> BoundStates:
         return BoundStates(np.empty(0), np.empty(0))
     operator = _Operator(potential)
     floor = max(_WEAKEST * operator.scale, operator.round_off)
-    diagonal, beside, _ = operator.condensed(floor)
-    count = int((_pivots(diagonal, beside) < 0).sum())
+    diagonal, off_diagonal, _ = operator.condensed(floor)
+    count = int((_pivots(diagonal, off_diagonal) < 0).sum())
     if count > _MOST_STATES:
         raise InputError(
             f"The data holds {count:,} solitons, over the limit of {_MOST_STATES:,}. "
             "Check the units of the data and of the dispersion, or take a part of the data."
         )
-    kappa, log_norming = [2 * operator.scale], []
+    kappa = [2 * operator.scale]
+    log_norming = []
     for index in range(count):
         guess = 2 * kappa[-1] - kappa[-2] if index > 1 else kappa[-1] / 2
         found, logarithm = operator.state(index, floor, kappa[-1], guess)
@@ -83,8 +83,9 @@ class _Operator:
         support, integral = _support(potential)
         self.scale = min(math.sqrt(peak), integral / 2)
         nodes = _mesh(potential, support, peak, self.scale)
-        self._right, widths = nodes[-1], np.diff(nodes)[:, None, None]
-        self.round_off = 8 * _EPSILON * float((1 / widths).sum())
+        self._right = nodes[-1]
+        widths = np.diff(nodes)[:, None, None]
+        self.round_off = 8 * EPSILON * float((1 / widths).sum())
 
         y, weights = gauss_rule(2 * _DEGREE + 1)
         values, slopes = _shape_functions(y)
@@ -112,25 +113,25 @@ class _Operator:
         for _ in range(_MOST_ITERATIONS):
             if not low < kappa < high:
                 kappa = (low + high) / 2
-            diagonal, beside, extension = self.condensed(kappa)
+            diagonal, off_diagonal, extension = self.condensed(kappa)
             (value,), vectors = scipy.linalg.eigh_tridiagonal(
-                diagonal, beside, select="i", select_range=(index, index), check_finite=False
+                diagonal, off_diagonal, select="i", select_range=(index, index), check_finite=False
             )
             psi = vectors[:, 0]
-            square = self._square(psi, extension, kappa)
+            square = self._squared_norm(psi, extension, kappa)
             step = value / (2 * kappa * square)
             low, high = (low, kappa) if value > 0 else (kappa, high)
-            is_noise = abs(value) < 4 * _EPSILON * np.abs(diagonal).max()
-            if is_noise or min(abs(step), high - low) < _SETTLED * kappa:
+            is_noise = abs(value) < 4 * EPSILON * np.abs(diagonal).max()
+            if is_noise or min(abs(step), high - low) < ROUND_OFF * kappa:
                 break
             kappa -= step
         # The eigenvector's tail is lost in round-off; a recurrence from the right end keeps it.
         crest = int(np.abs(psi).argmax())
-        pivots = _pivots(diagonal[::-1], beside[::-1])[::-1]
-        decay = np.log(np.abs(beside[crest:] / pivots[crest + 1 :])).sum()
+        pivots = _pivots(diagonal[::-1], off_diagonal[::-1])[::-1]
+        decay = np.log(np.abs(off_diagonal[crest:] / pivots[crest + 1 :])).sum()
         return kappa, math.log(abs(psi[crest]) / math.sqrt(square)) + decay + kappa * self._right
 
-    def _square(self, psi: np.ndarray, extension: np.ndarray, kappa: float) -> float:
+    def _squared_norm(self, psi: np.ndarray, extension: np.ndarray, kappa: float) -> float:
         """Return the integral of psi^2 over the whole line, from its values at the nodes."""
         ends = np.column_stack([psi[:-1], psi[1:]])[:, None]
         inside = ends @ extension
@@ -139,18 +140,19 @@ class _Operator:
         return float(square + (psi[0] ** 2 + psi[-1] ** 2) / (2 * kappa))
 
 
-def _pivots(diagonal: np.ndarray, beside: np.ndarray) -> np.ndarray:
+def _pivots(diagonal: np.ndarray, off_diagonal: np.ndarray) -> np.ndarray:
     """Return D of L D L^T. By Sylvester's law it has as many negative entries as the spectrum."""
-    pivots = [float(diagonal[0]) or _EPSILON]
-    for entry, square in zip(diagonal[1:].tolist(), np.square(beside).tolist(), strict=True):
-        pivots.append(entry - square / pivots[-1] or _EPSILON * abs(entry))
+    pivots = [float(diagonal[0]) or EPSILON]
+    for entry, square in zip(diagonal[1:].tolist(), np.square(off_diagonal).tolist(), strict=True):
+        pivots.append(entry - square / pivots[-1] or EPSILON * abs(entry))
     return np.array(pivots)
 
 
 def _shape_functions(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the values and slopes of two hats and of orthonormal bubbles, at Gauss points."""
     _, weights = gauss_rule(len(y))
-    polynomials, order = legendre_values(y, _DEGREE), np.arange(1, _DEGREE)
+    polynomials = legendre_values(y, _DEGREE)
+    order = np.arange(1, _DEGREE)
     plain = polynomials / np.sqrt(2 * np.arange(_DEGREE + 1) + 1)
     bubbles = (plain[:, 2:] - plain[:, :-2]) / (2 * np.sqrt(2 * order + 1))
     to_orthonormal = np.linalg.inv(np.linalg.cholesky((bubbles.T * weights) @ bubbles)).T
@@ -179,13 +181,15 @@ def _mesh(
         )
     nodes = np.linspace(*support, cells + 1)
     for _ in range(_MOST_BISECTIONS):
-        widths, seen = np.diff(nodes), potential.projected(nodes, _DEGREE - 2)
+        widths = np.diff(nodes)
+        projection = potential.projected(nodes, _DEGREE - 2)
         squares = potential.squares(np.union1d(nodes, potential.nodes[[0, -1]]))
         squares = squares[int(nodes[0] > potential.nodes[0]) :][: len(widths)]
-        missed = squares * (1 - 64 * _EPSILON) - widths * (seen.coefficients[0] ** 2).sum(axis=1)
+        missed = squares * (1 - ROUND_OFF) - widths * (projection.coefficients[0] ** 2).sum(axis=1)
         # The error of an eigenvalue is the square of what is missed, in the norm of H^-1.
-        rough = (widths / _DEGREE) ** 2 * missed > _CELL_ERROR * scale
-        if not rough.any() or len(widths) + rough.sum() > max(_MOST_REFINED_CELLS, 2 * cells):
+        unresolved = (widths / _DEGREE) ** 2 * missed > _CELL_ERROR * scale
+        refined = len(widths) + unresolved.sum()
+        if not unresolved.any() or refined > max(_MOST_REFINED_CELLS, 2 * cells):
             break
-        nodes = np.union1d(nodes, nodes[:-1][rough] + widths[rough] / 2)
+        nodes = np.union1d(nodes, nodes[:-1][unresolved] + widths[unresolved] / 2)
     return nodes

@@ -9,15 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from kdv_dolfinx.runtime.c_calls import address
-from kdv_dolfinx.runtime.c_text import compile_text
+from kdv_dolfinx.runtime.c_calls import address, aligned
+from kdv_dolfinx.runtime.jit import compile_text
 from kdv_dolfinx.spectral.pointwise import pointwise
 from kdv_dolfinx.spectral.semilinear import Semilinear
 from kdv_dolfinx.spectral.splitting import Splitting
 from kdv_dolfinx.spectral.transforms import (
     PAIRED_SIZES,
     Transform,
-    aligned,
     fftw,
     grid_size,
     uninterrupted,

@@ -6,7 +6,7 @@ import math
 
 from ufl import classes
 
-from kdv_dolfinx.runtime.c_text import compile_text
+from kdv_dolfinx.runtime.jit import compile_text
 from kdv_dolfinx.spectral.splitting import Splitting, Unsuitable, holds_fields
 from kdv_dolfinx.symbolic.c_syntax import in_c
 from kdv_dolfinx.symbolic.markers import (

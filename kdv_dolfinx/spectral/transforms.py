@@ -3,7 +3,6 @@
 import bisect
 import ctypes
 import functools
-import math
 import os
 import signal
 import sys
@@ -17,13 +16,11 @@ from types import FrameType
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.runtime.c_calls import address
+from kdv_dolfinx.runtime.c_calls import address, aligned
 
 CHOICE = "KDV_DOLFINX_FFT"
-_NAMES = ("libfftw3.so.3", "libfftw3.3.dylib")
 # Measuring plans takes longer than most solves, and would make results differ from run to run.
 _FLAGS = 1 << 6 | 1  # FFTW_ESTIMATE and FFTW_DESTROY_INPUT
-_ALIGNMENT = 64
 # Odd factors for which FFTW's estimated plans cost little more than a power of two's.
 _GOOD_SIZES = sorted(odd << power for odd in (1, 3, 5, 7, 9, 15, 25) for power in range(3, 28))
 # On these, one complex transform is much faster than two real ones.
@@ -45,14 +42,6 @@ def grid_size(points: float) -> int:
     return PAIRED_SIZES[place] if place < len(PAIRED_SIZES) else good_size(points)
 
 
-def aligned(*shape: int) -> np.ndarray:
-    """Return zeros that start on a cache line."""
-    size = math.prod(shape)
-    room = np.zeros(size + _ALIGNMENT // 8)
-    first = -(address(room).value or 0) % _ALIGNMENT // 8
-    return room[first : first + size].reshape(shape)
-
-
 def fftw() -> ctypes.CDLL | None:
     """Return FFTW, unless it is absent or the environment variable asks for NumPy."""
     if (choice := os.environ.get(CHOICE, "").lower()) not in ("", "fftw", "numpy"):
@@ -64,16 +53,19 @@ def fftw() -> ctypes.CDLL | None:
 
 @functools.cache
 def _load() -> ctypes.CDLL | None:
-    own = [Path(prefix, "lib", name) for prefix in (sys.prefix, sys.base_prefix) for name in _NAMES]
-    for name in (*map(str, own), *_NAMES):
+    names = ("libfftw3.so.3", "libfftw3.3.dylib")
+    own = [Path(prefix, "lib", name) for prefix in (sys.prefix, sys.base_prefix) for name in names]
+    for name in (*map(str, own), *names):
         try:
             library = ctypes.PyDLL(name)  # which holds the GIL, as the planner is not thread-safe
         except OSError:
             continue
-        size, pointer = ctypes.c_int, ctypes.c_void_p
+        size = ctypes.c_int
+        pointer = ctypes.c_void_p
         array = (pointer, pointer, size, size)
         for plan in (library.fftw_plan_many_dft_r2c, library.fftw_plan_many_dft_c2r):
-            plan.argtypes, plan.restype = (size, pointer, size, *array, *array, size), pointer
+            plan.argtypes = (size, pointer, size, *array, *array, size)
+            plan.restype = pointer
         library.fftw_plan_many_dft.argtypes = (*plan.argtypes, size)
         library.fftw_plan_many_dft.restype = pointer
         library.fftw_destroy_plan.argtypes = (pointer,)
@@ -104,19 +96,14 @@ class Transform:
         self.values = (
             aligned(rows, 2 * points).view(complex) if is_complex else aligned(rows, points)
         )
-        self.modes, self.plan = aligned(rows, 2 * stride).view(complex), None
+        self.modes = aligned(rows, 2 * stride).view(complex)
+        self.plan = None
         self._function: Callable[..., object]
         if (library := fftw()) and rows:
-            values, modes = (
-                (address(self.values), None, 1, points),
-                (address(self.modes), None, 1, stride),
-            )
-            arguments = (
-                1,
-                ctypes.byref(ctypes.c_int(points)),
-                rows,
-                *((*values, *modes) if forward else (*modes, *values)),
-            )
+            values = address(self.values), None, 1, points
+            modes = address(self.modes), None, 1, stride
+            arrays = values + modes if forward else modes + values
+            arguments = 1, ctypes.byref(ctypes.c_int(points)), rows, *arrays
             if is_complex:
                 self.plan = library.fftw_plan_many_dft(*arguments, -1 if forward else 1, _FLAGS)
             else:
@@ -135,7 +122,8 @@ class Transform:
 
 
 def _in_numpy(values: np.ndarray, modes: np.ndarray, forward: bool) -> Callable[[object], object]:
-    points, is_complex = values.shape[1], np.iscomplexobj(values)
+    points = values.shape[1]
+    is_complex = np.iscomplexobj(values)
     modes = modes[:, : points if is_complex else points // 2 + 1]
     there, back = (np.fft.fft, np.fft.ifft) if is_complex else (np.fft.rfft, np.fft.irfft)
     if forward:

@@ -1,1 +1,1 @@
-"""Many runs: refinement studies and sweeps."""
+"""Many runs: refinement studies, sweeps and ensembles."""

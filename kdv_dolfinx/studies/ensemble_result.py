@@ -27,7 +27,9 @@ class Ensemble:
     """
 
     def __init__(self, dataset: Dataset, summary: dict[str, Any], folder: Path | None) -> None:
-        self._dataset, self.summary, self.folder = dataset, summary, folder
+        self._dataset = dataset
+        self.summary = summary
+        self.folder = folder
         self.x, self.times = (np.array(dataset.arrays[name], float) for name in ("x", "time"))
         names = conventions.listed_variables(dataset.header, "fields", ("member", "time", "x"))
         self.fields = {name: dataset.arrays[name] for name in names}

@@ -21,9 +21,6 @@ _LATER_KEYS = {
     *("right", "measured", "gauge_step", "names", "units", "paraview", "wall_time"),
     *READING_KEYS,
 }
-_DEFAULT_LEVELS = 3  # the fewest that give two rates to compare
-# How much finer the reference is than the finest level. One stage converges slowest.
-_FINER, _FINER_FOR_ONE_STAGE, _MORE_DEGREES = 2, 4, 2
 
 
 def choose_levels(
@@ -50,8 +47,8 @@ def choose_levels(
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"A study needs a list of values for {key}, not {values!r}.")
         return key, list(values)
-    if case.domain.cells:
-        return "domain.cells", [case.domain.cells * 2**level for level in range(_DEFAULT_LEVELS)]
+    if case.domain.cells:  # three levels are the fewest that give two rates to compare
+        return "domain.cells", [case.domain.cells * 2**level for level in range(3)]
     raise InputError("Say what the study varies: give --cells, --steps, --degrees or --sweep.")
 
 
@@ -80,7 +77,8 @@ def swept_key(case: Case, name: str) -> str:
             f"{name} is in both [{tables[0]}] and [{tables[1]}]. Sweep {tables[0]}.{name}, or "
             "give both the same constant and sweep that."
         )
-    tables = tables or ["equation"] * len(own_parameters([name], lambda: case.tables))
+    if not tables and own_parameters([name], lambda: case.tables):
+        tables = ["equation"]
     key = f"{tables[0]}.{name}" if tables else full_key(name)
     check_constant_is_used(case.tables, key)
     return key
@@ -125,10 +123,11 @@ def _identity(value: Any) -> object:
 def _finer(case: Case, key: str) -> Case:
     """Return a case whose error is small beside this one's."""
     has_one_stage = case.time.scheme == "implicit-euler" or case.time.stages == 1
-    ratio = _FINER_FOR_ONE_STAGE if has_one_stage else _FINER
-    cells, degree = case.domain.cells or 0, case.usual_degree
+    ratio = 4 if has_one_stage else 2  # one stage converges slowest
+    cells = case.domain.cells or 0
+    degree = case.usual_degree
     if key == "time.step" and case.time.step:
         return case.changed({key: f"({case.time.step.text})/{2 * ratio}"})
-    if key == "domain.degree" and degree + _MORE_DEGREES <= limits.HIGHEST_DEGREE:
-        return case.changed({key: degree + _MORE_DEGREES})
+    if key == "domain.degree" and degree + 2 <= limits.HIGHEST_DEGREE:
+        return case.changed({key: degree + 2})
     return case.changed({"domain.cells": cells * ratio})

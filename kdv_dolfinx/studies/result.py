@@ -83,7 +83,8 @@ class Study:
             name = getattr(y, "__name__", "").strip("<>").replace("lambda", "") or "result"
             found = [None if level is None else float(y(level)) for level in self.solutions]
             rows = [row | {name: value} for row, value in zip(self.rows, found, strict=True)]
-            summary, y = summary | {"levels": rows}, name
+            summary = summary | {"levels": rows}
+            y = name
         runs = [level._frames if level else None for level in self.solutions]
         return draw_study(summary, runs, y, Request(path, ax, title, labels, units, format, dpi))
 

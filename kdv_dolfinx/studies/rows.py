@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from kdv_dolfinx.adaptivity.goal import NORM_FLOOR
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.constants import NORM_FLOOR
 from kdv_dolfinx.output.documents import plain
 from kdv_dolfinx.polynomials.extrema import largest_magnitude
 from kdv_dolfinx.results.solution import Solution
@@ -65,6 +65,5 @@ def _rate(variable: str, coarse: Mapping[str, Any], fine: Mapping[str, Any]) -> 
     digits = math.log10(coarse["error"] / fine["error"])
     if variable == "degree":
         return float(digits / (fine["degree"] - coarse["degree"]))
-    return (
-        digits / math.log10(fine[variable] / coarse[variable]) * (1 if variable == "cells" else -1)
-    )
+    ratio = fine[variable] / coarse[variable]
+    return digits / math.log10(ratio if variable == "cells" else 1 / ratio)

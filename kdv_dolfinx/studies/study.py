@@ -41,18 +41,18 @@ def run_study(
     labels = _labels(key, values, cases)
     on_root(comm, lambda: _check(key, cases, labels))
     # A refinement's coarse levels are meant to be under-resolved, and the table shows by how much.
-    heeded = set(cases) if is_sweep(key) else {max(cases, key=lambda name: cost(cases[name]))}
+    checked = set(cases) if is_sweep(key) else {max(cases, key=lambda name: cost(cases[name]))}
 
     def job() -> Job:
         return Job("study", case, key=key, values=list(values))
 
     with job_folder(comm, destination, job, case.wall_time) as folder:
-        levels = run_levels(cases, comm, folder, reporter, check_exact=heeded)
+        levels = run_levels(cases, comm, folder, reporter, check_exact=checked)
         warnings = []
         for name, level in levels.items():
             if isinstance(level, SolverError):
                 warnings.append(f"{labels[name]} failed: {level}")
-            elif name in heeded:
+            elif name in checked:
                 warnings += [f"{labels[name]}: {text}" for text in level.warnings]
         reference = levels.pop(REFERENCE, None)
         rows = study_rows(case, key, values, cases, levels, reference)

@@ -6,8 +6,9 @@ from typing import Any
 from kdv_dolfinx.plots.text_table import cell, tidy
 
 REFINEMENTS = {"cells": "domain.cells", "steps": "time.step", "degrees": "domain.degree"}
-# Rates below these say nothing of the order: digits for each degree, and powers of dx or dt.
-_STALLED_DIGITS, _STALLED_ORDER = 0.05, 0.25
+# Lower rates say nothing of the order.
+_STALLED_DIGITS = 0.05  # for each degree
+_STALLED_ORDER = 0.25  # in dx or dt
 
 
 def is_sweep(key: str) -> bool:
@@ -16,7 +17,8 @@ def is_sweep(key: str) -> bool:
 
 def columns(summary: Mapping[str, Any]) -> dict[str, list[str]]:
     """Return the cells of each column that has any, by its header."""
-    rows, key = summary["levels"], summary["key"]
+    rows = summary["levels"]
+    key = summary["key"]
     found: dict[str, list[str]] = {}
 
     def add(header: str, name: str, layout: str, scale: float = 1) -> None:
@@ -48,7 +50,8 @@ def columns(summary: Mapping[str, Any]) -> dict[str, list[str]]:
 
 def heading(summary: Mapping[str, Any]) -> str:
     """Return the title, and what the errors are measured against."""
-    title, against = str(summary["case"].get("title", "study")), summary["measured_against"]
+    title = str(summary["case"].get("title", "study"))
+    against = summary["measured_against"]
     if against is None:
         return title
     if against == "exact":
@@ -59,7 +62,8 @@ def heading(summary: Mapping[str, Any]) -> str:
 
 def stall(summary: Mapping[str, Any]) -> str:
     """Explain a last rate that says nothing about the order."""
-    key, rate = summary["key"], summary["levels"][-1]["rate"]
+    key = summary["key"]
+    rate = summary["levels"][-1]["rate"]
     if rate is None or rate > (_STALLED_DIGITS if key == "domain.degree" else _STALLED_ORDER):
         return ""
     other = "the mesh" if key == "time.step" else "the time step"
