@@ -7,6 +7,7 @@ import pytest
 from scipy.io import netcdf_file
 
 from kdv_dolfinx import InputError, Interrupted, KdVWarning, load, resume, solve, study
+from kdv_dolfinx.methods.elements.method import ElementIntegrator
 from kdv_dolfinx.studies import ensemble as driver
 
 BASE = {"interval": [-20, 20], "initial": "h*exp(-x^2/4)", "end": 1, "frames": 3, "points": 64}
@@ -56,6 +57,7 @@ def test_members_may_differ_in_basis_and_data_and_may_fail():
     assert result.rows[1]["initial"] == "log(x)"
     assert result.summary["status"] == "failed"
     assert np.isnan(result.u[1]).all()
+    assert not any(array.flags.writeable for array in (result.u, result.x, result.times))
     assert result.u[0] == pytest.approx(result.u[2], abs=2e-6)
 
 
@@ -98,13 +100,18 @@ def test_other_arrays_do_not_resume_a_folder_and_overwriting_leaves_a_result(is_
     assert first.to_xarray().identical(before)
 
 
-def test_a_sweep_that_is_resumed_with_a_larger_budget_leaves_its_result(tmp_path):
-    case = BASE | {"constants": {"h": 3}, "basis": "elements", "tolerance": 1e-8, "plot": False}
-    with pytest.warns(KdVWarning):
-        first = study(**case, budget=1e-6, sweep={"dispersion": [1]}, output=tmp_path)
+def test_a_sweep_that_is_resumed_with_a_larger_budget_leaves_its_result(tmp_path, monkeypatch):
+    case = BASE | {"constants": {"h": 3}, "basis": "elements", "tolerance": 1e-4, "plot": False}
+    with monkeypatch.context() as patch, pytest.warns(KdVWarning):
+        # By this clock, everything after the first attempt is over the budget.
+        outcome, late = ElementIntegrator.outcome, []
+        patch.setattr(ElementIntegrator, "outcome", lambda self: late.append(1) or outcome(self))
+        for module in ("attempts", "run"):
+            patch.setattr(f"kdv_dolfinx.drivers.{module}.solving_time", lambda: 1e6 * len(late))
+        first = study(**case, sweep={"dispersion": [1]}, output=tmp_path)
     before = first.to_xarray()
     assert first.rows[0]["status"] == "missed-tolerance"
-    later = study(**case, budget=100, sweep={"dispersion": [1]}, output=tmp_path, resume=True)
+    later = study(**case, budget=600, sweep={"dispersion": [1]}, output=tmp_path, resume=True)
     assert later.rows[0]["status"] == "done"
     assert first.to_xarray().identical(before)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.case.frozen import frozen
 from kdv_dolfinx.output import conventions
 from kdv_dolfinx.output.datasets import Dataset
 from kdv_dolfinx.output.ensemble import BASES, RESULTS, STATUSES
@@ -15,6 +16,8 @@ from kdv_dolfinx.runtime.tracebacks import short_traceback
 
 class Ensemble:
     """A finished ensemble. `study(members=...)`, `resume` and `load` make one.
+
+    It never changes: its arrays are read-only.
 
     Attributes:
         summary: The content of summary.json.
@@ -30,9 +33,10 @@ class Ensemble:
         self._dataset = dataset
         self.summary = summary
         self.folder = folder
-        self.x, self.times = (np.array(dataset.arrays[name], float) for name in ("x", "time"))
+        self.x = frozen(dataset.arrays["x"].astype(float))
+        self.times = frozen(dataset.arrays["time"].astype(float))
         names = conventions.listed_variables(dataset.header, "fields", ("member", "time", "x"))
-        self.fields = {name: dataset.arrays[name] for name in names}
+        self.fields = frozen({name: dataset.arrays[name] for name in names}, copies=False)
         self.u = self.fields[names[0]]
 
     def __len__(self) -> int:
@@ -58,7 +62,7 @@ class Ensemble:
         messages = self.summary["messages"]
         return [
             {"member": index, **dict(zip(columns, row, strict=True))}
-            | {"warnings": messages.get(str(index), [])}
+            | {"warnings": list(messages.get(str(index), ()))}
             for index, row in enumerate(zip(*columns.values(), strict=True))
         ]
 

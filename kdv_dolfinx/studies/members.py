@@ -12,11 +12,13 @@ import numpy as np
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.members import read_members
+from kdv_dolfinx.diagnostics.exact_check import exact_warnings
 from kdv_dolfinx.drivers.checks import checked_problem
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError
 from kdv_dolfinx.output.ensemble import BASES, STATUSES, Record
 from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.studies.plan import swept_key
 
@@ -145,7 +147,14 @@ def template(case: Case, members: Sequence[Member]) -> Frames:
 def solve_member(case: Case, member: Member, index: int, fields: list[str]) -> SolvedMember:
     """Solve one member on this rank. Only a signal stops the others too."""
     try:
-        solution = run(member_case(case, member), MPI.COMM_SELF, None, Reporter())
+        own = member_case(case, member)
+        solution = run(own, MPI.COMM_SELF, None, Reporter(), check_exact=False)
+        summary = solution.summary
+        warnings = solution.warnings
+        # The check costs more than a short run, and one that meets the exact solution confirms it.
+        if solution.error is not None and not solution.error <= (own.tolerance or 0):
+            degree = summary["resolution"]["degree"]
+            warnings += exact_warnings(Problem(own), degree, summary["basis"])
         if list(solution.fields) != fields:
             raise InputError(f"Its fields are not the others', {', '.join(fields)}. Run it apart.")
     except Interrupted:
@@ -154,14 +163,13 @@ def solve_member(case: Case, member: Member, index: int, fields: list[str]) -> S
         return SolvedMember(
             index, {"status": STATUSES.index("failed"), "warnings": 1}, [str(error)]
         )
-    summary = solution.summary
     gauges = solution.records.fields if solution.records else solution.gauges
     numbers = {
         "status": STATUSES.index(summary["status"]),
         "basis": BASES.index(summary["basis"]),
-        "warnings": len(solution.warnings),
+        "warnings": len(warnings),
         **{name: summary.get(name) for name in ("estimated_error", "error", "solve_seconds")},
     }
     record = {name: value for name, value in numbers.items() if value is not None}
     record |= {f"{name}_gauge": values for name, values in gauges.items()}
-    return SolvedMember(index, record | solution.invariants | solution.fields, solution.warnings)
+    return SolvedMember(index, record | solution.invariants | solution.fields, warnings)
