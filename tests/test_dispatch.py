@@ -109,10 +109,15 @@ def test_a_sweep_takes_a_form_that_only_the_fourier_basis_solves():
     assert max(row["error"] for row in sweep.rows) < 1e-6
 
 
-def test_the_exact_solution_is_tried_for_every_member():
+def test_the_exact_solution_is_tried_for_every_member_that_misses_it():
     with pytest.warns(KdVWarning, match="Member 1: .*does not satisfy"):
         result = study(**LINE, **EXACT, members=[{"advection": 0}, {"advection": 1}])
     assert not result.rows[0]["warnings"]
+
+
+def test_a_member_that_meets_the_exact_solution_is_spared_the_check(monkeypatch):
+    monkeypatch.setattr("kdv_dolfinx.studies.members.exact_warnings", lambda *_: ["checked"])
+    assert not study(**LINE, exact=EXACT["exact"], members=[{"advection": 0}]).summary["warnings"]
 
 
 @pytest.mark.parametrize("varied", [{"sweep": {"advection": [0]}}, {"members": [{"advection": 0}]}])

@@ -152,7 +152,8 @@ def solve_member(case: Case, member: Member, index: int, fields: list[str]) -> S
         summary = solution.summary
         warnings = solution.warnings
         # The check costs more than a short run, and one that meets the exact solution confirms it.
-        if solution.error is not None and not solution.error <= (own.tolerance or 0):
+        tolerance = summary["case"]["accuracy"]["tolerance"] if "estimated_error" in summary else 0
+        if solution.error is not None and not solution.error <= tolerance:
             degree = summary["resolution"]["degree"]
             warnings += exact_warnings(Problem(own), degree, summary["basis"])
         if list(solution.fields) != fields:
