@@ -6,7 +6,6 @@ The names in `__all__` and the module `solutions` are the public interface.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
 __all__ = [
     "Ensemble",
     "InputError",
@@ -24,15 +23,20 @@ __all__ = [
     "study",
 ]
 
+from kdv_dolfinx.constants import VERSION
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError, KdVWarning, SolverError
+from kdv_dolfinx.moved import register_former_modules
 from kdv_dolfinx.runtime.environment import pin_threads, preload_mpi, start
 
 if TYPE_CHECKING:
     from kdv_dolfinx.api import Solitons, Solution, Study, load, resume, solitons, solve, study
     from kdv_dolfinx.studies.ensemble_result import Ensemble
 
+__version__ = VERSION
+
 pin_threads()
 preload_mpi()
+register_former_modules()
 
 # These open results, and need neither DOLFINx nor MPI.
 _LIGHT = ("Ensemble", "Solution", "Study", "load")

@@ -19,13 +19,15 @@ from kdv_dolfinx.case.implied import (
 )
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_tables
+from kdv_dolfinx.case.paths import Files
+from kdv_dolfinx.constants import SLACK
+from kdv_dolfinx.drivers.replay import Replay
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import Destination
-from kdv_dolfinx.results.dense_output import Replay
 from kdv_dolfinx.results.solitons import Solitons
 from kdv_dolfinx.results.solution import Solution
-from kdv_dolfinx.results.stored_case import case_of_folder, is_result_folder, stored_case
+from kdv_dolfinx.results.stored_case import case_of_folder, is_result_folder
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
 from kdv_dolfinx.runtime.progress import PythonReporter
 from kdv_dolfinx.runtime.signals import parse_wall_time, wall_time_limit
@@ -42,7 +44,6 @@ __all__ = ["Solitons", "Solution", "Study", "load", "resume", "solitons", "solve
 
 CaseLike = str | os.PathLike[str] | Mapping[str, Any]
 PathLike = str | os.PathLike[str]
-_ROUND_OFF = 1e-9
 _FORM_KEYWORDS = ("form", "equation.form", "equation", "parameters")
 
 
@@ -75,11 +76,8 @@ def solve(
     """
     destination = _destination(output, overwrite, resume)
     loaded = _case(case, keywords, comm)
-    replay = Replay(loaded)
     with PythonReporter() as reporter:
-        solution = run(loaded, comm, destination, reporter)
-    solution._replay = replay
-    return solution
+        return run(loaded, comm, destination, reporter)
 
 
 @short_traceback
@@ -157,12 +155,14 @@ def solitons(
     Raises:
         InputError: The equation is not KdV with constant coefficients, or the data fills a period.
     """
+    files = None
     if isinstance(case, Solution):
-        stored = case.summary, case._frames, case.folder
-        case = (case._replay.case if case._replay else stored_case(*stored, trusted=True)).tables
+        own = (case._replay or Replay()).case(case, trusted=True)
+        case = own.tables
+        files = own.files
     elif isinstance(case, str | os.PathLike) and is_result_folder(case):
         case = case_of_folder(Path(case)).tables
-    loaded = _case(case, keywords, comm, needs_end=False)
+    loaded = _case(case, keywords, comm, files, needs_end=False)
     with all_or_none(comm):
         found = Solitons(loaded)
     for text in found.warnings if comm.rank == 0 else ():
@@ -173,15 +173,19 @@ def solitons(
 
 
 def _case(
-    case: CaseLike | None, keywords: Mapping[str, Any], comm: MPI.Comm, *, needs_end: bool = True
+    case: CaseLike | None,
+    keywords: Mapping[str, Any],
+    comm: MPI.Comm,
+    files: Files | None = None,
+    *,
+    needs_end: bool = True,
 ) -> Case:
     if not isinstance(comm, MPI.Comm):
         raise InputError(f"comm is {comm!r}. Give an MPI communicator, or leave it out.")
 
     def checked(tables: Tables) -> Case:
-        return Case(
-            with_implied_interval(with_implied_end(tables) if needs_end else with_any_end(tables))
-        )
+        tables = with_implied_end(tables) if needs_end else with_any_end(tables)
+        return Case(with_implied_interval(tables), files)
 
     with all_or_none(comm):
         form = keyword_changes({k: keywords[k] for k in _FORM_KEYWORDS if k in keywords})
@@ -223,7 +227,7 @@ class EndState:
     def checked(self, case: Case) -> Case:
         """Return the case, if this state covers its interval."""
         left, right = self.interval
-        if np.ptp(case.domain.interval) > (right - left) * (1 + _ROUND_OFF):
+        if np.ptp(case.domain.interval) > (right - left) * (1 + SLACK):
             raise InputError(
                 f"The interval is longer than the earlier result's, [{left:g}, {right:g}]. Say "
                 "what lies outside with a function: initial=lambda x: earlier(x) repeats it."

@@ -2,6 +2,8 @@
 
 import sys
 
+VERSION = "0.1.0"
+
 EPSILON = sys.float_info.epsilon
 TINY = 1e-300  # keeps a quotient finite where its divisor may be 0
 

@@ -11,6 +11,7 @@ import ufl
 
 import kdv_dolfinx as kdv
 from kdv_dolfinx.case.builtin import builtin_forms
+from kdv_dolfinx.case.implied import with_implied_interval
 
 pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning")
 
@@ -182,6 +183,26 @@ def test_samples_imply_their_interval(function, endpoint, tmp_path):
         assert found.summary["case"]["domain"]["interval"] == pytest.approx([-20, 20])
 
 
+@pytest.mark.parametrize("endpoint", [True, False])
+def test_the_period_of_samples_depends_on_neither_tails_nor_roundness(endpoint):
+    def period(x, values):
+        tables = with_implied_interval({"initial": {"samples": (x, values)}})
+        return np.ptp(tables["domain"]["interval"])
+
+    for count in (64, 256, 401, 1000):
+        x = np.linspace(-20, 20, count, endpoint=endpoint)
+        for crest in (0, 0.05, 1, 3, -8, 12):
+            assert period(x, soliton(x - crest)) == pytest.approx(40)
+        for phase in (0, 1):
+            wave = np.cos(np.pi * x / 20 + phase)
+            assert period(0.1234567 * x, wave) == pytest.approx(0.1234567 * 40)
+
+
+def test_a_span_from_zero_replaces_a_cases_start():
+    case = {"initial": {"expression": "3*sech(x/2)^2"}, "time": {"start": 5, "end": 6}}
+    assert list(kdv.solve(case, interval=(-20, 20), t_span=(0, 1), frames=2).times) == [0, 1]
+
+
 def test_a_forms_own_parameter_keeps_a_name_that_is_now_a_key(tmp_path):
     form = tmp_path / "mine.py"
     text = builtin_forms()["kdv"].read_text().replace("advection", "start")
@@ -211,7 +232,8 @@ assert main(["list"]) == main(["plot", "out", "--format", "svg", "--paraview"]) 
 print(kdv.load("out")(0.21, t=0.21))
 """
     result = python("-c", script)
-    assert (result.returncode, result.stderr) == (0, "")
+    (warning,) = result.stderr.splitlines()
+    assert result.returncode == 0 and "interpolated" in warning and "DOLFINx is not" in warning
     assert float(result.stdout.split()[-1]) == pytest.approx(3, abs=2e-3)
     assert (tmp_path / "out" / "gauges.svg").exists()
 

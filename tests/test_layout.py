@@ -1,6 +1,7 @@
 """Data flows one way through the package, and no import goes against it."""
 
 import ast
+import graphlib
 import re
 import tomllib
 from pathlib import Path
@@ -14,6 +15,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "errors",
     "limits",
+    "moved",
     "constants",
     "solutions",
     "runtime",
@@ -42,16 +44,45 @@ LAYERS = [
 ]
 
 
-def imported_layers(path):
+def module_name(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+MODULES = {module_name(path): path for path in PACKAGE.rglob("*.py")}
+
+
+def imported_modules(path):
+    """Yield what a file imports, also within functions and for type checking."""
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("kdv_dolfinx."):
-            yield node.module.split(".")[1]
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in MODULES else node.module for name in names)
 
 
-@pytest.mark.parametrize("layer", [name for name in LAYERS if (PACKAGE / name).is_dir()])
+def imported_layers(path):
+    return {m.split(".")[1] for m in imported_modules(path) if m.startswith("kdv_dolfinx.")}
+
+
+@pytest.mark.parametrize("layer", LAYERS)
 def test_a_layer_imports_only_earlier_ones(layer):
-    used = {name for path in (PACKAGE / layer).rglob("*.py") for name in imported_layers(path)}
-    assert used <= set(LAYERS[: LAYERS.index(layer) + 1])
+    paths = [path for name, path in MODULES.items() if name.split(".")[1:2] == [layer]]
+    used = {name for path in paths for name in imported_layers(path)}
+    assert paths and used <= set(LAYERS[: LAYERS.index(layer) + 1])
+
+
+def test_every_package_has_its_layer():
+    packages = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert packages - {"examples", "forms"} <= set(LAYERS)
+
+
+def test_no_imports_form_a_cycle():
+    graph = {name: set(imported_modules(path)) & MODULES.keys() for name, path in MODULES.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
 
 
 def test_the_wheel_lists_every_package():

@@ -14,7 +14,7 @@ from kdv_dolfinx.case.frozen import frozen
 from kdv_dolfinx.case.output import read_output
 from kdv_dolfinx.case.paths import Files, frozen_files, with_paths
 from kdv_dolfinx.case.section import KEYS, Section, misplaced
-from kdv_dolfinx.case.source import Formulas, Source, read_data_tables, read_source
+from kdv_dolfinx.case.source import DataTable, Formulas, Source, read_data_tables, read_source
 from kdv_dolfinx.case.time import read_time
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import RESERVED
@@ -42,7 +42,8 @@ class Case:
         tables = self._with_files()
         self.title = str(tables.get("title", "case"))
         constants = self.constants = read_constants(tables.get("constants", {}))
-        self.data = _data(tables.get("data", {}), constants)
+        self._samples = read_data_tables(tables.get("data", {}), constants)
+        self.data = _data(self._samples, constants)
         sections = {
             name: Section(name, tables.get(name, {}), constants, tables=self.data) for name in KEYS
         }
@@ -88,12 +89,22 @@ class Case:
         return with_paths(self.tables, lambda _, path: self.files[path])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Case, (self.tables, self.files)
+        return Case, (self.tables, getattr(self, "files", None))  # older pickles have none
 
     @functools.cached_property
     def fingerprint(self) -> str:
         """A hash of the tables, the files' contents, and the code of the form and the functions."""
         return fingerprint(with_changes(self._with_files(), {}))  # which spells [data] one way
+
+    @property
+    def data_fingerprint(self) -> str:
+        """A hash of the samples under [data], wherever they came from."""
+        return fingerprint({name: (t.argument, t.values) for name, t in self._samples.items()})
+
+    @property
+    def has_code(self) -> bool:
+        """Whether it holds a Python form or function, whose variables may change later."""
+        return hasattr(self.form, "residual") or callable(self.initial) or callable(self.exact)
 
     @property
     def usual_degree(self) -> int:
@@ -135,9 +146,9 @@ def read_constants(table: object) -> dict[str, float]:
     return constants
 
 
-def _data(entries: object, constants: Mapping[str, float]) -> dict[str, Table]:
+def _data(samples: Mapping[str, DataTable], constants: Mapping[str, float]) -> dict[str, Table]:
     tables = {}
-    for name, table in read_data_tables(entries, constants).items():
+    for name, table in samples.items():
         if name in (*RESERVED, *constants, "x", "t", "z", "dx", "cfl"):
             raise InputError(f"data.{name}: expressions already use that name. Choose another.")
         tables[name] = Table(name, table.argument, table.values, table.interpolation)

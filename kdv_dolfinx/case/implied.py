@@ -8,10 +8,12 @@ import numpy as np
 from kdv_dolfinx.case.changes import Tables
 from kdv_dolfinx.case.section import Section
 from kdv_dolfinx.case.source import SampleArrays, SampleFile, read_source
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.tables import read_all_samples
 
-_SAME_VALUE = 1e-9  # of the samples' range
+_DECISIVE = 10  # times smoother, for the values to decide the period
+_TAIL = 0.01  # of the samples' range, beyond which two ends cannot be the same point
 
 
 def with_scipy_names(keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -60,7 +62,7 @@ def with_any_end(tables: Tables) -> Tables:
 def _implied_interval(initial: Mapping[str, Any], *, periodic: bool) -> list[float] | None:
     """Return the interval that the [initial] table's samples cover, if they say where they lie.
 
-    A period reaches one gap beyond the last sample, unless that only repeats the first.
+    A period reaches one gap beyond the last sample, unless that stands for the first.
     """
     source = (
         read_source(Section("initial", initial, {}))
@@ -82,11 +84,29 @@ def _implied_interval(initial: Mapping[str, Any], *, periodic: bool) -> list[flo
         return None
     if len(x) < 2 or not np.isfinite(x).all():
         return None
-    repeats = np.abs(values[:, -1] - values[:, 0]).max() <= _SAME_VALUE * np.ptp(values)
-    # Tails that have died away are equal too. Then the end that is the rounder number decides.
     beyond = x[-1] + (x[-1] - x[0]) / (len(x) - 1)
-    is_end = not periodic or (repeats and _digits(x[-1] - x[0]) <= _digits(beyond - x[0]))
+    is_end = not periodic or _repeats_first(values, x[-1] - x[0], beyond - x[0])
     return [float(x[0]), float(x[-1] if is_end else beyond)]
+
+
+def _repeats_first(values: np.ndarray, span: float, longer: float) -> bool:
+    """Return whether the period is the samples' span, and not `longer` by one gap.
+
+    A wave that passes the seam tells by its values. Tails cannot, so the rounder length is taken.
+    """
+    size = np.ptp(values)
+    if np.abs(values[:, -1] - values[:, 0]).max() > _TAIL * size:
+        return False
+    repeated = _roughness_at_seam(values[:, :-1])
+    continued = _roughness_at_seam(values)
+    if max(repeated, continued) > _DECISIVE * min(repeated, continued) + SLACK * size:
+        return repeated < continued
+    return _digits(span) <= _digits(longer)
+
+
+def _roughness_at_seam(values: np.ndarray) -> float:
+    """Return the largest third difference across the seam of one period's samples."""
+    return float(np.abs(np.diff(values.take(range(-3, 3), axis=1, mode="wrap"), 3)).max())
 
 
 def _digits(length: float) -> int:

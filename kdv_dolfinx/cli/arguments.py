@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any, NoReturn
 
-from kdv_dolfinx import __version__
+from kdv_dolfinx.constants import VERSION
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.runtime.launcher import launcher_rank
 
@@ -100,7 +100,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         description="Solve Korteweg-de Vries equations. Without a command: `study one-soliton`, "
         "the paper's Table 1. PETSc options such as -snes_monitor may come last.",
     )
-    parser.add_argument("--version", action="version", version=__version__)
+    parser.add_argument("--version", action="version", version=VERSION)
     group = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     commands = {name: group.add_parser(name, help=h, description=h) for name, h in COMMANDS.items()}
 

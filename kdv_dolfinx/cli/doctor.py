@@ -10,8 +10,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from kdv_dolfinx import __version__
 from kdv_dolfinx.cli.terminal import print_result
+from kdv_dolfinx.constants import VERSION
 from kdv_dolfinx.errors import KdVError
 from kdv_dolfinx.runtime.environment import has_dolfinx, start, versions
 from kdv_dolfinx.runtime.jit import compiler, writable_cache
@@ -35,7 +35,7 @@ def execute_doctor() -> int:
             text, healthy = doctor(MPI.COMM_WORLD)
         rank = MPI.COMM_WORLD.rank
     else:
-        lines = {"kdv_dolfinx": __version__, "python": platform.python_version()}
+        lines = {"kdv_dolfinx": VERSION, "python": platform.python_version()}
         lines |= _installed("numpy", *_FILE_LIBRARIES)
         text, healthy = _report(lines, {"dolfinx": start})
         rank = launcher_rank()

@@ -9,6 +9,8 @@ from mpi4py import MPI
 
 from kdv_dolfinx.adaptivity.causes import slow_feature
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.case.source import Family, Formulas
+from kdv_dolfinx.discretisation import Stored
 from kdv_dolfinx.drivers.attempts import Attempts
 from kdv_dolfinx.drivers.checks import exact_warnings_for, input_warnings
 from kdv_dolfinx.drivers.doubts import model_doubts
@@ -18,6 +20,8 @@ from kdv_dolfinx.output.documents import write_json
 from kdv_dolfinx.output.folder import FRAMES, GAUGES, PARAVIEW, SUMMARY
 from kdv_dolfinx.output.frames import Frames, read_frames
 from kdv_dolfinx.output.gauges import read_gauges
+from kdv_dolfinx.output.paraview import write_paraview
+from kdv_dolfinx.output.vtx import write_vtx
 from kdv_dolfinx.output.writing import DiskError
 from kdv_dolfinx.plots import try_drawing
 from kdv_dolfinx.problem.problem import Problem
@@ -46,12 +50,8 @@ def resume_hint(folder: Path | None) -> str:
 def _export(solution: Solution, frames: Frames, case: Case, folder: Path) -> list[str]:
     """Write the files for other programs and the picture. Return why that failed, if it did."""
     if case.output.vtx:
-        from kdv_dolfinx.output.vtx import write_vtx
-
         write_vtx(frames, folder / "solution.bp")
     if case.output.paraview:
-        from kdv_dolfinx.output.paraview import write_paraview
-
         write_paraview(frames, folder / PARAVIEW)
     return try_drawing(lambda: solution.plot(folder / "overview.png")) if case.output.plot else []
 
@@ -71,6 +71,11 @@ class Run:
         self._attempts = Attempts(problem, comm, folder, started=start)
         self._warnings: list[str] = []
         self._extras: dict[str, object] = {}  # of the summary
+
+    @property
+    def plan(self) -> Stored:
+        """The resolution of the result, once the run is finished."""
+        return self._attempts.search.plan.stored()
 
     def _warn(self, warnings: list[str]) -> None:
         self._warnings += warnings
@@ -136,8 +141,15 @@ class Run:
         exact = None
         if case.exact is not None:
             exact = problem.exact_values(problem.output_points, case.time.end)
+        initial = None if isinstance(case.initial, Formulas | Family) else problem.initial_on_line
         solution = Solution(
-            frames, outcome.end, exact, summary, records=records, meshes=outcome.meshes
+            frames,
+            outcome.end,
+            exact,
+            summary,
+            records=records,
+            meshes=outcome.meshes,
+            initial=initial,
         )
         if not folder:
             return solution
@@ -146,9 +158,9 @@ class Run:
         except DiskError:
             raise  # the run stays unfinished, so that `resume` writes them, as after a kill
         except BaseException:  # any other export that fails does not cost the result
-            write_result(folder, outcome.end, exact, summary, outcome.meshes)
+            write_result(folder, solution)
             raise
-        write_result(folder, outcome.end, exact, summary, outcome.meshes)
+        write_result(folder, solution)
         warn_on_root(MPI.COMM_SELF, self._reporter, failures)
         return folder
 

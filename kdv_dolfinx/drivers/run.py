@@ -8,10 +8,12 @@ from mpi4py import MPI
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.discretisation import Stored
 from kdv_dolfinx.drivers.attempts import check_extension
 from kdv_dolfinx.drivers.checkpoint import peek_checkpoint
 from kdv_dolfinx.drivers.checks import checked_problem
 from kdv_dolfinx.drivers.conclusion import Run
+from kdv_dolfinx.drivers.replay import Replay
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.limits import FEWEST_CELLS
 from kdv_dolfinx.output.folder import Destination
@@ -20,6 +22,7 @@ from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.results.solution import Solution, is_finished, read_solution
 from kdv_dolfinx.runtime.clock import off_the_clock, solving_time
 from kdv_dolfinx.runtime.environment import one_blas_thread
+from kdv_dolfinx.runtime.memory import free_memory
 from kdv_dolfinx.runtime.parallel import abort_if_alone, all_or_none, on_root, ranks_with_cores
 from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.runtime.signals import (
@@ -28,6 +31,7 @@ from kdv_dolfinx.runtime.signals import (
 )
 
 _FEWEST_UNKNOWNS_A_RANK = 10_000
+_SURELY_FREE = 2**26  # bytes, for which it is not worth asking
 
 
 def run(
@@ -41,7 +45,7 @@ def run(
     """Solve a case. Collective; ranks that the run does not need sleep."""
     is_member = comm.rank in _team(case, comm, destination)
     team = comm.Split(0 if is_member else MPI.UNDEFINED)
-    result: Solution | Path | None = None
+    result = plan = problem = None
     with ExitStack() as stack:
         if destination:
             stack.enter_context(deferred_signals())
@@ -59,10 +63,35 @@ def run(
                     one_blas_thread(),
                     np.errstate(over="ignore", invalid="ignore"),
                 ):
-                    result = _run_on(case, team, destination, reporter, check_exact)
-    result = comm.bcast(result) if comm.size > 1 else result
+                    started = solving_time()
+                    with all_or_none(team):
+                        problem = checked_problem(case)
+                        if not destination:
+                            _check_memory(problem, comm.size)
+                    result, plan = _run_on(
+                        problem, team, destination, reporter, started, check_exact
+                    )
+    if comm.size > 1:
+        result, plan = comm.bcast((result, plan))
     assert result is not None
-    return read_solution(result) if isinstance(result, Path) else result
+    solution = read_solution(result) if isinstance(result, Path) else result
+    solution._replay = Replay(case, problem, plan)
+    return solution
+
+
+def _check_memory(problem: Problem, ranks: int) -> None:
+    """Refuse a result that has no folder to go to, and would not fit in memory."""
+    output = problem.case.output
+    samples = output.gauge_times.count if output.gauge_times else 0
+    values = output.frames * output.points + (output.frames + samples) * len(output.gauges)
+    size = values * len(problem.equation.fields) * np.dtype(float).itemsize
+    # Each rank gets one. While it is put together there are also its pieces and the last attempt's.
+    needed = size * (ranks + 2)
+    if needed > _SURELY_FREE and needed > (free := free_memory()):
+        raise InputError(
+            f"The frames need {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. "
+            "Lower output.frames or output.points, or give an output folder to hold them."
+        )
 
 
 def _team(case: Case, comm: MPI.Comm, destination: Destination | None) -> list[int]:
@@ -78,29 +107,29 @@ def _team(case: Case, comm: MPI.Comm, destination: Destination | None) -> list[i
 
 
 def _run_on(
-    case: Case,
+    problem: Problem,
     comm: MPI.Comm,
     destination: Destination | None,
     reporter: Reporter,
+    started: float,
     check_exact: bool,
-) -> Solution | Path | None:
-    started = solving_time()
-    with all_or_none(comm):
-        problem = checked_problem(case)
+) -> tuple[Solution | Path | None, Stored | None]:
+    """Return the result on rank 0, and its plan unless an earlier job has found it."""
     with ExitStack() as stack:
         folder = None
         if destination:
             with off_the_clock():
                 folder = on_root(comm, lambda: _start(problem, destination, stack))
                 if on_root(comm, lambda: is_finished(folder)):
-                    return folder
-        return Run(problem, comm, folder, reporter, started).finish(check_exact)
+                    return folder, None
+        work = Run(problem, comm, folder, reporter, started)
+        return work.finish(check_exact), work.plan
 
 
 def _start(problem: Problem, destination: Destination, stack: ExitStack) -> Path:
     job = Job("run", problem.case)
     if job.document["from_python"]:
-        # The job cannot hold a function or an array, yet must tell one from another.
+        # Older jobs have only this, and no fingerprint sees a file that a function reads.
         values = problem.initial(problem.output_points).ravel()
         job.document["initial data"] = f"{values @ np.cos(np.arange(len(values)) ** 2.0):.7g}"
     if destination.if_used == "continue":

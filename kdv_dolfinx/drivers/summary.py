@@ -58,6 +58,8 @@ def results(
     if tolerance := search.goal.tolerance:
         resolved["accuracy.tolerance"] = tolerance
         entries["estimated_error"] = search.estimate
+    if case.data:
+        entries["data_fingerprint"] = case.data_fingerprint
     if records and records.measured is not None:
         entries["gauges"] = _misfits(records)
     return entries | {

@@ -152,7 +152,10 @@ def _mapped(file: BinaryIO, axis: str) -> Dataset | None:
         SCALING & a.keys() for a in header.variable_attributes.values()
     ):
         return None
-    mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    # A small file is read at once, so that not even copying another over it changes a result.
+    is_small = layout.start + room <= _BLOCK_BYTES
+    file.seek(0)
+    mapped = file.read() if is_small else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     # NumPy's structured types end at 2 GB, and a record may be larger.
     shape = (int(count), layout.record_bytes // netcdf.DOUBLE.itemsize)
     records = np.ndarray(shape, netcdf.DOUBLE, mapped, layout.start)

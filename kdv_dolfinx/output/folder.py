@@ -4,15 +4,15 @@ import fcntl
 import itertools
 import shutil
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Literal
+from typing import IO, Any, Literal
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.documents import read_json
-from kdv_dolfinx.output.writing import write_error
+from kdv_dolfinx.output.writing import replacing, write_error
 
 JOB = "job.json"
 SUMMARY = "summary.json"
@@ -40,7 +40,7 @@ _RESULTS = (
 # These count only beside a job: alone, they may be the user's, or those of the command `solitons`.
 _COPIES = (
     *("input-form.*", "input-mesh.*", "input-file.*", "input-mesh", "input-file"),
-    *("input-data-*", "input-value-[0-9]*", "solitons.csv", "solitons.png", "bands.csv"),
+    *("input-data-*", "input-value-[0-9]*", "solitons.csv", "solitons.png"),
 )
 # Anyone's folder may hold files with these names, so they count only for the command `paper`.
 _PAPER = (
@@ -92,6 +92,13 @@ def read_status(folder: Path) -> str | None:
     return read_json(folder / SUMMARY).get("status") if (folder / SUMMARY).is_file() else None
 
 
+def holds_summary(folder: Path, summary: Mapping[str, Any]) -> bool:
+    """Return whether a folder holds the very result that has this summary."""
+    with suppress(InputError):
+        return read_json(folder / SUMMARY) == summary
+    return False
+
+
 def holds_results(folder: Path) -> bool:
     return bool(_results(folder))
 
@@ -111,6 +118,10 @@ def clear(folder: Path) -> None:
 
 def unfinish(folder: Path) -> None:
     """Remove the summary, and what was drawn from frames that are about to change."""
+    if (folder / FRAMES).exists() and (folder / STATE).exists():
+        # An earlier result may have mapped this file, so the run goes on in a copy.
+        with replacing(folder / FRAMES) as partial:
+            shutil.copyfile(folder / FRAMES, partial)
     _remove(_matching(folder, (SUMMARY, *_DERIVED)), folder)
 
 

@@ -13,9 +13,11 @@ from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.documents import DOCUMENT_VERSION, plain
 from kdv_dolfinx.output.writing import replacing, write_error
+from kdv_dolfinx.plots import try_drawing
 from kdv_dolfinx.plots.text_table import cell, column_table, html_table
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.results.description import case_attributes
+from kdv_dolfinx.runtime.progress import PythonReporter
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 from kdv_dolfinx.scattering.prediction import predict
 from kdv_dolfinx.scattering.recognition import as_kdv
@@ -162,4 +164,5 @@ class Solitons:
             writer.writeheader()
             writer.writerows(row | {"format_version": DOCUMENT_VERSION} for row in self.rows)
         if self._case.output.plot:
-            self.plot(folder / PICTURE)
+            for failure in try_drawing(lambda: self.plot(folder / PICTURE)):
+                PythonReporter().warn(failure)

@@ -1,16 +1,19 @@
 """What a run returns. Opening and drawing one needs neither DOLFINx nor MPI."""
 
-import contextlib
+import copy
 import functools
+import math
 import os
-import pickle
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.case.frozen import frozen
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.output.archive import read_archive, write_archive
 from kdv_dolfinx.output.documents import read_json, write_json
@@ -22,16 +25,17 @@ from kdv_dolfinx.output.folder import (
     SUMMARY,
     Destination,
     claim,
+    holds_summary,
     read_status,
 )
 from kdv_dolfinx.output.frames import Frames, read_frames
 from kdv_dolfinx.output.gauges import GaugeRecords, read_gauges
+from kdv_dolfinx.plots import try_drawing
 from kdv_dolfinx.polynomials.piecewise import Piecewise
-from kdv_dolfinx.results.dense_output import DenseOutput, Replay
 from kdv_dolfinx.results.description import aligned, case_attributes, describe
-from kdv_dolfinx.results.interpolation import Snapshot, frame_at
-from kdv_dolfinx.results.stored_case import stored_case
+from kdv_dolfinx.results.interpolation import Function, frame_at, from_frames
 from kdv_dolfinx.runtime.environment import start
+from kdv_dolfinx.runtime.progress import PythonReporter
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 
 if TYPE_CHECKING:
@@ -39,14 +43,25 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Meshes = Sequence[tuple[float, np.ndarray]]
-_ROUND_OFF = 1e-9  # of the interval
+_KEPT_FUNCTIONS = 8  # for a caller who asks for one point at a time
+
+
+class Repeater(Protocol):
+    """Repeats a run, or raises `InputError` with the reason. Times are in the order run."""
+
+    def functions(self, solution: "Solution", times: np.ndarray) -> Iterator[Piecewise]: ...
+
+    def errors(self, solution: "Solution", times: np.ndarray) -> np.ndarray: ...
+
+    def case(self, solution: "Solution", *, trusted: bool) -> Case: ...
 
 
 class Solution:
     """A finished run, whole on every rank. `solve`, `resume` and `load` make one.
 
+    It never changes: its arrays are read-only.
+
     Attributes:
-        summary: The content of summary.json.
         folder: Where the run's files are, or None.
         x: The output points.
         times: The times of the frames.
@@ -68,48 +83,65 @@ class Solution:
         *,
         records: GaugeRecords | None = None,
         meshes: Meshes = (),
+        initial: Piecewise | None = None,
     ) -> None:
-        self._frames, self._end, self._exact = frames, end, exact
-        self._replay: Replay | None = None
-        self.summary, self.folder, self.records, self.meshes = summary, folder, records, meshes
-        self.x, self.times, self.fields = frames.x, frames.times, frames.fields
-        self.u = next(iter(frames.fields.values()))
-        self.invariants, self.gauges = frames.series, frames.gauges
+        """`initial` is the initial data, if the summary has no formula for it."""
+        self._frames = _read_only(frames)
+        self._end = end
+        self._exact = exact
+        self._initial = initial
+        self._summary = frozen(summary)
+        self._replay: Repeater | None = None
+        self._kept: dict[float, Function] = {}
+        self.folder = folder
+        self.records = records and _read_only(records)
+        self.meshes = frozen(meshes)
+        self.x = self._frames.x
+        self.times = self._frames.times
+        self.fields = self._frames.fields
+        self.u = next(iter(self.fields.values()))
+        self.invariants = self._frames.series
+        self.gauges = self._frames.gauges
+
+    @functools.cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json, as a copy that is the caller's to keep."""
+        return copy.deepcopy(self._summary)
 
     @property
     def error(self) -> float | None:
         """The relative L2 error at the end time, if the case has an exact solution."""
-        return self.summary.get("error")
+        return self._summary.get("error")
 
     @property
     def estimated_error(self) -> float | None:
         """Its estimate, if the run had a tolerance."""
-        return self.summary.get("estimated_error")
+        return self._summary.get("estimated_error")
 
     @property
     def warnings(self) -> list[str]:
         """The doubts about this result."""
-        return list(self.summary["warnings"])
+        return list(self._summary["warnings"])
 
     def __repr__(self) -> str:
         errors = {"error": self.error, "estimated error": self.estimated_error}
-        parts = [self.summary["status"], *(f"{k} {v:.2e}" for k, v in errors.items() if v)]
+        parts = [self._summary["status"], *(f"{k} {v:.2e}" for k, v in errors.items() if v)]
         return f"<Solution {self._frames.title!r} to t = {self.times[-1]:g}: {', '.join(parts)}>"
 
     def _repr_pretty_(self, printer: Any, _: bool) -> None:
         """Give IPython the whole description, but one line within a list."""
         if len(printer.stack) > 1:
             return printer.text(repr(self))
-        (left, right), ends = self._frames.interval, not self._frames.periodic
+        left, right = self._frames.interval
         size = f"{len(self.times)} frames of {len(self.x)} points"
         lines = {
             "fields": f"{', '.join(self.fields)}, in {size}",
-            "x": f"{left:g} to {right:g}, {'with ends' if ends else 'periodic'}",
+            "x": f"{left:g} to {right:g}, {'periodic' if self._frames.periodic else 'with ends'}",
             "t": f"{self.times[0]:g} to {self.times[-1]:g}",
         }
-        lines |= describe(self.summary)
+        lines |= describe(self._summary)
         lines |= {f"warning {n}": text for n, text in enumerate(self.warnings, 1)}
-        title = f"Solution {self._frames.title!r}: {self.summary['status']}"
+        title = f"Solution {self._frames.title!r}: {self._summary['status']}"
         return printer.text(aligned(title, lines))
 
     @short_traceback
@@ -130,66 +162,114 @@ class Solution:
                 "x and t must be numbers, or arrays that broadcast together. For every pair, "
                 "write solution(x, t[:, None])."
             ) from None
-        points, result = self._inside(points), np.empty(points.shape)
-        for time in np.unique(given[1]):
-            function, now = self._snapshot(float(time)).function, times == time
-            result[now] = function(points[now])[names.index(field) if field else 0]
-        return result[()]
+        result = np.empty(points.size)
+        inside = self._inside(points.ravel())
+        row = names.index(field) if field else 0
+        unsolved = {}
+        for time, places in self._by_time(times.ravel()).items():
+            if (values := self._at_hand(inside[places], time, row)) is None:
+                unsolved[time] = places
+            else:
+                result[places] = values
+        functions: Iterable[Function] = self._functions(list(unsolved)) if unsolved else ()
+        for (time, places), function in zip(unsolved.items(), functions, strict=True):
+            result[places] = function(inside[places])[row]
+            self._kept = dict([*self._kept.items(), (time, function)][-_KEPT_FUNCTIONS:])
+        return result.reshape(points.shape)[()]
 
     @short_traceback
     def estimated_error_at(self, t: ArrayLike) -> Any:
         """Estimate the relative L2 error of `solution(x, t)`.
 
-        It is `estimated_error`, if the run has one, plus what interpolating the frames adds.
+        A run without a tolerance has no estimate, and its own error is left out.
         """
         try:
             times = np.asarray(t, float)
         except (TypeError, ValueError):
             raise InputError(f"t is {t!r}. Give a time, or an array of them.") from None
-        errors = [self._snapshot(float(time)).error for time in times.flat]
-        return (self.estimated_error or 0.0) + np.reshape(errors, times.shape)
+        own = self._summary.get("estimated_error", 0.0)
+        own = math.inf if own is None else own
+        result = np.full(times.size, own)
+        places = self._by_time(times.ravel())
+        earlier = [time for time in places if not self._is_end(time)]
+        try:
+            errors = list(self._repeater.errors(self, np.array(earlier))) if earlier else []
+        except InputError as reason:
+            errors = [own + error for _, error in from_frames(self._frames, earlier, reason)]
+        for time, error in zip(earlier, errors, strict=True):
+            result[places[time]] = max(own, error)
+        return result.reshape(times.shape)[()]
 
     def _inside(self, x: np.ndarray) -> np.ndarray:
         left, right = self._frames.interval
         if self._frames.periodic:
-            return left + (x - left) % (right - left)
-        if (outside := np.abs(x - x.clip(left, right)) > _ROUND_OFF * (right - left)).any():
+            return np.where((left <= x) & (x < right), x, left + (x - left) % (right - left))
+        if (outside := np.abs(x - x.clip(left, right)) > SLACK * (right - left)).any():
             raise InputError(
                 f"x = {x[outside][0]:g} lies outside the interval, which has ends. "
                 f"Take points from {left:g} to {right:g}."
             )
         return x.clip(left, right)
 
-    def _snapshot(self, time: float) -> Snapshot:
+    def _by_time(self, times: np.ndarray) -> dict[float, np.ndarray]:
+        """Return the distinct times, in the order run, and the indices at which each stands."""
         first, last = self.times[[0, -1]]
-        frame = frame_at(self._frames, time)
-        if frame == len(self.times) - 1:
-            return Snapshot(self._end, 0.0)
-        if frame is None and not min(first, last) < time < max(first, last):
-            raise InputError(
-                f"t = {time:g} lies outside the run, which goes from {first:g} to {last:g}. "
-                "Take a time within it, or solve for longer."
-            )
-        return self._dense.at(time)
+        order = np.argsort(times if last > first else -times, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(times[order])) + 1) if len(order) else []
+        places = {float(times[group[0]]): group for group in groups}
+        for time in places:
+            is_within = min(first, last) < time < max(first, last)
+            if not is_within and frame_at(self._frames, time) is None:
+                raise InputError(
+                    f"t = {time:g} lies outside the run, which goes from {first:g} to {last:g}. "
+                    "Take a time within it, or solve for longer."
+                )
+        return places
 
-    @functools.cached_property
-    def _dense(self) -> DenseOutput:
-        known, summary, folder, frames = self._replay, self.summary, self.folder, self._frames
-        return DenseOutput(
-            frames,
-            max(
-                self.estimated_error or 0, summary["case"].get("accuracy", {}).get("tolerance") or 0
-            ),
-            lambda: known or Replay(stored_case(summary, frames, folder, trusted=False)),
-        )
+    def _is_end(self, time: float) -> bool:
+        return frame_at(self._frames, time) == len(self.times) - 1
+
+    def _at_hand(self, x: np.ndarray, time: float, row: int) -> np.ndarray | None:
+        """Return a field's values, if they are known without integrating."""
+        if self._is_end(time):
+            return self._end(x)[row]
+        if (frame := frame_at(self._frames, time)) is not None:
+            columns = self.x.searchsorted(x).clip(max=len(self.x) - 1)
+            if (self.x[columns] == x).all():
+                return list(self.fields.values())[row][frame, columns]
+        function = self._kept.get(time)
+        return function(x)[row] if function else None
+
+    def _functions(self, times: list[float]) -> Iterable[Function]:
+        try:
+            return self._repeater.functions(self, np.array(times))
+        except InputError as reason:
+            return [function for function, _ in from_frames(self._frames, times, reason)]
+
+    @property
+    def _repeater(self) -> Repeater:
+        if not self._replay:
+            raise InputError("Its case was not kept with it.")
+        return self._replay
+
+    def _content(self) -> list[Any]:
+        """Return what a fingerprint counts, which is all that a later run can start from."""
+        return [list(self.fields), self._frames.periodic, self._end.nodes, self._end.coefficients]
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave out of a pickle what is cached, and a case that holds a lambda."""
-        state = {k: v for k, v in vars(self).items() if k not in ("_dense", "function", "_replay")}
-        with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
-            pickle.dumps(self._replay)
-            return state | {"_replay": self._replay}
-        return state | {"_replay": None}
+        names = "_frames", "_end", "_exact", "_initial", "_replay", "folder", "records", "meshes"
+        return {name: getattr(self, name) for name in names} | {"summary": self._summary}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Take up a pickle, in which an earlier release may have left some entries out."""
+        Solution.__init__(
+            self,
+            *(state[name] for name in ("_frames", "_end", "_exact", "summary", "folder")),
+            records=state.get("records"),
+            meshes=state.get("meshes", ()),
+            initial=state.get("_initial"),
+        )
+        self._replay = state.get("_replay")
 
     @property
     def mesh(self) -> "dolfinx.mesh.Mesh":
@@ -244,10 +324,11 @@ class Solution:
         from kdv_dolfinx.plots.scene import scene_of
 
         def curves(name: str) -> dict[float, np.ndarray]:
-            return {t: self(self.x, t, name) for t in np.ravel(np.asarray(times))}
+            listed = np.ravel(np.asarray(times))
+            return dict(zip(listed, self(self.x, listed[:, None], name), strict=True))
 
         request = Request(path, ax, title, labels, units, format, dpi)
-        scene = scene_of(self._frames, self._exact, self.summary, self.records, self.meshes)
+        scene = scene_of(self._frames, self._exact, self._summary, self.records, self.meshes)
         return draw(scene, kind, field, request, None if times is None else curves)
 
     @short_traceback
@@ -255,33 +336,43 @@ class Solution:
         """Return the frames as an `xarray.Dataset`, with the run's verdict in its attributes."""
         dataset = self._frames.to_xarray()
         known = ("status", "basis", "error", "estimated_error", "solve_seconds")
-        dataset.attrs |= {k: self.summary[k] for k in known if self.summary.get(k) is not None}
-        return dataset.assign_attrs(case_attributes(self.summary))
+        dataset.attrs |= {k: self._summary[k] for k in known if self._summary.get(k) is not None}
+        return dataset.assign_attrs(case_attributes(self._summary))
 
     @short_traceback
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a result folder that `load` and the command `plot` open. Call it on one rank."""
-        if self.folder and self.folder.resolve() == Path(folder).resolve():
+        is_own = self.folder and self.folder.resolve() == Path(folder).resolve()
+        if is_own and holds_summary(Path(folder), self._summary):
             return  # clearing it would cost the job and the checkpoint
         with claim(Destination(Path(folder), "overwrite" if overwrite else "refuse")) as path:
             self._frames.write(path / FRAMES)
             if self.records:
                 self.records.write(path / GAUGES)
-            write_result(path, self._end, self._exact, self.summary, self.meshes)
-            self.plot(path / "overview.png")
+            write_result(path, self)
+            failures = try_drawing(lambda: self.plot(path / "overview.png"))
+        for failure in failures:
+            PythonReporter().warn(failure)
 
 
-def write_result(
-    folder: Path,
-    end: Piecewise,
-    exact: np.ndarray | None,
-    summary: dict[str, Any],
-    meshes: Meshes = (),
-) -> None:
+def _read_only[T](records: T) -> T:
+    """Return frames or gauges' records that share these arrays, but cannot write to them."""
+    return type(records)(**frozen(vars(records), copies=False))
+
+
+def write_result(folder: Path, solution: Solution) -> None:
     """Write what a finished run has besides its frames. The summary, last, marks it finished."""
-    state = {"end": {"nodes": end.nodes, "coefficients": end.coefficients}, "exact": exact}
-    write_archive(folder / STATE, state | ({"meshes": list(meshes)} if meshes else {}))
-    write_json(folder / SUMMARY, summary)
+    state = {"end": _stored(solution._end), "exact": solution._exact}
+    if solution.meshes:
+        state["meshes"] = solution.meshes
+    if solution._initial:
+        state["initial"] = _stored(solution._initial)
+    write_archive(folder / STATE, state)
+    write_json(folder / SUMMARY, solution._summary)
+
+
+def _stored(function: Piecewise) -> Any:
+    return {"nodes": function.nodes, "coefficients": function.coefficients}
 
 
 def is_finished(folder: Path) -> bool:
@@ -296,10 +387,11 @@ def read_solution(folder: Path) -> Solution:
     state = read_archive(folder / STATE)
     return Solution(
         read_frames(folder / FRAMES),
-        Piecewise(state["end"]["nodes"], state["end"]["coefficients"]),
+        Piecewise(**state["end"]),
         state["exact"],
         read_json(folder / SUMMARY),
         folder,
         records=read_gauges(folder / GAUGES) if (folder / GAUGES).exists() else None,
         meshes=[(time, nodes) for time, nodes in state.get("meshes", ())],
+        initial=Piecewise(**state["initial"]) if "initial" in state else None,
     )

@@ -15,7 +15,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from kdv_dolfinx import __version__
+from kdv_dolfinx.constants import VERSION
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.runtime.launcher import check_launcher, speaks_pmix, watch_launcher
 
@@ -165,7 +165,7 @@ def versions() -> dict[str, str]:
     libraries = ("dolfinx", "basix", "ffcx", "ufl", "mpi4py", "numpy")
     vendor, number = MPI.get_vendor()
     return {
-        "kdv_dolfinx": __version__,
+        "kdv_dolfinx": VERSION,
         "python": platform.python_version(),
         **{name: importlib.import_module(name).__version__ for name in libraries},
         "petsc": ".".join(map(str, PETSc.Sys.getVersion())),

@@ -24,7 +24,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from kdv_dolfinx import __version__
+from kdv_dolfinx.constants import VERSION
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.runtime.clock import off_the_clock
 
@@ -113,7 +113,7 @@ def cache_entry(build: Callable[[Path], object], *identity: object) -> Path:
     `build` fills a folder, with the compiler in CC. Where no compiler works, as on many compute
     nodes, the entry of any other serves.
     """
-    code = _digest(identity, target(), _c_library(), __version__)
+    code = _digest(identity, target(), _c_library(), VERSION)
     try:
         command = compiler()
         program = Path(command[0]).resolve()  # asking it for its version would slow every start

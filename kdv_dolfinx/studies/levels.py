@@ -9,11 +9,11 @@ from mpi4py import MPI
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.drivers.conclusion import resume_hint
+from kdv_dolfinx.drivers.replay import Replay
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.errors import InputError, Interrupted, SolverError
 from kdv_dolfinx.output.folder import LEVELS, Destination
 from kdv_dolfinx.output.job import Job, start_job
-from kdv_dolfinx.results.dense_output import Replay
 from kdv_dolfinx.results.solution import Solution, read_solution
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
 from kdv_dolfinx.runtime.reporter import Reporter

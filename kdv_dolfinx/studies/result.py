@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kdv_dolfinx.drivers.replay import open_solution
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.documents import read_json
 from kdv_dolfinx.output.ensemble import read_ensemble
 from kdv_dolfinx.output.folder import ENSEMBLE, FRAMES, LEVELS, SUMMARY
 from kdv_dolfinx.plots.text_table import column_table, html_table, tidy
 from kdv_dolfinx.results.description import case_attributes
-from kdv_dolfinx.results.solution import Solution, read_solution
+from kdv_dolfinx.results.solution import Solution
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 from kdv_dolfinx.studies.ensemble_result import Ensemble
 from kdv_dolfinx.studies.table import columns, heading, is_sweep, stall
@@ -137,14 +138,14 @@ def load(folder: str | os.PathLike[str]) -> Solution | Study | Ensemble:
     """Open the finished run, study or ensemble in a folder."""
     path = as_folder("folder", folder)
     if (path / FRAMES).exists() or not (path / SUMMARY).is_file():
-        return read_solution(path)
+        return open_solution(path)
     summary = read_json(path / SUMMARY)
     if "members" in summary:
         return Ensemble(read_ensemble(path / ENSEMBLE), summary, path)
     if "levels" not in summary:
-        return read_solution(path)
+        return open_solution(path)
     solutions = [
-        None if row["status"] == "failed" else read_solution(path / LEVELS / row["level"])
+        None if row["status"] == "failed" else open_solution(path / LEVELS / row["level"])
         for row in summary["levels"]
     ]
     return Study(summary["levels"], solutions, summary, path)

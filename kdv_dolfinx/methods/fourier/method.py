@@ -80,7 +80,7 @@ class FourierIntegrator:
         batch = max(_VALUES_A_BATCH // stepper.kernel.points, 1)
         first = int(times.searchsorted(self.time, "right"))
         last = (first // batch + 1) * batch
-        until = times[last - 1] if last < len(times) else math.inf
+        until = times[min(last, len(times)) - 1]
         trials = [share * duration for share in _TRIALS if self._is_on_trial]
         until = min([until, *(time for time in trials if time > self.time)])
         self._samples = stepper.advance(times[first:last], until)

@@ -1,0 +1,93 @@
+"""A result never changes, is never lost, and opens from the pickles of the releases."""
+
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import kdv_dolfinx as kdv
+from kdv_dolfinx.output import datasets
+
+CASE = {"initial": "3*sech(x/2)^2", "interval": (-20, 20), "plot": False}
+PICKLES = Path(__file__).parent / "stored" / "pickles"
+X = np.linspace(-20, 20, 77)
+
+
+def assert_is_the_soliton(wave, t, tolerance=1e-4):
+    assert wave(X, t) == pytest.approx(3 / np.cosh((X - t) / 2) ** 2, abs=tolerance)
+
+
+def test_nothing_of_a_result_can_be_edited(tmp_path):
+    wave = kdv.solve(end=1, frames=3, gauges=[0], gauge_step=0.5, **CASE)
+    wave.save(tmp_path)
+    for result in (wave, kdv.load(tmp_path), pickle.loads(pickle.dumps(wave))):
+        records = result.records
+        arrays = [result.u, result.x, result.times, records.times, records.fields["u"]]
+        for array in (*arrays, result.gauges["u"], result.invariants["mass"]):
+            with pytest.raises(ValueError, match="read-only"):
+                array *= 2
+        with pytest.raises(TypeError, match="read-only"):
+            result.fields["u"] = 0
+        result.summary["estimated_error"] = 7
+        result.summary["warnings"].append("mine")
+        assert result.estimated_error < 1e-6 and not result.warnings
+
+
+@pytest.mark.parametrize("is_mapped", [False, True])
+def test_extending_a_run_leaves_its_earlier_result(tmp_path, monkeypatch, is_mapped):
+    if is_mapped:
+        monkeypatch.setattr(datasets, "_BLOCK_BYTES", 100)
+    wave = kdv.solve(times=[0.5, 1], end=2, output=tmp_path, **CASE)
+    loaded = kdv.load(tmp_path)
+    before = np.array(wave.u)
+    assert kdv.resume(tmp_path, end=6).times[-1] == 6
+    assert (wave.u == before).all() and (loaded.u == before).all()
+    assert_is_the_soliton(loaded, 1.7)
+
+
+def test_a_result_outlives_the_overwriting_of_its_folder(tmp_path):
+    folder = tmp_path / "a"
+    kdv.solve(end=1, frames=2, output=folder, **CASE)
+    wave = kdv.load(folder)
+    before = np.array(wave.u)
+    kdv.solve(end=1, frames=2, advection=3, output=tmp_path / "b", **CASE)
+    shutil.copytree(tmp_path / "b", folder, dirs_exist_ok=True)
+    assert (wave.u == before).all()
+    assert_is_the_soliton(wave, 0.5)
+    with pytest.raises(kdv.InputError, match="already holds results"):
+        wave.save(folder)
+
+
+def test_a_picture_that_fails_costs_no_result(tmp_path, monkeypatch):
+    monkeypatch.setattr(kdv.Solution, "plot", lambda *_: 1 / 0)
+    with pytest.warns(kdv.KdVWarning, match="could not be drawn"):
+        wave = kdv.solve(end=1, frames=2, output=tmp_path / "a", **CASE | {"plot": True})
+    with pytest.warns(kdv.KdVWarning, match="could not be drawn"):
+        wave.save(tmp_path / "b")
+    for name in "ab":
+        assert_is_the_soliton(kdv.load(tmp_path / name), 1)
+
+
+def test_a_result_larger_than_memory_is_refused_at_once(python):
+    code = (
+        "import resource, kdv_dolfinx as kdv\n"
+        "resource.setrlimit(resource.RLIMIT_AS, (8 * 2**30,) * 2)\n"
+        f"kdv.solve(end=0.01, points=10**6, frames=1000, **{CASE})"
+    )
+    assert "InputError: The frames need 24.0 GB of memory" in python("-c", code).stderr
+
+
+@pytest.mark.filterwarnings("ignore::kdv_dolfinx.KdVWarning")
+@pytest.mark.parametrize("release", [1, 2])
+def test_the_pickles_of_the_releases_open(release):
+    stored = pickle.loads((PICKLES / f"version-{release}.pickle").read_bytes())
+    for wave in (stored["solution"], pickle.loads(pickle.dumps(stored["study"])).solutions[-1]):
+        assert_is_the_soliton(wave, 0.2, 0.01)
+        assert_is_the_soliton(wave, 0.13, 0.01)
+        assert wave.to_xarray().u.shape == (9, 96)
+    assert "40" in stored["study"].table()
+    if release == 2:
+        assert stored["solitons"].to_xarray().height[0] == pytest.approx(3)
+        assert stored["ensemble"].u.shape == (2, 9, 96)
