@@ -15,6 +15,7 @@ from kdv_dolfinx.solutions import sech
 
 OPEN = {"interval": [-10, 10], "boundary": {"left": "open", "right": "open"}}
 TOLERANCE = 1e-4
+PULSE_ON_A_SIGNAL = "sin(40*t)*exp(-x^2) + exp(-((x - 500)/0.02)^2 - ((t - 3.3)/0.001)^2)"
 
 
 def solve(**keywords):
@@ -29,10 +30,10 @@ def soliton(x, t):
     return 3 * sech((x - t) / 2) ** 2
 
 
-def assert_honest(run, right):
+def assert_honest(run, right, tolerance=TOLERANCE):
     norms = np.linalg.norm(run.u, axis=1)
     error = np.linalg.norm(run.u[-1] - right) / max(norms[-1], 0.01 * norms.max())
-    assert error / 2 < run.estimated_error < TOLERANCE
+    assert error / 2 < run.estimated_error < tolerance
 
 
 @pytest.mark.parametrize(
@@ -72,6 +73,32 @@ def test_short_fast_waves_come_in_and_leave():
     k = 2 * np.pi * np.fft.rfftfreq(len(x), 0.1)
     line = np.fft.irfft(np.fft.rfft(packet(x)) * np.exp(1j * k**3))
     assert_honest(run, np.interp(run.x, x, line))
+
+
+@pytest.mark.parametrize(
+    ("other", "keywords"),
+    [
+        ((0.001, 150, 5, 5), {"end": 2}),
+        ((0.2, 300, 0.5, 0), {"end": 2}),
+        ((20, 0, 4, 1.9), {"end": 10, "advection": 12}),
+        ((20, 0, 4, 2.4), {"end": 8, "form": "kawahara", "fifth": -0.05}),
+        ((1, -301, 1, 0), {"end": 300, "advection": 1, "dispersion": 1e-6}),
+    ],
+    ids=["weak packet", "far spike", "standing carrier", "fifth order", "carried in"],
+)
+def test_two_scales_on_the_linear_line(other, keywords):
+    initial = "exp(-(x/2)^2) + {}*exp(-((x - {})/{})^2)*cos({}*x)".format(*other)
+    run = solve(initial=initial, nonlinearity=0, tolerance=1e-3, frames=2, **keywords)
+    height, centre, width, carrier = other
+    x = 0.1 * np.arange(-(2**15), 2**15)
+    u = np.exp(-((x / 2) ** 2)) + height * np.exp(-(((x - centre) / width) ** 2)) * np.cos(
+        carrier * x
+    )
+    k = 2 * np.pi * np.fft.rfftfreq(len(x), 0.1)
+    p = {"advection": 0, "dispersion": 1, "fifth": 0} | keywords
+    frequency = p["advection"] * k - p["dispersion"] * k**3 - p["fifth"] * k**5
+    line = np.fft.irfft(np.fft.rfft(u) * np.exp(-1j * frequency * p["end"]))
+    assert_honest(run, np.interp(run.x, x, line), 1e-3)
 
 
 @pytest.mark.parametrize(("left", "right"), [(1, 0), (0, 1)])
@@ -147,6 +174,8 @@ def test_a_smaller_aim_follows_the_waves_further():
         ({"initial": "atan(x)"}, 10, 150),
         ({"initial": "exp(10*x)/(1 + exp(10*x))^2"}, 10, 20),  # which overflows far out
         ({"form": "forced_kdv", "forcing": "exp(-(x - 50)^2 - ((t - 3.3)/0.02)^2)"}, 52, 60),
+        ({"initial": "exp(-x^2) + 0.001*exp(-((x - 5003)/0.01)^2)"}, 5003, 5004),
+        ({"form": "forced_kdv", "forcing": PULSE_ON_A_SIGNAL}, 500, 501),
         ({"advection": -7}, 44, 46),
     ],
 )
@@ -174,6 +203,7 @@ def test_a_bed_may_dry_out_beyond_the_waves_reach():
     ("keywords", "message"),
     [
         ({"initial": "sin(x)"}, "initial data does not level off beyond the open left end"),
+        ({"initial": "exp(-x^2) + 1e-4*sin(x)"}, "ripple on the initial data does not level"),
         ({"initial": "sqrt(x + 11)"}, "not finite at x = -11"),
         ({"form": "forced_kdv", "forcing": "cos(x - t)"}, "forcing does not level off"),
         ({"initial": lambda x: np.ones(21)[(x + 10).astype(int)]}, "at every x beyond it"),

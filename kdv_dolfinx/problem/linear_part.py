@@ -105,14 +105,17 @@ class LinearPart:
             return np.divide(flux, mass, out=0 * flux, where=mass != 0)[..., 0]
         return np.sort(np.linalg.eigvals(np.linalg.pinv(mass) @ flux).real)
 
-    def group_speeds(self, k: np.ndarray) -> np.ndarray:
-        """Return each field's own group velocity between rising wavenumbers, on the last axis."""
+    def frequencies(self, k: np.ndarray) -> np.ndarray:
+        """Return each field's own frequency, with the wavenumbers on the last axis."""
         of_u, of_u_t = (
             np.polynomial.polynomial.polyval(1j * k, np.einsum("ffm...->mf...", part))
             for part in (self.of_u, self.of_u_t)
         )
-        frequencies = np.divide(of_u, of_u_t, out=0 * of_u, where=of_u_t != 0).imag
-        return np.diff(frequencies) / np.diff(k)
+        return np.divide(of_u, of_u_t, out=0 * of_u, where=of_u_t != 0).imag
+
+    def group_speeds(self, k: np.ndarray) -> np.ndarray:
+        """Return the slopes of those between rising wavenumbers."""
+        return np.diff(self.frequencies(k)) / np.diff(k)
 
     def relative(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the largest magnitudes over the coefficient of u_t, by derivative and point."""

@@ -16,6 +16,7 @@ from kdv_dolfinx.polynomials.fit import FIRST_PANELS, Fit, fit_function, fit_sam
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.boundaries.ends import Ends
+from kdv_dolfinx.problem.boundaries.incoming import Incoming, incoming_waves
 from kdv_dolfinx.problem.boundaries.line import Line
 from kdv_dolfinx.problem.boundaries.open_ends import open_line
 from kdv_dolfinx.problem.boundaries.sampled_line import sampled_interval
@@ -182,6 +183,12 @@ class Problem:
         data = self.initial_on_line
         filled = data.peak() * self.case.domain.length**0.5
         return min(data.norm(), filled) if self.line.layers else 0.0
+
+    @functools.cached_property
+    def incoming(self) -> list[Incoming]:
+        """The short waves that cells and steps must carry from beyond the open ends."""
+        norm = max(self.initial.norm(), self.arriving_norm)
+        return list(incoming_waves(self.equation, self.line, self.initial_on_line, norm))
 
     @functools.cached_property
     def is_rough(self) -> bool:

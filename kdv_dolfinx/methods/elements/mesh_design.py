@@ -106,7 +106,7 @@ class MeshDesigner:
         sizes = sizes.with_margins(_MARGIN, widest)
         if guide is not None:
             sizes &= SizeFunction(guide.centres, guide.widths)
-        local = self._local(sizes & self._coefficient_sizes)
+        local = self._local(sizes & self._coefficient_sizes & self._incoming_sizes)
         allowed = min(_UNIFORM_ADVANTAGE * local.cells + _UNIFORM_ALLOWANCE, self._most)
         if self._may_be_uniform and min(cells, self._finest_uniform) <= allowed:
             return self._patterned(cells, self._most)
@@ -163,6 +163,15 @@ class MeshDesigner:
         """The widths at which quadrature sees each feature of the coefficients."""
         panels = self._problem.panels["x"].needed
         return SizeFunction(panels.centres, panels.widths * panels_seen(self._degree))
+
+    @functools.cached_property
+    def _incoming_sizes(self) -> SizeFunction:
+        """The widths that carry short waves from beyond the open ends."""
+        sizes = SizeFunction(np.empty(0), np.empty(0))
+        for waves in self._problem.incoming:
+            width = max(self._degree / waves.wavenumber, self._narrowest)
+            sizes &= SizeFunction.on_cells(Mesh(waves.way, False), np.array([width]))
+        return sizes
 
     @functools.cached_property
     def _cells_for_coefficients(self) -> float:

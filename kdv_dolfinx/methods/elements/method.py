@@ -67,7 +67,10 @@ def _steps(
         return ConstantSteps(
             lambda mesh: case_step(problem, mesh) * plan.step_factor, mesh, start, time.duration
         )
-    return AdaptiveSteps(plan.step_bound, time.duration, scale, plan.step_ceiling)
+    ceiling = plan.step_ceiling
+    if ceiling is None and (frequency := max((w.frequency for w in problem.incoming), default=0)):
+        ceiling = np.array([[0, plan.stages / frequency]])
+    return AdaptiveSteps(plan.step_bound, time.duration, scale, ceiling)
 
 
 class ElementIntegrator:

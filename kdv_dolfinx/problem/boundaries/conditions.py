@@ -46,10 +46,12 @@ class Need:
 
     Attributes:
         is_inflow: Whether its shortest waves come in there.
+        is_upstream: Whether all long waves do.
     """
 
     order: int
     is_inflow: bool
+    is_upstream: bool = False
 
     @property
     def choices(self) -> list[tuple[int, ...]]:
@@ -118,7 +120,8 @@ def _need(equation: Equation, part: LinearPart, fields: list[int], end: End) -> 
         )
     if is_mixed and len(fields) == 1:
         return None
-    return Need(order, bool(end.normal * speeds.real.sum() < 0))
+    is_upstream = (end.normal * equation.case.time.direction * part.long_wave_speeds() < 0).all()
+    return Need(order, bool(end.normal * speeds.real.sum() < 0), bool(is_upstream))
 
 
 def read_conditions(equation: Equation, needed: Sequence[list[Need | None]]) -> list[Condition]:
@@ -134,6 +137,8 @@ def read_conditions(equation: Equation, needed: Sequence[list[Need | None]]) -> 
                 derivatives = tuple(range(DERIVATIVES[equation.form.continuities[field]] or 1))
             elif end.kind == "exact":
                 derivatives = tuple(choice[0] for choice in need.choices)
+            elif need.is_upstream:  # a free level would extrapolate the last cell, and grow
+                derivatives = (0, *(choice[-1] for choice in need.choices[1:]))
             else:  # far out, the level must stay free
                 derivatives = tuple(choice[-1] for choice in need.choices if choice[-1])
             order = need.order if need else 0

@@ -36,6 +36,7 @@ class Layer:
         room: The depth within which the coefficients are valid.
         spare: By how much the edge may be drawn in, for an error no smaller than the tolerance.
         followed: The length of buffer that is then left.
+        rough: How far beyond the end the data holds short waves that come in.
     """
 
     edge: float
@@ -47,6 +48,7 @@ class Layer:
     room: float = math.inf
     spare: float = 0.0
     followed: float = 0.0
+    rough: float = 0.0
 
     def for_error(self, error: float, tolerance: float) -> "Layer":
         """Return the layer that suits an error.

@@ -12,7 +12,7 @@ _MOST_TIMES = 32  # besides those at which a coefficient is extreme
 _LEAST_DISPERSION = 1e-6  # of that at the end; below it the coefficients count as invalid
 _SHORTEST_LENGTH = 0.005  # of the interval, where there is little dispersion to go by
 _LONGEST_GAP = 1e9  # durations, so that a ray which stands still has finite times
-_WAVENUMBERS = np.geomspace(1e-2, 1e3, 129)  # times the dispersive length
+WAVENUMBERS = np.geomspace(1e-2, 1e3, 129)  # times the dispersive length
 
 
 class Medium:
@@ -68,7 +68,7 @@ class Medium:
         return outside.times[np.union1d(spread, [values.argmin(-1), values.argmax(-1)])]
 
     def _outward_group_speeds(self) -> np.ndarray:
-        k = _WAVENUMBERS / self.dispersive_length(0.0)
+        k = WAVENUMBERS / self.dispersive_length(0.0)
         return self._outward * self._part.sliced(slice(1)).group_speeds(k)
 
     def _up_to(self, distance: float) -> slice:
@@ -99,7 +99,7 @@ class Medium:
 
         A ramp easily turns those just longer into those just shorter, which run the other way.
         """
-        k = _WAVENUMBERS / self.dispersive_length(distance)
+        k = WAVENUMBERS / self.dispersive_length(distance)
         last = min(self._up_to(distance).stop, len(self.distances))
         speeds = self._part.sliced(slice(last - 1, last)).group_speeds(k)
         turns = speeds[..., 1:] * speeds[..., :-1] < 0

@@ -42,6 +42,7 @@ def open_line(case: Case, equation: Equation, data: Data, knots: np.ndarray) -> 
     for outside in sides:
         _check_long_waves(equation, outside)
     levels, inflow_time = _levels(case, equation, sides, error)
+    height = np.ptp(levels, axis=0).max()
     layers = []
     span = [-math.inf, math.inf]
     for outside in sides:
@@ -49,8 +50,12 @@ def open_line(case: Case, equation: Equation, data: Data, knots: np.ndarray) -> 
         # The longest disturbance: the data, or what an end sends in.
         longest = case.domain.length + sum(side.data.extent for side in sides)
         longest = max(longest, inflow_time * medium.fastest[0])
-        buffer = _buffer(equation, outside, medium, error, np.ptp(levels, axis=0).max(), longest)
-        layer = _layer(equation, outside, medium, buffer)
+        rough = 0.0
+        if _lets_short_waves_in(equation, outside):
+            steepening = case.time.duration * medium.spread.max() / (height or 1)
+            rough = outside.rough_extent(medium.dispersive_length(0.0), steepening)
+        buffer = max(rough, _buffer(equation, outside, medium, error, longest))
+        layer = replace(_layer(equation, outside, medium, buffer), rough=rough)
         if not case.domain.cells:  # an adapted mesh spends next to nothing on an idle stretch
             layer = _with_spare(equation, outside, medium, layer, buffer)
         layers.append(layer)
@@ -93,12 +98,7 @@ def _levels(
 
 
 def _buffer(
-    equation: Equation,
-    outside: Outside,
-    medium: Medium,
-    error: float,
-    height: float,
-    longest: float,
+    equation: Equation, outside: Outside, medium: Medium, error: float, longest: float
 ) -> float:
     """Return the distance beyond the end from which something could still reach the window."""
     time = equation.case.time
@@ -111,8 +111,6 @@ def _buffer(
         min(medium.varying_extent(error), medium.reach(medium.fastest, medium.time_outside)),
     ]
     if _lets_short_waves_in(equation, outside):
-        steepening = time.duration * medium.spread.max() / (height or 1)
-        distances.append(outside.rough_extent(medium.dispersive_length(0.0), steepening))
         # A wave that breaks outside sheds short waves. Their spectrum falls as that of a solitary
         # wave of its height, exp(-pi k / kappa), which bounds the speed of those that matter.
         back = medium.spread * (math.log(error) / (2 * math.pi)) ** 2 - medium.slowest_outward
