@@ -44,7 +44,6 @@ __all__ = ["Solitons", "Solution", "Study", "load", "resume", "solitons", "solve
 
 CaseLike = str | os.PathLike[str] | Mapping[str, Any]
 PathLike = str | os.PathLike[str]
-_FORM_KEYWORDS = ("form", "equation.form", "equation", "parameters")
 
 
 @short_traceback
@@ -102,7 +101,8 @@ def study(
     path of their table, for an `Ensemble`. The other arguments are those of `solve`.
     """
     if isinstance(cells, int | np.integer):
-        keywords, cells = {**keywords, "cells": cells}, None
+        keywords = {**keywords, "cells": cells}
+        cells = None
     if members is not None:
         listed = listed_members(members, (cells, steps, degrees, sweep))
         loaded = _case(case, completing_entries(listed) | keywords, comm)
@@ -188,7 +188,8 @@ def _case(
         return Case(with_implied_interval(tables), files)
 
     with all_or_none(comm):
-        form = keyword_changes({k: keywords[k] for k in _FORM_KEYWORDS if k in keywords})
+        names = ("form", "equation.form", "equation", "parameters")
+        form = keyword_changes({k: keywords[k] for k in names if k in keywords})
         own = own_parameters(keywords, lambda: load_tables({} if case is None else case, form))
         keywords = {f"equation.{k}" if k in own else k: v for k, v in keywords.items()}
         changes = keyword_changes(with_scipy_names(keywords))
@@ -205,7 +206,8 @@ def _swept(key: str, value: Any, case: Case) -> Any:
     if isinstance(value, Solution) and key.startswith("exact"):
         _refuse_as_exact(value)
     if isinstance(value, Solution) and key in ("initial", "initial.function"):
-        (value := EndState(value)).checked(case)
+        value = EndState(value)
+        value.checked(case)
     return value
 
 

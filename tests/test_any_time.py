@@ -77,6 +77,14 @@ def test_a_pulse_between_two_frames_is_found():
     assert found.estimated_error_at(105.2) < 1e-6
 
 
+def test_a_pulse_that_no_frame_holds_is_found():
+    ends = {"left": {"u": "exp(-((t - 5)/0.5)^2)"}, "right": {}}
+    transport = {"nonlinearity": 0, "dispersion": 0, "advection": 5, "interval": [0, 5]}
+    found = kdv.solve(initial="0", end=20, frames=2, boundary=ends, **transport)
+    x = np.linspace(0, 5, 201)
+    assert error(found(x, 5.3), np.exp(-(((0.3 - x / 5) / 0.5) ** 2))) < 1e-5
+
+
 @pytest.mark.parametrize("end", [1, -1])
 def test_a_ripple_between_the_points_is_found_also_after_saving(end, tmp_path):
     def wave(x, t):

@@ -38,7 +38,7 @@ def test_nothing_of_a_result_can_be_edited(tmp_path):
 @pytest.mark.parametrize("is_mapped", [False, True])
 def test_extending_a_run_leaves_its_earlier_result(tmp_path, monkeypatch, is_mapped):
     if is_mapped:
-        monkeypatch.setattr(datasets, "_BLOCK_BYTES", 100)
+        monkeypatch.setattr(datasets, "BLOCK_BYTES", 100)
     wave = kdv.solve(times=[0.5, 1], end=2, output=tmp_path, **CASE)
     loaded = kdv.load(tmp_path)
     before = np.array(wave.u)

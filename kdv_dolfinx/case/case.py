@@ -41,7 +41,8 @@ class Case:
         self.files = frozen_files(self.tables, files or {})
         tables = self._with_files()
         self.title = str(tables.get("title", "case"))
-        constants = self.constants = read_constants(tables.get("constants", {}))
+        constants = read_constants(tables.get("constants", {}))
+        self.constants = constants
         self._samples = read_data_tables(tables.get("data", {}), constants)
         self.data = _data(self._samples, constants)
         sections = {

@@ -10,8 +10,6 @@ from kdv_dolfinx.errors import InputError, unknown_name
 
 Tables = dict[str, Any]
 
-_STUDY_LISTS = ("cells", "steps", "degrees")
-
 
 def with_changes(tables: Tables, changes: Mapping[str, Any]) -> Tables:
     """Return the tables with some entries, named "table.key", replaced.
@@ -64,7 +62,7 @@ def _surviving(name: str, table: Tables, new: Mapping[str, Any]) -> Tables:
         return {k: _surviving_data(k, data_entries(v), new) for k, v in table.items()}
     if name == "output" and (given := new.keys() & {"times", "frames"}):
         return {k: v for k, v in table.items() if k not in {"times", "frames"} - given}
-    if name == "study" and any(key in new for key in _STUDY_LISTS):
+    if name == "study" and new.keys() & {"cells", "steps", "degrees"}:
         return _published_for(table, new.get("cells"))
     kind = next((k for k in KINDS if k in new), None) if name in ("initial", "exact") else None
     if kind and (kind not in table or (kind == "family" and new[kind] != table[kind])):

@@ -12,7 +12,6 @@ from kdv_dolfinx.expressions.expression import Expression, parse
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.readers.mesh_files import clean_nodes, read_nodes
 
-BASES = ("elements", "fourier", "auto")
 _FEWEST_FLOATS = 1e4  # in a cell
 # max(0, s), mollified by the kernel 35/32 (1 - s^2)^3 on [-1, 1].
 _HINGE = (
@@ -86,7 +85,7 @@ def read_domain(section: Section, periodic: bool) -> Domain:
         _weight(section, interval, radius),
         radius,
         section.flag("penalty"),
-        section.choice("basis", BASES),
+        section.choice("basis", ("elements", "fourier", "auto")),
     )
 
 

@@ -5,11 +5,14 @@ import io
 import os
 from collections.abc import Buffer, Mapping
 from pathlib import Path
+from types import NoneType
 from typing import Any, NoReturn
 
 import numpy as np
 
 from kdv_dolfinx.readers.text import MAX_FILE_BYTES, open_file
+
+_SCALAR = (str, int, float, np.generic, NoneType)
 
 
 def _refuse(*arguments: object, **keywords: object) -> NoReturn:
@@ -70,15 +73,15 @@ def frozen(value: Any, *, copies: bool = True) -> Any:
 
     Without `copies` the arrays are read-only views, for those that nobody else writes to.
     """
-    if isinstance(value, str | int | float | np.generic | None) or callable(value):
+    if isinstance(value, _SCALAR) or callable(value):
         return value
-    if hasattr(value, "to_numpy"):  # pandas and xarray, whose labels count too
-        return copy.deepcopy(value)
     if isinstance(value, Mapping):
         return FrozenDict({key: frozen(item, copies=copies) for key, item in value.items()})
     if isinstance(value, list | tuple):
         kind = FrozenList if isinstance(value, list) else tuple
         return kind(frozen(item, copies=copies) for item in value)
+    if hasattr(value, "to_numpy"):  # pandas and xarray, whose labels count too
+        return copy.deepcopy(value)
     if hasattr(value, "__array__") or (isinstance(value, Buffer) and not isinstance(value, bytes)):
         array = np.asanyarray(value)
         array = array.copy() if copies else array.view()

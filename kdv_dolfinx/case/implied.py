@@ -33,7 +33,8 @@ def with_scipy_names(keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 def with_implied_interval(tables: Tables) -> Tables:
     """Return the tables, with the interval of their samples if they state none."""
-    domain, initial = tables.get("domain", {}), tables.get("initial")
+    domain = tables.get("domain", {})
+    initial = tables.get("initial")
     if not (isinstance(domain, Mapping) and isinstance(initial, Mapping)):
         return tables
     if domain.get("interval") is not None or domain.get("mesh") is not None:
@@ -44,7 +45,8 @@ def with_implied_interval(tables: Tables) -> Tables:
 
 def with_implied_end(tables: Tables) -> Tables:
     """Return the tables, ending at the last of their output times if they state no end."""
-    time, output = tables.get("time", {}), tables.get("output", {})
+    time = tables.get("time", {})
+    output = tables.get("output", {})
     if not (isinstance(time, Mapping) and isinstance(output, Mapping)) or "end" in time:
         return tables
     times = np.ravel(np.asarray(output.get("times", []), object))
@@ -74,8 +76,9 @@ def _implied_interval(initial: Mapping[str, Any], *, periodic: bool) -> list[flo
         x, values = read_all_samples(source.path, source.columns, fields, source.reading)
     elif isinstance(source, SampleArrays) and source.x is not None:
         try:
-            order = np.argsort(x := np.asarray(source.x, float))
-            x, values = x[order], np.atleast_2d(np.asarray(source.values, float))[:, order]
+            order = np.argsort(np.asarray(source.x, float))
+            x = np.asarray(source.x, float)[order]
+            values = np.atleast_2d(np.asarray(source.values, float))[:, order]
         except (TypeError, ValueError, IndexError):
             raise InputError(
                 "The initial data must be a pair (x, values) of real arrays of one length."

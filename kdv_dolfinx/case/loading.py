@@ -73,7 +73,8 @@ def parse_value(text: str) -> Any:
 
 def split_items(text: str) -> list[str]:
     """Split a text at the commas that lie outside all brackets."""
-    items, depth = [""], 0
+    items = [""]
+    depth = 0
     for character in text:
         depth += (character in "([{") - (character in ")]}")
         if character == "," and not depth:

@@ -11,15 +11,14 @@ from kdv_dolfinx.case.domain import Domain
 from kdv_dolfinx.case.labels import read_labels
 from kdv_dolfinx.case.section import Section
 from kdv_dolfinx.case.time import Time
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
 
-_SAME_TIME = 1e-9  # of the spacing, or of the duration
 
-
-def _round_off(run: Time, span: float) -> float:
+def _time_slack(run: Time, span: float) -> float:
     """Return within what two times are the same; a clock that starts late has fewer digits."""
-    return max(_SAME_TIME * span, 2 * math.ulp(max(abs(run.start), abs(run.end))))
+    return max(SLACK * span, 2 * math.ulp(max(abs(run.start), abs(run.end))))
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class OutputTimes:
 
     @property
     def _slack(self) -> float:
-        return _round_off(self.run, self.spacing or self.run.duration)
+        return _time_slack(self.run, self.spacing or self.run.duration)
 
     @functools.cached_property
     def times(self) -> np.ndarray:
@@ -106,7 +105,8 @@ def read_output(section: Section, domain: Domain, time: Time) -> Output:
             f"{frame_times.count:,} frames of {points:,} points are over the limit of "
             f"{limits.MOST_STORED_VALUES:,} values. Lower output.frames or output.points."
         )
-    gauges, (left, right) = section.numbers("gauges"), domain.interval
+    gauges = section.numbers("gauges")
+    left, right = domain.interval
     if len(gauges) > limits.MOST_GAUGES or not all(left <= x <= right for x in gauges):
         raise section.error("gauges", f"at most {limits.MOST_GAUGES} points of the interval")
     measured = _measured(section, len(gauges))
@@ -132,7 +132,8 @@ def _frame_times(section: Section, time: Time) -> OutputTimes:
         return OutputTimes(time, time.duration / (frames - 1))
     if "frames" in section:
         raise InputError("[output] has both times and frames. Remove one.")
-    listed, slack = np.sort(section.numbers("times")), _round_off(time, time.duration)
+    listed = np.sort(section.numbers("times"))
+    slack = _time_slack(time, time.duration)
     elapsed = time.direction * (listed - time.start)
     if len(outside := listed[(elapsed < -slack) | (elapsed > time.duration + slack)]):
         raise InputError(

@@ -28,12 +28,9 @@ def with_paths(tables: Tables, convert: Callable[[str, str], Any]) -> Tables:
     """Return the tables with each path replaced by `convert(entry, path)`."""
 
     def converted(entry: str, value: Any) -> Any:
-        if (
-            entry.startswith("data.")
-            and entry.count(".") == 1
-            and isinstance(value, str | os.PathLike)
-        ):
-            value = value if value == "auto" else {"file": value}
+        is_table = entry.startswith("data.") and entry.count(".") == 1
+        if is_table and names_a_file(f"{entry}.file", value):
+            value = {"file": value}
         if isinstance(value, Mapping):
             return {key: converted(f"{entry}.{key}", item) for key, item in value.items()}
         return convert(entry, os.fspath(value)) if names_a_file(entry, value) else value

@@ -103,7 +103,9 @@ class Section:
     ) -> None:
         if not isinstance(entries, Mapping):
             raise InputError(f"{name} must be a table. Write [{name}] and its keys below it.")
-        self.name, self.constants, self.tables = name, constants, tables
+        self.name = name
+        self.constants = constants
+        self.tables = tables
         self.entries = {
             key: value
             for key, value in entries.items()

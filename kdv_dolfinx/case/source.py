@@ -19,14 +19,13 @@ from kdv_dolfinx.readers.gaps import refuse_dropout
 from kdv_dolfinx.readers.options import PLAIN, Reading
 from kdv_dolfinx.readers.samples import MIN_SAMPLES
 from kdv_dolfinx.readers.tables import clean_record, read_record
+from kdv_dolfinx.readers.text import MAX_FILE_BYTES
 
 KINDS = ("expression", "family", "file", "function", "samples")
 READING_KEYS = ("missing", "bridge", "origin", "sheet")
 DATA_KEYS = ("file", "columns", "interpolation", *READING_KEYS)
 _FEWEST_ROWS = {"smooth": MIN_SAMPLES, "linear": 2}
 _SHORT_GAP = 3  # The samples in a row that bridge = true spans.
-_MOST_ROWS = 10**9
-_CACHED_RECORDS = 32
 
 
 @dataclass(frozen=True)
@@ -149,8 +148,10 @@ def read_data_table(section: Section) -> DataTable:
         source = section.name
         argument, values, origin = clean_record(*_pair(section), _reading(section), source=source)
     else:
-        path, columns = _path(section), tuple(_columns(section) or ())
-        name, source = section.name.removeprefix("data."), str(path)
+        path = _path(section)
+        columns = tuple(_columns(section) or ())
+        name = section.name.removeprefix("data.")
+        source = str(path)
         argument, values, origin = _record(
             path, fingerprint(path), columns, name, _reading(section)
         )
@@ -166,7 +167,7 @@ def read_data_table(section: Section) -> DataTable:
     return DataTable(argument, values, interpolation, None if "origin" in section else origin)
 
 
-@functools.lru_cache(_CACHED_RECORDS)
+@functools.lru_cache(32)
 def _record(
     path: Path, content: str, columns: tuple[str | int, ...], name: str, reading: Reading
 ) -> tuple[np.ndarray, np.ndarray, datetime | None]:
@@ -203,7 +204,7 @@ def _refuse_idle_keys(section: Section) -> None:
 def _path(section: Section) -> Path:
     if not isinstance(value := section.entries.get("file"), str | os.PathLike):
         raise section.error("file", "a quoted path")
-    return value if isinstance(value, Path) else Path(value)
+    return value if isinstance(value, Path) else Path(value)  # a frozen file must stay one
 
 
 def _reading(section: Section) -> Reading:
@@ -211,12 +212,12 @@ def _reading(section: Section) -> Reading:
     if isinstance(bridge, bool | np.bool_):
         longest = _SHORT_GAP if bridge else 0
     else:
-        longest = section.integer("bridge", 0, _MOST_ROWS, 0)
+        longest = section.integer("bridge", 0, MAX_FILE_BYTES, 0)
     return Reading(
         missing=tuple(section.numbers("missing")) if "missing" in section else None,
         bridge=longest,
         origin=None if origin is None else str(origin),
-        sheet=sheet if isinstance(sheet, str) else section.integer("sheet", 1, _MOST_ROWS),
+        sheet=sheet if isinstance(sheet, str) else section.integer("sheet", 1, MAX_FILE_BYTES),
     )
 
 

@@ -11,7 +11,6 @@ from kdv_dolfinx import limits
 from kdv_dolfinx.case.section import Section
 from kdv_dolfinx.expressions.expression import Expression
 
-SCHEMES = ("implicit-euler", "gauss", "radau")
 _FEWEST_FLOATS = 1e6  # between the start and the end, so that steps can be told apart
 
 
@@ -51,10 +50,11 @@ class Time:
 def read_time(section: Section) -> Time:
     if "end" not in section:
         raise section.error("end", "the time at which the run ends")
-    start, end = section.number("start") if "start" in section else 0.0, section.number("end")
+    start = section.number("start") if "start" in section else 0.0
+    end = section.number("end")
     if not abs(end - start) > _FEWEST_FLOATS * np.spacing(abs(start)):
         raise section.error("end", f"a time that differs from the start, t = {start:g}")
-    scheme = section.choice("scheme", SCHEMES)
+    scheme = section.choice("scheme", ("implicit-euler", "gauss", "radau"))
     stages = section.integer("stages", 1, limits.MOST_STAGES)
     if scheme == "implicit-euler" and stages not in (None, 1):
         raise section.error("stages", 'none for implicit Euler, or take scheme = "radau"')

@@ -18,7 +18,7 @@ from kdv_dolfinx.drivers.summary import results, summarise
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError, SolverError
 from kdv_dolfinx.output.documents import write_json
 from kdv_dolfinx.output.folder import FRAMES, GAUGES, PARAVIEW, SUMMARY
-from kdv_dolfinx.output.frames import Frames, read_frames
+from kdv_dolfinx.output.frames import read_frames
 from kdv_dolfinx.output.gauges import read_gauges
 from kdv_dolfinx.output.paraview import write_paraview
 from kdv_dolfinx.output.vtx import write_vtx
@@ -47,12 +47,12 @@ def resume_hint(folder: Path | None) -> str:
     return f"Finish it with: kdv-dolfinx resume {shlex.quote(str(folder))}" if folder else ""
 
 
-def _export(solution: Solution, frames: Frames, case: Case, folder: Path) -> list[str]:
+def _export(solution: Solution, case: Case, folder: Path) -> list[str]:
     """Write the files for other programs and the picture. Return why that failed, if it did."""
     if case.output.vtx:
-        write_vtx(frames, folder / "solution.bp")
+        write_vtx(solution._frames, folder / "solution.bp")
     if case.output.paraview:
-        write_paraview(frames, folder / PARAVIEW)
+        write_paraview(solution._frames, folder / PARAVIEW)
     return try_drawing(lambda: solution.plot(folder / "overview.png")) if case.output.plot else []
 
 
@@ -67,7 +67,10 @@ class Run:
         reporter: Reporter,
         start: float,
     ) -> None:
-        self._problem, self._comm, self._folder, self._reporter = problem, comm, folder, reporter
+        self._problem = problem
+        self._comm = comm
+        self._folder = folder
+        self._reporter = reporter
         self._attempts = Attempts(problem, comm, folder, started=start)
         self._warnings: list[str] = []
         self._extras: dict[str, object] = {}  # of the summary
@@ -82,7 +85,9 @@ class Run:
         warn_on_root(self._comm, self._reporter, warnings)
 
     def finish(self, check_exact: bool) -> Solution | Path | None:
-        problem, search, comm = self._problem, self._attempts.search, self._comm
+        problem = self._problem
+        search = self._attempts.search
+        comm = self._comm
         has_steps_left = bool(search.due)
         try:
             with off_the_clock():
@@ -102,7 +107,8 @@ class Run:
             raise self._stopped(Interrupted(f"{stop_cause()} stopped the run.")) from None
 
         assert search.best
-        verdict, outcome = search.verdict(), search.best.outcome
+        verdict = search.verdict()
+        outcome = search.best.outcome
         self._warn([unused_option_warning(name) for name in unused if has_steps_left])
         self._warn(outcome.warnings)
         if falls_short := verdict.falls_short:
@@ -124,7 +130,9 @@ class Run:
         return summary | self._extras
 
     def _result(self, status: str) -> Solution | Path:
-        problem, case, folder = self._problem, self._problem.case, self._folder
+        problem = self._problem
+        case = self._problem.case
+        folder = self._folder
         search = self._attempts.search
         if folder:
             frames = read_frames(folder / FRAMES)
@@ -154,7 +162,7 @@ class Run:
         if not folder:
             return solution
         try:
-            failures = _export(solution, frames, case, folder)
+            failures = _export(solution, case, folder)
         except DiskError:
             raise  # the run stays unfinished, so that `resume` writes them, as after a kill
         except BaseException:  # any other export that fails does not cost the result

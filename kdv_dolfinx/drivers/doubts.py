@@ -13,7 +13,9 @@ _MOST_FRAMES = 200
 def model_doubts(problem: Problem, frames: Frames, gauges: GaugeRecords | None) -> list[str]:
     if not problem.equation.has_doubts:
         return []
-    name, interval, records = problem.equation.fields[0], problem.case.domain.interval, []
+    name = problem.equation.fields[0]
+    interval = problem.case.domain.interval
+    records = []
     if ends := problem.ends:
         for index, signal in ends.signals.items():
             side, field, derivative, _ = ends.places[index]
@@ -24,5 +26,6 @@ def model_doubts(problem: Problem, frames: Frames, gauges: GaugeRecords | None) 
         columns = zip(gauges.positions.tolist(), gauges.fields[name].T, strict=True)
         records += [Record(x, gauges.times, values) for x, values in columns]
     some = slice(None, None, -(len(frames.times) // _MOST_FRAMES + 1))
-    times, u = frames.times[some][::-1], np.array(frames.fields[name][some][::-1], float)
+    times = frames.times[some][::-1]
+    u = np.array(frames.fields[name][some][::-1], float)
     return problem.equation.doubts(Waves(frames.x, times, u, frames.periodic, records))

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.constants import NORM_FLOOR
 from kdv_dolfinx.errors import InputError, SolverError
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.results.solution import Solution, read_solution
@@ -69,9 +68,8 @@ class Replay:
 
         assert self._problem
         check, estimate = searched(self._problem, times)
-        pairs = list(zip(functions, check.at(times), strict=True))
-        floor = _least_norm(solution, *(own for own, _ in pairs))
-        return estimate + np.array([own.distance(other, floor) for own, other in pairs])
+        pairs = zip(functions, check.at(times), strict=True)
+        return estimate + np.array([own.distance(other, check.least_norm) for own, other in pairs])
 
     def case(self, solution: Solution, *, trusted: bool) -> Case:
         """Return the result's case. A stored form file is a program, and needs to be `trusted`."""
@@ -97,7 +95,7 @@ class Replay:
         else:
             trajectory, estimate = searched(self._problem, solution.times)
             allowed += (solution.estimated_error or 0) + (estimate if np.isfinite(estimate) else 0)
-        distance = trajectory.end.distance(solution._end, _least_norm(solution))
+        distance = trajectory.end.distance(solution._end, trajectory.least_norm)
         if not distance <= allowed:
             raise InputError(f"A repetition ended {distance:.0e} away from it.")
         return trajectory
@@ -127,8 +125,3 @@ def open_solution(folder: Path) -> Solution:
     solution = read_solution(folder)
     solution._replay = Replay()
     return solution
-
-
-def _least_norm(solution: Solution, *functions: Piecewise) -> float:
-    norms = [*solution.invariants["l2_norm"], *(function.norm() for function in functions)]
-    return NORM_FLOOR * max(norms)

@@ -15,7 +15,7 @@ from kdv_dolfinx.drivers.checks import checked_problem
 from kdv_dolfinx.drivers.conclusion import Run
 from kdv_dolfinx.drivers.replay import Replay
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.limits import FEWEST_CELLS
+from kdv_dolfinx.limits import BLOCK_BYTES, FEWEST_CELLS
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.output.job import Job, start_job
 from kdv_dolfinx.problem.problem import Problem
@@ -31,7 +31,6 @@ from kdv_dolfinx.runtime.signals import (
 )
 
 _FEWEST_UNKNOWNS_A_RANK = 10_000
-_SURELY_FREE = 2**26  # bytes, for which it is not worth asking
 
 
 def run(
@@ -87,7 +86,7 @@ def _check_memory(problem: Problem, ranks: int) -> None:
     size = values * len(problem.equation.fields) * np.dtype(float).itemsize
     # Each rank gets one. While it is put together there are also its pieces and the last attempt's.
     needed = size * (ranks + 2)
-    if needed > _SURELY_FREE and needed > (free := free_memory()):
+    if needed > BLOCK_BYTES and needed > (free := free_memory()):
         raise InputError(
             f"The frames need {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. "
             "Lower output.frames or output.points, or give an output folder to hold them."

@@ -33,7 +33,9 @@ def results(
 ) -> dict[str, Any]:
     """Return what a finished run adds: its resolution, errors and drifts."""
     assert search.best
-    case, best, equation = problem.case, search.best.outcome, problem.equation
+    case = problem.case
+    best = search.best.outcome
+    equation = problem.equation
     resolution = best.resolution
     resolved = {
         "equation.form": case.form,

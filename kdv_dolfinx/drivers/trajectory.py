@@ -10,6 +10,7 @@ from mpi4py import MPI
 import numpy as np
 
 from kdv_dolfinx.adaptivity.goal import Goal
+from kdv_dolfinx.constants import NORM_FLOOR
 from kdv_dolfinx.discretisation import Integrator, Stored
 from kdv_dolfinx.drivers.attempts import Attempts
 from kdv_dolfinx.methods.choice import choose_method
@@ -29,6 +30,7 @@ class Trajectory:
 
     Attributes:
         end: The solution at the end time.
+        least_norm: What distances are relative to, where the solution is smaller.
     """
 
     def __init__(self, problem: Problem, basis: str, plan: Stored) -> None:
@@ -51,7 +53,9 @@ class Trajectory:
                 self._snapshots.append(integrator.snapshot())
                 self._snapshot_times.append(reached)
                 reporter.progress("repeating the run", reached / duration)
-            self.end = integrator.function(duration)
+            outcome = integrator.outcome()
+        self.end = outcome.end
+        self.least_norm = NORM_FLOOR * outcome.largest_norm
 
     def at(self, times: np.ndarray) -> Iterator[Piecewise]:
         """Yield the solution at each of these times, which are in the order run."""

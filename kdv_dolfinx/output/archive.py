@@ -25,7 +25,8 @@ def write_archive(path: Path, tree: dict[str, Any], version: int = STATE_VERSION
     def encode(value: np.ndarray | np.generic) -> Any:
         if isinstance(value, np.generic):
             return value.item()
-        arrays[name := f"array{len(arrays)}"] = value
+        name = f"array{len(arrays)}"
+        arrays[name] = value
         return {"array": name}
 
     text = json.dumps({"format_version": version, **tree}, default=encode)

@@ -15,7 +15,8 @@ class Builder:
     """Collects variables, and describes each with the names and units that a case gives."""
 
     def __init__(self, labels: Mapping[str, str], units: Mapping[str, str]) -> None:
-        self._labels, self._units = labels, units
+        self._labels = labels
+        self._units = units
         self._header = Header({RECORD_AXIS: 0}, {}, {})
         self._arrays: dict[str, np.ndarray] = {}
 
@@ -30,8 +31,10 @@ class Builder:
         **more: Any,
     ) -> None:
         """Add a variable. `like` names the one whose label and unit it has, after `note`."""
-        header, like = self._header, like or name
-        self._arrays[name], header.variables[name] = values, axes
+        header = self._header
+        like = like or name
+        self._arrays[name] = values
+        header.variables[name] = axes
         for axis, length in zip(axes, np.shape(values), strict=True):
             header.dimensions.setdefault(axis, length)
         label = self._labels.get(like) or _DEFAULT_LABELS.get(like, like)
@@ -60,7 +63,8 @@ def read_labels(
     header: Header, variables: Mapping[str, str]
 ) -> tuple[dict[str, str], dict[str, str]]:
     """Return the labels and the units that were given, for names mapped to their variables."""
-    labels, units = {}, {}
+    labels = {}
+    units = {}
     for name, variable in variables.items():
         attributes = header.variable_attributes.get(variable, {})
         label = str(attributes.get("long_name", name))
@@ -77,7 +81,8 @@ def listed_variables(header: Header, attribute: str, axes: tuple[str, ...]) -> l
     Raises:
         ValueError, LookupError: One is missing, or does not lie along `axes`.
     """
-    rest, names = str(header.attributes[attribute]), []
+    rest = str(header.attributes[attribute])
+    names = []
     candidates = [name for name, own in header.variables.items() if own == axes]
     while rest:  # A name may hold spaces, so the longest that fits is taken.
         names.append(

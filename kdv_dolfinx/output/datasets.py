@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.limits import BLOCK_BYTES
 from kdv_dolfinx.output import netcdf
 from kdv_dolfinx.output.documents import check_version
 from kdv_dolfinx.output.writing import replacing
@@ -19,7 +20,6 @@ from kdv_dolfinx.readers.packing import MARKS, SCALING
 from kdv_dolfinx.readers.text import read_content
 
 RECORD_AXIS = "time"
-_BLOCK_BYTES = 2**24  # how much of a mapped file is resident while it is scanned
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class Dataset:
             for name, axes in self.header.variables.items()
             if axes[:1] == (self.axis,)
         )
-        step = max(1, _BLOCK_BYTES // max(size, 1))
+        step = max(1, BLOCK_BYTES // max(size, 1))
         return (slice(start, start + step) for start in range(0, self.count, step))
 
 
@@ -144,7 +144,8 @@ def read_what_is_left(path: Path, newest: int, axis: str = RECORD_AXIS) -> Datas
 def _mapped(file: BinaryIO, axis: str) -> Dataset | None:
     """Map a file of plain doubles. Return None for any other."""
     layout = netcdf.read_layout(file)
-    header, room = layout.header, file.seek(0, os.SEEK_END) - layout.start
+    header = layout.header
+    room = file.seek(0, os.SEEK_END) - layout.start
     count = min(layout.count, room // layout.record_bytes if layout.record_bytes else math.inf)
     if room < 0 or (count < layout.count and not layout.all_doubles):
         raise ValueError("The file is cut short.")
@@ -153,7 +154,7 @@ def _mapped(file: BinaryIO, axis: str) -> Dataset | None:
     ):
         return None
     # A small file is read at once, so that not even copying another over it changes a result.
-    is_small = layout.start + room <= _BLOCK_BYTES
+    is_small = layout.start + room <= BLOCK_BYTES
     file.seek(0)
     mapped = file.read() if is_small else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     # NumPy's structured types end at 2 GB, and a record may be larger.
@@ -175,7 +176,8 @@ def _converted(path: Path) -> Dataset:
     """Load a file that a tool saved in another kind of NetCDF, as xarray does by default."""
     arrays = load_arrays(read_content(path), str(path))
     assert arrays
-    variables, header = arrays.variables, netcdf.Header({}, arrays.attributes, {})
+    variables = arrays.variables
+    header = netcdf.Header({}, arrays.attributes, {})
     for variable in variables:
         header.variables[variable.name] = variable.axes
         header.dimensions.update(zip(variable.axes, variable.data.shape, strict=False))

@@ -55,7 +55,7 @@ SUMMARY_SCHEMA = Schema(
     version=DOCUMENT_VERSION,
     required={"status": str},
     optional={
-        **dict.fromkeys(("message", "key", "basis"), str),
+        **dict.fromkeys(("message", "key", "basis", "data_fingerprint"), str),
         **dict.fromkeys(("case", "versions", "resolution", "invariants"), dict),
         **dict.fromkeys(("warnings", "levels"), list),
         **dict.fromkeys(("solve_seconds", "error", "estimated_error"), _NUMBER),

@@ -65,7 +65,8 @@ class Destination:
 @contextmanager
 def claim(destination: Destination) -> Iterator[Path]:
     """Create and lock the folder for the block. Not collective."""
-    path, if_used = destination.path, destination.if_used
+    path = destination.path
+    if_used = destination.if_used
     for number in itertools.count(2):
         lock = _lock(path, _DYING_SECONDS if if_used == "continue" else 0)
         if lock and (if_used in ("overwrite", "continue") or not holds_results(path)):
@@ -128,7 +129,10 @@ def unfinish(folder: Path) -> None:
 def _remove(paths: list[Path], folder: Path) -> None:
     try:
         for path in paths:
-            shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
     except OSError as error:
         raise write_error(folder, error) from None
 

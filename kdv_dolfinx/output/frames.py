@@ -44,10 +44,12 @@ def check_names(fields: Sequence[str], series: Sequence[str], labelled: Iterable
 class FrameWriter(RecordWriter):
     """Appends frames to a file that is whole at every moment. Use `create` or `reopen`."""
 
-    _NEWEST_VERSION, _NOUN = FORMAT_VERSION, "frame"
+    _NEWEST_VERSION = FORMAT_VERSION
+    _NOUN = "frame"
 
     def _find_variables(self, header: netcdf.Header) -> None:
-        self._fields, self._series = _field_names(header), _series_names(header)
+        self._fields = _field_names(header)
+        self._series = _series_names(header)
 
     @classmethod
     def create(
@@ -165,7 +167,8 @@ def read_frames(path: str | Path) -> Frames:
     dataset = read_dataset(Path(path), FORMAT_VERSION, "frame")
     header = dataset.header
     try:
-        fields, series = _field_names(header), _series_names(header)
+        fields = _field_names(header)
+        series = _series_names(header)
         left, right = map(float, header.attributes["interval"])
         gauged = fields if "gauge" in header.dimensions else []
         small = dataset.load(["time", *series, *(f"{name}_gauge" for name in gauged)])

@@ -68,7 +68,8 @@ class GaugeRecords:
 class GaugeWriter(RecordWriter):
     """Appends samples to a file that is whole at every moment. Use `create` or `reopen`."""
 
-    _NEWEST_VERSION, _NOUN = FORMAT_VERSION, "sample"
+    _NEWEST_VERSION = FORMAT_VERSION
+    _NOUN = "sample"
 
     def _find_variables(self, header: netcdf.Header) -> None:
         self._fields = conventions.listed_variables(header, "fields", _AXES)

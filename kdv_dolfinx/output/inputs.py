@@ -87,9 +87,8 @@ class Inputs:
             copy = self._copy_of_value.setdefault(path, copy)
         if copy not in self._copies:
             file = self._case and self._case.files.get(path)
-            self._copies[copy] = (
-                file if isinstance(file, FrozenFile) else FrozenFile(path)
-            ).content
+            captured = file if isinstance(file, FrozenFile) else FrozenFile(path)
+            self._copies[copy] = captured.content
         return copy
 
     def _keep_table(self, name: str, entries: Mapping[str, Any], stem: str) -> dict[str, Any]:

@@ -40,7 +40,8 @@ class Job:
     """
 
     def __init__(self, command: str, case: Case | None, **arguments: Any) -> None:
-        inputs = self._inputs = Inputs(case)
+        inputs = Inputs(case)
+        self._inputs = inputs
         tables = inputs.keep_tables()
         # Version 1 holds a sweep's values as they were given.
         self._version_1 = {
@@ -106,7 +107,8 @@ def start_job(job: Job, destination: Destination, stack: ExitStack) -> Path:
                 f"{folder} holds another job: {forbidden[0]} differs. Choose another output folder."
             )
         if "time.end" in changed:
-            start, end = _time(stored, "start"), _time(stored, "end")
+            start = _time(stored, "start")
+            end = _time(stored, "end")
             if (_time(job.document, "end") - end) * (end - start) < 0:
                 further = "a later" if end > start else "an earlier"
                 raise InputError(f"The run in {folder} ends at {end:g}. Give {further} end.")

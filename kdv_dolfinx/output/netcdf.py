@@ -195,12 +195,16 @@ def read_layout(file: BinaryIO) -> Layout:
 
     count = number()
     header = Header({text(): number() for _ in items()}, attributes(), {})
-    begins, sizes, kinds = {}, {}, set()
+    begins = {}
+    sizes = {}
+    kinds = set()
     for _ in items():
         name = text()
         header.variables[name] = tuple(list(header.dimensions)[number()] for _ in range(number()))
         header.variable_attributes[name] = attributes()
-        kind, sizes[name], begins[name] = number(), number(), int.from_bytes(take(8))
+        kind = number()
+        sizes[name] = number()
+        begins[name] = int.from_bytes(take(8))
         kinds.add(kind)
         size = np.dtype(_TYPES[kind]).itemsize * math.prod(header.shape(name))
         if sizes[name] != size + -size % 4:
@@ -214,10 +218,12 @@ def _check_offsets(layout: Layout, position: int) -> None:
     """Refuse variables that overlap, and gaps within a record. Tools leave room elsewhere."""
     in_records = False
     for name in sorted(layout.begins, key=layout.begins.__getitem__):
-        begin, is_record = layout.begins[name], layout.header.is_record(name)
+        begin = layout.begins[name]
+        is_record = layout.header.is_record(name)
         if begin < position or (in_records and not (is_record and begin == position)):
             raise ValueError("A variable is out of place.")
-        position, in_records = begin + layout.sizes[name], is_record
+        position = begin + layout.sizes[name]
+        in_records = is_record
 
 
 def release(array: np.ndarray) -> None:

@@ -33,7 +33,8 @@ def drawn_frames(frames: Frames) -> Iterator[tuple[float, np.ndarray]]:
 def write_paraview(frames: Frames, path: str | Path) -> None:
     """Write NAME.pvd, and beside it the folder NAME-frames with a file for each time."""
     path = Path(path)
-    folder, x = path.with_name(f"{path.stem}-frames"), drawn_points(frames)
+    folder = path.with_name(f"{path.stem}-frames")
+    x = drawn_points(frames)
     index = Element("VTKFile", type="Collection", version="0.1")
     collection = SubElement(index, "Collection")
     with replacing_folder(folder) as partial:

@@ -24,7 +24,8 @@ class RecordWriter(ABC):
     _NOUN: ClassVar[str]  # What messages call a record.
 
     def __init__(self, path: Path, keep: int) -> None:
-        newest, noun = self._NEWEST_VERSION, self._NOUN
+        newest = self._NEWEST_VERSION
+        noun = self._NOUN
         dataset = read_what_is_left(path, newest)
         if not 0 <= keep <= dataset.count:
             raise InputError(
@@ -40,7 +41,8 @@ class RecordWriter(ABC):
         except (ValueError, LookupError):
             raise damaged(path) from None
         self._path = path
-        self._start, self._record = dataset.layout.start, dataset.layout.record
+        self._start = dataset.layout.start
+        self._record = dataset.layout.record
         try:
             self._file = FileIO(path, "r+")
             self._set_count(keep)

@@ -9,8 +9,10 @@ from kdv_dolfinx.plots.text_table import cell
 
 def describe(summary: Mapping[str, Any]) -> dict[str, str]:
     """Return how a finished run was solved and how well, as texts by their headings."""
-    used, basis = summary["resolution"], summary.get("basis", "elements")
-    lines, scheme = {"basis": basis}, used["scheme"]
+    used = summary["resolution"]
+    basis = summary.get("basis", "elements")
+    lines = {"basis": basis}
+    scheme = used["scheme"]
     if basis == "fourier":
         lines["modes"] = f"{used['modes']}, on {used['points']} points"
         scheme += f" of order {used['order']}"

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.documents import DOCUMENT_VERSION, plain
 from kdv_dolfinx.output.writing import replacing, write_error
@@ -26,9 +27,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-TABLE, PICTURE = "solitons.csv", "solitons.png"
+TABLE = "solitons.csv"
+PICTURE = "solitons.png"
 _COLUMNS = ("height", "speed", "position", "width", "mass", "energy")
-_NO_MASS = 1e-12  # of the most that data of its norm could have
 
 
 class Solitons:
@@ -44,12 +45,19 @@ class Solitons:
 
     def __init__(self, case: Case) -> None:
         problem = Problem(case)
-        self._case, self._data, self._kdv = case, problem.initial, as_kdv(problem)
+        self._case = case
+        self._data = problem.initial
+        self._kdv = as_kdv(problem)
         self._field = problem.equation.fields[0]
         self._start = case.time.start
-        found = self._found = predict(self._data, self._kdv, periodic=case.domain.periodic)
-        self.height, self.speed, self.position = found.height, found.speed, found.position
-        self.width, self.mass, self.energy = found.width, found.mass, found.energy
+        found = predict(self._data, self._kdv, periodic=case.domain.periodic)
+        self._found = found
+        self.height = found.height
+        self.speed = found.speed
+        self.position = found.position
+        self.width = found.width
+        self.mass = found.mass
+        self.energy = found.energy
         self.warnings = list(found.warnings)
         if any(end.kind != "open" for end in case.ends):
             self.warnings.append(
@@ -57,8 +65,9 @@ class Solitons:
                 "at the ends send in or reflect is left out: use `run` for that."
             )
         widths = np.diff(self._data.nodes)
-        mass, energy = float(widths @ self._data.coefficients[0, :, 0]), self._data.norm() ** 2
-        has_mass = abs(mass) > _NO_MASS * np.sqrt(energy * widths.sum())
+        mass = float(widths @ self._data.coefficients[0, :, 0])
+        energy = self._data.norm() ** 2
+        has_mass = abs(mass) > SLACK * np.sqrt(energy * widths.sum())  # the most that it could have
         self.radiation = {
             "mass": float(1 - self.mass.sum() / mass) if has_mass else None,
             "energy": float(max(1 - self.energy.sum() / energy, 0)) if energy else None,
@@ -137,13 +146,11 @@ class Solitons:
     @short_traceback
     def to_xarray(self) -> Any:
         """Return the table as an `xarray.Dataset` along `soliton`."""
+        import xarray
+
         about = case_attributes({"case": plain(self._case.tables), "warnings": self.warnings})
         about |= {f"radiation_{k}_share": v for k, v in self.radiation.items() if v is not None}
         variables = {name: ("soliton", getattr(self, name)) for name in _COLUMNS}
-        try:
-            import xarray
-        except ImportError:
-            raise InputError("xarray is not installed. Install it: pip install xarray.") from None
         return xarray.Dataset(variables, attrs={"title": self._case.title, **about})
 
     @short_traceback

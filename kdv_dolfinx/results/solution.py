@@ -90,7 +90,7 @@ class Solution:
         self._end = end
         self._exact = exact
         self._initial = initial
-        self._summary = frozen(summary)
+        self._summary = summary
         self._replay: Repeater | None = None
         self._kept: dict[float, Function] = {}
         self.folder = folder

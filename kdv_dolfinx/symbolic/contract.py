@@ -145,7 +145,8 @@ class FormFile:
             lines = [frame.lineno for frame in frames if frame.filename == str(self.path)]
             cause = str(error)
             if isinstance(error, SyntaxError) and error.filename == str(self.path):
-                lines, cause = [error.lineno], error.msg
+                lines = [error.lineno]
+                cause = error.msg
             if not isinstance(error, InputError):
                 remedies = (remedy for phrase, remedy in _REMEDIES.items() if phrase in cause)
                 remedy = next(remedies, "Correct the form file.")
