@@ -111,4 +111,4 @@ def test_the_stages_see_the_mean_of_a_noisy_record(samples):
     weights, times = np.linalg.inv(scheme.rates)[-1], 20.3 + samples * np.r_[0, scheme.nodes]
     mean = record(t=np.linspace(times[0], times[-1], 20001)[1::2]).mean()
     missed = abs(weights @ record(t=times[1:]) - mean)
-    assert abs(weights @ at_stages(record, 1.0, times)[1:] - mean) < missed / 10
+    assert abs(weights @ at_stages(lambda t: record(t=t), 1.0, times)[1:] - mean) < missed / 10

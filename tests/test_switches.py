@@ -57,6 +57,12 @@ def test_kinks():
     )
 
 
+def test_a_jump_on_a_clock_with_few_digits_left():
+    clock = FLUME | {"start": 1.7e9, "end": 1.7e9 + 4, "times": [], "tolerance": 1e-6}
+    run = solve(**clock, boundary={"left": {"u": "t > 1.7e9 + 1"}, "right": "open"})
+    assert_meets(run, [step_response(run.x, t - 1.7e9 - 1) for t in run.times])
+
+
 def test_a_jump_in_a_backward_run():
     mirrored = FLUME | {"start": 104, "end": 100, "times": [102], "dispersion": -1}
     run = solve(**mirrored, boundary={"left": {"u": "t <= 103"}, "right": "open"})

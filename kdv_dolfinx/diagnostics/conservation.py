@@ -14,11 +14,14 @@ from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
 from kdv_dolfinx.symbolic.decomposition import cell_integrand
 from kdv_dolfinx.symbolic.markers import depends_on_x, jets_of
 
-_POINTS, _POINTS_FOR_COEFFICIENTS = 64, 4096
+_POINTS = 64  # on which products of the modes below have no aliasing
+_POINTS_FOR_COEFFICIENTS = 4096
 _MODES = np.array([0.43, 0.31 + 0.17j, -0.13 + 0.22j, 0.11 - 0.07j])
 _NUDGE = 1e-5  # of the function, and at most of the duration: that of a central difference
 _CONSERVED = 1e-8  # of the integral of the magnitude of the density's rate
-_MOST_TIMES, _MOST_SWEEPS, _SOLVED = 12, 40, 1e-12
+_MOST_TIMES = 12
+_MOST_SWEEPS = 40  # for the rates, where their coefficient varies
+_SOLVED = 1e-12
 _MOST_KNOWN = 256
 
 _known: dict[object, list[str]] = {}
@@ -26,7 +29,8 @@ _known: dict[object, list[str]] = {}
 
 def conserved(problem: Problem) -> list[str]:
     """Return the names of the invariants that the continuous problem keeps constant."""
-    case, equation = problem.case, problem.equation
+    case = problem.case
+    equation = problem.equation
     if case.ends or case.manufactured:  # anything may flow through an end, or be forced
         return []
     if equation.tables or not equation.autonomous:
@@ -42,7 +46,8 @@ def conserved(problem: Problem) -> list[str]:
 
 
 def _conserved(problem: Problem) -> list[str]:
-    case, equation = problem.case, problem.equation
+    case = problem.case
+    equation = problem.equation
     if case.domain.weight:
         equation = Equation(case.changed({"domain.weight": "none"}))
     weak = equation.weak

@@ -2,13 +2,17 @@
 
 import numpy as np
 
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.problem.problem import Problem
 
-# A mismatch is named from so many tolerances on, within bounds; all of the field's range.
-_TOLERANCES, _BOUNDS, _WITHOUT_TOLERANCE = 10.0, (1e-9, 5e-2), 1e-3
+_TOLERANCES = 10.0  # of the field's range: the least mismatch that is named
+_ALWAYS_NAMED = 5e-2
+_WITHOUT_TOLERANCE = 1e-3
 _COMPARED_TIMES = 33
 # Samples are level if this share of them, at an end, changes by less than that of their range.
-_LAST_SHARE, _FEWEST_LAST, _LEVEL = 0.02, 4, 0.01
+_LAST_SHARE = 0.02
+_LEVEL = 0.01
+_FEWEST_LAST = 4
 
 
 def corner_warnings(problem: Problem) -> list[str]:
@@ -20,7 +24,8 @@ def _cut_samples(problem: Problem) -> list[str]:
     if not problem.samples:
         return []
     x, values = problem.samples
-    warnings, ranges = [], np.ptp(values, axis=1)
+    warnings = []
+    ranges = np.ptp(values, axis=1)
     for end in (end for end in problem.case.ends if end.kind == "open"):
         place = x[0] if end.normal < 0 else x[-1]
         order = np.argsort(np.abs(x - place))
@@ -38,11 +43,15 @@ def _cut_samples(problem: Problem) -> list[str]:
 
 def _disagreements(problem: Problem) -> list[str]:
     """Warn of each given value of a field that disagrees at the start, or with `[exact]`."""
-    case, ends, warnings = problem.case, problem.ends, list[str]()
+    case = problem.case
+    ends = problem.ends
+    warnings = list[str]()
     if ends is None:
         return warnings
     allowed = (
-        np.clip(_TOLERANCES * case.tolerance, *_BOUNDS) if case.tolerance else _WITHOUT_TOLERANCE
+        np.clip(_TOLERANCES * case.tolerance, SLACK, _ALWAYS_NAMED)
+        if case.tolerance
+        else _WITHOUT_TOLERANCE
     )
     initial = problem.initial.ends()
     for index, signal in ends.signals.items():
@@ -50,8 +59,11 @@ def _disagreements(problem: Problem) -> list[str]:
         side, field, derivative, _ = ends.places[index]
         if derivative:
             continue
-        name, end, x = problem.equation.fields[field], case.ends[side], case.domain.interval[side]
-        start, both = initial[field, -side, side], np.r_[initial[field].ravel(), record]
+        name = problem.equation.fields[field]
+        end = case.ends[side]
+        x = case.domain.interval[side]
+        start = initial[field, -side, side]
+        both = np.r_[initial[field].ravel(), record]
         least = allowed * max(np.ptp(both), allowed * np.abs(both).max())
         if abs(start - record[0]) > least:
             warnings.append(

@@ -2,17 +2,19 @@
 
 import numpy as np
 
+from kdv_dolfinx.constants import ROUND_OFF, SLACK
 from kdv_dolfinx.diagnostics.jumps import heights
 from kdv_dolfinx.diagnostics.trial_step import element_mismatch, fourier_mismatch
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
 
 # Shares of the waves' norm or range. Samples carry their own noise and interpolation error.
-_MOST_GAP, _MOST_GAP_OF_SAMPLES = 1e-4, 1e-2
-_TOLERANCES_AT_SEAM, _LEAST_AT_SEAM, _MEANINGLESS_AT_SEAM = 100.0, 1e-9, 1e-2
+_MOST_GAP = 1e-4
+_MOST_GAP_OF_SAMPLES = 1e-2
+_MEANINGLESS_AT_SEAM = 1e-2
+_TOLERANCES_AT_SEAM = 100.0  # from which a smaller mismatch is named
 # A wave may leave the interval early in a long run, and be out of sight by its end.
 _SEAM_PHASES = np.r_[np.linspace(1, 0, 33), 0.8 ** np.arange(1, 48)]
-_INSET = 1e-13  # a formula with mod may put its own jump on an end
 _MEANINGLESS = "The reported error will mean nothing."
 
 
@@ -21,7 +23,8 @@ def exact_warnings(problem: Problem, degree: int, basis: str = "elements") -> li
     case = problem.case
     if case.exact is None:
         return []
-    start, warnings = problem.exact(case.time.start), []
+    start = problem.exact(case.time.start)
+    warnings = []
     gap = problem.initial.distance(start) / start.wave_share()
     if gap > (_MOST_GAP_OF_SAMPLES if problem.samples else _MOST_GAP):
         warnings.append(
@@ -30,9 +33,7 @@ def exact_warnings(problem: Problem, degree: int, basis: str = "elements") -> li
             "Check the sign and the position of each."
         )
     share, when = _seam_mismatch(problem, start) if case.domain.periodic else (0.0, 0.0)
-    if share > np.clip(
-        _TOLERANCES_AT_SEAM * (case.tolerance or 1), _LEAST_AT_SEAM, _MEANINGLESS_AT_SEAM
-    ):
+    if share > np.clip(_TOLERANCES_AT_SEAM * (case.tolerance or 1), SLACK, _MEANINGLESS_AT_SEAM):
         effect = _MEANINGLESS if share > _MEANINGLESS_AT_SEAM else "That limits the reported error."
         warnings.append(
             f"The exact solution is not periodic: at t = {when:.3g} its two ends differ by "
@@ -59,9 +60,11 @@ def exact_warnings(problem: Problem, degree: int, basis: str = "elements") -> li
 
 def _seam_mismatch(problem: Problem, start: Piecewise) -> tuple[float, float]:
     """Return the largest difference between the ends, over the wave's height, and its time."""
-    clock, interval = problem.case.time, problem.case.domain.interval
+    clock = problem.case.time
+    interval = problem.case.domain.interval
     times = clock.at(clock.duration * _SEAM_PHASES)
-    x = interval + np.array([1, -1]) * _INSET * np.abs(interval).max()
+    # A formula with mod may put its own jump on an end.
+    x = interval + np.array([1, -1]) * ROUND_OFF * np.abs(interval).max()
     ends = np.array([problem.exact_values(x, time) for time in times])
     height = heights(np.concatenate([start.ends(), problem.exact_at_end.ends()], axis=1))
     shares = np.nan_to_num(np.abs(ends[..., 1] - ends[..., 0]) / height).max(axis=1)

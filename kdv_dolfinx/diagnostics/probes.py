@@ -15,7 +15,8 @@ from kdv_dolfinx.timestepping.time_loop import TimeLoop
 _LEAST_SHRINKAGE = 2.5  # of a local error that adds up, when the step is halved; 4 at order 1
 _WINDOWS = (1 / 8, 1 / 32, 1 / 128)  # of the run; the longest that one step can span is taken
 _INSTANT = 1 / 32  # of the window
-_PROBE_STAGES, _PROBE_TOLERANCE = 4, 1e-8
+_PROBE_STAGES = 4
+_PROBE_TOLERANCE = 1e-8
 _NOISE = 2.0  # times what the finer mesh adds at once, which does not add up
 
 
@@ -33,7 +34,9 @@ class StepError(NamedTuple):
 
 def step_error(loop: TimeLoop) -> StepError:
     """Take the last step again in halves, and its first half in quarters. May raise `Diverged`."""
-    stepper, start, state = loop.stepper, loop.previous, loop.state
+    stepper = loop.stepper
+    start = loop.previous
+    state = loop.state
 
     def smooth_norm(difference: np.ndarray) -> float:
         # The mesh's own noise sits in the upper degrees.
@@ -54,8 +57,10 @@ def mesh_error_rate(loop: TimeLoop) -> float:
 
     Both take the same one long step, whose own error therefore cancels.
     """
-    coarse, time = loop.discrete, loop.state.time
-    basis, mesh = coarse.space.basis, coarse.mesh.resampled(2 * coarse.mesh.cells)
+    coarse = loop.discrete
+    time = loop.state.time
+    basis = coarse.space.basis
+    mesh = coarse.mesh.resampled(2 * coarse.mesh.cells)
     fine = DiscreteEquation(loop.problem, coarse.space.comm, mesh, basis.degree, basis.penalised)
     start = coarse.piecewise(loop.state.u)
 

@@ -41,7 +41,9 @@ def create_form(
     constants: Mapping[ufl.Constant, dolfinx.fem.Constant],
 ) -> dolfinx.fem.Form:
     """Do what `dolfinx.fem.create_form` does, without walking through the UFL for each mesh."""
-    ufcx, ffi, symbols = compiled.ufcx_form, compiled.module.ffi, compiled.ufl_form
+    ufcx = compiled.ufcx_form
+    ffi = compiled.module.ffi
+    symbols = compiled.ufl_form
     positions = ufcx.original_coefficient_positions
     used = [symbols.coefficients()[positions[i]] for i in range(ufcx.num_coefficients)]
     form = dolfinx.fem.forms.form_cpp_creator(compiled.dtype)(
@@ -65,11 +67,13 @@ class BoundForm:
 
     def __init__(self, form: dolfinx.fem.Form, pool: list[_Take], sampled: SampledValues) -> None:
         """Bind the form; forms that pack alike share their buffers through the pool."""
-        self.form, self._cpp = form, form._cpp_object
+        self.form = form
+        self._cpp = form._cpp_object
         # The constants and the functions hold their own positions, so packing yields the indices.
         self._numbers = dolfinx.fem.pack_constants(form).astype(np.intp)
         self._packed = dolfinx.fem.pack_coefficients(form)
-        self._takes, self._sampled = [], sampled
+        self._takes = []
+        self._sampled = sampled
         for key, values in self._packed.items():
             if (values < 0).any():
                 sampled.adopt(values)
@@ -112,9 +116,13 @@ class Assembler:
         evaluate: Evaluate,
     ) -> None:
         """Take each function's space and first place in a point, and this rank's window cells."""
-        self._space, self._window, self._pool = space, window, list[_Take]()
+        self._space = space
+        self._window = window
+        self._pool = list[_Take]()
         self._evaluate = evaluate
-        self._functions, self._constants, first = {}, {}, 0
+        self._functions = {}
+        self._constants = {}
+        first = 0
         for symbol, (function_space, place) in functions.items():
             function = self._functions[symbol] = dolfinx.fem.Function(function_space)
             function.x.array[:] = place + np.arange(len(function.x.array))
@@ -124,7 +132,8 @@ class Assembler:
             first += len(places)
 
     def bind(self, compiled: dolfinx.fem.forms.CompiledForm, in_window: bool = False) -> BoundForm:
-        space, kinds = self._space, dolfinx.fem.IntegralType
+        space = self._space
+        kinds = dolfinx.fem.IntegralType
         cells = self._window if in_window else range(len(space.cells))
         lists = {
             ("cell", _WINDOW): lambda: np.array(cells, np.int32),

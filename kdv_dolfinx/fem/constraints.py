@@ -13,7 +13,9 @@ from kdv_dolfinx.problem.problem import Problem
 
 def fix_rows(matrix: dolfinx.la.MatrixCSR, rows: Sequence[int], diagonal: float = 1.0) -> None:
     """Leave nothing in some rows but the diagonal entry."""
-    starts, columns, data = matrix.indptr, matrix.indices, matrix.data
+    starts = matrix.indptr
+    columns = matrix.indices
+    data = matrix.data
     for row in rows:
         entries = slice(starts[row], starts[row + 1])
         data[entries] = diagonal * (columns[entries] == row)
@@ -30,9 +32,12 @@ class Constraints:
         """`error` is the one aimed at, if any."""
         assert problem.ends
         self._error = error
-        self._ends, self._clock, self._mesh = problem.ends, problem.case.time, space.mesh
+        self._ends = problem.ends
+        self._clock = problem.case.time
+        self._mesh = space.mesh
         self.rows: list[int] = []
-        self._which, weights = [], []
+        self._which = []
+        weights = []
         for index, place in enumerate(self._ends.places):
             cell = space.end_facet(place.side)[:1]
             if is_essential(problem.equation.weak, place) and len(cell):
@@ -52,7 +57,7 @@ class Constraints:
 
     def numbers(self, start: float, times: np.ndarray, rates: np.ndarray) -> np.ndarray:
         """Return the boundary vector at each stage; `rates` is as for the stages' increments."""
-        values = self._ends.values(self._clock.at(np.r_[start, times]), self._mesh, self._error)
+        values = self._ends.values(np.r_[start, times], self._mesh, self._error)
         slopes = self._clock.direction * rates @ (values[1:] - values[0])
         return np.hstack([values[1:], slopes, np.broadcast_to(self._penalties, slopes.shape)])
 
@@ -61,13 +66,13 @@ class Constraints:
         return values[..., self._which] / self._weights
 
     def unknowns_at(self, time: float) -> np.ndarray:
-        times = np.array([self._clock.at(time)])
-        return self.unknowns(self._ends.values(times, self._mesh, self._error)[0])
+        return self.unknowns(self._ends.values(np.array([time]), self._mesh, self._error)[0])
 
 
 def _penalty(problem: Problem, space: Space, side: int, field: int) -> float:
     """Return the factor on u - g, as large as the trace of each term's derivative can be."""
-    time, mesh = problem.case.time, space.mesh
+    time = problem.case.time
+    mesh = space.mesh
     level = problem.initial.peak() * np.ones(len(problem.equation.fields))
     parts = (
         LinearPart.at(problem.equation, mesh.interval[side], time.start, u) for u in (level, -level)

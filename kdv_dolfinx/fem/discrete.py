@@ -44,8 +44,11 @@ class DiscreteEquation:
     ) -> None:
         """`error` is the one aimed at, if any, to which the layers beyond open ends are fitted."""
         equation = self.equation = problem.equation
-        self.problem, self.mesh, self.field_count = problem, mesh, len(equation.fields)
-        self._clock, self.direction = problem.case.time, problem.case.time.direction
+        self.problem = problem
+        self.mesh = mesh
+        self.field_count = len(equation.fields)
+        self._clock = problem.case.time
+        self.direction = problem.case.time.direction
         equation.check_degree(degree)
         if not problem.ends:
             check_constraints(equation, problem.initial, self._clock.start, problem.case.tolerance)
@@ -62,15 +65,19 @@ class DiscreteEquation:
         self._integrals: dict[str, BoundForm | None] = {}
         self._spectrum: tuple[np.ndarray, Spectrum] | None = None
 
-        window, mine = mesh.cells_within(problem.line.window), space.cells
+        window = mesh.cells_within(problem.line.window)
+        mine = space.cells
         self._window = slice(
             *np.clip([window.start, window.stop], mine.start, mine.stop) - mine.start
         )
         self._weights = space.widths * line.importance(mesh.centres[mine.start : mine.stop])
-        in_window, evaluate = range(len(mine))[self._window], problem.evaluator(line)
+        in_window = range(len(mine))[self._window]
+        evaluate = problem.evaluator(line)
         self._terms = Terms(problem, space, self._project, constants, in_window, evaluate)
-        self.forms, self.stiffness = self._terms.forms, self._terms.matrix
-        self.mass, self.stiffness_ratio = np.empty(0), 0.0
+        self.forms = self._terms.forms
+        self.stiffness = self._terms.matrix
+        self.mass = np.empty(0)
+        self.stiffness_ratio = 0.0
 
         slots = np.zeros(space.basis.block)
         slots[np.concatenate(space.basis.field_offsets[: self.field_count]) % len(slots)] = 1
@@ -105,7 +112,8 @@ class DiscreteEquation:
         if constraints := self._constraints:
             numbers[:, self._boundary] = constraints.numbers(start, times, rates)
             self._numbers[self._boundary] = numbers[len(times) // 2, self._boundary]
-            rows, values = constraints.rows, constraints.unknowns(numbers[:, self._boundary]).T
+            rows = constraints.rows
+            values = constraints.unknowns(numbers[:, self._boundary]).T
         calls = self._terms.for_stages(numbers, points, out)
         fixed = [(points[:, row], values[i], out[:, row]) for i, row in enumerate(rows)]
 
@@ -120,7 +128,8 @@ class DiscreteEquation:
 
     def linearise(self, time: float, point: np.ndarray) -> None:
         """Assemble `mass` and `stiffness`."""
-        self._numbers[0], terms = self._clock.at(time), self._terms
+        self._numbers[0] = self._clock.at(time)
+        terms = self._terms
         rows = self._constraints.rows if self._constraints else []
         if terms.mass_varies or not len(self.mass):
             fix_rows(terms.assemble_jacobian("u_t", self._numbers, point), rows, 0.0)
@@ -146,10 +155,12 @@ class DiscreteEquation:
             self._integrals[name] = compiled and self._terms.assembler.bind(
                 compiled, in_window=True
             )
-        result, point = np.zeros(len(times)), self.new_points(1)[0]
+        result = np.zeros(len(times))
+        point = self.new_points(1)[0]
         if bound := self._integrals[name]:
             for index, time in enumerate(self._clock.at(times)):
-                self._numbers[0], point[: self.space.size] = time, vectors[index]
+                self._numbers[0] = time
+                point[: self.space.size] = vectors[index]
                 result[index] = bound.scalar(self._numbers, point)
         return self.space.sum(result)
 
@@ -159,7 +170,8 @@ class DiscreteEquation:
     def spectrum(self, u: np.ndarray) -> Spectrum:
         """Return the fields' spectrum. That of the last vector asked for is kept. Collective."""
         if self._spectrum is None or self._spectrum[0] is not u:
-            squares, space = self._squares(u), self.space
+            squares = self._squares(u)
+            space = self.space
             energies = space.sum(self._weights @ squares)
             if self.problem.line.layers:
                 norm = float(self._window_norms(squares[None])[0])

@@ -17,11 +17,11 @@ import numpy as np
 import ufl
 from numpy.polynomial import Legendre, Polynomial, legendre
 
+from kdv_dolfinx.constants import ROUND_OFF, SLACK
 from kdv_dolfinx.polynomials.piecewise import gauss_rule, legendre_values
 
 _Y = Polynomial([0.0, 1.0])
 _ZERO = Polynomial([0.0])
-_ROUND_OFF = 1e-8  # in a shape's derivative at an end, where the true values are whole numbers
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,8 @@ def field_element(continuity: str, degree: int, uniform: bool, penalised: bool) 
     if continuity == "DG":
         return FieldElement(np.eye(degree + 1)[None], shared=0)
     if continuity == "C0":
-        shared, components = 1, [[1 - _Y, _Y, *_bubbles(1, degree)]]
+        shared = 1
+        components = [[1 - _Y, _Y, *_bubbles(1, degree)]]
     elif degree == 2:
         # Quadratic B-splines, by their Bernstein coefficients.
         left, right = (1 - _Y) ** 2, _Y**2
@@ -128,7 +129,7 @@ def _tabulate(shapes: np.ndarray, derivatives: int, points: np.ndarray) -> np.nd
     that would spoil conservation, and the accuracy of fine meshes.
     """
     z = 2 * points[:, 0].astype(np.longdouble) - 1
-    if np.allclose(z, -z[::-1], rtol=0, atol=1e-14):
+    if np.allclose(z, -z[::-1], rtol=0, atol=ROUND_OFF):
         z = (z - z[::-1]) / 2
     size = shapes.shape[2]
     series = (shapes.reshape(-1, size) * np.sqrt(2 * np.arange(size) + 1)).T.astype(np.longdouble)
@@ -152,7 +153,9 @@ class Basis:
     def __init__(
         self, continuities: tuple[str, ...], degree: int, uniform: bool, penalised: bool
     ) -> None:
-        self.degree, self.continuities, self.penalised = degree, continuities, penalised
+        self.degree = degree
+        self.continuities = continuities
+        self.penalised = penalised
         self.elements = [field_element(name, degree, uniform, penalised) for name in continuities]
         self.scale_count = max(len(element.shapes) for element in self.elements) - 1
         parts = [_basix_element(element) for element in self.elements]
@@ -178,7 +181,7 @@ class Basis:
         """Return a derivative of a field's reference shapes, by end, component and shape."""
         shapes = self.elements[field].shapes
         table = _tabulate(shapes, order, np.array([[0.0], [1.0]]))[order]
-        table[np.abs(table) < _ROUND_OFF * np.abs(table).max()] = 0
+        table[np.abs(table) < SLACK * np.abs(table).max()] = 0
         return table.reshape(2, *shapes.shape[:2])
 
     def tabulated(self, field: int, order: int, points: np.ndarray) -> np.ndarray:
@@ -213,7 +216,8 @@ class Basis:
         self, w: ufl.core.expr.Expr, scales: ufl.Coefficient
     ) -> Sequence[ufl.core.expr.Expr]:
         """Return the scalar fields of a coefficient or an argument."""
-        fields, first = [], 0
+        fields = []
+        first = 0
         for element in self.elements:
             further = range(1, len(element.shapes))
             fields.append(sum((scales[k - 1] * w[first + k] for k in further), w[first]))

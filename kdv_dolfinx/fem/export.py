@@ -2,19 +2,17 @@
 
 from mpi4py import MPI
 
-import basix.ufl
 import dolfinx
 import numpy as np
-import ufl
 
-from kdv_dolfinx.fem.mesh import periodic_mesh
+from kdv_dolfinx.fem.mesh import mesh_with_ends, periodic_mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise, legendre_values
 
 
 def as_dolfinx_function(u: Piecewise, name: str, periodic: bool) -> dolfinx.fem.Function:
     """Return the fields in discontinuous Lagrange elements, which hold them exactly."""
     fields = len(u.coefficients)
-    mesh = periodic_mesh(MPI.COMM_SELF, u.nodes) if periodic else _mesh_with_ends(u.nodes)
+    mesh = periodic_mesh(MPI.COMM_SELF, u.nodes) if periodic else mesh_with_ends(u.nodes)
     space = dolfinx.fem.functionspace(mesh, ("DG", u.degree, (fields,) if fields > 1 else None))
     function = dolfinx.fem.Function(space, name=name)
     polynomials = legendre_values(space.element.interpolation_points[:, 0], u.degree)
@@ -23,9 +21,3 @@ def as_dolfinx_function(u: Piecewise, name: str, periodic: bool) -> dolfinx.fem.
     )
     function.x.array.reshape(-1, fields)[space.dofmap.list] = values
     return function
-
-
-def _mesh_with_ends(nodes: np.ndarray) -> dolfinx.mesh.Mesh:
-    cells = np.arange(len(nodes) - 1)[:, None] + [0, 1]
-    domain = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
-    return dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells, domain, nodes[:, None])

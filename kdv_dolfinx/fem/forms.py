@@ -40,12 +40,15 @@ class Forms:
     """
 
     def __init__(self, residual: ufl.Form, weak: WeakForm, basis: Basis) -> None:
-        self._weak, self._degree = weak, basis.degree
+        self._weak = weak
+        self._degree = basis.degree
         self._compiled: dict[str, Any] = {}
-        self.residual, self.invariants = residual, weak.invariants
+        self.residual = residual
+        self.invariants = weak.invariants
         self.fields = weak.u[: len(weak.file.fields)]
         space = ufl.FunctionSpace(DOMAIN, basis.ufl_element)
-        self.u, self.u_t = ufl.Coefficient(space), ufl.Coefficient(space)
+        self.u = ufl.Coefficient(space)
+        self.u_t = ufl.Coefficient(space)
         self.scales = ufl.Coefficient(ufl.FunctionSpace(DOMAIN, basis.scale_element()))
         functions = self.u, self.u_t, ufl.TestFunction(space), ufl.TrialFunction(space)
         self._discrete = {

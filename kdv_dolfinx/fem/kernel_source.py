@@ -76,7 +76,9 @@ class KernelSource:
         weights: np.ndarray | None,
     ) -> None:
         """With `weights` it is integrated over the cell, and without them taken at the point."""
-        self.points, self._markers, self._basis = points, markers, basis
+        self.points = points
+        self._markers = markers
+        self._basis = basis
         self._in_cell = weights is not None
         self._offsets = dict(
             zip(constants, np.cumsum([0, *(c.ufl_shape[0] for c in constants)]), strict=False)
@@ -166,15 +168,19 @@ class KernelSource:
     def _pointwise(self, outputs: Sequence[tuple[Expr, str]]) -> tuple[str, list[str]]:
         """Return the lines before the cells, and those that fill `f` with each output, measured."""
         expressions = [expression for expression, _ in outputs]
-        has_fields, has_place = dict[Expr, bool](), dict[Expr, bool]()
+        has_fields = dict[Expr, bool]()
+        has_place = dict[Expr, bool]()
         for node in nodes(expressions):
-            parts, is_table = operands(node), isinstance(node, TableValue)
+            parts = operands(node)
+            is_table = isinstance(node, TableValue)
             has_fields[node] = any(map(has_fields.get, parts)) or bool(
                 as_jet(node) and not is_table
             )
             has_place[node] = any(map(has_place.get, parts)) or is_table or node == X
         names: dict[Expr, str] = {}
-        before, cell, loop = list[str](), dict[str, None](), list[str]()
+        before = list[str]()
+        cell = dict[str, None]()
+        loop = list[str]()
 
         def name(node: Expr) -> str:
             if node not in names:
@@ -209,10 +215,13 @@ class KernelSource:
         u, u_t, _, _ = self._markers
         if not (found := as_jet(node)) or found[0] not in (*u, *u_t):
             raise Untranslatable
-        (rate, field), order = divmod((*u, *u_t).index(found[0]), len(u)), found[1]
-        local, values = f"local_{rate}_{field}", f"jet_{rate}_{field}_{order}"
+        rate, field = divmod((*u, *u_t).index(found[0]), len(u))
+        order = found[1]
+        local = f"local_{rate}_{field}"
+        values = f"jet_{rate}_{field}_{order}"
         source = f"point + {rate} * b->size, dofs + {field} * SHAPES, stretch[{field}]"
-        table, factor = self._name("shape", (field, order)), f"__builtin_powi(over_h, {order})"
+        table = self._name("shape", (field, order))
+        factor = f"__builtin_powi(over_h, {order})"
         cell[f"double {local}[SHAPES]; gather({source}, {local});"] = None
         cell[
             f"double {values}[POINTS]; to_points(POINTS, {table}, {local}, {factor}, {values});"

@@ -94,9 +94,11 @@ class BoundKernel:
     ) -> None:
         """`strides` are the lengths of the arrays of numbers, and of the points."""
         side, self._source, self._library = compiled
-        self._evaluate, nodes = evaluate, space.mesh.nodes[space.cells.start :]
+        self._evaluate = evaluate
+        nodes = space.mesh.nodes[space.cells.start :]
         cells = np.arange(len(space.cells)) if side is None else space.end_facet(side)[:1]
-        left, widths = nodes[cells], space.widths[cells]
+        left = nodes[cells]
+        widths = space.widths[cells]
         if side is None:
             self._x = left[:, None] + widths[:, None] * self._source.points
         else:

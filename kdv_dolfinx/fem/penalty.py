@@ -38,7 +38,8 @@ class Penalty:
 
     def __init__(self, problem: Problem, space: Space) -> None:
         left, right = space.neighbours()
-        first, mesh = space.cells.start, space.mesh
+        first = space.cells.start
+        mesh = space.mesh
         widths = [mesh.widths[(first + cells) % mesh.cells] for cells in (left, right)]
         strengths = _strengths(problem, mesh.nodes[first + left + 1], np.minimum(*widths), space)
         self._library = compile_library(Path(__file__).with_name("penalty.c"))
@@ -70,12 +71,14 @@ class Penalty:
 
 def _strengths(problem: Problem, x: np.ndarray, widths: np.ndarray, space: Space) -> np.ndarray:
     """Return each field's factor at each node, with the sign that damps in elapsed time."""
-    equation, time = problem.equation, problem.case.time
+    equation = problem.equation
+    time = problem.case.time
     phases = SAMPLE_PHASES[:1] if equation.autonomous else SAMPLE_PHASES
     times = time.at(np.multiply(phases, time.duration))[:, None]
     part = LinearPart.at(equation, x, times)
     test_weights = equation.evaluate(equation.test_weights, x, times)
-    scale, strengths = widths / space.basis.degree**2, []
+    scale = widths / space.basis.degree**2
+    strengths = []
     for field in range(len(equation.fields)):
         of_u, of_u_t = part.own(field) * test_weights[field]
         terms = (

@@ -41,7 +41,8 @@ class Projector:
         moments = data.projected(nodes, space.basis.degree).coefficients
         gram = space.matrix([self.form])
         dolfinx.fem.assemble_matrix(gram, self.form)
-        rows, values = list(fixed[0]), fixed[1]
+        rows = list(fixed[0])
+        values = fixed[1]
         fix_rows(gram, rows)
         solver = space.band_solver(np.zeros(1))
         solver.factorise(gram.data, gram, 1.0)

@@ -16,7 +16,7 @@ import ufl
 from ffcx.codegeneration import lnodes
 from ffcx.codegeneration.definitions import FFCXBackendDefinitions
 
-from kdv_dolfinx.fem.space import _cpp_element
+from kdv_dolfinx.fem.space import numbered_space
 from kdv_dolfinx.symbolic.hoisting import hoisted
 from kdv_dolfinx.symbolic.markers import DOMAIN, Expr, depends_on_time
 from kdv_dolfinx.symbolic.patching import patched
@@ -38,10 +38,12 @@ class Samples(ufl.Coefficient):
 
     def __init__(self, expressions: Sequence[Expr], degree: int | None) -> None:
         """Sample at the points of the Gauss rule of this degree, or without one, at the ends."""
-        self.expressions, self.moves = tuple(expressions), depends_on_time(*expressions)
+        self.expressions = tuple(expressions)
+        self.moves = depends_on_time(*expressions)
         shape = (len(expressions),)
         if degree is None:
-            element, self.points = basix.ufl.element("DG", "interval", 1, shape=shape), None
+            element = basix.ufl.element("DG", "interval", 1, shape=shape)
+            self.points = None
         else:
             element = basix.ufl.quadrature_element("interval", shape, degree=degree)
             self.points = element.custom_quadrature()[0][:, 0]
@@ -109,9 +111,13 @@ class SampledValues:
         for samples in (c for c in form.coefficients() if isinstance(c, Samples)):
             x = _points(samples, mesh)
             count = len(samples.expressions)
-            function = dolfinx.fem.Function(_cellwise_space(mesh, samples.ufl_element(), x.shape))
+            dofs = np.arange(x.size, dtype=np.int32).reshape(x.shape)
+            index_map = dolfinx.common.IndexMap(MPI.COMM_SELF, x.size)
+            space = numbered_space(mesh, samples.ufl_element(), dofs, index_map)
+            function = dolfinx.fem.Function(space)
             function.x.array[:] = -1 - size - np.arange(count * x.size).reshape(count, -1).T.ravel()
-            self.functions[samples], size = function, size + count * x.size
+            self.functions[samples] = function
+            size += count * x.size
             fixed = None if samples.moves else evaluate(samples.expressions, x, 0.0)
             self._parts.append((samples, x, fixed))
         self._moves = any(samples.moves for samples in self.functions)
@@ -120,7 +126,8 @@ class SampledValues:
     def adopt(self, packed: np.ndarray) -> None:
         """Take over a buffer into which DOLFINx has packed places, of a point and of samples."""
         first = (packed < 0).any(axis=0).argmax()  # samples are the newest coefficients, so last
-        places, samples = packed[:, :first], packed[:, first:]
+        places = packed[:, :first]
+        samples = packed[:, first:]
         buffer = _Buffer(places.astype(np.intp), places, (-1 - samples).astype(np.intp), samples)
         self._buffers.append(buffer)
         if not self._moves:
@@ -143,24 +150,6 @@ class SampledValues:
             for samples, x, fixed in self._parts
         ]
         return np.concatenate(parts, axis=None)
-
-
-def _cellwise_space(
-    mesh: dolfinx.mesh.Mesh, element: ufl.AbstractFiniteElement, shape: tuple[int, ...]
-) -> dolfinx.fem.FunctionSpace:
-    """Return a space whose points are numbered cell by cell. DOLFINx's own takes far longer."""
-    cpp, size = dolfinx.cpp, element.block_size
-    inside = [[[], []], [list(range(shape[1]))]]
-    points = np.arange(shape[0] * shape[1], dtype=np.int32).reshape(shape)
-    dofmap = cpp.fem.DofMap(
-        cpp.fem.ElementDofLayout(size, inside, inside, [], []),
-        dolfinx.common.IndexMap(MPI.COMM_SELF, points.size),
-        size,
-        cpp.graph.AdjacencyList_int32(points),
-        size,
-    )
-    space = cpp.fem.FunctionSpace_float64(mesh._cpp_object, _cpp_element(element), dofmap)
-    return dolfinx.fem.FunctionSpace(mesh, element, space)
 
 
 def _points(samples: Samples, mesh: dolfinx.mesh.Mesh) -> np.ndarray:

@@ -41,7 +41,8 @@ class Space:
         penalised: bool = False,
     ) -> None:
         """Build the space, for forms that couple cells by dS or by a penalty if those say so."""
-        self.comm, self.mesh = comm, mesh
+        self.comm = comm
+        self.mesh = mesh
         self.dolfinx_mesh = periodic_mesh(comm, mesh.nodes)
         self.cells = owned_cells(comm, mesh.cells)
         widths = mesh.widths
@@ -65,7 +66,10 @@ class Space:
             dofs %= self.owned
         else:
             dofs[-1] = self.owned + self.basis.offsets
-        self.function_space = self._function_space(self.basis.ufl_element, dofs, reach)
+        index_map = ring_index_map(comm, self.owned, reach)
+        self.function_space = numbered_space(
+            self.dolfinx_mesh, self.basis.ufl_element, dofs, index_map
+        )
         self.dofs = self.function_space.dofmap.list
         self._dofs = self.dofs[: len(self.cells)]
 
@@ -81,23 +85,6 @@ class Space:
     def point_size(self) -> int:
         """The length of an array that holds two vectors, u and u_t, and then the scales."""
         return 2 * self.size + (len(self.scales.x.array) if self.scales else 0)
-
-    def _function_space(
-        self, element: ufl.AbstractFiniteElement, dofs: np.ndarray, ghosts: int
-    ) -> dolfinx.fem.FunctionSpace:
-        cpp = dolfinx.cpp
-        inside = [[[], []], [list(range(dofs.shape[1]))]]
-        dofmap = cpp.fem.DofMap(
-            cpp.fem.ElementDofLayout(1, inside, inside, [], []),
-            ring_index_map(self.comm, self.owned, ghosts),
-            1,
-            cpp.graph.AdjacencyList_int32(dofs),
-            1,
-        )
-        space = cpp.fem.FunctionSpace_float64(
-            self.dolfinx_mesh._cpp_object, _cpp_element(element), dofmap
-        )
-        return dolfinx.fem.FunctionSpace(self.dolfinx_mesh, element, space)
 
     def facets(self, cells: range) -> np.ndarray:
         """Return the nodes to the right of some of this rank's cells, with the left cell as "+".
@@ -195,7 +182,9 @@ class Space:
             vectors[:, self.owned :] = self._shift(vectors[:, : self.overlap], -1)
 
     def _shift(self, values: np.ndarray, direction: int) -> np.ndarray:
-        values, rank, size = values.copy(), self.comm.rank, self.comm.size
+        values = values.copy()
+        rank = self.comm.rank
+        size = self.comm.size
         self.comm.Sendrecv_replace(
             values, (rank + direction) % size, source=(rank - direction) % size
         )
@@ -221,6 +210,19 @@ class Space:
             dofs = self._dofs[:, self.basis.columns(field)]
             load += np.bincount(dofs.ravel(), parts.ravel(), self.size)
         return load
+
+
+def numbered_space(
+    mesh: dolfinx.mesh.Mesh, element: ufl.AbstractFiniteElement, dofs: np.ndarray, index_map: object
+) -> dolfinx.fem.FunctionSpace:
+    """Return a space with these unknowns for each cell. DOLFINx's own takes far longer."""
+    cpp = dolfinx.cpp
+    size = element.block_size
+    inside = [[[], []], [list(range(dofs.shape[1]))]]
+    layout = cpp.fem.ElementDofLayout(size, inside, inside, [], [])
+    dofmap = cpp.fem.DofMap(layout, index_map, size, cpp.graph.AdjacencyList_int32(dofs), size)
+    space = cpp.fem.FunctionSpace_float64(mesh._cpp_object, _cpp_element(element), dofmap)
+    return dolfinx.fem.FunctionSpace(mesh, element, space)
 
 
 @functools.cache

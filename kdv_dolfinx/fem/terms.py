@@ -61,7 +61,8 @@ class Terms:
 
     @functools.cached_property
     def assembler(self) -> Assembler:
-        space, forms = self._arguments[0], self.forms
+        space = self._arguments[0]
+        forms = self.forms
         functions = {forms.u: (space.function_space, 0)}
         functions[forms.u_t] = space.function_space, space.size
         if space.scales:

@@ -6,12 +6,11 @@ from pathlib import Path
 from mpi4py import MPI  # before dolfinx, so that mpi4py starts and ends MPI
 
 # isort: split
-import basix.ufl
 import dolfinx
 import numpy as np
-import ufl
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.fem.mesh import mesh_with_ends
 
 
 def write_series(
@@ -23,12 +22,10 @@ def write_series(
             "This DOLFINx has no ADIOS2, which VTX needs. Ask for the ParaView output instead "
             "(output.paraview, or plot --paraview), or install a build that has."
         )
-    cells = np.arange(len(nodes) - 1, dtype=np.int64)[:, None] + [0, 1]
-    element = basix.ufl.element("Lagrange", "interval", 1, shape=(1,))
-    mesh = dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells, ufl.Mesh(element), nodes[:, None])
+    mesh = mesh_with_ends(nodes)
     space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
     node_of_dof = np.empty(len(nodes), np.int64)
-    node_of_dof[space.dofmap.list] = cells[mesh.topology.original_cell_index]
+    node_of_dof[space.dofmap.list] = mesh.topology.original_cell_index[:, None] + [0, 1]
     functions = [dolfinx.fem.Function(space, name=name, dtype=np.float64) for name in names]
     # ParaView before 5.12 reads neither BP5 nor a mesh that is stored only once.
     with dolfinx.io.VTXWriter(MPI.COMM_SELF, path, functions, engine="BP4") as writer:

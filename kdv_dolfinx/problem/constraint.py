@@ -7,6 +7,7 @@ import functools
 
 import numpy as np
 
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule
 from kdv_dolfinx.problem.equation import Equation
@@ -14,8 +15,6 @@ from kdv_dolfinx.symbolic.calculus import ZERO, partial, replaced
 from kdv_dolfinx.symbolic.decomposition import cell_integrand, has_zero_mean
 from kdv_dolfinx.symbolic.markers import Expr, jets_of
 from kdv_dolfinx.symbolic.weak_form import WeakForm
-
-_USUAL_ERROR = 1e-6
 
 
 @functools.lru_cache(maxsize=64)
@@ -52,7 +51,7 @@ def check_constraints(
             )
         shares = (widths * weights).ravel() / widths.sum()
         mean = values[0] @ shares
-        if abs(mean) > (error or _USUAL_ERROR) * (np.abs(values[0]) @ shares):
+        if abs(mean) > (error or DEFAULT_TOLERANCE) * (np.abs(values[0]) @ shares):
             raise InputError(
                 f"The form {name} has an equation whose mean over the period holds no time "
                 "derivative. So its other terms must have the mean zero, and with the initial "

@@ -3,13 +3,14 @@
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.linear_part import LinearPart, eliminated, highest_order
 
-_POINTS, _TIMES = 257, 9
-_ROUND_OFF = 1e-9
+_POINTS = 257
+_TIMES = 9
 
 
 def check_reversible(case: Case, equation: Equation, initial: Piecewise) -> None:
@@ -38,7 +39,7 @@ def check_reversible(case: Case, equation: Equation, initial: Piecewise) -> None
                 continue
             # The slope of a varying dispersion looks like diffusion, but of both signs.
             damping = (-1) ** ((order - mass_order) // 2) * of_u[order] / of_u_t[mass_order]
-            if damping.min() >= -_ROUND_OFF * damping.max():
+            if damping.min() >= -SLACK * damping.max():
                 raise InputError(
                     f"{start} the term in {name}_{'x' * order} dissipates, and backward in time "
                     "that is ill-posed. Set its coefficient to 0, or give a later end."

@@ -3,12 +3,12 @@
 import numpy as np
 from ufl import classes
 
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.symbolic.calculus import rebuilt, replaced
 from kdv_dolfinx.symbolic.evaluator import Evaluator
 from kdv_dolfinx.symbolic.markers import NORMAL, Expr, TableValue, nodes, number_index, operands
 
 _TRIALS = 16
-_ROUND_OFF = 1e-10
 
 
 def vanishes_if_smooth(integrand: Expr) -> bool:
@@ -21,7 +21,8 @@ def vanishes_if_smooth(integrand: Expr) -> bool:
             merged[node] = replaced(parts[0], {NORMAL: normal}.get)
         else:
             merged[node] = rebuilt(node, parts) if parts else node
-    evaluate, random = Evaluator([merged[integrand]]), np.random.default_rng(0)
+    evaluate = Evaluator([merged[integrand]])
+    random = np.random.default_rng(0)
     leaves = list(nodes([integrand]))
     numbers = random.uniform(0.5, 1, 1 + max(number_index(leaf) or 0 for leaf in leaves))
     slots = [leaf.slot for leaf in leaves if isinstance(leaf, TableValue)]
@@ -29,4 +30,4 @@ def vanishes_if_smooth(integrand: Expr) -> bool:
     inputs = {leaf: random.uniform(0.5, 1, _TRIALS) for leaf in evaluate.inputs}
     x = random.uniform(0.5, 1, _TRIALS)
     values = evaluate(list(numbers), tables, x, x, inputs | {NORMAL: np.ones(_TRIALS)})
-    return bool(np.all(np.abs(values) < _ROUND_OFF))
+    return bool(np.all(np.abs(values) < SLACK))

@@ -49,7 +49,8 @@ class Pointwise:
         self.profiles: list[Expr] = []
         self.is_costly = False
         self._first_constant = 2 + len(splitting.slopes)
-        self._before, self._loop = ["t = numbers[0] + numbers[1] * t;"], list[str]()
+        self._before = ["t = numbers[0] + numbers[1] * t;"]
+        self._loop = list[str]()
         self._names = {jet.leaf: f"in[{i} * n + j]" for i, jet in enumerate(splitting.inputs)}
         results = [self._name(remainder) for remainder in splitting.remainders]
         for place, (o, i, _) in enumerate(splitting.slopes):
@@ -73,7 +74,8 @@ class Pointwise:
             return f"({float(node)!r})"
         if number_index(node) == 0:
             return "t"
-        has_fields, in_x = holds_fields(node), depends_on_x(node)
+        has_fields = holds_fields(node)
+        in_x = depends_on_x(node)
         if not (has_fields or depends_on_time(node)):
             group = self.profiles if in_x else self.constants
             group.append(node)

@@ -36,7 +36,8 @@ def balancing_power(generic: ufl.Form, markers: FieldMarkers, field: int) -> flo
     In `generic`, x and each parameter that depends on it are markers, so that their slopes beside
     the next lower derivative can be told from a viscosity.
     """
-    pde, fields = strong_form(decompose(generic, markers.v)[field]), {*markers.u, *markers.u_t}
+    pde = strong_form(decompose(generic, markers.v)[field])
+    fields = {*markers.u, *markers.u_t}
     coefficients = _coefficients(pde, markers.u[field])
     order = len(coefficients) - 1
     if order < 3 or order % 2 == 0 or orders(pde).get(markers.u_t[field]) != 0:

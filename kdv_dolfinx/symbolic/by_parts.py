@@ -42,14 +42,16 @@ class ByParts:
     """
 
     def __init__(self, form: ufl.Form, file: FormFile) -> None:
-        self._file, self._markers = file, field_markers(len(file.continuities))
+        self._file = file
+        self._markers = field_markers(len(file.continuities))
         self._room = {
             marker: DERIVATIVES[continuity]
             for group in self._markers
             for marker, continuity in zip(group, file.continuities, strict=True)
         }
         self._fluxes = sum(integrands(form, "interior_facet"), ZERO)
-        self.lowest_degree, self.limiting = 0, ""
+        self.lowest_degree = 0
+        self.limiting = ""
         integrals = []
         for integral in form.integrals():
             self._terms: dict[str, list[Expr]] = {"dx": [], "dS": [], "ds": []}
@@ -101,7 +103,8 @@ class ByParts:
         flux = _antiderivative(factor, field, j)
         if flux is None or moves > _MOST_MOVES:
             raise self._refusal(field, j, "in a term that cannot be integrated by parts")
-        self._has_moved, v = True, jet(test, k)
+        self._has_moved = True
+        v = jet(test, k)
         if k < self._room[test]:
             self._terms["ds"].append(flux * v * NORMAL)
             self._place(-flux, test, k + 1, moves + 1)
@@ -124,15 +127,18 @@ class ByParts:
 
     def _note(self, marker: Marker, order: int, degree: int) -> None:
         if degree > self.lowest_degree:
-            self.lowest_degree, self.limiting = degree, self._name(marker, order)
+            self.lowest_degree = degree
+            self.limiting = self._name(marker, order)
 
     def _name(self, marker: Marker, order: int) -> str:
         u, u_t, v, _ = self._markers
         names = [*self._file.fields, *self._file.auxiliary]
         if marker in v:
-            name, rate = "v" if len(v) == 1 else f"v[{v.index(marker)}]", ""
+            name = "v" if len(v) == 1 else f"v[{v.index(marker)}]"
+            rate = ""
         else:
-            name, rate = names[(u + u_t).index(marker) % len(u)], "t" * (marker in u_t)
+            name = names[(u + u_t).index(marker) % len(u)]
+            rate = "t" * (marker in u_t)
         return f"{name}_{'x' * order}{rate}".rstrip("_")
 
     def _refusal(self, field: Marker, j: int, circumstance: str) -> Exception:
@@ -159,7 +165,8 @@ def _antiderivative(factor: Expr, field: Marker, j: int) -> Expr | None:
 
     There is one if the factor is linear in that jet, with a polynomial in the next lower one.
     """
-    slope, flux = partial(factor, field, j), ZERO
+    slope = partial(factor, field, j)
+    flux = ZERO
     if not vanishes(partial(slope, field, j)):
         return None
     slopes = [_without(slope, field, j)]

@@ -43,7 +43,9 @@ def vanishes(expression: Expr) -> bool:
 
     A rational function that is not zero is almost surely not zero at a random point.
     """
-    draw, value, size = random.Random(0).uniform, dict[Expr, float](), dict[Expr, float]()
+    draw = random.Random(0).uniform
+    value = dict[Expr, float]()
+    size = dict[Expr, float]()
     for node in nodes([expression]):
         f, g = operands(node) if len(operands(node)) == 2 else (None, None)
         if isinstance(node, classes.Sum):
@@ -177,7 +179,10 @@ def _chain_rule(
 
 def _slope(node: Expr, inner: list[Expr], flat: float) -> Expr:
     """Return a node's derivative, given those of its operands."""
-    f, g, df, dg = node.ufl_operands[0], node.ufl_operands[-1], inner[0], inner[-1]
+    f = node.ufl_operands[0]
+    g = node.ufl_operands[-1]
+    df = inner[0]
+    dg = inner[-1]
     match node:
         case classes.Sum() | classes.Restricted():
             return rebuilt(node, inner)

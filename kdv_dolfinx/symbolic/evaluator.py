@@ -55,7 +55,8 @@ class Evaluator:
         for node in nodes(expressions):
             if node in self._places:
                 continue
-            parts, operation = operands(node), _OPERATIONS.get(type(node).__name__)
+            parts = operands(node)
+            operation = _OPERATIONS.get(type(node).__name__)
             if isinstance(node, TableValue):
                 self._add(parts := (node.argument,))
             elif parts and operation is None:

@@ -63,7 +63,9 @@ class _Translator:
     def __init__(
         self, where: str, variables: Mapping[str, Expr], number: AsExpr, lookup: AsLookup | None
     ) -> None:
-        self._where, self._variables, self._number = where, variables, number
+        self._where = where
+        self._variables = variables
+        self._number = number
         self._lookup = lookup
 
     def value(self, node: Node) -> Expr:
@@ -113,7 +115,8 @@ class _Translator:
         return product / balanced(operator.mul, inverse) if inverse else product
 
     def _call(self, call: Call) -> Expr:
-        name, operands = call.name, call.operands
+        name = call.name
+        operands = call.operands
         if name == "^" and not variables_in(operands[1]):
             return self._power(operands[0], _constant(operands[1]))
         if name in ("where", "piecewise"):
@@ -140,7 +143,8 @@ class _Translator:
         if exponent == 0:
             return self._number(1.0)
         if exponent < 0 and (reciprocal := _cosh_as_sech(base)):
-            base, exponent = reciprocal, -exponent
+            base = reciprocal
+            exponent = -exponent
         return power(self.value(base), exponent)
 
     def _parameter(self, name: str, node: Node) -> float:

@@ -53,7 +53,9 @@ class TableValue(Marker):
 
     def __init__(self, slot: int, order: int, argument: Expr) -> None:
         super().__init__()
-        self.slot, self.order, self.argument = slot, order, argument
+        self.slot = slot
+        self.order = order
+        self.argument = argument
 
 
 parameter_marker = functools.cache(ParameterMarker)
@@ -66,7 +68,8 @@ class Multiplied(Marker):
 
     def __init__(self, symbol: Expr, operand: Marker) -> None:
         super().__init__()
-        self.symbol, self.operand = symbol, operand
+        self.symbol = symbol
+        self.operand = operand
 
 
 multiplied = functools.cache(Multiplied)
@@ -116,7 +119,8 @@ def as_jet(leaf: Expr) -> tuple[Marker, int] | None:
     if isinstance(leaf, Indexed):
         leaf = leaf.ufl_operands[0]
         while isinstance(leaf, Grad):
-            leaf, order = leaf.ufl_operands[0], order + 1
+            leaf = leaf.ufl_operands[0]
+            order += 1
     return (leaf, order) if isinstance(leaf, Marker) else None
 
 

@@ -120,7 +120,8 @@ class _Lowering:
 
     def _by_variable(self, f: Expr, variable: Expr, component: Component, indices: Indices) -> Expr:
         """Carry out ufl.diff."""
-        own, place = component[: len(f.ufl_shape)], component[len(f.ufl_shape) :]
+        own = component[: len(f.ufl_shape)]
+        place = component[len(f.ufl_shape) :]
         value = self.of(variable, place, indices)
         if number_index(value) == 0:
             return calculus.time_derivative(self.of(f, own, indices))

@@ -65,7 +65,8 @@ class WeakForm:
     def __init__(
         self, statement: Statement, definitions: Mapping[str, Expr], exact: Sequence[Expr]
     ) -> None:
-        self.file, self.markers = statement.file, statement.markers
+        self.file = statement.file
+        self.markers = statement.markers
         self.u, self.u_t, self.v, _ = self.markers
         evolving = len(self.file.fields)
         self.unknowns = [i + len(self.u) * (i < evolving) for i in range(len(self.u))]
@@ -108,7 +109,8 @@ class WeakForm:
 
     def _check(self) -> None:
         """Refuse a residual that leaves a field undetermined, whose matrix would be singular."""
-        file, test = self.file, ufl.TestFunction(SPACE)
+        file = self.file
+        test = ufl.TestFunction(SPACE)
 
         def as_test(leaf: Expr) -> Expr | None:
             return test if (found := as_jet(leaf)) and unmultiplied(found[0]) in self.v else None
@@ -178,7 +180,8 @@ class WeakForm:
         """Return how often that residual differentiates an attribute of p in x, up to twice."""
         if (name, signs) not in self._derivative_orders:
             factors = weights(self._generic, self.markers, self._powers, signs)
-            form, marker = weighted(self._generic, self.markers, factors), parameter_marker(name)
+            form = weighted(self._generic, self.markers, factors)
+            marker = parameter_marker(name)
             with contextlib.suppress(InputError):  # then another basis takes the form as it is
                 form = ByParts(form, self.file).form
             held = (

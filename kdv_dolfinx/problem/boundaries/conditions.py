@@ -79,7 +79,8 @@ def needs(equation: Equation, end: End, x: float, level: np.ndarray) -> list[Nee
         )
     time = equation.case.time
     times = np.linspace(time.start, time.end, 1 if equation.autonomous else _TIMES)
-    part, fields = LinearPart.at(equation, x, times, level), range(len(equation.fields))
+    part = LinearPart.at(equation, x, times, level)
+    fields = range(len(equation.fields))
     if not np.isfinite(np.r_[part.of_u, part.of_u_t]).all():
         raise InputError(
             f"The equation's coefficients are not finite at the {end.side} end, x = {x:g}. Move "
@@ -100,7 +101,8 @@ def _need(equation: Equation, part: LinearPart, fields: list[int], end: End) -> 
     of_u, of_u_t = (
         values[np.ix_(fields, fields)].transpose(2, 3, 0, 1) for values in (part.of_u, part.of_u_t)
     )
-    order, mass_order = highest_order(of_u), highest_order(of_u_t)
+    order = highest_order(of_u)
+    mass_order = highest_order(of_u_t)
     if mass_order < 0 or not np.linalg.det(of_u_t[mass_order]).all():
         return None
     if order <= mass_order:
@@ -150,15 +152,17 @@ def _check(
     equation: Equation, field: int, side: int, given: tuple[int, ...], both: list[Need | None]
 ) -> None:
     """Refuse given derivatives that will not do. A form's terms under ds may stand for some."""
-    name, need, end = equation.fields[field], both[side], equation.case.ends[side]
+    name = equation.fields[field]
+    need = both[side]
+    end = equation.case.ends[side]
     own = equation.weak.stated.integrals_by_type("exterior_facet")
     has_own_terms = any(integral.subdomain_id() in ("everywhere", side + 1) for integral in own)
     if need is None and not has_own_terms:
         raise InputError(
             f"The conditions on {name} at the {end.side} end cannot be counted: the coefficient of "
             f"{name}_t is zero there, or the highest derivatives couple {name} to other fields, "
-            'into waves that go opposite ways. Make that end "open", or give the form its own '
-            "terms under ds."
+            "into waves that go opposite ways. Give the form its own terms under ds. For "
+            'coupled fields that end may also be "open".'
         )
     if need is None or given in need.sets():
         return
@@ -190,7 +194,8 @@ def _refusal(
 
     mine = both[end.side == "right"]
     assert mine
-    count, wanted = len(given), len(mine.choices)
+    count = len(given)
+    wanted = len(mine.choices)
     fault = "too few" if count < wanted else "too many" if count > wanted else "the wrong"
     takes = [
         f"{' or '.join(map(listed, need.sets())) or 'more than a case can give'} at the {side} end"

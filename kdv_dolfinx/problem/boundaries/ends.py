@@ -74,16 +74,17 @@ class Ends:
                 )
         return residual
 
-    def values(self, times: np.ndarray, mesh: Mesh, error: float) -> np.ndarray:
-        """Return the conditions' values at a step's start and stages, by time t and condition.
+    def values(self, elapsed: np.ndarray, mesh: Mesh, error: float) -> np.ndarray:
+        """Return the conditions' values at a step's start and stages, by time and condition.
 
         `error` is the one aimed at, or 0.
         """
-        values = np.tile(self._levels, (len(times), 1))
+        values = np.tile(self._levels, (len(elapsed), 1))
         for i, signal in self.signals.items():
-            values[:, i] = signal.at_stages(times, error)
+            values[:, i] = signal.at_stages(elapsed, error)
         if self._from_exact:
             assert self._exact
+            times = self._equation.case.time.at(elapsed)
             inward = mesh.widths[[0, -1]] * [1, -1]
             x = (mesh.nodes[[0, -1], None] + inward[:, None] * _stencil()[0]).ravel()
             samples = np.array([self._exact(x, time) for time in times.tolist()])

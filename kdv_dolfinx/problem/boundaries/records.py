@@ -30,9 +30,11 @@ def sample_rate(expression: Expression, time: Time) -> float:
     return max(counts) / time.duration
 
 
-def at_stages(signal: Callable[..., np.ndarray], rate: float, times: np.ndarray) -> np.ndarray:
-    """Return the values of a function of t at a step's start and stages, without aliasing."""
-    values = signal(t=times)
+def at_stages(
+    signal: Callable[[np.ndarray], np.ndarray], rate: float, times: np.ndarray
+) -> np.ndarray:
+    """Return the values of a function of time at a step's start and stages, without aliasing."""
+    values = signal(times)
     stages = len(times) - 1
     length = times[-1] - times[0]
     samples = rate * abs(length)
@@ -43,7 +45,7 @@ def at_stages(signal: Callable[..., np.ndarray], rate: float, times: np.ndarray)
     at_nodes = legendre.legvander(2 * (times - times[0]) / length - 1, stages)
     at_fine = legendre.legvander(fine, stages)
     lagrange = at_fine @ np.linalg.inv(at_nodes)
-    missed = signal(t=times[0] + length * (fine + 1) / 2) - lagrange @ values
+    missed = signal(times[0] + length * (fine + 1) / 2) - lagrange @ values
     tests = at_fine[:, : stages - 1].T
     values[1:-1] += np.linalg.solve(tests @ lagrange[:, 1:-1], tests @ missed)
     return values

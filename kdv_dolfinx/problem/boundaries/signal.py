@@ -40,12 +40,12 @@ class Signal:
         run = min(time.start, time.end), max(time.start, time.end)
         inner = switch_points(switches([expression.tree]), "t", run)[:: time.direction]
         # Within this of a switch, round-off decides which branch the expression takes.
-        self._blur = 4 * ROUND_OFF * np.abs(run).max()
+        self._blur = ROUND_OFF * np.abs(run).max()
         self._before = np.r_[start, self._limits(np.r_[inner, time.end], -1)]
-        after = np.r_[self._limits(np.r_[time.start, inner], 1), expression(t=time.end)]
+        self._after = np.r_[self._limits(np.r_[time.start, inner], 1), expression(t=time.end)]
         self._switches = np.abs(np.r_[time.start, inner, time.end] - time.start)
-        self._jumps = after - self._before
-        size = max(data_range, np.ptp(np.r_[self.record, self._before, after]))
+        self._jumps = self._after - self._before
+        size = max(data_range, np.ptp(np.r_[self.record, self._before, self._after]))
         self._shares = np.abs(self._jumps) / (size or 1)
 
         looked_at = np.r_[np.union1d(self._switches, case.output.frame_times.elapsed), np.inf]
@@ -64,23 +64,26 @@ class Signal:
 
     def _limits(self, times: np.ndarray, side: int) -> np.ndarray:
         """Return the limits from earlier (-1) or later (1) in the run."""
-        shift = side * self._time.direction * self._blur
+        shift = 4 * side * self._time.direction * self._blur
         return 2 * self._finite(times + shift) - self._finite(times + 2 * shift)
 
-    def at_stages(self, times: np.ndarray, error: float) -> np.ndarray:
+    def at_stages(self, elapsed: np.ndarray, error: float) -> np.ndarray:
         """Return the values at a step's start and stages. `error` is the one aimed at, or 0."""
-        is_eased = error and not self._time.step and self._shares.max() > _NO_JUMP * error
-        function = functools.partial(self._eased, error=error) if is_eased else self._expression
-        return at_stages(function, self._rate, times)
+        if error and not self._time.step and self._shares.max() > _NO_JUMP * error:
+            return at_stages(functools.partial(self._eased, error), self._rate, elapsed)
+        return at_stages(self._given, self._rate, elapsed)
 
-    def _eased(self, t: np.ndarray, error: float) -> np.ndarray:
-        values = self._expression(t=t)
-        elapsed = np.abs(t - self._time.start)
+    def _given(self, elapsed: np.ndarray) -> np.ndarray:
+        return self._expression(t=self._time.at(elapsed))
+
+    def _eased(self, error: float, elapsed: np.ndarray) -> np.ndarray:
+        """Elapsed times decide on which side of a jump a time lies, since they have more digits."""
+        given = self._given(elapsed)
         last = self._switches.searchsorted(elapsed + self._blur, "right") - 1
-        shares = self._shares[last]
         since = elapsed - self._switches[last]
+        shares = self._shares[last]
         ratios = np.sqrt(error / np.maximum(shares, error / _MOST_EASING**2))
-        squares = (since / (ratios * self._spans[last])) ** 2
-        eased = values + self._jumps[last] * (2 * squares - 1) * np.exp(-squares)
-        eased = np.where(since > self._blur, eased, self._before[last])
-        return np.where(shares > _NO_JUMP * error, eased, values)
+        squares = (np.maximum(since, 0) / (ratios * self._spans[last])) ** 2
+        values = np.where(since > self._blur, given, self._after[last])
+        values += self._jumps[last] * (2 * squares - 1) * np.exp(-squares)
+        return np.where(shares > _NO_JUMP * error, values, given)

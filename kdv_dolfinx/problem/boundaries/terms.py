@@ -58,7 +58,8 @@ def with_ends(
     residual: ufl.Form, weak: WeakForm, weights: tuple[Expr, ...], places: tuple[Place, ...]
 ) -> ufl.Form:
     """Return the residual with its terms at both ends; `weights` are on its test functions."""
-    vector, count = boundary_vector(len(places)), len(places)
+    vector = boundary_vector(len(places))
+    count = len(places)
     for side, normal in enumerate((-1, 1)):
         data = {
             place: (vector[i], vector[count + i], vector[2 * count + i])
@@ -83,7 +84,8 @@ def _left_out(residual: ufl.Form, weak: WeakForm, weights: tuple[Expr, ...], sid
         if integral.subdomain_id() in ("everywhere", side + 1)
     ]
     has_own = bool(integrands(weak.stated, "exterior_facet"))
-    stated, terms = leaves(*own), ZERO
+    stated = leaves(*own)
+    terms = ZERO
     # A form with terms under ds has already been given those of the solver's integrations.
     for v, f in zip(weak.v, decompose(weak.stated if has_own else residual, weak.v), strict=True):
         for k, factor in enumerate(f):
@@ -103,7 +105,9 @@ def _lifting(
 
     Taken with its misfit, they cancel its products in the energy estimate.
     """
-    (_, field, j, order), found, terms = place, linearisation(weak), ZERO
+    _, field, j, order = place
+    found = linearisation(weak)
+    terms = ZERO
     misfits = jet(weak.u[field], j) - value, jet(weak.u_t[field], j) - rate
     for table, misfit in zip((found.of_u, found.of_u_t), misfits, strict=True):
         for row, coefficients in enumerate(table):
@@ -132,7 +136,8 @@ def _with_fluxes(terms: Expr, weak: WeakForm, data: dict[Place, tuple[Expr, Expr
 @functools.lru_cache(maxsize=64)
 def unheeded(residual: ufl.Form, weak: WeakForm, places: tuple[Place, ...]) -> list[Place]:
     """Return the natural conditions that have no effect on a residual from `with_ends`."""
-    vector, found = boundary_vector(len(places)), []
+    vector = boundary_vector(len(places))
+    found = []
     for index, place in enumerate(places):
         fixed = [p for p in places if p.side == place.side and is_essential(weak, p)]
         replaced_rows = {jet(weak.v[p.field], p.derivative): ZERO for p in fixed}

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.constants import ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
 
 _MOST_MODES = 4096
-_NEGLIGIBLE = 1e-28  # of the variance: modes below round-off
 _FLOAT_BITS = 53
 
 
@@ -34,7 +34,8 @@ def random_family(fields: int) -> Callable[..., np.ndarray]:
             if not (isinstance(rms, float) and rms >= 0):
                 raise InputError(f"rms is {rms}. Give one number that is not negative.")
             factors *= rms / np.sqrt(np.square(np.abs(factors)).sum(axis=0) / 2)
-        wave, total = np.exp(1j * first * x), np.zeros((fields, len(x)), complex)
+        wave = np.exp(1j * first * x)
+        total = np.zeros((fields, len(x)), complex)
         for factor in factors[::-1]:  # Horner's rule
             total += factor[:, None]
             total *= wave
@@ -69,7 +70,7 @@ def _variances(
             f"spectrum is zero at every wavenumber of the interval, the multiples of {first:.6g}. "
             "Widen it, or take a longer interval."
         )
-    needed = np.flatnonzero(variances > _NEGLIGIBLE * variances.sum())[-1] + 1
+    needed = np.flatnonzero(variances > ROUND_OFF**2 * variances.sum())[-1] + 1
     if modes is None and needed == _MOST_MODES:
         raise InputError(
             f"spectrum has not died away by mode {_MOST_MODES:,}, at k = {k[-1]:.6g}. "

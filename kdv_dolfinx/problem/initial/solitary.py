@@ -43,7 +43,8 @@ def solitary_family(case: Case) -> Callable[..., np.ndarray]:
     ) -> np.ndarray:
         if any(np.ndim(value) for value in (speed, position, sign)) or sign not in (-1, 0, 1):
             raise InputError("give one number each for speed and position, and 1 or -1 for sign.")
-        wave, period = profile(speed, position, sign), case.domain.length
+        wave = profile(speed, position, sign)
+        period = case.domain.length
         z = x - position - speed * (t - case.time.start)
         z = (z + period / 2) % period - period / 2 if case.domain.periodic else z
         return wave(z.clip(*wave.nodes[[0, -1]]))
@@ -73,6 +74,7 @@ def _profile(search: SolitarySearch, period: float | None) -> Piecewise:
             )
         if tail > _NEGLIGIBLE:
             problem, wave = search.on_period(problem, wave, period)
-    points, half = _OVERSAMPLING * wave.shape[1], problem.period / 2
+    points = _OVERSAMPLING * wave.shape[1]
+    half = problem.period / 2
     x = np.linspace(-half, half, points, endpoint=False)
     return fit_samples(x, resampled(wave[: len(search.equation.fields)], points), (-half, half))

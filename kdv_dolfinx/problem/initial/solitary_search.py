@@ -11,9 +11,12 @@ _WAVENUMBERS = np.geomspace(1e-9, 1e9, 2000)
 _STILL_LONG = 100  # the index of one that is some 8 times the first
 _DISSIPATIVE = 1e-7  # the largest imaginary share of a linear wave's speed that is round-off
 _BENT = 1 / 3  # the wave is as long as the linear ones whose lead or lag has changed by this share
-_FIRST_PERIOD, _FIRST_POINTS, _MOST_POINTS = 64, 512, 2**16  # the first in the wave's own lengths
+_FIRST_PERIOD = 64  # in the wave's own lengths
+_FIRST_POINTS = 512
+_MOST_POINTS = 2**16
 _MOST_POINTS_OF_A_GUESS = 2**12  # a sharper wave is reached from another speed
-_RESOLVED, _BARELY_RESOLVED = 1e-11, 1e-7  # in the last quarter of the spectrum or of the grid
+_RESOLVED = 1e-11  # what may be left in the last quarter of the spectrum or of the grid
+_BARELY_RESOLVED = 1e-7  # likewise, with the most points
 _NEAR_ZERO = 0.01  # of the height, in the grid's last quarter; a wave with more is not solitary
 _PERIODS = 4  # a wave with algebraic tails is first found on so many of the case's periods
 # Where a guess fails, the wave is followed from speeds nearer to that of the linear waves.
@@ -27,7 +30,10 @@ class SolitarySearch:
     """The search for the wave of one speed. `sign` is that of its crest, or 0 for the lower one."""
 
     def __init__(self, equation: Equation, t: float, speed: float, sign: float) -> None:
-        self.equation, self._time, self.speed, self._sign = equation, t, speed, sign
+        self.equation = equation
+        self._time = t
+        self.speed = speed
+        self._sign = sign
         self._symbols = linear_symbols(equation, t, _WAVENUMBERS)
         self._active = np.ones(len(equation.weak.u), bool)
         try:
@@ -55,7 +61,8 @@ class SolitarySearch:
             :, : self._active[: len(self.equation.fields)].sum()
         ]
         lags = np.take_along_axis(lags.real, branches, 1)
-        speeds, slower = self.speed - 1 / lags, (lags > 0).sum(axis=1)
+        speeds = self.speed - 1 / lags
+        slower = (lags > 0).sum(axis=1)
         # At the far ends of the range round-off may decide a sign, but only of a vanishing lag.
         matters = np.abs(lags).min(axis=1) > _RESOLVED * np.median(np.abs(lags).max(axis=0))
         if len(crossings := np.flatnonzero(np.diff(slower[matters]))):
@@ -82,13 +89,16 @@ class SolitarySearch:
         else:
             which = "that" if self._sign else "either"
             raise self._none(f"no wave of {which} sign balances nonlinearity and dispersion")
-        longest, step = _PERIODS * (period or np.inf), share / 2
+        longest = _PERIODS * (period or np.inf)
+        step = share / 2
         while share < 1:
             problem, wave = found
             target = min(share + step, 1)
             guess = wave * (target / share) ** 0.5
             if moved := self._resolved(self._at(target), problem.period, guess, problem.period * 2):
-                found, share, step = moved, target, 1.5 * step
+                found = moved
+                share = target
+                step = 1.5 * step
             elif (step := step / 3) < _FINEST_STEP:
                 raise self._none(f"its waves could be followed only to speed {self._at(share):.5g}")
         if not (final := self._resolved(self.speed, found[0].period, found[1], longest)):
@@ -111,7 +121,8 @@ class SolitarySearch:
 
     def _guessed(self, speed: float) -> Found | None:
         lag = np.abs(self._lags(speed)).max(axis=1)
-        top, bent = int(lag.argmax()), np.abs(lag - lag[0]) > _BENT * lag[0]
+        top = int(lag.argmax())
+        bent = np.abs(lag - lag[0]) > _BENT * lag[0]
         # The nearest linear waves may be short ones, and then the wave is a packet of them.
         is_packet = lag[top] > (1 + _BENT) * max(lag[0], lag[-1])
         if is_packet:
@@ -122,7 +133,8 @@ class SolitarySearch:
         k = _WAVENUMBERS[bent.argmax()] - carrier
         points = min(_FIRST_POINTS * 2 ** int(np.log2(1 + carrier / k)), _MOST_POINTS)
         problem = Travelling(self.equation, self._time, speed, _FIRST_PERIOD / k, points)
-        x, count = problem.grid.x, len(self.equation.weak.u)
+        x = problem.grid.x
+        count = len(self.equation.weak.u)
         shape = np.cos(carrier * x) / np.cosh(max(k, carrier / 2) * x / np.sqrt(2)) ** 2
         shapes = [
             sign * np.outer(fields, shape)
@@ -145,7 +157,8 @@ class SolitarySearch:
             problem = Travelling(self.equation, self._time, speed, period, points)
             if (wave := problem.solved(guess)) is None:
                 return None
-            spectrum, size = np.abs(problem.grid.modes(wave[0])), np.abs(wave[0])
+            spectrum = np.abs(problem.grid.modes(wave[0]))
+            size = np.abs(wave[0])
             rough = spectrum[-points // 8 :].max() / spectrum.max()
             tail = size[np.abs(problem.grid.x) > 3 / 8 * period].max() / size.max()
             if points >= (_MOST_POINTS if longest else _MOST_POINTS_OF_A_GUESS) or not (
@@ -156,7 +169,8 @@ class SolitarySearch:
             if rough > _RESOLVED:
                 guess = resampled(wave, 2 * points)
             else:
-                guess, period = np.pad(wave, ((0, 0), (points // 2, points // 2))), 2 * period
+                guess = np.pad(wave, ((0, 0), (points // 2, points // 2)))
+                period = 2 * period
 
 
 def _long_waves(speeds: np.ndarray) -> str:

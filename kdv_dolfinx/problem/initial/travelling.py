@@ -8,13 +8,18 @@ zero at the grid's end or a mass.
 
 import numpy as np
 
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.problem.collocation import PseudospectralResidual
 from kdv_dolfinx.problem.equation import Equation
 
-_PETVIASHVILI_SWEEPS, _NEAR = 40, 1e-3
-_NEWTON_STEPS, _SOLVED, _GOOD_ENOUGH = 25, 1e-13, 1e-9
-_KRYLOV_SIZE, _KRYLOV_GAIN, _DIFFERENCE = 60, 1e-4, 1e-7
-_HALVINGS = 6
+_PETVIASHVILI_SWEEPS = 40
+_NEAR = 1e-3  # the relative change in a sweep at which Newton's method takes over
+_NEWTON_STEPS = 25
+_SOLVED = 1e-13  # the relative defect aimed at; round-off may leave one up to SLACK
+_HALVINGS = 6  # of a step, in its line search
+_KRYLOV_SIZE = 60
+_KRYLOV_GAIN = 1e-4
+_DIFFERENCE = 1e-7  # the relative step of a difference quotient
 _HEIGHTS = np.geomspace(1e-12, 1e12, 161)  # tried for the first guess
 _RESCALINGS = np.geomspace(1 / 2.2, 2.2, 6)  # tried in each later sweep
 
@@ -40,7 +45,10 @@ class Travelling:
         masses: np.ndarray | None = None,
     ) -> None:
         self.grid = PseudospectralResidual(equation, (-period / 2, period / 2), points)
-        self.period, self._time, self._speed, self._masses = period, t, speed, masses
+        self.period = period
+        self._time = t
+        self._speed = speed
+        self._masses = masses
         still, moving = linear_symbols(equation, t, self.grid.k[1:])
         self._inverse = np.linalg.inv(still + speed * moving)
         self._fields = len(equation.fields)
@@ -57,7 +65,8 @@ class Travelling:
 
     def balanced(self, shape: np.ndarray, factors: np.ndarray = _HEIGHTS) -> np.ndarray | None:
         """Return the least multiple of a shape in which nonlinearity balances the linear terms."""
-        own, before = shape[: self._fields], None
+        own = shape[: self._fields]
+        before = None
         for factor in factors:
             gain = np.vdot(own, self.image(factor * shape)[: self._fields])
             gain /= factor * np.vdot(own, own)
@@ -73,14 +82,16 @@ class Travelling:
             better = self.balanced(self.image(guess), _RESCALINGS)
             if better is None:
                 break
-            guess, change = better, np.linalg.norm(better - guess)
+            change = np.linalg.norm(better - guess)
+            guess = better
             if change < _NEAR * np.linalg.norm(guess):
                 break
         return guess
 
     def solved(self, guess: np.ndarray) -> np.ndarray | None:
         """Return the fixed point near a guess, or None if there is none but zero."""
-        size, wave = np.linalg.norm(guess), guess
+        size = np.linalg.norm(guess)
+        wave = guess
         defect = wave - self.image(wave)
         for _ in range(_NEWTON_STEPS):
             if not (norm := np.linalg.norm(defect)) > _SOLVED * size:
@@ -88,12 +99,13 @@ class Travelling:
             step = self._newton_step(wave, defect)
             for trial in (wave - step / 2**n for n in range(_HALVINGS)):
                 if np.linalg.norm(found := trial - self.image(trial)) < norm * (1 - 0.5**_HALVINGS):
-                    wave, defect = trial, found
+                    wave = trial
+                    defect = found
                     break
             else:
                 break
         is_wave = np.linalg.norm(wave) > size / 10
-        is_solved = np.linalg.norm(defect) < _GOOD_ENOUGH * size
+        is_solved = np.linalg.norm(defect) < SLACK * size
         return self._centred(wave) if is_wave and is_solved else None
 
     def _centred(self, wave: np.ndarray) -> np.ndarray:
