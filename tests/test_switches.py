@@ -57,7 +57,7 @@ def test_kinks():
     )
 
 
-def test_a_jump_on_a_clock_with_few_digits_left():
+def test_a_sharp_jump_on_a_late_clock_is_no_blow_up():
     clock = FLUME | {"start": 1.7e9, "end": 1.7e9 + 4, "times": [], "tolerance": 1e-6}
     run = solve(**clock, boundary={"left": {"u": "t > 1.7e9 + 1"}, "right": "open"})
     assert_meets(run, [step_response(run.x, t - 1.7e9 - 1) for t in run.times])

@@ -130,6 +130,9 @@ class ElementIntegrator:
 
     @property
     def shrinkage(self) -> float:
+        ends = self._problem.ends
+        if ends and any(signal.has_just_jumped(self.time) for signal in ends.signals.values()):
+            return 1.0  # short steps and a rising peak are then no sign of a blow-up
         return self._loop.longest_step / self._loop.state.step
 
     def advance(self, frame_time: float) -> None:

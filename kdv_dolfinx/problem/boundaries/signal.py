@@ -73,6 +73,11 @@ class Signal:
             return at_stages(functools.partial(self._eased, error), self._rate, elapsed)
         return at_stages(self._given, self._rate, elapsed)
 
+    def has_just_jumped(self, elapsed: float) -> bool:
+        """Return whether a time lies in the span after a jump, where steps are short."""
+        since = elapsed - self._switches
+        return bool(((since >= 0) & (since < self._spans) & (self._shares > SLACK)).any())
+
     def _given(self, elapsed: np.ndarray) -> np.ndarray:
         return self._expression(t=self._time.at(elapsed))
 
