@@ -27,6 +27,18 @@ class Frame(NamedTuple):
     gauges: np.ndarray
 
 
+class Forecast(NamedTuple):
+    """What the progress of an integration says of its end.
+
+    Attributes:
+        gain: By how much its errors would have to be smaller to meet the goal; 0 if they may do.
+        is_outpaced: Whether the other basis would finish sooner, even from the start.
+    """
+
+    gain: float = 0.0
+    is_outpaced: bool = False
+
+
 class Plan(Protocol):
     """A resolution, or a rule for adapting one."""
 
@@ -49,6 +61,9 @@ class Outcome[P: Plan]:
         warnings: The doubts that watching it raised.
         estimate: Its relative error, if the integrator has measured that by itself.
         least_error: A part of its error that no comparison with another attempt would show.
+        unseen: The relative size of the coefficients' features that its points could pass over.
+        faint_waves: The relative size of waves that a chosen mesh may be too coarse to carry.
+        losses: The relative sizes of what it dropped on the way, in space and in time.
         meshes: Each mesh, as the time t from which it was used and its nodes.
     """
 
@@ -62,6 +77,9 @@ class Outcome[P: Plan]:
     estimate: float | None = None
     meshes: MeshHistory = ()
     least_error: float = 0.0
+    unseen: float = 0.0
+    faint_waves: float = 0.0
+    losses: tuple[float, ...] = ()
 
 
 class Integrator[P: Plan](Protocol):
@@ -98,8 +116,8 @@ class Integrator[P: Plan](Protocol):
     def function(self, elapsed: float) -> Piecewise:
         """Return the fields on the case's interval likewise, at one time."""
 
-    def better_plan(self) -> P | None:
-        """Return a plan to start again with, if this one is already known to miss its aim."""
+    def forecast(self, has_fallback: bool) -> Forecast:
+        """Return what can be foreseen; the other basis is weighed only if it may take over."""
 
     def growth(self) -> float:
         """Return the largest |u| so far over the first, as a sign of blow-up."""
@@ -116,8 +134,17 @@ class Method[P: Plan](Protocol):
 
     basis: str
 
-    def first_plan(self, aim: float, most_size: int) -> P:
-        """Return the plan for an error near `aim`, on at most so many cells or their like."""
+    def can_serve(self) -> bool:
+        """Return whether the basis can take the problem's form."""
+
+    def first_plan(self, aim: float, most_size: int, refinement: int = 1) -> P:
+        """Return the plan for an error near `aim`, on at most so many cells or their like.
+
+        It takes at least `refinement` times the fewest that the method would.
+        """
+
+    def sees_inputs(self, outcome: Outcome[P]) -> bool:
+        """Return whether an integration to an earlier end can go on without missing an input."""
 
     def refinable(self, plan: P) -> tuple[bool, bool]:
         """Return whether `finer_plan` can refine in space, and in time."""
@@ -128,8 +155,8 @@ class Method[P: Plan](Protocol):
     def cost_ratio(self, outcome: Outcome[P], gain: float) -> float:
         """Return how many times longer that plan would take; infinity for too long a leap."""
 
-    def halved_plan(self, outcome: Outcome[P], space: bool, time: bool) -> tuple[P, int]:
-        """Return the plan with half the cells' widths or the steps, and the order to count on."""
+    def checking_plan(self, outcome: Outcome[P], space: bool, time: bool) -> P | None:
+        """Return the plan that halves the cells or steps which are not yet covered, if any."""
 
     def read_plan(self, stored: Stored) -> P:
         """Return the plan that `Plan.stored` described."""

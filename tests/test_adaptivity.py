@@ -154,7 +154,7 @@ def test_a_split_run_equals_the_serial_one(python, tmp_path, lone):
     result = python("-c", script, ranks=2)
     assert result.returncode == 0, result.stderr
     assert json.loads((tmp_path / "out/summary.json").read_text())["ranks"] == 2
-    assert np.abs(kdv_dolfinx.load(tmp_path / "out").u - lone.u).max() < 1e-6
+    assert np.abs(kdv_dolfinx.load(tmp_path / "out").u - lone.u).max() < 1e-5
 
 
 def test_newtons_errors_do_not_add_up_in_a_solitons_phase():

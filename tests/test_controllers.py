@@ -7,7 +7,7 @@ import pytest
 
 from kdv_dolfinx.adaptivity.budget import Budget
 from kdv_dolfinx.adaptivity.estimator import LEAST_GAIN, RichardsonEstimator
-from kdv_dolfinx.adaptivity.goal import record_distance
+from kdv_dolfinx.adaptivity.traces import Traces, sketched
 from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.fem.spectrum import Spectrum
 from kdv_dolfinx.timestepping.controllers import AdaptiveSteps, ConstantSteps, next_step
@@ -25,7 +25,7 @@ class Rotation:
     system = SimpleNamespace(round_off=lambda: 0.0)
     discrete = SimpleNamespace(
         spectrum=lambda u: Spectrum(None, np.array([1.0, 0, 0]), 1.0),
-        error_norms=lambda modes: np.linalg.norm(modes, axis=1),
+        error_products=lambda modes: modes @ modes.T,
     )
 
     def __init__(self, frequency, stages=6, longest=np.inf):
@@ -103,7 +103,7 @@ def estimator_of(errors, gain=LEAST_GAIN):
     return estimator
 
 
-@pytest.mark.parametrize("gain", [2, 3, 10])
+@pytest.mark.parametrize("gain", [2, 3, 4])
 def test_the_estimate_is_sharp_when_errors_fall_as_meant(gain):
     assert 1 < estimator_of([1e-3, 1e-3 / gain], gain).estimate() / (1e-3 / gain) < 1.5
 
@@ -125,13 +125,13 @@ def test_the_efficiency_is_the_observed_order_over_the_expected_one():
 def test_the_next_gain_covers_the_shortfall():
     estimator = estimator_of([1e-3, 1e-3 / 3])
     assert 50 < estimator.next_gain(5e-5, 1e-6) < 100
-    assert estimator.next_gain(1.1e-6, 1e-6) == estimator.next_gain(None, 1e-6) == LEAST_GAIN
+    assert estimator.next_gain(1.1e-6, 1e-6) == estimator.next_gain(0, 1e-6) == LEAST_GAIN
 
 
 def test_only_a_plateau_near_round_off_is_a_stall():
-    assert RichardsonEstimator([5, 5], [1e-12, 2e-12]).is_stalled()
-    assert not RichardsonEstimator([5, 5], [1e-4, 2e-4]).is_stalled()
-    assert not RichardsonEstimator([5, 5], [5e-12, 1e-12]).is_stalled()
+    assert RichardsonEstimator([5, 5], [1e-12, 2e-12]).is_stalled(1e-11)
+    assert not RichardsonEstimator([5, 5], [1e-4, 2e-4]).is_stalled(1e-11)
+    assert not RichardsonEstimator([5, 5], [5e-12, 1e-12]).is_stalled(1e-11)
 
 
 def test_the_budget_buys_the_largest_gain_that_it_can():
@@ -142,4 +142,15 @@ def test_the_budget_buys_the_largest_gain_that_it_can():
 
 def test_a_gauge_that_sees_little_is_held_to_a_floor():
     reference = np.ones((5, 1, 2)) * [1, 1e-6]
-    assert record_distance(reference + 1e-5, reference, 0) == pytest.approx(1e-3)
+    coarse, fine = Traces(records=reference + 1e-5), Traces(records=reference)
+    assert coarse.distance(fine, 0) == pytest.approx(1e-3)
+
+
+@pytest.mark.parametrize("points", [21, 512, 5000])
+def test_sketches_keep_the_distance_of_the_worst_frame(points):
+    x = np.linspace(0, 1, points)
+    frames = np.array([1, 0.1, 1e-9])[:, None, None] * np.sin(7 * x)
+    error = 1e-6 * np.exp(-((x - 0.4) ** 2) / 0.01) * np.cos(64 * x)
+    coarse, fine = (Traces(sketched(values, np.ones(3), 64)) for values in (frames + error, frames))
+    right = np.linalg.norm(error) / np.linalg.norm(frames[0]) / 0.01
+    assert coarse.distance(fine, 0) == pytest.approx(right, rel=0.2)

@@ -12,7 +12,7 @@ from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.drivers.run import run
-from kdv_dolfinx.methods.choice import choose_method
+from kdv_dolfinx.methods.choice import choose_methods
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.reporter import Reporter
@@ -246,7 +246,7 @@ def test_auto_takes_elements_where_fourier_says_why_not(form, terms, reason):
 def chosen(case=None, **keywords):
     """The basis that a run starts with."""
     problem = Problem(load_case(case or {}, keyword_changes(keywords)))
-    return choose_method(problem, Goal(problem), 1, problem.case.domain.basis).basis
+    return choose_methods(problem, Goal(problem), 1, problem.case.domain.basis)[0].basis
 
 
 @pytest.mark.parametrize(

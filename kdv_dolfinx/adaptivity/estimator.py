@@ -1,20 +1,40 @@
 """The a posteriori error estimate: Richardson's, from the distances between successive attempts."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from kdv_dolfinx.constants import ROUND_OFF, TINY
+
 LEAST_GAIN = 3.0  # enough to tell two attempts apart, at little more than the cost of the coarser
-_MOST_GAIN, _MOST_ROUGH_GAIN = 3000.0, 6.0  # with rough data the cost is hard to foresee
-_MOST_TRUSTED_GAIN, _MOST_TRUSTED_ROUGH_GAIN = 30.0, 2.2  # no error is extrapolated further
-_SAFETY = 1.4
+_MOST_GAIN = 3000.0
+_MOST_ROUGH_GAIN = 6.0  # with rough data the cost is hard to foresee
+# The most by which an error is taken to have fallen: before its order is observed, and after.
+_TRUSTED_REDUCTIONS = (4.0, 30.0)
+_TRUSTED_ROUGH_REDUCTIONS = (1.4, 2.2)
 _SLOWEST_REDUCTION = 1.4
-_LEAST_ERROR = 1e-14  # round-off that two attempts share
+_SAFETY = 1.4
 _LONGEST_MEMORY = 3  # attempts over which a slow trend is looked for
 _LEAST_EFFICIENCY = (0.7, 0.4)  # one poor step may be chance; a second shows slow convergence
 _SLOW_EFFICIENCY = 0.5
 _HEADROOM = 0.7  # of the goal, which the next estimate is aimed at
-_STALL_RATIO = 0.5
-_ROUND_OFF = (1e-11, 1e-8)  # a plateau below these, over two and over three distances
+_PLATEAUS = (1e-11, 1e-8)  # below these, over two and over three distances, it is round-off
+
+
+def effect_of_losses(
+    distance: float, most: float, coarse: Sequence[float], fine: Sequence[float]
+) -> float:
+    """Return the error due to what two attempts both dropped, which their distance cannot show.
+
+    What only the coarser dropped did no more harm than that distance, and the rest is taken to do
+    harm in proportion: it too may leave or die away. If both dropped the same, it counts
+    `most` times.
+    """
+    extras = (
+        math.sqrt(max(more**2 - less**2, 0)) for more, less in zip(coarse, fine, strict=False)
+    )
+    shares = (min(distance / (extra + TINY), most) for extra in extras)
+    return math.hypot(*(loss * share for loss, share in zip(fine, shares, strict=False)))
 
 
 @dataclass
@@ -35,13 +55,13 @@ class RichardsonEstimator:
 
     def efficiency(self) -> float:
         """Return the observed order of convergence, as a fraction of the expected one."""
-        differences, gains = self.differences, self.gains
+        differences = self.differences
         if len(differences) < 2 or not all(differences):
             return 1.0
         # One lucky attempt must not hide a slow trend.
         return min(
             math.log(differences[-1 - back] / differences[-1])
-            / math.log(math.prod(gains[-1 - back : -1]))
+            / math.log(math.prod(self.gains[-1 - back : -1]))
             for back in range(1, min(len(differences), _LONGEST_MEMORY + 1))
         )
 
@@ -49,33 +69,26 @@ class RichardsonEstimator:
         return self.efficiency() < _SLOW_EFFICIENCY
 
     def estimate(self, is_rough: bool = False) -> float:
-        """Return the last attempt's error.
-
-        With rough data it is the waves that the attempt is too coarse for. They are orthogonal to
-        those that it added, so its error and the difference add in squares.
-        """
+        """Return the last attempt's error."""
         difference = self.differences[-1]
-        gain = min(self.gains[-1], _MOST_TRUSTED_ROUGH_GAIN if is_rough else _MOST_TRUSTED_GAIN)
+        trusted = _TRUSTED_ROUGH_REDUCTIONS if is_rough else _TRUSTED_REDUCTIONS
+        gain = min(self.gains[-1], trusted[len(self.differences) > 1])
         reduction = max(gain ** min(max(self.efficiency(), 0), 1), _SLOWEST_REDUCTION)
-        differences_an_error = math.sqrt(reduction**2 - 1) if is_rough else reduction - 1
-        estimate = min(_SAFETY * difference / differences_an_error, max(difference, 1))
+        estimate = min(_SAFETY * difference / (reduction - 1), max(difference, 1))
         if len(self.differences) > 1:
             # Two attempts can agree by chance. Gains can be squared by superconvergence, no more.
             estimate = max(estimate, self.differences[-2] / math.prod(self.gains[-2:]) ** 2)
-        return max(estimate, _LEAST_ERROR)
+        return max(estimate, ROUND_OFF)
 
-    def is_stalled(self) -> bool:
+    def is_stalled(self, estimate: float) -> bool:
         """Return whether the differences have stopped falling, at the size of round-off."""
-        last = self.differences[-1:]
-        return any(
-            _STALL_RATIO * earlier <= last[0] < level
-            for earlier, level in zip(self.differences[-2::-1], _ROUND_OFF, strict=False)
+        return estimate < _PLATEAUS[-1] and any(
+            earlier / 2 <= self.differences[-1] < level
+            for earlier, level in zip(self.differences[-2::-1], _PLATEAUS, strict=False)
         )
 
-    def next_gain(self, estimate: float | None, goal: float, is_rough: bool = False) -> float:
+    def next_gain(self, estimate: float, goal: float, is_rough: bool = False) -> float:
         """Return the gain that should bring the next attempt's estimate below the goal."""
-        if estimate is None:
-            return LEAST_GAIN
         efficiency = min(max(self.efficiency(), _LEAST_EFFICIENCY[len(self.gains) > 2]), 1)
         gain = (estimate / (_HEADROOM * goal)) ** (1 / efficiency)
         most = _MOST_ROUGH_GAIN if is_rough else _MOST_GAIN

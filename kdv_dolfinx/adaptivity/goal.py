@@ -78,19 +78,3 @@ class Goal:
         if self.has_died_away(reference, largest_norm):
             return u.distance(reference, least_norm=largest_norm)
         return u.distance(reference, 0.0 if self._periodic else NORM_FLOOR * largest_norm)
-
-
-def record_distance(records: np.ndarray, reference: np.ndarray, least_level: float) -> float:
-    """Return the largest relative L2 distance in time of any gauge's record.
-
-    Args:
-        records: Indexed by time, field and gauge.
-        reference: Likewise.
-        least_level: A root mean square that the run had, for gauges that nothing reaches.
-    """
-    levels, errors = (
-        np.sqrt(np.square(values).mean(axis=0).sum(axis=0))
-        for values in (reference, records - reference)
-    )
-    floor = NORM_FLOOR * max(levels.max(), least_level)
-    return float((errors / np.maximum(levels, floor or 1)).max())

@@ -5,14 +5,17 @@ error of the finer. What the case fixes is refined once more at the end, only to
 """
 
 import enum
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from kdv_dolfinx.adaptivity.budget import Budget
-from kdv_dolfinx.adaptivity.estimator import LEAST_GAIN, RichardsonEstimator
-from kdv_dolfinx.adaptivity.goal import DEFAULT_TOLERANCE, Goal, record_distance
+from kdv_dolfinx.adaptivity.estimator import LEAST_GAIN, RichardsonEstimator, effect_of_losses
+from kdv_dolfinx.adaptivity.goal import Goal
+from kdv_dolfinx.adaptivity.traces import Traces
 from kdv_dolfinx.adaptivity.verdict import Obstacle, Verdict
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE
 from kdv_dolfinx.diagnostics.blow_up import is_collapsing, may_be_collapsing
 from kdv_dolfinx.discretisation import Integrator, Method, Outcome, Plan, Stored
 from kdv_dolfinx.errors import SolverError
@@ -21,13 +24,16 @@ from kdv_dolfinx.problem.problem import Problem
 FEWEST_CHOSEN_CELLS = 16
 _LOOSEST_AIM = 0.3
 _CONFIRMING_AIM = 1e-3  # a blow-up is sensitive, so a looser attempt's word is not taken for it
-# A first attempt that is too slow starts again. Cost goes as aim^(-1/4) and size^3, at worst.
-_AIM_EXPONENT, _LOOSENING, _MOST_LOOSENING = 4, 30.0, 1e3
-_SIZE_EXPONENT, _COARSENING = 1 / 3, (1.3, 8.0)
+_RESTART_GAIN = 30.0  # the least change of the aim, after a failure or for the budget
+_MOST_RESTARTS = 3  # for a foreseen miss
+# At worst, cost goes as aim^(-1/4) and as size^3.
+_AIM_EXPONENT = 4
+_SIZE_EXPONENT = 3
+_MOST_LOOSENING = 1e3
+_COARSENINGS = (1.3, 8.0)
 _MARGIN = 0.7  # an estimate from two attempts may be low, so it must be this far below the goal
 _OPEN_SHARE = 0.5  # of the goal, where a fixed part takes the rest
-# Multiples of what a fixed mesh misses, below which shorter steps would only chase its noise.
-_MESH_FLOOR, _SLOW_MESH_FLOOR = 0.1, 10.0
+_MESH_FLOOR = 0.1  # of what a fixed mesh misses: shorter steps would only chase its noise
 _HOPELESS = 300.0  # times the goal
 
 
@@ -36,7 +42,7 @@ class Role(enum.StrEnum):
 
     ANSWER = "answer"
     FIXED_CHECK = "fixed check"  # measures the share of what the case fixes
-    EXTENDED_RIVAL = "extended rival"  # takes the attempt before the best one to a later end
+    EXTENDED_PREVIOUS = "extended previous"  # takes the attempt before the best to a later end
 
 
 @dataclass(frozen=True)
@@ -50,10 +56,10 @@ class Task:
 
 @dataclass(frozen=True)
 class Result:
-    """A finished attempt, with its gauges' records (thinned) and its last snapshot."""
+    """A finished attempt, with its last snapshot."""
 
     outcome: Outcome
-    records: np.ndarray | None = None
+    traces: Traces
     snapshot: Stored | None = None
 
 
@@ -63,31 +69,47 @@ class Search:
     Attributes:
         due: The attempts that are planned, in order; empty when the search is over.
         best: The result so far, from attempt `best_number`.
-        rival: The one before it.
+        previous: The one before it.
         number: That of the first due attempt.
         aim: The error that the first attempt aims at.
         covered: Whether the attempts so far have differed in space, and in time.
+        failure: What the last attempt that failed said.
     """
 
-    def __init__(self, problem: Problem, method: Method, goal: Goal) -> None:
-        self._problem, self.method, self.goal = problem, method, goal
+    def __init__(
+        self, problem: Problem, goal: Goal, method: Method, fallback: Method | None
+    ) -> None:
+        """`fallback` is the method that may take over from the first."""
+        self._problem = problem
         self._budget = Budget(problem.case.budget)
+        self.goal = goal
+        self.method = method
+        self.fallback = fallback
         self.due: list[Task] = []
+        self.number = 1
+        self.started = 0.0
+        self.aim = goal.error
+        self.obstacle = Obstacle.NONE
+        self.failure = ""
+        self._forget_results()
+
+    def _forget_results(self) -> None:
         self.best: Result | None = None
-        self.rival: Result | None = None
+        self.previous: Result | None = None
+        self.best_number = 0
         self.estimator = RichardsonEstimator()
         self.estimate: float | None = None
-        self.number, self.best_number, self.started, self.aim = 1, 0, 0.0, goal.error
-        self.covered, self.obstacle, self.failure = (False, False), Obstacle.NONE, ""
+        self.covered = (False, False)
 
     def begin(self) -> None:
         self.due = [Task(self.method.first_plan(self.aim, self._budget.most_cells))]
 
-    def extend(self, best: Result, rival: Result | None) -> None:
+    def extend(self, best: Result, previous: Result | None) -> None:
         """Begin by taking the last two attempts of a shorter run on to the new end."""
         self.due = [Task(best.outcome.plan, Role.ANSWER, best.snapshot)]
-        if rival:
-            self.due.insert(0, Task(rival.outcome.plan, Role.EXTENDED_RIVAL, rival.snapshot))
+        if previous and previous.snapshot:
+            task = Task(previous.outcome.plan, Role.EXTENDED_PREVIOUS, previous.snapshot)
+            self.due.insert(0, task)
 
     @property
     def plan(self) -> Plan:
@@ -102,43 +124,69 @@ class Search:
         return Verdict(self.goal.tolerance, self.estimate, self.obstacle, local_error, self.failure)
 
     def _next(self, now: float, *tasks: Task, obstacle: Obstacle = Obstacle.NONE) -> None:
-        self.due, self.started, self.obstacle = list(tasks), now, obstacle
+        self.due = list(tasks)
+        self.started = now
+        self.obstacle = obstacle
         self.number += 1
 
-    def abandons(self, integrator: Integrator, now: float) -> bool:
-        """Return whether a running attempt costs too much, and if so plan what follows."""
-        goal, budget, spent = self.goal, self._budget, now - self.started
+    def _restart(self, now: float, aim: float, most_cells: int = 0, refinement: int = 1) -> None:
+        self.aim = aim
+        plan = self.method.first_plan(aim, most_cells or self._budget.most_cells, refinement)
+        self._next(now, Task(plan))
+
+    def _changes_method(self, now: float) -> bool:
+        """Start again with the fallback if there is one, and return whether there is."""
+        fallback = self.fallback
+        self.fallback = None
+        if not (fallback and fallback.can_serve()):
+            return False
+        self.method = fallback
+        self._forget_results()
+        self._restart(now, self.goal.error)
+        return True
+
+    def gives_up(self, integrator: Integrator, now: float) -> bool:
+        """Return whether a running attempt is given up, and if so plan what follows.
+
+        It is given up once its progress shows that something else would serve better: the result
+        in hand, the other basis, or the same with a finer or a coarser aim.
+        """
+        goal = self.goal
+        budget = self._budget
+        time = self._problem.case.time
+        is_over = integrator.time >= time.duration
         if goal.is_fixed:
             return False
-        if budget.allows_restart(now) and (plan := integrator.better_plan()):
-            self._next(now, Task(plan))
-            return True
         if self.best:
             # A fixed resolution is the user's own choice of cost, and checking it costs no less.
-            if budget.is_spent(now) and self.due[0].role is not Role.FIXED_CHECK:
+            if budget.is_spent(now) and not is_over and self.due[0].role is not Role.FIXED_CHECK:
                 self._next(now, obstacle=Obstacle.BUDGET)
             return not self.due
-        time = self._problem.case.time
-        try:
-            if goal.open_step and is_collapsing(integrator, time, budget.is_patient(spent)):
-                return False
-        except SolverError:
-            if not (self.aim > _CONFIRMING_AIM and budget.is_patient(now)):
-                raise
-            self.aim = _CONFIRMING_AIM
-            self._next(now, Task(self.method.first_plan(self.aim, budget.most_cells)))
-            return True
+        may_restart = self.due[0].origin is None and budget.allows_restart(now)
+        if may_restart:
+            forecast = integrator.forecast(has_fallback=self.fallback is not None)
+            if forecast.is_outpaced and self._changes_method(now):
+                return True
+            may_refine = self.number <= _MOST_RESTARTS and self.aim <= goal.error
+            if forecast.gain and may_refine and not is_over:
+                self._restart(now, self.aim / forecast.gain)
+                return True
+        spent = now - self.started
+        if is_over or (
+            goal.open_step and is_collapsing(integrator, time, budget.is_patient(spent))
+        ):
+            return False
         overrun = budget.overrun(spent, integrator.steps, integrator.time / time.duration)
+        if overrun > 1 and self.failure:
+            raise SolverError(self.failure)  # a coarser attempt would only pass over it
         can_loosen = self.aim < _LOOSEST_AIM and goal.open_step
         can_coarsen = goal.open_cells and integrator.size > FEWEST_CHOSEN_CELLS
-        is_fresh = self.due[0].origin is None
-        if overrun > 1 and is_fresh and budget.allows_restart(now) and (can_loosen or can_coarsen):
+        if overrun > 1 and may_restart and (can_loosen or can_coarsen):
             if budget.is_patient(now) and may_be_collapsing(integrator):
                 return False
-            loosening = min(_LOOSENING * overrun**_AIM_EXPONENT, _MOST_LOOSENING)
-            self.aim = min(self.aim * loosening, _LOOSEST_AIM)
-            size = integrator.size / np.clip(overrun**_SIZE_EXPONENT, *_COARSENING)
-            self._next(now, Task(self.method.first_plan(self.aim, int(size))))
+            loosening = min(_RESTART_GAIN * overrun**_AIM_EXPONENT, _MOST_LOOSENING)
+            size = integrator.size / np.clip(overrun ** (1 / _SIZE_EXPONENT), *_COARSENINGS)
+            self._restart(now, min(self.aim * loosening, _LOOSEST_AIM), max(int(size), 1))
             return True
         if overrun and budget.is_spent(now) and goal.open_cells and goal.open_step:
             raise SolverError(
@@ -149,81 +197,126 @@ class Search:
         return False
 
     def failed(self, error: SolverError, now: float) -> None:
-        """Keep the best result if there is one, or else raise."""
-        if self.best is None:
+        """Keep the best result, or else try the other basis and a finer mesh before raising."""
+        is_confirmed = bool(self.failure)
+        if self.best:
+            self.failure = str(error)
+            return self._next(now, obstacle=Obstacle.FAILURE)
+        can_refine = self.goal.open_cells or (self.goal.open_step and self.aim > _CONFIRMING_AIM)
+        if is_confirmed or not can_refine or not self._budget.allows_restart(now):
             raise error
+        if self._changes_method(now):
+            return None
         self.failure = str(error)
-        self._next(now, obstacle=Obstacle.FAILURE)
+        return self._restart(now, min(self.aim / _RESTART_GAIN, _CONFIRMING_AIM), refinement=4)
 
     def finished(self, result: Result, now: float) -> None:
         """Take in the due attempt's result, and plan what follows."""
         role = self.due[0].role
         if role is Role.FIXED_CHECK:
             return self._add_fixed_share(result, now)
-        if role is Role.EXTENDED_RIVAL:
-            self.rival = result
+        if role is Role.EXTENDED_PREVIOUS:
+            self.previous = result
             return self._next(now, *self.due[1:])
-        self.rival, self.best, self.best_number = self.best or self.rival, result, self.number
-        if self.rival:
-            coarse, fine = self.rival.outcome.local_error, result.outcome.local_error
-            gain = coarse / fine if coarse and fine else LEAST_GAIN
-            self.estimator.add(gain, self._distance(self.rival, result))
-            estimate = self.estimator.estimate(self.goal.is_rough)
-            self.estimate = max(estimate, result.outcome.least_error)
-            self.covered = self.method.refinable(self.rival.outcome.plan)
-        if result.outcome.estimate is not None:
-            self.estimate, self.covered = result.outcome.estimate, (True, True)
-        return self._plan_after(result.outcome, now)
+        self.previous = self.best or self.previous
+        self.best = result
+        self.best_number = self.number
+        fine = result.outcome
+        distance = 0.0
+        if self.previous:
+            coarse = self.previous.outcome
+            gain = (coarse.local_error or 0) / fine.local_error if fine.local_error else 0
+            distance = self._distance(self.previous, result)
+            self.estimator.add(gain or LEAST_GAIN, distance)
+            self.covered = self.method.refinable(coarse.plan)
+            lost = self._effect_of_losses(self.previous, result, distance, self.covered)
+            self.estimate = max(self.estimator.estimate(self.goal.is_rough), lost)
+        if fine.estimate is not None:
+            # With rough data, an attempt's own check is hardly better than the attempt.
+            self.estimate = max(fine.estimate, distance * self.goal.is_rough)
+            self.covered = (True, True)
+        least = self._least_error(result)
+        if self.estimate is not None:
+            self.estimate = max(self.estimate, least)
+        return self._plan_after(fine, least, now)
+
+    def _level(self, result: Result) -> float:
+        return result.outcome.largest_norm / self._problem.case.domain.length**0.5
+
+    def _least_error(self, result: Result) -> float:
+        """Return the error that any two attempts like this one may share."""
+        outcome = result.outcome
+        magnification = result.traces.magnification(self._level(result))
+        shared = magnification * outcome.least_error + (magnification - 1) * outcome.faint_waves
+        return max(shared, outcome.unseen, self._problem.input_error)
+
+    def _effect_of_losses(
+        self, coarse: Result, fine: Result, distance: float, kinds: tuple[bool, bool]
+    ) -> float:
+        losses = (list(itertools.compress(each.outcome.losses, kinds)) for each in (coarse, fine))
+        return effect_of_losses(distance, fine.traces.magnification(self._level(fine)), *losses)
 
     def _distance(self, coarse: Result, fine: Result) -> float:
-        largest = fine.outcome.largest_norm
-        distance = self.goal.distance(coarse.outcome.end, fine.outcome.end, largest)
-        if coarse.records is None or fine.records is None:
-            return distance
-        level = largest / self._problem.case.domain.length**0.5
-        return max(distance, record_distance(coarse.records, fine.records, level))
+        at_end = self.goal.distance(coarse.outcome.end, fine.outcome.end, fine.outcome.largest_norm)
+        return max(at_end, coarse.traces.distance(fine.traces, self._level(fine)))
 
-    def _plan_after(self, outcome: Outcome, now: float) -> None:
-        method, estimator, estimate = self.method, self.estimator, self.estimate
-        refinable = method.refinable(outcome.plan)
-        goal = self.goal.error * (1 if all(refinable) else _OPEN_SHARE)
-        if outcome.estimate is None and estimate is not None:
+    def _goal_after(self, outcome: Outcome) -> float:
+        """Return the estimate below which the open parts are refined no further."""
+        in_space, in_time = self.method.refinable(outcome.plan)
+        goal = self.goal.error * (1 if in_space and in_time else _OPEN_SHARE)
+        if outcome.estimate is None:
             goal *= _MARGIN
-        if not refinable[0]:
-            goal = max(goal, _MESH_FLOOR * outcome.unresolved)
-        if estimator.is_slow() and not self.goal.tolerance:
-            goal = max(goal, DEFAULT_TOLERANCE, _SLOW_MESH_FLOOR * outcome.unresolved)
-        if not any(refinable) or (estimate is not None and estimate <= goal):
+        if not in_space:
+            goal = max(goal, _MESH_FLOOR * outcome.unresolved, outcome.unseen)
+        if self.estimator.is_slow() and not self.goal.tolerance:
+            goal = max(goal, DEFAULT_TOLERANCE, outcome.unresolved / _MESH_FLOOR)
+        return max(goal, self._problem.input_error)
+
+    def _plan_after(self, outcome: Outcome, least: float, now: float) -> None:
+        estimator = self.estimator
+        estimate = self.estimate
+        goal = self._goal_after(outcome)
+        is_met = estimate is not None and estimate <= goal
+        if is_met or not any(self.method.refinable(outcome.plan)):
             return self._check_fixed_parts(outcome, now)
-        if estimator.is_stalled():
+        if estimate and estimator.is_stalled(estimate):
+            if self._budget.is_patient(now) and self._changes_method(now):
+                return None
             return self._next(now, obstacle=Obstacle.ROUND_OFF)
         was_loosened = self.aim > self.goal.error
         is_hopeless = estimator.is_slow() and was_loosened and (estimate or 0) > _HOPELESS * goal
         if is_hopeless and not self._budget.is_patient(now):
             return self._next(now, obstacle=Obstacle.SLOW)
         gain = self._budget.affordable_gain(
-            estimator.next_gain(estimate, goal, self.goal.is_rough),
+            estimator.next_gain(estimate or least, goal, self.goal.is_rough),
             now,
             now - self.started,
-            lambda gain: method.cost_ratio(outcome, gain),
+            lambda gain: self.method.cost_ratio(outcome, gain),
         )
         if gain is None:
             return self._next(now, obstacle=Obstacle.BUDGET)
-        return self._next(now, Task(method.finer_plan(outcome, gain)))
+        return self._next(now, Task(self.method.finer_plan(outcome, gain)))
 
     def _check_fixed_parts(self, outcome: Outcome, now: float) -> None:
         if not self.goal.tolerance:
             return self._next(now)
-        space, time = self.covered
-        if space and time:  # the obstacle counts only if the goal was missed
-            return self._next(now, obstacle=Obstacle.LIMITS)
-        plan, _ = self.method.halved_plan(outcome, not space, not time)
-        return self._next(now, Task(plan, Role.FIXED_CHECK))
+        if plan := self.method.checking_plan(outcome, *self.covered):
+            return self._next(now, Task(plan, Role.FIXED_CHECK))
+        # The obstacle counts only if the goal was missed.
+        is_input = self._problem.input_error >= (self.estimate or 0)
+        return self._next(now, obstacle=Obstacle.INPUT if is_input else Obstacle.LIMITS)
 
     def _add_fixed_share(self, check: Result, now: float) -> None:
         assert self.best
         space, time = self.covered
-        _, order = self.method.halved_plan(self.best.outcome, not space, not time)
-        self.estimate = (self.estimate or 0) + self._distance(self.best, check) / (1 - 0.5**order)
+        outcome = self.best.outcome
+        # Halving is sure to show the second order, if the scheme has it.
+        order = 1 if not time and outcome.resolution["scheme"] == "implicit-euler" else 2
+        distance = self._distance(self.best, check)
+        self.estimate = max(
+            (self.estimate or 0) + distance / (1 - 0.5**order),
+            self._effect_of_losses(self.best, check, distance, (not space, not time)),
+            self._least_error(self.best),
+        )
         fixed = Obstacle.FIXED_STEP if space else Obstacle.FIXED_CELLS
         self._next(now, obstacle=fixed if space or time else Obstacle.FIXED_BOTH)

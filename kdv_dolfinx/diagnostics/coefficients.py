@@ -3,6 +3,7 @@
 import numpy as np
 
 from kdv_dolfinx.diagnostics.jumps import seam_jump
+from kdv_dolfinx.expressions.sampling import PANELS_A_CELL
 from kdv_dolfinx.limits import FEWEST_CELLS
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
@@ -13,7 +14,6 @@ _LEAST_JUMP = 1e-6  # of the peak
 _LEAST_KINK = 1e-3  # of the peak over the interval's length
 _REACH = 1e-5  # of the interval, on each side of a node at which a jump is sought
 _CLOSE = 1 / 8  # of that reach
-_PANELS_SEEN = 4  # by the points of a given cell or step, if only roughly
 _MOST_UNSEEN = 0.01  # of a coefficient's root mean square, where no tolerance is given
 
 
@@ -68,21 +68,18 @@ def unseen_warnings(problem: Problem) -> list[str]:
     mesh = problem.mesh(case.domain.cells or FEWEST_CELLS)
     if case.time.step and (case.domain.cells or not case.time.step.names):
         panels = problem.panels["t"]
-        if panels.missed(case_step(problem, mesh) / _PANELS_SEEN) > _MOST_UNSEEN:
+        if panels.missed(case_step(problem, mesh) / PANELS_A_CELL) > _MOST_UNSEEN:
             shortest = panels.needed.widths.argmin()
             warnings.append(
                 f"A coefficient changes within {panels.needed.widths[shortest]:.2g} near t = "
                 f"{panels.needed.centres[shortest]:.6g}, so the steps may miss that. "
                 "Lower time.step, or leave it out."
             )
-    if case.domain.cells:
-        panels = problem.panels["x"]
-        widths = np.interp(panels.centres, mesh.centres, mesh.widths)
-        if panels.missed(widths / _PANELS_SEEN) > _MOST_UNSEEN:
-            warnings.append(
-                "A coefficient has a feature much narrower than a cell, so the mesh may miss it. "
-                "Raise domain.cells, or leave it out."
-            )
+    if case.domain.cells and problem.unseen_by(mesh.nodes, case.usual_degree) > _MOST_UNSEEN:
+        warnings.append(
+            "A coefficient has a feature much narrower than a cell, so the mesh may miss it. "
+            "Raise domain.cells, or leave it out."
+        )
     return warnings
 
 

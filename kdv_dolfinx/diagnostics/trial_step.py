@@ -101,9 +101,10 @@ def fourier_mismatch(problem: Problem, time: float) -> float:
     except (SolverError, Unsuitable):
         return 0.0  # the run itself will say what is wrong
     u = as_piecewise(stepper.solutions()[0], problem.case.domain.interval)
-    exact, (size, *errors) = problem.exact(time + clock.direction * step), stepper.errors()
+    exact = problem.exact(time + clock.direction * step)
+    size, own_error = stepper.error()
     error, change = u.distance(exact), max(u.distance(start), exact.distance(start))
-    noise = aim + sum(errors) / (size or 1)
+    noise = aim + own_error / (size or 1)
     return error / change if error > max(_NOISES * noise, _LEAST_MISMATCH * change) else 0.0
 
 

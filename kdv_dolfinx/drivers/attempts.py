@@ -23,7 +23,7 @@ from kdv_dolfinx.drivers.checkpoint import (
 from kdv_dolfinx.drivers.recorder import Recorder, Schedule
 from kdv_dolfinx.errors import InputError, Interrupted, SolverError
 from kdv_dolfinx.limits import MOST_FRAMES, MOST_STORED_VALUES
-from kdv_dolfinx.methods.choice import choose_method
+from kdv_dolfinx.methods.choice import choose_methods
 from kdv_dolfinx.output.folder import FRAMES, GAUGES, STATE
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.output.gauges import GaugeRecords
@@ -66,8 +66,8 @@ class Attempts:
         case, goal = problem.case, Goal(problem)
         with off_the_clock():
             saved = on_root(comm, lambda: read_checkpoint(folder, problem))
-        method = choose_method(problem, goal, comm.size, saved.get("basis", case.domain.basis))
-        search = self.search = Search(problem, method, goal)
+        methods = choose_methods(problem, goal, comm.size, saved.get("basis", case.domain.basis))
+        search = self.search = Search(problem, goal, *methods)
         self._schedule = Schedule.of(problem, saved)
         self._snapshot, self._file = saved.get("attempt"), saved.get("file")
         self.seconds = saved.get("seconds", 0.0)
@@ -95,20 +95,23 @@ class Attempts:
         if not can_go_on or (goal.tolerance and old.verdict().falls_short):
             return self._start_again()
         assert old.best
-        self._publish()
-        self.search, self._snapshot, self.seconds = (
-            Search(self._problem, old.method, goal),
-            None,
-            0.0,
-        )
-        self.search.extend(old.best, old.rival if old.rival and old.rival.snapshot else None)
+        if not old.method.sees_inputs(old.best.outcome):
+            return self._start_again()
+        self._new_search()
+        self.search.extend(old.best, old.previous)
         return self._checkpoint()
 
-    def _start_again(self) -> None:
+    def _new_search(self) -> None:
         self._publish()
-        self.search = Search(self._problem, self.search.method, self.search.goal)
+        old = self.search
+        self.search = Search(self._problem, old.goal, old.method, old.fallback)
+        self._snapshot = None
+        self.seconds = 0.0
+
+    def _start_again(self) -> None:
+        self._new_search()
         self.search.begin()
-        self._snapshot, self._file, self.seconds = None, None, 0.0
+        self._file = None
         self._checkpoint()  # the old one would take a new attempt's file for its best
 
     def run(self, reporter: Reporter) -> None:
@@ -126,7 +129,12 @@ class Attempts:
                 task.plan, self._comm, saved and saved["integrator"], self._schedule.elapsed()
             )
             recorder = Recorder(
-                self._problem, self._comm, self._schedule, is_kept=is_kept, paths=paths
+                self._problem,
+                self._comm,
+                self._schedule,
+                is_kept=is_kept,
+                has_tolerance=bool(search.goal.tolerance),
+                paths=paths,
             )
             try:
                 recorder.open(integrator, saved and saved["recorder"])
@@ -158,13 +166,16 @@ class Attempts:
                 return search.failed(with_growth(error, integrator), self.seconds)
             reporter.progress(label, integrator.time / duration)
             self._between_steps(integrator, recorder)
-            if integrator.time < duration and search.abandons(integrator, self.seconds):
-                return None
+            try:
+                if search.gives_up(integrator, self.seconds):
+                    return None
+            except SolverError as error:
+                return search.failed(error, self.seconds)
         with off_the_clock():
             if task.role is Role.ANSWER:
                 self.in_memory = recorder.in_memory()
             snapshot = self._snapshot_of(integrator, recorder) if self._folder else None
-        search.finished(Result(integrator.outcome(), recorder.compared, snapshot), self.seconds)
+        search.finished(Result(integrator.outcome(), recorder.traces, snapshot), self.seconds)
         self.seconds = max(self._comm.allgather(solving_time() - self._origin))
         return None
 

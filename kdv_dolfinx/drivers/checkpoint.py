@@ -4,16 +4,17 @@ from pathlib import Path
 
 from kdv_dolfinx.adaptivity.estimator import RichardsonEstimator
 from kdv_dolfinx.adaptivity.search import Result, Role, Search, Task
+from kdv_dolfinx.adaptivity.traces import Traces
 from kdv_dolfinx.adaptivity.verdict import Obstacle
 from kdv_dolfinx.discretisation import Method, Outcome, Stored
-from kdv_dolfinx.drivers.migration import from_version_1
+from kdv_dolfinx.drivers.migration import from_version_1, from_version_2
 from kdv_dolfinx.output.archive import read_archive, write_archive
 from kdv_dolfinx.output.folder import CHECKPOINT
 from kdv_dolfinx.polynomials.mesh import pack_meshes, unpack_meshes
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 
-CHECKPOINT_VERSION = 2
+CHECKPOINT_VERSION = 3
 
 
 def peek_checkpoint(folder: Path | None) -> Stored:
@@ -26,7 +27,10 @@ def peek_checkpoint(folder: Path | None) -> Stored:
 def read_checkpoint(folder: Path | None, problem: Problem) -> Stored:
     """Return a folder's checkpoint in the current version, or nothing."""
     saved = peek_checkpoint(folder)
-    return from_version_1(saved, problem) if saved.get("format_version") == 1 else saved
+    version = saved.get("format_version", CHECKPOINT_VERSION)
+    if version == 1:
+        saved = from_version_1(saved, problem)
+    return from_version_2(saved) if version < CHECKPOINT_VERSION else saved
 
 
 def write_checkpoint(folder: Path, tree: Stored) -> None:
@@ -40,7 +44,7 @@ def stored_search(search: Search) -> Stored:
             for task in search.due
         ],
         "best": search.best and _stored_result(search.best),
-        "rival": search.rival and _stored_result(search.rival),
+        "previous": search.previous and _stored_result(search.previous),
         "number": search.number,
         "best_number": search.best_number,
         "started": search.started,
@@ -61,7 +65,7 @@ def restore_search(search: Search, saved: Stored) -> None:
         for task in saved["due"]
     ]
     search.best = saved["best"] and _read_result(saved["best"], method)
-    search.rival = saved["rival"] and _read_result(saved["rival"], method)
+    search.previous = saved["previous"] and _read_result(saved["previous"], method)
     search.number, search.best_number = saved["number"], saved["best_number"]
     search.started, search.aim = saved["started"], saved["aim"]
     search.estimator = RichardsonEstimator(saved["gains"], saved["differences"])
@@ -81,8 +85,12 @@ def _stored_result(result: Result) -> Stored:
         "warnings": outcome.warnings,
         "estimate": outcome.estimate,
         "least_error": outcome.least_error,
+        "unseen": outcome.unseen,
+        "faint_waves": outcome.faint_waves,
+        "losses": list(outcome.losses),
         "meshes": pack_meshes(outcome.meshes),
-        "records": result.records,
+        "sketches": result.traces.sketches,
+        "records": result.traces.records,
         "snapshot": result.snapshot,
     }
 
@@ -98,6 +106,9 @@ def _read_result(saved: Stored, method: Method) -> Result:
         warnings=saved["warnings"],
         estimate=saved["estimate"],
         least_error=saved["least_error"],
+        unseen=saved["unseen"],
+        faint_waves=saved["faint_waves"],
+        losses=tuple(saved["losses"]),
         meshes=unpack_meshes(saved["meshes"]),
     )
-    return Result(outcome, saved["records"], saved["snapshot"])
+    return Result(outcome, Traces(saved["sketches"], saved["records"]), saved["snapshot"])

@@ -1,10 +1,11 @@
-"""Bring a checkpoint of format version 1 to version 2.
+"""Bring checkpoints of earlier format versions to the next.
 
 Version 1 knew uniform refinement only. Its first attempt adapted, and later ones followed a
-schedule with rows of a time, a step and a number of cells.
+schedule with rows of a time, a step and a number of cells. Version 2 compared only the last frame.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,32 @@ _OBSTACLES = {
     "the case fixes domain.cells": "fixed cells",
     "the case fixes time.step": "fixed step",
 }
+_RENAMED = {"rival": "previous", "regrets": "reversals", "largest_spill": "largest_truncation"}
+_REMOVED = ("rescues", "is_first", "race")
+# What version 3 adds to each object, which is known by one of its keys.
+_ADDED: dict[str, Stored] = {
+    "least_error": {"unseen": 0.0, "faint_waves": 0.0, "losses": [], "sketches": None},
+    "compared": {"sketches": None},
+    "squared_indicators": {"projection_loss": 0.0},
+    "most_cells": {"fewest_cells": 0},
+    "most_modes": {"fewest_modes": 0},
+    "gauge_squares": {"frame_errors": np.empty((0, 2)), "costs": {}, "history": []},
+}
+
+
+def from_version_2(old: Any) -> Any:
+    if isinstance(old, list):
+        return [from_version_2(part) for part in old]
+    if not isinstance(old, dict):
+        return old
+    new: dict[Any, Any] = {
+        _RENAMED.get(key, key): from_version_2(old[key]) for key in old if key not in _REMOVED
+    }
+    for key in old.keys() & _ADDED.keys():
+        new |= _ADDED[key]
+    if old.get("role") == "extended rival":
+        new["role"] = "extended previous"
+    return new
 
 
 def from_version_1(old: Stored, problem: Problem) -> Stored:

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from kdv_dolfinx.adaptivity.traces import Traces, sketch_size, sketched
 from kdv_dolfinx.case.output import OutputTimes
 from kdv_dolfinx.discretisation import Frame, Integrator, Stored
 from kdv_dolfinx.output.frames import Frames, FrameWriter
@@ -55,6 +56,7 @@ class Recorder:
         schedule: Schedule,
         *,
         is_kept: bool,
+        has_tolerance: bool,
         paths: tuple[Path, Path] | None,
     ) -> None:
         """An attempt that is not kept records only what the error estimate compares."""
@@ -63,7 +65,10 @@ class Recorder:
         self._frame_count = self._sample_count = 0
         self._frames: list[Frame] = []
         self._samples: list[np.ndarray] = []
+        self._has_tolerance = has_tolerance
         self._compared: list[np.ndarray] = []
+        self._sketches: list[np.ndarray] = []
+        self._sketch_size = sketch_size(schedule.frames.count)
         self._frame_writer: FrameWriter | None = None
         self._gauge_writer: GaugeWriter | None = None
 
@@ -71,11 +76,18 @@ class Recorder:
         """Start, or go on from a snapshot. A frame at an old end, off the schedule, is dropped."""
         if saved:
             passed = self._schedule.frames.count_until(integrator.time, nearly=True)
-            self._frame_count, self._sample_count = min(saved["frames"], passed), saved["samples"]
+            has_frames = self._is_kept or saved["sketches"] is not None
+            self._frame_count = min(saved["frames"], passed) if has_frames else passed
+            self._sample_count = saved["samples"]
             if self._schedule.gauges == self._schedule.frames:
                 self._sample_count = self._frame_count
             kept = -(-self._sample_count // self._schedule.stride)
             self._compared = [] if saved["compared"] is None else [saved["compared"][:kept]]
+            sketches = saved["sketches"]
+            if sketches is None:
+                sketches = np.full((self._frame_count, 2 + self._sketch_size), np.nan)
+            self._sketches = [sketches[: self._frame_count]]
+            self._sketch_size = sketches.shape[1] - 2
         if self._paths:
             with off_the_clock():
                 on_root(self._comm, self._reopen if saved else self._create)
@@ -125,9 +137,13 @@ class Recorder:
         if self.next_frame <= integrator.time:
             first, times = self._frame_count, self._schedule.frames
             self._frame_count = times.count_until(integrator.time)
-            for block in _blocks(first, self._frame_count, output.points) if self._is_kept else ():
+            for block in _blocks(first, self._frame_count, output.points):
                 frames = integrator.frames(times.elapsed[block])
-                self._store_frames(times.times[block].tolist(), frames)
+                if self._has_tolerance:
+                    frames = self._with_data(frames) if block.start == 0 else frames
+                    self._sketch(frames)
+                if self._is_kept:
+                    self._store_frames(times.times[block].tolist(), frames)
         if samples := self._schedule.gauges:
             first, self._sample_count = self._sample_count, samples.count_until(integrator.time)
             for block in _blocks(first, self._sample_count, len(output.gauges)):
@@ -135,6 +151,19 @@ class Recorder:
                 self._compared.append(values[-block.start % stride :: stride].copy())
                 if self._is_kept:
                     self._store_samples(samples.times[block], values)
+
+    def _sketch(self, frames: list[Frame]) -> None:
+        problem = self._problem
+        values = np.array([frame.values for frame in frames])
+        column = problem.series_names.index("l2_norm")
+        levels = np.array([frame.series[column] for frame in frames])
+        levels /= problem.case.domain.length**0.5
+        self._sketches.append(sketched(values, levels, self._sketch_size))
+
+    def _with_data(self, frames: list[Frame]) -> list[Frame]:
+        """The first frame is the data itself, which may be rougher than any later one."""
+        data = self._problem.initial(self._problem.output_points)
+        return [frames[0]._replace(values=data), *frames[1:]]
 
     def _store_frames(self, times: list[float], frames: list[Frame]) -> None:
         def store() -> None:
@@ -158,9 +187,9 @@ class Recorder:
             on_root(self._comm, store)
 
     @property
-    def compared(self) -> np.ndarray | None:
-        """The gauges' records, thinned, by time, field and gauge."""
-        return np.concatenate(self._compared) if self._compared else None
+    def traces(self) -> Traces:
+        parts = self._sketches, self._compared
+        return Traces(*(np.concatenate(part) if part else None for part in parts))
 
     def snapshot(self) -> Stored:
         """Return what is needed to go on, once the records so far are on the disk."""
@@ -170,10 +199,12 @@ class Recorder:
                 writer.sync()
 
         on_root(self._comm, sync)
+        traces = self.traces
         return {
             "frames": self._frame_count,
             "samples": self._sample_count,
-            "compared": self.compared,
+            "compared": traces.records,
+            "sketches": traces.sketches,
         }
 
     def close(self) -> None:

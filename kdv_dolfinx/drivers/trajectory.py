@@ -13,7 +13,7 @@ from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.constants import NORM_FLOOR
 from kdv_dolfinx.discretisation import Integrator, Stored
 from kdv_dolfinx.drivers.attempts import Attempts
-from kdv_dolfinx.methods.choice import choose_method
+from kdv_dolfinx.methods.choice import choose_methods
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import solving_time
@@ -39,7 +39,7 @@ class Trajectory:
         self._snapshot_times = [0.0]
         duration = problem.case.time.duration
         with _solving(problem) as reporter:
-            self._method = choose_method(problem, Goal(problem), 1, basis)
+            self._method, _ = choose_methods(problem, Goal(problem), 1, basis)
             self._plan = self._method.read_plan(plan)
             reached = cells = 0.0
             while reached < duration:

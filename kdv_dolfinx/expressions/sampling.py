@@ -18,6 +18,7 @@ from kdv_dolfinx.expressions.tree import Node, bound, evaluate, variables_in
 
 type Interval = tuple[float, float]
 
+PANELS_A_CELL = 3  # times too wide, a cell or a step still sees enough for its error to show
 _POINTS_A_PANEL = 11
 _PARTED = 2.0**-12  # of the ranges: moving switches that are closer count as one
 

@@ -191,9 +191,11 @@ class DiscreteEquation:
     def norm(self, u: np.ndarray) -> float:
         return float(self.norms(u[None])[0])
 
-    def error_norms(self, vectors: np.ndarray) -> np.ndarray:
-        """Return each vector's L2 norm, weighted by where errors matter. Collective."""
-        return np.sqrt(self.space.sum(self._squares(vectors).sum(axis=-1) @ self._weights))
+    def error_products(self, vectors: np.ndarray) -> np.ndarray:
+        """Return the vectors' Gram matrix in L2, weighted by where errors matter. Collective."""
+        series = self.space.coefficients(vectors, self.field_count).swapaxes(0, 1)
+        rows = (series * np.sqrt(self._weights)[:, None]).reshape(len(vectors), -1)
+        return self.space.sum(rows @ rows.T)
 
     def piecewise(self, u: np.ndarray) -> Piecewise:
         """Return the fields on the whole mesh. Collective."""

@@ -1,13 +1,11 @@
 """Choose the discretisation of a problem."""
 
 from collections.abc import Mapping
-from typing import Any, cast
 
-from kdv_dolfinx.adaptivity.budget import Budget
 from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.diagnostics.coefficients import seam_coefficients
-from kdv_dolfinx.discretisation import Method, Plan
+from kdv_dolfinx.discretisation import Method
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.methods.elements.method import ElementMethod
 from kdv_dolfinx.methods.fourier.costs import MOST_CHOSEN_MODES, may_start
@@ -18,39 +16,18 @@ from kdv_dolfinx.spectral.stepper import DATA_SHARE
 from kdv_dolfinx.timestepping.options import has_user_options
 
 
-def choose_method(problem: Problem, goal: Goal, ranks: int, basis: str | None) -> Method:
-    """Return the method of a basis, which the case or its checkpoint names, or else the quicker."""
-    if (method := fourier_method(problem, goal, basis)) is None:
-        return ElementMethod(problem, goal, ranks)
-    if problem.case.domain.basis or problem.equation.weak.is_nonlocal:
-        return method
-    return cast(Method, _Changing(method))
+def choose_methods(
+    problem: Problem, goal: Goal, ranks: int, basis: str | None
+) -> tuple[Method, Method | None]:
+    """Return the method of a basis, which the case or its checkpoint names, or else the quicker.
 
-
-class _Changing:
-    """The Fourier method, until its first attempt shows that elements would finish sooner."""
-
-    def __init__(self, fourier: FourierMethod) -> None:
-        self._method: FourierMethod | ElementMethod = fourier
-        fourier.give_way = self._give_way
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._method, name)
-
-    def _give_way(self) -> Plan | None:
-        problem, goal = self._method.problem, self._method.goal
-        if not _suits_elements(problem):
-            return None
-        self._method = ElementMethod(problem, goal, 1)
-        return self._method.first_plan(goal.error, Budget(problem.case.budget).most_cells)
-
-
-def _suits_elements(problem: Problem) -> bool:
-    """A form may have more derivatives than they can take."""
-    try:
-        return problem.residual is not None
-    except InputError:
-        return False
+    The second is the method that may take over from it, if any.
+    """
+    elements = ElementMethod(problem, goal, ranks)
+    if (fourier := _fourier_method(problem, elements, basis)) is None:
+        return elements, None
+    is_bound = problem.case.domain.basis or problem.equation.weak.is_nonlocal
+    return fourier, None if is_bound else elements
 
 
 def _is_promising(method: FourierMethod) -> bool:
@@ -60,9 +37,12 @@ def _is_promising(method: FourierMethod) -> bool:
     return count <= MOST_CHOSEN_MODES and may_start(method.course, data.first(count), accuracy)
 
 
-def fourier_method(problem: Problem, goal: Goal, basis: str | None) -> FourierMethod | None:
+def _fourier_method(
+    problem: Problem, elements: ElementMethod, basis: str | None
+) -> FourierMethod | None:
     """Return the Fourier method if it is to be used; refuse a case that needs it and cannot."""
-    name, is_nonlocal = problem.equation.form.path.stem, problem.equation.weak.is_nonlocal
+    name = problem.equation.form.path.stem
+    is_nonlocal = problem.equation.weak.is_nonlocal
     if is_nonlocal and basis == "elements":
         raise InputError(
             f"The form {name} is nonlocal, which elements cannot serve. Remove domain.basis."
@@ -82,10 +62,8 @@ def fourier_method(problem: Problem, goal: Goal, basis: str | None) -> FourierMe
     try:
         if jumping := seam_coefficients(problem):
             raise Unsuitable(f"{' and '.join(jumping)} jumps where the interval's ends meet")
-        method = FourierMethod(problem, goal)
-        return (
-            method if is_needed or _is_promising(method) or not _suits_elements(problem) else None
-        )
+        method = FourierMethod(problem, elements.goal)
+        return method if is_needed or _is_promising(method) or not elements.can_serve() else None
     except Unsuitable as reason:
         if not is_needed:
             return None
@@ -97,7 +75,8 @@ def fourier_method(problem: Problem, goal: Goal, basis: str | None) -> FourierMe
 
 def _element_settings(case: Case, is_needed: bool) -> list[str]:
     """Return what a case gives that only elements can honour."""
-    time, pattern = case.time, case.domain.pattern
+    time = case.time
+    pattern = case.domain.pattern
     is_graded = isinstance(case.tables["domain"].get("grade"), Mapping)
     given = {
         "[boundary]": case.ends,

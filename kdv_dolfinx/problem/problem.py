@@ -10,7 +10,7 @@ from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import Formulas, SampleArrays, SampleFile, Source
 from kdv_dolfinx.constants import DEFAULT_TOLERANCE, ROUND_OFF
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.expressions.sampling import Panels, panels
+from kdv_dolfinx.expressions.sampling import PANELS_A_CELL, Panels, panels, panels_seen
 from kdv_dolfinx.polynomials.breaks import breaks
 from kdv_dolfinx.polynomials.fit import FIRST_PANELS, Fit, fit_function, fit_samples
 from kdv_dolfinx.polynomials.mesh import Mesh
@@ -256,6 +256,17 @@ class Problem:
             if "t" in expression.names:
                 expression(x=self.line.interval[0], t=found["t"].edges)
         return found
+
+    @property
+    def input_error(self) -> float:
+        """The relative size of what no resolution would see of the data and the coefficients."""
+        return max(self.data_error, self.panels["x"].unseen)
+
+    def unseen_by(self, nodes: np.ndarray, degree: int) -> float:
+        """Return the relative size of the coefficients' features that a mesh could pass over."""
+        found = self.panels["x"]
+        cells = nodes[1:-1].searchsorted(found.centres)
+        return found.missed(np.diff(nodes)[cells] / (PANELS_A_CELL * panels_seen(degree)))
 
     def _time_marks(self) -> np.ndarray:
         time = self.case.time

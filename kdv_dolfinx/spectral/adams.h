@@ -14,7 +14,7 @@ INLINE number term(const Solution *s, const Formula *f, int j)
 { return scaled(s->difference[j], f->beta[j]); }
 
 INLINE number highest_difference(const Solution *s, const Formula *f)
-{ return minus(s->surprise, term(s, f, f->order)); }
+{ return minus(s->defect, term(s, f, f->order)); }
 
 /* The predictor's last term, from a solution's highest stored difference and the answer's. */
 INLINE number last_term(number own, number answers, int which)
@@ -38,7 +38,7 @@ INLINE void correct(Block *restrict block, const Formula *f)
     number borrowed = times(last, highest_difference(block->solution + ANSWER, f));
     UNROLLED for (int which = 0; which < SOLUTIONS; which++) {
         Solution *s = block->solution + which;
-        number sum = s->surprise, value = plus_product(s->explicit_part, block->weight[order], sum);
+        number sum = s->defect, value = plus_product(s->explicit_part, block->weight[order], sum);
         s->value = which == CHECK ? plus(value, borrowed) : value;
         if (order < ORDER) s->difference[order + 1] = highest_difference(s, f);
         s->difference[order] = sum;
@@ -59,7 +59,7 @@ static void predict(const Grid *g, const Formula *f, int64_t branch, int64_t b)
             value = plus_product(value, block->weight[j], term(s, f, j));
             sum = plus(sum, term(s, f, j));
         }
-        s->explicit_part = value, s->surprise = sum;
+        s->explicit_part = value, s->defect = sum;
     }
     spread(g, branch, b, (Pair){{predicted(block, f, ANSWER), predicted(block, f, CHECK)}});
 }
@@ -72,12 +72,12 @@ INLINE void correct_and_predict(const Grid *g, int64_t branch, int64_t b)
     Pair u;
     Solution *answer = block->solution + ANSWER;
     number borrowed =
-        times(minus(w[ORDER + 1], w[ORDER]), minus(answer->surprise, answer->difference[ORDER]));
+        times(minus(w[ORDER + 1], w[ORDER]), minus(answer->defect, answer->difference[ORDER]));
     block->phase = block->next_phase;
     block->next_phase = times(block->phase, block->turn);
     UNROLLED for (int which = 0; which < SOLUTIONS; which++) {
         Solution *s = block->solution + which;
-        number difference = s->difference[ORDER] = s->surprise, sum = zero, history = zero;
+        number difference = s->difference[ORDER] = s->defect, sum = zero, history = zero;
         number value = plus_product(s->explicit_part, w[ORDER], difference);
         s->value = value = which == CHECK ? plus(value, borrowed) : value;
         UNROLLED for (int j = ORDER - 1; j >= 0; j--) {
@@ -86,7 +86,7 @@ INLINE void correct_and_predict(const Grid *g, int64_t branch, int64_t b)
             sum = plus(sum, difference);
         }
         s->explicit_part = value = plus_product(history, block->propagator[which], value);
-        s->surprise = sum;
+        s->defect = sum;
         value = plus_product(value, w[ORDER],
                              last_term(s->difference[ORDER], answer->difference[ORDER], which));
         u.of[which] = times(block->next_phase, value);
@@ -117,7 +117,7 @@ INLINE double collect(const Grid *g, const Formula *restrict f)
                     rate = plus_product(rate, g->coupling[place * g->branches + other],
                                         predicted(g->block + other * g->blocks + b, f, which));
                 Solution *s = block->solution + which;
-                s->surprise = minus(times(conjugate(block->next_phase), rate), s->surprise);
+                s->defect = minus(times(conjugate(block->next_phase), rate), s->defect);
             }
             number highest = highest_difference(block->solution + CHECK, f);
             neglected += squared(block->weight[order]) * squared(highest);
@@ -168,7 +168,7 @@ static void dense_output(const Grid *g, const Formula *f, double fraction, doubl
         number phase = times(block->phase, exponential(scaled(spectrum->carrier, elapsed)));
         for (int which = 0; which < SOLUTIONS; which++) {
             const Solution *s = block->solution + which;
-            number value = plus_product(times(phi[0], s->value), w[order], s->surprise);
+            number value = plus_product(times(phi[0], s->value), w[order], s->defect);
             for (int j = 0; j < order; j++) value = plus_product(value, w[j], term(s, f, j));
             if (which == CHECK)
                 value = plus_product(value, minus(w[order + 1], w[order]),

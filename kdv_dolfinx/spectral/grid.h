@@ -9,7 +9,7 @@ enum { ANSWER, CHECK, SOLUTIONS };
 typedef struct {
     number value, difference[ORDER + 1];
     number explicit_part; /* of the next value */
-    number surprise;      /* N's extrapolation to the step's end; after `evaluate`, N less that */
+    number defect;      /* N's extrapolation to the step's end; after `evaluate`, N less that */
 } Solution;
 
 typedef struct { /* what every step needs of four modes */

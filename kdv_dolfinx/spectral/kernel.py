@@ -24,7 +24,7 @@ from kdv_dolfinx.spectral.transforms import (
 
 _SOURCES = ("phi.h", "grid.h", "weights.h", "adams.h", "review.h", "march.c")
 WIDTH, ORDER, CREDIBLE = 4, 5, 10
-_CHECK_MODES = 1.15  # times the answer's
+CHECK_MODES = 1.15  # times the answer's
 _PADDINGS = (3, 6)  # the fewest and the most points for each mode
 _PADDING_UNLESS_POLYNOMIAL = 4
 _LARGEST_KEPT_PLAN = 2**14
@@ -58,7 +58,7 @@ class Control(ctypes.Structure):
         ("age", ctypes.c_double * (ORDER + 2)),
         *_members(
             ctypes.c_double,
-            "norm distance hidden tail upper largest_norm largest_spill largest_risk",
+            "norm distance hidden tail upper largest_norm largest_truncation largest_risk",
         ),
         *_members(ctypes.c_double, "steering window_time window_error"),
         *_members(ctypes.c_int64, "order known steps even_steps held_steps is_ramping is_cautious"),
@@ -146,7 +146,7 @@ class Kernel:
         """Make the arrays, all modes at zero; `start` is the time t when none has elapsed."""
         symbols, terms = equation.symbols, equation.symbols.terms
         self.points, self.active_modes = points, (points - 1) // _padding(terms) + 1
-        blocks = math.ceil(_CHECK_MODES * self.active_modes / WIDTH)
+        blocks = math.ceil(CHECK_MODES * self.active_modes / WIDTH)
         count = self.modes = WIDTH * blocks
         sizes = terms.fields, len(terms.inputs), len(terms.outputs)
         make = _kept_transforms if points <= _LARGEST_KEPT_PLAN else _transforms

@@ -16,7 +16,7 @@
 #define LEAST_GROWTH 1.06    /* less does not pay for new weights */
 #define CAUTIOUS_GROWTH 1.2  /* once a step has been too long, which may be an instability */
 #define SHORTEST_STEP 4e-16  /* relative to the time */
-#define CLOSE_WATCH 0.2 /* while `thrift` is below this, the solution is looked at more often */
+#define CLOSE_WATCH 0.2 /* while `bound_share` is below this, the solution is looked at more often */
 
 typedef struct { const double *times; double *modes; int64_t count, done; } Samples;
 
@@ -24,7 +24,7 @@ static double allowed(const Grid *g, const Control *c, double least_share)
 {
     double ratio = fmin(USUAL_STEPS * c->step / c->duration, 1);
     double share = sqrt(ratio * sqrt(ratio));
-    double error = c->allowance * c->steering * thrift(g, c) * fmax(share, least_share);
+    double error = c->allowance * c->steering * bound_share(g, c) * fmax(share, least_share);
     if (c->held_steps) error = fmax(error, HELD_SHARE * c->tail / scale(c));
     return scale(c) * fmax(error, ROUND_OFF);
 }
@@ -42,7 +42,7 @@ static void start(const Grid *g, Control *c)
     real rate = {0};
     for (int64_t b = 0; b < g->branches * g->blocks; b++)
         for (Solution *s = g->block[b].solution; s < g->block[b].solution + SOLUTIONS; s++)
-            rate += squared(s->difference[0] = s->surprise);
+            rate += squared(s->difference[0] = s->defect);
     review(g, c);
     double step = FIRST_STEP * fmin(c->duration, scale(c) / sqrt(total(rate)));
     c->step = fmax(c->step > 0 ? fmin(c->step, step) : step, 4 * SHORTEST_STEP * c->time);
@@ -141,7 +141,7 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
         follow_damping(g);
 
         int interval =
-            step > LONG_STEP * c->duration || thrift(g, c) < CLOSE_WATCH ? 2 : REVIEW_STEPS;
+            step > LONG_STEP * c->duration || bound_share(g, c) < CLOSE_WATCH ? 2 : REVIEW_STEPS;
         int is_due = c->steps % interval == 0 || c->time >= until || c->is_ramping || c->held_steps;
         if (c->is_ramping)
             ramp(g, c, neglected);
@@ -150,8 +150,8 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
         is_predicted = is_even && next_step(c, until) == step;
         is_predicted ? correct_and_predict_all(g) : correct_all(g, &f);
         if (is_due) {
-            double left = exp(spill_decay(g) * step * (c->steps % interval ? 0 : interval));
-            c->largest_spill = fmax(left * c->largest_spill, review(g, c));
+            double left = exp(truncation_decay(g) * step * (c->steps % interval ? 0 : interval));
+            c->largest_truncation = fmax(left * c->largest_truncation, review(g, c));
             c->largest_risk = fmax(c->largest_risk, at_risk(g) / scale(c));
             steer(c);
         }

@@ -1,7 +1,7 @@
 /* What the time loop sees of the whole solution: its error, and whether it has the modes it needs.
  */
 
-#define SPILL_WEIGHT 40      /* where the spill is large, the tail acts back on the other modes */
+#define TRUNCATION_WEIGHT 40      /* where the truncation is large, the tail acts back on the other modes */
 #define CREDIBLE 10          /* times the energy in the answer */
 #define IDLE_SHARE 0.8       /* of the active modes, beyond which a grid too fine holds nothing */
 #define WINDOWS 16           /* of the run, after each of which the allowance is steered */
@@ -13,10 +13,10 @@
 #define TAIL_STEERING 0.4 /* below it, steps have not helped, and the tail is steered too */
 #define CHEAP_WORK 2e5       /* points times steps: until then, less error costs little */
 #define DEAR_POINTS 400.0    /* a finer grid is kept for long, so it is never cheap */
-#define LEAST_THRIFT 0.07
+#define LEAST_BOUND_SHARE 0.07
 #define NORM_CHANGE 1.3      /* after which N's Jacobian is measured again */
 #define TAIL_ROUND_OFF 2e-14 /* of the norm: more modes would hold as much */
-#define SPILL_ROUND_OFF 3e-15 /* of an output */
+#define TRUNCATION_ROUND_OFF 3e-15 /* of an output */
 
 enum { REACHED, PAUSED, MORE_MODES, FEWER_MODES, RESCALED, COLLAPSED };
 
@@ -25,20 +25,20 @@ typedef struct { /* All that the loop remembers besides the modes. kernel.py mir
     double duration, longest, least_norm, measured_norm;
     double time, time_lost, step, longest_taken, age[TERMS];
     double norm, distance, hidden, tail, upper; /* as of the last review */
-    double largest_norm, largest_spill, largest_risk, steering, window_time, window_error;
+    double largest_norm, largest_truncation, largest_risk, steering, window_time, window_error;
     int64_t order, known, steps, even_steps, held_steps, is_ramping, is_cautious;
 } Control;
 
 static double scale(const Control *c) { return fmax(fmax(c->norm, c->least_norm), 1e-150); }
 
 /* The squared size of what N drives in the modes that not even the check keeps. */
-static double spill(const Grid *g, int which)
+static double truncation(const Grid *g, int which)
 {
     real sum = {0};
     for (int64_t o = 0; o < g->outputs; o++) {
         real energy = {0};
         for (int64_t b = 0; b < g->blocks; b++) energy += squared(output(g, o, b).of[which]);
-        double noise = SPILL_ROUND_OFF * SPILL_ROUND_OFF * total(energy) / g->points;
+        double noise = TRUNCATION_ROUND_OFF * TRUNCATION_ROUND_OFF * total(energy) / g->points;
         for (int64_t b = g->blocks; b < g->stride / WIDTH; b++) {
             real size = clipped(squared(output(g, o, b).of[which]) - noise, INFINITY);
             sum += *(real *)(g->response + o * g->stride + b * WIDTH) * size;
@@ -48,7 +48,7 @@ static double spill(const Grid *g, int which)
 }
 
 /* The slowest rate at which dissipation takes it away again, as a negative number or 0. */
-static double spill_decay(const Grid *g)
+static double truncation_decay(const Grid *g)
 {
     double rate = -INFINITY;
     for (int64_t branch = 1; branch <= g->branches; branch++)
@@ -63,7 +63,7 @@ static double credible(double in_check, double in_answer)
     return fmin(in_check, CREDIBLE * in_answer);
 }
 
-/* Norms are root mean squares over the period. Return the spill. */
+/* Norms are root mean squares over the period. Return the truncation. */
 static double review(const Grid *g, Control *c)
 {
     real norm = {0}, distance = {0}, hidden = {0}, none = {0}, tail[SOLUTIONS] = {0},
@@ -85,24 +85,24 @@ static double review(const Grid *g, Control *c)
                 upper[which] += either((mask)(mode >= IDLE_SHARE * g->active_modes), energy, none);
             }
         }
-    double spilt = credible(spill(g, CHECK), spill(g, ANSWER)),
-           beyond = SPILL_WEIGHT * SPILL_WEIGHT * spilt;
+    double truncated = credible(truncation(g, CHECK), truncation(g, ANSWER)),
+           beyond = TRUNCATION_WEIGHT * TRUNCATION_WEIGHT * truncated;
     c->norm = sqrt(total(norm)), c->hidden = sqrt(total(hidden));
     c->distance =
         sqrt(total(distance + hidden) + credible(total(tail_distance), total(tail[ANSWER])));
     c->tail = sqrt(credible(total(tail[CHECK]), total(tail[ANSWER])) + beyond);
     c->upper = sqrt(credible(total(upper[CHECK]), total(upper[ANSWER])) + beyond);
     c->largest_norm = fmax(c->largest_norm, c->norm);
-    /* The spill takes a part of a period to build up. */
+    /* The truncation takes a part of a period to build up. */
     const Spectrum *last = g->spectrum + g->blocks - 1;
     double turns = 1 / c->duration + sqrt(largest_square(minus(last->symbol, last->carrier)));
-    return sqrt(spilt) / scale(c) * fmin(c->time * turns, 1);
+    return sqrt(truncated) / scale(c) * fmin(c->time * turns, 1);
 }
 
 /* The share of the bounds to use, which is small while steps are cheap and their errors grow
  * longest. */
-static double thrift(const Grid *g, const Control *c)
-{ return fmin(fmax(g->points * c->steps / CHEAP_WORK, LEAST_THRIFT), 1); }
+static double bound_share(const Grid *g, const Control *c)
+{ return fmin(fmax(g->points * c->steps / CHEAP_WORK, LEAST_BOUND_SHARE), 1); }
 
 /* Change the allowance so that the measured error ends near the target. */
 static void steer(Control *c)
@@ -125,7 +125,7 @@ static int64_t verdict(const Grid *g, const Control *c)
 {
     double change = scale(c) / c->measured_norm;
     if (!isfinite(c->norm)) return COLLAPSED;
-    double share = fmin(fmax(thrift(g, c), pow(g->points / DEAR_POINTS, 2)), 1);
+    double share = fmin(fmax(bound_share(g, c), pow(g->points / DEAR_POINTS, 2)), 1);
     double unit = scale(c) * fmin(c->steering / TAIL_STEERING, 1) * share;
     if (c->tail > fmax(c->most_tail * unit, TAIL_ROUND_OFF * scale(c))) return MORE_MODES;
     if (c->upper < c->idle_tail * unit) return FEWER_MODES;

@@ -5,12 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.constants import EPSILON, TINY
 from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.spectral.course import Course
-from kdv_dolfinx.spectral.kernel import CREDIBLE, ORDER, Control, Kernel, Status, points_for
+from kdv_dolfinx.spectral.kernel import (
+    CHECK_MODES,
+    CREDIBLE,
+    ORDER,
+    Control,
+    Kernel,
+    Status,
+    points_for,
+)
 from kdv_dolfinx.spectral.semilinear import Semilinear
-from kdv_dolfinx.spectral.series import Expansion, energies, root_mean_square
+from kdv_dolfinx.spectral.series import Expansion, energies, on_points
 
+SAFETY = 1.5  # the check has errors too, which may hide some of the answer's
 # Shares of the error that is aimed at.
 STEP_SHARE = 0.08  # for the first neglected term of a step
 TAIL_SHARE = 0.6  # for the modes that are not active
@@ -22,7 +32,7 @@ _LOOSEST_FOR_STEPS = 1e-3  # with longer steps the check errs as the answer does
 _FEWEST_STEPS, _LEAST_WORK = (40, 150), 2**16
 _WORK_A_CALL = 2**19  # points times steps: about 5 ms
 _GROWTH, _HASTY_GROWTH, _SHRINKAGE = 1.07, 1.3, 0.8  # of the modes
-_MOST_SHRINKAGE = 0.4  # at once, since the spill beyond the new modes is not known yet
+_MOST_SHRINKAGE = 0.4  # at once, since the truncation beyond the new modes is not known yet
 _BRIEF_WORK = 2**14  # a grid that is outgrown within this did not pay for its making
 _FEW_MODES = 64  # making such a grid costs more than using a finer one would
 _WORK_BEFORE_SHRINKING, _STEPS_BEFORE_SHRINKING = 2**19, 30
@@ -31,14 +41,13 @@ _HELD_STEPS = ORDER + 3
 _STEPS_A_STRETCH = 8  # at least, between two marks
 _LEAST_SCALE = 1e-150  # as in review.h
 _VANISHED = 1e-13  # of the largest norm
-_ROUND_OFF = np.finfo(float).eps
-STEP_ROUND_OFF = 0.3 * _ROUND_OFF  # that of the propagator, which adds up
-_SPILL_WAVES = 2**0.5  # a wave that N drives comes with a free one of its size
+STEP_ROUND_OFF = 0.3 * EPSILON  # that of the propagator, which adds up
+_FREE_WAVES = 2**0.5  # a wave that N drives comes with a free one of its size
 _DATA_ROUND_OFF = 3e-14
 _PROGRESS = (  # the members of Control that a snapshot holds
     "measured_norm time time_lost step longest_taken norm distance hidden tail upper largest_norm "
-    "largest_spill largest_risk steering window_time window_error order known steps even_steps "
-    "held_steps is_ramping is_cautious"
+    "largest_truncation largest_risk steering window_time window_error order known steps "
+    "even_steps held_steps is_ramping is_cautious"
 )
 
 
@@ -66,13 +75,14 @@ class ModalStepper:
             target=_TARGET_SHARE * min(aim, _LOOSEST_FOR_STEPS),
             steering=1,
         )
-        self._changed_at, self._regrets, self._has_shrunk = 0, 0, False
+        self._changed_at, self._reversals, self._has_shrunk = 0, 0, False
         if isinstance(origin, Expansion):
             count = origin.count(DATA_SHARE * aim)
             with_room = min(_HASTY_GROWTH * count, _FEW_MODES)
             self._begin(origin, max(count, with_room, course.fewest_modes))
         else:
             self._restore(origin)
+        self._sampled_active_modes = self.kernel.active_modes
 
     def _kernel(self, points: int) -> Kernel:
         return Kernel(self.equation, self.course.start, self.course.duration, points)
@@ -113,6 +123,7 @@ class ModalStepper:
                     "coefficient that is not finite there, or for an equation that is ill-posed."
                 )
             samples = self.equation.modes(self.kernel.modes).to_fields(samples)
+            self._sampled_active_modes = self.kernel.active_modes
             if status not in (Status.REACHED, Status.PAUSED):
                 self._regrid(status)
             if control.steps:
@@ -123,7 +134,7 @@ class ModalStepper:
         control.least_norm = max(self.course.least_norm, _VANISHED * control.largest_norm)
         control.most_tail = TAIL_SHARE * self._aim if active < self._most_modes else math.inf
         stay = max(_STEPS_BEFORE_SHRINKING, _WORK_BEFORE_SHRINKING / self.kernel.points)
-        has_stayed = control.steps - self._changed_at >= stay * _PATIENCE**self._regrets
+        has_stayed = control.steps - self._changed_at >= stay * _PATIENCE**self._reversals
         can_shrink = has_stayed and _SHRINKAGE * active >= self.course.fewest_modes
         control.idle_tail = _IDLE_SHARE * self._aim if can_shrink else 0.0
 
@@ -155,38 +166,66 @@ class ModalStepper:
             self.lost[2] = math.hypot(self.lost[2], dropped / control.measured_norm)
         if self.kernel.points != old.points:
             has_shrunk = self.kernel.points < old.points
-            self._regrets += self._has_shrunk and not has_shrunk
+            self._reversals += self._has_shrunk and not has_shrunk
             self._changed_at, self._has_shrunk = control.steps, has_shrunk
         return None
 
-    def errors(self) -> tuple[float, float, float]:
-        """Return the answer's size, its distance from the check, and the errors that both share.
+    def error(self) -> tuple[float, float]:
+        """Return the answer's root mean square, and that of its error."""
+        self._sampled_active_modes = self.kernel.active_modes
+        sizes, errors = self.errors(self.solutions()[None], np.array([self.control.time]))
+        return float(sizes[0]), float(errors[0])
 
-        All are root mean squares.
-        """
-        control, (answer, check) = self.control, self.solutions()
-        size = root_mean_square(answer)
-        symbol = self.equation.modes(max(self._first_modes, self.kernel.modes)).symbol
+    def errors(
+        self, samples: np.ndarray, times: np.ndarray, points: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the same for the last samples; over so many even points, if that is given."""
+        distances, shared = self.error_parts(samples, times)
+        if 0 < points < 2 * distances.shape[-1]:
+            squares = np.square(on_points(distances, points)).mean(axis=2).sum(axis=1)
+        else:
+            squares = energies(distances).sum(axis=1)
+        return np.sqrt(energies(samples[:, 0]).sum(axis=1)), np.sqrt(squares + shared**2)
+
+    def error_parts(self, samples: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the modes of the error that the check shows, and the size of what it cannot."""
+        control = self.control
+        count = samples.shape[-1]
+        active = self._sampled_active_modes
+        distances = samples[:, 0] - samples[:, 1]
+        spectra = energies(samples[:, 0])
+        sizes = np.sqrt(spectra.sum(axis=1))
+        tails = spectra[:, active:].sum(axis=1)
+        # The check's last modes are the first to turn unstable.
+        credible = CREDIBLE * tails / (energies(distances)[:, active:].sum(axis=1) + TINY)
+        distances[..., active:] *= np.sqrt(np.minimum(credible, 1))[:, None, None]
+
+        symbol = self.equation.modes(max(self._first_modes, count)).symbol
         # Dissipation takes away the modes that the data lost, as it does the last that was kept.
-        decay = math.exp(min(symbol[:, self._first_modes - 1].real.max() * control.time, 0))
+        decay = np.exp(min(symbol[:, self._first_modes - 1].real.max(), 0) * times)
         left_out, aliased, dropped = self.lost
-        shared = math.hypot(decay * left_out * control.largest_norm, aliased * size, dropped * size)
-        turned = control.time * math.sqrt(
-            energies(answer) @ np.square(symbol[:, : answer.shape[1]].imag).max(0)
-        )
-        round_off = STEP_ROUND_OFF * control.steps * size + _ROUND_OFF * (
+        turned = times * np.sqrt(spectra @ np.square(symbol[:, :count].imag).max(axis=0))
+        round_off = STEP_ROUND_OFF * control.steps * sizes + EPSILON * (
             turned + control.largest_norm
         )
-        shared = math.hypot(
-            shared,
-            _SPILL_WAVES * control.largest_spill * size,
-            control.largest_risk * size,
-            round_off,
-            _DATA_ROUND_OFF * size,
+        relative = math.hypot(
+            aliased,
+            dropped,
+            _FREE_WAVES * control.largest_truncation,
+            control.largest_risk,
+            _DATA_ROUND_OFF,
         )
-        active, apart = self.kernel.active_modes, energies(answer - check)
-        in_tail = min(apart[active:].sum(), CREDIBLE * energies(answer)[active:].sum())
-        return size, math.sqrt(apart[:active].sum() + in_tail + control.hidden**2), shared
+        parts = [decay * left_out * control.largest_norm, relative * sizes, round_off]
+        shared = np.sqrt(np.square(parts).sum(axis=0) + control.hidden**2)
+
+        # The check errs too, the more so the slower the modes fall off. But the tail moves the
+        # other modes no faster than N's largest rate.
+        orders = np.log2((spectra[:, active // 2 :].sum(axis=1) + TINY) / (tails + TINY)) / 2 - 1
+        factors = 1 / (1 - CHECK_MODES ** -np.maximum(orders, 1))
+        most = (1 + times * self.equation.jacobian(count).max()) * np.sqrt(tails)
+        extra = np.maximum(factors - SAFETY, 0) * np.sqrt(energies(distances).sum(axis=1))
+        factors = SAFETY + np.maximum(factors - SAFETY, 0) * np.minimum(most / (extra + TINY), 1)
+        return distances * factors[:, None, None], SAFETY * shared
 
     def snapshot(self) -> dict[str, Any]:
         equation = self.equation
@@ -201,7 +240,7 @@ class ModalStepper:
             "lost": self.lost,
             "first_modes": self._first_modes,
             "changed_at": self._changed_at,
-            "regrets": self._regrets,
+            "reversals": self._reversals,
             "has_shrunk": self._has_shrunk,
         }
 
@@ -210,7 +249,7 @@ class ModalStepper:
         equation.slopes, equation.spreads = saved["slopes"], saved["spreads"]
         equation.speeds, self.lost = saved["speeds"], list(saved["lost"])
         self._first_modes, self._changed_at = saved["first_modes"], saved["changed_at"]
-        self._regrets, self._has_shrunk = saved["regrets"], saved["has_shrunk"]
+        self._reversals, self._has_shrunk = saved["reversals"], saved["has_shrunk"]
         for name in _PROGRESS.split():
             setattr(self.control, name, saved[name])
         self.control.age[:] = saved["age"]

@@ -11,6 +11,7 @@ from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import unresolved_part
 from kdv_dolfinx.timestepping.error_scale import ErrorScale
+from kdv_dolfinx.timestepping.fast_waves import MODES_SEEN, damped_part, frozen_part
 from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, Collocation
 from kdv_dolfinx.timestepping.stages import Diverged
 from kdv_dolfinx.timestepping.stepper import State, Stepper
@@ -31,7 +32,6 @@ _SLOW_ITERATIONS, _AFTER_SLOW_ITERATIONS = 10, 0.9
 # in the last mode, and hardly in the one before it.
 _MODE_BOUNDS = ((1.0, 0.3), (0.5, 1.0))
 _FEW_STAGES_BOUND = (0.1, 0.5)
-_RESOLVED_DECAY = 0.5  # from one mode to the next, at most, of a wave that the step follows
 _MOST_NOISE = 0.1
 _NOISE_PER_LOSS = 2.0  # what a change of mesh loses comes back as the new mesh's noise
 _NOISE_PER_ROUND_OFF = 0.01
@@ -136,7 +136,7 @@ class AdaptiveSteps:
         self._aim, self._duration, self._scale, self._ceiling = aim, duration, scale, ceiling
         self._step = _FIRST_STEP * duration if ceiling is None else float(ceiling[0, 1])
         self._noise = self._new_noise = self.indicator = 0.0
-        self._damped = self._newly_damped = self._frozen = 0.0
+        self._damped = self._frozen = 0.0
 
     def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
         scheme = stepper.scheme
@@ -174,15 +174,22 @@ class AdaptiveSteps:
         self._new_noise = min(unresolved_part(spectrum.energies, reference), _MOST_NOISE)
         round_off = _NOISE_PER_ROUND_OFF * stepper.system.round_off()
         bounds = mode_bounds(scheme, self._aim, max(self._noise, self._new_noise, round_off))
-        modes = discrete.error_norms(scheme.to_modes[-len(bounds) :] @ new.increments)
-        self.indicator = float(modes[-1] / (reference or 1))
-        stiff = stiff_part(scheme, modes) / (reference or 1)
-        self._frozen, self._newly_damped = (stiff, 0.0) if scheme.is_gauss else (0.0, stiff)
-        return float((modes / bounds).max() / (reference or 1))
+        highest = scheme.to_modes[1:][-MODES_SEEN:] @ new.increments
+        self._products = discrete.error_products(highest / (reference or 1))
+        self._scheme = scheme
+        modes = np.sqrt(self._products.diagonal()[-len(bounds) :])
+        self.indicator = float(modes[-1])
+        return float((modes / bounds).max()) if math.isfinite(reference) else math.nan
 
     def accept(self) -> None:
         self._noise = max(self._noise, self._new_noise)
-        self._damped = math.hypot(self._damped, self._newly_damped)
+        scheme = self._scheme
+        if scheme.stages < DENSE_STAGES:
+            return
+        if scheme.is_gauss:
+            self._frozen = frozen_part(scheme, self._products)
+        else:
+            self._damped = damped_part(scheme, self._products, self._damped)
 
     @property
     def stiff_error(self) -> float:
@@ -212,18 +219,6 @@ def mode_bounds(scheme: Collocation, aim: float, noise: float) -> list[float]:
     # The last mode goes as step^stages, and the error at the end as step^order.
     bound = (of_aim * aim) ** (scheme.stages / scheme.reliable_order)
     return [max(bound, of_noise * noise * scheme.is_gauss)]
-
-
-def stiff_part(scheme: Collocation, modes: np.ndarray) -> float:
-    """Return the size of what a step could not follow, from the norms of its last two modes.
-
-    At every stage such a wave is 0, so Gauss steps freeze it and Radau steps remove it. Its
-    polynomial is P_s, or half of P_s - P_(s-1). A resolved wave's modes fall off instead.
-    """
-    if len(modes) < 2:
-        return 0.0
-    last = math.sqrt(max(modes[1] ** 2 - (_RESOLVED_DECAY * modes[0]) ** 2, 0))
-    return last * math.sqrt(2 * scheme.stages + 1) * (1 if scheme.is_gauss else 2)
 
 
 def next_step(planned: float, taken: float, excess: float, order: int, iterations: int) -> float:

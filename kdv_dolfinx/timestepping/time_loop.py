@@ -1,5 +1,6 @@
 """The time loop on elements: steps and changes of mesh, as their controllers ask."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -64,6 +65,7 @@ class TimeLoop:
         previous: The state before the last step, on the same mesh as `state`.
         schedule: Each time at which the step changed, with the new step.
         meshes: Each time at which the mesh changed, with its nodes.
+        projection_loss: The relative size of what the first mesh and the later ones have dropped.
     """
 
     def __init__(self, problem: Problem, setup: Setup, saved: dict[str, Any] | None) -> None:
@@ -77,10 +79,18 @@ class TimeLoop:
             self._restore(saved)
         else:
             self._use(setup.meshes.first, 0.0)
-            self.state = State(0.0, self.discrete.initial_vector())
+            self._project_data()
             self.controller = setup.steps(self.discrete.mesh, 0.0)
             setup.scale.note(self.discrete.spectrum(self.state.u).norm)
         self.previous = self.state
+
+    def _project_data(self) -> None:
+        discrete = self.discrete
+        self.state = State(0.0, discrete.initial_vector())
+        data = self.problem.initial_on_line
+        projected = discrete.piecewise(self.state.u)
+        reference = self.setup.scale.reference(self.problem.initial.norm())
+        self.projection_loss = projected.distance(data) * data.norm() / (reference or 1)
 
     def _use(self, mesh: Mesh, time: float) -> None:
         self.stepper = self.setup.stepper(mesh)
@@ -125,7 +135,8 @@ class TimeLoop:
         state, old = self.state, self.discrete
         self._use(mesh, state.time)
         if not self.steps:
-            self.state, loss = State(0.0, self.discrete.initial_vector()), 0.0
+            self._project_data()
+            loss = 0.0
         else:
             stages = () if state.increments is None else state.increments
             vectors, lost = self.discrete.transferred(old, np.array([state.u, *stages]))
@@ -133,6 +144,7 @@ class TimeLoop:
                 state, u=vectors[0], increments=vectors[1:] if len(stages) else None
             )
             loss = lost / (self.setup.scale.reference(old.spectrum(state.u).norm) or 1)
+            self.projection_loss = math.hypot(self.projection_loss, loss)
         self.controller.remeshed(state.time, mesh, loss)
 
     def at(self, time: float) -> np.ndarray:
@@ -154,6 +166,7 @@ class TimeLoop:
             "schedule": np.array(self.schedule).reshape(-1, 2),
             "meshes": pack_meshes(tuple(self.meshes)),
             "squared_indicators": self._squared_indicators.tolist(),
+            "projection_loss": self.projection_loss,
             "least_norm": scale.least,
             "largest_norm": scale.largest,
             "step_controller": self.controller.snapshot(),
@@ -167,6 +180,7 @@ class TimeLoop:
         self._use(Mesh(nodes, self.problem.case.domain.periodic), since)
         mine = self.space.indices
         self.steps, self._squared_indicators = saved["steps"], np.array(saved["squared_indicators"])
+        self.projection_loss = saved["projection_loss"]
         self.schedule = [(time, step) for time, step in saved["schedule"].tolist()]
         self.longest_step = max(saved["schedule"][:, 1], default=0.0)
         increments = None if increments is None else increments[:, mine]

@@ -13,7 +13,8 @@ from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
 from kdv_dolfinx.diagnostics.health import Health
 from kdv_dolfinx.diagnostics.resolution import resolution_warnings, seam_warnings
 from kdv_dolfinx.diagnostics.sampling import Sampler
-from kdv_dolfinx.discretisation import Frame, Outcome, Stored
+from kdv_dolfinx.discretisation import Forecast, Frame, Outcome, Stored
+from kdv_dolfinx.expressions.sampling import PANELS_A_CELL, panels_seen
 from kdv_dolfinx.fem.discrete import DiscreteEquation
 from kdv_dolfinx.methods.elements.plan import ElementPlan
 from kdv_dolfinx.methods.elements.planner import Planner, scheme_for
@@ -32,11 +33,12 @@ _ROUND_OFF = 1e-14  # of the largest norm, which no local error can be brought b
 _FORCED_SHARE = 0.1  # of the response to forcing: errors in a far smaller u do not matter
 _NEWTON_SPAN = 0.1  # of the duration, within which Newton's errors may add up to its tolerance
 _FEWEST_RESPONSES, _MOST_RESPONSES = 8, 100
-# How errors at the end compare with the indicators, from benchmarks/honesty.py.
+# How errors at the end compare with the indicators, from benchmarks.honesty.
 _TIME_WEIGHT = 0.5  # beside the indicator in space
 _INDICATORS_PER_AIM = 3.0  # a mesh that keeps its bound stays below the aim by this measure
 # Times the indicator in time, without and with forcing: Gauss steps damp none of their errors.
 _GAUSS_FLOOR = (2.0, 8.0)
+_FAINT_WAVES = 6.0  # times the indicator in space, which shows only their first missing mode
 _STIFF_SHARE = 0.7  # of the waves that the steps could not follow
 
 
@@ -155,8 +157,8 @@ class ElementIntegrator:
         whole = self._loop.discrete.piecewise(self._loop.at(elapsed))
         return whole.restricted(self._problem.case.domain.interval)
 
-    def better_plan(self) -> None:
-        return None
+    def forecast(self, has_fallback: bool) -> Forecast:
+        return Forecast()  # only a second attempt shows the error
 
     def growth(self) -> float:
         self._health.look(self._loop)
@@ -168,6 +170,14 @@ class ElementIntegrator:
             "kato_sum": self._sampler.kato_sum,
             "health": self._health.snapshot(),
         }
+
+    def _unseen(self) -> float:
+        problem = self._problem
+        in_space = problem.unseen_by(self._loop.discrete.mesh.nodes, self._plan.degree)
+        if not problem.case.time.step:  # chosen steps land on the marks
+            return in_space
+        spacing = self._loop.longest_step / (PANELS_A_CELL * panels_seen(self._plan.stages))
+        return max(in_space, problem.panels["t"].missed(spacing))
 
     def outcome(self) -> Outcome[ElementPlan]:
         loop, plan, health, case = self._loop, self._plan, self._health, self._problem.case
@@ -202,6 +212,9 @@ class ElementIntegrator:
             largest_norm=self._scale.largest,
             local_error=local_error,
             least_error=least_error,
+            unseen=self._unseen(),
+            faint_waves=_FAINT_WAVES * in_space,
+            losses=(loop.projection_loss, loop.controller.stiff_error),
             unresolved=health.unresolved,
             warnings=warnings,
             meshes=tuple((case.time.at(time), nodes) for time, nodes in loop.meshes),

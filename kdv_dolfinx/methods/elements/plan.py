@@ -1,6 +1,6 @@
 """The plan of one attempt on elements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,7 @@ class ElementPlan:
     step_bound: float = 0.0
     mesh_bound: float = 0.0
     most_cells: int = 0
+    fewest_cells: int = 0
     step_ceiling: np.ndarray | None = None
     guide_meshes: MeshHistory = ()
     guided_until: float = 0.0
@@ -43,42 +44,8 @@ class ElementPlan:
     steps_taken: np.ndarray | None = None
 
     def stored(self) -> Stored:
-        return {
-            "cells": self.cells,
-            "degree": self.degree,
-            "scheme": self.scheme,
-            "stages": self.stages,
-            "penalised": self.penalised,
-            "newton_tolerance": self.newton_tolerance,
-            "step_factor": self.step_factor,
-            "aim": self.aim,
-            "step_bound": self.step_bound,
-            "mesh_bound": self.mesh_bound,
-            "most_cells": self.most_cells,
-            "step_ceiling": self.step_ceiling,
-            "guide_meshes": pack_meshes(self.guide_meshes),
-            "guided_until": self.guided_until,
-            "time_error": self.time_error,
-            "steps_taken": self.steps_taken,
-        }
+        return vars(self) | {"guide_meshes": pack_meshes(self.guide_meshes)}
 
     @classmethod
     def read(cls, stored: Stored) -> "ElementPlan":
-        return cls(
-            cells=stored["cells"],
-            degree=stored["degree"],
-            scheme=stored["scheme"],
-            stages=stored["stages"],
-            penalised=stored["penalised"],
-            newton_tolerance=stored["newton_tolerance"],
-            step_factor=stored["step_factor"],
-            aim=stored["aim"],
-            step_bound=stored["step_bound"],
-            mesh_bound=stored["mesh_bound"],
-            most_cells=stored["most_cells"],
-            step_ceiling=stored["step_ceiling"],
-            guide_meshes=unpack_meshes(stored["guide_meshes"]),
-            guided_until=stored["guided_until"],
-            time_error=stored["time_error"],
-            steps_taken=stored["steps_taken"],
-        )
+        return replace(cls(**stored), guide_meshes=unpack_meshes(stored["guide_meshes"]))

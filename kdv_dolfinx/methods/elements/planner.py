@@ -9,6 +9,7 @@ from kdv_dolfinx import limits
 from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.adaptivity.search import FEWEST_CHOSEN_CELLS
 from kdv_dolfinx.discretisation import Outcome, Stored
+from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.methods.elements.mesh_controllers import AdaptiveMesh, FixedMesh
 from kdv_dolfinx.methods.elements.mesh_design import MeshDesigner
 from kdv_dolfinx.methods.elements.plan import ElementPlan
@@ -35,7 +36,6 @@ _LEAST_RATIO = 1.1
 _LEAST_ROUGH_RATIOS = 1.5, 2.5  # of the cells and the steps, as errors then fall at a low order
 _MOST_CELL_RATIO, _MOST_STEP_RATIO = 4, 16  # of one refinement
 _UNIFORM_GROWTH = 2**0.6  # uniform meshes within this factor of a later one give way to it
-_HALVING_ORDER = 2  # the order that halving is sure to show
 
 
 def scheme_for(mesh: Mesh) -> str:
@@ -62,7 +62,18 @@ class Planner:
         self._open_degree = bool(goal.tolerance) and not (goal.open_cells or case.domain.degree)
         self._open_stages = bool(goal.tolerance) and not (goal.open_step or self._stages)
 
-    def first_plan(self, aim: float, most_size: int) -> ElementPlan:
+    def can_serve(self) -> bool:
+        """A form may have more derivatives than elements can take."""
+        try:
+            return self.problem.residual is not None
+        except InputError:
+            return False
+
+    def sees_inputs(self, outcome: Outcome[ElementPlan]) -> bool:
+        unseen = self.problem.unseen_by(outcome.end.nodes, outcome.plan.degree)
+        return bool(outcome.plan.cells) or unseen <= self.problem.input_error
+
+    def first_plan(self, aim: float, most_size: int, refinement: int = 1) -> ElementPlan:
         goal, case = self.goal, self.problem.case
         cells, degree = case.domain.cells, case.usual_degree
         stages, newton_tolerance = self._stages, case.time.newton_tolerance
@@ -95,6 +106,7 @@ class Planner:
             step_bound=_TIME_SHARE * aim / (_FORCED_CAUTION if self.is_forced_ring else 1),
             mesh_bound=_SPACE_SHARE * aim,
             most_cells=most_size,
+            fewest_cells=refinement * FEWEST_CHOSEN_CELLS,
         )
 
     def _degree_for_data(self, cells: int, bound: float) -> int:
@@ -117,7 +129,8 @@ class Planner:
         return AdaptiveMesh(designer, plan.mesh_bound, scale, guides, plan.guided_until)
 
     def _designer(self, plan: ElementPlan) -> MeshDesigner:
-        return MeshDesigner(self.problem, plan.degree, self._fewest_cells, plan.most_cells)
+        fewest = max(self._fewest_cells, plan.fewest_cells)
+        return MeshDesigner(self.problem, plan.degree, fewest, plan.most_cells)
 
     def refinable(self, plan: ElementPlan) -> tuple[bool, bool]:
         higher_degree = self._open_degree and plan.degree + _RAISE <= limits.HIGHEST_DEGREE
@@ -154,12 +167,10 @@ class Planner:
             mesh_bound=max(plan.mesh_bound / gain, _MESH_ROUND_OFF),
         )
 
-    def halved_plan(
+    def checking_plan(
         self, outcome: Outcome[ElementPlan], space: bool, time: bool
-    ) -> tuple[ElementPlan, int]:
-        plan = outcome.plan
-        order = collocation(plan.scheme or "radau", plan.stages).order if time else _HALVING_ORDER
-        return self._scaled(outcome, 1 + space, 1 + time), min(order, _HALVING_ORDER)
+    ) -> ElementPlan | None:
+        return None if space and time else self._scaled(outcome, 2 - space, 2 - time)
 
     def _scaled(self, outcome: Outcome[ElementPlan], cells: float, steps: float) -> ElementPlan:
         """Return a finished attempt's plan with that many times its cells and its steps."""

@@ -99,22 +99,22 @@ def may_start(course: Course, modes: np.ndarray, accuracy: float) -> bool:
 
 
 @dataclass
-class Race:
+class CostComparison:
     """A running attempt against elements that would start again, in foreseen seconds.
 
     Attributes:
-        spent: On the attempt so far.
+        spent: On the attempt's `steps` so far.
         next_look: When to compare again.
-        rival: What elements would have spent until the elapsed time `looked`.
+        on_elements: What they would have spent until the elapsed time `looked`.
     """
 
     spent: float = 0.0
     steps: int = 0
     next_look: float = _FIRST_LOOK_SECONDS
-    rival: float = _ELEMENT_START_SECONDS
+    on_elements: float = _ELEMENT_START_SECONDS
     looked: float = 0.0
 
-    def is_lost(self, stepper: ModalStepper, accuracy: float) -> bool:
+    def favours_elements(self, stepper: ModalStepper, accuracy: float) -> bool:
         course, control = stepper.course, stepper.control
         each = _step_seconds(course, stepper.kernel.points)
         self.spent += each * (control.steps - self.steps)
@@ -129,12 +129,9 @@ class Race:
             return False
         if STEP_ROUND_OFF * (control.steps + left / step) > _ROUND_OFF_SHARE * accuracy:
             return True  # elements take far fewer steps
-        if each * left / step < _MARGIN * self.rival:
+        if each * left / step < _MARGIN * self.on_elements:
             return False
         pace = element_pace(course, stepper.solutions()[0], control.time, accuracy)
-        self.rival += pace * (control.time - self.looked)
+        self.on_elements += pace * (control.time - self.looked)
         self.next_look, self.looked = _LOOK_RATIO * self.spent, control.time
-        return each * left / step > _MARGIN * (self.rival + pace * left)
-
-    def stored(self) -> list[float]:
-        return [self.spent, self.steps, self.next_look, self.rival, self.looked]
+        return each * left / step > _MARGIN * (self.on_elements + pace * left)

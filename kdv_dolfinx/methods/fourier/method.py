@@ -1,28 +1,25 @@
 """The Fourier basis, behind the interface that the search and the drivers use."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 from mpi4py import MPI
 
 import numpy as np
 
-from kdv_dolfinx.adaptivity.goal import DIED_AWAY, NORM_FLOOR
-from kdv_dolfinx.discretisation import Frame, Outcome, Plan, Stored
-from kdv_dolfinx.methods.fourier.costs import Race
-from kdv_dolfinx.methods.fourier.planner import FourierPlan, FourierPlanner
+from kdv_dolfinx.adaptivity.goal import DIED_AWAY
+from kdv_dolfinx.adaptivity.traces import largest_relative
+from kdv_dolfinx.discretisation import Forecast, Frame, Outcome, Stored
+from kdv_dolfinx.methods.fourier.costs import CostComparison
+from kdv_dolfinx.methods.fourier.planner import STRICTEST_AIM, FourierPlan, FourierPlanner
+from kdv_dolfinx.methods.fourier.trend import ErrorTrend
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.spectral import series
 from kdv_dolfinx.spectral.kernel import ORDER
-from kdv_dolfinx.spectral.stepper import ModalStepper
+from kdv_dolfinx.spectral.stepper import SAFETY, ModalStepper
 
-_SAFETY = 1.5  # the check has errors too, which may hide some of the answer's
 _VALUES_A_BATCH = 2**21  # of the samples that one call may pass
-_HISTORY_RATIO = 1.1  # of the times at which the error is noted
-# With a kink, more modes help slowly. So the error is judged at these shares of the duration.
-_TRIALS = (0.3, 0.9)
 _LOOKS = 16  # in a driven run, after each of which only further growth is a sign of blow-up
 
 
@@ -30,8 +27,6 @@ class FourierMethod(FourierPlanner):
     """Galerkin's method on Fourier modes, with exponential Adams steps."""
 
     basis = "fourier"
-    give_way: Callable[[], Plan | None] | None = None
-    """Under `auto`: changes to elements and returns their first plan, unless they cannot serve."""
 
     def start(
         self, plan: FourierPlan, comm: MPI.Comm, saved: Stored | None, sample_times: np.ndarray
@@ -48,15 +43,17 @@ class FourierIntegrator:
         self._method, self._plan, self._problem = method, plan, method.problem
         self._times = np.ascontiguousarray(times, float)
         origin = saved["stepper"] if saved else method.data(plan)
-        self._stepper = ModalStepper(method.course, plan.aim, plan.most_modes, origin)
+        fewest = max(plan.fewest_modes, method.course.fewest_modes)
+        course = replace(method.course, fewest_modes=fewest)
+        self._stepper = ModalStepper(course, plan.aim, plan.most_modes, origin)
         self._sample_times, self._samples = np.array([self.time]), self._stepper.solutions()[None]
         output, domain = self._problem.case.output, self._problem.case.domain
         self._phases = (np.array(output.gauges) - domain.interval[0]) / domain.length
         self._gauge_squares = saved["gauge_squares"] if saved else np.zeros((2, len(self._phases)))
         self._first_peak, self._next_look = saved["first_peak"] if saved else self._peak(), 0.0
-        self._history: list[list[float]] = saved["history"] if saved else []
-        self._race = Race(*saved["race"]) if saved else Race()
-        self._is_on_trial = bool(method.give_way) and plan.is_first and method.has_kinks()
+        self._trend = ErrorTrend(list(saved["history"]) if saved else [])
+        self._costs = CostComparison(**saved["costs"]) if saved else CostComparison()
+        self._frame_errors = [saved["frame_errors"] if saved else np.empty((0, 2))]
 
     @property
     def time(self) -> float:
@@ -81,17 +78,20 @@ class FourierIntegrator:
         first = int(times.searchsorted(self.time, "right"))
         last = (first // batch + 1) * batch
         until = times[min(last, len(times)) - 1]
-        trials = [share * duration for share in _TRIALS if self._is_on_trial]
-        until = min([until, *(time for time in trials if time > self.time)])
         self._samples = stepper.advance(times[first:last], until)
         self._sample_times = times[first : first + len(self._samples)]
         if self._problem.case.output.gauge_times and len(self._samples):
-            answer, check = series.at_phases(self._samples, self._phases).swapaxes(0, 1)
-            self._gauge_squares += np.square([answer, answer - check]).sum(axis=(1, 2))
+            self._note_gauge_errors()
         is_due = self.time >= self._next_look or self.time in stepper.course.marks
         if stepper.course.least_norm and is_due:
             self._first_peak = max(self._first_peak, self._peak())
             self._next_look = self.time + duration / _LOOKS
+
+    def _note_gauge_errors(self) -> None:
+        distances, shared = self._stepper.error_parts(self._samples, self._sample_times)
+        at_gauges = series.at_phases(np.array([self._samples[:, 0], distances]), self._phases)
+        self._gauge_squares += np.square(at_gauges).sum(axis=(1, 2))
+        self._gauge_squares[1] += np.square(shared).sum()
 
     def _answers(self, elapsed: np.ndarray) -> np.ndarray:
         return self._samples[self._sample_times.searchsorted(elapsed), 0]
@@ -110,6 +110,7 @@ class FourierIntegrator:
             numbers.setdefault("l2_norm", np.sqrt(symbols.period * series.energies(modes).sum(1)))
             rows = np.array([numbers[name] for name in problem.series_names]).T.tolist()
             values = series.on_points(modes, problem.case.output.points)
+            self._note_errors(elapsed, values)
             return list(map(Frame, t.tolist(), values, rows, series.at_phases(modes, self._phases)))
 
     def gauges(self, elapsed: np.ndarray) -> np.ndarray:
@@ -127,46 +128,52 @@ class FourierIntegrator:
         first = self._first_peak or math.inf
         return float(np.nan_to_num(self._peak() / first, nan=math.inf))
 
-    def better_plan(self) -> Plan | None:
-        control, method = self._stepper.control, self._method
-        error = _SAFETY * control.distance / (max(control.largest_norm, control.least_norm) or 1)
-        if method.give_way and self._plan.is_first:
-            ahead = 1 / max(self.time / control.duration, _TRIALS[0])
-            has_failed = self._is_on_trial and error * ahead > method.goal.error
-            if has_failed or self._race.is_lost(self._stepper, method.goal.error):
-                if plan := method.give_way():
-                    return plan
-                method.give_way = None
-        if not self._history or self.time > _HISTORY_RATIO * self._history[-1][0]:
-            self._history.append([self.time, error])
-        return method.rescue(self._plan, self._history, self.time, error)
+    def forecast(self, has_fallback: bool) -> Forecast:
+        control = self._stepper.control
+        goal = self._method.goal.error
+        error = SAFETY * control.distance / (max(control.largest_norm, control.least_norm) or 1)
+        gain = self._trend.needed_gain(self.time / control.duration, error / goal)
+        # With a kink, more modes help slowly, and elements can put small cells there.
+        is_outpaced = has_fallback and (
+            (bool(gain or error > goal) and self._method.has_kinks())
+            or self._costs.favours_elements(self._stepper, goal)
+        )
+        return Forecast(gain if self._plan.aim > STRICTEST_AIM else 0, is_outpaced)
 
     def snapshot(self) -> Stored:
         return {
             "stepper": self._stepper.snapshot(),
             "gauge_squares": self._gauge_squares.copy(),
+            "frame_errors": np.concatenate(self._frame_errors),
             "first_peak": self._first_peak,
-            "history": list(self._history),
-            "race": self._race.stored(),
+            "history": list(self._trend.history),
+            "costs": dict(vars(self._costs)),
         }
 
+    def _note_errors(self, elapsed: np.ndarray, values: np.ndarray) -> None:
+        """Note each frame's size and error, as root mean squares over the output points."""
+        samples = self._samples[self._sample_times.searchsorted(elapsed)]
+        _, errors = self._stepper.errors(samples, elapsed, values.shape[-1])
+        sizes = np.sqrt(np.square(values).mean(axis=2).sum(axis=1))
+        self._frame_errors.append(np.column_stack([errors, sizes])[elapsed > 0])
+
     def _estimate(self) -> float:
-        size, distance, shared = self._stepper.errors()
-        largest = self._stepper.control.largest_norm
-        reference = (largest if size < DIED_AWAY * largest else size) or 1.0
-        estimate = _SAFETY * math.hypot(distance, shared) / reference
+        stepper = self._stepper
+        largest = stepper.control.largest_norm
+        size, error = stepper.error()
+        estimate = error / ((largest if size < DIED_AWAY * largest else size) or 1.0)
+        errors, sizes = np.concatenate(self._frame_errors).T
+        estimate = max(estimate, largest_relative(errors, sizes, largest))
         if gauge_times := self._problem.case.output.gauge_times:
             levels, errors = np.sqrt(self._gauge_squares / len(gauge_times.times))
-            floor = NORM_FLOOR * max(levels.max(), largest) or 1.0
-            relative = np.hypot(errors, shared) / np.maximum(levels, floor)
-            estimate = max(estimate, _SAFETY * float(relative.max()))
+            estimate = max(estimate, largest_relative(errors, levels, largest))
         return estimate
 
     def outcome(self) -> Outcome[FourierPlan]:
         stepper, control, domain = self._stepper, self._stepper.control, self._problem.case.domain
         end = series.as_piecewise(stepper.solutions()[0], domain.interval)
         return Outcome(
-            plan=replace(self._plan, is_first=False, rescues=0),
+            plan=self._plan,
             end=end,
             resolution={
                 "cells": len(end.nodes) - 1,
