@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral.kernel import points_for
@@ -26,6 +27,7 @@ class Course:
         marks: The times to land on, ending with the duration.
         fewest_modes: What it takes to see the coefficients.
         least_norm: A root mean square that forcing will bring u to.
+        switches: The marks just after which a coefficient changes its branch.
     """
 
     symbols: Symbols
@@ -34,6 +36,7 @@ class Course:
     marks: np.ndarray = field(repr=False)
     fewest_modes: int = FEWEST_MODES
     least_norm: float = 0.0
+    switches: frozenset[float] = frozenset()
 
     @property
     def duration(self) -> float:
@@ -55,10 +58,14 @@ def course_of(problem: Problem) -> Course:
     """Return a periodic problem's course, or raise `Unsuitable`."""
     time = problem.case.time
     symbols = Symbols(problem.equation, problem.case.domain.interval)
-    marks = np.append(problem.time_marks, time.duration)
+    # A step that ends on a switch must still see the branch before it.
+    early = SLACK * time.duration
+    exact = np.abs(problem.panels["t"].switches - time.start)
+    switches = exact[exact > early] - early
+    marks = np.union1d(np.setdiff1d(problem.time_marks, exact), [*switches, time.duration])
     narrowest = problem.panels["x"].needed.widths.min(initial=np.inf)
     modes = max(math.ceil(_MODES_A_PANEL * symbols.period / narrowest), FEWEST_MODES)
-    course = Course(symbols, time.start, time.direction, marks, modes)
+    course = Course(symbols, time.start, time.direction, marks, modes, switches=frozenset(switches))
     return replace(course, least_norm=_forced_norm(course)) if symbols.terms.is_forced else course
 
 

@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from kdv_dolfinx.constants import ROUND_OFF, SLACK
+from kdv_dolfinx.constants import ROUND_OFF, SLACK, TINY
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values
 from kdv_dolfinx.spectral.transforms import good_size
 
-# On a cell for each mode, which leaves 1e-6 of the last one and 1e-13 of those below K/4.
 DEGREE = 11
+# The first missing Legendre mode of a wave that turns by 1 in half a cell
+_LAST_MODE = math.sqrt(2 * DEGREE + 3) / math.prod(range(1, 2 * DEGREE + 4, 2))
 _FEWEST_POINTS = 256
 _COEFFICIENTS_A_POINT = 4  # a cell that is exact to round-off holds under a wavelength
 _CHUNK = 2**15  # points evaluated at once
@@ -141,8 +142,12 @@ def at_phases(modes: np.ndarray, phases: np.ndarray) -> np.ndarray:
 
 
 def as_piecewise(modes: np.ndarray, interval: tuple[float, float]) -> Piecewise:
-    """Return the fields' projection onto polynomials, on a uniform mesh."""
-    count, cells = modes.shape[1], good_size(modes.shape[1])
+    """Return the fields as polynomials on a uniform mesh, to round-off."""
+    count = modes.shape[1]
+    spectrum = energies(modes)
+    turns = np.pi * np.arange(count) / count  # in half a cell, with a cell for each mode
+    lost = _LAST_MODE * math.sqrt(spectrum @ turns ** (2 * DEGREE + 2) / (spectrum.sum() + TINY))
+    cells = good_size(math.ceil(count * max(lost / ROUND_OFF, 1) ** (1 / (DEGREE + 1))))
     y, to_coefficients = _projection()
     shifts = np.exp(2j * np.pi / cells * np.outer(y, np.arange(count)))
     values = 2 * np.fft.ifft(modes[:, None] * shifts, cells, norm="forward").real

@@ -124,6 +124,8 @@ class ModalStepper:
                 )
             samples = self.equation.modes(self.kernel.modes).to_fields(samples)
             self._sampled_active_modes = self.kernel.active_modes
+            if control.time in self.course.switches:
+                control.known = 0  # N's past says nothing of its next branch
             if status not in (Status.REACHED, Status.PAUSED):
                 self._regrid(status)
             if control.steps:

@@ -91,7 +91,9 @@ class FourierIntegrator:
         distances, shared = self._stepper.error_parts(self._samples, self._sample_times)
         at_gauges = series.at_phases(np.array([self._samples[:, 0], distances]), self._phases)
         self._gauge_squares += np.square(at_gauges).sum(axis=(1, 2))
-        self._gauge_squares[1] += np.square(shared).sum()
+        # At one point, the modes that both solutions lack may all add up.
+        lacking = self._stepper.kernel.modes - self._stepper.kernel.active_modes
+        self._gauge_squares[1] += 2 * lacking * np.square(shared).sum()
 
     def _answers(self, elapsed: np.ndarray) -> np.ndarray:
         return self._samples[self._sample_times.searchsorted(elapsed), 0]
