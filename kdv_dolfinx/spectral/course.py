@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kdv_dolfinx.constants import SLACK
+from kdv_dolfinx.constants import ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral.kernel import points_for
@@ -27,7 +27,7 @@ class Course:
         marks: The times to land on, ending with the duration.
         fewest_modes: What it takes to see the coefficients.
         least_norm: A root mean square that forcing will bring u to.
-        switches: The marks just after which a coefficient changes its branch.
+        switches: From marks just before a coefficient changes its branch, to times just after.
     """
 
     symbols: Symbols
@@ -36,7 +36,7 @@ class Course:
     marks: np.ndarray = field(repr=False)
     fewest_modes: int = FEWEST_MODES
     least_norm: float = 0.0
-    switches: frozenset[float] = frozenset()
+    switches: dict[float, float] = field(default_factory=dict)
 
     @property
     def duration(self) -> float:
@@ -59,13 +59,20 @@ def course_of(problem: Problem) -> Course:
     time = problem.case.time
     symbols = Symbols(problem.equation, problem.case.domain.interval)
     # A step that ends on a switch must still see the branch before it.
-    early = SLACK * time.duration
+    early = ROUND_OFF * max(abs(time.start), abs(time.end), time.duration)
     exact = np.abs(problem.panels["t"].switches - time.start)
     switches = exact[exact > early] - early
     marks = np.union1d(np.setdiff1d(problem.time_marks, exact), [*switches, time.duration])
     narrowest = problem.panels["x"].needed.widths.min(initial=np.inf)
     modes = max(math.ceil(_MODES_A_PANEL * symbols.period / narrowest), FEWEST_MODES)
-    course = Course(symbols, time.start, time.direction, marks, modes, switches=frozenset(switches))
+    course = Course(
+        symbols,
+        time.start,
+        time.direction,
+        marks,
+        modes,
+        switches={before: before + 2 * early for before in switches.tolist()},
+    )
     return replace(course, least_norm=_forced_norm(course)) if symbols.terms.is_forced else course
 
 

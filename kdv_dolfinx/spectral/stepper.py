@@ -107,6 +107,11 @@ class ModalStepper:
     def advance(self, times: np.ndarray, until: float = math.inf) -> np.ndarray:
         """Take steps for some milliseconds, and return `solutions` at the times that they pass."""
         control, marks = self.control, self.course.marks
+        if after := self.course.switches.get(control.time):
+            # N's past says nothing of its next branch. The next step makes up for the gap.
+            control.time_lost = after - control.time
+            control.time = after
+            control.known = 0
         while True:
             ahead = marks.searchsorted(control.time, "right")
             stretch = marks[ahead] - (marks[ahead - 1] if ahead else 0)
@@ -124,8 +129,6 @@ class ModalStepper:
                 )
             samples = self.equation.modes(self.kernel.modes).to_fields(samples)
             self._sampled_active_modes = self.kernel.active_modes
-            if control.time in self.course.switches:
-                control.known = 0  # N's past says nothing of its next branch
             if status not in (Status.REACHED, Status.PAUSED):
                 self._regrid(status)
             if control.steps:
