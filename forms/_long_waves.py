@@ -30,6 +30,11 @@ def residual(u: Expr, u_t: Expr, v: Expr, local: Any, shoaling: Expr) -> Form:
     ) * dx
 
 
+def optional(p: Any, name: str) -> Any:
+    """Return a term's coefficient; 0 if an extension of the form lacks it, or uses it itself."""
+    return 0 if name in getattr(p, "read_by_extension", ()) else getattr(p, name, 0)
+
+
 def checked_depth(x: np.ndarray, p: Any) -> np.ndarray:
     """Return the depth at these points, having refused dry land."""
     if not p.gravity > 0:
@@ -47,12 +52,12 @@ def checked_depth(x: np.ndarray, p: Any) -> np.ndarray:
 def doubts(waves: Any, local: Any, depth: np.ndarray, highest: np.ndarray) -> list[str]:
     """Return warnings if the waves are above `highest`, are short, or are turned back."""
     x, c, beta = waves.x, local.advection, local.dispersion
-    found = [_too_high(waves, depth, highest)]
+    found = [too_high(waves, depth, highest, "KdV")]
     cutoff = 2 / 3 * c * np.sqrt(c / (3 * beta))
     ahead = np.minimum.accumulate(cutoff[::-1])[::-1]
 
     shortest = np.sqrt(SHORTEST * c / beta)
-    share, place = _largest_share(waves, c, c * shortest, (1 - SHORTEST) * c * shortest)
+    share, place = largest_share(waves, c, c * shortest, (1 - SHORTEST) * c * shortest)
     if share > SHORT_SHARE:
         found.append(
             f"The waves are too short for KdV to be a fair model: near x = {x[place]:.4g}, "
@@ -64,7 +69,7 @@ def doubts(waves: Any, local: Any, depth: np.ndarray, highest: np.ndarray) -> li
     # c k where the frequency is the cutoff ahead, by the trigonometric root of a cubic.
     passing = 3 * cutoff * np.sin(np.arcsin(ahead / cutoff) / 3)
     passing[ahead > _DEEPER * cutoff] = np.inf
-    share, place = _largest_share(waves, c, passing, ahead)
+    share, place = largest_share(waves, c, passing, ahead)
     if share > TURNED_SHARE:
         limit = place + np.argmin(cutoff[place:])
         found.append(
@@ -77,7 +82,8 @@ def doubts(waves: Any, local: Any, depth: np.ndarray, highest: np.ndarray) -> li
     return [text for text in found if text]
 
 
-def _too_high(waves: Any, depth: np.ndarray, highest: np.ndarray) -> str:
+def too_high(waves: Any, depth: np.ndarray, highest: np.ndarray, model: str) -> str:
+    """Return a warning if the waves are above `highest`, or else nothing."""
     heights = np.abs(waves.u).max(axis=0)
     for record in waves.records:
         place = np.abs(waves.x - record.x).argmin()
@@ -86,14 +92,14 @@ def _too_high(waves: Any, depth: np.ndarray, highest: np.ndarray) -> str:
         return ""
     worst, first = (heights / highest).argmax(), (heights > highest).argmax()
     return (
-        f"The waves are too high for KdV to be a fair model from x = {waves.x[first]:.4g}: at "
-        f"x = {waves.x[worst]:.4g} they reach {heights[worst]:.3g} in a depth of "
+        f"The waves are too high for {model} to be a fair model from x = {waves.x[first]:.4g}: "
+        f"at x = {waves.x[worst]:.4g} they reach {heights[worst]:.3g} in a depth of "
         f"{depth[worst]:.3g}, where it holds up to about {highest[worst]:.3g}. Expect real waves "
         "to be lower, or to break."
     )
 
 
-def _largest_share(
+def largest_share(
     waves: Any, c: np.ndarray, in_frames: np.ndarray, in_records: np.ndarray
 ) -> tuple[float, int]:
     """Return the largest share of a frame's or record's energy above a threshold, and its place.

@@ -1,8 +1,8 @@
-"""Surface waves: u_t + c u_x + c_x u / 2 + (3 c / 2 h) u u_x + (c h^2 / 6) u_xxx = 0.
+"""Surface waves: u_t + c u_x + c_x u / 2 + (3 c / 2 h) u u_x + (c h^2 / 6) u_xxx = -damping u.
 
 The elevation u of long waves that travel to the right over a slowly varying depth h, with
 c = sqrt(gravity h), in metres and seconds. Small waves follow Green's law, u ~ h^(-1/4). The model
-has no friction, breaking or reflection. The mass is conserved only over a level bed.
+has no breaking or reflection. The mass is conserved only over a level bed, without damping.
 """
 
 from types import SimpleNamespace
@@ -15,7 +15,7 @@ from ufl.core.expr import Expr
 from kdv_dolfinx.forms import _long_waves as long_waves
 from kdv_dolfinx.solutions import KDV_FAMILIES
 
-parameters = {"depth": None, "gravity": 9.81}
+parameters = {"depth": None, "gravity": 9.81, "damping": 0}
 variables = {"depth": "x", "gravity": ""}
 
 HIGHEST = 0.4  # of the depth: about half the height at which a solitary wave breaks
@@ -27,7 +27,8 @@ def _coefficients(c: Any, h: Any) -> SimpleNamespace:
 
 def residual(u: Expr, u_t: Expr, v: Expr, p: Any) -> Form:
     c = sqrt(p.gravity * p.depth)
-    return long_waves.residual(u, u_t, p.weight * v, _coefficients(c, p.depth), c.dx(0) / 2)
+    decay = c.dx(0) / 2 + long_waves.optional(p, "damping")
+    return long_waves.residual(u, u_t, p.weight * v, _coefficients(c, p.depth), decay)
 
 
 def invariants(u: Expr, p: Any) -> dict[str, Form]:

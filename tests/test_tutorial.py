@@ -49,7 +49,8 @@ def test_the_script_checks_the_pde_and_draws(files):
 
 
 def test_the_extension_loads(files):
-    assert "damping" in FormFile("damped.py").parameters
+    form = FormFile("rough_bed.py")
+    assert "drag" in form.parameters and form.has_hook("doubts")
 
 
 def test_the_tables_are_complete():

@@ -149,18 +149,19 @@ class Equation:
         return evaluator(*expressions)(self.numbers, self.tables, x, t, jets or {})
 
     def _read_functions(self) -> Mapping[str, Differentiable]:
-        if not self.form.has_hook("functions"):
-            return {}
-        functions = self.form.call("functions", {"p": Parameters(self._callables)})
-        if not isinstance(functions, Mapping) or not all(map(callable, functions.values())):
-            raise self.form.error("functions", "must return a dict of functions f(values, order).")
+        functions: dict[str, Differentiable] = {}
+        for file in self.form.defining("functions"):
+            found = file.call("functions", {"p": Parameters(self._callables)})
+            if not isinstance(found, Mapping) or not all(map(callable, found.values())):
+                raise file.error("functions", "must return a dict of functions f(values, order).")
+            functions |= found
         return functions
 
     def check_coefficients(self, interval: tuple[float, float]) -> None:
         """Let the form refuse parameters that make no sense somewhere in an interval."""
-        if self.form.has_hook("check"):
+        for file in self.form.defining("check"):
             x = np.union1d(np.linspace(*interval, _SAMPLES), self.kinks(interval)[0])
-            self.form.call("check", {"x": x, "p": Parameters(self._callables)}, may_refuse=True)
+            file.call("check", {"x": x, "p": Parameters(self._callables)}, may_refuse=True)
 
     @property
     def has_doubts(self) -> bool:
@@ -169,13 +170,14 @@ class Equation:
 
     def doubts(self, waves: Waves) -> list[str]:
         """Return the form's warnings that it is no fair model of these waves."""
-        if not self.has_doubts:
-            return []
         p = Parameters({**self._callables, **self._functions})
-        found = self.form.call("doubts", {"waves": waves, "p": p})
-        if not isinstance(found, list | tuple) or not all(isinstance(text, str) for text in found):
-            raise self.form.error("doubts", "must return a list of messages.")
-        return list(found)
+        texts: list[str] = []
+        for file in self.form.defining("doubts"):
+            found = file.call("doubts", {"waves": waves, "p": p})
+            if not isinstance(found, list | tuple) or not all(isinstance(t, str) for t in found):
+                raise file.error("doubts", "must return a list of messages.")
+            texts += found
+        return list(dict.fromkeys(texts))
 
     def in_field_order(self, formulas: Any) -> Sequence[Expression]:
         """Return one expression for each field."""

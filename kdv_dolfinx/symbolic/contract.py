@@ -19,6 +19,7 @@ from kdv_dolfinx.case.builtin import builtin_forms
 from kdv_dolfinx.case.frozen import FrozenFile
 from kdv_dolfinx.case.paths import names_a_file
 from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.symbolic.extension import used_by
 
 LOWEST_DEGREE = {"C1": 2, "C0": 1, "DG": 1}
 DERIVATIVES = {"C1": 2, "C0": 1, "DG": 0}  # that are functions, without a delta at the nodes
@@ -61,6 +62,8 @@ class FormFile:
         integers: Defaults of the whole numbers that shape the form, such as a power.
         fields: The continuity of each field that evolves.
         auxiliary: The continuity of each field that the others determine.
+        base: The built-in form that it extends, whose declarations and functions it adds to.
+        own_names: All names that its residual reads, if it is a user's.
         statements: What its functions have returned so far; see `statement.statement`.
     """
 
@@ -77,9 +80,13 @@ class FormFile:
             )
         if not callable(getattr(self.module, "residual", None)):
             raise InputError(f"{self.path} has no residual. Define residual(u, u_t, v, p) in it.")
+        called, self.own_names = used_by(self.module.residual)
+        if self.path in builtin_forms().values():
+            called, self.own_names = [], set()
+        self.base = next(filter(self._extends, map(_builtin, called)), None)
         self.parameters = self._table("parameters", {}, "numbers", _is_default)
         self.integers = self._table("integers", {}, "whole numbers", lambda v: type(v) is int)
-        self.variables: dict[str, str] = {}
+        self.variables: dict[str, str] = dict(self.base.variables) if self.base else {}
         declared = getattr(self.module, "variables", None)  # a file may use the name otherwise
         if isinstance(declared, Mapping) and declared.keys() <= self.parameters.keys():
             self.variables = self._table("variables", {}, '"x", "t", "z" or ""', _is_variables)
@@ -96,22 +103,38 @@ class FormFile:
         self.continuities = (*self.fields.values(), *self.auxiliary.values())
         self.lowest_degree = max(LOWEST_DEGREE[name] for name in self.continuities)
 
+    def _extends(self, other: "FormFile") -> bool:
+        """Return whether the file has another's fields, and the parameters that it cannot lack."""
+        fields = getattr(self.module, "fields", other.fields)
+        parameters = getattr(self.module, "parameters", other.parameters)
+        needed = {name for name, default in other.parameters.items() if default != 0}
+        if not (isinstance(fields, Mapping) and isinstance(parameters, Mapping)):
+            return False
+        return list(fields) == list(other.fields) and needed <= parameters.keys()
+
     def _table(
         self, name: str, default: dict[str, Any], expected: str, is_good: Callable[[Any], bool]
     ) -> dict[str, Any]:
-        table = getattr(self.module, name, default)
+        inherited = getattr(self.base, name, {})
+        table = getattr(self.module, name, inherited or default)
         if not isinstance(table, Mapping) or not all(
             isinstance(key, str) and key.isidentifier() and is_good(value)
             for key, value in table.items()
         ):
             raise InputError(f"{self.path}: `{name}` must be a dict from names to {expected}.")
-        return dict(table)
+        return inherited | dict(table)
+
+    def defining(self, name: str) -> list["FormFile"]:
+        """Return which of its base and itself have an optional function, not a helper so named."""
+        function: Any = getattr(self.module, name, None)
+        has_own = function is not None
+        if name in _HOOKS:
+            is_function = inspect.isfunction(function) or inspect.ismethod(function)
+            has_own = is_function and tuple(inspect.signature(function).parameters) == _HOOKS[name]
+        return (self.base.defining(name) if self.base else []) + [self] * has_own
 
     def has_hook(self, name: str) -> bool:
-        """Return whether the file has this optional function, and not a helper of that name."""
-        function: Any = getattr(self.module, name, None)
-        is_function = inspect.isfunction(function) or inspect.ismethod(function)
-        return is_function and tuple(inspect.signature(function).parameters) == _HOOKS[name]
+        return bool(self.defining(name))
 
     def call(self, name: str, arguments: Mapping[str, object], may_refuse: bool = False) -> Any:
         """Call one of the file's functions with the given arguments, in order.
@@ -132,7 +155,7 @@ class FormFile:
 
     def place(self, name: str) -> str:
         """Return the file and the line where one of its functions starts."""
-        code = getattr(getattr(self.module, name), "__code__", None)
+        code = getattr(getattr(self.module, name, None), "__code__", None)
         return f"{self.path}, line {code.co_firstlineno}" if code else str(self.path)
 
     @contextmanager

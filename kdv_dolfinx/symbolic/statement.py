@@ -97,6 +97,7 @@ class Statement:
         p = Parameters(
             {
                 "multiplier": self._multiplier,
+                "read_by_extension": file.own_names,
                 **hidden,
                 **symbols,
                 **lookups,
@@ -110,7 +111,9 @@ class Statement:
             # A branch may skip a term where its coefficient is zero, but not switch anything else.
             if values[marker.name] is None and marker not in held:
                 raise file.error("residual", f"has a switch. {refusal(marker)}")
-        self.invariants = self._invariants(_packed(evolving), p)
+        self.invariants: dict[str, ufl.Form] = {}
+        for each in file.defining("invariants"):
+            self.invariants |= self._invariants(each, _packed(evolving), p)
         self.auxiliary_values = self._auxiliary(_packed(evolving), p) if needs_auxiliary else ()
 
         forms = [self.residual, *self.invariants.values()]
@@ -127,9 +130,9 @@ class Statement:
         """Return whether the residual holds this attribute of p."""
         return parameter_marker(name) in self.residual.coefficients()
 
-    def _call(self, name: str, arguments: Mapping[str, object]) -> Any:
+    def _call(self, file: FormFile, name: str, arguments: Mapping[str, object]) -> Any:
         with branching(self.branches):
-            return self.file.call(name, arguments)
+            return file.call(name, arguments)
 
     def _lookup(self, name: str, slot: int) -> Callable[[Expr], Expr]:
         @comparing(None)
@@ -156,7 +159,7 @@ class Statement:
             return jet(multiplied(scalar(formula), found[0]), found[1])
 
     def _residual(self, fields: Mapping[str, Expr], p: Parameters) -> ufl.Form:
-        form = self._call("residual", {**fields, "p": p})
+        form = self._call(self.file, "residual", {**fields, "p": p})
         if not isinstance(form, ufl.Form) or form.empty():
             raise self.file.error("residual", "must return a UFL form. Multiply each term by dx.")
         self._check_terms("residual", form)
@@ -183,29 +186,25 @@ class Statement:
         if not self.fields.keys() >= ufl.algorithms.extract_type(form, ufl.Argument):
             raise error(function, "has a trial or test function of its own. Use u and v.")
 
-    def _invariants(self, u: Expr, p: Parameters) -> dict[str, ufl.Form]:
-        if not hasattr(self.file.module, "invariants"):
-            return {}
-        forms = self._call("invariants", {"u": u, "p": p})
+    def _invariants(self, file: FormFile, u: Expr, p: Parameters) -> dict[str, ufl.Form]:
+        forms = self._call(file, "invariants", {"u": u, "p": p})
         if not isinstance(forms, Mapping) or not all(
             isinstance(name, str) and isinstance(form, ufl.Form) and form.integrals()
             for name, form in forms.items()
         ):
-            raise self.file.error(
-                "invariants", 'must return named integrals, as in {"mass": u * dx}.'
-            )
+            raise file.error("invariants", 'must return named integrals, as in {"mass": u * dx}.')
         for form in forms.values():
             self._check_terms("invariants", form)
         return dict(forms)
 
     def _auxiliary(self, u: Expr, p: Parameters) -> Sequence[Expr]:
-        file = self.file
-        if not (file.auxiliary and hasattr(file.module, "auxiliary_values")):
+        if not (self.file.auxiliary and self.file.has_hook("auxiliary_values")):
             return ()
-        values = self._call("auxiliary_values", {"u": u, "p": p})
+        file = self.file.defining("auxiliary_values")[-1]
+        values = self._call(file, "auxiliary_values", {"u": u, "p": p})
         if not isinstance(values, tuple | list):
             values = list(values) if getattr(values, "ufl_shape", ()) else [values]
-        if len(values) != len(file.auxiliary):
+        if len(values) != len(self.file.auxiliary):
             raise file.error("auxiliary_values", "must return one value for each auxiliary field.")
         return values
 
