@@ -1,8 +1,9 @@
 """Ostrovsky: (u_t + advection u_x + nonlinearity u u_x + dispersion u_xxx)_x = rotation u.
 
 Long waves in a rotating ocean, where rotation = f^2 / (2 c) for the Coriolis parameter f and the
-long-wave speed c. The frequency of linear waves gains rotation / k, and the mean of u must be zero.
-With constant coefficients the equation conserves the L2 norm and the Hamiltonian.
+long-wave speed c. The frequency of linear waves gains rotation / k. On a period the mean of u must
+be zero, and constant coefficients conserve the L2 norm and the Hamiltonian. With ends, the water
+far to the right is still.
 """
 
 from typing import Any
@@ -21,7 +22,7 @@ def potential(u: Expr, p: Any) -> Expr:
 
 
 def residual(u: Expr, u_t: Expr, v: Expr, p: Any) -> Form:
-    return kdv.residual(u, u_t, v, p) + potential(u, p).dx(0) * p.rotation * p.weight * v * dx
+    return kdv.residual(u, u_t, v, p) - p.antiderivative(u) * p.rotation * p.weight * v * dx
 
 
 def invariants(u: Expr, p: Any) -> dict[str, Form]:

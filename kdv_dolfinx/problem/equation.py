@@ -25,7 +25,7 @@ from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.solutions import IntervalLength
 from kdv_dolfinx.symbolic.contract import form_file
 from kdv_dolfinx.symbolic.evaluator import Differentiable, evaluator
-from kdv_dolfinx.symbolic.markers import Expr, X, integrands, table_value
+from kdv_dolfinx.symbolic.markers import Expr, X, depends_on_x, integrands, table_value
 from kdv_dolfinx.symbolic.parameters import Parameters
 from kdv_dolfinx.symbolic.statement import statement
 from kdv_dolfinx.symbolic.waves import Waves
@@ -71,6 +71,9 @@ class Equation:
             needs_auxiliary = case.manufactured or bool(case.ends)
             shape = tuple(self.integers.items()), tuple(self._functions), needs_auxiliary
             stated = statement(self.form, self._values(), *shape)
+            if stated.integrand is not None and case.ends:
+                self.form = self.form.with_integral
+                stated = statement(self.form, self._values(), *shape)
             self.weak = weak_form(stated, made.definitions, self.exact)
             own = form_inputs(stated, self._trees())
         self.inputs = [each for each in (*self.coefficients.values(), *exact, *own) if each.names]
@@ -81,6 +84,17 @@ class Equation:
             )
         if not case.ends:
             self._refuse_boundary_terms()
+        if stated.integrand is not None:
+            self._check_integrand()
+
+    def _check_integrand(self) -> None:
+        if self.case.manufactured:
+            raise InputError("exact.manufactured cannot derive a forcing for rotation. Remove it.")
+        if not self.case.ends and depends_on_x(self.weak.integrand):
+            raise InputError(
+                "On a period, rotation needs a level bed and water that is the same all along it. "
+                'Give [boundary] an inflow or "open" at the left end, and "open" at the right.'
+            )
 
     def _refuse_boundary_terms(self) -> None:
         forms = [("residual", self.weak.stated)]

@@ -19,6 +19,7 @@ from kdv_dolfinx.problem.boundaries.ends import Ends
 from kdv_dolfinx.problem.boundaries.incoming import Incoming, incoming_waves
 from kdv_dolfinx.problem.boundaries.line import Line
 from kdv_dolfinx.problem.boundaries.open_ends import open_line
+from kdv_dolfinx.problem.boundaries.rotation import check_rotation
 from kdv_dolfinx.problem.boundaries.sampled_line import sampled_interval
 from kdv_dolfinx.problem.boundaries.terms import with_viscosity
 from kdv_dolfinx.problem.equation import Equation
@@ -119,6 +120,8 @@ class Problem:
                 f"The form {equation.form.path.stem} is nonlocal, so it needs a periodic interval. "
                 "Remove [boundary], and take an interval long enough for the waves."
             )
+        if equation.form.has_integral:
+            check_rotation(equation)
         if case.domain.degree == 2 and "C1" in equation.form.continuities:
             raise InputError("With ends, C1 elements need domain.degree = 3 or more. Raise it.")
         if any(end.kind == "open" for end in case.ends):

@@ -1,5 +1,6 @@
 """Load a form file and check what it declares. docs/forms.md states the contract."""
 
+import copy
 import functools
 import importlib.machinery
 import importlib.util
@@ -64,6 +65,7 @@ class FormFile:
         auxiliary: The continuity of each field that the others determine.
         base: The built-in form that it extends, whose declarations and functions it adds to.
         own_names: All names that its residual reads, if it is a user's.
+        has_integral: Whether the one auxiliary field is the solver's, for `p.antiderivative`.
         statements: What its functions have returned so far; see `statement.statement`.
     """
 
@@ -100,6 +102,7 @@ class FormFile:
         if taken := [n for n in names if n in _TAKEN or n.startswith("_") or names.count(n) > 1]:
             raise InputError(f"{self.path}: a parameter cannot be called {taken[0]!r}. Rename it.")
         self.statements: dict[object, Any] = {}
+        self.has_integral = False
         self.continuities = (*self.fields.values(), *self.auxiliary.values())
         self.lowest_degree = max(LOWEST_DEGREE[name] for name in self.continuities)
 
@@ -111,6 +114,18 @@ class FormFile:
         if not (isinstance(fields, Mapping) and isinstance(parameters, Mapping)):
             return False
         return list(fields) == list(other.fields) and needed <= parameters.keys()
+
+    @functools.cached_property
+    def with_integral(self) -> "FormFile":
+        """The same form with a field for its `p.antiderivative`, which it needs with ends."""
+        if self.auxiliary or "DG" in self.continuities:
+            raise self.error("residual", "needs C1 or C0 fields, none auxiliary, to integrate one.")
+        extended = copy.copy(self)
+        extended.has_integral = True
+        extended.auxiliary = {"antiderivative": "C0"}
+        extended.continuities = (*self.continuities, "C0")
+        extended.statements = {}
+        return extended
 
     def _table(
         self, name: str, default: dict[str, Any], expected: str, is_good: Callable[[Any], bool]

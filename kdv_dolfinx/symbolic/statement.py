@@ -19,6 +19,7 @@ from kdv_dolfinx.symbolic.markers import (
     WAVENUMBER,
     Expr,
     Marker,
+    Multiplied,
     Symbol,
     as_jet,
     field_markers,
@@ -58,6 +59,7 @@ class Statement:
         markers: The markers of u, u_t and v for each field.
         fields: The markers for which each argument of the file's functions stands.
         branches: What has decided the file's conditions.
+        integrand: That of the residual's `p.antiderivative`, if it has one.
         auxiliary_values: The auxiliary fields in terms of the others, if they were asked
             for and the file gives them.
     """
@@ -76,7 +78,8 @@ class Statement:
         """
         self.file = file
         self.markers = field_markers(len(file.continuities))
-        u, u_t, v, _ = self.markers
+        u, u_t, v, _ = (group[: len(group) - file.has_integral] for group in self.markers)
+        self.integrand: Expr | None = None
         evolving = u[: len(file.fields)]
         self.fields = {
             _packed(group): group if len(group) > 1 else group[0] for group in (u, u_t, v, evolving)
@@ -98,6 +101,7 @@ class Statement:
             {
                 "multiplier": self._multiplier,
                 "read_by_extension": file.own_names,
+                "antiderivative": self._antiderivative,
                 **hidden,
                 **symbols,
                 **lookups,
@@ -106,6 +110,9 @@ class Statement:
             }
         )
         self.residual = self._residual({"u": _packed(u), "u_t": _packed(u_t), "v": _packed(v)}, p)
+        if file.has_integral:  # by least squares, which is exact at the nodes
+            misfit = self.markers.u[-1].dx(0) - self.integrand
+            self.residual += misfit * self.markers.v[-1].dx(0) * ufl.dx
         held = set(extract_coefficients(self.residual)) - set(map(parameter_marker, "xt"))
         for marker in self.branches.parameters:
             # A branch may skip a term where its coefficient is zero, but not switch anything else.
@@ -158,6 +165,16 @@ class Statement:
         with comparing(None):
             return jet(multiplied(scalar(formula), found[0]), found[1])
 
+    def _antiderivative(self, operand: Expr, factor: Expr = 1) -> Expr:
+        """Return that of factor * operand which is 0 far to the right; on a period, in the mean."""
+        with comparing(None):
+            if self.integrand not in (None, factor * operand):
+                raise InputError("p.antiderivative takes one integrand in a form.")
+            self.integrand = factor * operand
+        if self.file.has_integral:
+            return self.markers.u[-1]
+        return -factor * self._multiplier(lambda k: 1 / k**2, operand).dx(0)
+
     def _residual(self, fields: Mapping[str, Expr], p: Parameters) -> ufl.Form:
         form = self._call(self.file, "residual", {**fields, "p": p})
         if not isinstance(form, ufl.Form) or form.empty():
@@ -195,9 +212,15 @@ class Statement:
             raise file.error("invariants", 'must return named integrals, as in {"mass": u * dx}.')
         for form in forms.values():
             self._check_terms("invariants", form)
-        return dict(forms)
+        return {
+            name: form
+            for name, form in forms.items()
+            if not (self.file.has_integral and _has_multiplier(form))
+        }
 
     def _auxiliary(self, u: Expr, p: Parameters) -> Sequence[Expr]:
+        if self.file.has_integral:  # it is of lower order, so the count of conditions leaves it out
+            return [ufl.zero()]
         if not (self.file.auxiliary and self.file.has_hook("auxiliary_values")):
             return ()
         file = self.file.defining("auxiliary_values")[-1]
@@ -207,6 +230,10 @@ class Statement:
         if len(values) != len(self.file.auxiliary):
             raise file.error("auxiliary_values", "must return one value for each auxiliary field.")
         return values
+
+
+def _has_multiplier(form: ufl.Form) -> bool:
+    return any(isinstance(function, Multiplied) for function in form.coefficients())
 
 
 def statement(file: FormFile, values: Mapping[str, float | None], *others: Any) -> Statement:

@@ -107,6 +107,11 @@ class WeakForm:
         self.stated = self.forced(self.unforced)
         self.autonomous = not exact and not depends_on_time(*integrands(self.stated))
 
+    @property
+    def integrand(self) -> Expr:
+        """That of the form's `p.antiderivative`."""
+        return scalar(self._statement.integrand, self._terminals)
+
     def _check(self) -> None:
         """Refuse a residual that leaves a field undetermined, whose matrix would be singular."""
         file = self.file

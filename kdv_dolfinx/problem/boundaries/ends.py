@@ -12,6 +12,7 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.boundaries.conditions import needs, read_conditions
+from kdv_dolfinx.problem.boundaries.rotation import check_mixed_derivative, with_still_water
 from kdv_dolfinx.problem.boundaries.signal import Signal
 from kdv_dolfinx.problem.boundaries.terms import Place, unheeded, with_ends
 from kdv_dolfinx.problem.equation import Equation
@@ -42,6 +43,8 @@ class Ends:
             needs(equation, end, x, level)
             for end, x, level in zip(case.ends, initial.nodes[[0, -1]], levels, strict=True)
         ]
+        if any(end.kind == "given" for end in case.ends):
+            check_mixed_derivative(equation, initial.nodes[0])
         self.conditions = read_conditions(equation, needed)
         self.places = tuple(Place(c.side, c.field, c.derivative, c.order) for c in self.conditions)
         self._from_exact = [
@@ -65,6 +68,8 @@ class Ends:
         equation = self._equation
         weights = tuple(equation.test_weights)
         residual = with_ends(equation.residual, equation.weak, weights, self.places)
+        if equation.form.has_integral:
+            residual = with_still_water(residual, equation.weak, equation.p.period)
         for place in unheeded(residual, equation.weak, self.places):
             if value := self.conditions[self.places.index(place)].value:
                 raise InputError(

@@ -18,6 +18,7 @@ from kdv_dolfinx.problem.boundaries.features import features
 from kdv_dolfinx.problem.boundaries.line import Layer, Line
 from kdv_dolfinx.problem.boundaries.medium import Medium
 from kdv_dolfinx.problem.boundaries.outside import Data, Outside
+from kdv_dolfinx.problem.boundaries.rotation import check_still_water
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.linear_part import LinearPart
 
@@ -42,6 +43,9 @@ def open_line(case: Case, equation: Equation, data: Data, knots: np.ndarray) -> 
     for outside in sides:
         _check_long_waves(equation, outside)
     levels, inflow_time = _levels(case, equation, sides, error)
+    if equation.form.has_integral:
+        check_still_water(sides[-1])
+        levels = np.outer([-1, 1], np.abs(levels).max(axis=0))  # it turns crests into troughs
     height = np.ptp(levels, axis=0).max()
     layers = []
     span = [-math.inf, math.inf]
@@ -74,7 +78,8 @@ def _check_long_waves(equation: Equation, outside: Outside) -> None:
             f"Beyond the open {outside.end.side} end the form {equation.form.path.stem} does not "
             "give the rate of a uniform level: u_t stands only under a derivative, or its "
             "coefficient is zero. Long waves are then arbitrarily fast, and no layer can absorb "
-            "them. Remove [boundary], and take a period long enough for the waves."
+            "them. Take a long period, or write rotation with p.antiderivative, as the form "
+            "ostrovsky does."
         )
 
 
@@ -110,6 +115,9 @@ def _buffer(
         # Waves that meet other coefficients may be turned back.
         min(medium.varying_extent(error), medium.reach(medium.fastest, medium.time_outside)),
     ]
+    if equation.form.has_integral:  # with rotation the longest waves run left at any speed
+        period = medium.time_outside if outside.end.normal > 0 else time.duration
+        distances.append(medium.reach(medium.fastest, period))
     if _lets_short_waves_in(equation, outside):
         # A wave that breaks outside sheds short waves. Their spectrum falls as that of a solitary
         # wave of its height, exp(-pi k / kappa), which bounds the speed of those that matter.

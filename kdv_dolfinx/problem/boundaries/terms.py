@@ -44,7 +44,7 @@ def is_essential(weak: WeakForm, place: Place) -> bool:
 
 def takes_fluxes(weak: WeakForm) -> bool:
     """Return whether data enters as in a discontinuous Galerkin method, in place of the traces."""
-    return bool(weak.file.auxiliary) or "DG" in weak.file.continuities
+    return len(weak.file.auxiliary) > weak.file.has_integral or "DG" in weak.file.continuities
 
 
 @functools.cache
