@@ -17,6 +17,14 @@ from kdv_dolfinx.timestepping.stages import Diverged
 from kdv_dolfinx.timestepping.stepper import State
 
 
+class Spectra:
+    def __call__(self, u):
+        return Spectrum(None, np.array([1.0, 0, 0]), 1.0)
+
+    def products(self, modes):
+        return modes @ modes.T
+
+
 class Rotation:
     """A stepper that is exact for u = (cos wt, sin wt), and diverges beyond a length of step."""
 
@@ -24,8 +32,7 @@ class Rotation:
     clock = SimpleNamespace(at=lambda time: time)
     system = SimpleNamespace(round_off=lambda: 0.0)
     discrete = SimpleNamespace(
-        spectrum=lambda u: Spectrum(None, np.array([1.0, 0, 0]), 1.0),
-        error_products=lambda modes: modes @ modes.T,
+        spectrum=Spectra(),
     )
 
     def __init__(self, frequency, stages=6, longest=np.inf):

@@ -27,10 +27,13 @@ def assembled(problem, lowest_degree, monkeypatch):
     mesh = Mesh(np.array([0, 0.1, 0.35, 0.5, 0.8, 1]), problem.case.domain.periodic)
     discrete = DiscreteEquation(problem, MPI.COMM_SELF, mesh, 3, problem.is_penalised)
     kernels.factorised.cache_clear()
-    points, out = discrete.new_points(2), np.empty((2, discrete.space.size))
+    points, out = discrete.new_points(2), np.zeros((2, discrete.space.size))
     points[:, : 2 * out.shape[1]] = np.random.default_rng(0).normal(size=(2, 2 * out.shape[1]))
-    discrete.stage_residuals(0.0, np.array([0.2, 0.7]), np.eye(2), points, out)()
-    discrete.linearise(0.2, discrete.new_points(1)[0])  # where both rules are exact
+    begin, calls = discrete.stage_residuals(points, out)
+    begin(np.array([0, 0.2, 0.7]), np.eye(2))
+    for call in calls:
+        call()
+    discrete.linearise(0.2)  # at u = 0, where both rules are exact
     return out, discrete.mass, discrete.stiffness.data.copy(), len(discrete._terms._kernels)
 
 

@@ -80,7 +80,7 @@ class Sampler:
             return discrete.integrals("weighted square", self._weighted, elapsed, vectors) ** 0.5
         if name == "kato_sum":
             return self.kato_sum - self._kato_rate * (self._loop.state.time - elapsed)
-        return discrete.norms(vectors)
+        return np.array([discrete.norm(vector) for vector in vectors])
 
     def _weighted(self) -> ufl.Form:
         discrete = self._loop.discrete

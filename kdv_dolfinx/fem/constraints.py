@@ -1,6 +1,7 @@
 """Boundary conditions on a mesh. An essential one takes the place of its unknown's equation."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 
 import dolfinx
 import numpy as np
@@ -11,14 +12,15 @@ from kdv_dolfinx.problem.linear_part import LinearPart
 from kdv_dolfinx.problem.problem import Problem
 
 
-def fix_rows(matrix: dolfinx.la.MatrixCSR, rows: Sequence[int], diagonal: float = 1.0) -> None:
-    """Leave nothing in some rows but the diagonal entry."""
+def fixing_rows(
+    matrix: dolfinx.la.MatrixCSR, rows: Sequence[int], diagonal: float = 1.0
+) -> Callable[[], None]:
+    """Return the call that leaves nothing in some rows but the diagonal entry."""
     starts = matrix.indptr
-    columns = matrix.indices
-    data = matrix.data
-    for row in rows:
-        entries = slice(starts[row], starts[row + 1])
-        data[entries] = diagonal * (columns[entries] == row)
+    entries = [entry for row in rows for entry in range(starts[row], starts[row + 1])]
+    places = np.array(entries, dtype=int)
+    values = diagonal * (matrix.indices[places] == starts.searchsorted(places, "right") - 1)
+    return functools.partial(matrix.data.put, places, values)
 
 
 class Constraints:
@@ -33,7 +35,6 @@ class Constraints:
         assert problem.ends
         self._error = error
         self._ends = problem.ends
-        self._clock = problem.case.time
         self._mesh = space.mesh
         self.rows: list[int] = []
         self._which = []
@@ -55,11 +56,13 @@ class Constraints:
                 _penalty(problem, space, p.side, p.field) for p in self._ends.places
             ]
 
-    def numbers(self, start: float, times: np.ndarray, rates: np.ndarray) -> np.ndarray:
-        """Return the boundary vector at each stage; `rates` is as for the stages' increments."""
-        values = self._ends.values(np.r_[start, times], self._mesh, self._error)
-        slopes = self._clock.direction * rates @ (values[1:] - values[0])
-        return np.hstack([values[1:], slopes, np.broadcast_to(self._penalties, slopes.shape)])
+    def fill(self, times: np.ndarray, rates: np.ndarray, out: np.ndarray) -> None:
+        """Write the boundary vector of each stage. `times` has the step's start before theirs."""
+        values = self._ends.values(times, self._mesh, self._error)
+        count = len(self._penalties)
+        out[:, :count] = values[1:]
+        out[:, count : 2 * count] = rates @ (values[1:] - values[0])
+        out[:, 2 * count :] = self._penalties
 
     def unknowns(self, values: np.ndarray) -> np.ndarray:
         """Return the fixed unknowns, from the conditions' values along the last axis."""

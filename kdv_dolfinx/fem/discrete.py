@@ -1,6 +1,8 @@
 """An equation on a mesh: its residual, Jacobian and integrals."""
 
+import functools
 from collections.abc import Callable
+from typing import Literal
 
 from mpi4py import MPI
 
@@ -8,16 +10,17 @@ import numpy as np
 import ufl
 
 from kdv_dolfinx.fem.assembly import BoundForm, on_listed_entities
-from kdv_dolfinx.fem.constraints import Constraints, fix_rows
+from kdv_dolfinx.fem.constraints import Constraints, fixing_rows
 from kdv_dolfinx.fem.projection import Projector
 from kdv_dolfinx.fem.space import Space
-from kdv_dolfinx.fem.spectrum import Spectrum
+from kdv_dolfinx.fem.spectrum import Spectra
 from kdv_dolfinx.fem.terms import Terms
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.boundaries.terms import boundary_vector
 from kdv_dolfinx.problem.constraint import check_constraints
 from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.runtime.c_calls import Calls
 
 
 class DiscreteEquation:
@@ -28,6 +31,8 @@ class DiscreteEquation:
 
     Attributes:
         stiffness: dF/du, as of the last `linearise`.
+        jacobian_point: Where that is taken.
+        spectrum: Measures vectors.
         mass: In the same sparsity pattern, the derivative by u's rate in elapsed time.
         stiffness_ratio: The size of the one over that of the other.
         evolving: 1 for the unknowns of the fields and 0 for those of auxiliary fields.
@@ -63,21 +68,21 @@ class DiscreteEquation:
         line = problem.line.for_error(error)
         self._scales = space.scales.x.array if space.scales else np.empty(0)
         self._integrals: dict[str, BoundForm | None] = {}
-        self._spectrum: tuple[np.ndarray, Spectrum] | None = None
 
         window = mesh.cells_within(problem.line.window)
         mine = space.cells
-        self._window = slice(
-            *np.clip([window.start, window.stop], mine.start, mine.stop) - mine.start
-        )
-        self._weights = space.widths * line.importance(mesh.centres[mine.start : mine.stop])
-        in_window = range(len(mine))[self._window]
+        in_window = range(*np.clip([window.start, window.stop], mine.start, mine.stop) - mine.start)
+        weights = space.widths * line.importance(mesh.centres[mine.start : mine.stop])
+        self.spectrum = Spectra(space, self.field_count, weights, in_window)
         evaluate = problem.evaluator(line)
         self._terms = Terms(problem, space, self._project, constants, in_window, evaluate)
         self.forms = self._terms.forms
         self.stiffness = self._terms.matrix
-        self.mass = np.empty(0)
+        self.mass = np.empty(len(self.stiffness.data))
         self.stiffness_ratio = 0.0
+        self.jacobian_point = self.new_points(1)[0]
+        self._rows = self._constraints.rows if self._constraints else []
+        self._jacobians: dict[str, tuple[Calls, Callable[[], None]]] = {}
 
         slots = np.zeros(space.basis.block)
         slots[np.concatenate(space.basis.field_offsets[: self.field_count]) % len(slots)] = 1
@@ -90,56 +95,50 @@ class DiscreteEquation:
         return points
 
     def stage_residuals(
-        self,
-        start: float,
-        times: np.ndarray,
-        rates: np.ndarray,
-        points: np.ndarray,
-        out: np.ndarray,
-    ) -> Callable[[], None]:
-        """Return the function that fills each row of `out` with F at that row of `points`.
+        self, points: np.ndarray, out: np.ndarray
+    ) -> tuple[Callable[[np.ndarray, np.ndarray], None], Calls]:
+        """Return the function that begins a step, and the calls that add F at `points` to `out`.
 
-        Args:
-            start: The time at which a step starts.
-            times: Those of its stages.
-            rates: Maps the stages' changes since the start to their time derivatives.
-            points: The stages' points, which the caller changes between calls.
-            out: A vector for each stage.
+        The function takes the times of the step's start and stages, and the matrix from the stages'
+        changes since the start to their derivatives in t. Both arrays have a row for each stage.
         """
-        numbers = self._numbers[None].repeat(len(times), axis=0)
-        numbers[:, 0] = self._clock.at(times)
-        rows: list[int] = []
-        if constraints := self._constraints:
-            numbers[:, self._boundary] = constraints.numbers(start, times, rates)
-            self._numbers[self._boundary] = numbers[len(times) // 2, self._boundary]
-            rows = constraints.rows
-            values = constraints.unknowns(numbers[:, self._boundary]).T
-        calls = self._terms.for_stages(numbers, points, out)
-        fixed = [(points[:, row], values[i], out[:, row]) for i, row in enumerate(rows)]
+        numbers = self._numbers[None].repeat(len(points), axis=0)
+        boundary = numbers[:, self._boundary]
+        fixed = np.empty((len(points), len(self._rows)))
+        sampling, calls = self._terms.for_stages(numbers, points, out)
+        for row, values in zip(self._rows, fixed.T, strict=True):
+            calls.append(functools.partial(np.subtract, points[:, row], values, out[:, row]))
 
-        def evaluate() -> None:
-            out.fill(0)
-            for call in calls:
+        def begin(times: np.ndarray, rates: np.ndarray) -> None:
+            numbers[:, 0] = self._clock.at(times[1:])
+            if constraints := self._constraints:
+                constraints.fill(times, rates, boundary)
+                self._numbers[self._boundary] = boundary[len(points) // 2]
+                fixed[...] = constraints.unknowns(boundary)
+            for call in sampling:
                 call()
-            for arguments in fixed:
-                np.subtract(*arguments)
 
-        return evaluate
+        return begin, calls
 
-    def linearise(self, time: float, point: np.ndarray) -> None:
+    def linearise(self, time: float) -> None:
         """Assemble `mass` and `stiffness`."""
         self._numbers[0] = self._clock.at(time)
-        terms = self._terms
-        rows = self._constraints.rows if self._constraints else []
-        if terms.mass_varies or not len(self.mass):
-            fix_rows(terms.assemble_jacobian("u_t", self._numbers, point), rows, 0.0)
-            self.mass = self.stiffness.data * self.direction
-        terms.assemble_jacobian("u", self._numbers, point)
-        if not self.stiffness_ratio:
-            sizes = np.array([np.ptp(self.stiffness.data), np.ptp(self.mass)])
-            stiffness, mass = self.space.sum(sizes)
+        if self._terms.mass_varies or not self._jacobians:
+            self._assemble("u_t")
+            np.multiply(self.stiffness.data, self.direction, self.mass)
+        self._assemble("u")
+
+    def _assemble(self, by: Literal["u", "u_t"]) -> None:
+        if by not in self._jacobians:
+            calls = self._terms.for_jacobian(by, self._numbers, self.jacobian_point)
+            self._jacobians[by] = calls, fixing_rows(self.stiffness, self._rows, by == "u")
+        calls, fix_rows = self._jacobians[by]
+        for call in calls:
+            call()
+        if by == "u" and not self.stiffness_ratio:
+            stiffness, mass = self.space.sum(np.ptp([self.stiffness.data, self.mass], axis=1))
             self.stiffness_ratio = float(stiffness / mass) if mass else 0.0
-        fix_rows(self.stiffness, rows)
+        fix_rows()
 
     def integrals(
         self, name: str, make: Callable[[], ufl.Form], times: np.ndarray, vectors: np.ndarray
@@ -164,38 +163,9 @@ class DiscreteEquation:
                 result[index] = bound.scalar(self._numbers, point)
         return self.space.sum(result)
 
-    def _squares(self, vectors: np.ndarray) -> np.ndarray:
-        return np.square(self.space.coefficients(vectors, self.field_count)).sum(axis=0)
-
-    def spectrum(self, u: np.ndarray) -> Spectrum:
-        """Return the fields' spectrum. That of the last vector asked for is kept. Collective."""
-        if self._spectrum is None or self._spectrum[0] is not u:
-            squares = self._squares(u)
-            space = self.space
-            energies = space.sum(self._weights @ squares)
-            if self.problem.line.layers:
-                norm = float(self._window_norms(squares[None])[0])
-            else:
-                norm = float(energies.sum()) ** 0.5
-            self._spectrum = u, Spectrum(self._weights[:, None] * squares, energies, norm)
-        return self._spectrum[1]
-
-    def norms(self, vectors: np.ndarray) -> np.ndarray:
-        """Return the fields' L2 norm over the case's interval, for each vector. Collective."""
-        return self._window_norms(self._squares(vectors))
-
-    def _window_norms(self, squares: np.ndarray) -> np.ndarray:
-        by_cell = squares.sum(axis=-1)[:, self._window]
-        return np.sqrt(self.space.sum(by_cell @ self.space.widths[self._window]))
-
     def norm(self, u: np.ndarray) -> float:
-        return float(self.norms(u[None])[0])
-
-    def error_products(self, vectors: np.ndarray) -> np.ndarray:
-        """Return the vectors' Gram matrix in L2, weighted by where errors matter. Collective."""
-        series = self.space.coefficients(vectors, self.field_count).swapaxes(0, 1)
-        rows = (series * np.sqrt(self._weights)[:, None]).reshape(len(vectors), -1)
-        return self.space.sum(rows @ rows.T)
+        """Return the fields' L2 norm over the case's interval. Collective."""
+        return self.spectrum(u.copy()).norm
 
     def piecewise(self, u: np.ndarray) -> Piecewise:
         """Return the fields on the whole mesh. Collective."""

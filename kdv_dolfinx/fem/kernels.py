@@ -20,7 +20,7 @@ from kdv_dolfinx.fem.kernel_source import KernelSource, Untranslatable
 from kdv_dolfinx.fem.samples import Evaluate, inset_ends
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.polynomials.piecewise import gauss_rule
-from kdv_dolfinx.runtime.c_calls import Call, address
+from kdv_dolfinx.runtime.c_calls import Call, Calls, address, members
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.runtime.jit import compile_text
 from kdv_dolfinx.symbolic.calculus import ZERO, is_zero, replaced
@@ -76,8 +76,8 @@ def factorised(
 
 class _Batch(ctypes.Structure):
     _fields_ = (
-        *((name, ctypes.c_int64) for name in ("cells", "size", "numbers_stride", "point_stride")),
-        *((name, ctypes.c_void_p) for name in ("dofs", "places", "widths", "scales", "fixed")),
+        *members(ctypes.c_int64, "cells size numbers_stride point_stride"),
+        *members(ctypes.c_void_p, "dofs places widths scales fixed"),
     )
 
 
@@ -117,17 +117,23 @@ class BoundKernel:
         values = self._evaluate(list(expressions), self._x, times[:, None, None])
         return np.ascontiguousarray(values.transpose(1, 2, 0, 3))
 
-    def for_stages(self, numbers: np.ndarray, points: np.ndarray, out: np.ndarray) -> Call:
-        """Return the call that adds the residual at each row of `points` to that row of `out`."""
-        moving = self._samples(self._source.moving, numbers[:, 0])
-        return Call(
-            self._library.residuals, self._batch, len(numbers), numbers, moving, points, out
-        )
+    def bound(
+        self, by: str | None, numbers: np.ndarray, points: np.ndarray, out: np.ndarray
+    ) -> tuple[Calls, Call]:
+        """Return the calls for when the times in `numbers` have changed, and the one that adds.
 
-    def add_jacobian(
-        self, by: str, numbers: np.ndarray, point: np.ndarray, data: np.ndarray
-    ) -> None:
-        """Add the derivative by "u" or by "u_t" to a matrix's data."""
-        moving = self._samples(self._source.moving, numbers[:1])
+        That adds the residual at each row of `points` to that row of `out`, or else the derivative
+        by "u" or "u_t" at the one row to a matrix's data.
+        """
+        expressions = self._source.moving
+        moving = np.empty((len(numbers), len(self._x), len(expressions), self._x.shape[1]))
+
+        def sample() -> None:
+            moving[...] = self._samples(expressions, numbers[:, 0])
+
+        sampling: Calls = [sample] if moving.size else []
+        arrays = numbers, moving, points, out
+        if by is None:
+            return sampling, Call(self._library.residuals, self._batch, len(numbers), *arrays)
         function = self._library.stiffness if by == "u" else self._library.mass
-        Call(function, self._batch, numbers, moving, point, data)()
+        return sampling, Call(function, self._batch, *arrays)

@@ -64,9 +64,10 @@ class Penalty:
             Call(self._library.add_residuals, jumps, *sizes, points, out) for jumps in self._jumps
         ]
 
-    def add_entries(self, matrix: dolfinx.la.MatrixCSR) -> None:
-        for jumps in self._jumps:
-            Call(self._library.add_entries, jumps, matrix.indptr, matrix.indices, matrix.data)()
+    def for_matrix(self, matrix: dolfinx.la.MatrixCSR) -> list[Call]:
+        """Return the calls that add its entries."""
+        arrays = matrix.indptr, matrix.indices, matrix.data
+        return [Call(self._library.add_entries, jumps, *arrays) for jumps in self._jumps]
 
 
 def _strengths(problem: Problem, x: np.ndarray, widths: np.ndarray, space: Space) -> np.ndarray:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from kdv_dolfinx.fem.assembly import create_form
 from kdv_dolfinx.fem.compilation import compile_form
-from kdv_dolfinx.fem.constraints import fix_rows
+from kdv_dolfinx.fem.constraints import fixing_rows
 from kdv_dolfinx.fem.elements import Basis
 from kdv_dolfinx.fem.mesh import interval_domain
 from kdv_dolfinx.fem.space import Space
@@ -43,7 +43,7 @@ class Projector:
         dolfinx.fem.assemble_matrix(gram, self.form)
         rows = list(fixed[0])
         values = fixed[1]
-        fix_rows(gram, rows)
+        fixing_rows(gram, rows)()
         solver = space.band_solver(np.zeros(1))
         solver.factorise(gram.data, gram, 1.0)
         vectors = np.empty((count, space.size))

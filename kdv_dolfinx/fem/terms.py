@@ -1,10 +1,9 @@
 """A residual's terms on a mesh, each with what assembles it: a kernel of ours, or DOLFINx."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Literal
 
-import dolfinx
 import numpy as np
 import ufl
 
@@ -16,6 +15,7 @@ from kdv_dolfinx.fem.projection import Projector
 from kdv_dolfinx.fem.samples import Evaluate
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.runtime.c_calls import Calls
 
 
 class Terms:
@@ -23,7 +23,7 @@ class Terms:
 
     Attributes:
         forms: The forms of the terms that DOLFINx assembles, and the equation's invariants.
-        matrix: The one that `assemble_jacobian` fills.
+        matrix: The one that the calls from `for_jacobian` fill.
         mass_varies: Whether dF/du_t depends on the fields or on t.
     """
 
@@ -71,30 +71,34 @@ class Terms:
 
     def for_stages(
         self, numbers: np.ndarray, points: np.ndarray, out: np.ndarray
-    ) -> list[Callable[[], None]]:
-        """Return the calls that add the residual at each row of `points` to that row of `out`."""
-        calls: list[Callable[[], None]] = [
-            k.for_stages(numbers, points, out) for k in self._kernels
-        ]
+    ) -> tuple[Calls, Calls]:
+        """Return the calls for when the times in `numbers` have changed, and those that assemble.
+
+        They add the residual at each row of `points` to that row of `out`.
+        """
+        kernels = [kernel.bound(None, numbers, points, out) for kernel in self._kernels]
+        calls: Calls = [call for _, call in kernels]
         if bound := self._bound.get(None):
             stages = zip(numbers, points, out, strict=True)
             calls += [functools.partial(bound.add_to_vector, *stage) for stage in stages]
         if self._penalty:
             calls += self._penalty.for_stages(points, out)
-        return calls
+        return [call for sampling, _ in kernels for call in sampling], calls
 
-    def assemble_jacobian(
+    def for_jacobian(
         self, by: Literal["u", "u_t"], numbers: np.ndarray, point: np.ndarray
-    ) -> dolfinx.la.MatrixCSR:
+    ) -> Calls:
+        """Return the calls that fill `matrix` with a derivative at whatever the arrays hold."""
         data = self.matrix.data
-        data.fill(0)
+        calls: Calls = [functools.partial(data.fill, 0)]
         for kernel in self._kernels:
-            kernel.add_jacobian(by, numbers, point, data)
+            sampling, call = kernel.bound(by, numbers[None], point, data)
+            calls += [*sampling, call]
         if bound := self._bound.get(by):
-            bound.add_to_matrix(numbers, point, self.matrix)
+            calls.append(functools.partial(bound.add_to_matrix, numbers, point, self.matrix))
         if self._penalty and by == "u":
-            self._penalty.add_entries(self.matrix)
-        return self.matrix
+            calls += self._penalty.for_matrix(self.matrix)
+        return calls
 
 
 _NAMES: tuple[tuple[str, Literal["u", "u_t"] | None], ...] = (

@@ -1,7 +1,7 @@
 /* LU factors of (shift * mass + stiffness) for one rank's stretch of a periodic band matrix.
  *
  * The stretch has `owned` unknowns and then `overlap` more, which are the first ones of the next
- * stretch. All but the first and the last `overlap` are eliminated; band.py joins what remains.
+ * stretch. All but the first and the last `overlap` are eliminated, and `join` takes the rest.
  * Each SIMD lane works on its own shift, with common pivots. Compile with LANES (1, 2 or 4) and
  * COMPLEX (0 or 1).
  */
@@ -61,8 +61,10 @@ typedef struct { int16_t pivot, below, right; } extent;
  * columns. It decays along the stretch: from `reach` on it is zero, and its memory is not touched.
  */
 typedef struct {
-  int64_t owned, overlap, width, window_rows, reach, upper_size;
+  int64_t owned, overlap, width, window_rows, rank, ranks, reach, upper_size;
   number *window, *lower, *upper, *border;
+  number *joined; /* the factors of all ranks' Schur complement, and a row for a right side */
+  int64_t *joined_pivots;
   extent *extents;
   double *row_sizes; /* squared, for the rows of the window */
 } stretch;
@@ -186,7 +188,58 @@ void factorise(stretch *layout, int64_t rows, const int64_t *starts, const int32
       *corner++ = *entry(s, i < s.overlap ? i : i + gap, j < s.overlap ? j : j + gap);
 }
 
-void forward(const stretch *layout, number *restrict x)
+static inline void add(number *c, number a)
+{
+  c->re += a.re;
+#if COMPLEX
+  c->im += a.im;
+#endif
+}
+
+/* Sum and factorise all ranks' corners. Each has `overlap` unknowns, where its stretch starts. */
+void join(const stretch *s, const number *corners)
+{
+  const int64_t n = s->overlap * s->ranks;
+  number(*a)[n] = (number(*)[n])s->joined;
+  memset(a, 0, n * sizeof *a);
+  for (int64_t first = 0; first < n; first += s->overlap)
+    for (int64_t i = first; i < first + 2 * s->overlap; i++)
+      for (int64_t j = first; j < first + 2 * s->overlap; j++) add(&a[i % n][j % n], *corners++);
+  for (int64_t k = 0; k < n; k++) {
+    int64_t p = k;
+    for (int64_t i = k + 1; i < n; i++)
+      if (size(a[i][k]) > size(a[p][k])) p = i;
+    s->joined_pivots[k] = p;
+    for (int64_t j = k; j < n; j++) swap(&a[k][j], &a[p][j]);
+    a[k][k] = inverse(a[k][k]);
+    for (int64_t i = k + 1; i < n; i++) {
+      if (size(a[i][k] = times(a[i][k], a[k][k])) == 0) continue;
+      for (int64_t j = k + 1; j < n; j++) subtract(&a[i][j], a[i][k], a[k][j]);
+    }
+  }
+}
+
+static void solve_joined(const stretch *s, const number *all_ends, number *x)
+{
+  const int64_t n = s->overlap * s->ranks;
+  number(*a)[n] = (number(*)[n])s->joined, *y = a[n];
+  memset(y, 0, sizeof *a);
+  for (int64_t first = 0; first < n; first += s->overlap)
+    for (int64_t i = first; i < first + 2 * s->overlap; i++) add(y + i % n, *all_ends++);
+  for (int64_t k = 0; k < n; k++) {
+    swap(y + k, y + s->joined_pivots[k]);
+    for (int64_t i = k + 1; i < n; i++) subtract(y + i, a[i][k], y[k]);
+  }
+  for (int64_t k = n - 1; k >= 0; k--) {
+    for (int64_t j = k + 1; j < n; j++) subtract(y + k, a[k][j], y[j]);
+    y[k] = times(y[k], a[k][k]);
+  }
+  memcpy(x, y + s->rank * s->overlap, s->overlap * sizeof *x);
+  memcpy(x + s->owned, y + (s->rank + 1) % s->ranks * s->overlap, s->overlap * sizeof *x);
+}
+
+/* Begin a solve, and copy the first and the last `overlap` entries of x to `ends`. */
+void forward(const stretch *layout, number *restrict x, number *ends)
 {
   const stretch s = *layout;
   const number *lower = s.lower;
@@ -198,12 +251,15 @@ void forward(const stretch *layout, number *restrict x)
     if (k < s.reach)
       for (int i = 0; i < s.overlap; i++) subtract(x + i, TOP(k)[i], value);
   }
+  memcpy(ends, x, s.overlap * sizeof *x);
+  memcpy(ends + s.overlap, x + s.owned, s.overlap * sizeof *x);
 }
 
-/* Finish the solve; the first and last `overlap` entries of x hold their solution already. */
-void backward(const stretch *layout, number *restrict x)
+/* Finish it, with the ends of all ranks. */
+void backward(const stretch *layout, number *restrict x, const number *all_ends)
 {
   const stretch s = *layout;
+  solve_joined(layout, all_ends, x);
   const number *upper = s.upper + s.upper_size;
   for (int64_t k = s.owned - 1; k >= s.overlap; k--) {
     number value = x[k];

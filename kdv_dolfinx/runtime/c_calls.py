@@ -6,10 +6,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+type Calls = list[Callable[[], None]]
+
 
 def address(array: np.ndarray) -> ctypes.c_void_p:
     """Return where an array's data lies. The caller keeps the array alive."""
     return ctypes.c_void_p(array.__array_interface__["data"][0])
+
+
+def members(kind: type, names: str) -> list[tuple[str, type]]:
+    """Return the fields of a structure that have one type."""
+    return [(name, kind) for name in names.split()]
 
 
 def aligned(*shape: int) -> np.ndarray:

@@ -101,10 +101,10 @@ def compile_text(source: str, optimisation: str = "-O3") -> ctypes.CDLL:
 
 
 @functools.cache
-def compile_library(source: Path, *definitions: str) -> ctypes.CDLL:
+def compile_library(source: Path, *definitions: str, level: int = 2) -> ctypes.CDLL:
     """Compile a C file of the package with macros, each given as NAME=VALUE."""
     macros = "".join(f"#define {item.replace('=', ' ', 1)}\n" for item in definitions)
-    return compile_text(macros + source.read_text(), "-O2")
+    return compile_text(macros + source.read_text(), f"-O{level}")
 
 
 def cache_entry(build: Callable[[Path], object], *identity: object) -> Path:

@@ -175,7 +175,7 @@ class AdaptiveSteps:
         round_off = _NOISE_PER_ROUND_OFF * stepper.system.round_off()
         bounds = mode_bounds(scheme, self._aim, max(self._noise, self._new_noise, round_off))
         highest = scheme.to_modes[1:][-MODES_SEEN:] @ new.increments
-        self._products = discrete.error_products(highest / (reference or 1))
+        self._products = discrete.spectrum.products(highest / (reference or 1))
         self._scheme = scheme
         modes = np.sqrt(self._products.diagonal()[-len(bounds) :])
         self.indicator = float(modes[-1])

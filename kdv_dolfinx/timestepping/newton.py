@@ -30,10 +30,7 @@ class Newton:
         if system.step < self._span:
             tolerance = max(tolerance * system.step / self._span, _ROUND_OFF)
         for count in range(1, _MOST_ITERATIONS + 1):
-            system.evaluate()
-            correction = system.solve()
-            system.increments -= correction
-            size = system.size(correction)
+            size = system.iterate()
             if count == 1:
                 scale = max(scale, system.size(system.increments))
             rate = size / previous
@@ -73,10 +70,8 @@ class FixedPoint:
         system.increments.fill(0)
         bound = self._bound
         for count in range(1, _MOST_FIXED_POINT_ITERATIONS + 1):
-            system.evaluate()
-            correction = system.solve()
-            system.increments -= correction
-            change = max(map(discrete.norm, correction))
+            system.iterate()
+            change = max(map(discrete.norm, system.residuals))
             bound = bound or system.round_off() * max(change, discrete.norm(system.u))
             if change <= bound:
                 return count

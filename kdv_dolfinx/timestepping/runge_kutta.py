@@ -9,6 +9,7 @@ import functools
 import numpy as np
 from numpy.polynomial import legendre
 
+from kdv_dolfinx.limits import MOST_STAGES
 from kdv_dolfinx.polynomials.piecewise import legendre_values
 
 # With this many stages, stiff dispersion leaves no more accuracy at a step's end than inside it.
@@ -35,6 +36,7 @@ class Collocation:
         roots = legendre.legroots(series).real
         roots -= legendre.legval(roots, series) / legendre.legval(roots, legendre.legder(series))
         self.nodes = (roots + 1) / 2
+        self.mean_node = float(self.nodes.mean())
 
         # Barycentric formulas keep every digit, which conservation to round-off needs.
         self._knots = np.r_[0, self.nodes]
@@ -61,16 +63,17 @@ class Collocation:
         factors = np.where(np.eye(self.stages + 1), 1, times[:, None, None] - self._knots)
         return (factors.prod(axis=2) / self._products)[:, 1:]
 
+    @functools.cache  # noqa: B019 (there is one scheme of each kind, and it is kept anyway)
     def transforms(self, lanes: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the matrices to a band solver's columns and back, with a row for each stage."""
+        """Return the matrices to a band solver's columns, by stage, and back, by column."""
         padding = ((0, 0), (0, lanes - len(self.shifts)))
-        to, back = (
-            np.pad(self._to_eigenvectors.T, padding),
-            np.pad(self._from_eigenvectors, padding),
-        )
-        if not np.iscomplexobj(self.shifts):
-            return to, back
-        return np.hstack([to.real, to.imag]), np.hstack([back.real, -back.imag])
+        to = np.pad(self._to_eigenvectors.T, padding)
+        back = np.pad(self._from_eigenvectors, padding)
+        if np.iscomplexobj(self.shifts):
+            to = np.hstack([to.real, to.imag])
+            back = np.hstack([back.real, -back.imag])
+        back = np.pad(back.T, ((0, 0), (0, MOST_STAGES - self.stages)))
+        return np.ascontiguousarray(to), np.ascontiguousarray(back)
 
 
 collocation = functools.cache(Collocation)

@@ -4,13 +4,19 @@ All stages share one Jacobian. In the eigenvectors of the Butcher matrix the cor
 apart into band systems (shift / step * mass + stiffness), one for each conjugate pair.
 """
 
+import ctypes
+import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from kdv_dolfinx.fem.discrete import DiscreteEquation
+from kdv_dolfinx.runtime.c_calls import Call, Calls, address, members
+from kdv_dolfinx.runtime.jit import compile_library
 from kdv_dolfinx.timestepping.runge_kutta import Collocation
 
+_SOURCE = Path(__file__).with_name("stages.c")
 NEGLIGIBLE = 1e-70  # far above where the band solver flushes values to zero
 _LINEARISATION_COST = 3  # in iterations
 _QUICK_ITERATIONS = 3
@@ -21,6 +27,14 @@ _LEAST_NOISE, _NOISE_PER_CONDITION, _MOST_NOISE = 1e-11, 100 * np.finfo(float).e
 
 class Diverged(Exception):
     """A step's nonlinear iteration failed; the argument says how."""
+
+
+class _Stages(ctypes.Structure):
+    _fields_ = (
+        *members(ctypes.c_int64, "size owned point_size"),
+        *members(ctypes.c_void_p, "u to_rates to_columns from_columns evolving"),
+        *members(ctypes.c_void_p, "increments residuals points columns square"),
+    )
 
 
 class StageSystem:
@@ -37,40 +51,59 @@ class StageSystem:
         size = self.space.size
         self.increments = np.zeros((scheme.stages, size))
         self.residuals = np.zeros((scheme.stages, size))
-        points = discrete.new_points(scheme.stages + 1)
-        self._values, self._rates = points[1:, :size], points[1:, size : 2 * size]
-        self._points = points[1:]
-        self._jacobian_point, self._jacobian_time = points[0], 0.0
+        self.u = np.zeros(size)
+        self._points = discrete.new_points(scheme.stages)
+        self._to_rates = np.empty_like(scheme.rates)
+        self._shares = np.r_[0, scheme.nodes]
+        self._begin, assembly = discrete.stage_residuals(self._points, self.residuals)
+        self._jacobian_time = 0.0
+        self._square = np.zeros(1)
 
-        self._solver = self.space.band_solver(scheme.shifts)
-        self._to_lanes, self._from_lanes = scheme.transforms(self._solver.lanes)
-        self._lanes, self._beyond = self._solver.work[:size], self._solver.work[size:]
+        solver = self._solver = self.space.band_solver(scheme.shifts)
+        rows, columns = solver.work.shape
+        evolving = np.ones(size) if discrete.evolving is None else discrete.evolving
+        self._arrays = (
+            *(self.u, self._to_rates, *scheme.transforms(solver.lanes), evolving),
+            *(self.increments, self.residuals, self._points, solver.work, self._square),
+        )
+        arrays = _Stages(size, self.space.owned, self.space.point_size, *map(address, self._arrays))
+        library = compile_library(_SOURCE, f"STAGES={scheme.stages}", f"COLUMNS={columns}", level=3)
+        self._evaluating: Calls = [Call(library.to_points, arrays), *assembly]
+        self._solving: Calls = [
+            Call(library.to_columns, arrays, rows),
+            *solver.solving,
+            Call(library.from_columns, arrays),
+        ]
+        self._iterating: Calls = [*self._evaluating, *self._solving, Call(library.correct, arrays)]
         self._factorised_step = 0.0
         self._fresh_iterations, self._lost_iterations = 0, _LINEARISATION_COST
         self.fresh = False
 
     def begin(self, time: float, u: np.ndarray, step: float) -> None:
         """Set the step. The caller puts a guess in `increments`."""
-        self.time, self.u, self.step, self.fresh = time, u, step, False
-        times = time + step * self.scheme.nodes
-        self._middle = float(times.mean())
-        self._assemble = self.discrete.stage_residuals(
-            time, times, self.scheme.rates / step, self._points, self.residuals
-        )
-        self._to_rates = self.scheme.rates * (self.discrete.direction / step)
+        self.step = step
+        self.u[:] = u
+        self.fresh = False
+        self._middle = time + step * self.scheme.mean_node
+        np.multiply(self.scheme.rates, self.discrete.direction / step, self._to_rates)
+        self._begin(time + step * self._shares, self._to_rates)
 
     def evaluate(self) -> None:
         """Assemble `residuals`."""
-        np.add(self.increments, self.u, self._values)
-        np.matmul(self._to_rates, self.increments, self._rates)
-        self._assemble()
+        for call in self._evaluating:
+            call()
 
     def solve(self) -> np.ndarray:
         """Return what Newton's method subtracts from the increments, in place of `residuals`."""
-        np.dot(self.residuals.T, self._to_lanes, self._lanes)
-        self._beyond.fill(0)
-        self._solver.solve()
-        return np.dot(self._from_lanes, self._lanes.T, self.residuals)
+        for call in self._solving:
+            call()
+        return self.residuals
+
+    def iterate(self) -> float:
+        """Do both, subtract that correction, and return its `size`. Collective."""
+        for call in self._iterating:
+            call()
+        return math.sqrt(self.space.sum(self._square)[0])
 
     def size(self, vectors: np.ndarray) -> float:
         """Return the root of the summed squares of the evolving unknowns. Collective."""
@@ -96,7 +129,9 @@ class StageSystem:
 
     def linearise(self, at_zero: bool = False) -> None:
         """Take the Jacobian at the stages' middle, or at u = 0, and factorise it."""
-        size, point, scheme = self.space.size, self._jacobian_point, self.scheme
+        size = self.space.size
+        point = self.discrete.jacobian_point
+        scheme = self.scheme
         if at_zero:
             point[: 2 * size] = 0
         else:
@@ -110,7 +145,7 @@ class StageSystem:
 
     def _factorise(self, step: float) -> None:
         discrete = self.discrete
-        discrete.linearise(self._jacobian_time, self._jacobian_point)
+        discrete.linearise(self._jacobian_time)
         self._solver.factorise(discrete.mass, discrete.stiffness, 1 / step)
         self._factorised_step = step
 
@@ -126,7 +161,9 @@ class StageSystem:
     def snapshot(self) -> dict[str, Any]:
         """Return what makes the next steps take the same path after a restart. Collective."""
         return {
-            "point": self.space.gather(self._jacobian_point[: 2 * self.space.size].reshape(2, -1)),
+            "point": self.space.gather(
+                self.discrete.jacobian_point[: 2 * self.space.size].reshape(2, -1)
+            ),
             "time": self._jacobian_time,
             "step": self._factorised_step,
             "iterations": [self._fresh_iterations, self._lost_iterations],
@@ -134,7 +171,9 @@ class StageSystem:
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Take up a snapshot, made on any number of ranks."""
-        self._jacobian_point[: 2 * self.space.size] = saved["point"][:, self.space.indices].ravel()
+        self.discrete.jacobian_point[: 2 * self.space.size] = saved["point"][
+            :, self.space.indices
+        ].ravel()
         self._jacobian_time = saved["time"]
         self._fresh_iterations, self._lost_iterations = saved["iterations"]
         if saved["step"]:

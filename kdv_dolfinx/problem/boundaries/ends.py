@@ -84,7 +84,7 @@ class Ends:
 
         `error` is the one aimed at, or 0.
         """
-        values = np.tile(self._levels, (len(elapsed), 1))
+        values = self._levels[None].repeat(len(elapsed), axis=0)
         for i, signal in self.signals.items():
             values[:, i] = signal.at_stages(elapsed, error)
         if self._from_exact:
