@@ -15,7 +15,6 @@ from benchmarks import fourier, fourier_c, settings
 from benchmarks.ours import keywords
 from benchmarks.problems import EVERYDAY, PROBLEMS, Problem, relative_error
 from kdv_dolfinx.plots.text_table import table
-from kdv_dolfinx.spectral.transforms import description
 
 TOLERANCE = 1e-6
 _RUNS, _SECONDS = 7, 2.0
@@ -66,7 +65,7 @@ def main() -> None:
     options = parser.parse_args()
     results = {name: measure(_ALL[name], options.basis) for name in options.problems}
     heads = ("problem", "basis", "error", "estimate", "ETDRK4's error", "ms", "NumPy's", "C's")
-    print(f"For a tolerance of {TOLERANCE:g}, on {description()}:\n")
+    print(f"For a tolerance of {TOLERANCE:g}, with C on {fourier_c.description()}:\n")
     print(table((*heads, "over NumPy", "over C"), [row for row, _ in results.values()]), "\n")
     for title, names in (("everyday problems", EVERYDAY), ("problems", _ALL)):
         if times := [results[name][1] for name in names if name in results]:

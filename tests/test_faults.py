@@ -275,7 +275,7 @@ def test_doctor(command):
     result = command("doctor", ranks=2)
     assert result.returncode == 0, result.stdout + result.stderr
     lines = {line[:12].strip(): line[13:] for line in result.stdout.splitlines()}
-    assert lines.keys() >= {"dolfinx", "petsc", "mpi", "mpirun", "compiler", "cache", "transforms"}
+    assert lines.keys() >= {"dolfinx", "petsc", "mpi", "mpirun", "compiler", "cache"}
     assert lines["tiny solve"].startswith("ok")
 
 

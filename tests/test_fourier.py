@@ -16,7 +16,7 @@ from kdv_dolfinx.methods.choice import choose_methods
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.reporter import Reporter
-from kdv_dolfinx.spectral import stepper, transforms
+from kdv_dolfinx.spectral import fft, stepper
 
 SOLITON = {"interval": [-40, 40], "exact": {"family": "soliton", "height": 3}, "end": 10}
 CIRCLE = {"interval": [0, 2 * np.pi], "end": 2}
@@ -186,14 +186,12 @@ def test_gauge_records_meet_the_tolerance():
     assert distance(solution.records.fields["u"][:, 0], exact) < 1e-6
 
 
-def test_numpy_gives_what_fftw_does(monkeypatch):
-    for half in (20, 400):  # one complex transform, and two real ones
-        case = HUMP | {"interval": [-half, half], "end": 0.1}
-        monkeypatch.delenv(transforms.CHOICE, raising=False)
-        first = fourier(**case)
-        monkeypatch.setenv(transforms.CHOICE, "numpy")
-        assert transforms.description().startswith("NumPy")
-        assert distance(fourier(**case).u, first.u) < 1e-10
+@pytest.mark.parametrize("points", [128, 144, 160, 200, 224, 240, 448, 1152, 9216])
+def test_products_are_exact_on_grids_of_every_radix(points, monkeypatch):
+    monkeypatch.setattr(stepper, "points_for", lambda *_: points)
+    assert fft.good_size(points) == points
+    case = CIRCLE | {"form": "kdv_burgers", "dispersion": 0, "viscosity": 0.5}
+    assert fourier(**case, exact={"family": "cole_hopf", "ratio": 0.5}, tolerance=1e-9).error < 1e-9
 
 
 def test_a_stopped_run_resumes_to_the_same_result_and_extends(tmp_path, monkeypatch):

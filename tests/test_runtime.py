@@ -1,6 +1,5 @@
 """The cache of compiled code, and what threads must not share."""
 
-import ctypes
 import os
 import shlex
 import threading
@@ -13,7 +12,6 @@ from kdv_dolfinx import InputError
 from kdv_dolfinx.fem.compilation import compile_form
 from kdv_dolfinx.fem.mesh import interval_domain
 from kdv_dolfinx.runtime import clock, jit, signals
-from kdv_dolfinx.spectral import transforms
 
 
 @pytest.fixture
@@ -89,10 +87,3 @@ def test_each_thread_stops_its_own_clock(monkeypatch):
     start = clock.solving_time()
     assert in_another_thread(compile_for_a_minute) == 0
     assert clock.solving_time() - start == pytest.approx(60)
-
-
-def test_a_transform_without_a_plan_is_refused(monkeypatch):
-    library = SimpleNamespace(fftw_plan_many_dft_r2c=lambda *_: ctypes.c_void_p().value)
-    monkeypatch.setattr(transforms, "fftw", lambda: library)
-    with pytest.raises(InputError, match="KDV_DOLFINX_FFT=numpy"):
-        transforms.Transform(1, 16, 16, forward=True)

@@ -47,7 +47,6 @@ def execute_doctor() -> int:
 def doctor(comm: "MPI.Comm") -> tuple[str, bool]:
     """Return the report, and whether all is well. Collective."""
     from kdv_dolfinx.runtime.parallel import ranks_with_cores
-    from kdv_dolfinx.spectral import transforms
     from kdv_dolfinx.timestepping.options import as_words, option_file_warnings, options_in_force
 
     lines = versions() | _installed(*_FILE_LIBRARIES)
@@ -59,7 +58,6 @@ def doctor(comm: "MPI.Comm") -> tuple[str, bool]:
     checks = {
         "compiler": _working_compiler,
         "cache": writable_cache,
-        "transforms": transforms.description,
         "tiny solve": lambda: _tiny_solve(comm),
     }
     return _report(lines, checks)

@@ -15,7 +15,7 @@ from kdv_dolfinx.fem.discrete import DiscreteEquation
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
-from kdv_dolfinx.spectral.course import course_of
+from kdv_dolfinx.spectral.modal_problem import modal_problem
 from kdv_dolfinx.spectral.series import Expansion, as_piecewise
 from kdv_dolfinx.spectral.splitting import Unsuitable
 from kdv_dolfinx.spectral.stepper import ModalStepper
@@ -90,8 +90,8 @@ def fourier_mismatch(problem: Problem, time: float) -> float:
         return 0.0
     step = _short_step(problem, time, start, share)
     try:
-        course = replace(course_of(problem), start=time, marks=np.array([step]))
-        stepper = ModalStepper(course, aim, _MOST_MODES, data)
+        modal = replace(modal_problem(problem), start=time, marks=np.array([step]))
+        (stepper,) = ModalStepper.started(modal, [data], [aim], _MOST_MODES)
         for _ in range(_MOST_CALLS):
             stepper.advance(np.empty(0))
             if stepper.control.time >= step:
@@ -100,11 +100,11 @@ def fourier_mismatch(problem: Problem, time: float) -> float:
             return 0.0
     except (SolverError, Unsuitable):
         return 0.0  # the run itself will say what is wrong
-    u = as_piecewise(stepper.solutions()[0], problem.case.domain.interval)
+    u = as_piecewise(stepper.answer(), problem.case.domain.interval)
     exact = problem.exact(time + clock.direction * step)
-    size, own_error = stepper.error()
+    size, *own_errors = stepper.present().sizes[0].tolist()
     error, change = u.distance(exact), max(u.distance(start), exact.distance(start))
-    noise = aim + own_error / (size or 1)
+    noise = aim + float(np.hypot(*own_errors)) / (size or 1)
     return error / change if error > max(_NOISES * noise, _LEAST_MISMATCH * change) else 0.0
 
 

@@ -37,6 +37,7 @@ _ADDED: dict[str, Stored] = {
     "squared_indicators": {"projection_loss": 0.0},
     "most_cells": {"fewest_cells": 0},
     "most_modes": {"fewest_modes": 0},
+    "spreads": {"free_share": 0.3},
     "gauge_squares": {"frame_errors": np.empty((0, 2)), "costs": {}, "history": []},
 }
 

@@ -33,8 +33,8 @@ def choose_methods(
 def _is_promising(method: FourierMethod) -> bool:
     accuracy = method.goal.error
     data = method.expansion(accuracy, MOST_CHOSEN_MODES)
-    count = max(data.count(DATA_SHARE * accuracy), method.course.fewest_modes)
-    return count <= MOST_CHOSEN_MODES and may_start(method.course, data.first(count), accuracy)
+    count = max(data.count(DATA_SHARE * accuracy), method.modal.fewest_modes)
+    return count <= MOST_CHOSEN_MODES and may_start(method.modal, data.first(count), accuracy)
 
 
 def _fourier_method(

@@ -9,9 +9,14 @@ import numpy as np
 type Calls = list[Callable[[], None]]
 
 
-def address(array: np.ndarray) -> ctypes.c_void_p:
-    """Return where an array's data lies. The caller keeps the array alive."""
-    return ctypes.c_void_p(array.__array_interface__["data"][0])
+def address(array: np.ndarray | None) -> ctypes.c_void_p:
+    """Return where an array's data lies, or NULL. The caller keeps the array alive."""
+    if array is None:
+        return ctypes.c_void_p()
+    try:
+        return ctypes.c_void_p(ctypes.addressof(ctypes.c_char.from_buffer(array)))
+    except (TypeError, ValueError):  # that is quicker, but takes no read-only or empty array
+        return ctypes.c_void_p(array.ctypes.data)
 
 
 def members(kind: type, names: str) -> list[tuple[str, type]]:

@@ -38,7 +38,8 @@ INLINE void correct(Block *restrict block, const Formula *f)
     number borrowed = times(last, highest_difference(block->solution + ANSWER, f));
     UNROLLED for (int which = 0; which < SOLUTIONS; which++) {
         Solution *s = block->solution + which;
-        number sum = s->defect, value = plus_product(s->explicit_part, block->weight[order], sum);
+        number sum = s->defect;
+        number value = plus_product(s->explicit_part, block->weight[order], sum);
         s->value = which == CHECK ? plus(value, borrowed) : value;
         if (order < ORDER) s->difference[order + 1] = highest_difference(s, f);
         s->difference[order] = sum;
@@ -54,12 +55,14 @@ static void predict(const Grid *g, const Formula *f, int64_t branch, int64_t b)
     block->next_phase = times(block->phase, block->turn);
     for (int which = 0; which < SOLUTIONS; which++) {
         Solution *s = block->solution + which;
-        number value = times(block->propagator[which], s->value), sum = zero;
+        number value = times(block->propagator[which], s->value);
+        number sum = zero;
         for (int j = f->order - 1; j >= 0; j--) {
             value = plus_product(value, block->weight[j], term(s, f, j));
             sum = plus(sum, term(s, f, j));
         }
-        s->explicit_part = value, s->defect = sum;
+        s->explicit_part = value;
+        s->defect = sum;
     }
     spread(g, branch, b, (Pair){{predicted(block, f, ANSWER), predicted(block, f, CHECK)}});
 }
@@ -77,7 +80,9 @@ INLINE void correct_and_predict(const Grid *g, int64_t branch, int64_t b)
     block->next_phase = times(block->phase, block->turn);
     UNROLLED for (int which = 0; which < SOLUTIONS; which++) {
         Solution *s = block->solution + which;
-        number difference = s->difference[ORDER] = s->defect, sum = zero, history = zero;
+        number difference = s->difference[ORDER] = s->defect;
+        number sum = zero;
+        number history = zero;
         number value = plus_product(s->explicit_part, w[ORDER], difference);
         s->value = value = which == CHECK ? plus(value, borrowed) : value;
         UNROLLED for (int j = ORDER - 1; j >= 0; j--) {
@@ -156,12 +161,14 @@ static void correct_and_predict_all(const Grid *g) { is_plain(g) ? fused(plain(*
 /* Both solutions after a fraction of the step, once `evaluate` has run and before `correct`. */
 static void dense_output(const Grid *g, const Formula *f, double fraction, double *modes)
 {
-    const int64_t count = g->branches * g->blocks, order = f->order;
-    for (int64_t b = 0; b < count; b++) {
+    const int64_t order = f->order;
+    for (int64_t b = 0; b < g->branches * g->blocks; b++) {
         const Block *block = g->block + b;
         const Spectrum *spectrum = g->spectrum + b;
-        double elapsed = fraction * f->step, power = 1;
-        number phi[TERMS + 1] = {0}, w[TERMS];
+        double elapsed = fraction * f->step;
+        double power = 1;
+        number phi[TERMS + 1] = {0};
+        number w[TERMS];
         phi_functions(scaled(minus(spectrum->symbol, spectrum->carrier), elapsed), order + 2, phi);
         for (int m = 1; m <= order + 2; m++) phi[m] = scaled(phi[m], power *= fraction);
         for (int j = 0; j <= order + 1; j++) w[j] = weight(f, j, phi);
@@ -173,7 +180,7 @@ static void dense_output(const Grid *g, const Formula *f, double fraction, doubl
             if (which == CHECK)
                 value = plus_product(value, minus(w[order + 1], w[order]),
                                      highest_difference(block->solution + ANSWER, f));
-            scatter(modes + 2 * WIDTH * (which * count + b), times(phase, value));
+            store(g, modes, which, b, times(phase, value));
         }
     }
 }

@@ -1,43 +1,41 @@
-"""The arrays of the compiled time loop on one grid. The structures mirror grid.h and review.h."""
+"""The compiled time loop on one grid. The structures mirror those of the C beside this file."""
 
 import ctypes
 import enum
 import functools
 import math
-import threading
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from kdv_dolfinx.runtime.c_calls import address, aligned
+from kdv_dolfinx.constants import EPSILON
+from kdv_dolfinx.runtime.c_calls import address
 from kdv_dolfinx.runtime.jit import compile_text
+from kdv_dolfinx.spectral.fft import good_size, transform
 from kdv_dolfinx.spectral.pointwise import pointwise
 from kdv_dolfinx.spectral.semilinear import Semilinear
 from kdv_dolfinx.spectral.splitting import Splitting
-from kdv_dolfinx.spectral.transforms import (
-    PAIRED_SIZES,
-    Transform,
-    fftw,
-    grid_size,
-    uninterrupted,
-)
 
-_SOURCES = ("phi.h", "grid.h", "weights.h", "adams.h", "review.h", "march.c")
-WIDTH, ORDER, CREDIBLE = 4, 5, 10
-CHECK_MODES = 1.15  # times the answer's
+_SOURCES = "numbers.h phi.h fft.h grid.h setup.h weights.h adams.h review.h march.c estimate.h"
+ORDER = 5
+CHECK_MODES = 1.15
+ERROR_SAFETY = 1.5
+STEP_ROUND_OFF = 0.3 * EPSILON
+_FEWEST_POINTS = 128  # fewer would save less than the Python around them costs
 _PADDINGS = (3, 6)  # the fewest and the most points for each mode
 _PADDING_UNLESS_POLYNOMIAL = 4
-_LARGEST_KEPT_PLAN = 2**14
-# The places of the numbers in a Block, and the sizes of that and of a Spectrum.
+_KEPT_TOGETHER = 4  # modes, as in the checkpoints of all releases
+# The slots of a Block's state.
 _VALUES = np.array([1, ORDER + 5])
 _TAKEN = 2 * ORDER + 9
+_SLOTS = _TAKEN + 2
 _PLACES = {
     "phase": np.array([0]),
     "values": _VALUES,
     "taken": np.array([_TAKEN, _TAKEN + 1]),
     "differences": (_VALUES[:, None] + 1 + np.arange(ORDER + 1)).ravel(),
 }
-_BLOCK_SLOTS, _SPECTRUM_SLOTS = 3 * ORDER + 17, ORDER + 7
 
 
 def _members(kind: type, names: str) -> list[tuple[str, type]]:
@@ -61,19 +59,17 @@ class Control(ctypes.Structure):
             "norm distance hidden tail upper largest_norm largest_truncation largest_risk",
         ),
         *_members(ctypes.c_double, "steering window_time window_error"),
+        *_members(ctypes.c_double, "left_out aliased dropped data_decay"),
         *_members(ctypes.c_int64, "order known steps even_steps held_steps is_ramping is_cautious"),
     )
 
 
-class _Grid(ctypes.Structure):
+class _Tables(ctypes.Structure):
     _fields_ = (
-        *_members(
-            ctypes.c_int64, "branches inputs outputs blocks active_modes points stride is_paired"
-        ),
-        *_members(ctypes.c_void_p, "block spectrum to_input to_rate coupling response"),
-        *_members(ctypes.c_void_p, "input_modes input_values output_values output_modes"),
-        *_members(ctypes.c_void_p, "numbers profiles pointwise"),
-        *_members(ctypes.c_void_p, "backward backward_plan forward forward_plan damped_blocks"),
+        *_members(ctypes.c_int64, "branches inputs outputs count may_resonate"),
+        *_members(ctypes.c_double, "duration first_wavenumber free_share"),
+        *_members(ctypes.c_void_p, "symbol to_input to_rate coupling jacobian speeds numbers"),
+        ("pointwise", ctypes.c_void_p),
     )
 
 
@@ -81,15 +77,34 @@ class _Samples(ctypes.Structure):
     _fields_ = (*_members(ctypes.c_void_p, "times modes"), *_members(ctypes.c_int64, "count done"))
 
 
+class Samples(NamedTuple):
+    """The answer and its error at some times.
+
+    Attributes:
+        modes: By time; the answer and the error that the check shows; field; and mode.
+        sizes: By time, the root mean squares of those two and of the error that it cannot show.
+    """
+
+    modes: np.ndarray
+    sizes: np.ndarray
+
+
 @functools.cache
 def library() -> ctypes.CDLL:
     folder = Path(__file__).parent
-    text = "".join((folder / name).read_text() for name in _SOURCES)
-    loaded = compile_text(text, "-O2")
+    loaded = compile_text("".join((folder / name).read_text() for name in _SOURCES.split()), "-O2")
     pointer = ctypes.c_void_p
-    loaded.march.argtypes = (pointer, pointer, ctypes.c_double, ctypes.c_int64, pointer)
-    loaded.march.restype = ctypes.c_int64
+    whole = ctypes.c_int64
+    loaded.new_grid.argtypes = (pointer, pointer, pointer, whole, whole)
+    loaded.new_grid.restype = pointer
+    loaded.set_state.argtypes = (pointer, pointer, whole)
+    loaded.march.argtypes = (pointer, pointer, ctypes.c_double, whole, pointer)
     return loaded
+
+
+@functools.cache
+def _width() -> int:
+    return ctypes.c_int64.in_dll(library(), "width").value
 
 
 def _padding(terms: Splitting) -> int:
@@ -101,37 +116,7 @@ def _padding(terms: Splitting) -> int:
 
 def points_for(terms: Splitting, modes: float) -> int:
     """Return the size of a grid on which the answer has at least so many active modes."""
-    return grid_size(_padding(terms) * (math.ceil(modes) - 1) + 1)
-
-
-def _stride(points: int) -> int:
-    return WIDTH * (points // 2 // WIDTH + 1)
-
-
-def _transforms(inputs: int, outputs: int, points: int, *_: object) -> tuple[Transform, Transform]:
-    stride, is_paired = _stride(points), points in PAIRED_SIZES
-    rows, room = (1, 2 * stride) if is_paired else (2, stride)
-    return (
-        Transform(rows * inputs, points, room, False, is_paired),
-        Transform(rows * outputs, points, room, True, is_paired),
-    )
-
-
-_kept_transforms = functools.lru_cache(maxsize=64)(_transforms)
-
-
-def _blocked(z: np.ndarray) -> np.ndarray:
-    """From (field, ..., mode) to C's (field, block, ..., part, lane)."""
-    fields, blocks = len(z), z.shape[-1] // WIDTH
-    slots = math.prod(z.shape[1:-1])
-    parts = np.ascontiguousarray(z, complex).view(float).reshape(fields, slots, blocks, WIDTH, 2)
-    return np.ascontiguousarray(parts.transpose(0, 2, 1, 4, 3))
-
-
-def _unblocked(parts: np.ndarray) -> np.ndarray:
-    """The reverse, with the slots first: to (slot, field, mode)."""
-    z = np.ascontiguousarray(parts.transpose(2, 0, 1, 4, 3)).view(complex)
-    return z.reshape(*z.shape[:2], -1)
+    return good_size(max(_padding(terms) * (math.ceil(modes) - 1) + 1, _FEWEST_POINTS))
 
 
 class Kernel:
@@ -142,94 +127,102 @@ class Kernel:
         modes: How many are kept, and enter the check's.
     """
 
+    _grid = ctypes.c_void_p()
+
     def __init__(self, equation: Semilinear, start: float, duration: float, points: int) -> None:
         """Make the arrays, all modes at zero; `start` is the time t when none has elapsed."""
-        symbols, terms = equation.symbols, equation.symbols.terms
-        self.points, self.active_modes = points, (points - 1) // _padding(terms) + 1
-        blocks = math.ceil(CHECK_MODES * self.active_modes / WIDTH)
-        count = self.modes = WIDTH * blocks
-        sizes = terms.fields, len(terms.inputs), len(terms.outputs)
-        make = _kept_transforms if points <= _LARGEST_KEPT_PLAN else _transforms
-        backward, forward = make(*sizes[1:], points, threading.get_ident(), fftw())
-        stride, is_paired = _stride(points), points in PAIRED_SIZES
-        tables = equation.modes(stride)
-
-        self._block = aligned(terms.fields, blocks, _BLOCK_SLOTS, 2, WIDTH)
-        self._block[:, :, 0, 0] = 1  # the phase
-        spectrum = aligned(terms.fields, blocks, _SPECTRUM_SLOTS, 2, WIDTH)
-        jacobian = equation.jacobian(count)
-        risk = np.minimum(jacobian * equation.coherence_times(count, duration), 1)
-        given = tables.symbol[:, :count], equation.carrier(count), jacobian + 1j * risk
-        spectrum[:, :, : len(given)] = _blocked(np.stack(given, axis=1))
-
-        # The answer is dealiased, and the check's grid lies half a cell to the right.
-        sides = np.ones((2, count), complex)
-        sides[1] = np.exp(1j * np.pi / points * np.arange(count)) * (1j if is_paired else 1)
-        scale = 1 / (points * (2 if is_paired else 1))
-        to_rate = _blocked(tables.to_rate[:, :, None, :count] * (scale * sides.conj()))
-        sides[0, self.active_modes :] = 0
-        to_input = _blocked(tables.to_input[:, :, None, :count] * sides)
-        coupling = None if tables.coupling is None else _blocked(tables.coupling[..., :count])
-
-        # A mode that N drives grows until it falls out of phase, or is damped.
-        detuning = np.abs(tables.symbol[:, :stride] - 1j * equation.frame_frequencies(stride))
-        gains = np.abs(tables.to_rate[..., :stride]) / (detuning[:, None] + 1 / duration)
-        response = np.ascontiguousarray(np.square(scale * gains).sum(axis=0))
-
-        code, profiles = pointwise(terms), None
-        numbers = np.concatenate([[start, equation.direction], equation.slopes, symbols.constants])
+        symbols = equation.symbols
+        terms = symbols.terms
+        code = pointwise(terms)
+        self._library = library()
+        self._fields = terms.fields
+        self.points = points
+        self.active_modes = (points - 1) // _padding(terms) + 1
+        self.modes = _KEPT_TOGETHER * math.ceil(CHECK_MODES * self.active_modes / _KEPT_TOGETHER)
+        self.tables = equation.modes(points // 2 + 2 * _width())
+        self._transform = transform(points, _width())
+        self._numbers = np.concatenate(
+            [(start, symbols.direction), equation.slopes, symbols.constants]
+        )
+        self._profiles = None
         if code.profiles:
-            x = symbols.grid(2 * points)
-            x = x if is_paired else x.reshape(points, 2).T.ravel()
-            profiles = symbols.equation.evaluate(code.profiles, x, 0.0)
-        arrays = (
-            *(self._block, spectrum, to_input, to_rate, coupling, response),
-            *(backward.modes, backward.values, forward.values, forward.modes, numbers, profiles),
+            places = 2 * self._transform.order[:, None] + np.arange(2)[:, None]
+            x = symbols.grid(2 * points)[places.ravel()]
+            self._profiles = symbols.equation.evaluate(code.profiles, x, 0.0)
+        given = self.tables
+        arrays = given.symbol, given.to_input, given.to_rate, given.coupling, equation.jacobian()
+        tables = _Tables(
+            *(terms.fields, len(terms.inputs), len(terms.outputs), given.symbol.shape[1]),
+            *(symbols.may_resonate, duration, symbols.first_wavenumber, equation.free_share),
+            *map(address, (*arrays, equation.speeds, self._numbers)),
+            code.address,
         )
-        damped_blocks = np.zeros(1 + terms.fields * blocks, np.int64)
-        self._alive = arrays, backward, forward, damped_blocks
-        self._grid = _Grid(
-            *(*sizes, blocks, self.active_modes, points, stride, is_paired),
-            *(None if array is None else address(array) for array in arrays),
-            *(code.address, backward.execute, backward.plan, forward.execute, forward.plan),
-            address(damped_blocks),
-        )
+        places = ctypes.byref(tables), ctypes.byref(self._transform), address(self._profiles)
+        self._grid = ctypes.c_void_p(self._library.new_grid(*places, self.active_modes, self.modes))
+        if not self._grid:
+            raise MemoryError
 
-    def take_over(self, other: "Kernel") -> None:
-        """Copy the modes that both grids keep."""
-        blocks = min(self.modes, other.modes) // WIDTH
-        self._block[:, :blocks] = other._block[:, :blocks]
+    def __del__(self) -> None:
+        if self._grid:
+            self._library.free_grid(self._grid)
 
-    def solutions(self) -> np.ndarray:
-        """Return the answer and the check, by branch and mode."""
-        parts = _unblocked(self._block[:, :, [0, *_VALUES]])
-        return parts[0] * parts[1:]
+    def begin(self, fields: np.ndarray) -> None:
+        """Set both solutions of a new kernel, by field and mode."""
+        branches = np.ascontiguousarray(self.tables.to_branches(fields))
+        self._library.begin(self._grid, address(branches))
 
-    def dropped_by(self, modes: int) -> float:
-        """Return the root mean square of what a grid with only so many modes would forget."""
-        rest = self._block[:, modes // WIDTH :]
-        taken = np.minimum(np.square(rest[:, :, _TAKEN]).sum(axis=2), rest[:, :, _TAKEN + 1, 0])
-        return math.sqrt(2 * (np.square(rest[:, :, _VALUES[0]]).sum() + taken.sum()))
+    def _state(self) -> np.ndarray:
+        state = np.empty((_SLOTS, self._fields, self.modes), complex)
+        self._library.get_state(self._grid, address(state))
+        return state
 
-    def begin(self, branches: np.ndarray) -> None:
-        """Set both solutions of a new kernel."""
-        self._block[:, :, _VALUES] = _blocked(branches)
+    def _take(self, state: np.ndarray) -> float:
+        """Go on from a state, and return the root mean square of what has no room here."""
+        self._library.set_state(self._grid, address(state), state.shape[-1])
+        if state.shape[-1] <= self.modes:
+            return 0.0
+        rest = state[..., self.modes :]
+        taken = np.minimum(np.abs(rest[_TAKEN]) ** 2, rest[_TAKEN + 1].real)
+        return math.sqrt(2 * (np.abs(rest[_VALUES[0]]) ** 2 + taken).sum())
+
+    def take_over(self, other: "Kernel") -> float:
+        """Copy the modes that both grids keep, and return the root mean square of the others."""
+        return self._take(other._state())
 
     def stored(self) -> dict[str, np.ndarray]:
         """Return the state, by slot, branch and mode."""
-        return {name: _unblocked(self._block[:, :, slots]) for name, slots in _PLACES.items()}
+        state = self._state()
+        return {name: state[slots] for name, slots in _PLACES.items()}
 
     def restore(self, stored: dict[str, np.ndarray]) -> None:
+        state = np.zeros((_SLOTS, *stored["phase"].shape[1:]), complex)
         for name, slots in _PLACES.items():
-            self._block[:, :, slots] = _blocked(stored[name].transpose(1, 0, 2))
+            state[slots] = stored[name]
+        self._take(state)
+
+    def present(self, control: Control) -> Samples:
+        """Return the one sample at the time that was reached."""
+        modes = np.empty((1, 2, self._fields, self.modes), complex)
+        self._library.solutions(self._grid, address(modes))
+        return self._with_errors(control, np.array([control.time]), modes)
 
     def march(
         self, control: Control, until: float, most_steps: int, times: np.ndarray
-    ) -> tuple[Status, np.ndarray]:
-        """Step toward a time, and return both solutions at those of `times` that were passed."""
-        modes = np.empty((len(times), 2, self._grid.branches, self.modes), complex)
+    ) -> tuple[Status, Samples]:
+        """Step toward a time, and return the samples at those of `times` that were passed."""
+        modes = np.empty((len(times), 2, self._fields, self.modes), complex)
         samples = _Samples(address(times), address(modes), len(times), 0)
-        places = map(ctypes.addressof, (self._grid, control))
-        with uninterrupted():
-            status = library().march(*places, until, most_steps, ctypes.addressof(samples))
-        return Status(status), modes[: samples.done]
+        status = self._library.march(
+            self._grid, ctypes.byref(control), until, most_steps, ctypes.byref(samples)
+        )
+        return Status(status), self._with_errors(control, times, modes[: samples.done])
+
+    def _with_errors(self, control: Control, times: np.ndarray, branches: np.ndarray) -> Samples:
+        sizes = np.empty((len(branches), 3))
+        modes = np.ascontiguousarray(self.tables.to_fields(branches))
+        if len(modes):
+            samples = _Samples(address(times), address(modes), len(modes), len(modes))
+            self._library.estimate(
+                self._grid, ctypes.byref(control), ctypes.byref(samples), address(sizes)
+            )
+        return Samples(modes, sizes)

@@ -22,11 +22,11 @@ typedef struct { const double *times; double *modes; int64_t count, done; } Samp
 
 static double allowed(const Grid *g, const Control *c, double least_share)
 {
-    double ratio = fmin(USUAL_STEPS * c->step / c->duration, 1);
+    double ratio = smaller(USUAL_STEPS * c->step / c->duration, 1);
     double share = sqrt(ratio * sqrt(ratio));
-    double error = c->allowance * c->steering * bound_share(g, c) * fmax(share, least_share);
-    if (c->held_steps) error = fmax(error, HELD_SHARE * c->tail / scale(c));
-    return scale(c) * fmax(error, ROUND_OFF);
+    double error = c->allowance * c->steering * bound_share(g, c) * larger(share, least_share);
+    if (c->held_steps) error = larger(error, HELD_SHARE * c->tail / scale(c));
+    return scale(c) * larger(error, ROUND_OFF);
 }
 
 /* Forget the past, and take N at the present values by a step of no length. */
@@ -44,26 +44,28 @@ static void start(const Grid *g, Control *c)
         for (Solution *s = g->block[b].solution; s < g->block[b].solution + SOLUTIONS; s++)
             rate += squared(s->difference[0] = s->defect);
     review(g, c);
-    double step = FIRST_STEP * fmin(c->duration, scale(c) / sqrt(total(rate)));
-    c->step = fmax(c->step > 0 ? fmin(c->step, step) : step, 4 * SHORTEST_STEP * c->time);
+    double step = FIRST_STEP * smaller(c->duration, scale(c) / sqrt(total(rate)));
+    c->step = larger(c->step > 0 ? smaller(c->step, step) : step, 4 * SHORTEST_STEP * c->time);
     for (int j = 0; j < TERMS; j++) c->age[j] = j * c->step;
-    c->order = c->known = c->is_ramping = 1, c->even_steps = c->held_steps = 0;
+    c->order = c->known = c->is_ramping = 1;
+    c->even_steps = c->held_steps = 0;
 }
 
 static double step_ratio(const Grid *g, const Control *c, double neglected, double least_share)
 { return pow(allowed(g, c, least_share) / neglected, 1. / (c->order + 1)); }
 
 /* Errors that the neglected term does not show, on its scale. */
-static double unseen(const Grid *g) { return fmax(damped(g), RISK_WEIGHT * at_risk(g)); }
+static double unseen(const Grid *g) { return larger(damped(g), RISK_WEIGHT * at_risk(g)); }
 
 static void adapt(const Grid *g, Control *c, double neglected)
 {
     int has_settled = !c->held_steps && c->even_steps >= SETTLING_STEPS;
-    double ratio = step_ratio(g, c, fmax(has_settled ? neglected : 0, unseen(g)), 0);
-    if (ratio < 1)
-        c->step *= fmax(SAFETY * ratio, 0.5), c->is_cautious = 1;
-    else if (has_settled && SAFETY * ratio > LEAST_GROWTH)
-        c->step *= fmin(SAFETY * ratio, c->is_cautious ? CAUTIOUS_GROWTH : 2);
+    double ratio = step_ratio(g, c, larger(has_settled ? neglected : 0, unseen(g)), 0);
+    if (ratio < 1) {
+        c->step *= larger(SAFETY * ratio, 0.5);
+        c->is_cautious = 1;
+    } else if (has_settled && SAFETY * ratio > LEAST_GROWTH)
+        c->step *= smaller(SAFETY * ratio, c->is_cautious ? CAUTIOUS_GROWTH : 2);
 }
 
 static void ramp(const Grid *g, Control *c, double neglected)
@@ -81,20 +83,23 @@ static double next_step(Control *c, double until)
 {
     double left = time_left(c, until);
     /* After a short step, a long one would extrapolate from points that lie too close. */
-    c->step = fmin(fmin(c->step, c->longest), 4 * c->age[1]);
+    c->step = smaller(smaller(c->step, c->longest), 4 * c->age[1]);
     return left <= c->step ? left : left < 2 * c->step ? left / 2 : c->step;
 }
 
 static void pass_time(Control *c, double step, double until)
 {
-    double part = step - c->time_lost, time = c->time + part; /* Kahan's sum */
+    double part = step - c->time_lost;
+    double time = c->time + part; /* Kahan's sum */
     int has_landed = step == time_left(c, until);
     c->time_lost = has_landed ? 0 : (time - c->time) - part;
     c->time = has_landed ? until : time;
     c->even_steps = step == c->age[1] ? c->even_steps + 1 : 0;
     for (int j = TERMS - 1; j > 0; j--) c->age[j] = c->age[j - 1] + step;
-    c->steps++, c->known++, c->held_steps -= c->held_steps > 0;
-    c->longest_taken = fmax(c->longest_taken, step);
+    c->steps++;
+    c->known++;
+    c->held_steps -= c->held_steps > 0;
+    c->longest_taken = larger(c->longest_taken, step);
 }
 
 /* Step toward `until`, and store both solutions at the times of the samples that are passed. */
@@ -102,7 +107,10 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
 {
     if (!c->known) {
         start(g, c);
-        if (verdict(g, c) == MORE_MODES) return c->known = 0, MORE_MODES;
+        if (verdict(g, c) == MORE_MODES) {
+            c->known = 0;
+            return MORE_MODES;
+        }
     }
     Formula f = {0};
     int is_predicted = 0, was_even = 0, rejections = 0;
@@ -115,7 +123,8 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
             set_weights(g, &f, is_new);
         }
         if (is_new && step > c->age[1] && unseen(g) > allowed(g, c, 0)) {
-            c->step = fmax(step / CAUTIOUS_GROWTH, c->age[1]), c->is_ramping &= c->order < ORDER;
+            c->step = larger(step / CAUTIOUS_GROWTH, c->age[1]);
+            c->is_ramping &= c->order < ORDER;
             continue;
         }
         was_even = is_even;
@@ -125,18 +134,20 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
         double neglected = evaluate(g, &f, end);
 
         if (!(neglected <= REJECTED_EXCESS * allowed(g, c, RAMP_SHARE))) {
-            c->step = step * fmax(fmin(step_ratio(g, c, neglected, RAMP_SHARE), 0.7), 0.1);
-            if (!(c->step > SHORTEST_STEP * fmax(c->time, SHORTEST_STEP * c->duration)))
+            c->step = step * larger(smaller(step_ratio(g, c, neglected, RAMP_SHARE), 0.7), 0.1);
+            if (!(c->step > SHORTEST_STEP * larger(c->time, SHORTEST_STEP * c->duration)))
                 return COLLAPSED;
-            if (++rejections == REJECTIONS_TO_START_AGAIN && c->order > 1) start(g, c), f.step = 0;
+            if (++rejections == REJECTIONS_TO_START_AGAIN && c->order > 1) {
+                start(g, c);
+                f.step = 0;
+            }
             continue;
         }
         rejections = 0;
         for (; samples->done < samples->count && samples->times[samples->done] <= end;
              samples->done++)
             dense_output(g, &f, time_left(c, samples->times[samples->done]) / step,
-                         samples->modes
-                             + samples->done * SOLUTIONS * g->branches * g->blocks * 2 * WIDTH);
+                         samples->modes + samples->done * SOLUTIONS * g->branches * 2 * g->modes);
         pass_time(c, step, until);
         follow_damping(g);
 
@@ -151,8 +162,8 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
         is_predicted ? correct_and_predict_all(g) : correct_all(g, &f);
         if (is_due) {
             double left = exp(truncation_decay(g) * step * (c->steps % interval ? 0 : interval));
-            c->largest_truncation = fmax(left * c->largest_truncation, review(g, c));
-            c->largest_risk = fmax(c->largest_risk, at_risk(g) / scale(c));
+            c->largest_truncation = larger(left * c->largest_truncation, review(g, c));
+            c->largest_risk = larger(c->largest_risk, at_risk(g) / scale(c));
             steer(c);
         }
         int64_t status = is_due ? verdict(g, c) : PAUSED;

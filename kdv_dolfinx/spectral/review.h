@@ -1,7 +1,6 @@
-/* What the time loop sees of the whole solution: its error, and whether it has the modes it needs.
- */
+/* What the time loop sees of the whole solution: its error, and whether it needs other modes. */
 
-#define TRUNCATION_WEIGHT 40      /* where the truncation is large, the tail acts back on the other modes */
+#define TRUNCATION_WEIGHT 40 /* where it is large, the tail acts back on the other modes */
 #define CREDIBLE 10          /* times the energy in the answer */
 #define IDLE_SHARE 0.8       /* of the active modes, beyond which a grid too fine holds nothing */
 #define WINDOWS 16           /* of the run, after each of which the allowance is steered */
@@ -26,25 +25,33 @@ typedef struct { /* All that the loop remembers besides the modes. kernel.py mir
     double time, time_lost, step, longest_taken, age[TERMS];
     double norm, distance, hidden, tail, upper; /* as of the last review */
     double largest_norm, largest_truncation, largest_risk, steering, window_time, window_error;
+    double left_out, aliased, dropped, data_decay; /* see estimate.h */
     int64_t order, known, steps, even_steps, held_steps, is_ramping, is_cautious;
 } Control;
 
-static double scale(const Control *c) { return fmax(fmax(c->norm, c->least_norm), 1e-150); }
+static double scale(const Control *c) { return larger(larger(c->norm, c->least_norm), 1e-150); }
+
+/* The check's last modes are the first to turn unstable, and then far exceed the answer's. */
+static double credible(double in_check, double in_answer)
+{ return smaller(in_check, CREDIBLE * in_answer); }
 
 /* The squared size of what N drives in the modes that not even the check keeps. */
-static double truncation(const Grid *g, int which)
+static double truncation(const Grid *g)
 {
-    real sum = {0};
+    const int64_t half = half_blocks(g);
+    real sum[SOLUTIONS] = {0};
     for (int64_t o = 0; o < g->outputs; o++) {
         real energy = {0};
-        for (int64_t b = 0; b < g->blocks; b++) energy += squared(output(g, o, b).of[which]);
-        double noise = TRUNCATION_ROUND_OFF * TRUNCATION_ROUND_OFF * total(energy) / g->points;
-        for (int64_t b = g->blocks; b < g->stride / WIDTH; b++) {
-            real size = clipped(squared(output(g, o, b).of[which]) - noise, INFINITY);
-            sum += *(real *)(g->response + o * g->stride + b * WIDTH) * size;
+        for (int64_t b = 0; b < g->blocks; b++) energy += squared(output(g, o, b).of[ANSWER]);
+        double noise = square(TRUNCATION_ROUND_OFF) * total(energy) / g->points;
+        for (int64_t b = g->modes / WIDTH; b < half; b++) {
+            Pair modes = output(g, o, b);
+            UNROLLED for (int which = 0; which < SOLUTIONS; which++)
+                sum[which] +=
+                    g->response[o * half + b] * clipped(squared(modes.of[which]) - noise, INFINITY);
         }
     }
-    return 2 * total(sum);
+    return 2 * credible(total(sum[CHECK]), total(sum[ANSWER]));
 }
 
 /* The slowest rate at which dissipation takes it away again, as a negative number or 0. */
@@ -52,32 +59,26 @@ static double truncation_decay(const Grid *g)
 {
     double rate = -INFINITY;
     for (int64_t branch = 1; branch <= g->branches; branch++)
-        rate = fmax(rate, g->spectrum[branch * g->blocks - 1].symbol.re[WIDTH - 1]);
-    return fmin(rate, 0);
-}
-
-/* The check's last modes are the first to turn unstable, and then hold far more than the answer's.
- */
-static double credible(double in_check, double in_answer)
-{
-    return fmin(in_check, CREDIBLE * in_answer);
+        rate = larger(rate, g->spectrum[branch * g->blocks - 1].symbol.re[(g->modes - 1) % WIDTH]);
+    return smaller(rate, 0);
 }
 
 /* Norms are root mean squares over the period. Return the truncation. */
 static double review(const Grid *g, Control *c)
 {
-    real norm = {0}, distance = {0}, hidden = {0}, none = {0}, tail[SOLUTIONS] = {0},
-         upper[SOLUTIONS] = {0};
-    real tail_distance = {0};
+    real norm = {0}, distance = {0}, tail_distance = {0}, hidden = {0}, none = {0};
+    real tail[SOLUTIONS] = {0}, upper[SOLUTIONS] = {0};
     for (int64_t branch = 0; branch < g->branches; branch++)
         for (int64_t b = 0; b < g->blocks; b++) {
             const Block *block = g->block + branch * g->blocks + b;
             const Solution *s = block->solution;
-            real mode = (real){0, 1, 2, 3} + (double)(b * WIDTH), twice = 1 + clipped(mode, 1);
+            real mode = modes_of(b);
+            real twice = 1 + clipped(mode, 1);
             mask is_tail = (mask)(mode >= (double)g->active_modes);
             real apart = twice * squared(minus(s[CHECK].value, s[ANSWER].value));
             norm += twice * squared(s[ANSWER].value);
-            distance += either(is_tail, none, apart), tail_distance += either(is_tail, apart, none);
+            distance += either(is_tail, none, apart);
+            tail_distance += either(is_tail, apart, none);
             hidden += clipped(twice * taken(block) - apart, INFINITY);
             for (int which = 0; which < SOLUTIONS; which++) {
                 real energy = twice * squared(s[which].value);
@@ -85,49 +86,54 @@ static double review(const Grid *g, Control *c)
                 upper[which] += either((mask)(mode >= IDLE_SHARE * g->active_modes), energy, none);
             }
         }
-    double truncated = credible(truncation(g, CHECK), truncation(g, ANSWER)),
-           beyond = TRUNCATION_WEIGHT * TRUNCATION_WEIGHT * truncated;
-    c->norm = sqrt(total(norm)), c->hidden = sqrt(total(hidden));
+    double truncated = truncation(g);
+    double beyond = square(TRUNCATION_WEIGHT) * truncated;
+    c->norm = sqrt(total(norm));
+    c->hidden = sqrt(total(hidden));
     c->distance =
         sqrt(total(distance + hidden) + credible(total(tail_distance), total(tail[ANSWER])));
     c->tail = sqrt(credible(total(tail[CHECK]), total(tail[ANSWER])) + beyond);
     c->upper = sqrt(credible(total(upper[CHECK]), total(upper[ANSWER])) + beyond);
-    c->largest_norm = fmax(c->largest_norm, c->norm);
+    c->largest_norm = larger(c->largest_norm, c->norm);
     /* The truncation takes a part of a period to build up. */
     const Spectrum *last = g->spectrum + g->blocks - 1;
-    double turns = 1 / c->duration + sqrt(largest_square(minus(last->symbol, last->carrier)));
-    return sqrt(truncated) / scale(c) * fmin(c->time * turns, 1);
+    real detuning = squared(minus(last->symbol, last->carrier));
+    double turns = 1 / c->duration + sqrt(detuning[(g->modes - 1) % WIDTH]);
+    return sqrt(truncated) / scale(c) * smaller(c->time * turns, 1);
 }
 
 /* The share of the bounds to use, which is small while steps are cheap and their errors grow
  * longest. */
 static double bound_share(const Grid *g, const Control *c)
-{ return fmin(fmax(g->points * c->steps / CHEAP_WORK, LEAST_BOUND_SHARE), 1); }
+{ return smaller(larger(g->points * c->steps / CHEAP_WORK, LEAST_BOUND_SHARE), 1); }
 
 /* Change the allowance so that the measured error ends near the target. */
 static void steer(Control *c)
 {
-    double span = c->time - c->window_time, error = c->distance / scale(c);
+    double span = c->time - c->window_time;
+    double error = c->distance / scale(c);
     if (span < c->duration / WINDOWS) return;
     double to_come = (error - c->window_error) / span * (c->duration - c->time);
-    double room = fmax(c->target - error, LEAST_ROOM * c->target), ahead = c->duration / c->time;
+    double room = larger(c->target - error, LEAST_ROOM * c->target);
+    double ahead = c->duration / c->time;
     if (c->window_time > 0 && to_come > room)
-        c->steering *= to_come > 0 ? fmax(room / to_come, WINDOW_CUT) : 1;
+        c->steering *= larger(room / to_come, WINDOW_CUT);
     else if (WINDOW_RAISE * error * ahead * ahead < c->target) /* solitons drift as t^2 */
         c->steering *= WINDOW_RAISE;
     else if (c->steering < 1 && to_come < WINDOW_CUT * room)
-        c->steering = fmin(c->steering * WINDOW_RAISE, 1);
-    c->steering = fmin(fmax(c->steering, LEAST_STEERING), MOST_STEERING);
-    c->window_time = c->time, c->window_error = error;
+        c->steering = smaller(c->steering * WINDOW_RAISE, 1);
+    c->steering = smaller(larger(c->steering, LEAST_STEERING), MOST_STEERING);
+    c->window_time = c->time;
+    c->window_error = error;
 }
 
 static int64_t verdict(const Grid *g, const Control *c)
 {
     double change = scale(c) / c->measured_norm;
     if (!isfinite(c->norm)) return COLLAPSED;
-    double share = fmin(fmax(bound_share(g, c), pow(g->points / DEAR_POINTS, 2)), 1);
-    double unit = scale(c) * fmin(c->steering / TAIL_STEERING, 1) * share;
-    if (c->tail > fmax(c->most_tail * unit, TAIL_ROUND_OFF * scale(c))) return MORE_MODES;
+    double share = smaller(larger(bound_share(g, c), square(g->points / DEAR_POINTS)), 1);
+    double unit = scale(c) * smaller(c->steering / TAIL_STEERING, 1) * share;
+    if (c->tail > larger(c->most_tail * unit, TAIL_ROUND_OFF * scale(c))) return MORE_MODES;
     if (c->upper < c->idle_tail * unit) return FEWER_MODES;
     return change > NORM_CHANGE || change < 1 / NORM_CHANGE ? RESCALED : PAUSED;
 }

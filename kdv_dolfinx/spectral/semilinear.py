@@ -1,19 +1,16 @@
 """An equation as w' = symbol w + N(w, t), with a diagonal symbol, in the run's elapsed time."""
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from kdv_dolfinx.spectral.symbols import Symbols
+from kdv_dolfinx.constants import TINY
+from kdv_dolfinx.spectral.symbols import LinearTerms, Symbols
 
-# N holds waves that are bound to the data's frame and free ones. Its carrier lies this far from the
-# frequency of the first to that of the second, which also keeps the steps stable for longest.
-_FREE_SHARE = 0.3
+FREE_SHARE = 0.3  # the most, which also keeps the steps stable for longest
 _WORST_CONDITION = 1e4  # of a mode's eigenvectors; beyond it the coupling stays explicit
 _USUAL_SHARE = 0.9  # of the points, for the size of a slope that is unbounded
-_LAP_PARTS = 4.0  # a slope of zero mean does most harm over about such a part of a lap
-_SPARE_MODES = 128  # cheaper to tabulate now than by another call
-_TINY = 1e-300
 
 
 class Modes(NamedTuple):
@@ -46,6 +43,7 @@ class Modes(NamedTuple):
         return np.linalg.solve(vectors, fields.T[..., None])[..., 0].T
 
 
+@dataclass
 class Semilinear:
     """The equation, with the remainder's mean slopes at the data moved into the symbol.
 
@@ -53,102 +51,98 @@ class Semilinear:
         slopes: Those slopes, in the order of `Splitting.slopes`.
         spreads: The root mean square of what is left of each, when it was last measured.
         speeds: For each branch, the median of its modes' first phase speeds, by energy.
+        free_share: N holds waves that are bound to that speed, and free ones. Its carrier lies this
+            far from the frequency of the first to that of the second.
     """
 
-    def __init__(self, symbols: Symbols, direction: int) -> None:
-        self.symbols, self.direction = symbols, direction
-        self.slopes = self.spreads = np.zeros(len(symbols.terms.slopes))
-        self.speeds = np.zeros(symbols.terms.fields)
-        self._modes: Modes | None = None
-
-    def linearise(self, data: np.ndarray, points: int, t: float) -> None:
-        """Choose the slopes and the speeds for data that is given by field and mode."""
-        symbols, terms, count = self.symbols, self.symbols.terms, data.shape[1]
-        expressions = [*terms.remainders, *(slope for _, _, slope in terms.slopes)]
-        values, evaluated = symbols.on_grid(expressions, terms.inputs, data, points, t)
-        evaluated[~np.isfinite(evaluated)] = 0
-        outputs, slopes = evaluated[: len(terms.outputs)], evaluated[len(terms.outputs) :]
-        # The slope of a root is unbounded.
-        self.slopes = slopes.mean(axis=1) if terms.is_smooth else np.median(slopes, axis=1)
-        self.spreads, self._modes = self._spreads(slopes), None
-        for (o, i, _), slope in zip(terms.slopes, self.slopes, strict=True):
-            outputs[o] -= slope * values[i]
-        modes, k = self.modes(count), symbols.wavenumbers(count)
-        w, outputs = modes.to_branches(data), np.fft.rfft(outputs, norm="forward")[:, :count]
-        rate = modes.symbol[:, :count] * w + (modes.to_rate[..., :count] * outputs).sum(axis=1)
-        weights = np.abs(w[:, 1:]) ** 2
-        speeds = (w * rate.conj()).imag[:, 1:] / (k[1:] * np.maximum(weights, _TINY))
-        self.speeds = np.array(list(map(_weighted_median, speeds, weights)))
+    symbols: Symbols
+    slopes: np.ndarray
+    spreads: np.ndarray
+    speeds: np.ndarray
+    free_share: float = FREE_SHARE
+    _modes: Modes | None = field(default=None, init=False)
 
     def measure(self, fields: np.ndarray, points: int, times: np.ndarray) -> None:
         """Measure the spreads again, as the largest that the coefficients give at any time."""
         terms = self.symbols.terms
         slopes = [slope for _, _, slope in terms.slopes]
         _, values = self.symbols.on_grid(slopes, terms.inputs, fields, points, times[:, None])
-        each = np.nan_to_num(values).swapaxes(0, 1)
-        self.spreads = np.max([self._spreads(part) for part in each], axis=0)
-
-    def _spreads(self, slopes: np.ndarray) -> np.ndarray:
-        sizes = np.abs(slopes - self.slopes[:, None])
-        if self.symbols.terms.is_smooth:
-            return np.sqrt(np.square(sizes).mean(axis=1))
-        return np.quantile(sizes, _USUAL_SHARE, axis=1)
+        values[~np.isfinite(values)] = 0
+        self.spreads = _spreads(values - self.slopes[:, None, None], terms.is_smooth).max(axis=1)
 
     def modes(self, count: int) -> Modes:
         """Return the tables of at least so many modes."""
         if self._modes is None or self._modes.symbol.shape[1] < count:
-            self._modes = self._tables(self.symbols.wavenumbers(count + min(count, _SPARE_MODES)))
+            self._modes = _tables(self.symbols.linear_terms(count), self.slopes)
         return self._modes
 
-    def frame_frequencies(self, count: int) -> np.ndarray:
-        """Return the frequencies of waves that move with the data, by branch and mode."""
-        return -self.speeds[:, None] * self.symbols.wavenumbers(count)
-
-    def carrier(self, count: int) -> np.ndarray:
-        bound, free = self.frame_frequencies(count), self.modes(count).symbol[:, :count].imag
-        return 1j * (bound + _FREE_SHARE * (free - bound))
-
-    def jacobian(self, count: int) -> np.ndarray:
-        """Return the size of N's derivative, by branch and mode."""
-        terms, modes = self.symbols.terms, self.modes(count)
-        result = np.zeros((terms.fields, count))
-        for (o, i, _), size in zip(terms.slopes, self.spreads, strict=True):
-            result += size * np.abs(modes.to_rate[:, o, :count] * modes.to_input[:, i, :count])
+    def jacobian(self) -> np.ndarray:
+        """Return the size of N's derivative, by branch and mode of the latest tables."""
+        modes = self.modes(0)
+        result = np.zeros(modes.symbol.shape)
+        for (o, i, _), size in zip(self.symbols.terms.slopes, self.spreads.tolist(), strict=True):
+            result += size * np.abs(modes.to_rate[:, o] * modes.to_input[:, i])
         return result
 
-    def coherence_times(self, count: int, duration: float) -> np.ndarray | float:
-        """Return for how long N's effect on a free wave may add up, by branch and mode."""
-        symbols, terms = self.symbols, self.symbols.terms
-        is_steady = symbols.equation.autonomous and not terms.is_forced
-        if terms.fields > 1 or terms.degree not in (0, 1, 2) or not is_steady:
-            return duration
-        # Nothing resonates, and the mean slope is in the symbol: a lap of the period cancels it.
-        frequencies = self.modes(count + 1).symbol[:, : count + 1].imag
-        speeds = np.diff(frequencies - self.frame_frequencies(count + 1)) / symbols.first_wavenumber
-        return 1 / (1 / duration + _LAP_PARTS * np.abs(speeds) / symbols.period)
 
-    def _tables(self, k: np.ndarray) -> Modes:
-        terms = self.symbols.terms
-        linear, to_rate = (self.direction * matrix for matrix in self.symbols.matrices(k))
-        inputs = self.symbols.of_jets(terms.inputs, k)
-        for (o, i, _), slope in zip(terms.slopes, self.slopes, strict=True):
-            linear[:, :, terms.inputs[i].field] += to_rate[:, :, o] * (slope * inputs[i, :, None])
-        symbol = np.einsum("kff->kf", linear)
-        owners = [jet.field for jet in terms.inputs]
-        if np.count_nonzero(linear) == np.count_nonzero(symbol):
-            to_input = np.eye(terms.fields)[:, owners, None] * inputs
-            return Modes(symbol.T, None, to_input, to_rate.transpose(1, 2, 0), None)
-        values, vectors = _eigenpairs(linear)
-        is_defective = ~(np.linalg.cond(vectors) < _WORST_CONDITION)
-        values[is_defective], vectors[is_defective] = symbol[is_defective], np.eye(terms.fields)
-        coupling = linear * (1 - np.eye(terms.fields)) * is_defective[:, None, None]
-        return Modes(
-            values.T,
-            vectors.transpose(1, 2, 0),
-            vectors[:, owners].transpose(2, 1, 0) * inputs,
-            np.linalg.solve(vectors, to_rate).transpose(1, 2, 0),
-            coupling.transpose(1, 2, 0) if is_defective.any() else None,
-        )
+def linearised(symbols: Symbols, data: np.ndarray, points: int, t: float) -> list[Semilinear]:
+    """Return the equation for each of several data, given by member, field and mode."""
+    terms = symbols.terms
+    count = data.shape[-1]
+    expressions = [*terms.remainders, *(slope for _, _, slope in terms.slopes)]
+    _, values = symbols.on_grid(expressions, terms.inputs, data.swapaxes(0, 1), points, t)
+    values[~np.isfinite(values)] = 0
+    values = values.swapaxes(0, 1)
+    slopes = values[:, len(terms.outputs) :]
+    # The slope of a root is unbounded.
+    means = slopes.mean(axis=2) if terms.is_smooth else np.median(slopes, axis=2)
+    spreads = _spreads(slopes - means[..., None], terms.is_smooth)
+    speeds = np.empty(data.shape[:2])
+    equations = [Semilinear(symbols, *each) for each in zip(means, spreads, speeds, strict=True)]
+
+    linear = symbols.linear_terms(points // 2)
+    outputs = np.fft.rfft(values[:, : len(terms.outputs)], norm="forward")[:, None, :, :count]
+    rates = (linear.matrices[..., :count] * data[:, None]).sum(axis=2)
+    rates += (linear.to_rate[..., :count] * outputs).sum(axis=2)
+    if not linear.is_diagonal:
+        tables = [equation.modes(count) for equation in equations]
+        data = np.array(list(map(Modes.to_branches, tables, data)))
+        rates = np.array(list(map(Modes.to_branches, tables, rates)))
+    energies = np.square(data.real) + np.square(data.imag)
+    frequencies = (rates * data.conj()).imag / (energies + TINY)
+    k = symbols.wavenumbers(count)
+    speeds[:] = _weighted_medians(-frequencies[..., 1:] / k[1:], energies[..., 1:])
+    return equations
+
+
+def _spreads(deviations: np.ndarray, is_smooth: bool) -> np.ndarray:
+    if is_smooth:
+        return np.sqrt(np.square(deviations).sum(axis=-1) / deviations.shape[-1])
+    return np.quantile(np.abs(deviations), _USUAL_SHARE, axis=-1)
+
+
+def _tables(linear: LinearTerms, slopes: np.ndarray) -> Modes:
+    matrices = linear.matrices.copy()
+    for slope, shift in zip(slopes.tolist(), linear.shifts, strict=True):
+        matrices += slope * shift
+    symbol = np.ascontiguousarray(matrices.diagonal().T)
+    if linear.is_diagonal:
+        return Modes(symbol, None, linear.to_input, linear.to_rate, None)
+    matrices = matrices.transpose(2, 0, 1)
+    identity = np.eye(len(symbol))
+    values, vectors = _eigenpairs(matrices)
+    is_defective = ~(np.linalg.cond(vectors) < _WORST_CONDITION)
+    values[is_defective] = symbol.T[is_defective]
+    vectors[is_defective] = identity
+    coupling = matrices * (1 - identity) * is_defective[:, None, None]
+    to_rate = np.linalg.solve(vectors, linear.to_rate.transpose(2, 0, 1))
+    return Modes(
+        values.T.copy(),
+        vectors.transpose(1, 2, 0),
+        np.einsum("kfb,fik->bik", vectors, linear.to_input).copy(),
+        to_rate.transpose(1, 2, 0).copy(),
+        coupling.transpose(1, 2, 0).copy() if is_defective.any() else None,
+    )
 
 
 def _eigenpairs(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -161,7 +155,11 @@ def _eigenpairs(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values, vectors * np.exp(-1j * np.angle(generic @ vectors))[:, None, :]
 
 
-def _weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
-    order = np.argsort(values)
-    sums = np.cumsum(weights[order])
-    return float(values[order[sums.searchsorted(sums[-1] / 2)]]) if sums[-1] else 0.0
+def _weighted_medians(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return those along the last axis."""
+    rows = np.arange(values[..., 0].size)
+    flat = values.reshape(len(rows), -1)
+    order = flat.argsort(kind="stable")
+    sums = weights.reshape(flat.shape)[rows[:, None], order].cumsum(axis=1)
+    middle = (sums >= sums[:, -1:] / 2).argmax(axis=1)
+    return flat[rows, order[rows, middle]].reshape(values.shape[:-1])

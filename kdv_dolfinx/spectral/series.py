@@ -12,7 +12,7 @@ from numpy.polynomial import legendre
 
 from kdv_dolfinx.constants import ROUND_OFF, SLACK, TINY
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values
-from kdv_dolfinx.spectral.transforms import good_size
+from kdv_dolfinx.spectral.fft import good_size
 
 DEGREE = 11
 # The first missing Legendre mode of a wave that turns by 1 in half a cell

@@ -1,6 +1,7 @@
 """The symbols of a form's linear terms, with a case's numbers in them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,26 @@ from kdv_dolfinx.spectral.splitting import Unsuitable, splitting
 from kdv_dolfinx.symbolic.decomposition import has_zero_mean
 from kdv_dolfinx.symbolic.markers import Jet, Multiplied
 
+_SPARE_MODES = 160  # cheaper to tabulate now than by another call
+
+
+class LinearTerms(NamedTuple):
+    """The tables of the first modes in the run's elapsed time, each indexed by mode last.
+
+    Attributes:
+        matrices: L, by field and field.
+        shifts: What a unit of each of the remainder's slopes adds to it.
+        to_input: From the fields to the remainder's inputs, by field and input.
+        to_rate: R, by field and output.
+        is_diagonal: Whether no slopes make L couple the fields.
+    """
+
+    matrices: np.ndarray
+    shifts: list[np.ndarray]
+    to_input: np.ndarray
+    to_rate: np.ndarray
+    is_diagonal: bool
+
 
 class Symbols(FourierEvaluator):
     """An equation on a period as u_t = L(k) u + sum over the outputs of R(k) F(remainder).
@@ -21,6 +42,7 @@ class Symbols(FourierEvaluator):
     Attributes:
         constants: The values of the compiled remainder's constants.
         needs_zero_mean: The fields whose equation, solved for u_t, divides by k.
+        may_resonate: Whether the remainder's effect on a free wave may add up without end.
     """
 
     def __init__(self, equation: Equation, interval: tuple[float, float]) -> None:
@@ -37,9 +59,31 @@ class Symbols(FourierEvaluator):
             for jet in jets
             if isinstance(jet.marker, Multiplied) and self.limit_at_zero(jet) is None
         }
-        unknown, _ = self._sides(self.wavenumbers(2))
-        if not _determinants(unknown).all():
-            raise Unsuitable("it does not determine the rate of each field")
+        self.direction = equation.case.time.direction
+        is_steady = equation.autonomous and not terms.is_forced
+        self.may_resonate = terms.fields > 1 or terms.degree not in (0, 1, 2) or not is_steady
+        self._linear_terms = self._tabulated(2 * _SPARE_MODES)
+
+    def linear_terms(self, count: int) -> LinearTerms:
+        """Return the tables of at least so many modes."""
+        if self._linear_terms.matrices.shape[-1] < count:
+            self._linear_terms = self._tabulated(count + max(count // 2, _SPARE_MODES))
+        return self._linear_terms
+
+    def _tabulated(self, count: int) -> LinearTerms:
+        terms = self.terms
+        k = self.wavenumbers(count)
+        matrices, to_rate = (
+            np.ascontiguousarray(self.direction * table.transpose(1, 2, 0))
+            for table in self.matrices(k)
+        )
+        to_input = np.zeros((terms.fields, len(terms.inputs), count), complex)
+        for place, factors in enumerate(self.of_jets(terms.inputs, k)):
+            to_input[terms.inputs[place].field, place] = factors
+        shifts = [to_rate[:, None, o] * to_input[:, i] for o, i, _ in terms.slopes]
+        is_off = ~np.eye(terms.fields, dtype=bool)
+        is_diagonal = not any(table[is_off].any() for table in (matrices, *shifts))
+        return LinearTerms(matrices, shifts, to_input, to_rate, is_diagonal)
 
     def of_jets(self, jets: Sequence[Jet], k: np.ndarray) -> np.ndarray:
         values = super().of_jets(jets, k)
@@ -56,6 +100,8 @@ class Symbols(FourierEvaluator):
         fields = self.terms.fields
         unknown, known = self._sides(k)
         if not (regular := _determinants(unknown) != 0).all():
+            if k[0] == 0 and not regular[:2].all():
+                raise Unsuitable("it does not determine the rate of each field")
             raise self._refusal("has terms in u_t that cancel", k, np.where(regular, 0, np.nan))
         is_scalar = self.terms.equations == 1
         solved = -(known / unknown if is_scalar else np.linalg.solve(unknown, known)[:, :fields])

@@ -22,7 +22,8 @@ static Formula formula(int order, double step, const double *age)
 {
     Formula f = {order, step, {1}, {{1}}};
     for (int j = 1; j <= order + 1; j++) {
-        double span = step + age[j - 1], *last = f.polynomial[j - 1];
+        double span = step + age[j - 1];
+        const double *last = f.polynomial[j - 1];
         f.beta[j] = j <= order ? f.beta[j - 1] * span / age[j] : 1;
         /* Newton's basis, in powers s^m / m! of the fraction s of the step. */
         for (int m = 0; m <= j; m++)
@@ -48,14 +49,14 @@ static void set_weights(const Grid *g, const Formula *f, int is_new_step)
             number z = scaled(minus(s->symbol, s->carrier), f->step);
             phi_functions(z, f->order + 2, s->phi);
             block->turn = exponential(scaled(s->carrier, f->step));
-            real turn = either((mask)(z.im < 0), -z.im, z.im);
+            real turn = absolute(z.im);
             real onset = clipped((turn - RESOLVED_TURN) / (UNRESOLVED_TURN - RESOLVED_TURN), 1);
             real pull = f->step * s->jacobian * onset * clipped(FADING_TURN / turn, 1);
             s->blind_risk = s->risk * clipped((turn - SEEN_TURN) / (BLIND_TURN - SEEN_TURN), 1);
             real kept = 1 - clipped(DAMPING * pull * pull, MOST_DAMPING);
             /* The answer is damped thrice as much, so that the check measures the harm. */
-            block->propagator[CHECK] = times(s->phi[0], (number){kept});
-            block->propagator[ANSWER] = times(s->phi[0], (number){kept * kept * kept});
+            block->propagator[CHECK] = weighted(s->phi[0], kept);
+            block->propagator[ANSWER] = weighted(s->phi[0], kept * kept * kept);
             if (total(pull + squared(block->taken)) > 0)
                 g->damped_blocks[++g->damped_blocks[0]] = b;
         }
@@ -98,6 +99,6 @@ static void follow_damping(const Grid *g)
     }
 }
 
-/* The squared size of that. Beyond a mode's peak it is the step's own noise that was damped. */
+/* The squared size of what the damping took. Beyond a mode's peak it was the step's own noise. */
 INLINE real taken(const Block *block)
 { return either((mask)(squared(block->taken) < block->peak), squared(block->taken), block->peak); }

@@ -7,17 +7,16 @@ from mpi4py import MPI
 
 import numpy as np
 
-from kdv_dolfinx.adaptivity.goal import DIED_AWAY
-from kdv_dolfinx.adaptivity.traces import largest_relative
 from kdv_dolfinx.discretisation import Forecast, Frame, Outcome, Stored
+from kdv_dolfinx.methods.fourier import records
 from kdv_dolfinx.methods.fourier.costs import CostComparison
 from kdv_dolfinx.methods.fourier.planner import STRICTEST_AIM, FourierPlan, FourierPlanner
 from kdv_dolfinx.methods.fourier.trend import ErrorTrend
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.spectral import series
-from kdv_dolfinx.spectral.kernel import ORDER
-from kdv_dolfinx.spectral.stepper import SAFETY, ModalStepper
+from kdv_dolfinx.spectral.kernel import ERROR_SAFETY, ORDER, Samples
+from kdv_dolfinx.spectral.stepper import ModalStepper
 
 _VALUES_A_BATCH = 2**21  # of the samples that one call may pass
 _LOOKS = 16  # in a driven run, after each of which only further growth is a sign of blow-up
@@ -40,17 +39,26 @@ class FourierIntegrator:
     def __init__(
         self, method: FourierMethod, plan: FourierPlan, saved: Stored | None, times: np.ndarray
     ) -> None:
-        self._method, self._plan, self._problem = method, plan, method.problem
+        self._method = method
+        self._plan = plan
+        self._problem = method.problem
         self._times = np.ascontiguousarray(times, float)
-        origin = saved["stepper"] if saved else method.data(plan)
-        fewest = max(plan.fewest_modes, method.course.fewest_modes)
-        course = replace(method.course, fewest_modes=fewest)
-        self._stepper = ModalStepper(course, plan.aim, plan.most_modes, origin)
-        self._sample_times, self._samples = np.array([self.time]), self._stepper.solutions()[None]
-        output, domain = self._problem.case.output, self._problem.case.domain
-        self._phases = (np.array(output.gauges) - domain.interval[0]) / domain.length
-        self._gauge_squares = saved["gauge_squares"] if saved else np.zeros((2, len(self._phases)))
-        self._first_peak, self._next_look = saved["first_peak"] if saved else self._peak(), 0.0
+        fewest = max(plan.fewest_modes, method.modal.fewest_modes)
+        modal = replace(method.modal, fewest_modes=fewest)
+        if saved:
+            self._stepper = ModalStepper.restored(
+                modal, saved["stepper"], plan.aim, plan.most_modes
+            )
+        else:
+            (self._stepper,) = ModalStepper.started(
+                modal, [method.data(plan)], [plan.aim], plan.most_modes
+            )
+        self._sample_times = np.array([self.time])
+        self._samples = self._stepper.present()
+        gauges = len(self._problem.case.output.gauges)
+        self._gauge_squares = saved["gauge_squares"] if saved else np.zeros((2, gauges))
+        self._first_peak = saved["first_peak"] if saved else self._peak()
+        self._next_look = 0.0
         self._trend = ErrorTrend(list(saved["history"]) if saved else [])
         self._costs = CostComparison(**saved["costs"]) if saved else CostComparison()
         self._frame_errors = [saved["frame_errors"] if saved else np.empty((0, 2))]
@@ -73,57 +81,43 @@ class FourierIntegrator:
         return control.longest_taken / control.age[1]
 
     def advance(self, frame_time: float) -> None:
-        stepper, times, duration = self._stepper, self._times, self._stepper.course.duration
+        stepper = self._stepper
+        times = self._times
         batch = max(_VALUES_A_BATCH // stepper.kernel.points, 1)
         first = int(times.searchsorted(self.time, "right"))
         last = (first // batch + 1) * batch
         until = times[min(last, len(times)) - 1]
         self._samples = stepper.advance(times[first:last], until)
-        self._sample_times = times[first : first + len(self._samples)]
-        if self._problem.case.output.gauge_times and len(self._samples):
-            self._note_gauge_errors()
-        is_due = self.time >= self._next_look or self.time in stepper.course.marks
-        if stepper.course.least_norm and is_due:
+        self._sample_times = times[first : first + len(self._samples.sizes)]
+        if self._problem.case.output.gauge_times:
+            self._gauge_squares += records.gauge_squares(self._problem, self._samples)
+        modal = stepper.modal
+        if modal.least_norm and (self.time >= self._next_look or self.time in modal.marks):
             self._first_peak = max(self._first_peak, self._peak())
-            self._next_look = self.time + duration / _LOOKS
-
-    def _note_gauge_errors(self) -> None:
-        distances, shared = self._stepper.error_parts(self._samples, self._sample_times)
-        at_gauges = series.at_phases(np.array([self._samples[:, 0], distances]), self._phases)
-        self._gauge_squares += np.square(at_gauges).sum(axis=(1, 2))
-        # At one point, the modes that both solutions lack may all add up.
-        lacking = self._stepper.kernel.modes - self._stepper.kernel.active_modes
-        self._gauge_squares[1] += 2 * lacking * np.square(shared).sum()
+            self._next_look = self.time + modal.duration / _LOOKS
 
     def _answers(self, elapsed: np.ndarray) -> np.ndarray:
-        return self._samples[self._sample_times.searchsorted(elapsed), 0]
+        return self._samples.modes[self._sample_times.searchsorted(elapsed), 0]
 
     def frames(self, elapsed: np.ndarray) -> list[Frame]:
-        problem, symbols = self._problem, self._stepper.course.symbols
         with off_the_clock():
-            modes, t, terms = self._answers(elapsed), problem.case.time.at(elapsed), symbols.terms
-            points = series.good_size(3 * modes.shape[-1])
-            _, densities = symbols.on_grid(
-                terms.densities, terms.density_inputs, modes.swapaxes(0, 1), points, t[:, None]
-            )
-            numbers = dict(
-                zip(problem.equation.invariants, symbols.period * densities.mean(2), strict=True)
-            )
-            numbers.setdefault("l2_norm", np.sqrt(symbols.period * series.energies(modes).sum(1)))
-            rows = np.array([numbers[name] for name in problem.series_names]).T.tolist()
-            values = series.on_points(modes, problem.case.output.points)
-            self._note_errors(elapsed, values)
-            return list(map(Frame, t.tolist(), values, rows, series.at_phases(modes, self._phases)))
+            places = self._sample_times.searchsorted(elapsed)
+            samples = Samples(*(part[places] for part in self._samples))
+            t = self._problem.case.time.at(elapsed)
+            made = records.frame_arrays(self._problem, self._stepper.modal.symbols, samples, t)
+            self._frame_errors.append(made.errors[elapsed > 0])
+            gauges = self.gauges(elapsed)
+            return list(map(Frame, t.tolist(), made.values, made.series.tolist(), gauges))
 
     def gauges(self, elapsed: np.ndarray) -> np.ndarray:
-        return series.at_phases(self._answers(elapsed), self._phases)
+        return records.at_gauges(self._problem, self._answers(elapsed))
 
     def function(self, elapsed: float) -> Piecewise:
         (modes,) = self._answers(np.array([elapsed]))
         return series.as_piecewise(modes, self._problem.case.domain.interval)
 
     def _peak(self) -> float:
-        values = series.on_points(self._stepper.solutions()[0], self._stepper.kernel.points)
+        values = series.on_points(self._stepper.answer(), self._stepper.kernel.points)
         return float(np.abs(values).max())
 
     def growth(self) -> float:
@@ -133,7 +127,8 @@ class FourierIntegrator:
     def forecast(self, has_fallback: bool) -> Forecast:
         control = self._stepper.control
         goal = self._method.goal.error
-        error = SAFETY * control.distance / (max(control.largest_norm, control.least_norm) or 1)
+        norm = max(control.largest_norm, control.least_norm) or 1
+        error = ERROR_SAFETY * control.distance / norm
         gain = self._trend.needed_gain(self.time / control.duration, error / goal)
         # With a kink, more modes help slowly, and elements can put small cells there.
         is_outpaced = has_fallback and (
@@ -152,28 +147,19 @@ class FourierIntegrator:
             "costs": dict(vars(self._costs)),
         }
 
-    def _note_errors(self, elapsed: np.ndarray, values: np.ndarray) -> None:
-        """Note each frame's size and error, as root mean squares over the output points."""
-        samples = self._samples[self._sample_times.searchsorted(elapsed)]
-        _, errors = self._stepper.errors(samples, elapsed, values.shape[-1])
-        sizes = np.sqrt(np.square(values).mean(axis=2).sum(axis=1))
-        self._frame_errors.append(np.column_stack([errors, sizes])[elapsed > 0])
-
-    def _estimate(self) -> float:
-        stepper = self._stepper
-        largest = stepper.control.largest_norm
-        size, error = stepper.error()
-        estimate = error / ((largest if size < DIED_AWAY * largest else size) or 1.0)
-        errors, sizes = np.concatenate(self._frame_errors).T
-        estimate = max(estimate, largest_relative(errors, sizes, largest))
-        if gauge_times := self._problem.case.output.gauge_times:
-            levels, errors = np.sqrt(self._gauge_squares / len(gauge_times.times))
-            estimate = max(estimate, largest_relative(errors, levels, largest))
-        return estimate
-
     def outcome(self) -> Outcome[FourierPlan]:
-        stepper, control, domain = self._stepper, self._stepper.control, self._problem.case.domain
-        end = series.as_piecewise(stepper.solutions()[0], domain.interval)
+        stepper = self._stepper
+        control = stepper.control
+        domain = self._problem.case.domain
+        last = stepper.present()
+        end = series.as_piecewise(last.modes[0, 0], domain.interval)
+        estimate = records.estimated_error(
+            self._problem,
+            last.sizes[0],
+            np.concatenate(self._frame_errors),
+            self._gauge_squares,
+            control.largest_norm,
+        )
         return Outcome(
             plan=self._plan,
             end=end,
@@ -192,5 +178,5 @@ class FourierIntegrator:
             local_error=self._plan.aim,
             unresolved=control.tail / (control.largest_norm or 1),
             warnings=[],
-            estimate=self._estimate(),
+            estimate=estimate,
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.discretisation import Outcome, Stored
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.spectral.course import check_mean, course_of
+from kdv_dolfinx.spectral.modal_problem import check_mean, modal_problem
 from kdv_dolfinx.spectral.series import Expansion
 from kdv_dolfinx.spectral.stepper import DATA_SHARE
 
@@ -36,11 +36,10 @@ class FourierPlanner:
     """The plans for one problem. Making one raises `Unsuitable` if the basis cannot serve."""
 
     def __init__(self, problem: Problem, goal: Goal) -> None:
-        self.problem, self.goal, self.course = problem, goal, course_of(problem)
-        symbols = self.course.symbols
+        self.problem, self.goal, self.modal = problem, goal, modal_problem(problem)
+        symbols = self.modal.symbols
         self._data: tuple[tuple[float, int], Expansion] | None = None
-        if symbols.terms.equations > 1 or problem.equation.weak.is_nonlocal:
-            symbols.matrices(symbols.wavenumbers(self.course.fewest_modes))
+        symbols.linear_terms(self.modal.fewest_modes)  # which refuses a symbol that has a pole
         if symbols.needs_zero_mean:
             check_mean(problem, symbols, self.expansion(goal.error, 2**14), DATA_SHARE * goal.error)
 
@@ -60,7 +59,7 @@ class FourierPlanner:
 
     def has_kinks(self) -> bool:
         """Return whether the equation has one, in the fields or in x."""
-        terms, interval = self.course.symbols.terms, self.course.symbols.interval
+        terms, interval = self.modal.symbols.terms, self.modal.symbols.interval
         return not terms.is_smooth or (
             terms.varies and bool(len(self.problem.equation.kinks(interval)[0]))
         )
@@ -72,10 +71,10 @@ class FourierPlanner:
         return True
 
     def sees_inputs(self, outcome: Outcome[FourierPlan]) -> bool:
-        return bool(outcome.resolution["modes"] >= self.course.fewest_modes)
+        return bool(outcome.resolution["modes"] >= self.modal.fewest_modes)
 
     def first_plan(self, aim: float, most_size: int, refinement: int = 1) -> FourierPlan:
-        fewest = min(refinement * self.course.fewest_modes, _MOST_MODES)
+        fewest = min(refinement * self.modal.fewest_modes, _MOST_MODES)
         most = min(max(_MODES_A_CELL * most_size, fewest), _MOST_MODES)
         return FourierPlan(max(aim, STRICTEST_AIM), most, fewest)
 

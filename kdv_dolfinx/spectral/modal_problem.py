@@ -15,12 +15,13 @@ from kdv_dolfinx.spectral.symbols import Symbols
 FEWEST_MODES = 42  # fewer would save less than the Python around them costs
 _MODES_A_PANEL = 1.3  # which puts the shortest wave that a panel may hold below the grid's last
 _FORCED_SHARE = 0.1  # of the response to forcing: errors in a far smaller u do not matter
-_FEWEST_STRETCHES, _MOST_STRETCHES = 8, 48
+_FEWEST_STRETCHES = 8
+_MOST_STRETCHES = 48
 _WITHIN = 0.618  # of a stretch of time, where its forcing is taken
 
 
 @dataclass(frozen=True)
-class Course:
+class ModalProblem:
     """What is to be integrated. Times are elapsed since `start`.
 
     Attributes:
@@ -46,7 +47,8 @@ class Course:
         """Return a time t within each of some stretches between the marks, and their lengths."""
         edges = np.union1d(np.linspace(0, self.duration, _FEWEST_STRETCHES + 1), self.marks)
         some = slice(None, None, len(edges) // _MOST_STRETCHES + 1)
-        starts, lengths = edges[:-1][some], np.diff(edges)[some]
+        starts = edges[:-1][some]
+        lengths = np.diff(edges)[some]
         return self.start + self.direction * (starts + _WITHIN * lengths), lengths
 
     def sample_times(self) -> np.ndarray:
@@ -54,8 +56,8 @@ class Course:
         return np.array([self.start]) if self.symbols.equation.autonomous else self.stretches()[0]
 
 
-def course_of(problem: Problem) -> Course:
-    """Return a periodic problem's course, or raise `Unsuitable`."""
+def modal_problem(problem: Problem) -> ModalProblem:
+    """Return a periodic problem as the basis takes it, or raise `Unsuitable`."""
     time = problem.case.time
     symbols = Symbols(problem.equation, problem.case.domain.interval)
     # A step that ends on a switch must still see the branch before it.
@@ -65,20 +67,16 @@ def course_of(problem: Problem) -> Course:
     marks = np.union1d(np.setdiff1d(problem.time_marks, exact), [*switches, time.duration])
     narrowest = problem.panels["x"].needed.widths.min(initial=np.inf)
     modes = max(math.ceil(_MODES_A_PANEL * symbols.period / narrowest), FEWEST_MODES)
-    course = Course(
-        symbols,
-        time.start,
-        time.direction,
-        marks,
-        modes,
-        switches={before: before + 2 * early for before in switches.tolist()},
-    )
-    return replace(course, least_norm=_forced_norm(course)) if symbols.terms.is_forced else course
+    after = {before: before + 2 * early for before in switches.tolist()}
+    modal = ModalProblem(symbols, time.start, time.direction, marks, modes, switches=after)
+    return replace(modal, least_norm=_forced_norm(modal)) if symbols.terms.is_forced else modal
 
 
-def _forced_norm(course: Course) -> float:
+def _forced_norm(modal: ModalProblem) -> float:
     """Return a share of the largest response from rest to the forcing of a stretch of time."""
-    symbols, modes, (t, lengths) = course.symbols, course.fewest_modes, course.stretches()
+    symbols = modal.symbols
+    modes = modal.fewest_modes
+    t, lengths = modal.stretches()
     rest = np.zeros((symbols.terms.fields, len(t), modes))
     forcing = np.nan_to_num(symbols.remainder(rest, points_for(symbols.terms, modes), t[:, None]))
     linear, to_rate = symbols.matrices(symbols.wavenumbers(modes))
@@ -91,7 +89,8 @@ def _forced_norm(course: Course) -> float:
 def check_mean(problem: Problem, symbols: Symbols, data: Expansion, accuracy: float) -> None:
     """Refuse data with a mean, if the form divides by k."""
     for index in sorted(symbols.needs_zero_mean):
-        mean, (_, aliased) = data.modes[index, 0].real, data.errors(1)
+        mean = data.modes[index, 0].real
+        _, aliased = data.errors(1)
         if abs(mean) > accuracy * data.tails[0] + aliased:
             name = problem.equation.fields[index]
             raise InputError(
