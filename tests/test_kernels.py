@@ -4,6 +4,7 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
@@ -34,7 +35,12 @@ def assembled(problem, lowest_degree, monkeypatch):
     for call in calls:
         call()
     discrete.linearise(0.2)  # at u = 0, where both rules are exact
-    return out, discrete.mass, discrete.stiffness.data.copy(), len(discrete._terms._kernels)
+    pattern = discrete.stiffness.indices, discrete.stiffness.indptr
+    mass, stiffness = (
+        sparse.csr_array((data, *pattern)).toarray()
+        for data in (discrete.mass, discrete.stiffness.data)
+    )
+    return out, mass, stiffness, len(discrete._terms._kernels)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -51,8 +51,9 @@ class Expression:
         if missing := self.names - values.keys():
             raise TypeError(f"{self.where} needs a value for {', '.join(sorted(missing))}.")
         arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
-        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
-        result = np.broadcast_to(evaluate(self.tree, arrays), shape).copy()
+        shape = np.broadcast(0, *arrays.values()).shape
+        result = np.empty(shape)
+        result[...] = evaluate(self.tree, arrays)
         if "t" in self.names and (lacking := np.isnan(result)).any():
             self._refuse_unrecorded(np.broadcast_to(arrays["t"], shape)[lacking])
         return result

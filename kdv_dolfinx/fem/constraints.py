@@ -3,17 +3,17 @@
 import functools
 from collections.abc import Callable, Sequence
 
-import dolfinx
 import numpy as np
 
 from kdv_dolfinx.fem.space import Space
+from kdv_dolfinx.linalg.band import SparseRows
 from kdv_dolfinx.problem.boundaries.terms import is_essential, takes_fluxes
 from kdv_dolfinx.problem.linear_part import LinearPart
 from kdv_dolfinx.problem.problem import Problem
 
 
 def fixing_rows(
-    matrix: dolfinx.la.MatrixCSR, rows: Sequence[int], diagonal: float = 1.0
+    matrix: SparseRows, rows: Sequence[int], diagonal: float = 1.0
 ) -> Callable[[], None]:
     """Return the call that leaves nothing in some rows but the diagonal entry."""
     starts = matrix.indptr

@@ -11,7 +11,7 @@ import ufl
 
 from kdv_dolfinx.fem.assembly import BoundForm, on_listed_entities
 from kdv_dolfinx.fem.constraints import Constraints, fixing_rows
-from kdv_dolfinx.fem.projection import Projector
+from kdv_dolfinx.fem.projection import project
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.fem.spectrum import Spectra
 from kdv_dolfinx.fem.terms import Terms
@@ -59,14 +59,12 @@ class DiscreteEquation:
             check_constraints(equation, problem.initial, self._clock.start, problem.case.tolerance)
         continuities = equation.form.continuities
         space = self.space = Space(comm, mesh, continuities, degree, equation.has_facets, penalised)
-        self._project = Projector(space)
         self._constraints = Constraints(problem, space, error) if problem.ends else None
         conditions = len(problem.ends.places) if problem.ends else 0
         constants = [equation.constant, boundary_vector(conditions)]
         self._numbers = np.r_[equation.numbers, np.zeros(constants[1].ufl_shape)]
         self._boundary = slice(len(equation.numbers), len(equation.numbers) + 3 * conditions)
         line = problem.line.for_error(error)
-        self._scales = space.scales.x.array if space.scales else np.empty(0)
         self._integrals: dict[str, BoundForm | None] = {}
 
         window = mesh.cells_within(problem.line.window)
@@ -75,7 +73,7 @@ class DiscreteEquation:
         weights = space.widths * line.importance(mesh.centres[mine.start : mine.stop])
         self.spectrum = Spectra(space, self.field_count, weights, in_window)
         evaluate = problem.evaluator(line)
-        self._terms = Terms(problem, space, self._project, constants, in_window, evaluate)
+        self._terms = Terms(problem, space, constants, in_window, evaluate)
         self.forms = self._terms.forms
         self.stiffness = self._terms.matrix
         self.mass = np.empty(len(self.stiffness.data))
@@ -91,7 +89,7 @@ class DiscreteEquation:
     def new_points(self, count: int) -> np.ndarray:
         """Return points at which u and u_t are zero."""
         points = np.zeros((count, self.space.point_size))
-        points[:, 2 * self.space.size :] = self._scales
+        points[:, 2 * self.space.size :] = self.space.cell_scales.ravel()
         return points
 
     def stage_residuals(
@@ -174,8 +172,8 @@ class DiscreteEquation:
     def vector(self, data: Piecewise, time: float) -> np.ndarray:
         """Return the fields' L2 projection that meets the essential conditions. Collective."""
         if constraints := self._constraints:
-            return self._project(data, 1, (constraints.rows, constraints.unknowns_at(time)))[0]
-        return self._project(data)[0]
+            return project(self.space, data, 1, constraints.rows, constraints.unknowns_at(time))[0]
+        return project(self.space, data)[0]
 
     def initial_vector(self) -> np.ndarray:
         return self.vector(self.problem.initial_on_line, 0.0)
@@ -185,8 +183,8 @@ class DiscreteEquation:
     ) -> tuple[np.ndarray, float]:
         """Return another mesh's vectors on this one, and the norm that the first has lost."""
         count = len(self.space.basis.elements)
-        parts = [source.space.piecewise(vector, count) for vector in vectors]
-        data = Piecewise(source.mesh.nodes, np.concatenate([part.coefficients for part in parts]))
-        projected = self._project(data, len(vectors))
-        before = Piecewise(source.mesh.nodes, parts[0].coefficients[: self.field_count])
+        series = source.space.piecewise(vectors, count).coefficients
+        data = Piecewise(source.mesh.nodes, np.concatenate(series.swapaxes(0, 1)))
+        projected = project(self.space, data, len(vectors))
+        before = Piecewise(source.mesh.nodes, series[: self.field_count, 0])
         return projected, self.piecewise(projected[0]).distance(before) * before.norm()

@@ -10,7 +10,6 @@ import functools
 from collections.abc import Collection
 from typing import NamedTuple
 
-import dolfinx
 import numpy as np
 import ufl
 
@@ -19,6 +18,7 @@ from kdv_dolfinx.fem.forms import forms_of
 from kdv_dolfinx.fem.kernel_source import KernelSource, Untranslatable
 from kdv_dolfinx.fem.samples import Evaluate, inset_ends
 from kdv_dolfinx.fem.space import Space
+from kdv_dolfinx.linalg.band import SparseRows
 from kdv_dolfinx.polynomials.piecewise import gauss_rule
 from kdv_dolfinx.runtime.c_calls import Call, Calls, address, members
 from kdv_dolfinx.runtime.clock import off_the_clock
@@ -88,7 +88,7 @@ class BoundKernel:
         self,
         compiled: Compiled,
         space: Space,
-        matrix: dolfinx.la.MatrixCSR,
+        matrix: SparseRows,
         evaluate: Evaluate,
         strides: tuple[int, int],
     ) -> None:
@@ -106,7 +106,7 @@ class BoundKernel:
         dofs = np.ascontiguousarray(space.dofs[cells])
         places = np.empty((len(cells), dofs.shape[1] ** 2), np.int32)
         Call(self._library.find_places, len(cells), dofs, matrix.indptr, matrix.indices, places)()
-        scales = space.cell_scales[cells, 0] if space.scales else np.ones(len(cells))
+        scales = space.cell_scales[cells, 0] if space.basis.scale_count else np.ones(len(cells))
         self._arrays = dofs, places, widths, scales, self._samples(self._source.fixed, np.zeros(1))
         self._batch = _Batch(len(cells), space.size, *strides, *map(address, self._arrays))
 

@@ -28,6 +28,11 @@ def mesh_with_ends(nodes: np.ndarray) -> dolfinx.mesh.Mesh:
 
 def owned_cells(comm: MPI.Comm, cells: int) -> range:
     """Return this rank's cells: ranks hold consecutive stretches of the interval."""
+    if cells < FEWEST_CELLS * comm.size:
+        raise InputError(
+            f"{cells} cells are too few for {comm.size} rank(s): each needs {FEWEST_CELLS}. "
+            "Use more cells or fewer ranks."
+        )
     return range(cells * comm.rank // comm.size, cells * (comm.rank + 1) // comm.size)
 
 
@@ -49,11 +54,6 @@ def periodic_mesh(comm: MPI.Comm, nodes: np.ndarray) -> dolfinx.mesh.Mesh:
     the right, which is what integrals over its own facets need.
     """
     cells = len(nodes) - 1
-    if cells < FEWEST_CELLS * comm.size:
-        raise InputError(
-            f"{cells} cells are too few for {comm.size} rank(s): each needs {FEWEST_CELLS}. "
-            "Use more cells or fewer ranks."
-        )
     owned = owned_cells(comm, cells)
     ghosts = int(comm.size > 1)
     indices = np.arange(owned.start, owned.stop + ghosts) % cells

@@ -8,10 +8,10 @@ as a row of weights: an integral over dS would widen the matrix's band to two wh
 import ctypes
 from pathlib import Path
 
-import dolfinx
 import numpy as np
 
 from kdv_dolfinx.fem.space import Space
+from kdv_dolfinx.linalg.band import SparseRows
 from kdv_dolfinx.problem.linear_part import LinearPart
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
 from kdv_dolfinx.runtime.c_calls import Call, address
@@ -33,7 +33,7 @@ class Penalty:
     """The penalty on this rank's nodes.
 
     Attributes:
-        groups: For each C1 field and node, the unknowns in its jump.
+        groups: For each C1 field, the unknowns in the jump at each node.
     """
 
     def __init__(self, problem: Problem, space: Space) -> None:
@@ -54,7 +54,7 @@ class Penalty:
             unknowns = np.hstack([unknowns for unknowns, _ in sides])
             weights = np.hstack([sides[0][1], -sides[1][1]])
             self._arrays.append(tuple(map(np.ascontiguousarray, (unknowns, weights, strength))))
-        self.groups = [group for unknowns, _, _ in self._arrays for group in unknowns]
+        self.groups = [unknowns for unknowns, _, _ in self._arrays]
         self._jumps = [_Jumps(*each[0].shape, *map(address, each)) for each in self._arrays]
 
     def for_stages(self, points: np.ndarray, out: np.ndarray) -> list[Call]:
@@ -64,7 +64,7 @@ class Penalty:
             Call(self._library.add_residuals, jumps, *sizes, points, out) for jumps in self._jumps
         ]
 
-    def for_matrix(self, matrix: dolfinx.la.MatrixCSR) -> list[Call]:
+    def for_matrix(self, matrix: SparseRows) -> list[Call]:
         """Return the calls that add its entries."""
         arrays = matrix.indptr, matrix.indices, matrix.data
         return [Call(self._library.add_entries, jumps, *arrays) for jumps in self._jumps]

@@ -28,7 +28,8 @@ class Space:
     Attributes:
         cells: This rank's cells.
         size: The length of a vector.
-        scales: The function that combines a C1 element's components; see `cell_scales`.
+        dofs: The unknowns of each of this rank's cells, and of the next rank's first.
+        cell_scales: For the same cells, what combines a C1 element's components, if anything.
     """
 
     def __init__(
@@ -43,14 +44,13 @@ class Space:
         """Build the space, for forms that couple cells by dS or by a penalty if those say so."""
         self.comm = comm
         self.mesh = mesh
-        self.dolfinx_mesh = periodic_mesh(comm, mesh.nodes)
         self.cells = owned_cells(comm, mesh.cells)
         widths = mesh.widths
         self.widths = widths[self.cells.start : self.cells.stop]
         self.basis = basis(continuities, degree, mesh.is_uniform, penalised)
 
         block = self.basis.block
-        reach = int(self.basis.offsets.max()) + 1
+        reach = self._reach = int(self.basis.offsets.max()) + 1
         of_right_end = 0 if mesh.periodic else reach - block
         self.owned = len(self.cells) * block + of_right_end * (self.cells.stop == mesh.cells)
         self.overlap = max(reach if facets else reach - block, 1)
@@ -66,25 +66,31 @@ class Space:
             dofs %= self.owned
         else:
             dofs[-1] = self.owned + self.basis.offsets
-        index_map = ring_index_map(comm, self.owned, reach)
-        self.function_space = numbered_space(
-            self.dolfinx_mesh, self.basis.ufl_element, dofs, index_map
-        )
-        self.dofs = self.function_space.dofmap.list
-        self._dofs = self.dofs[: len(self.cells)]
+        self.dofs = dofs
+        self._dofs = dofs[: len(self.cells)]
+        scales = cell_scales(degree, widths)[(self.cells.start + local_cells) % len(widths)]
+        self.cell_scales = np.ascontiguousarray(scales[:, : self.basis.scale_count])
 
-        self.scales = None
-        if count := self.basis.scale_count:
-            space = dolfinx.fem.functionspace(self.dolfinx_mesh, self.basis.scale_element())
-            self.scales = dolfinx.fem.Function(space)
-            scales = cell_scales(degree, widths)[(self.cells.start + local_cells) % len(widths)]
-            self.scales.x.array.reshape(-1, count)[space.dofmap.list[:, 0]] = scales
-            self.cell_scales = scales
+    @functools.cached_property
+    def dolfinx_mesh(self) -> dolfinx.mesh.Mesh:
+        """Collective, as are the next two. An adapted mesh may come and go without them."""
+        return periodic_mesh(self.comm, self.mesh.nodes)
+
+    @functools.cached_property
+    def function_space(self) -> dolfinx.fem.FunctionSpace:
+        index_map = ring_index_map(self.comm, self.owned, self._reach)
+        return numbered_space(self.dolfinx_mesh, self.basis.ufl_element, self.dofs, index_map)
+
+    @functools.cached_property
+    def scale_space(self) -> dolfinx.fem.FunctionSpace:
+        cells = np.arange(len(self.dofs), dtype=np.int32)[:, None]
+        index_map = dolfinx.common.IndexMap(MPI.COMM_SELF, len(cells))
+        return numbered_space(self.dolfinx_mesh, self.basis.scale_element(), cells, index_map)
 
     @property
     def point_size(self) -> int:
         """The length of an array that holds two vectors, u and u_t, and then the scales."""
-        return 2 * self.size + (len(self.scales.x.array) if self.scales else 0)
+        return 2 * self.size + self.cell_scales.size
 
     def facets(self, cells: range) -> np.ndarray:
         """Return the nodes to the right of some of this rank's cells, with the left cell as "+".
@@ -162,7 +168,7 @@ class Space:
         """Return the first fields on the whole interval. Collective."""
         parts = self.coefficients(vector, fields)
         if self.comm.size > 1:
-            parts = np.concatenate(self.comm.allgather(parts), axis=1)
+            parts = np.concatenate(self.comm.allgather(parts), axis=-2)
         return Piecewise(self.mesh.nodes, parts)
 
     def sum(self, mine: np.ndarray) -> np.ndarray:
@@ -195,21 +201,6 @@ class Space:
         if self.comm.size == 1:
             return vectors
         return np.concatenate(self.comm.allgather(vectors[..., : self.owned]), axis=-1)
-
-    def load(self, moments: np.ndarray) -> np.ndarray:
-        """Return this rank's part of a function's integrals against the shape functions.
-
-        `moments` are its Legendre coefficients on this rank's cells. Further fields are zero.
-        """
-        load = np.zeros(self.size)
-        for field, moment in enumerate(moments * self.widths[:, None]):
-            first, *further = self.basis.elements[field].shapes
-            parts = moment @ first.T
-            for k, shapes in enumerate(further):
-                parts += self.cell_scales[: len(self.cells), k, None] * (moment @ shapes.T)
-            dofs = self._dofs[:, self.basis.columns(field)]
-            load += np.bincount(dofs.ravel(), parts.ravel(), self.size)
-        return load
 
 
 def numbered_space(

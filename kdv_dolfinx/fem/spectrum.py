@@ -48,8 +48,13 @@ class Spectra:
         shapes = np.zeros((fields, components, count, count + -count % 4))
         for table, element in zip(shapes, space.basis.elements, strict=False):
             table[: len(element.shapes), :, :count] = element.shapes
-        scales = space.cell_scales if space.scales else np.empty(0)
-        self._arrays = space.dofs, shapes, scales, weights, space.widths
+        self._arrays: list[np.ndarray] = [
+            space.dofs,
+            shapes,
+            space.cell_scales,
+            weights,
+            space.widths,
+        ]
         sizes = len(space.cells), fields, space.dofs.shape[1], components, space.size
         layout = _Layout(*sizes, window.start, window.stop, *map(address, self._arrays))
         library = compile_library(Path(__file__).with_name("spectrum.c"), f"SHAPES={count}")

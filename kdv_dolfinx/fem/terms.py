@@ -1,6 +1,7 @@
 """A residual's terms on a mesh, each with what assembles it: a kernel of ours, or DOLFINx."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import Literal
 
@@ -10,8 +11,8 @@ import ufl
 from kdv_dolfinx.fem.assembly import Assembler, on_listed_entities
 from kdv_dolfinx.fem.forms import forms_of
 from kdv_dolfinx.fem.kernels import BoundKernel, factorised
+from kdv_dolfinx.fem.pattern import RingMatrix
 from kdv_dolfinx.fem.penalty import Penalty
-from kdv_dolfinx.fem.projection import Projector
 from kdv_dolfinx.fem.samples import Evaluate
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.problem.problem import Problem
@@ -31,7 +32,6 @@ class Terms:
         self,
         problem: Problem,
         space: Space,
-        projector: Projector,
         constants: Sequence[ufl.Constant],
         window: range,
         evaluate: Evaluate,
@@ -49,7 +49,11 @@ class Terms:
         self._penalty = Penalty(problem, space) if space.basis.penalised else None
         patterns = [bound.form for by, bound in self._bound.items() if by]
         groups = self._penalty.groups if self._penalty else []
-        self.matrix = space.matrix([*patterns, projector.form] if kernels else patterns, groups)
+        self.matrix = (
+            space.matrix(patterns, itertools.chain(*groups))
+            if patterns
+            else RingMatrix(space, [group[0] for group in groups])
+        )
         strides = sum(c.ufl_shape[0] for c in constants), space.point_size
         self._kernels = [
             BoundKernel(each, space, self.matrix, evaluate, strides) for each in kernels
@@ -65,8 +69,8 @@ class Terms:
         forms = self.forms
         functions = {forms.u: (space.function_space, 0)}
         functions[forms.u_t] = space.function_space, space.size
-        if space.scales:
-            functions[forms.scales] = space.scales.function_space, 2 * space.size
+        if space.basis.scale_count:
+            functions[forms.scales] = space.scale_space, 2 * space.size
         return Assembler(space, functions, *self._arguments[1:])
 
     def for_stages(

@@ -120,7 +120,7 @@ class Piecewise:
         for edges, weights, y in self._overlay(nodes, (self.degree + degree) // 2 + 1):
             cells, polynomials = result._on_pieces(edges, y)
             weighted = self._values_on_pieces(edges, y) * weights / np.diff(nodes)[cells, None]
-            moments = np.einsum("fpq,pqk->fpk", weighted, polynomials)
+            moments = (weighted.swapaxes(0, 1) @ polynomials).swapaxes(0, 1)
             starts = np.flatnonzero(np.diff(cells, prepend=-1))
             result.coefficients[:, cells[starts]] += np.add.reduceat(moments, starts, axis=1)
         return result
@@ -168,7 +168,7 @@ class Piecewise:
 
     def _values_on_pieces(self, edges: np.ndarray, y: np.ndarray) -> np.ndarray:
         cells, polynomials = self._on_pieces(edges, y)
-        return np.einsum("fpk,pqk->fpq", self.coefficients[:, cells], polynomials)
+        return (polynomials @ self.coefficients[:, cells].transpose(1, 2, 0)).transpose(2, 0, 1)
 
     def ends(self) -> np.ndarray:
         """Return each cell's values at its two ends, indexed by field, cell and end."""

@@ -14,6 +14,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.fem.pattern import RingMatrix
 from kdv_dolfinx.timestepping.options import has_user_options
 from kdv_dolfinx.timestepping.stages import NEGLIGIBLE, Diverged, StageSystem
 
@@ -86,7 +87,9 @@ class Snes:
         pattern = self._system.discrete.stiffness
         rows = np.repeat(np.arange(len(pattern.indptr) - 1), np.diff(pattern.indptr))
         rows, columns = (
-            pattern.index_map(axis).local_to_global(local.astype(np.int32))
+            self._system.space.indices[local]
+            if isinstance(pattern, RingMatrix)
+            else pattern.index_map(axis).local_to_global(local.astype(np.int32))
             for axis, local in enumerate((rows, pattern.indices))
         )
         stages = np.arange(count := self._shape[1])

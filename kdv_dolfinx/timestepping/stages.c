@@ -14,10 +14,12 @@ void to_points(const stages *s)
   const int64_t size = s->size;
   const double *restrict increments = s->increments, *restrict u = s->u;
   for (int k = 0; k < STAGES; k++) {
-    double *restrict point = s->points + k * s->point_size;
-    const double *restrict weights = s->to_rates + k * STAGES;
+    double *point = s->points + k * s->point_size, weights[STAGES];
+    memcpy(weights, s->to_rates + k * STAGES, sizeof weights);
+#pragma GCC ivdep
     for (int64_t i = 0; i < size; i++) {
       double rate = 0;
+#pragma GCC unroll 8
       for (int j = 0; j < STAGES; j++) rate += weights[j] * increments[j * size + i];
       point[i] = u[i] + increments[k * size + i];
       point[size + i] = rate;
