@@ -96,6 +96,8 @@ def too_high(waves: Any, depth: np.ndarray, highest: np.ndarray, model: str) -> 
         f"at x = {waves.x[worst]:.4g} they reach {heights[worst]:.3g} in a depth of "
         f"{depth[worst]:.3g}, where it holds up to about {highest[worst]:.3g}. Expect real waves "
         "to be lower, or to break."
+        + " Waves higher than the depth suggest data in other units, such as centimetres: give "
+        "all lengths in metres." * bool(heights[worst] > depth[worst])
     )
 
 

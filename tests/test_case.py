@@ -10,7 +10,7 @@ from kdv_dolfinx import InputError, limits
 from kdv_dolfinx.case.builtin import builtin_cases
 from kdv_dolfinx.case.loading import load_case, parse_changes
 from kdv_dolfinx.case.section import KEYS
-from kdv_dolfinx.case.source import Family, SampleFile
+from kdv_dolfinx.case.source import Family, Samples
 
 SMALLEST = """\
 [domain]
@@ -117,7 +117,7 @@ def test_every_key_is_read(load, tmp_path):
     assert domain.interval == (-2 * np.pi, 2 * np.pi)
     assert (domain.cells, domain.degree, domain.radius) == (32, 5, 2)
     assert domain.weight(x=[-5, 0, 5]) == pytest.approx([1, 3, 5])
-    assert case.initial == SampleFile(tmp_path / "data/u.csv", ["x", 3])
+    assert case.initial == Samples(tmp_path / "data/u.csv", ["x", 3])
     assert case.manufactured and case.exact.expressions[0](x=np.pi / 2, t=0) == 2
     assert (time.end, time.step(dx=1), time.scheme, time.stages) == (2, 0.5, "radau", 2)
     assert (time.iteration, time.newton_tolerance) == ("fixed-point", 1e-9)

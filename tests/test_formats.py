@@ -17,12 +17,13 @@ import pytest
 import xarray
 from scipy.io import savemat
 
+from kdv_dolfinx.case.data import read_data_tables
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.members import read_members
-from kdv_dolfinx.case.source import read_data_tables
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.options import Reading
-from kdv_dolfinx.readers.tables import read_all_samples
+from kdv_dolfinx.readers.samples import all_samples
+from kdv_dolfinx.readers.tables import field_columns
 
 X = [0, 30, 60, 90, 120, 150]
 U = [0.25, 1.5, 2.75, 0.125, 4, 0.5]
@@ -40,7 +41,8 @@ def path(tmp_path):
 def read(path, content=None, columns=None, **reading):
     if content is not None:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-    x, (u,) = read_all_samples(path, columns, ["u"], Reading(**reading))
+    reading = Reading(**reading)
+    x, (u,) = all_samples(field_columns(path, columns, ["u"], reading), reading)
     return x.tolist(), u.tolist()
 
 
@@ -229,8 +231,8 @@ def test_hdf5_is_read_whichever_library_loads_it_first(path, first):
     script = f"""
 import sys, pathlib, {first}
 from petsc4py import PETSc
-from kdv_dolfinx.readers.tables import read_all_samples
-assert read_all_samples(pathlib.Path(sys.argv[1]), None, ["u"])[1].tolist() == [{U}]
+from kdv_dolfinx.readers.tables import field_columns
+assert field_columns(pathlib.Path(sys.argv[1]), None, ["u"]).numbers[1].tolist() == {U}
 """
     subprocess.run([sys.executable, "-c", script, path], check=True, timeout=120)
 

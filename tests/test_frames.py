@@ -15,7 +15,7 @@ from scipy.io import netcdf_file
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.frames import FrameWriter, check_names, read_frames
-from kdv_dolfinx.readers.tables import read_samples
+from kdv_dolfinx.readers.tables import field_columns
 
 X = np.linspace(-1, 3, 7, endpoint=False)
 TITLE = "Şoliton η 波 $x_1$"
@@ -165,7 +165,7 @@ def test_a_long_run_needs_little_memory_and_no_scipy(path):
 
 
 def test_a_result_serves_as_initial_data(path):
-    x, samples = read_samples(write(path), None, ["u", "v"], (-1, 3))
+    x, *samples = field_columns(write(path), None, ["u", "v"]).numbers
     assert np.array_equal(x, X)
     assert np.array_equal(samples, values(2))
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kdv_dolfinx.case.source import read_data_tables
+from kdv_dolfinx.case.data import read_data_tables
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import parse
 from kdv_dolfinx.expressions.table import Table

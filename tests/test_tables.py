@@ -8,7 +8,9 @@ import pytest
 from scipy.io import netcdf_file
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.tables import clean_samples, read_samples
+from kdv_dolfinx.readers.options import PLAIN
+from kdv_dolfinx.readers.samples import samples_in_interval
+from kdv_dolfinx.readers.tables import field_columns
 from kdv_dolfinx.readers.text import read_text
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -32,7 +34,7 @@ def path(tmp_path):
 def read(path, content=None, columns=None, interval=(-1, 1.5)):
     if content is not None:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-    x, (u,) = read_samples(path, columns, ["u"], interval)
+    x, (u,) = samples_in_interval(field_columns(path, columns, ["u"]), interval, PLAIN)
     return x.tolist(), u.tolist()
 
 
@@ -185,11 +187,12 @@ def test_netcdf_gives_its_last_frame_unpacked_and_its_gaps(path):
 
 
 def test_arrays_are_sorted_and_checked_like_files():
-    x, values = clean_samples(X[::-1], [U[::-1], X[::-1]], (-1, 1.5), source="initial")
+    columns = field_columns((X[::-1], [U[::-1], X[::-1]]), None, ["u", "v"])
+    x, values = samples_in_interval(columns, (-1, 1.5), PLAIN)
     assert (x.tolist(), values.tolist()) == (X, [U, X])
     for wrong in (U[1:], np.array(U) * 1j, np.ma.masked_equal(U, 4)):
-        with pytest.raises(InputError, match=r"^initial"):
-            clean_samples(X, wrong, (-1, 1.5), source="initial")
+        with pytest.raises(InputError, match=r"^The initial data"):
+            read((X, wrong))
 
 
 def test_random_layouts_give_back_the_numbers_written(path):

@@ -63,8 +63,10 @@ class Formula:
         return replace(self, text=self.text.replace("{x}", f"({place})"))
 
     def sampled(self, name: str, variable: str) -> "Formula":
-        """Return this function of one variable, to be given as a table."""
-        return replace(self, text=f"{name}({variable})", tables=((name, variable, self),))
+        """Return this function of "x", "t" or "xt", to be given as a table."""
+        return replace(
+            self, text=f"{name}({', '.join(variable)})", tables=((name, variable, self),)
+        )
 
 
 def formula(value: Formula | float) -> Formula:

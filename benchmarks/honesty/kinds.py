@@ -174,6 +174,16 @@ def moving_bump(d: Draw) -> Problem:
     return _forced(d, broad(d) + min(30 * d.weak(), 3) * bump)
 
 
+def table_in_x_and_t(d: Draw) -> Problem:
+    """A forcing on a grid, with a spot that is small in both arguments or a bump that moves."""
+    d.loosen(1e-5)
+    k = d.log(12, 40)
+    bump = bell("x", d.even(-1, 1), d.even(3 / k, 4 / k))
+    spot = bump * bell("t", d.even(0.2, 0.8), d.log(0.02, 0.1))
+    feature = min(30 * d.weak(), 3) * d.pick(spot, spot, bump.moving(d.log(1 / k, 20 / k)))
+    return _forced(d, (broad(d) * running(d) + feature).sampled("table", "xt"))
+
+
 def coefficient_in_x(d: Draw, as_table: bool = False) -> Problem:
     name = d.pick("advection", "damping", "dispersion", "nonlinearity")
     shape = 0.5 * fine(d, 60 if name in ("dispersion", "nonlinearity") else 200)
@@ -341,7 +351,7 @@ def soliton(d: Draw) -> Problem:
 _KINDS: list[Callable[[Draw], Problem]] = [
     *(data, nonlinear_data, steepening, soliton, kinked, dying, system, nonlocal_terms),
     *(forcing_in_x, forcing_pulse, forcing_in_t, moving_bump, own_form, samples),
-    *(coefficient_in_x, coefficient_in_t),
+    *(coefficient_in_x, coefficient_in_t, table_in_x_and_t),
     *(paddle_pulse, paddle_switch, characteristics, whole_line, free_harmonic),
 ]
 KINDS = {kind.__name__: kind for kind in _KINDS}

@@ -120,12 +120,15 @@ class Problem:
             return not (self.boundary or any(value.tables for value in self.inputs()))
         return basis == "auto" or self.form not in NONLOCAL
 
-    def _samples(self, variable: str, value: Formula, scale: float = 1) -> tuple[Any, Any]:
+    def _samples(self, variable: str, value: Formula, scale: float = 1) -> tuple[Any, ...]:
         """Return samples so dense that a cubic spline is within a hundredth of the tolerance."""
-        first, last = self.interval if variable == "x" else (0, 1)
-        radians = (last - first) * max(value.wavenumber, value.frequency, 8)
-        points = np.linspace(first, last, int(radians / self.tolerance**0.25) + 2)
-        return self.units.scaled(variable, points), scale * value.at(points, points)
+        axes = []
+        for name in variable:
+            first, last = self.interval if name == "x" else (0, 1)
+            radians = (last - first) * max(value.wavenumber if name == "x" else value.frequency, 8)
+            axes.append(np.linspace(first, last, int(radians / self.tolerance**0.25) + 2))
+        grid = np.meshgrid(*axes, indexing="ij")
+        return *map(self.units.scaled, variable, axes), scale * value.at(grid[0], grid[-1])
 
     def _initial(self) -> Any:
         units = self.units

@@ -44,7 +44,7 @@ def _end(section: Section, side: str, has_exact: bool) -> End:
         if key := next((key for key, value in entry.items() if callable(value)), None):
             raise InputError(
                 f"boundary.{side}.{key} is a Python function. Give an expression in t, or samples "
-                f'as data={{"paddle": (times, values)}} and then "{key}": "paddle(t)".'
+                "as a pair (times, values)."
             )
         conditions = section.inner(side)
         values = {key: conditions.expression(key, "t") for key in conditions.entries}

@@ -8,17 +8,17 @@ from typing import Any
 from kdv_dolfinx import limits
 from kdv_dolfinx.case.boundary import read_boundary
 from kdv_dolfinx.case.changes import Tables, with_changes
+from kdv_dolfinx.case.data import read_data_tables, with_named_samples
 from kdv_dolfinx.case.domain import Domain, read_domain
 from kdv_dolfinx.case.fingerprint import fingerprint
 from kdv_dolfinx.case.frozen import frozen
 from kdv_dolfinx.case.output import read_output
 from kdv_dolfinx.case.paths import Files, frozen_files, with_paths
-from kdv_dolfinx.case.section import KEYS, Section, misplaced
-from kdv_dolfinx.case.source import DataTable, Formulas, Source, read_data_tables, read_source
+from kdv_dolfinx.case.section import KEYS, Section, misplaced, refuse_near_misses
+from kdv_dolfinx.case.source import Formulas, Source, read_source
 from kdv_dolfinx.case.time import read_time
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import RESERVED
-from kdv_dolfinx.expressions.table import Table
 from kdv_dolfinx.runtime.signals import parse_wall_time
 
 CASE_FORMAT_VERSION = 1
@@ -37,14 +37,15 @@ class Case:
 
     def __init__(self, tables: Tables, files: Files | None = None) -> None:
         _check_top_level(tables)
-        self.tables: Tables = frozen(tables)
+        refuse_near_misses(tables)
+        tables = frozen(tables)
+        constants = read_constants(tables.get("constants", {}))
+        self.tables: Tables = frozen(with_named_samples(tables, constants), copies=False)
         self.files = frozen_files(self.tables, files or {})
         tables = self._with_files()
         self.title = str(tables.get("title", "case"))
-        constants = read_constants(tables.get("constants", {}))
         self.constants = constants
-        self._samples = read_data_tables(tables.get("data", {}), constants)
-        self.data = _data(self._samples, constants)
+        self.data = read_data_tables(tables.get("data", {}), constants)
         sections = {
             name: Section(name, tables.get(name, {}), constants, tables=self.data) for name in KEYS
         }
@@ -100,7 +101,9 @@ class Case:
     @property
     def data_fingerprint(self) -> str:
         """A hash of the samples under [data], wherever they came from."""
-        return fingerprint({name: (t.argument, t.values) for name, t in self._samples.items()})
+        return fingerprint(
+            {n: (*(axis.argument for axis in t.axes), t.values) for n, t in self.data.items()}
+        )
 
     @property
     def has_code(self) -> bool:
@@ -145,15 +148,6 @@ def read_constants(table: object) -> dict[str, float]:
             raise InputError(f"A constant cannot be called {name!r}. Choose another name.")
         constants[name] = section.number(name)
     return constants
-
-
-def _data(samples: Mapping[str, DataTable], constants: Mapping[str, float]) -> dict[str, Table]:
-    tables = {}
-    for name, table in samples.items():
-        if name in (*RESERVED, *constants, "x", "t", "z", "dx", "cfl"):
-            raise InputError(f"data.{name}: expressions already use that name. Choose another.")
-        tables[name] = Table(name, table.argument, table.values, table.interpolation)
-    return tables
 
 
 def _study(section: Section) -> dict[str, list[Any]]:

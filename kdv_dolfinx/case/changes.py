@@ -4,8 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from kdv_dolfinx.case.data import data_entries
 from kdv_dolfinx.case.section import HOME_OF_KEY
-from kdv_dolfinx.case.source import KINDS, data_entries
+from kdv_dolfinx.case.source import KINDS
 from kdv_dolfinx.errors import InputError, unknown_name
 
 Tables = dict[str, Any]

@@ -108,9 +108,13 @@ def _parts(value: Any) -> list[Any]:
 def _object_parts(value: Any) -> list[Any]:
     if hasattr(type(value), "_content"):  # a result, whose timings do not count
         return [value._content()]
-    if hasattr(value, "to_numpy"):  # pandas and xarray
-        labels = getattr(value, "axes", None) or getattr(value, "coords", {}).values()
-        return [value.to_numpy(), getattr(value, "attrs", None), *map(np.asarray, labels)]
+    if hasattr(value, "coords"):  # a DataArray
+        arrays = [value, *value.coords.values()]
+        return [(array.name, array.dims, array.attrs, array.to_numpy()) for array in arrays]
+    if hasattr(value, "to_numpy"):  # pandas
+        labels = [(axis.names, np.asarray(axis)) for axis in getattr(value, "axes", ())]
+        name = getattr(value, "name", None) if value.ndim == 1 else None
+        return [name, value.to_numpy(), getattr(value, "attrs", None), *labels]
     if type(value).__module__.startswith("ufl."):  # whose state holds hashes of this process
         return [repr(value)]
     if isinstance(value, MethodType):

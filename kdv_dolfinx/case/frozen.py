@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from kdv_dolfinx.readers.objects import is_labelled
 from kdv_dolfinx.readers.text import MAX_FILE_BYTES, open_file
 
 _SCALAR = (str, int, float, np.generic, NoneType)
@@ -75,12 +76,16 @@ def frozen(value: Any, *, copies: bool = True) -> Any:
     """
     if isinstance(value, _SCALAR) or callable(value):
         return value
+    if getattr(value, "ndim", None) == 0 and np.asarray(value).dtype.kind in "biuf":
+        return value.item()
+    if is_labelled(value):
+        return copy.deepcopy(value) if copies else value
     if isinstance(value, Mapping):
         return FrozenDict({key: frozen(item, copies=copies) for key, item in value.items()})
     if isinstance(value, list | tuple):
         kind = FrozenList if isinstance(value, list) else tuple
         return kind(frozen(item, copies=copies) for item in value)
-    if hasattr(value, "to_numpy"):  # pandas and xarray, whose labels count too
+    if hasattr(value, "to_numpy"):  # an index, whose time zone an array would lose
         return copy.deepcopy(value)
     if hasattr(value, "__array__") or (isinstance(value, Buffer) and not isinstance(value, bytes)):
         array = np.asanyarray(value)

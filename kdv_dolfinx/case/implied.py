@@ -1,16 +1,18 @@
 """Entries that a case need not state, since it implies them or gives them by SciPy's names."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from kdv_dolfinx.case.changes import Tables
 from kdv_dolfinx.case.section import Section
-from kdv_dolfinx.case.source import SampleArrays, SampleFile, read_source
+from kdv_dolfinx.case.source import Samples, read_source
 from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.tables import read_all_samples
+from kdv_dolfinx.readers.samples import all_samples
+from kdv_dolfinx.readers.tables import open_table
 
 _DECISIVE = 10  # times smoother, for the values to decide the period
 _TAIL = 0.01  # of the samples' range, beyond which two ends cannot be the same point
@@ -71,21 +73,14 @@ def _implied_interval(initial: Mapping[str, Any], *, periodic: bool) -> list[flo
         if initial.keys() & {"file", "samples"}
         else None
     )
-    if isinstance(source, SampleFile):
-        fields = ["u"] * (len(source.columns or "xu") - 1)
-        x, values = read_all_samples(source.path, source.columns, fields, source.reading)
-    elif isinstance(source, SampleArrays) and source.x is not None:
-        try:
-            order = np.argsort(np.asarray(source.x, float))
-            x = np.asarray(source.x, float)[order]
-            values = np.atleast_2d(np.asarray(source.values, float))[:, order]
-        except (TypeError, ValueError, IndexError):
-            raise InputError(
-                "The initial data must be a pair (x, values) of real arrays of one length."
-            ) from None
-    else:
+    if not isinstance(source, Samples) or source.bare(["u"]) is not None:
         return None
-    if len(x) < 2 or not np.isfinite(x).all():
+    # The form is not loaded yet. Arrays have a row for each of its fields.
+    count = len(source.columns or "xu") - 1
+    if not (source.columns or isinstance(source.given, Path) or hasattr(source.given, "columns")):
+        count = len(open_table(source.given, source.reading, "The initial data").numeric) - 1
+    x, values = all_samples(source.read(["u"] * count), source.reading)
+    if len(x) < 2:
         return None
     beyond = x[-1] + (x[-1] - x[0]) / (len(x) - 1)
     is_end = not periodic or _repeats_first(values, x[-1] - x[0], beyond - x[0])

@@ -5,16 +5,19 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from kdv_dolfinx.case.data import data_entries
 from kdv_dolfinx.case.section import HOME_OF_KEY, KEYS
-from kdv_dolfinx.case.source import data_entries
+from kdv_dolfinx.case.source import is_table
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import parse
+from kdv_dolfinx.readers.objects import is_labelled
 
 _TABLES = {"parameters": "equation"} | {name: name for name in KEYS}
 _FILE_SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".dat", ".gz", ".xlsx"),
-    *(".npy", ".npz", ".mat", ".nc", ".nc4", ".h5", ".hdf5"),
+    *(".npy", ".npz", ".mat", ".nc", ".nc4", ".h5", ".hdf5", ".parquet", ".cnv", ".lvm"),
 )
+_MAIN_KEY = {"equation": "form", "domain": "interval", "time": "end", "accuracy": "tolerance"}
 _ELSEWHERE = {"title": "title", "manufactured": "exact.manufactured", "columns": "initial.columns"}
 
 
@@ -32,7 +35,7 @@ def keyword_changes(keywords: Mapping[str, Any]) -> dict[str, Any]:
         if name == "exact" and value is None:
             changes[name] = None
         elif name in ("initial", "exact"):
-            entries = value if isinstance(value, Mapping) else _source(value)
+            entries = _source(value)
             if name == "exact" and entries.keys() & {"samples", "file"}:
                 raise InputError("exact must hold at every x and t. Give an expression or f(x, t).")
             changes |= {f"{name}.{key}": entry for key, entry in entries.items()}
@@ -40,8 +43,9 @@ def keyword_changes(keywords: Mapping[str, Any]) -> dict[str, Any]:
             changes |= {f"data.{key}": data_entries(entry) for key, entry in value.items()}
         elif name in _TABLES:
             if not isinstance(value, Mapping):
-                keys = ", ".join(KEYS.get(name) or ["names"])
-                raise InputError(f"{name} is a table. Give a dict of its keys ({keys}).")
+                keys = f" ({', '.join(own)})" if (own := KEYS.get(name)) else ""
+                meant = f", or write {_MAIN_KEY[name]}={value!r:.60}" if name in _MAIN_KEY else ""
+                raise InputError(f"{name} is a table. Give a dict of its keys{keys}{meant}.")
             changes |= {f"{_TABLES[name]}.{key}": entry for key, entry in value.items()}
         else:
             changes[full_key(name)] = value
@@ -61,15 +65,18 @@ def _names_a_file(text: str) -> bool:
     return False
 
 
-def _source(value: Any) -> dict[str, Any]:
+def _source(value: Any) -> Mapping[str, Any]:
     if value is None:
         return {}
+    if isinstance(value, Mapping):  # whose lists are otherwise a family's arguments
+        is_columns = is_labelled(value) or ("x" in value and is_table(value))
+        return {"samples": value} if is_columns else value
     if isinstance(value, os.PathLike) or (isinstance(value, str) and _names_a_file(value)):
         return {"file": value}
     if callable(value):
         return {"function": value}
-    if "x" in getattr(value, "coords", ()):  # an xarray.DataArray knows where its values lie
-        return {"samples": (value["x"].values, value.values)}
+    if getattr(value, "ndim", None) == 0:
+        return {"expression": value}
     is_list = isinstance(value, list | tuple)
     if isinstance(value, str | numbers.Real) or (
         is_list and any(isinstance(v, str) for v in value)

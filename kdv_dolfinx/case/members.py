@@ -29,6 +29,7 @@ _FOOTER = re.compile(r"((grand )?total|sum|mean|average):?", re.I)
 _BOOKKEEPERS_MINUS = re.compile(r"\([\d.,]+\)|[\d.,]+-")
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 _PATH_KEYS = ("file", "mesh", "form", "initial")
+_REMARKS = "Remove a column that only holds remarks."
 _WORDS = {"true": True, "false": False, "none": "none"}
 
 
@@ -79,7 +80,7 @@ def _find_header(table: Lines) -> tuple[Lines, int, list[str]]:
     if not found:
         raise InputError(
             f"{table.source} has no row of names above its values. Name each column after the "
-            "entry that it sets, such as constants.h."
+            "entry that it sets, such as constants.h. " + _REMARKS
         )
     rank, delimiter, cells = min(found)
     return replace(table, delimiter=delimiter), rank[-1], cells
@@ -116,7 +117,9 @@ def _value(cell: str, number: float) -> Any:
     if cell.lower() in _WORDS:
         return _WORDS[cell.lower()]
     if is_missing(cell):
-        raise ValueError(f"{f'is {cell!r}' if cell else 'is empty'}. Give every member a value.")
+        raise ValueError(
+            f"{f'is {cell!r}' if cell else 'is empty'}. Give every member a value. {_REMARKS}"
+        )
     if math.isfinite(number):
         return int(cell) if re.fullmatch(r"[+-]?[0-9]{1,30}", cell) else float(number)
     if _BOOKKEEPERS_MINUS.fullmatch(cell):

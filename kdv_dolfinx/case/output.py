@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -77,6 +78,7 @@ class Output:
         gauge_times: When the gauges are sampled, if they have a rate of their own. Without one,
             they are compared with measured records at the frames.
         measured: For each gauge its measured record in t, or None; empty if there are none.
+        gauge_names: One for each gauge, or none at all.
     """
 
     points: int
@@ -91,6 +93,7 @@ class Output:
     checkpoint_seconds: float
     labels: dict[str, str]
     units: dict[str, str]
+    gauge_names: tuple[str, ...] = ()
 
     @property
     def frames(self) -> int:
@@ -105,7 +108,8 @@ def read_output(section: Section, domain: Domain, time: Time) -> Output:
             f"{frame_times.count:,} frames of {points:,} points are over the limit of "
             f"{limits.MOST_STORED_VALUES:,} values. Lower output.frames or output.points."
         )
-    gauges = section.numbers("gauges")
+    gauge_names = _gauge_names(section)
+    gauges = [section.inner("gauges").number(n) for n in gauge_names] or section.numbers("gauges")
     left, right = domain.interval
     if len(gauges) > limits.MOST_GAUGES or not all(left <= x <= right for x in gauges):
         raise section.error("gauges", f"at most {limits.MOST_GAUGES} points of the interval")
@@ -123,7 +127,19 @@ def read_output(section: Section, domain: Domain, time: Time) -> Output:
         section.positive("checkpoint_seconds", 30.0),
         read_labels(section, "names"),
         read_labels(section, "units"),
+        gauge_names,
     )
+
+
+def _gauge_names(section: Section) -> tuple[str, ...]:
+    if not isinstance(gauges := section.entries.get("gauges"), Mapping):
+        return ()
+    are_names = all(
+        isinstance(name, str) and name.strip() and name.isprintable() for name in gauges
+    )
+    if not (gauges and are_names and section.inner("gauges").entries == gauges):
+        raise section.error("gauges", "a list of points, or a point for each name: { G1 = 2.5 }")
+    return tuple(gauges)
 
 
 def _frame_times(section: Section, time: Time) -> OutputTimes:

@@ -10,6 +10,7 @@ from kdv_dolfinx.case.builtin import MESHES, builtin_forms
 from kdv_dolfinx.case.changes import Tables
 from kdv_dolfinx.case.frozen import FrozenFile
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.objects import is_labelled
 
 type Files = Mapping[str, Path]
 
@@ -31,7 +32,7 @@ def with_paths(tables: Tables, convert: Callable[[str, str], Any]) -> Tables:
         is_table = entry.startswith("data.") and entry.count(".") == 1
         if is_table and names_a_file(f"{entry}.file", value):
             value = {"file": value}
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and not is_labelled(value):
             return {key: converted(f"{entry}.{key}", item) for key, item in value.items()}
         return convert(entry, os.fspath(value)) if names_a_file(entry, value) else value
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression, number, parse
-from kdv_dolfinx.expressions.table import Table
+from kdv_dolfinx.expressions.tree import Tables
 
 # None marks a table whose keys the user, the form or PETSc chooses.
 KEYS: dict[str, tuple[str, ...] | None] = {
@@ -52,15 +52,14 @@ KEYS: dict[str, tuple[str, ...] | None] = {
     "petsc": None,
 }
 HOME_OF_KEY = {key: name for name, keys in KEYS.items() if name != "study" for key in keys or ()}
+_NEAR = 0.75  # difflib's similarity of a misspelt key
 # What other solvers call our keys.
 _SYNONYMS = {
-    "dt": "step",
-    "timestep": "step",
-    "time_step": "step",
-    "t_end": "end",
-    "t_final": "end",
-    "tmax": "end",
-    "t": "end",
+    **dict.fromkeys(("dt", "timestep", "time_step"), "step"),
+    **dict.fromkeys(("t", "t_end", "tend", "t_final", "tfinal", "tf", "tmax", "t_max"), "end"),
+    **dict.fromkeys(("t1", "t_stop", "end_time", "final_time", "duration"), "end"),
+    **dict.fromkeys(("x_span", "x_range", "xlim", "bounds"), "interval"),
+    **dict.fromkeys(("u0", "u_0", "y0", "ic", "init", "initial_condition"), "initial"),
     "t0": "start",
     "t_start": "start",
     "t_eval": "times",
@@ -74,17 +73,35 @@ _SYNONYMS = {
 }
 
 
+def refuse_near_misses(tables: Mapping[str, Any]) -> None:
+    """Where a case lacks an entry that it needs, name the parameter that was meant for it."""
+
+    def entries(name: str) -> Mapping[str, Any]:
+        return table if isinstance(table := tables.get(name), Mapping) else {}
+
+    given = {
+        "end": entries("time").get("end") is not None,
+        "interval": "interval" in entries("domain") or "mesh" in entries("domain"),
+        "initial": entries("initial") or entries("exact"),
+    }
+    lacking = [key for key, is_given in given.items() if not is_given]
+    for key in entries("equation") if lacking else ():
+        word = _SYNONYMS.get(str(key).lower(), str(key).lower())
+        if meant := difflib.get_close_matches(word, lacking, n=1, cutoff=_NEAR):
+            raise InputError(f"The case has {key} and lacks {meant[0]}. Did you mean {meant[0]!r}?")
+
+
 def misplaced(key: str, table: str, known: Sequence[str]) -> InputError:
     """Return the error for a key that its table does not have."""
     if key in HOME_OF_KEY:
         return InputError(f"{key!r} does not belong in {table}. Move it to [{HOME_OF_KEY[key]}].")
     word = str(key).lower()
-    nearest = difflib.get_close_matches(word, [*known, *HOME_OF_KEY], n=1, cutoff=0.75)
+    nearest = difflib.get_close_matches(word, [*known, *HOME_OF_KEY], n=1, cutoff=_NEAR)
     if word in _SYNONYMS and word not in map(str.lower, known):
         nearest = [_SYNONYMS[word]]
         if nearest[0] in known:
             return InputError(f"Unknown key in {table}: {key!r}. Did you mean {nearest[0]!r}?")
-    if nearest and nearest[0] not in known:
+    if nearest and nearest[0] not in known and nearest[0] in HOME_OF_KEY:
         meant = f"{nearest[0]!r}, of [{HOME_OF_KEY[nearest[0]]}]"
         return InputError(f"Unknown key in {table}: {key!r}. Did you mean {meant}?")
     return unknown_name(f"key in {table}:", key, known)
@@ -99,7 +116,7 @@ class Section:
         entries: object,
         constants: Mapping[str, float],
         keys: Sequence[str] | None = None,
-        tables: Mapping[str, Table] | None = None,
+        tables: Tables | None = None,
     ) -> None:
         if not isinstance(entries, Mapping):
             raise InputError(f"{name} must be a table. Write [{name}] and its keys below it.")
@@ -189,7 +206,9 @@ class Section:
             value = repr(number(value, where=where))
         if not isinstance(value, str):
             raise self.error(
-                key, f"a number or a quoted expression in {' and '.join(variables[:2])}"
+                key,
+                f"a number, a quoted expression in {' and '.join(variables[:2])}, or from Python "
+                "samples such as a pair of arrays (argument, values)",
             )
         return parse(
             value, where=where, variables=variables, constants=self.constants, tables=self.tables

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kdv_dolfinx.case.source import SampleArrays
+from kdv_dolfinx.case.source import Samples
 from kdv_dolfinx.diagnostics.forcing import forcing_warnings
 from kdv_dolfinx.polynomials.breaks import breaks
 from kdv_dolfinx.polynomials.piecewise import Piecewise
@@ -52,9 +52,8 @@ def data_warnings(problem: Problem) -> list[str]:
 
 def _placing_warnings(problem: Problem) -> list[str]:
     source, (left, right) = problem.case.initial, problem.case.domain.interval
-    if not isinstance(source, SampleArrays) or source.x is not None:
-        return []
-    if holds_end(source.values) is not None:
+    values = source.bare(problem.equation.fields) if isinstance(source, Samples) else None
+    if values is None or holds_end(values) is not None:
         return []
     return [
         f"The initial values do not show whether the last lies at x = {right:g}, as with "

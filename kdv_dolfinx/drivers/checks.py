@@ -3,6 +3,7 @@
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.case.output import Output
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps, unseen_warnings
 from kdv_dolfinx.diagnostics.corners import corner_warnings
 from kdv_dolfinx.diagnostics.exact_check import exact_warnings
@@ -24,11 +25,19 @@ def checked_problem(case: Case) -> Problem:
     mesh = case.domain.mesh(case.domain.cells or FEWEST_CELLS)
     if case.time.step:
         case_step(problem, mesh)
-    problem.measured(np.array([case.time.start, case.time.end]))  # a record may be too short
+    _refuse_unrecorded(output)
     if case.exact is not None:
         with off_the_clock():
             _ = problem.exact_at_end  # fitting it refuses one that is not finite
     return problem
+
+
+def _refuse_unrecorded(output: Output) -> None:
+    """Refuse a measured record that has no value at any time of the gauges."""
+    for record in filter(None, output.measured):
+        assert output.gauge_times
+        if np.isnan(record.where_recorded(t=output.gauge_times.times)).all():
+            record(t=output.gauge_times.times)  # which names the record's range
 
 
 def input_warnings(problem: Problem) -> list[str]:

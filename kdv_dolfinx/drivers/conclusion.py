@@ -13,7 +13,7 @@ from kdv_dolfinx.case.source import Family, Formulas
 from kdv_dolfinx.discretisation import Stored
 from kdv_dolfinx.drivers.attempts import Attempts
 from kdv_dolfinx.drivers.checks import exact_warnings_for, input_warnings
-from kdv_dolfinx.drivers.doubts import model_doubts
+from kdv_dolfinx.drivers.doubts import input_doubts, model_doubts
 from kdv_dolfinx.drivers.summary import results, summarise
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError, SolverError
 from kdv_dolfinx.output.documents import write_json
@@ -99,6 +99,8 @@ class Run:
                     self._extras["petsc_options"] = options
                 self._attempts.run(self._reporter)
         except (SolverError, Interrupted) as error:
+            if isinstance(error, SolverError):
+                error = SolverError(" ".join([str(error), *input_doubts(problem)]))
             raise on_root(comm, partial(self._keep_what_there_is, error)) from None
         except InputError:
             if not stop_requested():

@@ -96,7 +96,12 @@ class Recorder:
 
     def _description(self) -> dict[str, Any]:
         case = self._problem.case
-        return {"title": case.title, "labels": case.output.labels, "units": case.output.units}
+        return {
+            "title": case.title,
+            "labels": case.output.labels,
+            "units": case.output.units,
+            "gauge_names": case.output.gauge_names,
+        }
 
     def _create(self) -> None:
         assert self._paths

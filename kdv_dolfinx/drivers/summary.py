@@ -74,20 +74,25 @@ def results(
     }
 
 
-def _misfits(records: GaugeRecords) -> list[dict[str, float]]:
-    """Return how each gauge differs from its measured record; NaN for one that has none."""
+def _misfits(records: GaugeRecords) -> list[dict[str, Any]]:
+    """Return how each gauge differs from its measured record, over the times that it covers."""
     assert records.measured is not None
-    differences = next(iter(records.fields.values())) - records.measured
-    rms, size = (np.sqrt(np.square(v).mean(axis=0)) for v in (differences, records.measured))
-    columns = {
-        "x": records.positions,
-        "difference": rms / np.where(size > 0, size, np.nan),
-        "rms_difference": rms,
-        "largest_difference": np.abs(differences).max(axis=0),
-    }
-    return plain(
-        [dict(zip(columns, row, strict=True)) for row in np.column_stack([*columns.values()])]
-    )
+    computed = next(iter(records.fields.values()))
+    rows = []
+    for index, x in enumerate(records.positions):
+        row: dict[str, Any] = {"name": records.gauge_names[index]} if records.gauge_names else {}
+        row |= {"x": x} | dict.fromkeys(("difference", "rms_difference", "largest_difference"))
+        if (known := np.isfinite(records.measured[:, index])).any():
+            measured = records.measured[known, index]
+            differences = computed[known, index] - measured
+            size = np.linalg.norm(measured)
+            row["difference"] = np.linalg.norm(differences) / size if size else None
+            row["rms_difference"] = np.sqrt(np.square(differences).mean())
+            row["largest_difference"] = np.abs(differences).max()
+            row["compared"] = records.times[known][[0, -1]]
+            row["coverage"] = known.mean()
+        rows.append(row)
+    return plain(rows)
 
 
 def _drift(values: np.ndarray) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -12,16 +13,15 @@ from kdv_dolfinx import limits
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions import tree as expression_tree
 from kdv_dolfinx.expressions.parser import ALIASES, KEYWORDS, Parser
-from kdv_dolfinx.expressions.table import Table
 from kdv_dolfinx.expressions.tree import (
-    Lookup,
     Node,
     Number,
+    Tables,
     Values,
     Variable,
     evaluate,
+    records_in,
     variables_in,
-    walk,
 )
 
 _BUILT_IN = {"pi": math.pi, "e": math.e}
@@ -48,28 +48,40 @@ class Expression:
 
     def __call__(self, /, **values: ArrayLike) -> Values:
         """Return a new array with the broadcast shape of all values, used or not."""
+        result = self.where_recorded(**values)
+        if "t" in self.names and (lacking := np.isnan(result)).any():
+            self._refuse_unrecorded(np.broadcast_to(np.asarray(values["t"]), result.shape)[lacking])
+        return result
+
+    def where_recorded(self, /, **values: ArrayLike) -> Values:
+        """Do the same, but with NaN at a time outside a table's record."""
         if missing := self.names - values.keys():
             raise TypeError(f"{self.where} needs a value for {', '.join(sorted(missing))}.")
         arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
         shape = np.broadcast(0, *arrays.values()).shape
         result = np.empty(shape)
         result[...] = evaluate(self.tree, arrays)
-        if "t" in self.names and (lacking := np.isnan(result)).any():
-            self._refuse_unrecorded(np.broadcast_to(arrays["t"], shape)[lacking])
         return result
 
     def _refuse_unrecorded(self, times: Values) -> None:
-        for node in walk(self.tree):
-            if isinstance(node, Lookup) and node.is_record:
-                asked, table = evaluate(node.operands[0], {"t": times}), node.table
-                first, last = table.argument[[0, -1]]
-                if (outside := table.lacks(asked)).any():
-                    furthest = max(asked[outside], key=lambda time: abs(2 * time - first - last))
-                    raise InputError(
-                        f"{self.where} needs {table.name} at the time {furthest:.10g}, and that "
-                        f"record runs from {first:.10g} to {last:.10g}. Keep time.start and "
-                        "time.end within it, or say with where(...) what holds outside it."
-                    )
+        for table, argument in records_in(self.tree):
+            asked = evaluate(argument, {"t": times})
+            first, last = table.argument[[0, -1]]
+            if (outside := table.lacks(asked)).any():
+                furthest = max(asked[outside], key=lambda time: abs(2 * time - first - last))
+                serial = ""
+                if first > max(asked.max(), last - first):  # it seems to count from an epoch
+                    serial = ' If its times are a spreadsheet\'s days, set dates = "serial".'
+                raise InputError(
+                    f"{self.where} needs {table.name} at the time {furthest:.10g}, and that "
+                    f"record runs from {first:.10g} to {last:.10g}. Keep time.start and time.end "
+                    f"within it, or say with where(...) what holds outside it.{serial}"
+                )
+
+
+def table_name(where: str) -> str:
+    """Return the name of the samples that an entry holds. Alone, it calls them at its variables."""
+    return re.sub(r"\W", "_", where)
 
 
 def parse(
@@ -78,7 +90,7 @@ def parse(
     where: str,
     variables: Sequence[str] = (),
     constants: Mapping[str, float] | None = None,
-    tables: Mapping[str, Table] | None = None,
+    tables: Tables | None = None,
 ) -> Expression:
     """Parse an expression in the given variables, constants and tables, or raise InputError."""
     if not isinstance(text, str):
@@ -93,7 +105,10 @@ def parse(
     names: dict[str, Node] = {name: Variable(name) for name in variables}
     for name, value in {**_BUILT_IN, **(constants or {})}.items():
         names.setdefault(name, Number(float(value)))
-    tree = Parser(text, where, names, tables or {}).tree()
+    call = text
+    if text.startswith(table_name(where)) and (table := (tables or {}).get(text)):
+        call = f"{text}({', '.join(variables[: len(table.axes)])})"
+    tree = Parser(call, where, names, tables or {}).tree()
     return Expression(text, where, tree, variables_in(tree))
 
 
@@ -102,7 +117,7 @@ def number(
     *,
     where: str,
     constants: Mapping[str, float] | None = None,
-    tables: Mapping[str, Table] | None = None,
+    tables: Tables | None = None,
 ) -> float:
     """Return a finite float from a number or an expression without variables."""
     if isinstance(value, str):

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kdv_dolfinx.constants import SLACK, TINY
+from kdv_dolfinx.expressions.surface import Surface
 from kdv_dolfinx.expressions.tree import (
     COMPARISONS,
     FUNCTIONS,
@@ -26,7 +27,8 @@ from kdv_dolfinx.expressions.tree import (
 )
 
 _HUGE = 1e150  # stands for infinity, and may be squared
-_E_FOLDS, _DIVISOR_E_FOLDS = 16.0, 3.0
+_E_FOLDS = 16.0
+_DIVISOR_E_FOLDS = 3.0
 # How far each function's argument may range. The others have no scale, and so hide nothing.
 _SCALES = {
     **dict.fromkeys(("sin", "cos"), 12.0),
@@ -79,7 +81,10 @@ class Boxes:
         branch_point: Any = 0.5,
     ) -> None:
         """The corners are indexed by variable and box. Tables may hide `accuracy` of their size."""
-        self._names, self._low, self._high, self._accuracy = names, low, high, accuracy
+        self._names = names
+        self._low = low
+        self._high = high
+        self._accuracy = accuracy
         self._branch = self.at(branch_point)
         self._nothing = np.zeros((2, *low.shape))
 
@@ -96,13 +101,12 @@ class Boxes:
         if isinstance(node, Number):
             return Enclosure(node.value, node.value, self._nothing)
         if isinstance(node, Variable):
-            index, parts = self._names.index(node.name), self._nothing.copy()
+            index = self._names.index(node.name)
+            parts = self._nothing.copy()
             parts[0, index] = self._high[index] - self._low[index]
             return Enclosure(self._low[index], self._high[index], parts)
         if isinstance(node, Lookup):
-            argument = self._of(node.operands[0])
-            *bounds, scale = node.table.bounds(argument.low, argument.high, self._accuracy)
-            return _image(argument, bounds, argument.high - argument.low > scale)
+            return self._lookup(node)
         if (node.name if isinstance(node, Call) else node.operators[0]) in _STEPS:
             value = evaluate(node, self._branch)
             return Enclosure(value, value, self._nothing)
@@ -114,8 +118,29 @@ class Boxes:
             result = _OPERATORS[operator](result, other)
         return result
 
+    def _lookup(self, lookup: Lookup) -> Enclosure:
+        table = lookup.table
+        arguments = [self._of(operand) for operand in lookup.operands]
+        are_coarse = [
+            axis.is_coarse(argument.low, argument.high, self._accuracy)
+            for axis, argument in zip(table.axes, arguments, strict=True)
+        ]
+        if not isinstance(table, Surface):
+            return _image(arguments[0], table.bounds(*arguments[0][:2]), are_coarse[0])
+        first, second = arguments
+        low, high = np.reshape(
+            np.broadcast_arrays(first.low, second.low, first.high, second.high), (2, 2, -1)
+        )
+        reaches = table.reaches(low, high)
+        spread = _sum(*map(_image, arguments, np.stack([-reaches, reaches], axis=1), are_coarse))
+        centre = table(*(low + high) / 2)
+        least, most = np.clip([centre + spread.low, centre + spread.high], *table.range)
+        shrinkage = (most - least) / (spread.high - spread.low + TINY)
+        return Enclosure(least, most, spread.parts * shrinkage)
+
     def _call(self, call: Call) -> Enclosure:
-        name, (first, *others) = call.name, call.operands
+        name = call.name
+        first, *others = call.operands
         if name == "^":
             return self._power(first, float(evaluate(others[0], {})))
         if name in ("where", "piecewise"):
@@ -165,7 +190,8 @@ class Boxes:
 
 def _rewritten(call: Call) -> Node | None:
     """Return a call in terms of functions that have no poles, if it needs that."""
-    a, b = call.operands[0], call.operands[-1]
+    a = call.operands[0]
+    b = call.operands[-1]
     match call.name:
         case "tan":
             return Chain(("/",), (Call("sin", (a,)), Call("cos", (a,))))
@@ -195,8 +221,9 @@ def _turning_points(name: str, argument: Enclosure, m: Any = 0.0) -> np.ndarray:
 def _image(argument: Enclosure, values: Any, is_coarse: Any) -> Enclosure:
     """Return the enclosure of a function whose extremes are among these values."""
     values = np.fmin(np.fmax(values, -_HUGE), _HUGE)
-    low, high, spreads = values.min(axis=0), values.max(axis=0), argument.parts[0]
-    parts = argument.parts / (spreads.sum(axis=0) + TINY)
+    low = values.min(axis=0)
+    high = values.max(axis=0)
+    parts = argument.parts / (argument.parts[0].sum(axis=0) + TINY)
     parts[1] = np.where(is_coarse, parts[0], parts[1])
     return Enclosure(low, high, parts * (high - low))
 
@@ -216,7 +243,8 @@ def _product(a: Enclosure, b: Enclosure) -> Enclosure:
 
 
 def _extreme(pick: Callable[..., Any], a: Enclosure, b: Enclosure) -> Enclosure:
-    low, high = pick(a.low, b.low), pick(a.high, b.high)
+    low = pick(a.low, b.low)
+    high = pick(a.high, b.high)
     parts = sum(each.parts * ((each.high >= low) & (each.low <= high)) for each in (a, b))
     return Enclosure(low, high, parts)
 

@@ -46,8 +46,9 @@ def switches(trees: Iterable[Node], *, corners: bool = False) -> Iterator[Switch
     zero = np.zeros(1)
     for node in reversed([node for tree in trees for node in walk(tree)]):
         match node:
-            case Lookup(table, (argument,)):
-                yield Switch(argument, table.kinks if corners else table.argument[[0, -1]])
+            case Lookup(table, operands):
+                for axis, argument in zip(table.axes, operands, strict=True):
+                    yield Switch(argument, axis.kinks if corners else axis.argument[[0, -1]])
             case Call("abs" | "sign" | "heaviside", (argument,)):
                 yield Switch(argument, zero)
             case Call("floor" | "ceil", (argument,)):
@@ -78,7 +79,9 @@ def switch_points(found: Iterable[Switch], name: str, interval: tuple[float, flo
 
 def _separating(switch: Switch, name: str, edges: np.ndarray, least: float) -> np.ndarray:
     """Return points between which the argument is monotone wherever it passes a level."""
-    left, right, found = edges[:-1], edges[1:], [edges]
+    left = edges[:-1]
+    right = edges[1:]
+    found = [edges]
     while 0 < len(left) < MOST_PANELS:
         bounds = Boxes(name, left[None], right[None], ROUND_OFF).enclose(switch.argument)
         rise = np.diff(evaluate(switch.argument, {name: np.array([left, right])}), axis=0)[0]
@@ -87,14 +90,16 @@ def _separating(switch: Switch, name: str, edges: np.ndarray, least: float) -> n
         split = turns & passes & (right - left > least)
         middle = (left[split] + right[split]) / 2
         found.append(middle)
-        left, right = np.r_[left[split], middle], np.r_[middle, right[split]]
+        left = np.r_[left[split], middle]
+        right = np.r_[middle, right[split]]
     return np.sort(np.concatenate(found))
 
 
 def _crossings(switch: Switch, name: str, x: np.ndarray) -> np.ndarray:
     """Return where the argument passes the levels, by bisection."""
     values = evaluate(switch.argument, {name: x})
-    x, values = x[~np.isnan(values)], values[~np.isnan(values)]
+    x = x[~np.isnan(values)]
+    values = values[~np.isnan(values)]
     passed = switch.passed(values)
     counts = np.abs(np.diff(passed))
     if not 0 < counts.sum() < MOST_PANELS:
@@ -102,11 +107,14 @@ def _crossings(switch: Switch, name: str, x: np.ndarray) -> np.ndarray:
     gaps = np.repeat(np.arange(len(counts)), counts.astype(int))
     within = np.arange(len(gaps)) - (np.cumsum(counts) - counts)[gaps]
     level = switch.level(np.minimum(passed[:-1], passed[1:])[gaps] + within)
-    left, right, starts_above = x[gaps], x[gaps + 1], values[gaps] > level
+    left = x[gaps]
+    right = x[gaps + 1]
+    starts_above = values[gaps] > level
     for _ in range(_BISECTIONS):
         middle = (left + right) / 2
         is_before = (evaluate(switch.argument, {name: middle}) > level) == starts_above
-        left, right = np.where(is_before, middle, left), np.where(is_before, right, middle)
+        left = np.where(is_before, middle, left)
+        right = np.where(is_before, right, middle)
     return np.where(starts_above, right, left)
 
 

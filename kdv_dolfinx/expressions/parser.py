@@ -7,8 +7,18 @@ from typing import NamedTuple
 
 from kdv_dolfinx import limits
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.expressions.table import Table
-from kdv_dolfinx.expressions.tree import COMPARISONS, FUNCTIONS, Call, Chain, Lookup, Node, Number
+from kdv_dolfinx.expressions.surface import Surface
+from kdv_dolfinx.expressions.tree import (
+    COMPARISONS,
+    FUNCTIONS,
+    Call,
+    Chain,
+    Lookup,
+    Node,
+    Number,
+    Tables,
+    variables_in,
+)
 
 ALIASES = {"ln": "log"} | {
     f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
@@ -71,21 +81,33 @@ class _Token(NamedTuple):
 def _tokens(text: str) -> list[_Token]:
     tokens = []
     for match in _TOKEN.finditer(text):
-        kind, word = str(match.lastgroup), _SPELLINGS.get(match[0], match[0])
+        kind = str(match.lastgroup)
+        word = _SPELLINGS.get(match[0], match[0])
         if kind == "superscript":
             tokens.append(_Token("symbol", "^", match.start()))
-            kind, word = "number", "".join(str(_SUPERSCRIPTS.index(digit)) for digit in word)
+            kind = "number"
+            word = "".join(str(_SUPERSCRIPTS.index(digit)) for digit in word)
         tokens.append(_Token("symbol" if word in KEYWORDS else kind, word, match.start()))
     return [*tokens, _Token("end", "", len(text))]
+
+
+def _are_crossed(operands: list[Node], labels: tuple[str, ...]) -> bool:
+    """Tell whether f(t, x) calls a table whose arguments are labelled x and t, in that order."""
+
+    def count(order: tuple[str, ...]) -> int:
+        return sum(variables_in(o) == {label} for o, label in zip(operands, order, strict=True))
+
+    return count(labels[::-1]) > count(labels)
 
 
 class Parser:
     """A Pratt parser for one text. `names` gives the leaf for each variable and constant."""
 
-    def __init__(
-        self, text: str, where: str, names: Mapping[str, Node], tables: Mapping[str, Table]
-    ) -> None:
-        self._text, self._where, self._names, self._tables = text, where, names, tables
+    def __init__(self, text: str, where: str, names: Mapping[str, Node], tables: Tables) -> None:
+        self._text = text
+        self._where = where
+        self._names = names
+        self._tables = tables
         self._pending = _tokens(text)[::-1]
         self._depth = 0
 
@@ -112,7 +134,8 @@ class Parser:
         if self._accept("^"):
             left = Call("^", (left, self._nested(_SIGN)))
         while (precedence := _PRECEDENCE.get(self._next.text, 0)) >= weakest:
-            operators, operands = [], [left]
+            operators = []
+            operands = [left]
             while _PRECEDENCE.get(self._next.text) == precedence:
                 operators.append(self._pending.pop().text)
                 operands.append(self._expression(precedence + 1))
@@ -179,11 +202,16 @@ class Parser:
         self._close(opening)
         function = ALIASES.get(name, name)
         counts, usage = _ARGUMENTS.get("" if name in self._tables else function, _ONE_ARGUMENT)
+        if isinstance(table := self._tables.get(name), Surface):
+            counts = range(2, 3)
+            usage = ", ".join(variable or "..." for variable in table.variables)
         if len(operands) not in counts:
             given = f"{len(operands)} argument{'s' * (len(operands) != 1)}"
             raise self._error(token, f"{name} is given {given}", f"Write {name}({usage}).")
-        if name in self._tables:
-            return Lookup(self._tables[name], (operands[0],))
+        if isinstance(table, Surface) and _are_crossed(operands, table.variables):
+            operands.reverse()
+        if table:
+            return Lookup(table, tuple(operands))
         return Call("^" if name == "pow" else function, tuple(operands))
 
     def _first_coordinate(self) -> None:
@@ -231,7 +259,8 @@ class Parser:
         return match[0] if match else ""
 
     def _error(self, token: _Token, cause: str, remedy: str) -> InputError:
-        start, end = max(token.start - 30, 0), token.start + 30
+        start = max(token.start - 30, 0)
+        end = token.start + 30
         excerpt = "..." * (start > 0) + self._text[start:end] + "..." * (end < len(self._text))
         return InputError(
             f"{self._where}: {cause} (character {token.start + 1} of {excerpt!r}). {remedy}"

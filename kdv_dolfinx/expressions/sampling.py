@@ -126,7 +126,10 @@ def _bisected(
     # A box that a moving switch crosses has both branches, which its corners show.
     branch_points = list(itertools.product((SLACK, 1 - SLACK), repeat=2)) if moving else [0.5]
     strengths = np.zeros(low.shape)
-    kept, count, kept_square, unseen = [], 0, 0.0, 0.0
+    kept = []
+    count = 0
+    kept_square = 0.0
+    unseen = 0.0
     while True:
         versions = [Boxes(names, low, high, accuracy, point) for point in branch_points]
         hidden = np.max([boxes.enclose(tree).hidden for boxes in versions], axis=0)
@@ -163,7 +166,9 @@ def _tangled(moving: Sequence[Switch], boxes: Boxes, corners: Sequence[object]) 
 
     One plain crossing of a box is seen. Two may enclose a narrow strip, as may one that turns back.
     """
-    places, is_tangled, spreads = [], np.False_, np.zeros(1)
+    places = []
+    is_tangled = np.False_
+    spreads = np.zeros(1)
     for switch in moving:
         bounds = boxes.enclose(switch.argument)
         values = np.array([evaluate(switch.argument, boxes.at(corner)) for corner in corners])

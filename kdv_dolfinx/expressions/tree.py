@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kdv_dolfinx.expressions.surface import Surface
 from kdv_dolfinx.expressions.table import Table
 
 type Values = NDArray[np.float64]
+type Tables = Mapping[str, Table | Surface]
 
 
 @dataclass(frozen=True)
@@ -45,15 +47,15 @@ class Chain:
 
 @dataclass(frozen=True)
 class Lookup:
-    """A table's value at its one operand."""
+    """A table's value at its one or two operands."""
 
-    table: Table
-    operands: tuple["Node"]
+    table: Table | Surface
+    operands: tuple["Node", ...]
 
     @functools.cached_property
-    def is_record(self) -> bool:
-        """Whether the argument is a time, for which the table has no value beyond its ends."""
-        return variables_in(self.operands[0]) == {"t"}
+    def times(self) -> list[int]:
+        """Which operands are times, for which the table has no value beyond its ends."""
+        return [i for i, operand in enumerate(self.operands) if variables_in(operand) == {"t"}]
 
 
 type Node = Number | Variable | Call | Chain | Lookup
@@ -149,15 +151,19 @@ def _evaluate(node: Node, values: Mapping[str, Values]) -> Values:
     if isinstance(node, Call):
         operands = [_evaluate(operand, values) for operand in node.operands]
         return np.asarray(_CALLS[node.name](*operands), dtype=float)
-    result = _evaluate(node.operands[0], values)
     if isinstance(node, Lookup):
-        # No error yet, since where(t < 10, paddle(t), 0) discards this.
-        return np.where(node.is_record and node.table.lacks(result), np.nan, node.table(result))
+        operands = [_evaluate(operand, values) for operand in node.operands]
+        result = node.table(*operands)  # type: ignore[arg-type]
+        for index in node.times:  # No error yet, since where(t < 10, paddle(t), 0) discards this.
+            result = np.where(node.table.axes[index].lacks(operands[index]), np.nan, result)
+        return result
+    result = _evaluate(node.operands[0], values)
     holds = np.True_
     for operator, operand in zip(node.operators, node.operands[1:], strict=True):
         right = _evaluate(operand, values)
         if operator in COMPARISONS:
-            holds, result = holds & COMPARISONS[operator](result, right), right
+            holds = holds & COMPARISONS[operator](result, right)
+            result = right
         else:
             result = _OPERATORS[operator](result, right)
     return np.asarray(holds if node.operators[0] in COMPARISONS else result, dtype=float)
@@ -170,6 +176,13 @@ def walk(node: Node) -> Iterator[Node]:
         yield (node := pending.pop())
         if not isinstance(node, Number | Variable):
             pending += node.operands
+
+
+def records_in(tree: Node) -> Iterator[tuple[Table, Node]]:
+    """Yield each table along an argument that is a time, and that argument."""
+    for node in walk(tree):
+        if isinstance(node, Lookup):
+            yield from ((node.table.axes[index], node.operands[index]) for index in node.times)
 
 
 def bound(node: Node, values: Mapping[str, float]) -> Node:

@@ -1,6 +1,7 @@
 """The attributes of our NetCDF files: those of the CF conventions, and our lists of variables."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,11 @@ class Builder:
         elif axes == ("time", "gauge"):
             attributes["coordinates"] = "gauge_x"
         header.variable_attributes[name] = attributes
+
+    def add_gauges(self, positions: np.ndarray, names: Sequence[str], note: str = "") -> None:
+        """Add the gauges' positions. Their names are an attribute: our variables hold doubles."""
+        named = {"names": json.dumps(list(names), ensure_ascii=False)} if names else {}
+        self.add("gauge_x", ("gauge",), positions, like="x", note=note, **named)
 
     def dataset(self, version: int, title: str, attributes: Mapping[str, Any]) -> Dataset:
         """Return the variables, with these global attributes beside those of every file."""

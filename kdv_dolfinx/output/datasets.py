@@ -1,5 +1,6 @@
 """Whole NetCDF result files: written in blocks, and read whichever tool saved them last."""
 
+import json
 import math
 import mmap
 import os
@@ -49,6 +50,12 @@ class Dataset:
         """The number of records."""
         return len(self.arrays[self.axis])
 
+    @property
+    def gauge_names(self) -> tuple[str, ...]:
+        """The gauges' names, unless a tool has removed some gauges and left their names."""
+        names = json.loads(self.header.variable_attributes.get("gauge_x", {}).get("names", "[]"))
+        return tuple(names) if len(names) == self.header.dimensions.get("gauge") else ()
+
     def load(self, names: Sequence[str]) -> dict[str, np.ndarray]:
         """Return copies of some record variables, in the machine's byte order."""
         copies = {name: np.empty(self.arrays[name].shape) for name in names}
@@ -91,7 +98,8 @@ class Dataset:
             name: (axes, np.array(self.arrays[name], float), header.variable_attributes.get(name))
             for name, axes in header.variables.items()
         }
-        return xarray.decode_cf(xarray.Dataset(variables, attrs=header.attributes)).load()
+        names = {"gauge": list(self.gauge_names)} if self.gauge_names else {}
+        return xarray.decode_cf(xarray.Dataset(variables, names, header.attributes)).load()
 
     def _blocks(self) -> Iterator[slice]:
         size = sum(

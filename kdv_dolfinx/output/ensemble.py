@@ -60,7 +60,7 @@ def empty_ensemble(
     clock = "time" if gauge_times is None else "gauge_time"
     gauges = len(frames.gauge_positions)
     if gauges:
-        data.add("gauge_x", ("gauge",), frames.gauge_positions, like="x", note="of the gauge")
+        data.add_gauges(frames.gauge_positions, frames.gauge_names, "of the gauge")
     if gauge_times is not None:
         data.add(clock, (clock,), gauge_times, like="time", note="of the gauges")
     for name in ("member", *RESULTS, *entries):

@@ -65,6 +65,7 @@ class FrameWriter(RecordWriter):
         periodic: bool = True,
         labels: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
+        gauge_names: tuple[str, ...] = (),
     ) -> Self:
         """Start a file without frames, in place of any at `path`."""
         check_names(fields, series)
@@ -80,6 +81,7 @@ class FrameWriter(RecordWriter):
             periodic=periodic,
             labels=dict(labels or {}),
             units=dict(units or {}),
+            gauge_names=gauge_names,
         ).write(path)
         return cls.reopen(path, 0)
 
@@ -112,6 +114,7 @@ class Frames:
         periodic: Whether the ends are joined.
         labels: What the case calls "x", "time", fields and series, where it says.
         units: Their units, likewise.
+        gauge_names: One for each gauge, or none at all.
     """
 
     title: str
@@ -125,6 +128,7 @@ class Frames:
     periodic: bool = True
     labels: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+    gauge_names: tuple[str, ...] = ()
 
     def to_xarray(self) -> Any:
         """Return an `xarray.Dataset` in memory, with the names that the file has."""
@@ -141,7 +145,7 @@ class Frames:
         data = conventions.Builder(self.labels, self.units)
         data.add("x", ("x",), self.x)
         if len(self.gauge_positions):  # a length of 0 would mark a second record dimension
-            data.add("gauge_x", ("gauge",), self.gauge_positions, like="x", note="of the gauge")
+            data.add_gauges(self.gauge_positions, self.gauge_names, "of the gauge")
         # The small variables lie together, so that reading them touches little of each record.
         for name, values in {"time": self.times, **self.series}.items():
             data.add(name, ("time",), values)
@@ -187,6 +191,7 @@ def read_frames(path: str | Path) -> Frames:
             periodic=bool(header.attributes["periodic"]) if dataset.version > 1 else True,
             labels=labels,
             units=units,
+            gauge_names=dataset.gauge_names,
         )
     except (ValueError, LookupError, TypeError):
         raise damaged(Path(path)) from None

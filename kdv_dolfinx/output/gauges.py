@@ -28,6 +28,7 @@ class GaugeRecords:
         measured: Measurements of the first field in that shape, with NaN where there are none.
         labels: What the case calls "x", "time" and the fields, where it says.
         units: Their units, likewise.
+        gauge_names: One for each gauge, or none at all.
     """
 
     title: str
@@ -37,6 +38,7 @@ class GaugeRecords:
     measured: np.ndarray | None = None
     labels: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+    gauge_names: tuple[str, ...] = ()
 
     def to_xarray(self) -> Any:
         """Return an `xarray.Dataset` in memory, with the names that the file has."""
@@ -48,7 +50,7 @@ class GaugeRecords:
 
     def _dataset(self) -> Dataset:
         data = conventions.Builder(self.labels, self.units)
-        data.add("gauge_x", ("gauge",), self.positions, like="x")
+        data.add_gauges(self.positions, self.gauge_names)
         data.add("time", ("time",), self.times)
         for name, values in self.fields.items():
             data.add(name, _AXES, values)
@@ -85,6 +87,7 @@ class GaugeWriter(RecordWriter):
         measured: bool = False,
         labels: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
+        gauge_names: tuple[str, ...] = (),
     ) -> Self:
         """Start a file without samples, in place of any at `path`."""
         empty = np.empty((0, len(positions)))
@@ -96,6 +99,7 @@ class GaugeWriter(RecordWriter):
             empty if measured else None,
             dict(labels or {}),
             dict(units or {}),
+            gauge_names,
         ).write(path)
         return cls.reopen(path, 0)
 
@@ -132,6 +136,7 @@ def read_gauges(path: str | Path) -> GaugeRecords:
             {name: arrays[name] for name in fields},
             arrays.get(measured),
             *conventions.read_labels(header, variables),
+            dataset.gauge_names,
         )
     except (ValueError, LookupError, TypeError):
         raise damaged(Path(path)) from None

@@ -10,14 +10,16 @@ import numpy as np
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import Tables
+from kdv_dolfinx.case.data import data_entries, is_samples, read_data_table
 from kdv_dolfinx.case.frozen import FrozenFile
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.paths import names_a_file
 from kdv_dolfinx.case.section import Section
-from kdv_dolfinx.case.source import data_entries, read_data_table
+from kdv_dolfinx.expressions.surface import Surface
 from kdv_dolfinx.output.writing import replacing
 
 _VALUE_COPY = "input-value-"
+_TAKE_SAMPLES = ("equation.", "boundary.", "output.measured")
 
 
 class Inputs:
@@ -74,10 +76,11 @@ class Inputs:
             return self._keep_table(entry, data_entries(value), stem)
         if names_a_file(entry, value):
             return self._keep_file(str(value), stem)
-        is_samples = entry in ("initial.samples", "domain.mesh") and not isinstance(value, str)
-        if hasattr(value, "tolist") and not is_samples:
+        is_array = entry in ("initial.samples", "domain.mesh") and not isinstance(value, str)
+        is_array = is_array or (entry.startswith(_TAKE_SAMPLES) and is_samples(value))
+        if hasattr(value, "tolist") and not is_array:
             value = value.tolist()
-        if is_samples or not _is_plain(value):
+        if is_array or not _is_plain(value):
             self.objects.setdefault(entry, []).append(value)
         return value
 
@@ -94,12 +97,18 @@ class Inputs:
     def _keep_table(self, name: str, entries: Mapping[str, Any], stem: str) -> dict[str, Any]:
         if entries.get("samples") is None:
             return {key: self._keep(f"{name}.{key}", item, stem) for key, item in entries.items()}
-        table = read_data_table(Section(name, entries, self._case.constants if self._case else {}))
-        samples = np.rec.fromarrays([table.argument, table.values], names=["argument", "value"])
-        content = io.BytesIO()
-        np.save(content, samples)
-        self._copies[f"{stem}.npy"] = content.getvalue()
+        constants = self._case.constants if self._case else {}
+        table, _ = read_data_table(Section(name, entries, constants))
         kept = {key: entries[key] for key in ("interpolation", "bridge") if key in entries}
+        names = ["argument"]
+        if isinstance(table, Surface):
+            names = [label or f"argument {n}" for n, label in enumerate(table.variables, 1)]
+            kept["columns"] = [1, 2, 3]
+        points = np.meshgrid(*(axis.argument for axis in table.axes), indexing="ij")
+        columns = [array.ravel() for array in (*points, table.values)]
+        content = io.BytesIO()
+        np.save(content, np.rec.fromarrays(columns, names=[*names, "value"]))
+        self._copies[f"{stem}.npy"] = content.getvalue()
         return {"file": f"{stem}.npy", "missing": [], **kept}
 
 

@@ -97,13 +97,23 @@ def stacked_gauges(panels: Sequence[Axes], scene: Scene, name: str) -> None:
     has_legend = False
     for axes, index in zip(panels, shown_gauges(scene), strict=True):
         lines = _gauge(axes, scene, name, index, COLOURS[0], "black")
-        position = labels.at("x", scene.frames.gauge_positions[index])
-        label(axes, labels("t") if axes is panels[-1] else "", labels(name), position)
+        label(
+            axes,
+            labels("t") if axes is panels[-1] else "",
+            labels(name),
+            _gauge_title(scene, index),
+        )
         axes.set_xlim(limits(scene.frames.times))
         if len(lines) > 1 and not has_legend:
             lines[0].set_label("computed")
             legend(axes, lines, above=True)
             has_legend = True
+
+
+def _gauge_title(scene: Scene, index: int) -> str:
+    names = scene.frames.gauge_names
+    position = scene.labels.at("x", scene.frames.gauge_positions[index])
+    return f"{names[index]}, {position}" if names else position
 
 
 def _gauge(
@@ -115,7 +125,7 @@ def _gauge(
     lines = axes.plot(
         *curve(times, fields[name][:, index]),
         color=colour,
-        label=scene.labels.at("x", frames.gauge_positions[index]),
+        label=_gauge_title(scene, index),
         linewidth=1.2,
         marker="." if len(times) < FEW_POINTS else "",
     )

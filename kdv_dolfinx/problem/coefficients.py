@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from kdv_dolfinx.case.section import misplaced
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression, parse
+from kdv_dolfinx.expressions.tree import Lookup
 from kdv_dolfinx.symbolic.contract import FormFile
 
 _LARGEST_INTEGER = 99
@@ -25,10 +26,16 @@ def read_coefficients(form: FormFile, given: Mapping[str, Expression]) -> dict[s
     for name, default in form.parameters.items():
         if default is None and name not in given:
             raise InputError(f"The form {form.path.stem} needs equation.{name}. Give it.")
-        expression = coefficients[name] = given.get(name) or _parsed_default(
+        expression = given.get(name) or _parsed_default(
             str(default), where=f"{form.path}: {name}", variables="xtz"
         )
         allowed = form.variables.get(name, "xt")
+        if isinstance(lookup := expression.tree, Lookup) and lookup.table.name == expression.text:
+            tables = {expression.text: lookup.table}  # its name alone takes the form's variables
+            expression = parse(
+                expression.text, where=expression.where, variables=allowed or "xt", tables=tables
+            )
+        coefficients[name] = expression
         if wrong := sorted(expression.names.difference(allowed)):
             remedy = f"an expression in {' and '.join(allowed)}" if allowed else "a number"
             raise InputError(f"equation.{name} depends on {wrong[0]}. Give {remedy}.")

@@ -36,7 +36,8 @@ def form_inputs(statement: Statement, parameters: Mapping[str, Node]) -> list[Ex
 @functools.lru_cache(maxsize=64)
 def _parts(statement: Statement, symbols: frozenset[Expr]) -> list[Expr]:
     pending = integrands(scalar_form(statement.residual, statement.fields))
-    pending += [leaf.argument for leaf in nodes(pending) if isinstance(leaf, TableValue)]
+    tables = [leaf for leaf in nodes(pending) if isinstance(leaf, TableValue)]
+    pending += [argument for table in tables for argument in table.arguments]
     is_input: dict[Expr, bool] = {}
     has_features: dict[Expr, bool] = {}
     largest = list(pending)

@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.case.source import Formulas, SampleArrays, SampleFile, Source
+from kdv_dolfinx.case.source import Formulas, Samples, Source
 from kdv_dolfinx.constants import DEFAULT_TOLERANCE, ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.sampling import PANELS_A_CELL, Panels, panels, panels_seen
@@ -63,7 +63,7 @@ class Problem:
         self._hidden = _HIDDEN_SHARE * (case.tolerance or DEFAULT_TOLERANCE)
         self._exact = as_function(case.exact, self.equation, "exact") if case.exact else None
         self.samples, self.data_error = None, 0.0
-        if isinstance(case.initial, SampleFile | SampleArrays):
+        if isinstance(case.initial, Samples):
             span = sampled_interval(case.initial, self.equation)
             self.samples = as_samples(case.initial, self.equation, span, domain.periodic)
             spline = fit_samples(*self.samples, span, domain.periodic)
@@ -214,11 +214,11 @@ class Problem:
         return list(dict.fromkeys([*self.equation.invariants, "l2_norm", *diagnostics]))
 
     def measured(self, times: np.ndarray) -> np.ndarray | None:
-        """Return the measured records by time and gauge, with NaN for a gauge without one."""
+        """Return the measured records by time and gauge, with NaN where there is none."""
         if not any(records := self.case.output.measured):
             return None
         return np.column_stack(
-            [record(t=times) if record else times * np.nan for record in records]
+            [record.where_recorded(t=times) if record else times * np.nan for record in records]
         )
 
     def mesh(self, cells: int) -> Mesh:

@@ -43,9 +43,10 @@ class Translation:
             self.numbers.append(value)
             return entry(len(self.numbers) - 1)
 
-        def lookup(table: Differentiable, argument: Expr) -> Expr:
+        def lookup(table: Differentiable, *arguments: Expr) -> Expr:
             self.tables.append(table)
-            return table_value(len(self.tables) - 1, 0, argument)
+            order = 0 if len(arguments) == 1 else (0, 0)
+            return table_value(len(self.tables) - 1, order, *arguments)
 
         variables = {"x": X, "t": number(0.0)}
 

@@ -3,7 +3,7 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,7 +14,10 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.packing import unpack
 from kdv_dolfinx.readers.text import MAX_FILE_BYTES
 
-_CLASSIC, _CDF5, _HDF5 = (b"CDF\x01", b"CDF\x02"), b"CDF\x05", b"\x89HDF"
+PROFILE_AXES = ("N_PROF", "profile")  # Argo's name, and that of the CF conventions
+_CLASSIC = (b"CDF\x01", b"CDF\x02")
+_CDF5 = b"CDF\x05"
+_HDF5 = b"\x89HDF"
 NETCDF_SIGNATURES = (*_CLASSIC, _CDF5, _HDF5)
 _USER_BLOCKS = (0, 512, 1024, 2048)  # Where HDF5 may start; MATLAB 7.3 has 512.
 _MATLAB_ORDER_MARK = slice(126, 128)
@@ -42,11 +45,13 @@ class Arrays:
         variables: Its arrays, unpacked and with NaN where a value is missing.
         attributes: Those of the file itself.
         ordered: Whether the arrays stand in their author's order, and not in the alphabet's.
+        lines: The index of each sample's line, if they come from text.
     """
 
     variables: list[Variable]
     attributes: dict[str, Any] = field(default_factory=dict)
     ordered: bool = True
+    lines: Sequence[int] = ()
 
 
 @contextmanager
@@ -106,7 +111,7 @@ def _classic_netcdf(content: bytes) -> Arrays:
 
     with netcdf_file(io.BytesIO(content), mmap=False) as file:
         variables = [
-            _unpacked(name, variable.data, variable.dimensions, variable._attributes)
+            unpacked(name, variable.data, variable.dimensions, variable._attributes)
             for name, variable in file.variables.items()
         ]
         return Arrays(variables, _plain(file._attributes))
@@ -120,14 +125,15 @@ def _cdf5(content: bytes, source: str) -> Arrays:
         file.set_auto_maskandscale(False)
         if sum(v.size * v.dtype.itemsize for v in file.variables.values()) > len(content):
             raise EOFError("data is missing")
-        variables = [_unpacked(n, v[...], v.dimensions, vars(v)) for n, v in file.variables.items()]
+        variables = [unpacked(n, v[...], v.dimensions, vars(v)) for n, v in file.variables.items()]
         return Arrays(variables, _plain(vars(file)))
 
 
 def _hdf5(content: bytes, source: str) -> Arrays:
     import h5py
 
-    variables, size = [], 0
+    variables = []
+    size = 0
     with h5py.File(io.BytesIO(content)) as file:
         names: list[str] = []
         file.visit(names.append)
@@ -139,17 +145,18 @@ def _hdf5(content: bytes, source: str) -> Arrays:
             marks = _plain({key: item.attrs.get(key, "") for key in ("NAME", "MATLAB_class")}, ())
             if marks["NAME"].startswith(_ONLY_A_DIMENSION) or marks["MATLAB_class"] == "char":
                 continue
-            check_size(size := size + item.nbytes, source)
+            size += item.nbytes
+            check_size(size, source)
             data = np.asarray(item[()])
             if data.dtype.names == ("real", "imag"):
                 data = data["real"] + 1j * data["imag"]
             axes = [name] if item.is_scale else [axis[0].name for axis in item.dims if len(axis)]
             axes = [axis.lstrip("/") for axis in axes if len(axes) == data.ndim]
-            variables.append(_unpacked(name, data, tuple(axes), item.attrs, prefilled=bool(axes)))
+            variables.append(unpacked(name, data, tuple(axes), item.attrs, prefilled=bool(axes)))
         return Arrays(variables, _plain(file.attrs), all(v.axes for v in variables if v.data.ndim))
 
 
-def _unpacked(
+def unpacked(
     name: str,
     data: np.ndarray,
     axes: tuple[str, ...],
@@ -157,6 +164,7 @@ def _unpacked(
     *,
     prefilled: bool = True,
 ) -> Variable:
+    """Return a variable whose values are scaled and masked as its attributes say."""
     attributes = _plain(attributes)
     return Variable(
         name, unpack(np.asarray(data), attributes, prefilled=prefilled), axes, attributes

@@ -1,14 +1,13 @@
 """Missing values: instruments' codes for them, and short gaps that may be bridged."""
 
-import dataclasses
-
 import numpy as np
 
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.options import Reading
+from kdv_dolfinx.readers.packing import SINGLE_PRECISION
 from kdv_dolfinx.readers.table_columns import Columns
 
-_SINGLE_PRECISION = 2e-7  # A code that was stored in 32 bits is off by up to this share.
 _NINES = [(10**n - 1) / 10**point for n in range(2, 10) for point in range(n)]  # 9.9, 99, 999.9
 _INTEGER_LIMITS = [2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31]
 _USUAL_CODES = np.sort([*_NINES, *_INTEGER_LIMITS])
@@ -19,42 +18,18 @@ _FEWEST_FOR_STEPS = 8
 _FEWEST_FOR_RANGE = 20
 _LONE_SHARE = 0.1  # A level that more of the samples have is a feature of the data.
 _JITTER = 0.1  # Of the usual step: how far a logger's clock or its rounding moves a sample.
-_ROUND_OFF = 1e-9
 
 
-def without_codes(columns: Columns, reading: Reading) -> Columns:
-    """Return the columns with a gap in place of each code that the case names."""
-    if not reading.missing:
-        return columns
-    coded = np.zeros(columns.numbers.shape, bool)
-    for code in reading.missing:
-        coded[1:] |= np.isclose(columns.numbers[1:], code, rtol=_SINGLE_PRECISION, atol=0)
-
-    def fault(column: int, row: int) -> str:
-        if not coded[column, row]:
-            return columns.fault(column, row)
-        code = columns.numbers[column, row]
-        return f"{code:g} marks a missing value. Fill in the value or remove the row."
-
-    return dataclasses.replace(
-        columns, numbers=np.where(coded, np.nan, columns.numbers), fault=fault
-    )
-
-
-def complete_rows(columns: Columns, rows: np.ndarray, reading: Reading) -> np.ndarray:
-    """Return those of these sorted rows that have all values, if the gaps may be bridged."""
-    gaps = ~np.isfinite(columns.numbers[1:, rows]).all(axis=0)
-    starts, stops = _runs(gaps)
-    if (long := np.flatnonzero(stops - starts > reading.bridge)).size:
-        start, length = starts[long[0]], (stops - starts)[long[0]]
+def bridged(columns: Columns, rows: np.ndarray, gaps: np.ndarray, reading: Reading) -> np.ndarray:
+    """Return those of these rows that are no gaps, if the gaps are short enough to bridge."""
+    starts, lengths = runs(gaps)
+    if (long := np.flatnonzero(lengths > reading.bridge)).size:
+        length = lengths[long[0]]
         raise InputError(
-            f"{columns.gap_error(rows[start])} To interpolate across this gap of {length} "
-            f"sample{'s' * int(length > 1)}, set bridge = {length}."
+            f"{columns.gap_error(rows[starts[long[0]]])} To interpolate across this gap of "
+            f"{length} sample{'s' * int(length > 1)}, set bridge = {length}."
         )
-    rows = rows[~gaps]
-    if reading.missing != ():
-        _refuse_outliers(columns, rows)
-    return rows
+    return rows[~gaps]
 
 
 def refuse_dropout(argument: np.ndarray, reading: Reading, source: str) -> None:
@@ -73,8 +48,11 @@ def refuse_dropout(argument: np.ndarray, reading: Reading, source: str) -> None:
         )
 
 
-def _refuse_outliers(columns: Columns, rows: np.ndarray) -> None:
-    for values in columns.numbers[1:, rows]:
+def refuse_codes(columns: Columns, rows: np.ndarray, reading: Reading) -> None:
+    """Refuse a value in these complete, sorted rows that looks like a code for a missing one."""
+    if reading.missing == ():
+        return
+    for values in columns.numbers[columns.arguments :, rows]:
         with np.errstate(over="ignore", invalid="ignore"):
             first = _first_code(values)
             first = _first_lone_value(values) if first is None else first
@@ -90,9 +68,9 @@ def _refuse_outliers(columns: Columns, rows: np.ndarray) -> None:
 def _first_code(values: np.ndarray) -> int | None:
     """Find one of the usual codes that dwarfs the other values, or that they jump to."""
     size = np.abs(values)
-    above = _USUAL_CODES.searchsorted(size * (1 - _SINGLE_PRECISION))
+    above = _USUAL_CODES.searchsorted(size * (1 - SINGLE_PRECISION))
     nearest = _USUAL_CODES[above.clip(max=len(_USUAL_CODES) - 1)]
-    coded = np.isclose(size, nearest, rtol=_SINGLE_PRECISION, atol=0) | (size > _HUGE)
+    coded = np.isclose(size, nearest, rtol=SINGLE_PRECISION, atol=0) | (size > _HUGE)
     if coded.all() or not coded.any():
         return None
     others = np.flatnonzero(~coded)
@@ -112,11 +90,12 @@ def _first_lone_value(values: np.ndarray) -> int | None:
         return None
     distance = np.abs(values - np.median(values))
     order = np.argsort(distance)
-    low, high = np.minimum.accumulate(values[order]), np.maximum.accumulate(values[order])
+    low = np.minimum.accumulate(values[order])
+    high = np.maximum.accumulate(values[order])
     beyond = np.maximum(low[:-1] - values[order[1:]], values[order[1:]] - high[:-1])
     spread = (high - low)[:-1]
-    spread = np.where(spread > _ROUND_OFF * beyond, spread, np.abs(high[:-1]))
-    splits = np.flatnonzero((beyond > _FAR * spread) & (spread > _ROUND_OFF * beyond))
+    spread = np.where(spread > SLACK * beyond, spread, np.abs(high[:-1]))
+    splits = np.flatnonzero((beyond > _FAR * spread) & (spread > SLACK * beyond))
     if not splits.size or len(values) - 1 - splits[-1] > _LONE_SHARE * len(values):
         return None
     far = np.zeros(len(values), bool)
@@ -126,7 +105,7 @@ def _first_lone_value(values: np.ndarray) -> int | None:
     return int(far.argmax())
 
 
-def _runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return where each run of true values starts and stops."""
+def runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each run of true values starts, and its length."""
     edges = np.flatnonzero(np.diff(marks, prepend=False, append=False))
-    return edges[::2], edges[1::2]
+    return edges[::2], edges[1::2] - edges[::2]

@@ -1,15 +1,36 @@
 """Where values lie that come without their points."""
 
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 
+from kdv_dolfinx.constants import ROUND_OFF
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.objects import has_row_numbers
 from kdv_dolfinx.readers.table_arrays import real_array
 
 _ORDER = 6  # Of the differences that measure how smoothly the ends join.
 _CLEARLY = 10  # One way of joining them wins if it is this many times smoother.
 _SAME = 1e-6  # Values that differ by this share, as in single precision, are equal.
 _TAIL = 1e-3  # Of the range. Ends that differ by more cannot be one point.
-_ROUND_OFF = 1e-13  # of the largest value
+
+
+def bare_values(given: Any, fields: Sequence[str]) -> np.ndarray | None:
+    """Return initial data as rows if it comes without its points, and else None."""
+    if isinstance(given, Path | Mapping) or (isinstance(given, tuple) and len(given) == 2):
+        return None
+    if any(coordinate.ndim for coordinate in getattr(given, "coords", {}).values()):
+        return None
+    if hasattr(given, "iloc") and not has_row_numbers(given):
+        return None
+    if hasattr(given, "columns"):
+        if given.shape[1] != len(fields) or "x" in given.columns:
+            return None
+        given = (given[list(fields)] if set(fields) == set(given.columns) else given).T
+    rows = _rows(given)
+    return rows.T if len(rows) > rows.shape[1] == len(fields) else rows
 
 
 def implied_points(values: object, interval: tuple[float, float], periodic: bool) -> np.ndarray:
@@ -24,7 +45,7 @@ def holds_end(values: object) -> bool | None:
     size = np.abs(rows).max(initial=0)
     if rows.shape[1] <= _ORDER or not np.isfinite(size) or not np.ptp(rows, axis=1).any():
         return False
-    with_end, without = (max(_roughness(part), _ROUND_OFF * size) for part in (rows[:, :-1], rows))
+    with_end, without = (max(_roughness(part), ROUND_OFF * size) for part in (rows[:, :-1], rows))
     if _CLEARLY * without < with_end:
         return False
     repeats = np.abs(rows[:, 0] - rows[:, -1]).max() <= _SAME * size

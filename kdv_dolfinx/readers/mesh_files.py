@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.gmsh import SAVE_AGAIN, read_gmsh
+from kdv_dolfinx.readers.options import PLAIN
 from kdv_dolfinx.readers.table_arrays import array_columns, real_array
 from kdv_dolfinx.readers.table_columns import Columns, default_columns, list_columns
 from kdv_dolfinx.readers.tables import open_table
@@ -38,7 +39,7 @@ def read_nodes(path: Path) -> np.ndarray:
             f"{path} has {list_columns(table)}. A node list has one node in each row: keep one "
             "column, with decimal points, or put the name x above the column of nodes."
         )
-    columns = table.read(indices)
+    columns = table.read(indices, PLAIN)
     if _starts_with_count(columns.numbers[0]):
         raise InputError(
             f"{path}, {columns.place(0)}: {columns.numbers[0, 0]:.0f} looks like the number of "
@@ -65,7 +66,8 @@ def _starts_with_count(nodes: np.ndarray) -> bool:
 
 def _refuse_blank_cells(columns: Columns) -> None:
     """Refuse an empty row between nodes, unless their even grading shows that it hides none."""
-    steps, blanks = np.abs(np.diff(columns.numbers[0])), columns.blanks()
+    steps = np.abs(np.diff(columns.numbers[0]))
+    blanks = columns.blanks()
     is_double_spaced = len(blanks) == len(steps) > 1
     is_smooth = len(steps) > 1 and np.abs(np.diff(np.log(steps))).max() < np.log(_MOST_GROWTH)
     if blanks and not (is_double_spaced or is_smooth):

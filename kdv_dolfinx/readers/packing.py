@@ -11,7 +11,7 @@ import numpy as np
 
 SCALING = {"scale_factor", "add_offset", "_Unsigned"}
 MARKS = {"_FillValue", "missing_value", "valid_range", "valid_min", "valid_max"}
-_SINGLE_PRECISION = 1e-6
+SINGLE_PRECISION = 2e-7  # A number that was stored in 32 bits is off by up to this share.
 # What lies where nothing was written. Bytes have no such value.
 _DEFAULT_FILL = {
     **{"i2": 1 - 2**15, "i4": 1 - 2**31, "i8": 2 - 2**63},
@@ -26,9 +26,8 @@ def unpack(stored: np.ndarray, attributes: Mapping[str, Any], *, prefilled: bool
         return stored
     is_unsigned = stored.dtype.kind == "i" and str(attributes.get("_Unsigned")).lower() == "true"
     packed = stored.view(stored.dtype.str.replace("i", "u")) if is_unsigned else stored
-    values = packed * np.float64(attributes.get("scale_factor", 1)) + attributes.get(
-        "add_offset", 0
-    )
+    scale = np.float64(attributes.get("scale_factor", 1))
+    values = packed * scale + attributes.get("add_offset", 0)
 
     def as_stored(mark: Any) -> np.ndarray:
         mark = np.asarray(mark, float if isinstance(mark, str) else None)
@@ -46,7 +45,7 @@ def unpack(stored: np.ndarray, attributes: Mapping[str, Any], *, prefilled: bool
         # A bound has the type of what it bounds, so one that is no integer bounds the values.
         if isinstance(bound, float) and packed.dtype.kind != "f":
             missing |= beyond(values, bound) & ~np.isclose(
-                values, bound, rtol=_SINGLE_PRECISION, atol=0
+                values, bound, rtol=SINGLE_PRECISION, atol=0
             )
         elif bound is not None:
             missing |= beyond(packed, as_stored(bound))

@@ -2,14 +2,19 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.options import Reading
 
-DATE = r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d)"
+DATE_STYLES = ("dmy", "mdy", "ymd", "serial")
+DATE = (
+    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}"
+    r"|\d\d?/\d\d?/\d\d|\d\d?\.\d\d?\.\d\d|\d\d-\d\d-\d\d)"
+)
 CLOCK = r"\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)?"
 _REST = r"(?: ?(?P<half>[AaPp][Mm]))? ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?"
 _STAMP = re.compile(rf"(?P<date>{DATE})?(?:(?:^|[T_]|,? +)(?P<clock>{CLOCK}){_REST})?")
@@ -21,6 +26,8 @@ _WORDED_DATES = [
     re.compile(rf"\b{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})\b", re.I),
 ]
 _ANY_DAY = "2000-01-01"  # for times of day without a date
+_SERIAL_EPOCH = "1899-12-30"  # a spreadsheet's day 0
+_FIRST_SHORT_YEAR = 1969  # as POSIX reads a year of two digits
 _DAY = 86400.0
 _MONTHS = len(_MONTH_NAMES)
 _SECONDS_IN = {
@@ -37,10 +44,6 @@ def is_stamp(cell: str) -> bool:
     return cell[:1].isdigit() and bool(_STAMP.fullmatch(cell) or _COMPACT.fullmatch(cell))
 
 
-def is_date(cell: str) -> bool:
-    return bool(re.fullmatch(DATE, cell))
-
-
 def is_clock(cell: str) -> bool:
     return bool(re.fullmatch(CLOCK + _REST, cell))
 
@@ -55,46 +58,57 @@ def with_numbered_months(line: str) -> str:
     return line
 
 
-def no_stamps(source: str) -> InputError:
-    return InputError(f"{source} has no time stamps in its first column. Remove origin.")
+def full_year(year: float) -> float:
+    return year if year >= 100 else _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100
+
+
+def as_cell(item: Any) -> str:
+    """Return an array's entry as the text of a table's cell."""
+    return item.decode(errors="replace") if isinstance(item, bytes) else str(item)
 
 
 def stamp_seconds(
-    cells: Sequence[str], origin: str | None, source: str
+    cells: Sequence[str], reading: Reading, source: str
 ) -> tuple[np.ndarray, datetime | None]:
     """Return seconds, with NaN for a cell that is no stamp, and the moment they count from."""
+    if reading.dates == "serial":
+        raise InputError(f"{source} has time stamps, and no serial numbers. Remove dates.")
     if not (first := next(filter(is_stamp, cells), "")):
         return np.full(len(cells), np.nan), None
     if is_clock(first):
-        return _clock_seconds(cells, origin, source)
-    day_first = first[:4].isdigit() or _is_day_first(cells, origin, source)
-    moments = [None if is_clock(cell) else _moment(cell, day_first) for cell in cells]
-    return _seconds(moments, origin, source)
+        return _clock_seconds(cells, reading.origin, source)
+    order = "ymd" if first[:4].isdigit() else reading.dates or _date_order(cells, reading, source)
+    moments = [None if is_clock(cell) else _moment(cell, order) for cell in cells]
+    return _seconds(moments, reading.origin, source)
 
 
 def array_seconds(
-    values: Any, attributes: Mapping[str, Any], origin: str | None, source: str
-) -> tuple[Any, datetime | None]:
-    """Convert NumPy's or Python's times and CF's time axes. Other values stay as they are."""
-    array = np.asarray(values) if hasattr(values, "dtype") else np.array(values, object)
+    array: np.ndarray, attributes: Mapping[str, Any], reading: Reading, source: str
+) -> tuple[np.ndarray, datetime | None]:
+    """Convert stamps, NumPy's times, CF's time axes and serial dates. Other numbers stay."""
     unit, since, epoch = str(attributes.get("units", "")).partition(" since ")
-    if array.dtype.kind == "M":
-        array = array.astype("datetime64[us]").astype(object)
-    sample = next((item for item in array.flat if item is not None), None)
-    if array.ndim == 1 and isinstance(sample, date | bytes):
-        cells = [i.decode(errors="replace") if isinstance(i, bytes) else str(i) for i in array]
-        return stamp_seconds(cells, origin, source)
-    if array.ndim == 1 and isinstance(sample, str) and is_stamp(sample):
-        return stamp_seconds(list(map(str, array)), origin, source)
+    if array.dtype.kind == "M" and not np.isnat(array).all():
+        first = np.nanmin(array).astype("datetime64[us]")
+        seconds = (array - first) / np.timedelta64(1, "s")
+        return _cf_seconds(seconds, str(first), reading.origin, source)
+    if array.dtype.kind in "MOSU":
+        seconds, start = stamp_seconds(list(map(as_cell, array.flat)), reading, source)
+        return seconds.reshape(array.shape), start
     if since:
-        return _cf_seconds(array * _seconds_in(unit, source), epoch, origin, source)
-    if origin is not None:
-        raise no_stamps(source)
+        return _cf_seconds(array * _seconds_in(unit, source), epoch, reading.origin, source)
+    if reading.dates == "serial":  # which a spreadsheet holds to the millisecond
+        return _cf_seconds(np.round(array * _DAY, 3), _SERIAL_EPOCH, reading.origin, source)
+    if reading.origin is not None or reading.dates:
+        raise InputError(
+            f"{source} has no time stamps as its argument. Remove "
+            f"{'dates' if reading.dates else 'origin'}; or, if its numbers are a spreadsheet's "
+            'days, set dates = "serial".'
+        )
     if array.dtype.kind == "m":
         return array / np.timedelta64(1, "s"), None
     if str(attributes.get("dtype")).startswith("timedelta"):  # as xarray stores one
         return array * _seconds_in(unit, source), None
-    return values, None
+    return array, None
 
 
 def _seconds_in(unit: str, source: str) -> float:
@@ -106,7 +120,7 @@ def _seconds_in(unit: str, source: str) -> float:
 def _cf_seconds(
     seconds: np.ndarray, epoch: str, origin: str | None, source: str
 ) -> tuple[np.ndarray, datetime | None]:
-    earliest = np.fmin.reduce(seconds, initial=np.inf)
+    earliest = np.fmin.reduce(seconds, None, initial=np.inf)
     zero = _moment(re.sub(r":(\d)\b", r":0\1", epoch.strip()))
     try:
         first = zero and zero + timedelta(seconds=earliest)
@@ -164,33 +178,39 @@ def _clock_seconds(
     return seconds - zero, first + timedelta(seconds=zero % _DAY)
 
 
-def _is_day_first(cells: Sequence[str], origin: str | None, source: str) -> bool:
+def _date_order(cells: Sequence[str], reading: Reading, source: str) -> str:
     """Tell 01/02/2024 in Europe from the same in America, if the dates or their marks do."""
-    dates = {m.groups() for cell in cells if (m := re.match(r"(\d\d?)(\D)(\d\d?)\2\d\d", cell))}
-    if any(int(second) > _MONTHS for _, _, second in dates):
-        return False
-    if any(int(first) > _MONTHS or mark == "." for first, mark, _ in dates):
-        return True
-    if len(dates) > 1 or origin is not None:
-        raise InputError(
-            f"{source} has dates such as {next(filter(is_stamp, cells))!r}, in which the day or "
-            "the month may come first. Write them as year-month-day."
-        )
-    return True  # Within one day it makes no difference.
+    found = (re.match(r"(\d\d?)(\D)(\d\d?)\2\d\d(\d\d)?", cell) for cell in cells)
+    dates = {match[0]: match for match in found if match}
+    if any(int(match[3]) > _MONTHS for match in dates.values()):
+        return "mdy"
+    is_clear = any(int(match[1]) > _MONTHS or match[2] == "." for match in dates.values())
+    # Within one day the order makes no difference.
+    is_clear = is_clear or (len(dates) <= 1 and reading.origin is None)
+    # 21/03/14 and 21/03/15 are a year apart, or a day.
+    if is_clear and not _span(list(dates), "ymd") < _span(list(dates), "dmy"):
+        return "dmy"
+    raise InputError(
+        f"{source} has dates such as {next(filter(is_stamp, cells))!r}, in which the day or the "
+        'month or the year may come first. Say which, with dates = "dmy", "mdy" or "ymd".'
+    )
 
 
-def _moment(cell: str, day_first: bool = True) -> datetime | None:
+def _span(dates: Sequence[str], order: str) -> float:
+    seconds, _ = _seconds([_moment(each, order) for each in dates], None, "")
+    return float(np.nan_to_num(seconds.max(initial=0), nan=np.inf))
+
+
+def _moment(cell: str, order: str = "dmy") -> datetime | None:
     try:
         if _COMPACT.fullmatch(cell):
             return datetime.fromisoformat(cell)
         if not (cell and (parts := _STAMP.fullmatch(cell))):
             return None
-        first, second, third = re.split(r"\D", parts["date"] or _ANY_DAY)
-        if len(first) == 4:
-            year, month, day = first, second, third
-        else:
-            year = third if len(third) == 4 else f"20{third}"
-            day, month = (first, second) if day_first else (second, first)
+        numbers = re.split(r"\D", parts["date"] or _ANY_DAY)
+        order = "ymd" if len(numbers[0]) == 4 else order
+        year, month, day = (numbers[order.index(letter)] for letter in "ymd")
+        year = year if len(year) == 4 else str(full_year(int(year)))
         clock = parts["clock"] or "0:00"
         if re.fullmatch(r"\d+:\d+[.,]\d+", clock):  # a spreadsheet's mm:ss.0
             clock = f"0:0{clock}" if clock[1] == ":" else f"0:{clock}"
@@ -198,6 +218,9 @@ def _moment(cell: str, day_first: bool = True) -> datetime | None:
         if parts["half"]:
             hour = str(int(hour) % 12 + 12 * (parts["half"].lower() == "pm"))
         zone = re.sub("UTC|GMT", "Z", parts["zone"] or "")
-        return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}:{rest}{zone}")
-    except ValueError:
+        days = int(hour == "24" and not rest.strip("0:.,"))  # 24:00 ends its day
+        hour = "0" if days else hour
+        text = f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}:{rest}{zone}"
+        return datetime.fromisoformat(text) + timedelta(days)
+    except (ValueError, OverflowError):
         return None

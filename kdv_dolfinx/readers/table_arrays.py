@@ -2,63 +2,144 @@
 
 import re
 from collections.abc import Sequence
-from datetime import datetime
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.array_formats import Arrays, Variable
-from kdv_dolfinx.readers.stamps import array_seconds, is_stamp
-from kdv_dolfinx.readers.table_columns import Columns
+from kdv_dolfinx.readers.array_formats import PROFILE_AXES, Variable
+from kdv_dolfinx.readers.options import Reading
+from kdv_dolfinx.readers.stamp_columns import Stamps
+from kdv_dolfinx.readers.stamps import array_seconds, as_cell, is_stamp
+from kdv_dolfinx.readers.table_columns import ARGUMENTS, Columns, is_time, time_position
+from kdv_dolfinx.readers.table_numbers import is_number
 
 _IMAGINARY_NOISE = 1e-6  # Of the largest real part: what a Fourier code leaves behind.
+_TELLING_CELLS = 32  # Of a column, spread over it, which show whether it holds time stamps.
 
 
 class ArrayTable:
-    """A file's arrays as columns. An array over time and x stands for its last frame."""
+    """Arrays as columns. With x as the only argument, one over time too is its last frame."""
 
-    def __init__(self, source: str, arrays: Arrays) -> None:
-        self.source, self.ordered = source, arrays.ordered
-        self._rows_are_frames = arrays.ordered  # NumPy's habit; MATLAB's users have both
-        variables = [v for v in arrays.variables if v.data.ndim and (v.data.size or v.axes)]
+    def __init__(
+        self, source: str, arrays: Sequence[Variable], ordered: bool, lines: Sequence[int] = ()
+    ) -> None:
+        """The last two arguments are those of `Arrays`."""
+        self.source = source
+        self.ordered = ordered
+        self._lines = lines
+        self._rows_are_frames = ordered  # NumPy's habit; MATLAB's users have both
+        variables = [v for v in arrays if v.data.ndim and (v.data.size or v.axes)]
         numeric = [v for v in variables if _is_numeric(v.data) or v.data.dtype.names]
         if not numeric:
             raise InputError(
                 f"{source} holds no array of numbers. Save x and the values as arrays."
             )
         if len(numeric) == 1 and not numeric[0].axes:
-            variables, self.ordered = _split_columns(numeric[0].data, source), True
+            variables = _split_columns(numeric[0].data, source)
+            self.ordered = True
         # Coordinates come first, as x does in a table.
         variables.sort(key=lambda variable: variable.axes != (variable.name,))
         if not self.ordered:
             variables.sort(key=lambda variable: not _is_monotone(variable.data))
             self.ordered = sum(_is_monotone(variable.data) for variable in variables) == 1
         self._variables = variables
-        names = [variable.name for variable in variables]
-        self.headers = [names] if any(names) else []
-        if any("/" in name or "." in name for name in names):  # in groups or in structures
-            self.headers += [
-                [f"/{name}" for name in names],
-                [re.split("[/.]", name)[-1] for name in names],
-            ]
-        self.width = len(names)
-        self.numeric = [i for i, v in enumerate(variables) if _is_numeric(v.data)]
+        self.headers = _headers(variables)
+        self.width = len(variables)
+        self._stamps = Stamps(self.headers, [_some_cells(v.data) for v in variables])
+        self.numeric = self._stamps.candidates(
+            [index for index, variable in enumerate(variables) if _is_numeric(variable.data)]
+        )
+        self.times = set(self._stamps.parts) | {
+            index
+            for index, variable in enumerate(variables)
+            if variable.data.dtype.kind == "m" or " since " in str(variable.attributes.get("units"))
+        }
+        self.grids = {
+            index: coordinates
+            for index in self.numeric
+            if len(coordinates := self._coordinates(variables[index])) == 2
+        }
 
-    def read(self, indices: Sequence[int], origin: str | None = None) -> Columns:
-        """Return the arrays with these indices."""
-        x = self._variables[indices[0]]
-        labels = [f"column {self._variables[i].name or i + 1!r}" for i in indices]
-        arrays = [self._along(x, self._variables[index]) for index in indices]
-        arrays[0], start = array_seconds(arrays[0], x.attributes, origin, self.source)
+    def _coordinates(self, variable: Variable) -> list[int]:
+        """Return the column that gives the points of each axis that has several."""
+        found = []
+        for axis in variable.axes:
+            along = [i for i in self.numeric if self._variables[i].axes == (axis,)]
+            along = [i for i in along if self._variables[i].data.size > 1]
+            named = [i for i in along if self._variables[i].name in (axis, *ARGUMENTS)]
+            found += named[:1] or (along if len(along) == 1 else [])
+        return found
+
+    def read(self, indices: Sequence[int], reading: Reading, arguments: int = 1) -> Columns:
+        """Return the arrays with these indices. Those over two arguments are flattened."""
+        variables = [self._variables[index] for index in indices]
+        time = time_position(self, indices[:arguments])
+        times = self._whole(indices[time])
+        seconds, start = array_seconds(times, variables[time].attributes, reading, self.source)
+        variables[time] = replace(variables[time], data=seconds)
+        if arguments == 1:
+            arrays = [self._along(variables[0], variable) for variable in variables]
+        else:
+            arrays = self._over(*variables)
+        labels = [f"column {v.name or i + 1!r}" for i, v in zip(indices, variables, strict=True)]
         numbers = [
             _without_imaginary_noise(array, f"{self.source}, {label}")
             for array, label in zip(arrays, labels, strict=True)
         ]
-        return array_columns(self.source, np.array(numbers), labels, start)
+        columns = array_columns(self.source, np.array(numbers), labels, self._lines)
+        return replace(columns, origin=start, arguments=arguments)
+
+    def _whole(self, index: int) -> np.ndarray:
+        """Return a column, with the other parts of its time stamps."""
+        parts = [self._variables[part].data for part in self._stamps.parts.get(index, ())]
+        if len(parts) < 2 or len({part.shape for part in parts}) > 1:
+            return self._variables[index].data
+        return np.array(self._stamps.joined(index, [list(map(as_cell, part)) for part in parts]))
+
+    def _over(self, first: Variable, second: Variable, *values: Variable) -> list[np.ndarray]:
+        """Return two arguments and the values at each of their points."""
+        variables = [first, second, *values]
+        if len({(variable.data.shape, variable.axes) for variable in variables}) == 1:
+            return [variable.data.ravel() for variable in variables]
+        grid = np.meshgrid(first.data, second.data, indexing="ij", copy=False)
+        return [part.ravel() for part in (*grid, *(self._matrix(first, second, v) for v in values))]
+
+    def _matrix(self, first: Variable, second: Variable, variable: Variable) -> np.ndarray:
+        """Return values by the first argument and the second: by axes' names, or by lengths."""
+        data = variable.data.squeeze()
+        shape = first.data.size, second.data.size
+        lengths = zip(variable.axes, variable.data.shape, strict=False)
+        axes = tuple(axis for axis, length in lengths if length > 1)
+        if axes and first.axes and second.axes:
+            options = {first.axes + second.axes: data, second.axes + first.axes: data.T}
+            matrix = options.get(axes, np.empty(0))
+        elif shape[0] != shape[1]:
+            matrix = data if data.shape == shape else data.T
+        elif self._rows_are_frames and is_time(first.name) != is_time(second.name):
+            matrix = data if is_time(first.name) else data.T
+        else:
+            raise InputError(
+                f"{self.source}: {variable.name!r} is square, so either of its axes may be "
+                f"{first.name!r}. Save it as NetCDF, with named dimensions."
+            )
+        if matrix.shape != shape:
+            raise InputError(
+                f"{self.source}: {variable.name!r} of shape {variable.data.shape} does not lie "
+                f"over {first.name!r} and {second.name!r} alone. Choose an array that does."
+            )
+        return matrix
 
     def _along(self, x: Variable, variable: Variable) -> np.ndarray:
-        data, axes = variable.data, variable.axes
+        data = variable.data
+        axes = variable.axes
+        for axis, count in zip(axes, data.shape, strict=False):
+            if axis in PROFILE_AXES and count > 1 and x.axes != (axis,):
+                raise InputError(
+                    f"{self.source} has {count} profiles. Choose one by its number, as in "
+                    "profile = 1."
+                )
         if x.data.size != max(x.data.shape):
             raise InputError(
                 f"{self.source}: {x.name!r} has shape {x.data.shape}. Choose a 1-D array for x."
@@ -66,7 +147,7 @@ class ArrayTable:
         if not (axes and x.axes):
             if data.ndim == 2 and data.size > x.data.size and x.data.size in data.shape:
                 data = self._last_frame(x, variable)
-        elif time := [i for i, axis in enumerate(axes) if _is_time(axis) and axis not in x.axes]:
+        elif time := [i for i, axis in enumerate(axes) if is_time(axis) and axis not in x.axes]:
             data = data.take([-1], axis=time[0]) if data.size else data
         shares_axis = not (axes and x.axes) or bool(set(axes) & set(x.axes))
         if not shares_axis or not data.size == max(data.shape) == x.data.size:
@@ -79,8 +160,9 @@ class ArrayTable:
 
     def _last_frame(self, x: Variable, variable: Variable) -> np.ndarray:
         """Take the last time of a matrix whose axes have no names, by their lengths."""
-        data, name = variable.data, variable.name
-        if _is_time(x.name):
+        data = variable.data
+        name = variable.name
+        if is_time(x.name):
             raise InputError(
                 f"{self.source}: {name!r} of shape {data.shape} holds several records over "
                 f"{x.name!r}. Save the one that is meant as an array of its own."
@@ -93,14 +175,24 @@ class ArrayTable:
         return data[-1] if data.shape[1] == x.data.size else data[:, -1]
 
 
-def _is_time(axis: str) -> bool:
-    return re.split("[/.]", axis.lower())[-1] in ("t", "tt") or "time" in axis.lower()
+def _headers(variables: Sequence[Variable]) -> list[list[str]]:
+    names = [variable.name for variable in variables]
+    headers = [names]
+    if any("/" in name or "." in name for name in names):  # in groups or in structures
+        headers += [[f"/{name}" for name in names], [re.split("[/.]", name)[-1] for name in names]]
+    headers.append([str(variable.attributes.get("description", "")) for variable in variables])
+    return [header for header in headers if any(header)]
+
+
+def _some_cells(data: np.ndarray) -> list[str]:
+    if data.ndim != 1 or data.dtype.kind not in "iufMOSU":
+        return []
+    spread = np.linspace(0, len(data) - 1, min(len(data), _TELLING_CELLS)).astype(int)
+    return list(filter(is_number, map(as_cell, data[spread])))
 
 
 def _holds_stamps(data: np.ndarray) -> bool:
-    first = data[0] if data.ndim == 1 and data.size > 1 else None
-    first = first.decode(errors="replace") if isinstance(first, bytes) else first
-    return isinstance(first, str) and is_stamp(first)
+    return data.size > 1 and data.dtype.kind in "OSU" and any(map(is_stamp, _some_cells(data)))
 
 
 def _is_numeric(data: np.ndarray) -> bool:
@@ -140,18 +232,17 @@ def real_array(values: Any, source: str) -> np.ndarray:
 
 
 def array_columns(
-    source: str, numbers: np.ndarray, labels: Sequence[str], origin: datetime | None = None
+    source: str, numbers: np.ndarray, labels: Sequence[str], lines: Sequence[int] = ()
 ) -> Columns:
-    """Return columns whose rows are named by their index."""
+    """Return columns whose rows are named by their line, or else by their index."""
     return Columns(
         source,
         numbers,
-        place=lambda row: f"index {row}",
+        place=lambda row: f"row {lines[row] + 1}" if lines else f"index {row}",
         fault=lambda column, row: (
             f"{labels[column]} is missing ({numbers[column, row]}). "
             "Fill in the value or remove the entry."
         ),
-        origin=origin,
     )
 
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from numbers import Integral
 from typing import Protocol
@@ -11,9 +11,13 @@ from typing import Protocol
 import numpy as np
 
 from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.readers.options import Reading
+from kdv_dolfinx.readers.packing import SINGLE_PRECISION
+
+ARGUMENTS = {"x": "x", "t": "t", "time": "t", "z": "z"}
+"""The variable that each name of a column means."""
 
 _MAX_LISTED = 30
-_ARGUMENTS = ("x", "t", "time", "z")
 
 
 @dataclass(frozen=True)
@@ -22,11 +26,12 @@ class Columns:
 
     Attributes:
         source: The file or argument that they come from.
-        numbers: One row for each column, x first, with NaN in the gaps.
+        numbers: One row for each column, the arguments first, with NaN in the gaps.
         place: Names a row, given its index.
         fault: Gives the cause and remedy of a gap, given the column's and the row's index.
         origin: The moment at which x is 0, if x was given as time stamps.
         blanks: Each row that follows an empty one in the file, and the place of that.
+        arguments: How many of the columns are arguments.
     """
 
     source: str
@@ -35,6 +40,24 @@ class Columns:
     fault: Callable[[int, int], str]
     origin: datetime | None = None
     blanks: Callable[[], dict[int, str]] = dict
+    arguments: int = 1
+
+    def without(self, codes: Sequence[float] | None) -> "Columns":
+        """Return the columns with a gap in place of each of these values."""
+        if not codes:
+            return self
+        coded = np.zeros(self.numbers.shape, bool)
+        for code in codes:
+            coded |= np.isclose(self.numbers, code, rtol=SINGLE_PRECISION, atol=0)
+        coded[: self.arguments] = False
+
+        def fault(column: int, row: int) -> str:
+            if not coded[column, row]:
+                return self.fault(column, row)
+            code = self.numbers[column, row]
+            return f"{code:g} marks a missing value. Fill in the value or remove the row."
+
+        return replace(self, numbers=np.where(coded, np.nan, self.numbers), fault=fault)
 
     def gap_error(self, row: int) -> InputError:
         """Return the error for the first gap in a row."""
@@ -46,23 +69,26 @@ class Columns:
         rows = rows[np.argsort(self.numbers[0, rows], kind="stable")]
         x = self.numbers[0, rows]
         if (repeats := np.flatnonzero(x[1:] == x[:-1])).size:
-            first, second = rows[repeats[0]], rows[repeats[0] + 1]
+            first, second = rows[repeats[0] :][:2]
             raise InputError(
                 f"{self.source}, {self.place(second)}: x = {x[repeats[0]]:.12g} repeats "
-                f"{self.place(first)}. Remove one of the two, or write x with more digits."
+                f"{self.place(first)}. Remove one of the two, or write x with more digits. To "
+                "take the mean of such samples, set average = true."
             )
         return rows
 
 
 class Table(Protocol):
-    """A file of columns.
+    """Labelled columns, from a file or from Python.
 
     Attributes:
-        source: The file's name.
+        source: What messages call it.
         headers: The rows that may name the columns, the likeliest first.
         width: The number of columns.
         numeric: The indices of the columns that hold numbers or time stamps.
         ordered: Whether the order of the columns says which is x.
+        times: The columns that hold times by their type, whatever their names.
+        grids: For each column that lies over two others, those.
     """
 
     source: str
@@ -70,9 +96,35 @@ class Table(Protocol):
     width: int
     numeric: list[int]
     ordered: bool
+    times: set[int]
+    grids: dict[int, list[int]]
 
-    def read(self, indices: Sequence[int], origin: str | None = None) -> Columns:
-        """Return these columns. The first is x, whose time stamps count from `origin`."""
+    def read(self, indices: Sequence[int], reading: Reading, arguments: int = 1) -> Columns:
+        """Return these columns, of which the first are the arguments. Times become seconds."""
+
+
+def is_time(name: str) -> bool:
+    """Tell whether an array's or an axis' name says that it is a time."""
+    return re.split("[/.]", name.lower())[-1] in ("t", "tt") or "time" in name.lower()
+
+
+def variable_of(table: Table, index: int) -> str:
+    """Return the variable that a column holds by its name or its type, or else ""."""
+    if index in table.times:
+        return "t"
+    named = (
+        variable
+        for header in table.headers
+        for word, variable in ARGUMENTS.items()
+        if _matches(header[index : index + 1], word, by_first_word=False)
+    )
+    return next(named, "")
+
+
+def time_position(table: Table, arguments: Sequence[int]) -> int:
+    """Return which of these columns may hold time stamps: the time, or else the last."""
+    variables = [variable_of(table, index) for index in arguments]
+    return variables.index("t") if "t" in variables else len(variables) - 1
 
 
 def choose_columns(table: Table, columns: Sequence[str | int], names: Sequence[str]) -> list[int]:
@@ -107,14 +159,38 @@ def default_columns(table: Table, names: Sequence[str]) -> list[int] | None:
     return table.numeric
 
 
+def named_columns(table: Table, names: Sequence[str]) -> dict[str, int]:
+    """Return the column of each of these names that just one has."""
+    return {
+        name: found[0]
+        for name in names
+        for header in reversed(table.headers)
+        if len(found := _matches(header, name, by_first_word=False)) == 1
+    }
+
+
+def grid_columns(table: Table, name: str) -> list[int] | None:
+    """Return the columns of the function `name` if it has two arguments: x first, and t last."""
+    labelled = [index for index in table.numeric if variable_of(table, index)]
+    others = list(table.grids) or [index for index in table.numeric if index not in labelled]
+    values = list(named_columns(table, [name]).values()) or others
+    if len(values) != 1:
+        return None
+    arguments = table.grids.get(values[0], labelled)
+    variables = {variable_of(table, index): index for index in arguments}
+    if not len(arguments) == len(variables) == 2 or values[0] in arguments:
+        return None
+    return [variables[each] for each in ("x", "", "z", "t") if each in variables] + values
+
+
 def record_columns(table: Table, name: str) -> list[int] | None:
     """Return the columns of the function `name`, its argument first, or None if that is unclear."""
-    found = (default_columns(table, [argument, name]) for argument in _ARGUMENTS)
+    found = (default_columns(table, [argument, name]) for argument in ARGUMENTS)
     if len(table.numeric) != 2 or not table.ordered:
         choices = {tuple(indices) for indices in found if indices}
         return list(choices.pop()) if len(choices) == 1 else None
     named = [
-        {word for word in _ARGUMENTS if index in _matches(header, word, by_first_word=False)}
+        {word for word in ARGUMENTS if index in _matches(header, word, by_first_word=False)}
         for header in table.headers[:1]
         for index in table.numeric
     ]

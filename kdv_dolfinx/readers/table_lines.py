@@ -76,6 +76,12 @@ def table_lines(content: bytes, path: Path, sheet: str | int | None = None) -> L
         return lines
     if sheet is not None:
         raise InputError(f"{path} is no .xlsx workbook, so it has no sheets. Remove sheet.")
+    rows = _with_plain_dates(text_lines(content, path))
+    return Lines(str(path), rows, find_delimiter(_probe(rows)))
+
+
+def text_lines(content: bytes, path: Path) -> list[str]:
+    """Decode a text table that is within the limits."""
     if len(content) > MAX_TEXT_BYTES:
         raise InputError(f"{path} has over {MAX_TEXT_BYTES:,} bytes. Keep only the part needed.")
     text = as_text(content, path)
@@ -89,8 +95,7 @@ def table_lines(content: bytes, path: Path, sheet: str | int | None = None) -> L
             f"{path} has a line of over {MAX_LINE_LENGTH:,} characters. "
             "Save it with one row for each x."
         )
-    rows = _with_plain_dates(rows)
-    return Lines(str(path), rows, find_delimiter(_probe(rows)))
+    return rows
 
 
 def _with_plain_dates(lines: list[str]) -> list[str]:

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from kdv_dolfinx.readers.stamps import is_stamp
 from kdv_dolfinx.readers.table_numbers import is_number
 
 WHITESPACE = " "
@@ -42,7 +43,8 @@ def split_rows(lines: Sequence[str], delimiter: str, start: int) -> Iterator[tup
     """Yield the index and the cells of each row that is neither blank nor a comment."""
     index = start
     while index < len(lines):
-        line, span = lines[index], 1
+        line = lines[index]
+        span = 1
         if not _COMMENT_MARK.match(line):
             if line.count('"') % 2:
                 span = _lines_in_row(lines[index : index + _MAX_LINES_IN_A_CELL], delimiter)
@@ -97,7 +99,9 @@ def find_delimiter(lines: Sequence[str]) -> str:
 
 def _line_delimiter(line: str) -> str | None:
     words = split_line(line, WHITESPACE)
-    has_decimal_commas = len(words) > 1 and all(is_number(word) for word in words if "," in word)
+    # In 10:00:00,1200 the comma marks a fraction only if the line has a value besides.
+    has_values = len(words) > 1 and not all(is_stamp(word) for word in words if is_number(word))
+    has_decimal_commas = has_values and all(is_number(word) for word in words if "," in word)
     candidates = [mark for mark in ";\t|" if mark in line]
     candidates += [","] if "," in line and not has_decimal_commas else []
     counts = {mark: len(_number_positions(line, mark)) for mark in [*candidates, WHITESPACE]}

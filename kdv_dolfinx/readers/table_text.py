@@ -1,13 +1,14 @@
 """Tables in CSV, TSV and whitespace-separated text, and workbooks' sheets."""
 
 from collections.abc import Sequence
-from datetime import datetime
 
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.stamps import is_clock, is_date, is_stamp, no_stamps, stamp_seconds
-from kdv_dolfinx.readers.table_columns import Columns
+from kdv_dolfinx.readers.options import Reading
+from kdv_dolfinx.readers.stamp_columns import Stamps
+from kdv_dolfinx.readers.stamps import array_seconds, stamp_seconds
+from kdv_dolfinx.readers.table_columns import Columns, time_position
 from kdv_dolfinx.readers.table_layout import find_headers, find_shape, find_start
 from kdv_dolfinx.readers.table_lines import Lines
 from kdv_dolfinx.readers.table_numbers import is_ambiguous, is_missing, is_number, parse_columns
@@ -22,8 +23,11 @@ class TextTable:
 
     def __init__(self, lines: Lines) -> None:
         lines = with_whole_stamps(in_columns(without_size(lines)))
-        self.source, self._lines, self._delimiter = lines.source, lines.lines, lines.delimiter
-        self._place, probe, rows = lines.place, lines.probe, lines.first_rows
+        self.source = lines.source
+        self._lines = lines.lines
+        self._delimiter = lines.delimiter
+        self._place = lines.place
+        rows = lines.first_rows
         self._across = "column" if lines.noun == "row" else "row"
         cells = [row for _, row in rows]
         shape = find_shape(cells)
@@ -34,80 +38,65 @@ class TextTable:
             )
         self._shape = shape
         self._start = rows[find_start(cells, shape)][0]
-        self.headers = find_headers(probe[: self._start], self._delimiter, shape)
+        self.headers = find_headers(lines.probe[: self._start], self._delimiter, shape)
         data = [row for index, row in rows if index >= self._start]
         usual = [row for row in data if len(row) <= shape.length] + self.headers[:1]
         filled = {index for row in usual for index, cell in enumerate(row) if cell}
         self.width = max(filled | set(shape.numeric)) + 1
         self.headers = [header[: self.width] for header in self.headers]
         # A column that is mostly gaps must not be passed over as if it were text.
-        self.numeric = [
+        numeric = [
             index
             for index in sorted(filled | set(shape.numeric))
             if index in shape.numeric
             or any(is_number(row[index]) for row in data if index < len(row))
         ]
-        self._stamps = self._find_stamps(data)
+        whole = [row for row in data if shape.is_complete(row)]
+        some = [[row[i] for row in whole] if i in shape.numeric else [] for i in range(self.width)]
+        self._stamps = Stamps(self.headers, some)
+        self.numeric = self._stamps.candidates(numeric)
+        self.times = set(self._stamps.parts)
+        self.grids: dict[int, list[int]] = {}
 
-    def _find_stamps(self, data: Sequence[Sequence[str]]) -> dict[int, list[int]]:
-        """Return the cells that make up each column of time stamps: a date and a time are one."""
-        whole = [row for row in data if self._shape.is_complete(row)]
-        if not whole:
-            return {}
-        usual = whole[len(whole) // 2]
-        stamps = {i: [i] for i in self._shape.numeric if is_stamp(usual[i])}
-        for index in list(stamps):
-            if index + 1 in stamps and is_date(usual[index]) and is_clock(usual[index + 1]):
-                stamps[index] = stamps[index + 1] = [index, index + 1]
-                self.numeric.remove(index + 1)
-        for index, parts in stamps.items():
-            if index in self.numeric and len({row[i] for row in whole for i in parts}) == len(
-                parts
-            ) < len(whole):
-                self.numeric.remove(index)  # The date of a survey is a remark.
-        self.numeric.sort(key=lambda index: index not in stamps)  # Stamps can only be x.
-        return stamps
-
-    def read(self, indices: Sequence[int], origin: str | None = None) -> Columns:
+    def read(self, indices: Sequence[int], reading: Reading, arguments: int = 1) -> Columns:
         """Return the columns with these indices."""
-        if stamped := [index for index in indices[1:] if index in self._stamps]:
+        time = time_position(self, indices[:arguments])
+        others = [*indices[:time], *indices[time + 1 :]]
+        if stamped := [index for index in others if index in self.times]:
             raise InputError(
                 f"{self.source}: {self._name(stamped[0])} holds time stamps, which cannot be "
                 "values. List the column of the argument first, as in columns = [1, 2]."
             )
-        parts = self._stamps.get(indices[0], [])
-        starts, cells = self._cells([*(parts or indices[:1]), *indices[1:]])
+        parts = self._stamps.parts.get(indices[time])
+        starts, cells = self._cells([*others, *parts] if parts else indices)
         if self.width == 1 and (line := empty_cell(self._lines)) is not None:
             raise InputError(
                 f"{self.source}, {self._place(line)} is empty. Fill it in or remove the row."
             )
-        numbers, start = self._numbers(cells, len(parts), origin)
+        if parts:
+            stamps = self._stamps.joined(indices[time], cells[len(others) :])
+            seconds, start = stamp_seconds(stamps, reading, self.source)
+            numbers = list(parse_columns(cells[: len(others)])) if others else []
+            numbers.insert(time, seconds)
+        else:
+            numbers = list(parse_columns(cells))
+            numbers[time], start = array_seconds(numbers[time], {}, reading, self.source)
         return Columns(
             self.source,
-            numbers,
+            np.array(numbers),
             place=lambda row: self._place(starts[row]),
             fault=lambda column, row: self._fault(self._row(starts[row]), indices[column]),
             origin=start,
             blanks=lambda: self._blanks(starts),
+            arguments=arguments,
         )
-
-    def _numbers(
-        self, cells: list[list[str]], stamp_parts: int, origin: str | None
-    ) -> tuple[np.ndarray, datetime | None]:
-        if not stamp_parts:
-            if origin is not None:
-                raise no_stamps(self.source)
-            return parse_columns(cells), None
-        stamps = [" ".join(parts) * all(parts) for parts in zip(*cells[:stamp_parts], strict=True)]
-        seconds, start = stamp_seconds(stamps, origin, self.source)
-        values = cells[stamp_parts:]
-        return np.vstack([seconds, *(parse_columns(values) if values else ())]), start
 
     def _cells(self, indices: Sequence[int]) -> tuple[list[int], list[list[str]]]:
         """Return the line of each row of data, and the cells of these columns."""
         cells: list[list[str]] = [[] for _ in indices]
         targets = list(zip(indices, cells, strict=True))
-        starts, last_needed = [], max(indices)
+        starts = []
+        last_needed = max(indices)
         for start, row in split_rows(self._lines, self._delimiter, self._start):
             if row in self.headers[:2]:
                 continue  # Joined files repeat their header.
@@ -172,7 +161,7 @@ class TextTable:
         if is_missing(cell):
             found = f"holds {cell!r}" if cell else "is empty"
             return f"{column} {found}. Fill in the value or remove the row."
-        if index in self._stamps:
-            stamp = " ".join(row[i] for i in self._stamps[index] if i < len(row))
+        if index in self.times:
+            stamp = " ".join(row[i] for i in self._stamps.parts[index] if i < len(row))
             return f"{stamp[:40]!r} in {column} is no time stamp like the others. Correct it."
         return f"{cell[:40]!r} in {column} is not a number. Correct it. {remark}"

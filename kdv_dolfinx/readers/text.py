@@ -16,10 +16,11 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.limits import BLOCK_BYTES
 
 MAX_FILE_BYTES = 2 * 2**30
 _PROBE_BYTES = 4096
-_BLOCK_BYTES = 2**20
+_HEADER_BYTES = 2**17
 _MAX_NAMES_COMPARED = 5000
 _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark starts like UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32",
@@ -66,8 +67,8 @@ def read_content(path: Path, *, limit: int = MAX_FILE_BYTES) -> bytes:
         if re.match(signature, content):
             try:
                 with opener(io.BytesIO(content)) as stream:
-                    blocks = iter(lambda: stream.read(_BLOCK_BYTES), b"")
-                    content = b"".join(islice(blocks, limit // _BLOCK_BYTES + 1))
+                    blocks = iter(lambda: stream.read(BLOCK_BYTES), b"")
+                    content = b"".join(islice(blocks, limit // BLOCK_BYTES + 1))
             except (OSError, EOFError, zlib.error, lzma.LZMAError):
                 raise InputError(
                     f"{path} is not text, and is damaged or cut short as a compressed file. "
@@ -77,6 +78,11 @@ def read_content(path: Path, *, limit: int = MAX_FILE_BYTES) -> bytes:
     if len(content) > limit:
         raise InputError(f"{path} unpacks to over {limit:,} bytes. Keep only the part needed.")
     return content
+
+
+def first_text(data: bytes) -> str:
+    """Return as much of the start as a header takes, whether or not the content is text."""
+    return _decode(data[:_HEADER_BYTES]).lstrip("\ufeff").replace("\r", "\n")
 
 
 def as_text(data: bytes, path: Path) -> str:

@@ -27,7 +27,10 @@ def describe(summary: Mapping[str, Any]) -> dict[str, str]:
     }
     for gauge in summary.get("gauges", ()):
         if (difference := gauge.get("difference")) is not None:
-            lines[f"gauge at {gauge['x']:g}"] = f"{100 * difference:.3g}% from its measured record"
+            heading = f"gauge {gauge['name']}" if "name" in gauge else f"gauge at {gauge['x']:g}"
+            lines[heading] = f"{100 * difference:.3g}% from its measured record"
+            if gauge.get("coverage", 1) < 1:
+                lines[heading] += ", for t from {:g} to {:g}".format(*gauge["compared"])
     for name, values in summary["invariants"].items():
         lines[name] = f"{cell(values['start'], '.9g')} to {cell(values['end'], '.9g')}"
         # Only in what the problem conserves is a change an error.

@@ -26,7 +26,7 @@ def vanishes_if_smooth(integrand: Expr) -> bool:
     leaves = list(nodes([integrand]))
     numbers = random.uniform(0.5, 1, 1 + max(number_index(leaf) or 0 for leaf in leaves))
     slots = [leaf.slot for leaf in leaves if isinstance(leaf, TableValue)]
-    tables = [lambda argument, order=0: np.exp(argument)] * (1 + max(slots, default=0))
+    tables = [lambda argument, *_: np.exp(argument)] * (1 + max(slots, default=0))
     inputs = {leaf: random.uniform(0.5, 1, _TRIALS) for leaf in evaluate.inputs}
     x = random.uniform(0.5, 1, _TRIALS)
     values = evaluate(list(numbers), tables, x, x, inputs | {NORMAL: np.ones(_TRIALS)})

@@ -1,5 +1,6 @@
 """An ensemble's members: their entries, what they must share, and the solving of one."""
 
+import contextlib
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,6 +13,8 @@ import numpy as np
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.members import read_members
+from kdv_dolfinx.case.section import misplaced
+from kdv_dolfinx.case.source import Family, is_table
 from kdv_dolfinx.diagnostics.exact_check import exact_warnings
 from kdv_dolfinx.drivers.checks import checked_problem
 from kdv_dolfinx.drivers.run import run
@@ -21,6 +24,7 @@ from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.studies.plan import swept_key
+from kdv_dolfinx.symbolic.contract import form_file
 
 Member = Mapping[str, Any]
 
@@ -48,12 +52,20 @@ def listed_members(members: object, other_lists: Iterable[object]) -> list[Membe
         members = read_members(members)
     elif hasattr(members, "to_dict") and hasattr(members, "columns"):
         members = members.to_dict("records")
+    elif isinstance(members, Mapping) and is_table(members):
+        if len(lengths := {len(column) for column in members.values()}) > 1:
+            raise InputError(
+                f"The members' columns have {min(lengths)} and {max(lengths)} values. Give each "
+                "one value for every member."
+            )
+        columns = [getattr(column, "values", column) for column in members.values()]
+        members = [dict(zip(members, row, strict=True)) for row in zip(*columns, strict=True)]
     is_list = isinstance(members, Iterable) and not isinstance(members, str | Mapping)
     rows = list(members) if is_list else []  # type: ignore[call-overload]
     if not rows or not all(isinstance(row, Mapping) and row for row in rows):
         raise InputError(
             'members is a list with a dict for each member, such as [{"constants.h": 1}, '
-            '{"constants.h": 2}], or the path of a table.'
+            '{"constants.h": 2}], or a dict of columns, or the path of a table.'
         )
     if len(rows) > MOST_MEMBERS:
         raise InputError(
@@ -94,7 +106,7 @@ def _layout(case: Case) -> dict[str, object]:
         "interval": (*case.domain.interval, case.domain.periodic),
         "output points": output.points,
         "output times": output.frame_times,
-        "gauges": (output.gauges, output.gauge_times),
+        "gauges": (output.gauges, output.gauge_names, output.gauge_times),
     }
 
 
@@ -137,11 +149,27 @@ def template(case: Case, members: Sequence[Member]) -> Frames:
             series=dict.fromkeys(problem.series_names, np.empty(0)),
             gauge_positions=np.array(output.gauges),
             gauges={},
+            gauge_names=output.gauge_names,
             periodic=case.domain.periodic,
             labels=dict(output.labels),
             units=dict(output.units),
         )
-    raise InputError(f"Member 0: {errors[0]}") from errors[0]
+    raise InputError(f"Member 0: {_unknown_entry(case, members[0]) or errors[0]}") from errors[0]
+
+
+def _unknown_entry(case: Case, member: Member) -> str:
+    """Return a message if an entry was taken for a parameter of the form, which has none such."""
+    with contextlib.suppress(InputError):
+        form = form_file(member.get("equation.form", case.form))
+        known = ["form", *form.parameters, *form.integers]
+        for table, _, name in (key.partition(".") for key in member):
+            if table == "equation" and name not in known:
+                home = "initial" if isinstance(case.initial, Family) else "constants"
+                return (
+                    f"{misplaced(name, '[equation]', known)} If {name} belongs to [{home}], call "
+                    f"it {home}.{name}. If its column only holds remarks, remove it."
+                )
+    return ""
 
 
 def solve_member(case: Case, member: Member, index: int, fields: list[str]) -> SolvedMember:

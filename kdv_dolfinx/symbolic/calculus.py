@@ -4,6 +4,7 @@ UFL's own rules cannot differentiate by a jet or through a table, and let a root
 """
 
 import functools
+import operator
 import random
 from collections.abc import Callable, Mapping
 
@@ -113,7 +114,7 @@ def derivative(expression: Expr, order: int = 1) -> Expr:
 
     def of_leaf(leaf: Expr) -> Expr:
         if isinstance(leaf, TableValue):
-            return _table_slope(leaf) * derivative(leaf.argument)
+            return _through_table(leaf, derivative)
         if found := as_jet(leaf):
             return jet(found[0], found[1] + 1)
         return ONE if leaf == X else ZERO
@@ -126,7 +127,7 @@ def time_derivative(expression: Expr) -> Expr:
 
     def of_leaf(leaf: Expr) -> Expr:
         if isinstance(leaf, TableValue):
-            return _table_slope(leaf) * time_derivative(leaf.argument)
+            return _through_table(leaf, time_derivative)
         return ONE if number_index(leaf) == 0 else ZERO
 
     return _chain_rule(expression, of_leaf)
@@ -138,7 +139,7 @@ def partial(expression: Expr, marker: Marker, order: int = 0) -> Expr:
 
     def of_leaf(leaf: Expr) -> Expr:
         if isinstance(leaf, TableValue):
-            return _table_slope(leaf) * partial(leaf.argument, marker, order)
+            return _through_table(leaf, lambda argument: partial(argument, marker, order))
         return ONE if leaf == symbol else ZERO
 
     return _chain_rule(expression, of_leaf)
@@ -158,8 +159,15 @@ def variation(
     return _chain_rule(expression, of_leaf, _FLAT_ROOT_IN_JACOBIAN if for_newton else _FLAT_ROOT)
 
 
-def _table_slope(value: TableValue) -> Expr:
-    return table_value(value.slot, value.order + 1, value.argument)
+def _through_table(value: TableValue, inner: Callable[[Expr], Expr]) -> Expr:
+    """Return a table's derivative by the chain rule, given the derivative of an argument."""
+    if len(value.arguments) == 1:
+        raised = [value.order + 1]
+    else:
+        first, second = value.order
+        raised = [(first + 1, second), (first, second + 1)]
+    slopes = (table_value(value.slot, order, *value.arguments) for order in raised)
+    return sum(map(operator.mul, slopes, map(inner, value.arguments)), ZERO)
 
 
 def _chain_rule(

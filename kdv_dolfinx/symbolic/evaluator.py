@@ -58,7 +58,7 @@ class Evaluator:
             parts = operands(node)
             operation = _OPERATIONS.get(type(node).__name__)
             if isinstance(node, TableValue):
-                self._add(parts := (node.argument,))
+                self._add(parts := node.arguments)
             elif parts and operation is None:
                 raise InputError(f"{type(node).__name__} has no value at a point. Write it out.")
             elif not (parts or _is_known(node)):
@@ -69,7 +69,7 @@ class Evaluator:
     def __call__(
         self,
         numbers: Sequence[float],
-        tables: Sequence[Differentiable],
+        tables: Sequence[Callable[..., np.ndarray]],
         x: ArrayLike,
         t: ArrayLike,
         inputs: Mapping[Expr, ArrayLike],
@@ -81,7 +81,7 @@ class Evaluator:
                 if operation:
                     value = operation(*[values[place] for place in places])
                 elif places:
-                    value = tables[node.slot](values[places[0]], node.order)
+                    value = tables[node.slot](*[values[place] for place in places], node.order)
                 elif isinstance(node, classes.ConstantValue):
                     value = float(node)
                 elif (index := number_index(node)) is not None:

@@ -13,7 +13,6 @@ import ufl
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
-from kdv_dolfinx.expressions.table import Table
 from kdv_dolfinx.expressions.tree import (
     Call,
     Chain,
@@ -34,7 +33,7 @@ from kdv_dolfinx.symbolic.functions import (
     power,
 )
 
-type AsLookup = Callable[[Table, Expr], Expr]
+type AsLookup = Callable[..., Expr]
 
 _COMPARISONS = {"<": ufl.lt, "<=": ufl.le, ">": ufl.gt, ">=": ufl.ge, "==": ufl.eq, "!=": ufl.ne}
 
@@ -51,7 +50,7 @@ def to_ufl(
         expression: What to translate.
         variables: The UFL for each of its variables.
         number: Gives the UFL for the value of each constant part, except exponents.
-        lookup: Gives the UFL for a table at an argument, if the expression has tables.
+        lookup: Gives the UFL for a table at its arguments, if the expression has tables.
 
     Raises:
         InputError: The parameter of an elliptic function varies, or lies outside [0, 1].
@@ -75,7 +74,7 @@ class _Translator:
             return self._variables[node.name]
         if isinstance(node, Lookup):
             assert self._lookup
-            return self._lookup(node.table, self.value(node.operands[0]))
+            return self._lookup(node.table, *map(self.value, node.operands))
         if _is_logical(node):
             return ufl.conditional(self._condition(node), 1.0, 0.0)
         return self._call(node) if isinstance(node, Call) else self._arithmetic(node)

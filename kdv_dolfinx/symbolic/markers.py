@@ -49,13 +49,16 @@ class ParameterMarker(Marker):
 
 
 class TableValue(Marker):
-    """The derivative of some order of a case's table, at an argument in x and t."""
+    """The derivative of some order of a case's table, at arguments in x and t.
 
-    def __init__(self, slot: int, order: int, argument: Expr) -> None:
+    A table of two arguments has a pair of orders.
+    """
+
+    def __init__(self, slot: int, order: Any, *arguments: Expr) -> None:
         super().__init__()
         self.slot = slot
         self.order = order
-        self.argument = argument
+        self.arguments = arguments
 
 
 parameter_marker = functools.cache(ParameterMarker)
@@ -179,7 +182,7 @@ def nodes(expressions: Iterable[Expr]) -> Iterator[Expr]:
 def leaves(*expressions: Expr) -> set[Expr]:
     """Return the leaves of scalar expressions, and those of their tables' arguments."""
     found = {node for node in nodes(expressions) if not operands(node)}
-    arguments = [leaf.argument for leaf in found if isinstance(leaf, TableValue)]
+    arguments = [each for leaf in found if isinstance(leaf, TableValue) for each in leaf.arguments]
     return found | leaves(*arguments) if arguments else found
 
 
@@ -187,7 +190,7 @@ def orders(*expressions: Expr) -> dict[Marker, int]:
     """Return the highest derivative of each marker that scalar expressions hold, tables apart."""
     highest: dict[Marker, int] = {}
     for marker, order in filter(None, map(as_jet, nodes(expressions))):
-        held = orders(marker.argument) if isinstance(marker, TableValue) else {marker: order}
+        held = orders(*marker.arguments) if isinstance(marker, TableValue) else {marker: order}
         highest |= {each: max(k, highest.get(each, 0)) for each, k in held.items()}
     return highest
 

@@ -100,7 +100,8 @@ class _Lowering:
                 value = value[index]
             return value
         if isinstance(node, TableValue):
-            return table_value(node.slot, node.order, scalar(node.argument, self._definitions))
+            arguments = (scalar(argument, self._definitions) for argument in node.arguments)
+            return table_value(node.slot, node.order, *arguments)
         if isinstance(node, Multiplied):
             operand = self._terminal(node.operand, ())
             return multiplied(scalar(node.symbol, self._definitions), operand)

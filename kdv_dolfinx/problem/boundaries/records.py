@@ -12,7 +12,7 @@ from numpy.polynomial import legendre
 
 from kdv_dolfinx.case.time import Time
 from kdv_dolfinx.expressions.expression import Expression
-from kdv_dolfinx.expressions.tree import Lookup, evaluate, walk
+from kdv_dolfinx.expressions.tree import evaluate, records_in
 
 _SAMPLES_A_STEP = 2  # up to which the stages see all of a record
 _POINTS_A_SAMPLE = 3
@@ -23,10 +23,8 @@ def sample_rate(expression: Expression, time: Time) -> float:
     """Return how many samples of its densest record an expression passes in a unit of time."""
     counts = [0]
     run = {"t": np.array([time.start, time.end])}
-    for node in walk(expression.tree):
-        if isinstance(node, Lookup) and node.is_record:
-            passed = node.table.argument.searchsorted(evaluate(node.operands[0], run))
-            counts.append(int(np.ptp(passed)))
+    for table, argument in records_in(expression.tree):
+        counts.append(int(np.ptp(table.argument.searchsorted(evaluate(argument, run)))))
     return max(counts) / time.duration
 
 

@@ -3,55 +3,37 @@
 import functools
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from kdv_dolfinx.case.builtin import builtin_forms
-from kdv_dolfinx.case.source import Family, Formulas, SampleArrays, SampleFile, Source
+from kdv_dolfinx.case.source import Family, Formulas, Samples, Source
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.initial.python_functions import PointFunction, field_values, with_time
 from kdv_dolfinx.problem.initial.random_waves import random_family
 from kdv_dolfinx.problem.initial.solitary import solitary_family
 from kdv_dolfinx.readers.grids import implied_points
-from kdv_dolfinx.readers.tables import clean_samples, read_samples
+from kdv_dolfinx.readers.samples import samples_in_interval
 
 Fields = Callable[[np.ndarray, float], np.ndarray]
 """Maps points and a time to values, indexed by field and point."""
 
 
 def as_samples(
-    source: SampleFile | SampleArrays,
-    equation: Equation,
-    interval: tuple[float, float],
-    periodic: bool = True,
+    source: Samples, equation: Equation, interval: tuple[float, float], periodic: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return x, ascending within the interval, and a row of values for each field."""
-    if isinstance(source, SampleFile):
-        return read_samples(source.path, source.columns, equation.fields, interval, source.reading)
-    x, values = _as_rows(source.x, 1), _as_rows(source.values, len(equation.fields))
-    if x is None:
-        x = implied_points(values, interval, periodic)
-    x, values = clean_samples(x, values, interval, source.reading, source="The initial data")
-    if len(values) != len(equation.fields):
-        raise InputError(
-            f"The initial data has {len(values)} rows of values. Give one for each of the fields "
-            f"({', '.join(equation.fields)}), or a tuple (x, values)."
-        )
-    return x, values
-
-
-def _as_rows(samples: Any, count: int) -> Any:
-    """Return samples that stand in columns, such as an array of shape (n, 1), as rows."""
-    try:
-        shape = np.shape(samples)
-    except ValueError:
-        return samples
-    if len(shape) != 2 or not shape[0] > shape[1] == count:
-        return samples
-    columns = np.asanyarray(samples)
-    return columns.T if count > 1 else columns[:, 0]
+    if (values := source.bare(equation.fields)) is not None:
+        if len(values) != len(equation.fields):
+            raise InputError(
+                f"The initial data has {len(values)} rows of values. Give one for each of the "
+                f"fields ({', '.join(equation.fields)}), or a tuple (x, values)."
+            )
+        source = replace(source, given=(implied_points(values, interval, periodic), values))
+    return samples_in_interval(source.read(equation.fields), interval, source.reading)
 
 
 def as_function(source: Source, equation: Equation, where: str) -> Fields:

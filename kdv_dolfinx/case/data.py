@@ -1,0 +1,205 @@
+"""The [data.NAME] tables, and the samples that Python gives in the place of an expression."""
+
+import functools
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from kdv_dolfinx.case.fingerprint import fingerprint
+from kdv_dolfinx.case.section import Section, misplaced
+from kdv_dolfinx.case.source import READING_KEYS, Samples, is_table, read_samples_entries
+from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.expressions.expression import RESERVED, table_name
+from kdv_dolfinx.expressions.surface import Surface
+from kdv_dolfinx.expressions.table import Table
+from kdv_dolfinx.readers.gaps import refuse_dropout
+from kdv_dolfinx.readers.objects import has_row_numbers, is_labelled
+from kdv_dolfinx.readers.samples import MIN_SAMPLES
+from kdv_dolfinx.readers.tables import Record, read_record
+
+DATA_KEYS = ("file", "columns", "interpolation", *READING_KEYS)
+_OWN_KEYS = ("samples", "columns", "missing")  # whose values may be arrays, as columns are
+_ALSO_NAMES = ("dates", "average", "profile")  # keys that older cases may have as tables' names
+_FEWEST_ROWS = {"smooth": MIN_SAMPLES, "linear": 2}
+
+
+def data_entries(value: Any) -> Any:
+    """Return a [data.NAME] table's entries, for which a path or the samples alone may stand."""
+    if isinstance(value, Mapping) and not is_table(value, _OWN_KEYS):
+        return value
+    return {"file" if isinstance(value, str | os.PathLike) else "samples": value}
+
+
+def read_data_tables(tables: object, constants: Mapping[str, float]) -> dict[str, Table | Surface]:
+    """Return all tables under [data], by name."""
+    result = {}
+    starts: dict[datetime, str] = {}
+    for name, value in Section("data", tables, constants).entries.items():
+        is_key = name in DATA_KEYS and name not in _ALSO_NAMES
+        if not (isinstance(name, str) and name.isidentifier()) or is_key:
+            raise InputError(
+                f"[data] has an entry {name!r}. Give each table a name of letters, digits and "
+                "underscores, as in [data.bed], and its keys below that."
+            )
+        if name in (*RESERVED, *constants, "x", "t", "z", "dx", "cfl"):
+            raise InputError(f"data.{name}: expressions already use that name. Choose another.")
+        section = Section(f"data.{name}", data_entries(value), constants)
+        result[name], start = read_data_table(section)
+        if start and "origin" not in section:
+            starts[start] = name
+    if len(starts) > 1:
+        (first, one), (second, other) = list(starts.items())[:2]
+        raise InputError(
+            f"The time stamps of data.{one} start at {first}, and those of data.{other} at "
+            f'{second}. Give each table the moment at which t is 0, as in origin = "{first}".'
+        )
+    return result
+
+
+def read_data_table(section: Section) -> tuple[Table | Surface, datetime | None]:
+    """Return the function of the section "data.NAME", and the moment its stamps count from."""
+    for key in section.entries:
+        if key not in (*DATA_KEYS, "samples"):
+            raise misplaced(key, f"[{section.name}]", DATA_KEYS)
+    if "samples" in section and "file" in section:
+        raise InputError(f"[{section.name}] has both file and samples. Remove one.")
+    interpolation = section.choice("interpolation", list(_FEWEST_ROWS), "smooth")
+    return _function(_Content.of(section), interpolation)
+
+
+@dataclass(frozen=True)
+class _Content:
+    """Samples that compare by content: a study checks its case again for each level or member."""
+
+    where: str
+    fingerprint: str
+    samples: Samples = field(compare=False)
+
+    @classmethod
+    def of(cls, section: Section) -> "_Content":
+        samples = read_samples_entries(section)
+        order = list(samples.given) if isinstance(samples.given, Mapping) else None
+        parts = samples.given, order, samples.columns, samples.reading
+        return cls(section.name, fingerprint(parts), samples)
+
+
+@functools.lru_cache(32)
+def _record(content: _Content) -> Record:
+    samples = content.samples
+    name = content.where.removeprefix("data.")
+    record = read_record(samples.given, samples.columns, name, samples.reading, content.where)
+    for array in (*record.arguments, record.values):
+        array.flags.writeable = False
+    return record
+
+
+@functools.lru_cache(8)  # the splines of a large surface are large
+def _function(content: _Content, interpolation: str) -> tuple[Table | Surface, datetime | None]:
+    arguments, values, variables, start = _record(content)
+    name = content.where.removeprefix("data.")
+    if len(arguments) > 1:
+        return Surface(name, arguments, values, interpolation, variables), start
+    given = content.samples.given
+    source = str(given) if isinstance(given, os.PathLike) else content.where
+    if len(values) < (fewest := _FEWEST_ROWS[interpolation]):
+        other = ', or set interpolation = "linear"' * (len(values) >= _FEWEST_ROWS["linear"])
+        raise InputError(
+            f"{source} has {len(values)} sample{'s' * (len(values) != 1)}, and "
+            f"{interpolation} interpolation needs {fewest}. Add samples{other}."
+        )
+    if interpolation == "smooth":
+        refuse_dropout(arguments[0], content.samples.reading, source)
+    return Table(name, arguments[0], values, interpolation), start
+
+
+def is_samples(value: Any) -> bool:
+    """Tell samples from a number, an expression, or a list of those."""
+    if isinstance(value, Mapping):
+        return "samples" in value or is_table(value, _OWN_KEYS)
+    if isinstance(value, tuple | list):
+        return bool(value) and all(map(_is_array, value))
+    return getattr(value, "ndim", 0) > (0 if is_labelled(value) else 1)
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, tuple | list | range) or getattr(value, "ndim", 0) > 0
+
+
+def with_named_samples(tables: Mapping[str, Any], constants: Mapping[str, float]) -> dict[str, Any]:
+    """Return the tables with a call of a [data] table in the place of any samples.
+
+    The table is named after its entry, so a later change to that entry replaces it.
+    """
+    added: dict[str, Any] = {}
+
+    def named(entry: str, value: Any) -> Any:
+        if not is_samples(value):
+            return value
+        name = table_name(entry)
+        added[name], call = _as_data(entry, name, value, constants)
+        return call
+
+    def within(entry: str, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        return {key: named(f"{entry}.{key}", value) for key, value in table.items()}
+
+    result = dict(tables)
+    if "equation" in tables:
+        result["equation"] = within("equation", tables["equation"])
+    if isinstance(ends := tables.get("boundary"), Mapping):
+        result["boundary"] = {side: within(f"boundary.{side}", end) for side, end in ends.items()}
+    if isinstance(output := tables.get("output"), Mapping) and "measured" in output:
+        records = _by_gauge(output["measured"], output.get("gauges"))
+        records = [named(f"output.measured.{n}", r) for n, r in enumerate(records, 1)]
+        result["output"] = {**output, "measured": records or output["measured"]}
+    if added and isinstance(data := tables.get("data", {}), Mapping):
+        result["data"] = {**data, **added}
+    return result
+
+
+def _as_data(
+    entry: str, name: str, value: Any, constants: Mapping[str, float]
+) -> tuple[dict[str, Any], str]:
+    """Return the entries of a table that holds these samples, and its call."""
+    if has_row_numbers(value) and value.ndim == 1:
+        raise InputError(
+            f"{entry} is a Series whose index only numbers its rows. Give a pair (argument, "
+            "values), or make the argument its index with set_index."
+        )
+    if isinstance(value, list) and len(value) == 2 == len(value[0]):
+        raise InputError(
+            f"{entry} may be two points or two arrays. Give a tuple (argument, values)."
+        )
+    entries = dict(data_entries(value))
+    record = _record(_Content.of(Section(entry, entries, constants)))
+    if not entry.startswith("equation.") and record.variables not in (("",), ("t",)):
+        raise InputError(
+            f"{entry} depends on t alone, and its samples have another argument or two. Give "
+            "samples over time."
+        )
+    if record.values.size < MIN_SAMPLES:
+        entries.setdefault("interpolation", "linear")
+    if all(record.variables):
+        return entries, f"{name}({', '.join(record.variables)})"
+    return entries, name  # which is called at the entry's own variables
+
+
+def _by_gauge(measured: Any, gauges: Any) -> list[Any]:
+    """Return the measured records in the gauges' order, or none if they cannot be told apart."""
+    names = list(gauges) if isinstance(gauges, Mapping) else []
+    has_columns = isinstance(measured, Mapping) or hasattr(measured, "columns")
+    if has_columns and any(name in measured for name in names):
+        # A table may have other columns, but a dict with another key has a misspelt one.
+        is_dict = isinstance(measured, Mapping) and not is_table(measured)
+        if unknown := [key for key in measured if is_dict and key not in names]:
+            raise unknown_name("gauge in output.measured:", unknown[0], names)
+        return [measured.get(name, "none") for name in names]
+    is_list = isinstance(measured, list | tuple)
+    if is_samples(measured) and not (is_list and len(measured) == np.size(names or gauges)):
+        return [measured]
+    return list(measured) if is_list else []

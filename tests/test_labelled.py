@@ -1,0 +1,234 @@
+"""Python's labelled tables, instruments' files and stamps in several columns."""
+
+import sys
+from datetime import datetime, time
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import xarray as xr
+
+from kdv_dolfinx.case.data import read_data_tables
+from kdv_dolfinx.case.fingerprint import fingerprint
+from kdv_dolfinx.case.keywords import keyword_changes
+from kdv_dolfinx.case.loading import load_case
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.readers.tables import read_points
+
+X = [0.0, 30, 60, 90, 120, 150]
+U = [0.25, 1.5, 2.75, 0.125, 4, 0.5]
+MOMENTS = pd.date_range("2020-02-29 23:59", periods=6, freq="30s")
+FRAME = pd.DataFrame({"u": U, "x": X})
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "record.out"
+
+
+def read(given, content=None, **keys):
+    if content is not None:
+        given.write_text(content)
+    entries = {"samples" if not hasattr(given, "suffix") else "file": given, **keys}
+    table = read_data_tables({"u": entries if keys else given}, {})["u"]
+    return table.argument.tolist(), table.values.tolist()
+
+
+def calendar(*names):
+    parts = ("year", "month", "day", "hour", "minute", "second")
+    return pd.DataFrame({n: getattr(MOMENTS, p) for n, p in zip(names, parts, strict=True)})
+
+
+OBJECTS = {
+    "columns by name": FRAME,
+    "sorted rows": FRAME.sort_values("u"),
+    "an index": FRAME.set_index("x"),
+    "an index without a name": pd.DataFrame({"level": U}, index=X),
+    "remarks": FRAME.assign(note="calm", day="2020-03-01", other=1.0),
+    "text": FRAME.astype(str),
+    "nullable": FRAME.convert_dtypes(),
+    "a Series": pd.Series(U, X),
+    "a Series called x": pd.Series(U, X, name="x"),
+    "stamps": pd.Series(U, MOMENTS),
+    "stamps with a zone": pd.Series(U, MOMENTS.tz_localize("Europe/Oslo")),
+    "stamps last": pd.DataFrame({"level": U, "when": MOMENTS}),
+    "durations": pd.Series(U, MOMENTS - MOMENTS[0]),
+    "date and time": pd.DataFrame({"Date": MOMENTS.normalize(), "Time": MOMENTS.time, "a": U}),
+    "a calendar": calendar("Year", "Month", "Day", "Hour", "Minute", "Second").assign(a=U),
+    "a dict": {"u": U, "x": X},
+    "a DataArray": xr.DataArray(U, {"s": X, "lon": ("s", U), "depth": 3}, "s"),
+    "minutes since": xr.DataArray(
+        U, [xr.Variable("t", np.divide(X, 60), {"units": "minutes since 2020-01-01"})], "t"
+    ),
+    "packed": xr.DataArray(np.int16(np.multiply(U, 8)), {"x": X}, attrs={"scale_factor": 0.125}),
+    "a Dataset": xr.Dataset({"other": ("x", X), "u": ("x", U)}, {"x": X}),
+    "points": [list(point) for point in zip(X, U, strict=True)],
+}
+
+
+@pytest.mark.parametrize("name", OBJECTS)
+def test_an_object_is_read_by_its_labels(name):
+    assert read(OBJECTS[name]) == (X, U)
+
+
+def initial_samples(initial, form="kdv"):
+    keywords = {"form": form, "initial": initial, "interval": (0, 150), "end": 1}
+    return Problem(load_case({}, keyword_changes(keywords))).samples
+
+
+@pytest.mark.parametrize(
+    "name", ["columns by name", "an index", "a Series", "a dict", "a DataArray", "a Dataset"]
+)
+def test_initial_data_keeps_its_points(name):
+    x, (u,) = initial_samples(OBJECTS[name])
+    assert (x.tolist(), u.tolist()) == (X, U)
+
+
+def test_initial_data_without_points_is_spread_evenly():
+    for bare in (pd.Series(U), FRAME[["u"]], xr.DataArray(U)):
+        x, (u,) = initial_samples(bare)
+        assert (x.tolist(), u.tolist()) == ([0, 25, 50, 75, 100, 125], U)
+
+
+def test_labels_are_part_of_a_fingerprint():
+    array = xr.DataArray(U, {"x": X})
+    others = [array.rename(x="t"), FRAME, FRAME.rename(columns={"u": "x", "x": "u"})]
+    series = [pd.Series(U, pd.Index(X, name=name)) for name in "xt"]
+    assert len(set(map(fingerprint, [array, array.copy(), *others, *series]))) == 6
+
+
+def test_points_come_scattered_or_on_a_grid():
+    grid = xr.DataArray([U, X], {"time": [1, 2], "x": X})
+    for given in (grid, grid.T, grid.to_dataframe("u"), grid.to_dataframe("u").reset_index()):
+        points = read_points(given, ["u"])
+        assert [points[name].tolist() for name in "txu"] == [[1] * 6 + [2] * 6, X + X, U + X]
+
+
+def test_parquet(path, monkeypatch):
+    pytest.importorskip("pyarrow")
+    pd.DataFrame({"level": U}, MOMENTS).to_parquet(path)
+    assert read(path) == (X, U)
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(InputError, match="needs pyarrow"):
+        read(path, bridge=1)
+
+
+CAST = """* Sea-Bird SBE 9 Data File:
+# nquan = 3
+# name 0 = prDM: Pressure, Digiquartz [db]
+# name 1 = depSM: Depth [salt water, m]
+# name 2 = t090C: Temperature [ITS-90, deg C]
+# bad_flag = -9.990e-29
+*END*
+      1.000      0.990    20.0000
+      2.000      1.980    19.0000
+      2.000      1.980    18.0000
+      3.000      2.970 -9.990e-29
+      4.000      3.960-1.0000e+00
+      5.000      4.950    -2.0000
+"""
+
+
+def test_a_cast_is_read_by_its_declarations(path):
+    with pytest.raises(InputError, match=r"row 10: x = 2 repeats row 9.*average = true"):
+        read(path, CAST, columns=["prDM", "t090C"])
+    with pytest.raises(InputError, match=r"row 11: column 't090C' is missing.*bridge = 1"):
+        read(path, columns=["prDM", "t090C"], average=True)
+    expected = [1, 2, 4, 5], [20, 18.5, -1, -2]
+    assert read(path, columns=["pressure", "temperature"], average=True, bridge=1) == expected
+    binned = read(path, columns=[1, 3], average=5, interpolation="linear")
+    assert binned == ([5 / 3, 4.5], [19, -1.5])
+
+
+def labview(*segments):
+    text = "LabVIEW Measurement\t\nDecimal_Separator\t,\nX_Columns\tNo\n***End_of_Header***\t\n"
+    for clock, start, values in segments:
+        text += f"\t\nDate\t2020/03/01\nTime\t{clock}\nX0\t{start}\nDelta_X\t3,0E+1\n"
+        text += "***End_of_Header***\t\nX_Value\tGauge 1\tComment\n"
+        text += "".join(f"\t{value}\tcalm\n".replace(".", ",") for value in values)
+    return text
+
+
+@pytest.mark.parametrize("start", [0, 90])
+def test_labview_declares_its_times(path, start):
+    text = labview(("10:00:00,5", 0, U[:3]), ("10:01:30,5", start, U[3:]))
+    assert read(path, text) == read(path, columns=["X_Value", "Gauge 1"]) == (X, U)
+
+
+def test_ndbc_marks_gaps_by_column(path):
+    rows = ["99 12 31 23 99 999.0 1.0", "00 01 01 00 90 998.0 99.00", "00 01 01 01 999 997.0 MM"]
+    path.write_text("\n".join(["YY MM DD hh WD BAR WVHT", *rows]))
+    keys = {"interpolation": "linear", "bridge": 1}
+    assert read(path, columns=["YY", "WD"], **keys) == ([0, 3600], [99, 90])
+    assert read(path, columns=["YY", "BAR"], **keys) == ([0, 3600, 7200], [999, 998, 997])
+    with pytest.raises(InputError, match=r"row 3: column 'WVHT' is missing.*gap of 2"):
+        read(path, columns=["YY", "WVHT"], **keys)
+
+
+def test_argo_profiles_are_chosen_and_their_bad_values_are_gaps(path):
+    axes = "N_PROF", "N_LEVELS"
+    flags = np.array([list("111111 "), list("114111 ")], "S1")
+    pressure = [[*X, np.nan]] * 2
+    temperature = [[*U, np.nan], [*X, np.nan]]
+    floats = xr.Dataset(
+        {"PRES": (axes, pressure), "TEMP": (axes, temperature), "TEMP_QC": (axes, flags)}
+    )
+    keys = {"columns": ["PRES", "TEMP"], "bridge": 1}
+    assert read(floats, profile=1, **keys) == (X, U)
+    assert read(floats, profile=2, **keys)[0] == [0, 30, 90, 120, 150]
+    floats[["PRES", "TEMP"]].to_netcdf(path, format="NETCDF3_CLASSIC")
+    assert read(path, profile=1, **keys) == (X, U)
+    for profile, remedy in ((None, "profile = 1"), (3, "from 1 to 2")):
+        with pytest.raises(InputError, match=f"2 profiles.*{remedy}"):
+            read(path, profile=profile, **keys)
+
+
+def stamped(template, header="time,u\n"):
+    return header + "".join(template.format(m, u) + "\n" for m, u in zip(MOMENTS, U, strict=True))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        stamped("{:%d.%m.%y %X};{}", "time;u\n"),
+        stamped("{:%d/%m/%y %X},{}"),
+        stamped("{:%X,%Y-%m-%d},{}", "Time,Date,u\n"),
+        stamped("{:%Y,%m,%d,%H,%M,%S},{}", "yyyy,mm,dd,hh,mm,ss,level\n"),
+        stamped("{:%d %m %Y %X} {}", "day month year time level\n"),
+        stamped("{},{}").replace("2020-03-01 00:00:00", "2020-02-29 24:00"),
+    ],
+)
+def test_stamps(path, text):
+    assert read(path, text) == (X, U)
+
+
+def test_a_whole_number_after_a_stamp_is_a_value(path):
+    assert read(path, "".join(f"{m},{1200 + m.second}\n" for m in MOMENTS))[1][:2] == [1200, 1230]
+
+
+@pytest.mark.parametrize(("layout", "dates"), [("%y/%m/%d", "ymd"), ("%m/%d/%Y", "mdy")])
+def test_dates_in_an_unclear_order_need_their_key(path, layout, dates):
+    days = pd.date_range("2021-03-04", periods=6)
+    text = "".join(f"{day:{layout}},{u}\n" for day, u in zip(days, U, strict=True))
+    with pytest.raises(InputError, match=f'dates = .*"{dates}"'):
+        read(path, text)
+    assert read(path, dates=dates)[0] == [86400 * n for n in range(6)]
+
+
+def test_serial_dates(path):
+    text = "".join(f"{43891 + x / 86400:.10f},{u}\n" for x, u in zip(X, U, strict=True))
+    with pytest.raises(InputError, match='dates = "serial"'):
+        read(path, text, origin="2020-03-01")
+    assert read(path, dates="serial", origin="2020-03-01T00:01")[0] == [x - 60 for x in X]
+
+
+def test_a_sheets_date_and_time_are_joined(path):
+    book = openpyxl.Workbook()
+    book.active.append(["Date", "Time", "level"])
+    for day, u in enumerate(U, 1):
+        book.active.append([datetime(2020, 3, day), time(day), u])
+    book.save(path)
+    for columns in (None, ["Date", "level"], ["Time", "level"]):
+        assert read(path, columns=columns) == ([25 * 3600 * n for n in range(6)], U)
