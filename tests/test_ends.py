@@ -157,7 +157,7 @@ def test_other_sets_are_refused_with_the_right_ones(left, right, keywords, messa
         ({"ux": 0}, "Did you mean 'u_x'"),
         ({"u": "x"}, "Unknown name 'x'"),
         ({"u": "1/(t - 0.5)"}, "not finite at t = 0.5"),
-        ({"u": np.sin}, r"samples as data="),
+        ({"u": np.sin}, "samples as a pair"),
         ("exact", r"no \[exact\]"),
         ("periodic", "remove the table"),
         ("opne", "Did you mean 'open'"),

@@ -9,6 +9,7 @@ from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
 
 SIDES = ("left", "right")
+_NAMED: tuple[Literal["open", "wall", "exact"], ...] = ("open", "wall", "exact")
 
 
 @dataclass(frozen=True)
@@ -17,12 +18,13 @@ class End:
 
     Attributes:
         kind: Whether its conditions are given, are taken from the exact solution, or are those
-            of a line that goes on.
-        values: The given conditions, as expressions in t, by keys such as "u" and "u_x".
+            of a line that goes on, or of a mirror.
+        values: The given conditions, as expressions in t, by keys such as "u" and "u_x". An open
+            end may have "incident".
     """
 
     side: str
-    kind: Literal["given", "exact", "open"]
+    kind: Literal["given", "exact", "open", "wall"]
     values: Mapping[str, Expression] = field(default_factory=dict)
 
     @property
@@ -48,16 +50,18 @@ def _end(section: Section, side: str, has_exact: bool) -> End:
             )
         conditions = section.inner(side)
         values = {key: conditions.expression(key, "t") for key in conditions.entries}
-        return End(side, "given", values)
+        if "incident" in values and len(values) > 1:
+            raise InputError(f"boundary.{side}.incident takes no other condition. Remove those.")
+        return End(side, "open" if "incident" in values else "given", values)
     if not isinstance(entry, str):
-        raise section.error(side, 'conditions such as { u = "sin(t)" }, or "open", or "exact"')
+        raise section.error(side, 'conditions such as { u = "sin(t)" }, "open", "wall" or "exact"')
     if entry == "periodic":
         raise InputError(f'boundary.{side} is "periodic". For that, remove the table [boundary].')
-    if entry not in ("open", "exact"):
+    if entry not in _NAMED:
         raise InputError(
-            f"{unknown_name(f'boundary.{side}', entry, ('open', 'exact'))} "
+            f"{unknown_name(f'boundary.{side}', entry, _NAMED)} "
             'A condition is a table, such as { u = "sin(t)" }.'
         )
     if entry == "exact" and not has_exact:
         raise InputError(f'boundary.{side} is "exact", and the case has no [exact]. Add it.')
-    return End(side, "open" if entry == "open" else "exact")
+    return End(side, _NAMED[_NAMED.index(entry)])

@@ -29,6 +29,7 @@ def _inflows(problem: Problem) -> list[Record]:
             if field == derivative == 0:
                 x = problem.case.domain.interval[side]
                 records.append(Record(x, signal.times, signal.record))
+        records += [Record(end.x, end.record.times, end.record.values) for end in ends.incidents]
     return records
 
 

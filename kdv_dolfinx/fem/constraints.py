@@ -50,11 +50,10 @@ class Constraints:
                 self._which.append(index)
                 weights.append(weight.item())
         self._weights = np.array(weights)
-        self._penalties = np.zeros(len(self._ends.places))
-        if takes_fluxes(problem.equation.weak):
-            self._penalties[:] = [
-                _penalty(problem, space, p.side, p.field) for p in self._ends.places
-            ]
+        self._penalties = np.zeros(self._ends.size)
+        for index, place in enumerate(self._ends.places):
+            if takes_fluxes(problem.equation.weak) and not self._ends.walls[place.side]:
+                self._penalties[index] = _penalty(problem, space, place.side, place.field)
 
     def fill(self, times: np.ndarray, rates: np.ndarray, out: np.ndarray) -> None:
         """Write the boundary vector of each stage. `times` has the step's start before theirs."""

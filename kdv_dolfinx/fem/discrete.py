@@ -60,7 +60,7 @@ class DiscreteEquation:
         continuities = equation.form.continuities
         space = self.space = Space(comm, mesh, continuities, degree, equation.has_facets, penalised)
         self._constraints = Constraints(problem, space, error) if problem.ends else None
-        conditions = len(problem.ends.places) if problem.ends else 0
+        conditions = problem.ends.size if problem.ends else 0
         constants = [equation.constant, boundary_vector(conditions)]
         self._numbers = np.r_[equation.numbers, np.zeros(constants[1].ufl_shape)]
         self._boundary = slice(len(equation.numbers), len(equation.numbers) + 3 * conditions)

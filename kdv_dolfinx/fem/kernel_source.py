@@ -21,6 +21,7 @@ from kdv_dolfinx.symbolic.markers import (
     as_jet,
     depends_on_time,
     nodes,
+    number_index,
     operands,
     orders,
 )
@@ -173,9 +174,10 @@ class KernelSource:
         for node in nodes(expressions):
             parts = operands(node)
             is_table = isinstance(node, TableValue)
-            has_fields[node] = any(map(has_fields.get, parts)) or bool(
-                as_jet(node) and not is_table
-            )
+            is_state = bool(as_jet(node)) and not is_table
+            # The boundary vector changes with the stage, and NumPy's samples do not know it.
+            is_state |= _is_boundary_value(node)
+            has_fields[node] = is_state or any(map(has_fields.get, parts))
             has_place[node] = any(map(has_place.get, parts)) or is_table or node == X
         names: dict[Expr, str] = {}
         before = list[str]()
@@ -227,6 +229,11 @@ class KernelSource:
             f"double {values}[POINTS]; to_points(POINTS, {table}, {local}, {factor}, {values});"
         ] = None
         return f"{values}[q]"
+
+
+def _is_boundary_value(node: Expr) -> bool:
+    is_entry = isinstance(node, classes.Indexed) and isinstance(node.ufl_operands[0], ufl.Constant)
+    return is_entry and number_index(node) is None
 
 
 def _factors(expression: Expr, markers: Sequence[Marker]) -> dict[_Jet, Expr]:

@@ -19,6 +19,7 @@ from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.kinks import kinks
 from kdv_dolfinx.expressions.tree import Node, Number
 from kdv_dolfinx.problem.coefficients import as_callable, read_coefficients, read_integers
+from kdv_dolfinx.problem.corners import rounded
 from kdv_dolfinx.problem.form_inputs import form_inputs
 from kdv_dolfinx.problem.translation import Translation
 from kdv_dolfinx.runtime.clock import off_the_clock
@@ -61,6 +62,7 @@ class Equation:
         }
         self.inputs = list(self.coefficients.values())
         self.check_coefficients(case.domain.interval)
+        self._round_corners()
         self._functions = self._read_functions()
         exact = self.in_field_order(case.exact) if case.manufactured else []
 
@@ -161,6 +163,20 @@ class Equation:
     ) -> np.ndarray:
         """Return a row of values for each scalar expression. Jets that are not given are 0."""
         return evaluator(*expressions)(self.numbers, self.tables, x, t, jets or {})
+
+    def local_values(self, x: ArrayLike, t: ArrayLike) -> dict[Expr, np.ndarray]:
+        """Return the values of the parameters in `weak.generic`, as jets for `evaluate`."""
+        varying = self.weak.varying
+        return dict(zip(varying, self.evaluate(list(varying.values()), x, t), strict=True))
+
+    def _round_corners(self) -> None:
+        for file in self.form.defining("corners")[-1:]:
+            x = np.linspace(*self.case.domain.interval, _SAMPLES)
+            lengths = file.call("corners", {"x": x, "p": Parameters(self._callables)})
+            if not (isinstance(lengths, Mapping) and lengths.keys() <= self.coefficients.keys()):
+                raise file.error("corners", "must return a dict from parameters to lengths.")
+            for name, length in lengths.items():
+                self.coefficients[name] = rounded(self.coefficients[name], length, self.case)
 
     def _read_functions(self) -> Mapping[str, Differentiable]:
         functions: dict[str, Differentiable] = {}

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import ufl
@@ -137,7 +138,9 @@ class Problem:
             self._viscosities = tuple(
                 equation.function_of_x(self._viscosity(line, k)) for k in range(count)
             )
-        return Ends(case, equation, self.initial_on_line, self._exact)
+        ends = Ends(case, equation, self.initial_on_line, self._exact)
+        self.line = replace(self.line, joints=tuple(each.joint for each in ends.incidents))
+        return ends
 
     def _viscosity(self, line: Line, index: int) -> Differentiable:
         return lambda x, _=0: self.case.time.direction * line.viscosity(x, index)
@@ -228,7 +231,7 @@ class Problem:
     @functools.cached_property
     def fixed_nodes(self) -> np.ndarray:
         """The nodes that every adapted mesh has: ends, and the coefficients' jumps and kinks."""
-        nodes = np.union1d(self.line.interval, self.line.window)
+        nodes = np.union1d(self.line.interval, [*self.line.window, *self.line.joints])
         places, strengths = self.equation.kinks(self.line.interval)
         for x in places[np.argsort(-strengths, kind="stable")[:_MOST_KINKS]]:
             if np.abs(nodes - x).min() > _NEAREST_NODES * self.case.domain.length:
@@ -263,7 +266,8 @@ class Problem:
     @property
     def input_error(self) -> float:
         """The relative size of what no resolution would see of the data and the coefficients."""
-        return max(self.data_error, self.panels["x"].unseen)
+        lost = [incident.lost for incident in self.ends.incidents] if self.ends else []
+        return max(self.data_error, self.panels["x"].unseen, *lost)
 
     def unseen_by(self, nodes: np.ndarray, degree: int) -> float:
         """Return the relative size of the coefficients' features that a mesh could pass over."""

@@ -59,7 +59,7 @@ class Solitons:
         self.mass = found.mass
         self.energy = found.energy
         self.warnings = list(found.warnings)
-        if any(end.kind != "open" for end in case.ends):
+        if any(end.kind != "open" or end.values for end in case.ends):
             self.warnings.append(
                 "These are the solitons of the initial data on the whole line. What the conditions "
                 "at the ends send in or reflect is left out: use `run` for that."

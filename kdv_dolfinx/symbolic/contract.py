@@ -26,7 +26,12 @@ LOWEST_DEGREE = {"C1": 2, "C0": 1, "DG": 1}
 DERIVATIVES = {"C1": 2, "C0": 1, "DG": 0}  # that are functions, without a delta at the nodes
 _TAKEN = ("form", "x", "t", "weight", "period", "normal")
 _TRANSFORMS = frozenset(["fft", "fftpack", "signal"])  # the folders of NumPy's and SciPy's
-_HOOKS = {"functions": ("p",), "check": ("x", "p"), "doubts": ("waves", "p")}
+_HOOKS = {
+    "functions": ("p",),
+    "check": ("x", "p"),
+    "corners": ("x", "p"),
+    "doubts": ("waves", "p"),
+}
 _BUILTIN_PACKAGE = "kdv_dolfinx.forms"
 _NO_CONSTANT = "Write a plain number in place of Constant(...), or make it one of `parameters`."
 _NO_MESH = "A form has no mesh or space of its own: p.x is the coordinate, and p.normal the normal."
@@ -63,6 +68,7 @@ class FormFile:
         integers: Defaults of the whole numbers that shape the form, such as a power.
         fields: The continuity of each field that evolves.
         auxiliary: The continuity of each field that the others determine.
+        odd: The fields that change their sign in a mirror.
         base: The built-in form that it extends, whose declarations and functions it adds to.
         own_names: All names that its residual reads, if it is a user's.
         has_integral: Whether the one auxiliary field is the solver's, for `p.antiderivative`.
@@ -98,6 +104,12 @@ class FormFile:
         self.solutions = self._table("solutions", {}, "functions", callable)
         if not self.fields or self.fields.keys() & self.auxiliary.keys():
             raise InputError(f"{self.path}: give at least one field, and each its own name.")
+        odd = getattr(self.module, "odd", getattr(self.base, "odd", ()))
+        odd = [odd] if isinstance(odd, str) else odd
+        is_declared = isinstance(odd, list | tuple | set) and all(isinstance(n, str) for n in odd)
+        self.odd = tuple(sorted(odd)) if is_declared else ()  # a file may use the name otherwise
+        if unknown := [name for name in self.odd if name not in self.fields | self.auxiliary]:
+            raise InputError(f"{self.path}: {unknown_name('odd field', unknown[0], self.fields)}")
         names = [*self.parameters, *self.integers]
         if taken := [n for n in names if n in _TAKEN or n.startswith("_") or names.count(n) > 1]:
             raise InputError(f"{self.path}: a parameter cannot be called {taken[0]!r}. Rename it.")

@@ -126,7 +126,7 @@ class Statement:
         forms = [self.residual, *self.invariants.values()]
         forms += [value * ufl.dx(DOMAIN) for value in self.auxiliary_values]
         self.key = (
-            (file.place("residual"), *file.fields.items(), *file.auxiliary.items()),
+            (file.place("residual"), *file.fields.items(), *file.auxiliary.items(), file.odd),
             tuple(self.invariants),
             tuple(
                 (form.signature(), form.coefficients(), tuple(form.constants())) for form in forms

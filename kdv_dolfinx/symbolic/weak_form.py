@@ -59,6 +59,7 @@ class WeakForm:
         unforced: The same without that forcing.
         auxiliary_values: The auxiliary fields in terms of the others; None if they are not known.
         is_nonlocal: Whether the residual or an invariant has a Fourier multiplier.
+        varying: The expression of x and of each parameter that depends on it, by its marker.
         autonomous: Whether the residual is free of t.
     """
 
@@ -71,7 +72,7 @@ class WeakForm:
         evolving = len(self.file.fields)
         self.unknowns = [i + len(self.u) * (i < evolving) for i in range(len(self.u))]
         self._statement = statement
-        self._definitions = definitions
+        self.varying = {parameter_marker(n): f for n, f in definitions.items() if depends_on_x(f)}
         self._derivative_orders: dict[tuple[str, tuple[int, ...]], int] = {}
         self._element_forms: dict[tuple[int, ...], ElementForm] = {}
         self._terminals = statement.fields | {
@@ -151,10 +152,9 @@ class WeakForm:
         return [strong_form(f) for f in decompose(self.unforced, self.v)]
 
     @functools.cached_property
-    def _generic(self) -> ufl.Form:
+    def generic(self) -> ufl.Form:
         """`unforced`, with x and each parameter that depends on it left as its marker."""
-        varying = [parameter_marker(n) for n, f in self._definitions.items() if depends_on_x(f)]
-        kept = {marker: marker for marker in varying}
+        kept = {marker: marker for marker in self.varying}
         x = {ufl.SpatialCoordinate(DOMAIN): (parameter_marker("x"),)}
         return scalar_form(self._statement.residual, self._terminals | kept | x)
 
@@ -162,7 +162,7 @@ class WeakForm:
     def _powers(self) -> list[float]:
         if self.is_nonlocal or not depends_on_x(*integrands(self.unforced)):
             return [0] * len(self.u)
-        return [balancing_power(self._generic, self.markers, field) for field in range(len(self.u))]
+        return [balancing_power(self.generic, self.markers, field) for field in range(len(self.u))]
 
     @functools.cached_property
     def varying_dispersions(self) -> dict[int, Expr]:
@@ -184,8 +184,8 @@ class WeakForm:
     def derivative_order(self, name: str, signs: tuple[int, ...]) -> int:
         """Return how often that residual differentiates an attribute of p in x, up to twice."""
         if (name, signs) not in self._derivative_orders:
-            factors = weights(self._generic, self.markers, self._powers, signs)
-            form = weighted(self._generic, self.markers, factors)
+            factors = weights(self.generic, self.markers, self._powers, signs)
+            form = weighted(self.generic, self.markers, factors)
             marker = parameter_marker(name)
             with contextlib.suppress(InputError):  # then another basis takes the form as it is
                 form = ByParts(form, self.file).form

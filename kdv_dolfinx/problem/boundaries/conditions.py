@@ -15,6 +15,7 @@ from kdv_dolfinx.case.boundary import End
 from kdv_dolfinx.case.time import Time
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
+from kdv_dolfinx.problem.boundaries.walls import held_at_wall, mirror_advice
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.linear_part import LinearPart, eliminated, highest_order
 from kdv_dolfinx.symbolic.contract import DERIVATIVES
@@ -30,7 +31,7 @@ class Condition:
     Attributes:
         side: 0 for the left end and 1 for the right one.
         order: That of the field's equation there.
-        value: Its expression in t; None at an end that is exact or open.
+        value: Its expression in t; None at an end that is exact, open or a wall.
     """
 
     side: int
@@ -71,6 +72,8 @@ def needs(equation: Equation, end: End, x: float, level: np.ndarray) -> list[Nee
     It is None where the highest derivatives couple fields into waves that go opposite ways,
     or where the field's rate has no coefficient.
     """
+    if end.kind == "wall":
+        return [None] * len(equation.fields)
     if eliminated(equation.weak) is None:
         raise InputError(
             f"{equation.form.path}: its auxiliary fields cannot be written in terms of the others, "
@@ -130,6 +133,9 @@ def read_conditions(equation: Equation, needed: Sequence[list[Need | None]]) -> 
     """Return the conditions of both ends, or refuse them with what would be right."""
     conditions = []
     for side, end in enumerate(equation.case.ends):
+        if end.kind == "wall":
+            conditions += [Condition(side, *held, 0) for held in held_at_wall(equation, end.side)]
+            continue
         for field, values in enumerate(_given(equation.fields, end)):
             need = needed[side][field]
             if end.kind == "given":
@@ -162,12 +168,14 @@ def _check(
             f"The conditions on {name} at the {end.side} end cannot be counted: the coefficient of "
             f"{name}_t is zero there, or the highest derivatives couple {name} to other fields, "
             "into waves that go opposite ways. Give the form its own terms under ds. For "
-            'coupled fields that end may also be "open".'
+            'coupled fields that end may also be "open", or send waves in with { incident = ... }. '
+            f"{mirror_advice(equation)}".rstrip()
         )
     if need is None or given in need.sets():
         return
     if not (has_own_terms and any(set(given) <= set(each) for each in need.sets(need.order))):
-        raise _refusal(name, end, given, both, equation.case.time)
+        refusal = _refusal(name, end, given, both, equation.case.time)
+        raise InputError(f"{refusal} {mirror_advice(equation)}".rstrip())
 
 
 def _given(fields: Sequence[str], end: End) -> list[dict[int, Expression]]:
@@ -177,9 +185,9 @@ def _given(fields: Sequence[str], end: End) -> list[dict[int, Expression]]:
         for j, suffix in enumerate(_SUFFIXES)
     }
     given: list[dict[int, Expression]] = [{} for _ in fields]
-    for key, value in end.values.items():
+    for key, value in end.values.items() if end.kind == "given" else ():
         if key not in keys:
-            raise unknown_name(f"key in boundary.{end.side}:", key, keys)
+            raise unknown_name(f"key in boundary.{end.side}:", key, [*keys, "incident"])
         field, j = keys[key]
         given[field][j] = value
     return given
@@ -187,7 +195,7 @@ def _given(fields: Sequence[str], end: End) -> list[dict[int, Expression]]:
 
 def _refusal(
     name: str, end: End, given: tuple[int, ...], both: Sequence[Need | None], time: Time
-) -> InputError:
+) -> str:
     def listed(derivatives: Sequence[int]) -> str:
         names = [name + _SUFFIXES[j] for j in derivatives]
         return f"({', '.join(names)})" if len(names) > 1 else "".join(names) or "nothing"
@@ -207,7 +215,7 @@ def _refusal(
         inflow = end.side if mine.is_inflow else "left" if end.side == "right" else "right"
         backward = "Backward in time, i" if time.direction < 0 else "I"
         reason += f". {backward}ts shortest waves come in from the {inflow}"
-    return InputError(
+    return (
         f"boundary.{end.side} has {fault} conditions on {name}: it gives {listed(given)}. "
         f'{reason}, so it takes {", and ".join(takes)}. An end may also be "open".'
     )

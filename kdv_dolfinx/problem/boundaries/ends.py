@@ -12,6 +12,7 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.boundaries.conditions import needs, read_conditions
+from kdv_dolfinx.problem.boundaries.incident import Incident
 from kdv_dolfinx.problem.boundaries.rotation import check_mixed_derivative, with_still_water
 from kdv_dolfinx.problem.boundaries.signal import Signal
 from kdv_dolfinx.problem.boundaries.terms import Place, unheeded, with_ends
@@ -26,6 +27,8 @@ class Ends:
     Attributes:
         places: The conditions without their values.
         signals: The given conditions' values, by the condition's index.
+        incidents: The sources of incident waves.
+        size: The count of the conditions' values, and then of those sources' numbers.
     """
 
     def __init__(
@@ -52,7 +55,16 @@ class Ends:
         ]
         self.signals: dict[int, Signal] = {}
         self._levels = np.zeros(len(self.places))  # at open ends
+        self.incidents = [
+            Incident(equation, end, level)
+            for end, level in zip(case.ends, levels, strict=True)
+            if "incident" in end.values
+        ]
+        self.size = len(self.places) + sum(incident.count for incident in self.incidents)
+        self.walls = tuple(end.kind == "wall" for end in case.ends)
         for i, condition in enumerate(self.conditions):
+            if self.walls[condition.side]:
+                continue
             data = initial
             for _ in range(condition.derivative):
                 data = data.derivative()
@@ -67,16 +79,21 @@ class Ends:
     def residual(self) -> ufl.Form:
         equation = self._equation
         weights = tuple(equation.test_weights)
-        residual = with_ends(equation.residual, equation.weak, weights, self.places)
+        conditions = self.places, self.size
+        residual = with_ends(equation.residual, equation.weak, weights, *conditions, self.walls)
         if equation.form.has_integral:
             residual = with_still_water(residual, equation.weak, equation.p.period)
-        for place in unheeded(residual, equation.weak, self.places):
+        for place in unheeded(residual, equation.weak, *conditions):
             if value := self.conditions[self.places.index(place)].value:
                 raise InputError(
                     f"{value.where} cannot be imposed on the form {equation.form.path.stem}, whose "
                     "terms at that end do not hold this derivative. Give a condition on another "
                     "derivative, or take a form with C1 elements."
                 )
+        first = len(self.places)
+        for incident in self.incidents:
+            residual += incident.source(self.size, first)
+            first += incident.count
         return residual
 
     def values(self, elapsed: np.ndarray, mesh: Mesh, error: float) -> np.ndarray:
@@ -97,7 +114,7 @@ class Ends:
             for i in self._from_exact:
                 side, field, j, _ = self.places[i]
                 values[:, i] = samples[:, field, side] @ _stencil()[1][j] / inward[side] ** j
-        return values
+        return np.hstack([values, *(incident.at_stages(elapsed) for incident in self.incidents)])
 
 
 @functools.cache

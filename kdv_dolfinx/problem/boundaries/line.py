@@ -1,11 +1,13 @@
 """The stretch of the line that is computed: the case's interval, and more beyond each open end."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.polynomials.mesh import Mesh
 
 _FEWEST_LAYER_CELLS = 24
@@ -92,12 +94,14 @@ class Line:
 
     Attributes:
         tolerance: The case's, if attempts that aim at different errors follow; else 0.
+        joints: Where the sources of incident waves end, outside the window.
         error: That for which the layers have been shortened, if any.
     """
 
     window: tuple[float, float]
     longest_layers: tuple[Layer, ...] = ()
     tolerance: float = 0.0
+    joints: tuple[float, ...] = ()
     error: float = 0.0
 
     @functools.cached_property
@@ -132,6 +136,10 @@ class Line:
         nodes = mesh.nodes
         for side in (0 if layer.normal < 0 else -1 for layer in self.layers):
             start, end = self.window[side], self.interval[side]
-            cells = max(math.ceil(abs(end - start) / mesh.widths[side]), _FEWEST_LAYER_CELLS)
-            nodes = np.union1d(nodes, np.linspace(start, end, cells + 1))
+            width = min(mesh.widths[side], abs(end - start) / _FEWEST_LAYER_CELLS)
+            joints = [x for x in self.joints if (x - start) * (end - start) > 0]
+            for a, b in itertools.pairwise([start, *joints, end]):
+                nodes = np.union1d(
+                    nodes, np.linspace(a, b, math.ceil(abs(b - a) / width - SLACK) + 1)
+                )
         return Mesh(nodes, mesh.periodic) if self.layers else mesh

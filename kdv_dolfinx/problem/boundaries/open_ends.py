@@ -92,7 +92,7 @@ def _levels(
     slowest = 0.0
     even, step = np.linspace(case.time.start, case.time.end, _RECORD_TIMES, retstep=True)
     for end, (field, name) in itertools.product(case.ends, enumerate(equation.fields)):
-        if value := end.values.get(name):
+        if value := end.values.get(name if field or end.kind == "given" else "incident"):
             _, times = features([value], case, end, error, is_initial=False)
             record = np.nan_to_num(value(t=np.r_[even, times]), posinf=0, neginf=0)
             low[field] = record.min(initial=low[field])

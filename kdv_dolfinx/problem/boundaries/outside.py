@@ -176,7 +176,7 @@ class Outside:
 
     def quiet_stretch(self) -> float:
         """Return how far into the interval nothing differs from the far level."""
-        if self.forcing:
+        if self.forcing or self.end.values:
             return 0.0
         departures = np.abs(self.data.inside - self.data.level[:, None]).max(axis=0)
         stirred = self._probes[: len(departures)][departures > self._error * departures.max()]

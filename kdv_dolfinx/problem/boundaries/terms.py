@@ -7,10 +7,12 @@ includes KdV's u_x: fixing it would not be adjoint consistent, and would cost an
 """
 
 import functools
+from collections.abc import Collection
 from typing import NamedTuple
 
 import ufl
 
+from kdv_dolfinx.problem.boundaries.walls import half_node
 from kdv_dolfinx.problem.linear_part import linearisation
 from kdv_dolfinx.symbolic.calculus import ZERO, derivative, replaced, substituted
 from kdv_dolfinx.symbolic.contract import DERIVATIVES
@@ -55,18 +57,29 @@ def boundary_vector(conditions: int) -> ufl.Constant:
 
 @functools.lru_cache(maxsize=64)
 def with_ends(
-    residual: ufl.Form, weak: WeakForm, weights: tuple[Expr, ...], places: tuple[Place, ...]
+    residual: ufl.Form,
+    weak: WeakForm,
+    weights: tuple[Expr, ...],
+    places: tuple[Place, ...],
+    count: int,
+    walls: tuple[bool, ...],
 ) -> ufl.Form:
-    """Return the residual with its terms at both ends; `weights` are on its test functions."""
-    vector = boundary_vector(len(places))
-    count = len(places)
+    """Return the residual with its terms at both ends; `weights` are on its test functions.
+
+    The boundary vector has `count` values, of which the places' come first.
+    """
+    vector = boundary_vector(count)
     for side, normal in enumerate((-1, 1)):
+        if walls[side]:
+            terms = half_node(sum(integrands(residual, "interior_facet"), ZERO), weak, side)
+            residual += (terms - sum(_at_end(residual, side))) * ufl.ds(side + 1, domain=DOMAIN)
+            continue
         data = {
             place: (vector[i], vector[count + i], vector[2 * count + i])
             for i, place in enumerate(places)
             if place.side == side
         }
-        terms = -normal * _left_out(residual, weak, weights, side)
+        terms = -normal * _missing(residual, weak, weights, side)
         if takes_fluxes(weak):
             terms = _with_fluxes(terms, weak, data)
         else:
@@ -76,25 +89,29 @@ def with_ends(
     return residual
 
 
-def _left_out(residual: ufl.Form, weak: WeakForm, weights: tuple[Expr, ...], side: int) -> Expr:
-    """Return f_1 v + f_2 v_x - (f_2)_x v + ..., less what a form has under ds itself."""
-    own = [
-        integral.integrand()
-        for integral in weak.stated.integrals_by_type("exterior_facet")
-        if integral.subdomain_id() in ("everywhere", side + 1)
-    ]
-    has_own = bool(integrands(weak.stated, "exterior_facet"))
-    stated = leaves(*own)
-    terms = ZERO
+def _at_end(form: ufl.Form, side: int) -> list[Expr]:
+    integrals = form.integrals_by_type("exterior_facet")
+    return [i.integrand() for i in integrals if i.subdomain_id() in ("everywhere", side + 1)]
+
+
+def _missing(residual: ufl.Form, weak: WeakForm, weights: tuple[Expr, ...], side: int) -> Expr:
+    """Return what is left out at an end, less what a form has under ds itself."""
+    if not integrands(weak.stated, "exterior_facet"):
+        return left_out(residual, weak)
     # A form with terms under ds has already been given those of the solver's integrations.
-    for v, f in zip(weak.v, decompose(weak.stated if has_own else residual, weak.v), strict=True):
+    terms = left_out(weak.stated, weak, leaves(*_at_end(weak.stated, side)))
+    return substituted(terms, {v: w * v for v, w in zip(weak.v, weights, strict=True)})
+
+
+def left_out(form: ufl.Form, weak: WeakForm, stated: Collection[Expr] = ()) -> Expr:
+    """Return f_1 v + f_2 v_x - (f_2)_x v + ..., without the `stated` derivatives of v."""
+    terms = ZERO
+    for v, f in zip(weak.v, decompose(form, weak.v), strict=True):
         for k, factor in enumerate(f):
             kept = (j for j in range(k) if jet(v, j) not in stated)
             terms += sum(
                 (-1) ** (k - 1 - j) * derivative(factor, k - 1 - j) * jet(v, j) for j in kept
             )
-    if has_own:
-        return substituted(terms, {v: w * v for v, w in zip(weak.v, weights, strict=True)})
     return terms
 
 
@@ -134,16 +151,18 @@ def _with_fluxes(terms: Expr, weak: WeakForm, data: dict[Place, tuple[Expr, Expr
 
 
 @functools.lru_cache(maxsize=64)
-def unheeded(residual: ufl.Form, weak: WeakForm, places: tuple[Place, ...]) -> list[Place]:
+def unheeded(
+    residual: ufl.Form, weak: WeakForm, places: tuple[Place, ...], count: int
+) -> list[Place]:
     """Return the natural conditions that have no effect on a residual from `with_ends`."""
-    vector = boundary_vector(len(places))
+    vector = boundary_vector(count)
     found = []
     for index, place in enumerate(places):
         fixed = [p for p in places if p.side == place.side and is_essential(weak, p)]
         replaced_rows = {jet(weak.v[p.field], p.derivative): ZERO for p in fixed}
         terms = [replaced(f, replaced_rows.get) for f in integrands(residual, "exterior_facet")]
         held = set(nodes(terms))
-        if place not in fixed and held.isdisjoint([vector[index], vector[len(places) + index]]):
+        if place not in fixed and held.isdisjoint([vector[index], vector[count + index]]):
             found.append(place)
     return found
 

@@ -1,0 +1,187 @@
+"""Send waves in through an open end, by the source that makes exactly those and nothing else.
+
+Let U be the small wave that runs inward and whose first field at the end is the record. Let E be
+the polynomial that continues U over a short stretch outside, and then vanishes. The source is the
+residual of U inside and E outside. Inside that is only U's flux through the end, since U solves the
+equation. It does not depend on the solution, so what comes back passes it.
+"""
+
+import functools
+
+import numpy as np
+import ufl
+from numpy.polynomial import Polynomial
+
+from kdv_dolfinx.case.boundary import End
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.problem.boundaries.incident_record import IncidentRecord
+from kdv_dolfinx.problem.boundaries.records import at_stages, sample_rate
+from kdv_dolfinx.problem.boundaries.terms import boundary_vector, left_out
+from kdv_dolfinx.problem.equation import Equation
+from kdv_dolfinx.problem.linear_part import LinearPart, highest_order, linearisation
+from kdv_dolfinx.problem.linear_waves import LinearWaves
+from kdv_dolfinx.runtime.clock import off_the_clock
+from kdv_dolfinx.symbolic.calculus import derivative, partial, substituted
+from kdv_dolfinx.symbolic.decomposition import cell_integrand
+from kdv_dolfinx.symbolic.markers import DOMAIN, Expr, jets_of
+from kdv_dolfinx.symbolic.weak_form import WeakForm
+
+_RUNS = 3, 6, 12, 24, 48, 96  # in the transform's period; more make its oscillations grow less
+_APART = 1 / 3  # the wave's decay over that of the next root, up to which none is taken for it
+_STRETCH = 0.5  # radians of the wave, over which E vanishes
+_SPLINE_DEGREE = 7
+
+
+class Incident:
+    """The source at one end.
+
+    Attributes:
+        count: That of its numbers: the fields' levels, U's derivatives at the end, and its fluxes.
+        joint: Where E ends. Meshes have a node there, so that they hold E.
+        lost: The share of the record that is too abrupt to be sent.
+    """
+
+    def __init__(self, equation: Equation, end: End, level: np.ndarray) -> None:
+        case = equation.case
+        weak = equation.weak
+        self.end = end
+        self.x = case.domain.interval[end.normal > 0]
+        self._equation = equation
+        self._rate = sample_rate(end.values["incident"], case.time)
+        self.record = IncidentRecord(end.values["incident"], case, level[0])
+        part = LinearPart.at(equation, self.x, case.time.start, level)
+        self._levels = dict(zip(weak.u, level, strict=False))
+        for marker, value in linearisation(weak).auxiliary.items():
+            self._levels[marker] = equation.evaluate(
+                [value], self.x, case.time.start, self._levels
+            )[0]
+        levels = np.array([self._levels[marker] for marker in weak.u])
+        waves = LinearWaves(equation, self.x, levels)
+        speed = float((-end.normal * case.time.direction * part.long_wave_speeds()).max())
+        if "DG" in equation.form.continuities:
+            raise self._refusal("has discontinuous elements", "Take C1 or C0 elements")
+        if equation.form.has_integral:
+            raise self._refusal("has rotation", "Give its first field there")
+        if not waves.is_steady:
+            raise self._refusal(
+                "has waves there that change in time", "Keep its coefficients steady"
+            )
+        if not speed > 0:
+            raise self._refusal("has no long wave that comes in there", "Give that end conditions")
+
+        # The penalty on a third derivative asks for a continuous second one.
+        own = max(highest_order(part.own(field)[0]) for field in range(len(level)))
+        self._matched = 3 if own > 2 else 2
+        self._tests, self._fluxes = _fluxes(equation.residual, weak)
+        times, traces, fluxes = self._signals(waves)
+        size = np.linalg.norm(traces[0])
+        wavenumber = np.linalg.norm(traces[1]) / size if size else 0
+        self._length = _STRETCH / max(wavenumber, 4 / (speed * case.time.duration))
+        self.joint = self.x + end.normal * self._length
+        signals = np.r_[np.tile(levels[:, None], len(times)), traces, fluxes]
+        self.count = len(signals)
+        with off_the_clock():
+            from scipy.interpolate import make_interp_spline
+        self._spline = make_interp_spline(times, signals.T, _SPLINE_DEGREE)
+        shapes = (functools.partial(self._shape, j) for j in range(self._matched))
+        self._shapes = tuple(map(equation.function_of_x, shapes))
+
+    def _refusal(self, fault: str, remedy: str) -> InputError:
+        return InputError(
+            f"boundary.{self.end.side} cannot take incident waves: the form "
+            f"{self._equation.form.path.stem} {fault}. {remedy}."
+        )
+
+    def _signals(self, waves: LinearWaves) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return elapsed times, U's derivatives by field and order, and its fluxes."""
+        equation = self._equation
+        time = equation.case.time
+        normal = self.end.normal
+        for runs in _RUNS:  # a fast growth makes a wave decay like the roots that do not travel
+            growth = self.record.growth(runs)
+            probes = 1j * growth * np.geomspace(1, 1e4, 128)
+            now, ideal = (
+                waves.entering(rate + probes, normal)[2] for rate in (growth, growth / 64)
+            )
+            if not ((now > _APART) & (now > 2 * ideal)).any():
+                break
+        s, modes, self.lost = self.record.transform(runs)
+        roots, fields, _ = waves.entering(s, normal)
+        if not (np.abs(fields) < 1e15).all():
+            raise self._refusal("has a fastest wave without its first field", "Put another first")
+        points = 4 * (len(s) - 1)
+        elapsed = np.linspace(0, time.duration, points // runs + 1)
+        count = len(equation.weak.u)
+
+        def trace(place: int, order: int) -> np.ndarray:
+            """Return a derivative of a field, or for a place past the fields, of a rate."""
+            factors = (
+                fields[:, place % count] * roots**order * (time.direction * s) ** (place // count)
+            )
+            values = np.fft.irfft(modes * factors, points, norm="forward")[: len(elapsed)]
+            return values * np.exp(growth * elapsed)
+
+        jets = {
+            each.leaf: self._levels.get(each.leaf, 0) + trace(each.field, each.order)
+            for each in jets_of(self._fluxes, equation.weak.u + equation.weak.u_t)
+        }
+        fluxes, at_rest = (
+            equation.evaluate(self._fluxes, self.x, time.at(elapsed), values)
+            for values in (jets, self._levels)
+        )
+        traces = [trace(field, j) for field in range(count) for j in range(self._matched)]
+        return elapsed, np.array(traces), fluxes - at_rest
+
+    def _shape(self, j: int, x: np.ndarray, order: int = 0) -> np.ndarray:
+        """Return a derivative of Hermite's polynomial for the j-th derivative at the end."""
+        scale = self.end.normal * self._length
+        z = (x - self.x) / scale
+        return np.where(
+            (z > 0) & (z < 1), _hermite(j, self._matched).deriv(order)(z), 0
+        ) * scale ** (j - order)
+
+    def at_stages(self, elapsed: np.ndarray) -> np.ndarray:
+        """Return its numbers at a step's start and stages."""
+        return at_stages(self._spline, self._rate, elapsed)
+
+    def source(self, size: int, first: int) -> ufl.Form:
+        """Return its terms in the residual, with its numbers at a place of the boundary vector."""
+        return _source(self._equation.residual, self._equation.weak, self._shapes, size, first)
+
+
+@functools.cache
+def _hermite(j: int, matched: int) -> Polynomial:
+    """Of its first derivatives at 0 and 1, so many vanish, but the j-th at 0 is 1."""
+    basis = [Polynomial.basis(power) for power in range(2 * matched)]
+    values = [[p.deriv(k)(z) for p in basis] for z in (0, 1) for k in range(matched)]
+    return Polynomial(np.linalg.inv(values)[:, j])
+
+
+@functools.lru_cache(maxsize=64)
+def _fluxes(residual: ufl.Form, weak: WeakForm) -> tuple[list[Expr], list[Expr]]:
+    """Return the derivatives of v that integration by parts leaves, and their factors."""
+    terms = left_out(residual, weak)
+    tests = jets_of([terms], weak.v)
+    return [test.leaf for test in tests], [
+        partial(terms, test.marker, test.order) for test in tests
+    ]
+
+
+@functools.lru_cache(maxsize=64)
+def _source(
+    residual: ufl.Form, weak: WeakForm, shapes: tuple[Expr, ...], size: int, first: int
+) -> ufl.Form:
+    vector = boundary_vector(size)
+    places = iter(range(first, size))
+    at_rest = {u: vector[next(places)] for u in weak.u} | dict.fromkeys(weak.u_t, ufl.zero())
+    outside = dict(at_rest)
+    for u, u_t in zip(weak.u, weak.u_t, strict=True):
+        for shape, place in zip(shapes, places, strict=False):
+            outside[u] += vector[place] * shape
+            outside[u_t] += vector[size + place] * shape
+    density = cell_integrand(residual)
+    terms = substituted(density, at_rest) - substituted(density, outside)
+    # A value at the end is the integral of a derivative over the stretch beyond it.
+    for test, place in zip(_fluxes(residual, weak)[0], places, strict=False):
+        terms += vector[place] * derivative(shapes[0] * test)
+    return terms * ufl.dx(DOMAIN)

@@ -1,0 +1,69 @@
+"""An equation's small waves exp(s t + r x), in the uniform medium that matches it at one place."""
+
+import numpy as np
+
+from kdv_dolfinx.problem.equation import Equation
+from kdv_dolfinx.symbolic.calculus import partial
+from kdv_dolfinx.symbolic.decomposition import decompose, strong_form
+from kdv_dolfinx.symbolic.markers import orders
+
+
+class LinearWaves:
+    """The waves on a level of each field, auxiliary ones too. The time is the elapsed one.
+
+    Attributes:
+        is_steady: Whether they are the same throughout the run.
+    """
+
+    def __init__(self, equation: Equation, x: float, level: np.ndarray) -> None:
+        weak = equation.weak
+        time = equation.case.time
+        pdes = [strong_form(f) for f in decompose(weak.generic, weak.v)]
+        slopes = [
+            partial(pde, marker, order)
+            for markers in (weak.u, weak.u_t)
+            for order in range(max(orders(*pdes).values()) + 1)
+            for pde in pdes
+            for marker in markers
+        ]
+        t = time.at(time.duration * np.linspace(0, 1, 33) ** 1.5)
+        jets = dict(zip(weak.u, level, strict=False)) | equation.local_values(x, t)
+        values = equation.evaluate(slopes, x, t, jets)
+        self.is_steady = np.allclose(values, values[:, :1], rtol=1e-12, atol=0)
+        table = values[:, 0].reshape(2, -1, len(pdes), len(pdes))
+        table = table[:, : np.flatnonzero(table.any(axis=(0, 2, 3)))[-1] + 1]
+        # Each by derivative in x, equation and field.
+        self._of_u = table[0]
+        self._of_rate = time.direction * table[1]
+
+    def entering(self, s: np.ndarray, normal: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return r and the fields over the first, for the wave that an end sends furthest in.
+
+        With Re s > 0 all that it sends decay inward. Last comes this one's decay over the next's.
+        """
+        terms = self._of_u + s[:, None, None, None] * self._of_rate
+        _, powers, count, _ = terms.shape
+        # The companion matrix for 1 / r, which needs no invertible highest coefficient.
+        companion = np.tile(np.eye(count * (powers - 1), k=-count, dtype=complex), (len(s), 1, 1))
+        companion[:, :count] = -np.linalg.solve(terms[:, 0], np.dstack(terms.swapaxes(0, 1)[1:]))
+        inverses, vectors = np.linalg.eig(companion)
+        with np.errstate(all="ignore"):
+            roots = 1 / inverses
+            decays = np.where(normal * roots.real > 0, normal * roots.real, np.inf)
+            chosen = np.arange(len(s)), decays.argmin(axis=1)
+            fields = vectors.swapaxes(1, 2)[chosen][:, :count]
+            decays = np.sort(np.c_[decays, np.full(len(s), np.inf)])
+            return roots[chosen], fields / fields[:, :1], decays[:, 0] / decays[:, 1]
+
+    def running(self, k: np.ndarray, direction: int) -> np.ndarray:
+        """Return the fields over the first, for the fastest wave of each k > 0 in a direction."""
+        of_u, of_rate = (
+            np.tensordot(np.vander(1j * k, len(part), increasing=True), part, 1)
+            for part in (self._of_u, self._of_rate)
+        )
+        # An eigenvalue is 1 / speed, and 0 for an auxiliary field.
+        slowness, vectors = np.linalg.eig(np.linalg.solve(of_u, 1j * k[:, None, None] * of_rate))
+        slowness = direction * slowness.real
+        is_wave = slowness > 1e-9 * np.abs(slowness).max(axis=1, keepdims=True)
+        fields = vectors[np.arange(len(k)), :, np.where(is_wave, slowness, np.inf).argmin(axis=1)]
+        return np.where(is_wave.any(axis=1)[:, None], fields / fields[:, :1], np.nan)
