@@ -59,18 +59,33 @@ class Sampler:
     def frames(self, elapsed: np.ndarray, vectors: np.ndarray) -> list[Frame]:
         """Return the frames of vectors, at times within the last step."""
         problem = self._loop.problem
-        on_grid, gauges = np.split(self._probe("frames")(vectors), [self._output.points], axis=2)
+        if self._loop.frame.speed:
+            values = self._moving(elapsed, np.r_[problem.output_points, self._output.gauges])
+        else:
+            values = self._probe("frames")(vectors)
+        on_grid, gauges = np.split(values, [self._output.points], axis=2)
         series = np.array([self._series(name, elapsed, vectors) for name in problem.series_names])
         times = problem.case.time.at(elapsed).tolist()
         return list(map(Frame, times, on_grid, series.T.tolist(), gauges))
 
     def gauges(self, elapsed: np.ndarray) -> np.ndarray:
         """Return the collocation polynomial at the gauges, by time, field and gauge."""
-        previous, state, probe = self._loop.previous, self._loop.state, self._probe("gauges")
+        if self._loop.frame.speed:
+            return self._moving(elapsed, np.array(self._output.gauges))
+        previous = self._loop.previous
+        state = self._loop.state
+        probe = self._probe("gauges")
         if state is previous or state.increments is None:
             return probe(state.u[None]).repeat(len(elapsed), axis=0)
         weights = self._loop.stepper.scheme.interpolation((elapsed - previous.time) / state.step)
         return probe(previous.u[None]) + np.tensordot(weights, probe(state.increments), 1)
+
+    def _moving(self, elapsed: np.ndarray, x: np.ndarray) -> np.ndarray:
+        loop = self._loop
+        left, right = loop.discrete.mesh.interval
+        places = left + (x - left - loop.frame.shift(elapsed)[:, None]) % (right - left)
+        functions = (loop.discrete.piecewise(loop.at(time)) for time in elapsed.tolist())
+        return np.array([function(row) for function, row in zip(functions, places, strict=True)])
 
     def _series(self, name: str, elapsed: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         discrete = self._loop.discrete

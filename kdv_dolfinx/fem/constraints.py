@@ -65,7 +65,7 @@ class Constraints:
 
     def unknowns(self, values: np.ndarray) -> np.ndarray:
         """Return the fixed unknowns, from the conditions' values along the last axis."""
-        return values[..., self._which] / self._weights
+        return values.take(self._which, -1) / self._weights
 
     def unknowns_at(self, time: float) -> np.ndarray:
         return self.unknowns(self._ends.values(np.array([time]), self._mesh, self._error)[0])

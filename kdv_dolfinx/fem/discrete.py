@@ -19,6 +19,7 @@ from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.boundaries.terms import boundary_vector
 from kdv_dolfinx.problem.constraint import check_constraints
+from kdv_dolfinx.problem.moving_frame import SPEED, in_moving_frame
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.c_calls import Calls
 
@@ -46,8 +47,12 @@ class DiscreteEquation:
         degree: int,
         penalised: bool,
         error: float = 0.0,
+        speed: float = 0.0,
     ) -> None:
-        """`error` is the one aimed at, if any, to which the layers beyond open ends are fitted."""
+        """`error` is the one aimed at, if any, to which the layers beyond open ends are fitted.
+
+        `speed` is that of the mesh, in elapsed time.
+        """
         equation = self.equation = problem.equation
         self.problem = problem
         self.mesh = mesh
@@ -61,8 +66,10 @@ class DiscreteEquation:
         space = self.space = Space(comm, mesh, continuities, degree, equation.has_facets, penalised)
         self._constraints = Constraints(problem, space, error) if problem.ends else None
         conditions = problem.ends.size if problem.ends else 0
-        constants = [equation.constant, boundary_vector(conditions)]
-        self._numbers = np.r_[equation.numbers, np.zeros(constants[1].ufl_shape)]
+        constants = [equation.constant, boundary_vector(conditions), SPEED]
+        self._numbers = np.r_[
+            equation.numbers, np.zeros(constants[1].ufl_shape), self.direction * speed
+        ]
         self._boundary = slice(len(equation.numbers), len(equation.numbers) + 3 * conditions)
         line = problem.line.for_error(error)
         self._integrals: dict[str, BoundForm | None] = {}
@@ -73,7 +80,8 @@ class DiscreteEquation:
         weights = space.widths * line.importance(mesh.centres[mine.start : mine.stop])
         self.spectrum = Spectra(space, self.field_count, weights, in_window)
         evaluate = problem.evaluator(line)
-        self._terms = Terms(problem, space, constants, in_window, evaluate)
+        residual = in_moving_frame(problem.residual, equation.weak) if speed else problem.residual
+        self._terms = Terms(problem, residual, space, constants, in_window, evaluate)
         self.forms = self._terms.forms
         self.stiffness = self._terms.matrix
         self.mass = np.empty(len(self.stiffness.data))

@@ -31,13 +31,14 @@ class Terms:
     def __init__(
         self,
         problem: Problem,
+        residual: ufl.Form,
         space: Space,
         constants: Sequence[ufl.Constant],
         window: range,
         evaluate: Evaluate,
     ) -> None:
         equation = problem.equation
-        kernels, rest = factorised(problem.residual, equation.weak, space.basis, tuple(constants))
+        kernels, rest = factorised(residual, equation.weak, space.basis, tuple(constants))
         forms = self.forms = forms_of(rest, equation.weak, space.basis)
         self._arguments = space, list(constants), window, evaluate
         compiled = {

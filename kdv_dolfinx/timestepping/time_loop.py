@@ -9,12 +9,16 @@ import numpy as np
 
 from kdv_dolfinx.fem.discrete import DiscreteEquation
 from kdv_dolfinx.polynomials.mesh import Mesh, pack_meshes, unpack_meshes
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.moving_frame import MovingFrame, in_moving_frame, travelling_speed
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.timestepping.controllers import SAME_STEP, StepController
 from kdv_dolfinx.timestepping.error_scale import ErrorScale
 from kdv_dolfinx.timestepping.stepper import State, Stepper
 
 _SAME_TIME = 1e-10  # of the duration
+_SETTLING_STEPS = 12  # after which the step has found its length
+_STEPS_WORTH_A_FRAME = 500  # fewer take less time than its kernels take to compile
 
 
 class MeshController(Protocol):
@@ -48,14 +52,16 @@ class Setup:
     """The parts of a time loop.
 
     Attributes:
-        stepper: Makes the stepper for a mesh.
+        stepper: Makes the stepper for a mesh, in a frame of some speed.
         steps: Makes the step controller, given the mesh and the time at which it takes over.
+        may_move: Whether the mesh may move along with a travelling wave.
     """
 
-    stepper: Callable[[Mesh], Stepper]
+    stepper: Callable[[Mesh, float], Stepper]
     steps: Callable[[Mesh, float], StepController]
     meshes: MeshController
     scale: ErrorScale
+    may_move: bool
 
 
 class TimeLoop:
@@ -66,12 +72,17 @@ class TimeLoop:
         schedule: Each time at which the step changed, with the new step.
         meshes: Each time at which the mesh changed, with its nodes.
         projection_loss: The relative size of what the first mesh and the later ones have dropped.
+        frame: That in which the meshes and the states are at rest.
     """
 
     def __init__(self, problem: Problem, setup: Setup, saved: dict[str, Any] | None) -> None:
         """Start from the initial data, or from a snapshot."""
-        self.problem, self.setup, self.duration = problem, setup, problem.case.time.duration
-        self.steps, self.longest_step = 0, 0.0
+        self.problem = problem
+        self.setup = setup
+        self.duration = problem.case.time.duration
+        self.steps = 0
+        self.longest_step = 0.0
+        self.frame = MovingFrame()
         self._squared_indicators = np.zeros(2)  # in space and in time, integrated over the run
         self.schedule: list[tuple[float, float]] = []
         self.meshes: list[tuple[float, np.ndarray]] = []
@@ -88,13 +99,17 @@ class TimeLoop:
         discrete = self.discrete
         self.state = State(0.0, discrete.initial_vector())
         data = self.problem.initial_on_line
-        projected = discrete.piecewise(self.state.u)
-        reference = self.setup.scale.reference(self.problem.initial.norm())
-        self.projection_loss = projected.distance(data) * data.norm() / (reference or 1)
+        self.projection_loss = 0.0
+        if norm := data.norm():
+            reference = self.setup.scale.reference(self.problem.initial.norm()) or norm
+            self.projection_loss = (
+                discrete.piecewise(self.state.u).distance(data) * norm / reference
+            )
 
     def _use(self, mesh: Mesh, time: float) -> None:
-        self.stepper = self.setup.stepper(mesh)
-        self.discrete, self.space = self.stepper.discrete, self.stepper.discrete.space
+        self.stepper = self.setup.stepper(mesh, self.frame.speed)
+        self.discrete = self.stepper.discrete
+        self.space = self.discrete.space
         if self.meshes and self.meshes[-1][0] == time:
             self.meshes.pop()
         self.meshes.append((time, mesh.nodes))
@@ -110,29 +125,47 @@ class TimeLoop:
 
     def advance(self, frame_time: float) -> None:
         """Take one step."""
-        meshes, marks = self.setup.meshes, self.problem.time_marks
+        if self.steps == _SETTLING_STEPS and self.setup.may_move:
+            self._move_with_wave()
+        meshes = self.setup.meshes
+        marks = self.problem.time_marks
         ahead = marks.searchsorted(self.state.time + _SAME_TIME * self.duration)
-        stops = float(marks[ahead]) if ahead < len(marks) else self.duration, frame_time
+        mark = float(marks[ahead]) if ahead < len(marks) else self.duration
         reach = min(self.state.time + self.state.step, self.duration)
         if mesh := meshes.before_step(self.discrete, reach, self.state.u):
             self._remesh(mesh)
-        new = self.controller.take(self.stepper, self.state, *stops)
+        new = self.controller.take(self.stepper, self.state, mark, frame_time)
         while mesh := meshes.after_step(self.discrete, self.state.u, new.u):
             self._remesh(mesh)
-            new = self.controller.take(self.stepper, self.state, *stops)
+            new = self.controller.take(self.stepper, self.state, mark, frame_time)
         self.controller.accept()
-        self._squared_indicators += new.step * np.square(
-            [meshes.indicator, self.controller.indicator]
-        )
+        self._squared_indicators[0] += new.step * meshes.indicator**2
+        self._squared_indicators[1] += new.step * self.controller.indicator**2
         if not self.schedule or abs(new.step - self.schedule[-1][1]) > SAME_STEP * new.step:
             self.schedule.append((self.state.time, new.step))
-        self.previous, self.state = State(self.state.time, self.state.u), new
+        self.previous = State(self.state.time, self.state.u)
+        self.state = new
         self.steps += 1
         self.longest_step = max(self.longest_step, new.step)
 
+    def _move_with_wave(self) -> None:
+        state = self.state
+        if state.increments is None or self.duration < _STEPS_WORTH_A_FRAME * state.step:
+            return
+        scheme = self.stepper.scheme
+        stage = scheme.stages // 2
+        values = state.u + state.increments[stage] - scheme.to_end @ state.increments
+        rates = scheme.rates[stage] @ state.increments / state.step
+        speed = travelling_speed(*map(self.discrete.piecewise, (values, rates)))
+        if speed and in_moving_frame(self.problem.residual, self.problem.equation.weak):
+            self.frame = MovingFrame(speed, state.time)
+            self._use(self.discrete.mesh, self.meshes[-1][0])
+            self.state = replace(state, increments=None)
+
     def _remesh(self, mesh: Mesh) -> None:
         """Transfer by L2 projection, which conserves the mass; the last step's stages go along."""
-        state, old = self.state, self.discrete
+        state = self.state
+        old = self.discrete
         self._use(mesh, state.time)
         if not self.steps:
             self._project_data()
@@ -153,39 +186,48 @@ class TimeLoop:
             return self.state.u
         return self.controller.dense_output(self.stepper, self.previous, self.state, time)
 
+    def function(self, time: float) -> Piecewise:
+        """Return the fields on the case's interval likewise, in the frame at rest."""
+        whole = self.frame.at_rest(self.discrete.piecewise(self.at(time)), time)
+        return whole.restricted(self.problem.case.domain.interval)
+
     def snapshot(self) -> dict[str, Any]:
         """Return all that is needed to go on, on any number of ranks."""
-        state, gather, scale = self.state, self.space.gather, self.setup.scale
+        state = self.state
         return {
             "duration": self.duration,
             "time": state.time,
             "step": state.step,
-            "u": gather(state.u),
-            "increments": None if state.increments is None else gather(state.increments),
+            "u": self.space.gather(state.u),
+            "increments": None if state.increments is None else self.space.gather(state.increments),
             "steps": self.steps,
+            "frame": list(self.frame),
             "schedule": np.array(self.schedule).reshape(-1, 2),
             "meshes": pack_meshes(tuple(self.meshes)),
             "squared_indicators": self._squared_indicators.tolist(),
             "projection_loss": self.projection_loss,
-            "least_norm": scale.least,
-            "largest_norm": scale.largest,
+            "least_norm": self.setup.scale.least,
+            "largest_norm": self.setup.scale.largest,
             "step_controller": self.controller.snapshot(),
             "mesh_controller": self.setup.meshes.snapshot(),
             "jacobian": self.stepper.system.snapshot(),
         }
 
     def _restore(self, saved: dict[str, Any]) -> None:
-        setup, increments = self.setup, saved["increments"]
+        setup = self.setup
+        self.frame = MovingFrame(*saved["frame"])
         *self.meshes, (since, nodes) = unpack_meshes(saved["meshes"])
         self._use(Mesh(nodes, self.problem.case.domain.periodic), since)
         mine = self.space.indices
-        self.steps, self._squared_indicators = saved["steps"], np.array(saved["squared_indicators"])
+        self.steps = saved["steps"]
+        self._squared_indicators = np.array(saved["squared_indicators"])
         self.projection_loss = saved["projection_loss"]
         self.schedule = [(time, step) for time, step in saved["schedule"].tolist()]
         self.longest_step = max(saved["schedule"][:, 1], default=0.0)
-        increments = None if increments is None else increments[:, mine]
+        increments = None if saved["increments"] is None else saved["increments"][:, mine]
         self.state = State(saved["time"], saved["u"][mine], saved["step"], increments)
-        setup.scale.least, setup.scale.largest = saved["least_norm"], saved["largest_norm"]
+        setup.scale.least = saved["least_norm"]
+        setup.scale.largest = saved["largest_norm"]
         self.controller = setup.steps(self.discrete.mesh, saved["time"])
         self.controller.restore(saved["step_controller"], saved["time"] == saved["duration"])
         setup.meshes.restore(saved["mesh_controller"])

@@ -15,7 +15,7 @@ _REJECTED_EXCESS = 3.0  # as for steps: a mild excess is cheaper to keep than to
 _MOST_REJECTIONS = 8  # of one step; the excess then shows in the indicator
 _STEPS_BETWEEN_COARSENINGS = 12
 _WORTHWHILE_SAVING = 0.7  # of the cells, with the next constant added to both counts
-_CELLS_A_CHANGE_COSTS = 20
+_CELLS_A_CHANGE_COSTS = 50
 
 
 class FixedMesh:

@@ -18,7 +18,7 @@ from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.timestepping.error_scale import ErrorScale
 
-_HEADROOM = 6.0  # a new mesh has an error this far below the bound, so that it lasts
+_HEADROOM = 20.0  # a new mesh has an error this far below the bound, so that it lasts
 _DATA_HEADROOM = 2.0
 _MARGIN = 8.0  # cells kept fine on each side of a wave, which moves one or two in a step
 _WIDEST_WITH_MARGIN = 4.0  # times the narrowest cell; the gradation leaves room for longer waves

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from kdv_dolfinx.constants import NORM_FLOOR
+from kdv_dolfinx.constants import EPSILON, NORM_FLOOR, ROUND_OFF
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
 from kdv_dolfinx.diagnostics.health import Health
 from kdv_dolfinx.diagnostics.resolution import resolution_warnings, seam_warnings
@@ -29,10 +29,10 @@ from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, collocation
 from kdv_dolfinx.timestepping.stepper import Stepper
 from kdv_dolfinx.timestepping.time_loop import Setup, TimeLoop
 
-_ROUND_OFF = 1e-14  # of the largest norm, which no local error can be brought below
 _FORCED_SHARE = 0.1  # of the response to forcing: errors in a far smaller u do not matter
 _NEWTON_SPAN = 0.1  # of the duration, within which Newton's errors may add up to its tolerance
-_FEWEST_RESPONSES, _MOST_RESPONSES = 8, 100
+_FEWEST_RESPONSES = 8
+_MOST_RESPONSES = 100
 # How errors at the end compare with the indicators, from benchmarks.honesty.
 _TIME_WEIGHT = 0.5  # beside the indicator in space
 _INDICATORS_PER_AIM = 3.0  # a mesh that keeps its bound stays below the aim by this measure
@@ -53,8 +53,10 @@ class ElementMethod(Planner):
         return ElementIntegrator(self, plan, comm, saved)
 
 
-def _stepper(problem: Problem, plan: ElementPlan, comm: MPI.Comm, mesh: Mesh) -> Stepper:
-    discrete = DiscreteEquation(problem, comm, mesh, plan.degree, plan.penalised, plan.aim)
+def _stepper(
+    problem: Problem, plan: ElementPlan, comm: MPI.Comm, mesh: Mesh, speed: float
+) -> Stepper:
+    discrete = DiscreteEquation(problem, comm, mesh, plan.degree, plan.penalised, plan.aim, speed)
     scheme = collocation(plan.scheme or scheme_for(mesh), plan.stages)
     time = problem.case.time
     span = _NEWTON_SPAN * time.duration if plan.aim and not time.newton_tolerance else 0.0
@@ -81,18 +83,22 @@ class ElementIntegrator:
     def __init__(
         self, method: ElementMethod, plan: ElementPlan, comm: MPI.Comm, saved: Stored | None
     ) -> None:
-        self._method, self._plan = method, plan
+        self._method = method
+        self._plan = plan
         problem = self._problem = method.problem
+        case = problem.case
         floor = 1.0
         if plan.aim:
-            floor = min(_ROUND_OFF / plan.aim, 1) if problem.case.domain.periodic else NORM_FLOOR
-        least, from_rest = _FORCED_SHARE * problem.arriving_norm, not problem.initial.norm()
-        scale = self._scale = ErrorScale(floor, least, from_rest)
-        stepper, steps = (
+            floor = min(ROUND_OFF / plan.aim, 1) if problem.case.domain.periodic else NORM_FLOOR
+        least = _FORCED_SHARE * problem.arriving_norm
+        scale = self._scale = ErrorScale(floor, least, from_rest=not problem.initial.norm())
+        setup = Setup(
             partial(_stepper, problem, plan, comm),
             partial(_steps, problem, plan, scale),
+            method.mesh_controller(plan, scale),
+            scale,
+            may_move=method.is_adaptive and case.domain.periodic and not case.output.diagnostics,
         )
-        setup = Setup(stepper, steps, method.mesh_controller(plan, scale), scale)
         loop = self._loop = TimeLoop(problem, setup, saved and saved["loop"])
         self._sampler = Sampler(loop, saved["kato_sum"] if saved else 0.0)
         self._jumping = coefficient_jumps(problem)[0]
@@ -110,7 +116,8 @@ class ElementIntegrator:
 
     def _forced_norm(self) -> float:
         """Return a norm that forcing will bring u to."""
-        problem, loop = self._problem, self._loop
+        problem = self._problem
+        loop = self._loop
         if not (problem.is_driven and self._plan.aim):
             return 0.0
         marks = np.linspace(0, loop.duration, _FEWEST_RESPONSES + 1)
@@ -154,8 +161,7 @@ class ElementIntegrator:
         return self._sampler.gauges(elapsed)
 
     def function(self, elapsed: float) -> Piecewise:
-        whole = self._loop.discrete.piecewise(self._loop.at(elapsed))
-        return whole.restricted(self._problem.case.domain.interval)
+        return self._loop.function(elapsed)
 
     def forecast(self, has_fallback: bool) -> Forecast:
         return Forecast()  # only a second attempt shows the error
@@ -180,29 +186,33 @@ class ElementIntegrator:
         return max(in_space, problem.panels["t"].missed(spacing))
 
     def outcome(self) -> Outcome[ElementPlan]:
-        loop, plan, health, case = self._loop, self._plan, self._health, self._problem.case
-        end = loop.discrete.piecewise(loop.state.u).restricted(case.domain.interval)
+        loop = self._loop
+        plan = self._plan
+        health = self._health
+        case = self._problem.case
         tolerance = self._method.goal.tolerance
         warnings = seam_warnings(health, self._jumping, tolerance)
         if not tolerance:
             warnings += resolution_warnings(health, self._problem, loop.stepper.scheme.is_gauss)
-        scheme, (in_space, in_time) = loop.stepper.scheme, loop.mean_indicators
+        scheme = loop.stepper.scheme
+        in_space, in_time = loop.mean_indicators
         kept_by_gauss = _GAUSS_FLOOR[self._method.is_forced_ring] * in_time * scheme.is_gauss
         # Indicators fall faster than errors do in time, so no more is claimed than was asked.
         in_time = max(in_time, plan.time_error)
-        local_error, least_error = max(plan.aim, _INDICATORS_PER_AIM * in_space), 0.0
+        local_error = max(plan.aim, _INDICATORS_PER_AIM * in_space)
+        least_error = 0.0
         if self._method.is_adaptive and plan.stages >= DENSE_STAGES:
             # With rough data, the waves that are too short for either indicator count most.
             if not self._method.goal.is_rough:
-                local_error = max(in_space + _TIME_WEIGHT * in_time, np.finfo(float).eps)
+                local_error = max(in_space + _TIME_WEIGHT * in_time, EPSILON)
             # Any two attempts fail alike on these; with ends they may have left.
             least_error = _STIFF_SHARE * loop.controller.stiff_error * case.domain.periodic
             least_error = max(least_error, kept_by_gauss)
         return Outcome(
             plan=replace(plan, steps_taken=np.array(loop.schedule), time_error=in_time),
-            end=end,
+            end=loop.function(loop.state.time),
             resolution={
-                "cells": len(end.nodes) - 1,
+                "cells": len(loop.discrete.mesh.cells_within(case.domain.interval)),
                 "degree": plan.degree,
                 "scheme": "implicit-euler" if scheme.order == 1 else scheme.name,
                 "stages": plan.stages,

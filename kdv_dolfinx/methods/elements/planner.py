@@ -70,7 +70,7 @@ class Planner:
             return False
 
     def sees_inputs(self, outcome: Outcome[ElementPlan]) -> bool:
-        unseen = self.problem.unseen_by(outcome.end.nodes, outcome.plan.degree)
+        unseen = self.problem.unseen_by(outcome.meshes[-1][1], outcome.plan.degree)
         return bool(outcome.plan.cells) or unseen <= self.problem.input_error
 
     def first_plan(self, aim: float, most_size: int, refinement: int = 1) -> ElementPlan:
