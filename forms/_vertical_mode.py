@@ -1,25 +1,32 @@
-"""The first vertical mode of a stratified column, and KdV's coefficients as functions of its depth.
+"""A vertical mode of a stratified column, and the coefficients of its long waves.
 
-With r = gravity (density - density at the surface) / reference_density, so that N^2 = -r', the mode
-solves c^2 phi'' = r' phi, with phi = 0 at the lid and the bed and max phi = 1. Integrated once,
+With r = gravity (density - density at the surface) / reference_density, so that N^2 = -r', a mode
+solves c^2 phi'' = r' phi, with phi = 0 at the lid and the bed. Integrated once,
 
     c^2 phi' = r phi - integral of r phi' + constant,
 
 which holds no derivative of the density, so that may have kinks or jumps. Power iteration on this
-equation, on panels of Gauss points, finds the fastest mode. Then
+equation, on panels of Gauss points, finds the fastest mode, and then each next one. phi is 1 where
+|phi| is largest. Its nonlinear correction T is 0 there, at the lid and at the bed, and solves
 
-    alpha = 3 c int phi'^3 / (2 int phi'^2),  beta = c int phi^2 / (2 int phi'^2),
-    Q = c^3 int phi'^2.
+    c^2 T'' + N^2 T = -alpha c phi'' + (3/2) c^2 (phi'^2)'.
+
+Then, with I = int phi'^2,
+
+    alpha = 3 c int phi'^3 / 2I,  beta = c int phi^2 / 2I,  Q = c^3 I,
+    2I alpha1 = int (3c (3T' - 2 phi'^2) - alpha^2 / c) phi'^2 + alpha (5 phi'^2 - 4T') phi'.
 """
 
-import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.polynomial import Chebyshev, chebyshev, legendre
-from numpy.typing import ArrayLike
+from numpy.polynomial import legendre
 
 type Profile = Callable[[np.ndarray], np.ndarray]
+
+# strain is max|phi'|, and polarity the sign of phi below the lid.
+NAMES = ("c", "alpha", "beta", "log_q", "alpha1", "strain", "polarity")
+HIGHEST_MODE = 10  # which the first panels still resolve
 
 _POINTS, _WEIGHTS = legendre.leggauss(8)
 _TO_SERIES = np.linalg.inv(legendre.legvander(_POINTS, len(_POINTS) - 1)).T
@@ -30,15 +37,8 @@ _TO_ENDS = _TO_SERIES @ legendre.legvander(np.array([-1, 1]), len(_POINTS) - 1).
 _FIRST_PANELS, _MOST_PANELS, _MOST_BISECTIONS = 16, 512, 40
 _PANEL_ERROR = 1e-11  # of the integral of r over the column
 _MOST_ITERATIONS, _CONVERGED = 1000, 1e-12
-
-# The depths are cut into ranges of a fixed ratio, so a value does not depend on what else is asked.
-_RANGES_PER_OCTAVE, _DEGREE = 2, 16
-_RANGE_ERROR = 1e-9
-# A measured profile makes the series level off, and halving the range would only follow its noise.
-_NOISE, _LEVELLED = 1e-5, 1e-2
-_HALVINGS_FOR_ACCURACY = 12
-_MOST_HALVINGS = 30  # towards a depth at which the mode ceases to exist
-_NODES = chebyshev.chebpts2(_DEGREE + 1)
+_SLOWEST = 1e-8  # of the first mode's c^2: a slower one lives within a jump, and is none
+_TIE = 1e-9  # of two extremes of phi that are this close, the upper one is taken
 
 
 def _panels(r: Profile, depth: float) -> np.ndarray:
@@ -59,105 +59,127 @@ def _panels(r: Profile, depth: float) -> np.ndarray:
     return edges
 
 
-def _peak(slope: np.ndarray, halves: np.ndarray) -> np.ndarray:
-    """Return the largest value of each column's mode, given its slope by panel and point."""
-    series = halves * (slope @ _TO_INTEGRAL)
-    rises = halves[..., 0] * (slope @ _WEIGHTS)
-    series[..., 0] += np.cumsum(rises, axis=1) - rises
-    # The mode is concave, so a panel holds the peak or has its largest value at an end.
-    series = np.moveaxis(series, 2, 0)
-    derivative, place, reach = legendre.legder(series), np.zeros(rises.shape), 0.5
-    for _ in range(_MOST_BISECTIONS):
-        place += reach * np.sign(legendre.legval(place, derivative, tensor=False))
-        reach /= 2
-    return legendre.legval(place, series, tensor=False).max(axis=1)
+class Columns:
+    """One mode in several columns. Arrays are by column, panel and point."""
 
+    def __init__(self, profiles: Sequence[Profile], depths: np.ndarray, number: int) -> None:
+        """Take an r for each depth, or one for all. Where there is no mode, results are nan."""
+        shared = len(profiles) == 1
+        panels = list(map(_panels, profiles, [depths.max()] if shared else depths))
+        most = max(map(len, panels))
+        edges = [np.pad(each, (most - len(each), 0), "edge") for each in panels]
+        self._edges = np.maximum(edges, -depths[:, None])
+        self._depths = depths[:, None, None]
+        self._halves = np.diff(self._edges)[..., None] / 2
+        self._z = self._edges[:, :-1, None] + self._halves * (_POINTS + 1)
+        if shared:
+            self._r = profiles[0](self._z)
+        else:
+            self._r = np.array([r(z) for r, z in zip(profiles, self._z, strict=True)])
 
-def mode_coefficients(r: Profile, depths: np.ndarray) -> np.ndarray:
-    """Return c, alpha, beta, log Q and max|phi'| by depth, with nan where there is no mode."""
-    edges = np.maximum(_panels(r, depths.max()), -depths[:, None])
-    halves = np.diff(edges)[..., None] / 2
-    z = edges[:, :-1, None] + halves * (_POINTS + 1)
-    values, height = r(z), depths[:, None, None]
+        self._modes: list[tuple[np.ndarray, np.ndarray]] = []  # c^2 and phi', the fastest first
+        for _ in range(number):
+            self._modes.append(self._next_mode())
+        square, slope = self._modes[-1]
+        self._c = np.sqrt(square)
+        self._peak = self._extreme(slope)
+        self._slope = slope / self._at(self._integral(slope), *self._peak)[..., None]
 
-    def total(f: np.ndarray) -> np.ndarray:
-        return (halves * _WEIGHTS * f).sum(axis=(1, 2), keepdims=True)
+    def _total(self, f: np.ndarray) -> np.ndarray:
+        return (self._halves * (f @ _WEIGHTS)[..., None]).sum(axis=1, keepdims=True)
 
-    def running(f: np.ndarray) -> np.ndarray:
-        parts = halves * (f @ _WEIGHTS)[..., None]
-        return np.cumsum(parts, axis=1) - parts + halves * (f @ _RUNNING)
+    def _running(self, f: np.ndarray) -> np.ndarray:
+        parts = self._halves * (f @ _WEIGHTS)[..., None]
+        return np.cumsum(parts, axis=1) - parts + self._halves * (f @ _RUNNING)
 
-    slope = np.cos(np.pi * (1 + z / height))
-    for _ in range(_MOST_ITERATIONS):
-        new = values * running(slope) - running(values * slope)
-        new -= total(new) / height
-        square = total(new * slope) / total(slope**2)
-        slope, old = new / square, slope
-        if not (total((slope - old) ** 2) > _CONVERGED**2 * total(old**2)).any():
-            break
-    slope /= _peak(slope, halves)[:, None, None]
-    c, energy = np.sqrt(square), total(slope**2)
-    alpha = 3 * c * total(slope**3) / (2 * energy)
-    beta = c * total(running(slope) ** 2) / (2 * energy)
-    strain = np.abs(slope).max(axis=(1, 2), keepdims=True)
-    return np.array([c, alpha, beta, np.log(c**3 * energy), strain])[..., 0, 0]
+    def _integral(self, f: np.ndarray) -> np.ndarray:
+        """Return the integral from the bed, as a Legendre series on each panel."""
+        series = self._halves * (f @ _TO_INTEGRAL)
+        rises = self._halves[..., 0] * (f @ _WEIGHTS)
+        series[..., 0] += np.cumsum(rises, axis=1) - rises
+        return series
 
+    @staticmethod
+    def _at(series: np.ndarray, panels: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """Return the values in some panels of each column, at places from -1 to 1."""
+        chosen = np.take_along_axis(series, panels[..., None], axis=1)
+        return legendre.legval(places, np.moveaxis(chosen, 2, 0), tensor=False)
 
-class VerticalMode:
-    """The coefficients at any depth, from Chebyshev series that are fitted when first needed."""
+    def _beyond_modes(self, f: np.ndarray) -> np.ndarray:
+        """Return a slope without its mean, and without its parts along the modes found so far."""
+        f = f - self._total(f) / self._depths
+        for _, slope in self._modes:
+            f = f - slope * self._total(f * slope) / self._total(slope**2)
+        return f
 
-    NAMES = ("c", "alpha", "beta", "log_q", "strain")
+    def _buoyancy(self, slope: np.ndarray) -> np.ndarray:
+        return self._beyond_modes(self._r * self._running(slope) - self._running(self._r * slope))
 
-    def __init__(self, r: Profile) -> None:
-        self._r = r
-        self._fit, self._piece = functools.cache(self._fitted), functools.cache(self._derivative)
+    def _differ(self, new: np.ndarray, old: np.ndarray, size: np.ndarray) -> bool:
+        return bool((self._total((new - old) ** 2) > _CONVERGED**2 * self._total(size**2)).any())
 
-    def function(self, name: str) -> Callable[..., np.ndarray]:
-        """Return one coefficient as a function of the depth and of the order of a derivative."""
-        return functools.partial(self._values, self.NAMES.index(name))
-
-    def _values(self, row: int, depth: ArrayLike, order: int = 0) -> np.ndarray:
-        depths = np.asarray(depth, dtype=float)
-        result = np.full(depths.size, np.nan)
-        pending = np.flatnonzero(np.isfinite(depths) & (depths > 0))
-        for halvings in range(_MOST_HALVINGS + 1):
-            if not len(pending):
+    def _next_mode(self) -> tuple[np.ndarray, np.ndarray]:
+        slowest = _SLOWEST * self._modes[0][0] if self._modes else 0
+        slope = np.cos(np.pi * (len(self._modes) + 1) * (1 + self._z / self._depths))
+        for _ in range(_MOST_ITERATIONS):
+            old = slope
+            new = self._buoyancy(old)
+            square = np.sqrt(self._total(new**2) / self._total(old**2))
+            slope = new / square
+            if not self._differ(slope, old, np.where(square > slowest, old, np.nan)):
                 break
-            here = depths.ravel()[pending]
-            ranges = np.floor(np.log2(here) * (_RANGES_PER_OCTAVE << halvings)).astype(int)
-            indices, which = np.unique(ranges, return_inverse=True)
-            keys = [(halvings, index) for index in indices.tolist()]
-            offset, scale, *series = np.transpose([self._piece(*k, row, order) for k in keys])
-            y = offset[which] + scale[which] * here
-            result[pending] = chebyshev.chebval(y, np.array(series)[:, which], tensor=False)
-            pending = pending[np.array([self._fit(*key) == [] for key in keys])[which]]
-        return result.reshape(depths.shape)
+        return np.where(square > slowest, square, np.nan), np.where(square > slowest, slope, np.nan)
 
-    def _derivative(self, halvings: int, index: int, row: int, order: int) -> np.ndarray:
-        """Return a range's map to [-1, 1] and then a series, or nan if it has none."""
-        if not (fit := self._fit(halvings, index)):
-            return np.full(_DEGREE + 3, np.nan)
-        series = fit[row].deriv(order)
-        return np.r_[series.mapparms(), series.coef, np.zeros(_DEGREE - series.degree())]
+    def _extreme(self, slope: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the panel, and the place in it, at which |phi| is largest."""
+        series = np.moveaxis(self._integral(slope), 2, 0)
+        # |phi| is concave, so a panel holds a peak or has its largest value at an end.
+        derivative = legendre.legder(series) * np.sign(series[0])
+        places = np.zeros(series.shape[1:])
+        for bisection in range(1, _MOST_BISECTIONS):
+            places += np.sign(legendre.legval(places, derivative, tensor=False)) / 2**bisection
+        sizes = np.abs(legendre.legval(places, series, tensor=False))
+        panels = (sizes * (1 + _TIE * self._z[..., 0] / self._depths[..., 0])).argmax(1)[:, None]
+        return panels, np.take_along_axis(places, panels, axis=1)
 
-    def _fitted(self, halvings: int, index: int) -> list[Chebyshev] | None:
-        """Return each coefficient's series; [] if the range needs halving, None if no mode."""
-        ends = 2.0 ** (np.array([index, index + 1]) / (_RANGES_PER_OCTAVE << halvings))
-        depths = ends[0] + np.ptp(ends) * (_NODES + 1) / 2
-        with np.errstate(all="ignore"):
-            values = mode_coefficients(self._r, depths)
-        exists = np.isfinite(values).all(axis=0)
-        if not exists.any():
-            return None
-        if halvings == _MOST_HALVINGS:
-            return [Chebyshev(row[exists][:1], ends) for row in values]
-        if not exists.all():
-            return []
-        series = chebyshev.chebfit(_NODES, values.T, _DEGREE).T
-        c, _, beta, _, strain = values.max(axis=1)
-        sizes = np.abs(series[:4] / np.c_[[c, c * strain, beta, 1]]).max(axis=0)
-        tail, middle = sizes[-2:].max(), sizes[_DEGREE // 2 :].max()
-        is_resolved = tail < _RANGE_ERROR or _LEVELLED * middle < tail < _NOISE
-        if halvings < _HALVINGS_FOR_ACCURACY and not is_resolved:
-            return []
-        return [Chebyshev(row, ends) for row in series]
+    def _correction(self, alpha: np.ndarray) -> np.ndarray:
+        """Return T'. Along the slower modes its equation is a contraction."""
+        c = self._c
+        source = 1.5 * c**2 * self._slope**2 - alpha * c * self._slope
+        rest = self._beyond_modes(source)
+        slope = rest / c**2
+        for _ in range(_MOST_ITERATIONS):
+            old = slope
+            slope = (rest + self._buoyancy(old)) / c**2
+            if not self._differ(slope, old, self._slope**2):
+                break
+        for square, faster in self._modes[:-1]:
+            slope += (
+                faster * self._total(source * faster) / self._total(faster**2) / (c**2 - square)
+            )
+        return slope - self._slope * self._at(self._integral(slope), *self._peak)[..., None]
+
+    def coefficients(self) -> np.ndarray:
+        """Return a row for each of `NAMES`."""
+        c = self._c
+        slope = self._slope
+        energy = self._total(slope**2)
+        alpha = 3 * c * self._total(slope**3) / (2 * energy)
+        beta = c * self._total(self._running(slope) ** 2) / (2 * energy)
+        correction = self._correction(alpha)
+        cubic = 3 * c * (3 * correction - 2 * slope**2) * slope**2 - (alpha * slope) ** 2 / c
+        cubic += alpha * (5 * slope**2 - 4 * correction) * slope
+        alpha1 = self._total(cubic) / (2 * energy)
+        strain = np.abs(slope).max(axis=(1, 2), keepdims=True)
+        polarity = -np.sign(slope[:, -1:, -1:])
+        rows = c, alpha, beta, np.log(c**3 * energy), alpha1, strain, polarity
+        return np.array(rows)[..., 0, 0]
+
+    def shape(self, z: np.ndarray) -> np.ndarray:
+        """Return phi and phi' by column and level, with nan below the bed."""
+        panels = np.array([edges[1:-1].searchsorted(z, "right") for edges in self._edges])
+        lower = np.take_along_axis(self._edges, panels, axis=1)
+        places = (z - lower) / np.take_along_axis(self._halves[..., 0], panels, axis=1) - 1
+        places[z < -self._depths[..., 0]] = np.nan
+        parts = self._integral(self._slope), self._slope @ _TO_SERIES
+        return np.array([self._at(series, panels, places) for series in parts])

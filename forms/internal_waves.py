@@ -1,11 +1,14 @@
 """Internal waves: u_t + c u_x + alpha u u_x + beta u_xxx + c Q_x u / (2 Q) = 0.
 
-Long waves of the first vertical mode phi(z), which travel to the right over a slowly varying depth,
-in metres and seconds. u is the upward displacement where phi = 1, and the density is a function of
-z, which is 0 at the surface and negative below. `_vertical_mode` gives the coefficients at each
-depth. The model has a rigid lid, and no current, rotation, friction or cubic term.
+Long waves of one vertical mode phi(z), which travel to the right over a slowly varying depth, in
+metres and seconds. u is the upward displacement where phi = 1, and z is 0 at the surface and
+negative below. `_vertical_mode` gives the coefficients. The model has a rigid lid, and no current.
+
+`cubic` adds alpha1 u^2 u_x, and `drag` adds drag c |u| u / depth^2. With `coriolis`, f, the
+derivative in x of the left side is f^2 u / (2 c).
 """
 
+import functools
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -16,34 +19,71 @@ from ufl.core.expr import Expr
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.forms import _long_waves as long_waves
-from kdv_dolfinx.forms._vertical_mode import VerticalMode
+from kdv_dolfinx.forms import _stratification as stratification
+from kdv_dolfinx.forms import gardner
+from kdv_dolfinx.forms._series import Series
+from kdv_dolfinx.forms._vertical_mode import NAMES
 from kdv_dolfinx.solutions import KDV_FAMILIES
 
-parameters = {"depth": None, "density": None, "reference_density": 1000, "gravity": 9.81}
-variables = {"depth": "x", "density": "z", "reference_density": "", "gravity": ""}
+parameters = {
+    **{"depth": None, "density": 0, "temperature": 0, "salinity": 0},
+    **{"reference_density": 1000, "gravity": 9.81},
+    **{"cubic": False, "coriolis": 0, "drag": 0},
+}
+integers = {"mode": 1}
+variables = {
+    **dict.fromkeys(["depth", "coriolis", "drag"], "x"),
+    **dict.fromkeys(["density", "temperature", "salinity"], "zx"),
+    **dict.fromkeys(["reference_density", "gravity", "cubic"], ""),
+}
 
 # Of |u| max|phi'|. At 1 the mode's displacements would overturn the density.
 HIGHEST = 0.8
-_LEVELS = 2**15  # at which the density is checked
-_ROUND_OFF = 1e-13  # of the density
+# The ranges on which the coefficients are fitted, in first depths or in lengths of the interval.
+_DEPTHS = 2.0 ** np.arange(-40, 40, 0.5) * (1 + 1e-12)
+_DISTANCES = 2.0 ** np.arange(24)
+_NEARBY = 1e-7  # of the interval: the two sides of a jump
+_JUMP = 1e-3  # in log Q
+_COLUMNS_AT_ONCE = 32  # which share their panels in z
 
 
 def functions(p: Any) -> dict[str, Callable[..., np.ndarray]]:
-    """Return c, alpha, beta, log Q and max|phi'| as functions of the depth."""
-    mode = VerticalMode(lambda z: p.gravity * (p.density(z) - p.density(0)) / p.reference_density)
-    return {name: mode.function(name) for name in mode.NAMES}
+    """Return the mode's coefficients as functions of the depth, or of x if the density varies."""
+
+    def sample(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        depths = p.depth(points) if stratification.varies(p) else points
+        values = stratification.columns(p, points, depths).coefficients()
+        c, _, beta, _, _, strain, _ = values.max(axis=1)
+        cubic = c * strain**2 if p.cubic else np.inf
+        return values, np.array([c, c * strain, beta, 1, cubic, np.inf, np.inf])
+
+    # A series is exact at the ends of its range, and so over a level bed.
+    series = Series(sample, _DEPTHS * p.depth(p.interval[0]))
+    if stratification.varies(p):
+        ranges = p.interval[0] + np.ptp(p.interval) * np.r_[-_DISTANCES[::-1], 0, _DISTANCES]
+        series = Series(sample, ranges, p.panels)
+    return {name: functools.partial(series.values, row) for row, name in enumerate(NAMES)}
 
 
-def _coefficients(p: Any, depth: Any) -> SimpleNamespace:
+def _coefficients(p: Any, column: Any) -> SimpleNamespace:
     return SimpleNamespace(
-        advection=p.c(depth), nonlinearity=p.alpha(depth), dispersion=p.beta(depth)
+        advection=p.c(column), nonlinearity=p.alpha(column), dispersion=p.beta(column)
     )
 
 
 def residual(u: Expr, u_t: Expr, v: Expr, p: Any) -> Form:
-    local = _coefficients(p, p.depth)
-    shoaling = local.advection * p.log_q(p.depth).dx(0) / 2
-    return long_waves.residual(u, u_t, p.weight * v, local, shoaling)
+    column = p.x if stratification.varies(p) else p.depth
+    local = _coefficients(p, column)
+    c = local.advection
+    v = p.weight * v
+    form = long_waves.residual(u, u_t, v, local, shoaling=c * p.log_q(column).dx(0) / 2)
+    if long_waves.optional(p, "cubic") != 0:
+        form -= u**3 / 3 * (p.alpha1(column) * v).dx(0) * dx
+    if long_waves.optional(p, "drag") != 0:
+        form += p.drag * c * abs(u) * u / p.depth**2 * v * dx
+    if long_waves.optional(p, "coriolis") != 0:
+        form -= p.antiderivative(u, factor=p.coriolis**2 / (2 * c)) * v * dx
+    return form
 
 
 def invariants(u: Expr, p: Any) -> dict[str, Form]:
@@ -51,45 +91,67 @@ def invariants(u: Expr, p: Any) -> dict[str, Form]:
 
 
 def check(x: np.ndarray, p: Any) -> None:
-    depth = long_waves.checked_depth(x, p)
-    if not p.reference_density > 0:
-        raise InputError("equation.reference_density must be positive, such as 1000.")
-    z = np.linspace(0, -depth.max(), _LEVELS)
-    density = p.density(z)
-    if not np.isfinite(density).all():
-        raise InputError(
-            f"equation.density is not finite at a depth of {abs(z[~np.isfinite(density)][0]):.4g}. "
-            "Give it for z from 0 at the surface to -depth at the bed."
-        )
-    noise = _ROUND_OFF * np.abs(density).max()
-    deficit = np.maximum.accumulate(density) - density
-    if deficit.max() > noise:
-        top = np.argmax(deficit > noise) - 1
-        bottom = top + np.argmax(np.r_[np.diff(density[top:]) >= 0, True])
-        raise InputError(
-            f"equation.density is unstable at a depth of {abs(z[top]):.4g}: it falls by "
-            f"{deficit[bottom]:.3g} from there to a depth of {-z[bottom]:.4g}. It must grow "
-            "downward, where z is negative. Sort or smooth a measured profile."
-        )
-    if not p.density(-depth.min()) - density[0] > noise:
-        raise InputError(
-            f"The water is not stratified at x = {x[depth.argmin()]:.6g}, where the depth is "
-            f"{depth.min():.4g}: equation.density is constant down to the bed, so no internal wave "
-            "exists. Keep to deeper water, or check that z is negative below the surface."
-        )
+    long_waves.checked_depth(x, p)
+    stratification.check(x, p)
+    if (p.drag(x) < 0).any():
+        raise InputError("equation.drag must not be negative. A usual value is 0.0025.")
+
+
+def _column(x: np.ndarray, p: Any) -> np.ndarray:
+    return x if stratification.varies(p) else p.depth(x)
 
 
 def doubts(waves: Any, p: Any) -> list[str]:
-    depth = p.depth(waves.x)
-    return long_waves.doubts(waves, _coefficients(p, depth), depth, HIGHEST / p.strain(depth))
+    x = waves.x
+    column = _column(x, p)
+    found = stratification.doubts(x, p)
+    found += long_waves.doubts(
+        waves, _coefficients(p, column), p.depth(x), HIGHEST / p.strain(column)
+    )
+    if len(flips := np.flatnonzero(np.diff(p.polarity(column) > 0))):
+        found.append(
+            f"Near x = {x[flips[0]]:.4g} the mode's largest displacement passes to a lobe of the "
+            "other sign. u should change its sign there, and does not, so waves that pass are "
+            "wrong. End the interval before that."
+        )
+    if stratification.varies(p):
+        edges = p.panels(x[0], x[-1])[1:-1]
+        gap = _NEARBY * np.ptp(x)
+        if len(jumps := edges[np.abs(p.log_q(edges + gap) - p.log_q(edges - gap)) > _JUMP]):
+            found.append(
+                f"The depth or the density jumps at x = {jumps[0]:.6g}, so waves that pass there "
+                "are wrong. Smooth it with tanh."
+            )
+    return found
+
+
+def section(x: np.ndarray, z: np.ndarray, p: Any) -> dict[str, np.ndarray]:
+    """Return the coefficients along x, and, if there are levels z, the water at rest on them."""
+    column = _column(x, p)
+    depths = p.depth(x)
+    found = {name: getattr(p, name)(column) for name in ("c", "alpha", "beta", "alpha1")}
+    found = {"depth": depths, **found, "Q": np.exp(p.log_q(column))}
+    if not len(z):
+        return found
+    _, first, which = np.unique(column, return_index=True, return_inverse=True)
+    groups = np.split(first, range(_COLUMNS_AT_ONCE, len(first), _COLUMNS_AT_ONCE))
+    shapes = [stratification.columns(p, x[group], depths[group]).shape(z) for group in groups]
+    phi, slope = np.concatenate(shapes, axis=1)[:, which]
+    profiles = stratification.stable_densities(p, x, depths)
+    density = np.where(np.isnan(phi), np.nan, [profile(z) for profile in profiles])
+    return found | {"phi": phi.T, "phi_z": slope.T, "density_at_rest": density.T}
 
 
 def soliton(x: np.ndarray, t: float, p: Any, height: float, position: float = 0) -> np.ndarray:
-    """The solitary wave over a level bed. Its height has the sign of alpha."""
+    """The solitary wave over a level bed, without rotation or drag: KdV's, or Gardner's."""
+    if stratification.varies(p):
+        raise InputError(
+            "it needs a density that does not depend on x. Give an expression instead."
+        )
     level = {name: float(value) for name, value in vars(_coefficients(p, p.depth)).items()}
-    return KDV_FAMILIES["soliton"](
-        x, t, SimpleNamespace(period=p.period, **level), height, position
-    )
+    family = gardner.soliton if p.cubic else KDV_FAMILIES["soliton"]
+    local = SimpleNamespace(period=p.period, cubic=float(p.alpha1(p.depth)), **level)
+    return family(x, t, local, height, position)
 
 
 solutions = {"soliton": soliton}

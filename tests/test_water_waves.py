@@ -78,7 +78,7 @@ def test_the_coefficients_of_a_double_pycnocline():
         ({"depth": "180 - x", "density": TWO_LAYERS}, "not stratified at x = 100, .* depth is 80"),
         ({"depth": 90, "density": "1020 + sqrt(z + 50)"}, "not finite at a depth of 50"),
         ({"depth": "50 - x", "density": "1020 - z"}, "depth is 0 at x = 50"),
-        ({"depth": 90, "density": "1020 - x"}, "density depends on x. Give an expression in z"),
+        ({"depth": 90, "density": "1020 - t"}, "density depends on t. Give an expression in z"),
         ({"depth": "90 - z", "density": "1020 - z"}, "depth depends on z"),
         ({"depth": 90}, "needs equation.density"),
     ],

@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.honesty.formulas import Formula, bell, formula, peak, sech2, switch, tent, wave
 from benchmarks.honesty.problem import Problem, Units
-from benchmarks.honesty.references import Signal, closed_form, laplace, spectral
+from benchmarks.honesty.references import Signal, closed_form, laplace, layered, spectral
 
 _OPEN = {"left": "open", "right": "open"}
 _REST = formula(0)
@@ -348,18 +348,62 @@ def soliton(d: Draw) -> Problem:
     return Problem("kdv", p, [shape], closed_form(u.at), boundary=ends.get(where, _OPEN))
 
 
+def rotating_inflow(d: Draw) -> Problem:
+    """A signal enters still water, at frequencies on both sides of the lowest that travels."""
+    problem = _paddle(d, [Signal(d.weak(), d.even(0.3, 0.9), d.log(3e-3, 3e-2), is_pulse=True)])
+    rotation = d.log(1, 15) ** 2 / (4 * problem.parameters["advection"])
+    return replace(
+        problem, form="ostrovsky", parameters=problem.parameters | {"rotation": rotation}
+    )
+
+
+def rotating_line(d: Draw) -> Problem:
+    """A weakly nonlinear packet on the whole line, with a dispersion of either sign."""
+    d.loosen(1e-6)
+    k = d.log(20, 30)
+    u = bell("x", d.even(-1.5, 1.5), d.even(0.4, 0.5)) * ripple(d, k)
+    beta = d.pick(1, -1) * d.even(0.3, 2) / 12 / k**2
+    p = {"advection": d.even(0, 2), "nonlinearity": d.log(0.01, 0.3) * beta * k**2}
+    p |= {"dispersion": beta, "rotation": d.log(0.1, 1) * k**2}
+    return Problem("ostrovsky", p, [u], functools.partial(spectral, periods=5), (-2, 2), _OPEN)
+
+
+def _layers(d: Draw, shape: Formula, u: Formula, **terms: Any) -> Problem:
+    """Two layers with the cubic term, whose bed, and perhaps whose interface, have a shape."""
+    upper = d.pick(formula(0.04), 0.04 * (formula(1) + d.even(-0.3, 0.3) * shape))
+    density = Formula(f"where({{z}} > -{upper.text}, 1000, 1001)", upper.at, upper.wavenumber)
+    depth = d.even(0.1, 0.15) * (formula(1) + d.even(-0.3, 0.3) * shape)
+    p = {"depth": depth, "density": density, "gravity": d.log(1e4, 1e5), "cubic": True, **terms}
+    return Problem("internal_waves", p, [u], functools.partial(layered, upper))
+
+
+def internal_shelf(d: Draw) -> Problem:
+    """With drag on a period. The wave keeps one sign, so that the reference converges."""
+    u = d.pick(1, -1) * d.log(5e-4, 2e-3) * (broad(d) + 2.5)
+    return _layers(d, wave("x", d.pick(1, 2), d.phase()), u, drag=d.log(0.1, 3))
+
+
+def rotating_bank(d: Draw) -> Problem:
+    """A packet crosses a bank between open ends."""
+    d.loosen(1e-5)
+    u = d.log(1e-4, 1e-3) * bell("x", -1, 0.8) * ripple(d, d.log(10, 12))
+    problem = _layers(d, bell("x", d.even(-1, 1), 0.8), u, coriolis=d.log(1, 4))
+    return replace(problem, boundary=_OPEN)
+
+
 _KINDS: list[Callable[[Draw], Problem]] = [
     *(data, nonlinear_data, steepening, soliton, kinked, dying, system, nonlocal_terms),
     *(forcing_in_x, forcing_pulse, forcing_in_t, moving_bump, own_form, samples),
     *(coefficient_in_x, coefficient_in_t, table_in_x_and_t),
     *(paddle_pulse, paddle_switch, characteristics, whole_line, free_harmonic),
+    *(rotating_inflow, rotating_line, internal_shelf, rotating_bank),
 ]
 KINDS = {kind.__name__: kind for kind in _KINDS}
 
 
 def _units(d: Draw, form: str) -> Units:
     u, x, t = (d.log(1e-4, 1e5) for _ in range(3))
-    if form == "whitham":  # its u is a length
+    if form in ("whitham", "internal_waves"):  # its u is a length
         u = x
     if form == "kicked":  # its waves are tied to x = 0
         return Units(u, x, t)

@@ -29,6 +29,8 @@ _DIMENSIONS = {
     "fifth": (0, 5, -1),
     "rotation": (0, -1, -1),
     "gravity": (0, 1, -2),
+    "coriolis": (0, 0, -1),
+    **dict.fromkeys(("density", "drag", "internal_waves.cubic"), (0, 0, 0)),
 }
 
 
@@ -47,7 +49,7 @@ class Units(NamedTuple):
             return scale * value
         x = f"((x - {self.origin})/{self.x})"
         t = f"((t - {self.start})/{self.t})"
-        return f"{scale}*{value.text.format(x=x, t=t)}".replace("- -", "+ ")
+        return f"{scale}*{value.text.format(x=x, t=t, z=f'(z/{self.x})')}".replace("- -", "+ ")
 
 
 class Probes(NamedTuple):
@@ -118,7 +120,7 @@ class Problem:
     def suits(self, basis: str) -> bool:
         if basis == "fourier":
             return not (self.boundary or any(value.tables for value in self.inputs()))
-        return basis == "auto" or self.form not in NONLOCAL
+        return basis == "auto" or bool(self.boundary) or self.form not in NONLOCAL
 
     def _samples(self, variable: str, value: Formula, scale: float = 1) -> tuple[Any, ...]:
         """Return samples so dense that a cubic spline is within a hundredth of the tolerance."""

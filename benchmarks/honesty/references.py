@@ -1,6 +1,7 @@
 """Answers that owe nothing to the solver: closed forms, Laplace transforms and a Fourier code."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,19 +60,22 @@ class Signal(NamedTuple):
 def laplace(signals: list[Signal], problem: Problem, probes: Probes, level: int) -> Values:
     """Solve linear KdV on the half line x > 0, from rest, with the signals' sum as u(0, t).
 
-    Each mode exp(s t + r x) has dispersion r^3 + advection r + s = 0. Bromwich's contour rises
-    past the poles and the branch point, and then leans left so that jumps converge too.
+    Each mode exp(s t + r x) has dispersion r^3 + advection r + s = rotation / r. Bromwich's contour
+    rises past the poles and the branch points, and then leans left so that jumps converge too.
     """
     c = problem.parameters["advection"]
     beta = problem.parameters["dispersion"]
-    cutoff = 2 / 3 * c * np.sqrt(c / (3 * beta))
+    rotation = problem.parameters.get("rotation", 0)
+    cutoff = 2 / 3 * c * np.sqrt(c / (3 * beta)) + 2 * np.sqrt(c * rotation)
     top = 10 + 1.5 * max(cutoff, *(signal.frequency for signal in signals))
     rise = 2 + level / 2 + 1j * np.linspace(0, top, int(top * (1 + level / 2) / 3))
     lean = rise[-1] + np.exp(1.9j) * np.geomspace(1, 1e13, 60 + 30 * level)
     edges = np.r_[rise, lean]
     halves = np.diff(edges)[:, None] / 2
     s = (edges[:-1, None] + halves * (_NODES + 1)).ravel()
-    companions = np.zeros((len(s), 3, 3), complex) + np.eye(3, k=-1)
+    order = 4 if rotation else 3
+    companions = np.zeros((len(s), order, order), complex) + np.eye(order, k=-1)
+    companions[:, 0, 3:] = rotation / beta
     companions[:, 0, 1] = -c / beta
     companions[:, 0, 2] = -s / beta
     roots = np.sort_complex(np.linalg.eigvals(companions))[:, 0]
@@ -127,6 +131,11 @@ def _equation(problem: Problem, x: np.ndarray, k: np.ndarray) -> tuple[np.ndarra
                 u = irfft(modes, len(x))
                 speed = (now["nonlinearity"] + now.get("cubic", 0) * u) * u
                 terms.append(-speed * irfft(d * modes, len(x)))
+            if "drag" in p:
+                terms.append(-now["drag"] * np.abs(u) * u)
+            if "coriolis" in p:  # the integral from far ahead, of a rotation that may vary
+                integral = irfft(symbols["rotation"] * rfft(now["coriolis"] * u), len(x))
+                terms.append(integral - integral[..., -1:])
             coupled = -p.get("coupling", 0) * d * modes[:, ::-1]
             return (coupled + forcing + (rfft(sum(terms)) if terms else 0)) / mass
 
@@ -206,3 +215,30 @@ def spectral(problem: Problem, probes: Probes, level: int, periods: int = 1) -> 
     u = irfft(frames, finer * periods * cells, norm="forward")[..., ::finer]
     waves = np.exp(1j * np.outer(k, probes.gauges - left)) * np.where(k > 0, 2, 1)[:, None]
     return u[..., periods // 2 * cells :][..., : len(probes.x)], (records @ waves).real
+
+
+def layered(upper: Formula, problem: Problem, probes: Probes, level: int) -> Values:
+    """Solve by the closed forms for two layers, whose densities differ by a thousandth."""
+    p = problem.parameters
+
+    def coefficients(x: np.ndarray) -> dict[str, np.ndarray]:
+        h1 = upper.at(x, 0)
+        h2 = formula(p["depth"]).at(x, 0) - h1
+        c = np.sqrt(p["gravity"] / 1000 * h1 * h2 / (h1 + h2))
+        return {
+            "advection": c,
+            "nonlinearity": 1.5 * c * (h1 - h2) / (h1 * h2),
+            "dispersion": c * h1 * h2 / 6,
+            "cubic": -3 * c * (h1**2 + 6 * h1 * h2 + h2**2) / (8 * h1**2 * h2**2),
+            "drag": p.get("drag", 0) * c / (h1 + h2) ** 2,
+            "coriolis": p.get("coriolis", 0) ** 2 / (2 * c),
+        }
+
+    def coefficient(name: str) -> Formula:
+        return Formula("", lambda x, t: coefficients(x)[name], problem.wavenumber())
+
+    names = {"advection", "nonlinearity", "dispersion"} | ({"cubic", "drag", "coriolis"} & set(p))
+    twin = {name: coefficient(name) for name in sorted(names)}
+    # Q is proportional to c, so the shoaling is c_x / 2, here by a complex step.
+    twin["damping"] = Formula("", lambda x, t: coefficients(x + 1e-20j)["advection"].imag / 2e-20)
+    return spectral(replace(problem, parameters=twin), probes, level, 3 if problem.boundary else 1)

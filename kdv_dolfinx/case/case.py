@@ -5,6 +5,8 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from kdv_dolfinx import limits
 from kdv_dolfinx.case.boundary import read_boundary
 from kdv_dolfinx.case.changes import Tables, with_changes
@@ -18,7 +20,7 @@ from kdv_dolfinx.case.section import KEYS, Section, misplaced, refuse_near_misse
 from kdv_dolfinx.case.source import Formulas, Source, read_source
 from kdv_dolfinx.case.time import read_time
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.expressions.expression import RESERVED
+from kdv_dolfinx.expressions.expression import RESERVED, switch
 from kdv_dolfinx.runtime.signals import parse_wall_time
 
 CASE_FORMAT_VERSION = 1
@@ -56,7 +58,11 @@ class Case:
             raise equation.error("form", "a built-in form's name or the path of a .py file")
         variables = "xt" if "z" in constants else "xtz"  # the form says which parameter takes z
         self.parameters = {
-            key: equation.expression(key, variables) for key in equation.entries if key != "form"
+            key: switch(value, f"equation.{key}")
+            if isinstance(value, bool | np.bool)
+            else equation.expression(key, variables)
+            for key, value in equation.entries.items()
+            if key != "form"
         }
         self.exact: Source | None = read_source(sections["exact"])
         self.ends = read_boundary(sections["boundary"], self.exact is not None)

@@ -17,10 +17,11 @@ from kdv_dolfinx.drivers.doubts import input_doubts, model_doubts
 from kdv_dolfinx.drivers.summary import results, summarise
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError, SolverError
 from kdv_dolfinx.output.documents import write_json
-from kdv_dolfinx.output.folder import FRAMES, GAUGES, PARAVIEW, SUMMARY
+from kdv_dolfinx.output.folder import FRAMES, GAUGES, PARAVIEW, SECTION, SUMMARY
 from kdv_dolfinx.output.frames import read_frames
 from kdv_dolfinx.output.gauges import read_gauges
 from kdv_dolfinx.output.paraview import write_paraview
+from kdv_dolfinx.output.section import at_rest, section_summary, write_section
 from kdv_dolfinx.output.vtx import write_vtx
 from kdv_dolfinx.output.writing import DiskError
 from kdv_dolfinx.plots import try_drawing
@@ -148,6 +149,9 @@ class Run:
         self._warnings += doubts
         warn_on_root(MPI.COMM_SELF, self._reporter, doubts)
         summary = self._summary(status) | results(problem, search, frames, records)
+        section = problem.equation.section
+        if has_section := problem.equation.form.has_hook("section"):
+            summary["section"] = section_summary(section, frames.interval)
         exact = None
         if case.exact is not None:
             exact = problem.exact_values(problem.output_points, case.time.end)
@@ -164,6 +168,8 @@ class Run:
         if not folder:
             return solution
         try:
+            if has_section:
+                write_section(folder / SECTION, at_rest(section, frames.x, frames.interval))
             failures = _export(solution, case, folder)
         except DiskError:
             raise  # the run stays unfinished, so that `resume` writes them, as after a kill

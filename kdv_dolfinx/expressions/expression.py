@@ -112,6 +112,11 @@ def parse(
     return Expression(text, where, tree, variables_in(tree))
 
 
+def switch(value: object, where: str) -> Expression:
+    """Return true or false as the number 1 or 0, with a text that tells it from one."""
+    return Expression(str(bool(value)).lower(), where, Number(float(bool(value))), frozenset())
+
+
 def number(
     value: object,
     *,

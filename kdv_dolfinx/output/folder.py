@@ -18,6 +18,7 @@ JOB = "job.json"
 SUMMARY = "summary.json"
 FRAMES = "solution.nc"
 GAUGES = "gauges.nc"
+SECTION = "section.nc"
 ENSEMBLE = "ensemble.nc"
 PARAVIEW = "solution.pvd"
 STATE = "state.npz"
@@ -26,7 +27,7 @@ LEVELS = "levels"
 _PICTURES = (
     *(
         f"{name}.{kind}"
-        for name in ("overview", "waterfall", "gauges", "mesh", "convergence", "sweep")
+        for name in ("overview", "waterfall", "gauges", "mesh", "section", "convergence", "sweep")
         for kind in ("png", "pdf", "svg")
     ),
     "animation.gif",
@@ -34,7 +35,7 @@ _PICTURES = (
 _DERIVED = (*_PICTURES, "solution.bp", PARAVIEW, "solution-frames")
 # The job file is first, so that a kill while clearing leaves nothing half-resumable.
 _RESULTS = (
-    *(JOB, SUMMARY, CHECKPOINT, FRAMES, GAUGES, ENSEMBLE, STATE),
+    *(JOB, SUMMARY, CHECKPOINT, FRAMES, GAUGES, SECTION, ENSEMBLE, STATE),
     *("study.csv", "attempt-[0-9]*.nc", *_DERIVED),
 )
 # These count only beside a job: alone, they may be the user's, or those of the command `solitons`.

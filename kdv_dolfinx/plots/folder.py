@@ -1,13 +1,15 @@
 """Draw what a result folder holds."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.archive import read_archive
 from kdv_dolfinx.output.documents import read_json
-from kdv_dolfinx.output.folder import ENSEMBLE, FRAMES, GAUGES, LEVELS, STATE, SUMMARY
+from kdv_dolfinx.output.folder import ENSEMBLE, FRAMES, GAUGES, LEVELS, SECTION, STATE, SUMMARY
 from kdv_dolfinx.output.frames import read_frames
 from kdv_dolfinx.output.gauges import read_gauges
+from kdv_dolfinx.output.section import read_section
 from kdv_dolfinx.plots.kinds import draw
 from kdv_dolfinx.plots.request import Request
 from kdv_dolfinx.plots.scene import scene_of
@@ -23,6 +25,9 @@ def plot_run(folder: Path, format: str = "png", dpi: float | None = None) -> lis
     frames = read_frames(folder / FRAMES)
     scene = scene_of(frames, state.get("exact"), summary, records, state.get("meshes", ()))
     wanted = {"overview": True, "waterfall": True, "gauges": frames.gauges, "mesh": scene.meshes}
+    if (folder / SECTION).exists():
+        scene = replace(scene, section=read_section(folder / SECTION))
+        wanted["section"] = True
     paths = [folder / f"{kind}.{format}" for kind in wanted if wanted[kind]]
     for path in paths:
         draw(scene, path.stem, None, Request(path, dpi=dpi), None)

@@ -17,12 +17,13 @@ from kdv_dolfinx.plots.picture import Picture, new_figure
 from kdv_dolfinx.plots.profiles import profiles
 from kdv_dolfinx.plots.request import Request
 from kdv_dolfinx.plots.scene import Scene
+from kdv_dolfinx.plots.section import section, section_page
 from kdv_dolfinx.plots.space_time import space_time
 from kdv_dolfinx.plots.waterfall import stacked_profiles, waterfall
 
 KINDS = (
     *("overview", "profiles", "space-time", "mesh", "waterfall"),
-    *("gauges", "invariants", "animation"),
+    *("gauges", "invariants", "section", "animation"),
 )
 _WIDTH = 7.5  # in inches
 _PANEL = 3.2
@@ -44,7 +45,7 @@ def draw(
     kind = str(kind or ("profiles" if ax or curves else "overview")).replace("_", "-")
     if kind not in KINDS:
         raise unknown_name("kind of picture", kind, KINDS)
-    if curves and kind != "profiles":
+    if curves and kind not in ("profiles", "section"):
         raise InputError(f'times chooses profiles, and kind is {kind!r}. Take kind="profiles".')
     if kind == "gauges" and not frames.gauges:
         raise InputError("The run has no gauges. Solve with gauges=[...], a list of points.")
@@ -78,6 +79,11 @@ def _of_one_field(scene: Scene, name: str) -> Scene:
     return replace(scene, frames=replace(frames, fields={name: frames.fields[name]}, gauges=gauges))
 
 
+def _section_curves(scene: Scene, curves: Curves | None) -> Mapping[float, np.ndarray]:
+    name, frames = next(iter(scene.frames.fields.items()))
+    return curves(name) if curves else {scene.frames.times[-1]: frames[-1]}
+
+
 def _on_axes(axes: Axes, scene: Scene, kind: str, curves: Curves | None) -> Figure:
     (name,) = scene.frames.fields
     match kind:
@@ -89,6 +95,11 @@ def _on_axes(axes: Axes, scene: Scene, kind: str, curves: Curves | None) -> Figu
             space_time(axes, replace(scene, meshes=()), name)
         case "mesh":
             space_time(axes, scene, name)
+        case "section":
+            (time, u), *others = _section_curves(scene, curves).items()
+            if others:
+                raise InputError("ax= holds the section at one time. Give one, or leave ax out.")
+            section(axes, scene, time, u)
         case "waterfall":
             stacked_profiles(axes, scene, name)
         case "gauges":
@@ -101,6 +112,8 @@ def _on_axes(axes: Axes, scene: Scene, kind: str, curves: Curves | None) -> Figu
 
 def _page(scene: Scene, kind: str, curves: Curves | None = None) -> Picture:
     """Return a new figure of one kind, with all fields."""
+    if kind == "section":
+        return section_page(scene, _section_curves(scene, curves))
     if whole := {"overview": overview, "waterfall": waterfall, "gauges": gauge_page}.get(kind):
         return whole(scene)
     groups = zip(

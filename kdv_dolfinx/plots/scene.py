@@ -20,6 +20,7 @@ class Scene:
         records: The gauges at their own rate.
         meshes: Each mesh's first time and its nodes, if the mesh was adapted.
         conserved: The invariants that the problem conserves; None if that is not known.
+        section: For internal waves, the Dataset of the water at rest, if it is to be drawn.
         names, units: A caller's words for "x", "t", fields and invariants.
     """
 
@@ -28,6 +29,7 @@ class Scene:
     records: GaugeRecords | None = None
     meshes: Sequence[tuple[float, np.ndarray]] = ()
     conserved: Collection[str] | None = None
+    section: Any = None
     names: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
 

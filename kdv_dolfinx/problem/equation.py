@@ -17,8 +17,9 @@ from kdv_dolfinx.case.source import Formulas
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.kinks import kinks
+from kdv_dolfinx.expressions.sampling import panels
 from kdv_dolfinx.expressions.tree import Node, Number
-from kdv_dolfinx.problem.coefficients import as_callable, read_coefficients, read_integers
+from kdv_dolfinx.problem.coefficients import along_x, as_callable, read_coefficients, read_integers
 from kdv_dolfinx.problem.corners import rounded
 from kdv_dolfinx.problem.form_inputs import form_inputs
 from kdv_dolfinx.problem.translation import Translation
@@ -33,6 +34,7 @@ from kdv_dolfinx.symbolic.waves import Waves
 from kdv_dolfinx.symbolic.weak_form import weak_form
 
 _SAMPLES, _SAMPLED_TIMES = 2049, 17  # at which a coefficient's range is judged
+_HIDDEN = 1e-9  # of an input: what the panels that a form asks for may hide
 _LEAST_DISPERSION = 1e-6  # of its largest; one that falls below this makes no usable weight
 
 
@@ -53,14 +55,27 @@ class Equation:
         self.fields = list(self.form.fields)
         self.case = case
         given = read_coefficients(self.form, case.parameters)
-        self.coefficients = {n: c for n, c in given.items() if self.form.variables.get(n) != "z"}
+        self.coefficients = {
+            n: c for n, c in given.items() if "z" not in self.form.variables.get(n, "")
+        }
         self.profiles = {n: c for n, c in given.items() if n not in self.coefficients}
         self.integers = read_integers(self.form, case.parameters)
-        self._callables = self.integers | {
+        stated_profiles = self.profiles.keys() & case.parameters.keys()
+        self._settings: dict[str, Any] = dict(self.integers)
+        if self.profiles:
+            self._settings["given"] = frozenset(stated_profiles)
+            self._settings["given_in_x"] = frozenset(
+                n for n in stated_profiles if "x" in given[n].names
+            )
+        self._callables = {
+            "interval": case.domain.interval,
+            "panels": self._panels,
+            **self._settings,
+        } | {
             name: as_callable(value, self.form.variables.get(name, "xt"))
             for name, value in given.items()
         }
-        self.inputs = list(self.coefficients.values())
+        self.inputs = [*self.coefficients.values(), *along_x(self.profiles.values())]
         self.check_coefficients(case.domain.interval)
         self._round_corners()
         self._functions = self._read_functions()
@@ -71,14 +86,14 @@ class Equation:
             self.numbers, self.tables, self.constant = made.numbers, made.tables, made.constant
             self.p, self.radius, self.exact = Parameters(made.definitions), made.radius, made.exact
             needs_auxiliary = case.manufactured or bool(case.ends)
-            shape = tuple(self.integers.items()), tuple(self._functions), needs_auxiliary
+            shape = tuple(self._settings.items()), tuple(self._functions), needs_auxiliary
             stated = statement(self.form, self._values(), *shape)
             if stated.integrand is not None and case.ends:
                 self.form = self.form.with_integral
                 stated = statement(self.form, self._values(), *shape)
             self.weak = weak_form(stated, made.definitions, self.exact)
             own = form_inputs(stated, self._trees())
-        self.inputs = [each for each in (*self.coefficients.values(), *exact, *own) if each.names]
+        self.inputs = [each for each in (*self.inputs, *exact, *own) if each.names]
         self.invariants, self.autonomous = list(self.weak.invariants), self.weak.autonomous
         if case.domain.weight and not stated.holds("weight"):
             raise self.form.error(
@@ -209,6 +224,12 @@ class Equation:
             texts += found
         return list(dict.fromkeys(texts))
 
+    def section(self, x: np.ndarray, z: np.ndarray) -> dict[str, np.ndarray]:
+        """Return what the form tells of the water at these places and levels, if anything."""
+        arguments = {"x": x, "z": z, "p": Parameters({**self._callables, **self._functions})}
+        parts = [file.call("section", arguments) for file in self.form.defining("section")]
+        return {name: values for part in parts for name, values in part.items()}
+
     def in_field_order(self, formulas: Any) -> Sequence[Expression]:
         """Return one expression for each field."""
         assert isinstance(formulas, Formulas)
@@ -248,7 +269,7 @@ class Equation:
         }
         values |= {name: self._callables[name] for name in self.profiles} | dict(self._functions)
         period = right - left if self.case.domain.periodic else IntervalLength(right - left)
-        return Parameters(values | self.integers | {"period": period})
+        return Parameters(values | self._settings | {"period": period})
 
     def kinks(self, interval: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
         """Return where any coefficient or its slope jumps within an interval, and how strongly."""
@@ -256,6 +277,12 @@ class Equation:
         places, strengths = np.concatenate([np.empty((2, 0)), *found], axis=1)
         distinct, which = np.unique(places, return_inverse=True)
         return distinct, np.bincount(which, strengths, len(distinct))
+
+    def _panels(self, left: float, right: float) -> np.ndarray:
+        """Return edges in x, between which the inputs are smooth and a dozen points see all."""
+        span = float(left), float(right)
+        found = panels(self.inputs, _HIDDEN, x=span, t=self.case.time.start)["x"]
+        return np.union1d(found.edges, self.kinks(span)[0])
 
     def derivative_order(self, name: str) -> int:
         """Return how often the residual differentiates this attribute of p in x, up to twice."""

@@ -31,6 +31,11 @@ def describe(summary: Mapping[str, Any]) -> dict[str, str]:
             lines[heading] = f"{100 * difference:.3g}% from its measured record"
             if gauge.get("coverage", 1) < 1:
                 lines[heading] += ", for t from {:g} to {:g}".format(*gauge["compared"])
+    if section := summary.get("section"):
+        for name, unit in {"c": "m/s", "alpha": "1/s", "beta": "m^3/s"}.items():
+            ends = dict.fromkeys(f"{value:.5g}" for value in section[name])
+            lines[name] = f"{' at the left end, to '.join(ends)} {unit}"
+        lines["alpha is 0 at x"] = ", ".join(f"{x:.6g}" for x in section["turning_points"])
     for name, values in summary["invariants"].items():
         lines[name] = f"{cell(values['start'], '.9g')} to {cell(values['end'], '.9g')}"
         # Only in what the problem conserves is a change an error.

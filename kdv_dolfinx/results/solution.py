@@ -5,6 +5,7 @@ import functools
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -21,6 +22,7 @@ from kdv_dolfinx.output.folder import (
     FRAMES,
     GAUGES,
     LEVELS,
+    SECTION,
     STATE,
     SUMMARY,
     Destination,
@@ -30,6 +32,7 @@ from kdv_dolfinx.output.folder import (
 )
 from kdv_dolfinx.output.frames import Frames, read_frames
 from kdv_dolfinx.output.gauges import GaugeRecords, read_gauges
+from kdv_dolfinx.output.section import at_rest, read_section, with_wave, write_section
 from kdv_dolfinx.plots import try_drawing
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.results.description import aligned, case_attributes, describe
@@ -43,6 +46,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Meshes = Sequence[tuple[float, np.ndarray]]
+_NUDGE = 1e-7  # of the interval: the reach of the difference that gives a slope
 _KEPT_FUNCTIONS = 8  # for a caller who asks for one point at a time
 
 
@@ -200,6 +204,33 @@ class Solution:
             result[places[time]] = max(own, error)
         return result.reshape(times.shape)[()]
 
+    @short_traceback
+    def section(self, t: float | None = None) -> Any:
+        """Return internal waves in (x, z) at one time, by default the end, as an `xarray.Dataset`.
+
+        It has the equation's coefficients, the mode, the displaced density and the velocity.
+        """
+        if t is not None and np.ndim(t):
+            raise InputError("A section is at one time. Join several with xarray.concat.")
+        left, right = self._frames.interval
+        x = self._at_rest.x.values
+        points = np.clip(x + _NUDGE * (right - left) * np.c_[[-1, 0, 1]], left, right)
+        before, u, after = self(points, t)
+        dataset = with_wave(self._at_rest, u, (after - before) / np.ptp(points, axis=0))
+        return dataset.assign_coords(time=float(self.times[-1] if t is None else t))
+
+    @functools.cached_property
+    def _at_rest(self) -> Any:
+        folder = self.folder
+        if folder and (folder / SECTION).exists() and holds_summary(folder, self._summary):
+            return read_section(folder / SECTION)
+        from kdv_dolfinx.problem.equation import Equation
+
+        equation = Equation(self._repeater.case(self, trusted=False))
+        if not equation.form.has_hook("section"):
+            raise InputError('This run has no section. Solve with form="internal_waves".')
+        return at_rest(equation.section, self.x, self._frames.interval)
+
     def _inside(self, x: np.ndarray) -> np.ndarray:
         left, right = self._frames.interval
         if self._frames.periodic:
@@ -309,10 +340,11 @@ class Solution:
         Args:
             path: A file. Its suffix decides the format, and .gif or .mp4 makes an animation.
             kind: "overview" (the default), "profiles" (the default with `ax` or `times`),
-                "space-time", "mesh", "waterfall", "gauges", "invariants" or "animation".
+                "space-time", "mesh", "waterfall", "gauges", "invariants", "section" (of internal
+                waves) or "animation".
             ax: Matplotlib axes to draw in.
             field: The one field to draw. In `ax` the default is the first.
-            times: The times of the profiles.
+            times: The times of the profiles or sections.
             title: In place of the case's.
             labels: Names for "x", "t", fields and invariants, such as {"u": r"$\\eta$"}.
             units: Their units, such as {"x": "m"}.
@@ -329,6 +361,8 @@ class Solution:
 
         request = Request(path, ax, title, labels, units, format, dpi)
         scene = scene_of(self._frames, self._exact, self._summary, self.records, self.meshes)
+        if kind == "section":
+            scene = replace(scene, section=self._at_rest)
         return draw(scene, kind, field, request, None if times is None else curves)
 
     @short_traceback
@@ -345,10 +379,13 @@ class Solution:
         is_own = self.folder and self.folder.resolve() == Path(folder).resolve()
         if is_own and holds_summary(Path(folder), self._summary):
             return  # clearing it would cost the job and the checkpoint
+        rest = self._at_rest if "section" in self._summary else None
         with claim(Destination(Path(folder), "overwrite" if overwrite else "refuse")) as path:
             self._frames.write(path / FRAMES)
             if self.records:
                 self.records.write(path / GAUGES)
+            if rest is not None:
+                write_section(path / SECTION, rest)
             write_result(path, self)
             failures = try_drawing(lambda: self.plot(path / "overview.png"))
         for failure in failures:

@@ -30,6 +30,7 @@ _HOOKS = {
     "functions": ("p",),
     "check": ("x", "p"),
     "corners": ("x", "p"),
+    "section": ("x", "z", "p"),
     "doubts": ("waves", "p"),
 }
 _BUILTIN_PACKAGE = "kdv_dolfinx.forms"
@@ -97,7 +98,9 @@ class FormFile:
         self.variables: dict[str, str] = dict(self.base.variables) if self.base else {}
         declared = getattr(self.module, "variables", None)  # a file may use the name otherwise
         if isinstance(declared, Mapping) and declared.keys() <= self.parameters.keys():
-            self.variables = self._table("variables", {}, '"x", "t", "z" or ""', _is_variables)
+            self.variables = self._table(
+                "variables", {}, '"x", "t", "z", "zx" or ""', _is_variables
+            )
         spaces = '"C1", "C0" or "DG"', lambda value: value in tuple(LOWEST_DEGREE)
         self.fields = self._table("fields", {"u": "C1"}, *spaces)
         self.auxiliary = self._table("auxiliary", {}, *spaces)
@@ -219,11 +222,11 @@ _builtin = functools.cache(FormFile)
 
 
 def _is_variables(value: object) -> bool:
-    return value in ("xt", "x", "t", "z", "")
+    return value in ("xt", "x", "t", "z", "zx", "")
 
 
 def _is_default(value: object) -> bool:
-    return isinstance(value, int | float | str | None) and not isinstance(value, bool)
+    return isinstance(value, int | float | str | None)
 
 
 def _find(form: str | os.PathLike[str]) -> Path:

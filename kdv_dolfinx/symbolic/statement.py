@@ -1,7 +1,7 @@
 """Call a form file's functions on markers, and check what they return."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import basix.ufl
@@ -68,13 +68,14 @@ class Statement:
         self,
         file: FormFile,
         values: Mapping[str, float | None],
-        integers: tuple[tuple[str, int], ...],
+        settings: tuple[tuple[str, Hashable], ...],
         functions: tuple[str, ...],
         needs_auxiliary: bool,
     ) -> None:
         """Call the file with parameters of these values, which are None if they vary.
 
-        `functions` are the names that the file's function of that name returns.
+        `settings` are plain attributes of p. `functions` are the names that the file's function
+        of that name returns.
         """
         self.file = file
         self.markers = field_markers(len(file.continuities))
@@ -95,7 +96,7 @@ class Statement:
         hidden = {
             name: InputError(f"p.{name} depends on z. Use it in `functions`.")
             for name, variables in file.variables.items()
-            if variables == "z"
+            if "z" in variables
         }
         p = Parameters(
             {
@@ -105,7 +106,7 @@ class Statement:
                 **hidden,
                 **symbols,
                 **lookups,
-                **dict(integers),
+                **dict(settings),
                 "normal": NORMAL,
             }
         )

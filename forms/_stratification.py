@@ -1,0 +1,158 @@
+"""The density of the water, from a formula or a cast: what is mended, warned of, and refused."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.forms._vertical_mode import HIGHEST_MODE, Columns, Profile
+
+_LEVELS = 2**15  # at which one profile is looked at
+_SECTION_LEVELS = 2**11  # likewise for each column of a density that varies in x
+_SECTION_COLUMNS = 64  # that are checked, besides those at the density's features
+_ROUND_OFF = 1e-13  # of the density
+# An inversion is an instrument's noise, or a small overturn, up to the lesser of these.
+_NOISE = 1e-4  # of the reference density
+_NOISE_SHARE = 0.05  # of the column's range
+# Pressure adds about 0.0044 kg/m^3 a metre. It is suspected where it would be half of the weakest
+# gradient or more, over stretches that are long enough to average out noise.
+_COMPRESSION = (0.003, 0.009)
+_STRETCHES = 16
+_LATITUDE = 45  # turns a depth into a pressure, to 0.3% at any other
+
+
+def varies(p: Any) -> bool:
+    """Return whether the stratification depends on x."""
+    return bool(p.given_in_x)
+
+
+def _density(p: Any, z: Any, x: Any) -> np.ndarray:
+    if "density" in p.given:
+        return p.density(z, x)
+    if not {"temperature", "salinity"} <= p.given:
+        raise InputError(
+            "The form internal_waves needs equation.density, or else both equation.temperature "
+            "and equation.salinity. Give it."
+        )
+    try:
+        import gsw
+    except ImportError:
+        raise InputError(
+            "A density from temperature and salinity needs the package gsw. Install it, with "
+            "pip install gsw, or give equation.density."
+        ) from None
+    salinity = gsw.SR_from_SP(p.salinity(z, x))
+    pressure = gsw.p_from_z(np.minimum(z, 0), _LATITUDE)
+    return gsw.rho(salinity, gsw.CT_from_t(salinity, p.temperature(z, x), pressure), 0)
+
+
+def _stable_density(p: Any, x: float, depth: float) -> Profile:
+    depths = np.linspace(0, depth, _SECTION_LEVELS if varies(p) else _LEVELS)
+    density = _density(p, -depths, x)
+    change = np.sort(density) - density
+    return lambda z: _density(p, z, x) + np.interp(-z, depths, change, right=0)
+
+
+def stable_densities(p: Any, x: np.ndarray, depths: np.ndarray) -> list[Profile]:
+    """Return each column's density without its inversions, or one for all."""
+    if varies(p):
+        return list(map(functools.partial(_stable_density, p), x, depths))
+    deepest = p.depth(np.linspace(p.interval[0], p.interval[1], _SECTION_LEVELS)).max()
+    return [_stable_density(p, 0, deepest)]
+
+
+def columns(p: Any, x: np.ndarray, depths: np.ndarray) -> Columns:
+    """Return the mode at these places, whose x matters only if the density varies."""
+
+    def buoyancy(density: Profile) -> Profile:
+        surface = density(np.zeros(1))
+        return lambda z: p.gravity * (density(z) - surface) / p.reference_density
+
+    depths = np.where(np.isfinite(depths) & (depths > 0), depths, np.nan)
+    return Columns(list(map(buoyancy, stable_densities(p, x, depths))), depths, p.mode)
+
+
+def _soundings(x: np.ndarray, p: Any) -> list[tuple[str, np.ndarray, np.ndarray]]:
+    """Return the columns that show all of the water: a name, the depths and the densities."""
+    name = "equation.density" if "density" in p.given else "The density from TEOS-10"
+    if not varies(p):
+        depths = np.linspace(0, p.depth(x).max(), _LEVELS)
+        return [(name, depths, _density(p, -depths, 0))]
+    x = np.union1d(np.linspace(x[0], x[-1], _SECTION_COLUMNS), p.panels(x[0], x[-1]))
+    depths = np.linspace(0, p.depth(x), _SECTION_LEVELS, axis=1)
+    names = (f"{name}, at x = {place:.6g}," for place in x)
+    return list(zip(names, depths, _density(p, -depths, x[:, None]), strict=True))
+
+
+def check(x: np.ndarray, p: Any) -> None:
+    """Refuse water that is unstable, or that does not have the mode."""
+    if not p.reference_density > 0:
+        raise InputError("equation.reference_density must be positive, such as 1000.")
+    if p.mode not in range(1, HIGHEST_MODE + 1):
+        raise InputError(f"equation.mode is {p.mode}. Give one from 1 to {HIGHEST_MODE}.")
+    if "density" in p.given and len(p.given) > 1:
+        raise InputError("Give equation.density, or temperature and salinity, but not both.")
+    for sounding in _soundings(x, p):
+        _check_stable(*sounding, p.reference_density)
+    depth = p.depth(x)
+    surface = _density(p, 0.0, x)
+    rise = _density(p, -depth, x) - surface
+    worst = np.lexsort((depth, rise > _ROUND_OFF * surface))[:1]
+    with np.errstate(all="ignore"):
+        has_mode = np.isfinite(columns(p, x[worst], depth[worst]).coefficients()).all()
+    place = f"at x = {x[worst][0]:.6g}, where the depth is {depth[worst][0]:.4g}"
+    if not rise[worst] > _ROUND_OFF * surface[worst]:
+        raise InputError(
+            f"The water is not stratified {place}: the density is constant down to the bed, so no "
+            "internal wave exists. Keep to deeper water, or check that z is negative below the "
+            "surface."
+        )
+    if not has_mode:
+        raise InputError(f"The water has too few layers for mode {p.mode} {place}. Lower it.")
+
+
+def _check_stable(name: str, depths: np.ndarray, density: np.ndarray, reference: float) -> None:
+    if not np.isfinite(density).all():
+        raise InputError(
+            f"{name} is not finite at a depth of {depths[~np.isfinite(density)][0]:.4g}. "
+            "Give it for z from 0 at the surface to -depth at the bed."
+        )
+    noise = min(_NOISE * reference, _NOISE_SHARE * np.ptp(density))
+    deficit = np.maximum.accumulate(density) - density
+    if deficit.max() > noise + _ROUND_OFF * np.abs(density).max():
+        bottom = deficit.argmax()
+        raise InputError(
+            f"{name} is unstable at a depth of {depths[density[:bottom].argmax()]:.4g}: it falls "
+            f"by {deficit[bottom]:.3g} from there to a depth of {depths[bottom]:.4g}, which is too "
+            "much for noise. It must grow downward, where z is negative. Sort or smooth a "
+            "measured profile."
+        )
+
+
+def _weakest_gradient(depths: np.ndarray, density: np.ndarray) -> float:
+    """Leave out the first stretch and the last, where a cast may have no samples."""
+    stretch = len(depths) // _STRETCHES
+    inner = density[stretch:-stretch]
+    return (inner[stretch:] - inner[:-stretch]).min() / depths[stretch]
+
+
+def doubts(x: np.ndarray, p: Any) -> list[str]:
+    """Return warnings of inversions that were removed, and of a density that pressure raises."""
+    found = []
+    names, depths, density = map(np.array, zip(*_soundings(x, p), strict=True))
+    deficit = np.maximum.accumulate(density, axis=1) - density
+    worst = np.unravel_index(deficit.argmax(), deficit.shape)
+    if deficit[worst] > _ROUND_OFF * np.abs(density).max():
+        found.append(
+            f"{names[worst[0]]} has inversions of up to {deficit[worst]:.2g} kg/m^3, at a depth of "
+            f"{depths[worst]:.4g}. They were taken for noise, and removed by sorting."
+        )
+    weakest = min(map(_weakest_gradient, depths, np.sort(density)))
+    if "density" in p.given and _COMPRESSION[0] < weakest < _COMPRESSION[1]:
+        found.append(
+            f"equation.density grows by {weakest:.2g} kg/m^3 a metre or more throughout, as "
+            "in-situ density does by compression alone. That drives no wave, and makes the speed "
+            "too high. Give potential density (sigma-theta), or temperature and salinity."
+        )
+    return found
