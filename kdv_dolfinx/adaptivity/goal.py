@@ -15,7 +15,10 @@ _OPEN_GOALS = {1: 1e-3, 2: 1e-5, 3: 1e-6}
 _HIGH_ORDER_GOAL = 1e-8
 _LEAST_WAVE_SHARE = 1 / 3
 _STRICTEST_FOR_A_LEVEL = 1e-10
-_FEWEST_CELLS, _MOST_CELLS, _DEGREE = 17, 5000, 6  # on which samples are tried
+# On which samples are tried
+_FEWEST_CELLS = 17
+_MOST_CELLS = 5000
+_DEGREE = 6
 _SMOOTH_REDUCTION = 8  # of their projection's error, on twice the cells
 _HARMLESS = 0.02  # of the goal
 
@@ -29,9 +32,12 @@ class Goal:
     """
 
     def __init__(self, problem: Problem) -> None:
-        case, time = problem.case, problem.case.time
-        self._problem, self._periodic = problem, case.domain.periodic
-        self.open_cells, self.open_step = case.domain.cells is None, time.step is None
+        case = problem.case
+        time = problem.case.time
+        self._problem = problem
+        self._periodic = case.domain.periodic
+        self.open_cells = case.domain.cells is None
+        self.open_step = time.step is None
         all_open = self.open_cells and self.open_step
         self.tolerance = case.tolerance or (DEFAULT_TOLERANCE if all_open else None)
         if self.tolerance:
@@ -55,7 +61,8 @@ class Goal:
 
     def _noise_matters(self) -> bool:
         """Return whether the samples' projections converge slowly near the goal."""
-        data, cells = self._problem.initial, _FEWEST_CELLS
+        data = self._problem.initial
+        cells = _FEWEST_CELLS
 
         def missed(cells: int) -> float:
             nodes = np.linspace(data.nodes[0], data.nodes[-1], cells + 1)

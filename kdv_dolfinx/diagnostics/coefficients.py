@@ -39,11 +39,13 @@ def coefficient_jumps(problem: Problem) -> tuple[list[str], list[str]]:
         for name, expression in problem.equation.coefficients.items()
         for time in (times if "t" in expression.names else times[:1])
     ]
-    at_seam, warnings = dict[str, bool](), dict[str, str]()
+    at_seam = dict[str, bool]()
+    warnings = dict[str, str]()
     for table, name, function in functions:
         if function is None:
             continue
-        label, size = f"{table}.{name}", function.peak()
+        label = f"{table}.{name}"
+        size = function.peak()
         order = problem.equation.derivative_order(name)
         least_kink = _LEAST_KINK * size / np.ptp(function.nodes)
         defects = [
@@ -64,7 +66,8 @@ def coefficient_jumps(problem: Problem) -> tuple[list[str], list[str]]:
 
 def unseen_warnings(problem: Problem) -> list[str]:
     """Warn if a given step or mesh could pass over a short or narrow feature of a coefficient."""
-    case, warnings = problem.case, []
+    case = problem.case
+    warnings = []
     mesh = problem.mesh(case.domain.cells or FEWEST_CELLS)
     if case.time.step and (case.domain.cells or not case.time.step.names):
         panels = problem.panels["t"]

@@ -13,7 +13,8 @@ from kdv_dolfinx.timestepping.time_loop import TimeLoop
 
 _LOOKS = 16.18  # not whole, or a wave that moves by whole cells would always look the same
 # The mesh is probed only where that is cheap beside the run, and could find anything.
-_FEWEST_STEPS_FOR_A_PROBE, _LEAST_PROBED_UNRESOLVED = 150, 1e-7
+_FEWEST_STEPS_FOR_A_PROBE = 150
+_LEAST_PROBED_UNRESOLVED = 1e-7
 _FLAT = 1e-3  # of the norm over the length: the least slope, so that round-off is no roughness
 _LOWEST_DEGREE_FOR_SLOPES = 3
 
@@ -103,10 +104,12 @@ class Health:
 
     def look(self, loop: TimeLoop) -> None:
         """Note the peak and the unresolved part."""
-        space, (_, energies, norm) = loop.space, loop.discrete.spectrum(loop.state.u)
+        space = loop.space
+        _, energies, norm = loop.discrete.spectrum(loop.state.u)
         loop.setup.scale.note(norm)
         if norm:
-            shrinkage, self.norm = min(self.norm / norm, 1), max(self.norm, norm)
+            shrinkage = min(self.norm / norm, 1)
+            self.norm = max(self.norm, norm)
             self.unresolved = max(self.unresolved * shrinkage, unresolved_part(energies, self.norm))
             self.error_rates = [rate * shrinkage for rate in self.error_rates]
             self.mesh_error_rates = [rate * shrinkage for rate in self.mesh_error_rates]
@@ -116,7 +119,8 @@ class Health:
             self._look_at_slope(loop, coefficients)
         samples = sampled_legendre(space.basis.degree, space.basis.degree + 1)
         peak = max(space.comm.allgather(float(np.abs(coefficients @ samples).max())))
-        self.peak, self.first_peak = max(self.peak, peak), self.first_peak or peak
+        self.peak = max(self.peak, peak)
+        self.first_peak = self.first_peak or peak
 
     def _look_at_slope(self, loop: TimeLoop, coefficients: np.ndarray) -> None:
         space = loop.space
@@ -124,13 +128,15 @@ class Health:
         energies = space.sum(Piecewise(nodes, coefficients).derivative().energies())
         least = _FLAT * self.norm / loop.problem.case.domain.length
         if norm := max(float(np.sqrt(energies.sum())), least):
-            shrinkage, self.slope_norm = min(self.slope_norm / norm, 1), max(self.slope_norm, norm)
+            shrinkage = min(self.slope_norm / norm, 1)
+            self.slope_norm = max(self.slope_norm, norm)
             missed = unresolved_part(energies, self.slope_norm)
             self.unresolved_slope = max(self.unresolved_slope * shrinkage, missed)
 
     def _probe(self, loop: TimeLoop) -> None:
         self.look(loop)
-        norm, probes = self.norm or 1, len(self.error_rates) + 1
+        norm = self.norm or 1
+        probes = len(self.error_rates) + 1
         with suppress(Diverged):
             local, stiff = step_error(loop)
             if loop.stepper.scheme.stages > 1 and local < self.unresolved * norm:

@@ -10,10 +10,13 @@ from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.readers.grids import holds_end
 
 # A jump in the value is named from so many tolerances on, within bounds; all of the range.
-_TOLERANCES, _JUMP_BOUNDS = 10.0, (1e-9, 1e-3)
+_TOLERANCES = 10.0
+_JUMP_BOUNDS = (1e-9, 1e-3)
 _SLOPE_LENIENCE = 10.0  # a kink radiates less than a jump
 _FLAT = 1e-4  # of its size: the least range, so that round-off in a constant field is no wave
-_NEARBY_SAMPLES, _SCATTERS = 8, 4.0  # a jump in samples must stand out from their bends
+# A jump in samples must stand out from their bends
+_NEARBY_SAMPLES = 8
+_SCATTERS = 4.0
 _REMEDY = (
     "The interval is periodic, so this radiates short waves and limits the accuracy. Make the "
     "interval a whole number of periods, lengthen it and taper the data to one level, or give it "
@@ -51,7 +54,8 @@ def data_warnings(problem: Problem) -> list[str]:
 
 
 def _placing_warnings(problem: Problem) -> list[str]:
-    source, (left, right) = problem.case.initial, problem.case.domain.interval
+    source = problem.case.initial
+    left, right = problem.case.domain.interval
     values = source.bare(problem.equation.fields) if isinstance(source, Samples) else None
     if values is None or holds_end(values) is not None:
         return []
@@ -64,13 +68,15 @@ def _placing_warnings(problem: Problem) -> list[str]:
 
 def _initial_warnings(problem: Problem, allowed: float) -> list[str]:
     """Warn if the initial data's value, or else its slope, jumps at the seam."""
-    initial, (left, right) = problem.initial, problem.case.domain.interval
+    initial = problem.initial
+    left, right = problem.case.domain.interval
     if not problem.case.domain.periodic:
         return []
     if problem.samples:
         value, slope = _sampled_jumps(*problem.samples, right - left)
     else:
-        value, slope = seam_jump(initial), seam_jump(initial.derivative())
+        value = seam_jump(initial)
+        slope = seam_jump(initial.derivative())
         width = np.diff(initial.nodes)[[0, -1]].max()
         # In data with kinks of its own, such as a triangle wave, the seam's is one more of them.
         if slope[0] * width < _SLOPE_NOISE * initial.peak() or len(breaks(initial, 1)):
@@ -92,7 +98,8 @@ def _sampled_jumps(x: np.ndarray, values: np.ndarray, period: float) -> list[tup
     slopes = np.diff(values) / np.diff(x)
     bends = np.abs(np.diff(slopes))
     scatter = _SCATTERS * np.c_[bends[:, :_NEARBY_SAMPLES], bends[:, -_NEARBY_SAMPLES:]].max(axis=1)
-    gap, mean_slope = x[0] + period - x[-1], (slopes[:, 0] + slopes[:, -1]) / 2
+    gap = x[0] + period - x[-1]
+    mean_slope = (slopes[:, 0] + slopes[:, -1]) / 2
     jumps = np.abs([values[:, 0] - values[:, -1] - gap * mean_slope, slopes[:, 0] - slopes[:, -1]])
     spacing = max(gap, x[1] - x[0], x[-1] - x[-2])
     # A kink anywhere in the gap explains this much of a step.

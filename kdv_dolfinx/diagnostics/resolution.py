@@ -35,7 +35,8 @@ def seam_warnings(health: Health, jumping: list[str], tolerance: float | None) -
 
 def resolution_warnings(health: Health, problem: Problem, is_gauss: bool) -> list[str]:
     """Return what should be refined in a run that had no tolerance."""
-    duration, warnings = problem.case.time.duration, []
+    duration = problem.case.time.duration
+    warnings = []
     in_space, in_time = (
         duration * np.mean(r or [0]) for r in (health.mesh_error_rates, health.error_rates)
     )
@@ -70,7 +71,8 @@ def resolution_warnings(health: Health, problem: Problem, is_gauss: bool) -> lis
 
 def is_dissipative(problem: Problem) -> bool:
     """Return whether the equation has a term of even order, two or more above that of its u_t."""
-    equation, x = problem.equation, problem.initial.nodes
+    equation = problem.equation
+    x = problem.initial.nodes
     if equation.weak.auxiliary_values is None:
         return False
     part = LinearPart.at(equation, x, problem.case.time.start, problem.initial(x))

@@ -13,7 +13,8 @@ class _Probe:
     """Evaluates a space's vectors at fixed points. Collective."""
 
     def __init__(self, space: Space, fields: int, x: np.ndarray) -> None:
-        self.space, self._shape = space, (fields, len(x))
+        self.space = space
+        self._shape = (fields, len(x))
         layout = Piecewise(space.mesh.nodes, np.empty((0, 0, space.basis.degree + 1)))
         cells, polynomials = layout.locate(x)
         self._mine = np.flatnonzero((space.cells.start <= cells) & (cells < space.cells.stop))
@@ -37,7 +38,8 @@ class Sampler:
     """
 
     def __init__(self, loop: TimeLoop, kato_sum: float = 0.0) -> None:
-        self._loop, self.kato_sum = loop, kato_sum
+        self._loop = loop
+        self.kato_sum = kato_sum
         self._output = loop.problem.case.output
         self._probes: dict[str, _Probe] = {}
         self._kato_rate = 0.0
@@ -45,7 +47,8 @@ class Sampler:
     def after_step(self) -> None:
         if self._output.diagnostics:
             state = self._loop.state
-            time, u = np.array([state.time]), state.u[None]
+            time = np.array([state.time])
+            u = state.u[None]
             self._kato_rate = float(self._loop.discrete.integrals("kato", self._kato, time, u)[0])
             self.kato_sum += state.step * self._kato_rate
 
@@ -102,6 +105,7 @@ class Sampler:
         return discrete.equation.p.weight * sum(u**2 for u in discrete.forms.fields) * ufl.dx
 
     def _kato(self) -> ufl.Form:
-        equation, fields = self._loop.discrete.equation, self._loop.discrete.forms.fields
+        equation = self._loop.discrete.equation
+        fields = self._loop.discrete.forms.fields
         inside = ufl.conditional(ufl.le(abs(equation.p.x), equation.radius), 1.0, 0.0)
         return inside * sum(u.dx(0) ** 2 for u in fields) * ufl.dx

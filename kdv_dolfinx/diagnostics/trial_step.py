@@ -24,29 +24,44 @@ from kdv_dolfinx.timestepping.stages import Diverged
 from kdv_dolfinx.timestepping.stepper import State, Stepper
 
 _NOTICEABLE = 1e-3  # of the waves' norm
-_FEWEST_CELLS, _MOST_CELLS, _MOST_MODES, _MOST_CALLS = 32, 2**14, 2**13, 50
+_FEWEST_CELLS = 32
+_MOST_CELLS = 2**14
+_MOST_MODES = 2**13
+_MOST_CALLS = 50
 # Only a wave that is narrow for its interval is worth a large mesh.
-_RESOLVED, _LARGE_MESH, _RESOLVED_ON_LARGE_MESH = 1e-7, 2048, 1e-5
-_NOISES, _LEAST_MISMATCH = 30, 3e-3  # times the noise and the change, below which an error is none
+_RESOLVED = 1e-7
+_LARGE_MESH = 2048
+_RESOLVED_ON_LARGE_MESH = 1e-5
+# Times the noise and the change, below which an error is none
+_NOISES = 30
+_LEAST_MISMATCH = 3e-3
 # With half the step on twice the cells, a true mismatch keeps its share of the change and its
 # size halves. An error of the mesh or of the step falls faster.
-_SAME_SHARE, _HALVED = (0.8, 1.25), (0.2, 0.7)
+_SAME_SHARE = (0.8, 1.25)
+_HALVED = (0.2, 0.7)
 _FIRST_STEP = 1 / math.e**2  # of the duration: not a whole number of laps
-_AIMED_CHANGE, _MOST_CHANGE = 0.02, 0.05  # of the waves' norm, over the step
+# Of the waves' norm, over the step
+_AIMED_CHANGE = 0.02
+_MOST_CHANGE = 0.05
 _STEADY = 0.4  # the most of that change that may fall in the step's first 0.382
-_MOST_TRIES, _LEAST_SHORTENING, _AFTER_DIVERGENCE = 40, 0.3, 1 / 8
-_STAGES, _NEWTON_TOLERANCE = 3, 1e-9
+_MOST_TRIES = 40
+_LEAST_SHORTENING = 0.3
+_AFTER_DIVERGENCE = 1 / 8
+_STAGES = 3
+_NEWTON_TOLERANCE = 1e-9
 
 
 def element_mismatch(problem: Problem, time: float, degree: int) -> float:
     """Return how far a short step and the exact solution disagree, over the change; or 0."""
-    start, degree = problem.exact(time), max(degree, 2)
+    start = problem.exact(time)
+    degree = max(degree, 2)
     if not start.norm():
         return 0.0  # no size to compare a change with; the later time will have one
     at_seam = np.abs(start.ends()[:, 0, 0]).max() / start.peak()
     if at_seam > _NOTICEABLE and coefficient_jumps(problem)[0]:
         return 0.0  # the scheme is at fault, and the run will say so
-    share, jump = start.wave_share(), seam_jump(start)[1] * problem.case.domain.periodic
+    share = start.wave_share()
+    jump = seam_jump(start)[1] * problem.case.domain.periodic
     for mesh_of, cells in _meshes(problem, start):
         noise = start.projection_error(mesh_of(cells).nodes, degree) / share + jump
         wanted = _RESOLVED if cells < _LARGE_MESH else _RESOLVED_ON_LARGE_MESH
@@ -67,7 +82,8 @@ def element_mismatch(problem: Problem, time: float, degree: int) -> float:
 
 def _meshes(problem: Problem, start: Piecewise) -> Iterator[tuple[Callable[[int], Mesh], int]]:
     """Yield ever finer meshes, each as a family and a number of cells."""
-    mesh_of, cells = problem.mesh, _FEWEST_CELLS
+    mesh_of = problem.mesh
+    cells = _FEWEST_CELLS
     panels = Mesh(start.nodes, problem.case.domain.periodic)
     is_plain = panels.periodic and len(problem.fixed_nodes) == 2
     while cells <= _MOST_CELLS:
@@ -75,12 +91,15 @@ def _meshes(problem: Problem, start: Piecewise) -> Iterator[tuple[Callable[[int]
         cells *= 2
         # The fit's own panels are fine only where a narrow wave is.
         if is_plain and problem.adapts_locally and cells > panels.cells and not problem.is_rough:
-            mesh_of, cells, is_plain = panels.resampled, panels.cells, False
+            mesh_of = panels.resampled
+            cells = panels.cells
+            is_plain = False
 
 
 def fourier_mismatch(problem: Problem, time: float) -> float:
     """Return the same by a short run in the Fourier basis, which knows its own error."""
-    start, clock = problem.exact(time), problem.case.time
+    start = problem.exact(time)
+    clock = problem.case.time
     if not start.norm():
         return 0.0
     share = start.wave_share()
@@ -103,7 +122,8 @@ def fourier_mismatch(problem: Problem, time: float) -> float:
     u = as_piecewise(stepper.answer(), problem.case.domain.interval)
     exact = problem.exact(time + clock.direction * step)
     size, *own_errors = stepper.present().sizes[0].tolist()
-    error, change = u.distance(exact), max(u.distance(start), exact.distance(start))
+    error = u.distance(exact)
+    change = max(u.distance(start), exact.distance(start))
     noise = aim + float(np.hypot(*own_errors)) / (size or 1)
     return error / change if error > max(_NOISES * noise, _LEAST_MISMATCH * change) else 0.0
 

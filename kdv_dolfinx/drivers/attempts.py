@@ -62,16 +62,21 @@ class Attempts:
         self, problem: Problem, comm: MPI.Comm, folder: Path | None, *, started: float
     ) -> None:
         """Take up the folder's checkpoint, if it has one; `started` is a `solving_time`."""
-        self._problem, self._comm, self._folder = problem, comm, folder
-        case, goal = problem.case, Goal(problem)
+        self._problem = problem
+        self._comm = comm
+        self._folder = folder
+        case = problem.case
+        goal = Goal(problem)
         with off_the_clock():
             saved = on_root(comm, lambda: read_checkpoint(folder, problem))
         methods = choose_methods(problem, goal, comm.size, saved.get("basis", case.domain.basis))
         search = self.search = Search(problem, goal, *methods)
         self._schedule = Schedule.of(problem, saved)
-        self._snapshot, self._file = saved.get("attempt"), saved.get("file")
+        self._snapshot = saved.get("attempt")
+        self._file = saved.get("file")
         self.seconds = saved.get("seconds", 0.0)
-        self._checkpointed, self._fewest_cells = time.monotonic(), saved.get("first_cells")
+        self._checkpointed = time.monotonic()
+        self._fewest_cells = saved.get("first_cells")
         if saved:
             restore_search(search, saved["search"])
             gave_up = not search.due and goal.tolerance and search.verdict().falls_short
@@ -86,7 +91,8 @@ class Attempts:
 
     def _extend(self) -> None:
         """Go on from where the run is, unless its errors so far leave no room or it must change."""
-        old, goal = self.search, self.search.goal
+        old = self.search
+        goal = self.search.goal
         if self._problem.line.layers:  # those beyond open ends are made for one duration
             return self._start_again()
         if goal.is_fixed and old.due:
@@ -119,7 +125,8 @@ class Attempts:
         self._publish()
         while search.due:
             task = search.due[0]
-            is_kept, saved = task.role is Role.ANSWER, self._snapshot or task.origin
+            is_kept = task.role is Role.ANSWER
+            saved = self._snapshot or task.origin
             if not self._snapshot:
                 self._file = on_root(self._comm, self._free_file_name) if is_kept else None
             paths = None
@@ -153,7 +160,8 @@ class Attempts:
     def _carry_out(
         self, task: Task, integrator: Integrator, recorder: Recorder, reporter: Reporter
     ) -> None:
-        search, duration = self.search, self._problem.case.time.duration
+        search = self.search
+        duration = self._problem.case.time.duration
         label = "solving" if search.goal.is_fixed else f"attempt {search.number}"
         self._snapshot = None
         while integrator.time < duration:
@@ -186,7 +194,8 @@ class Attempts:
     def _between_steps(self, integrator: Integrator, recorder: Recorder) -> None:
         case = self._problem.case
         interval = case.output.checkpoint_seconds if self._folder else math.inf
-        due, stop = time.monotonic() > self._checkpointed + interval, stop_requested()
+        due = time.monotonic() > self._checkpointed + interval
+        stop = stop_requested()
         self.seconds = solving_time() - self._origin
         if self._comm.size > 1:
             shared = np.array([due, stop, self.seconds])

@@ -66,11 +66,15 @@ def restore_search(search: Search, saved: Stored) -> None:
     ]
     search.best = saved["best"] and _read_result(saved["best"], method)
     search.previous = saved["previous"] and _read_result(saved["previous"], method)
-    search.number, search.best_number = saved["number"], saved["best_number"]
-    search.started, search.aim = saved["started"], saved["aim"]
+    search.number = saved["number"]
+    search.best_number = saved["best_number"]
+    search.started = saved["started"]
+    search.aim = saved["aim"]
     search.estimator = RichardsonEstimator(saved["gains"], saved["differences"])
-    search.estimate, search.covered = saved["estimate"], tuple(saved["covered"])
-    search.obstacle, search.failure = Obstacle(saved["obstacle"]), saved["failure"]
+    search.estimate = saved["estimate"]
+    search.covered = tuple(saved["covered"])
+    search.obstacle = Obstacle(saved["obstacle"])
+    search.failure = saved["failure"]
 
 
 def _stored_result(result: Result) -> Stored:

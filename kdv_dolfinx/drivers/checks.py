@@ -20,7 +20,8 @@ from kdv_dolfinx.timestepping.options import option_file_warnings
 
 def checked_problem(case: Case) -> Problem:
     """Return a case's problem, having refused all that can be refused before any work."""
-    problem, output = Problem(case), case.output
+    problem = Problem(case)
+    output = case.output
     check_names(problem.equation.fields, problem.series_names, [*output.labels, *output.units])
     mesh = case.domain.mesh(case.domain.cells or FEWEST_CELLS)
     if case.time.step:

@@ -59,7 +59,8 @@ def from_version_2(old: Any) -> Any:
 
 def from_version_1(old: Stored, problem: Problem) -> Stored:
     progress, plan, best = (old["search"][key] for key in ("progress", "plan", "best"))
-    gains, differences = progress["gains"], progress["differences"]
+    gains = progress["gains"]
+    differences = progress["differences"]
     attempt = old["attempt"] and _attempt(old["attempt"], problem)
     due = []
     if plan:
@@ -93,7 +94,9 @@ def _meshes(schedule: np.ndarray, problem: Problem) -> list[tuple[float, np.ndar
 
 
 def _plan(old: Stored, gains: list[float], end: float, problem: Problem) -> Stored:
-    gain, schedule, is_open = math.prod(gains), old["schedule"], not problem.case.domain.cells
+    gain = math.prod(gains)
+    schedule = old["schedule"]
+    is_open = not problem.case.domain.cells
     has_guides = is_open and schedule is not None
     return {
         **{key: old[key] for key in ("degree", "scheme", "stages", "newton_tolerance")},
@@ -118,7 +121,8 @@ def _health(old: Stored) -> Stored:
 
 
 def _attempt(old: Stored, problem: Problem) -> Stored:
-    march, control = old["march"], old["march"]["control"]
+    march = old["march"]
+    control = old["march"]["control"]
     meshes = _meshes(np.r_[march["schedule"], [[march["time"], 0, march["cells"]]]], problem)
     if "origin" not in control:
         control = {
@@ -144,8 +148,10 @@ def _attempt(old: Stored, problem: Problem) -> Stored:
 
 
 def _result(old: Stored, gains: list[float], end: float, problem: Problem) -> Stored:
-    plan, health = _plan(old["plan"], gains, end, problem), Health.restored(_health(old["health"]))
-    tolerance, schedule = Goal(problem).tolerance, old["plan"]["schedule"]
+    plan = _plan(old["plan"], gains, end, problem)
+    health = Health.restored(_health(old["health"]))
+    tolerance = Goal(problem).tolerance
+    schedule = old["plan"]["schedule"]
     warnings = seam_warnings(health, coefficient_jumps(problem)[0], tolerance)
     is_euler = (plan["scheme"], plan["stages"]) == ("radau", 1)
     return {

@@ -39,7 +39,8 @@ class Schedule:
 
     @classmethod
     def of(cls, problem: Problem, saved: Stored) -> "Schedule":
-        frames, gauges = problem.case.output.frame_times, problem.case.output.gauge_times
+        frames = problem.case.output.frame_times
+        gauges = problem.case.output.gauge_times
         if saved:
             spaced = frames.spaced(saved["spacing"])
             return cls(spaced, spaced if gauges == frames else gauges, saved["gauge_stride"])
@@ -60,8 +61,11 @@ class Recorder:
         paths: tuple[Path, Path] | None,
     ) -> None:
         """An attempt that is not kept records only what the error estimate compares."""
-        self._problem, self._comm, self._schedule = problem, comm, schedule
-        self._is_kept, self._paths = is_kept, paths
+        self._problem = problem
+        self._comm = comm
+        self._schedule = schedule
+        self._is_kept = is_kept
+        self._paths = paths
         self._frame_count = self._sample_count = 0
         self._frames: list[Frame] = []
         self._samples: list[np.ndarray] = []
@@ -105,7 +109,9 @@ class Recorder:
 
     def _create(self) -> None:
         assert self._paths
-        problem, case, fields = self._problem, self._problem.case, self._problem.equation.fields
+        problem = self._problem
+        case = self._problem.case
+        fields = self._problem.equation.fields
         self._frame_writer = FrameWriter.create(
             self._paths[0],
             x=problem.output_points,
@@ -140,7 +146,8 @@ class Recorder:
         """Record all that the last step has passed."""
         output = self._problem.case.output
         if self.next_frame <= integrator.time:
-            first, times = self._frame_count, self._schedule.frames
+            first = self._frame_count
+            times = self._schedule.frames
             self._frame_count = times.count_until(integrator.time)
             for block in _blocks(first, self._frame_count, output.points):
                 frames = integrator.frames(times.elapsed[block])
@@ -150,9 +157,11 @@ class Recorder:
                 if self._is_kept:
                     self._store_frames(times.times[block].tolist(), frames)
         if samples := self._schedule.gauges:
-            first, self._sample_count = self._sample_count, samples.count_until(integrator.time)
+            first = self._sample_count
+            self._sample_count = samples.count_until(integrator.time)
             for block in _blocks(first, self._sample_count, len(output.gauges)):
-                values, stride = integrator.gauges(samples.elapsed[block]), self._schedule.stride
+                values = integrator.gauges(samples.elapsed[block])
+                stride = self._schedule.stride
                 self._compared.append(values[-block.start % stride :: stride].copy())
                 if self._is_kept:
                     self._store_samples(samples.times[block], values)
@@ -220,9 +229,11 @@ class Recorder:
         """Return the records on rank 0, if they went to no file."""
         if not self._frames:
             return None
-        problem, case = self._problem, self._problem.case
+        problem = self._problem
+        case = self._problem.case
         times, values, series, gauges = map(np.array, zip(*self._frames, strict=True))
-        fields, positions = list(enumerate(problem.equation.fields)), np.array(case.output.gauges)
+        fields = list(enumerate(problem.equation.fields))
+        positions = np.array(case.output.gauges)
         frames = Frames(
             interval=case.domain.interval,
             periodic=case.domain.periodic,
@@ -236,7 +247,8 @@ class Recorder:
         )
         if not self._schedule.gauges:
             return frames, None
-        samples, times = np.concatenate(self._samples), self._schedule.gauges.times
+        samples = np.concatenate(self._samples)
+        times = self._schedule.gauges.times
         return frames, GaugeRecords(
             positions=positions,
             times=times,

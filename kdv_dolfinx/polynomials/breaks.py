@@ -11,7 +11,8 @@ _ROUND_OFF = 1e-7  # of the peak, over the interval's length for a slope
 
 def breaks(function: Piecewise, order: int, periodic: bool = False) -> np.ndarray:
     """Return where the function (order 0) or its slope (order 1) jumps, the largest jump first."""
-    nodes, length = function.nodes, np.ptp(function.nodes)
+    nodes = function.nodes
+    length = np.ptp(function.nodes)
     least = _ROUND_OFF * function.peak() / length**order
     extent = (function.norm() / (function.peak() or 1)) ** 2
     wide = np.flatnonzero(np.diff(nodes) > _ONE_PLACE * extent)
@@ -23,7 +24,8 @@ def breaks(function: Piecewise, order: int, periodic: bool = False) -> np.ndarra
     found = np.flatnonzero(jumps > max(_SIGNIFICANT * np.ptp(ends), least))
     places = []
     for index in found[np.argsort(-jumps[found], kind="stable")].tolist():
-        first, last = wide[index] + 1, wide[index + 1] if index + 1 < len(wide) else 0
+        first = wide[index] + 1
+        last = wide[index + 1] if index + 1 < len(wide) else 0
         if last > first:  # the narrowest of the panels between holds it
             first += np.diff(nodes[first : last + 1]).argmin()
         places.append(nodes[first])

@@ -6,7 +6,8 @@ from numpy.polynomial import Legendre
 from kdv_dolfinx.polynomials.piecewise import Piecewise, legendre_values
 
 # Between this many Chebyshev points a degree, no polynomial exceeds its samples by the margin.
-_POINTS_A_DEGREE, _MARGIN = 4, 0.1
+_POINTS_A_DEGREE = 4
+_MARGIN = 0.1
 _MOST_CELLS = 256  # more come so near the top only on a plateau, where any of them will do
 
 
@@ -17,7 +18,8 @@ def largest_magnitude(u: Piecewise) -> float:
     tops = np.zeros(len(cells))
     for polynomials in legendre_values(y, u.degree):
         tops = np.maximum(tops, np.abs(cells @ polynomials))
-    largest, scale = float(tops.max()), np.sqrt(2 * np.arange(u.degree + 1) + 1)
+    largest = float(tops.max())
+    scale = np.sqrt(2 * np.arange(u.degree + 1) + 1)
     highest = np.argsort(-tops)[:_MOST_CELLS]
     for cell in highest[tops[highest] > (1 - _MARGIN) * largest]:
         polynomial = Legendre(cells[cell] * scale).trim(np.finfo(float).eps * largest)

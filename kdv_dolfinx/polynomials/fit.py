@@ -18,9 +18,11 @@ _NARROWEST = 2.0**-90  # of the interval; reached only near x = 0, where floats 
 _MOST_PANELS = 2**17  # that bisection may add
 _LARGEST = 1e150  # its square does not overflow
 _MOST_BAD_POINTS = 3  # more of them, in a panel that is no point, are no mere singularity
-_ROUNDINGS, _FEWEST_FLOATS = 16, 1024
+_ROUNDINGS = 16
+_FEWEST_FLOATS = 1024
 _MOST_IN_A_POINT = 0.01  # of the squared norm, within a panel that cannot be halved
-_FEWEST_REGULAR_SAMPLES, _REGULAR_SPACING = 16, 1.1
+_FEWEST_REGULAR_SAMPLES = 16
+_REGULAR_SPACING = 1.1
 _WRAPPED = 80  # samples, over which the influence of a spline's end dies out
 
 
@@ -61,7 +63,8 @@ def fit_function(
     """
     edges = np.linspace(*interval, panels + 1) if isinstance(panels, int) else panels
     length = interval[1] - interval[0]
-    left, right = edges[:-1], edges[1:]
+    left = edges[:-1]
+    right = edges[1:]
     kept_left: list[np.ndarray] = []
     kept: list[np.ndarray] = []
     kept_energy = kept_misfit = 0.0
@@ -106,7 +109,8 @@ def fit_function(
         kept.append(coefficients[:, ~split])
         kept_energy += energy[~split].sum()
         middle = (left[split] + right[split]) / 2
-        left, right = np.r_[left[split], middle], np.r_[middle, right[split]]
+        left = np.r_[left[split], middle]
+        right = np.r_[middle, right[split]]
     starts = np.concatenate(kept_left)
     order = np.argsort(starts)
     nodes = np.r_[starts[order], interval[1]]
@@ -127,8 +131,10 @@ def fit_samples(
     period = right - left
     if periodic:
         if x[0] == left and x[-1] == right:
-            x, values = x[:-1], values[:, :-1]
-        x, values = np.r_[x, x[0] + period], np.c_[values, values[:, 0]]
+            x = x[:-1]
+            values = values[:, :-1]
+        x = np.r_[x, x[0] + period]
+        values = np.c_[values, values[:, 0]]
     gaps = np.diff(x)
     is_regular = len(x) > _FEWEST_REGULAR_SAMPLES and gaps.max() < _REGULAR_SPACING * gaps.min()
     degree = 7 if is_regular else 3
@@ -136,7 +142,8 @@ def fit_samples(
     if periodic:
         # Wrapped copies make it periodic to round-off, and keep the spline's matrix a plain band.
         laps, index = np.divmod(np.arange(-_WRAPPED, len(x) + _WRAPPED), len(x) - 1)
-        x, values = x[index] + laps * period, values[:, index]
+        x = x[index] + laps * period
+        values = values[:, index]
     spline = make_interp_spline(x, values, degree, axis=1)
     y, weights = gauss_rule(degree + 1)
     at_points = spline(nodes[:-1, None] + np.diff(nodes)[:, None] * y)

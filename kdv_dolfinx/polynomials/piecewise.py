@@ -14,7 +14,8 @@ _CHUNK = 4096  # cells worked on at once, which bounds the memory
 
 def legendre_values(y: np.ndarray, degree: int) -> np.ndarray:
     """Return the orthonormal Legendre polynomials of [0, 1] at y, along a new last axis."""
-    z, values = 2 * np.atleast_1d(y) - 1.0, np.empty((degree + 1, *np.atleast_1d(y).shape))
+    z = 2 * np.atleast_1d(y) - 1.0
+    values = np.empty((degree + 1, *np.atleast_1d(y).shape))
     values[0] = 1
     for k, (ahead, behind) in enumerate(_recurrence(degree)):
         np.multiply(ahead * z, values[k], values[k + 1])
@@ -101,7 +102,8 @@ class Piecewise:
 
     def wave_share(self) -> float:
         """Return the part of the norm that is not the mean level; 1 for a constant."""
-        widths, waves = np.diff(self.nodes), self.coefficients.copy()
+        widths = np.diff(self.nodes)
+        waves = self.coefficients.copy()
         waves[:, :, 0] -= (waves[:, :, 0] @ widths / widths.sum())[:, None]
         share = Piecewise(self.nodes, waves).norm() / (self.norm() or 1)
         return share if share > _CONSTANT else 1.0
@@ -183,5 +185,7 @@ class Piecewise:
 
 def unresolved_part(energies: np.ndarray, least_norm: float = 0.0) -> float:
     """Estimate the relative L2 norm of the first degree that is missing, from those present."""
-    last, before, total = energies[-1], energies[-2], max(energies.sum(), least_norm**2)
+    last = energies[-1]
+    before = energies[-2]
+    total = max(energies.sum(), least_norm**2)
     return float(np.sqrt(last / max(last, before) * (last / total))) if last > 0 else 0.0

@@ -54,8 +54,10 @@ class Problem:
     """
 
     def __init__(self, case: Case) -> None:
-        self.case, self.equation = case, Equation(case)
-        form, domain = self.equation.form, case.domain
+        self.case = case
+        self.equation = Equation(case)
+        form = self.equation.form
+        domain = case.domain
         if domain.degree is not None and domain.degree < form.lowest_degree:
             raise InputError(
                 f"domain.degree is {domain.degree}, and C1 elements need at least 2. Raise it, or "
@@ -63,7 +65,8 @@ class Problem:
             )
         self._hidden = _HIDDEN_SHARE * (case.tolerance or DEFAULT_TOLERANCE)
         self._exact = as_function(case.exact, self.equation, "exact") if case.exact else None
-        self.samples, self.data_error = None, 0.0
+        self.samples = None
+        self.data_error = 0.0
         if isinstance(case.initial, Samples):
             span = sampled_interval(case.initial, self.equation)
             self.samples = as_samples(case.initial, self.equation, span, domain.periodic)
@@ -78,7 +81,8 @@ class Problem:
         if case.time.direction < 0:
             check_reversible(case, self.equation, self.initial)
         self._fitted: dict[tuple[str, float], Piecewise] = {}
-        self.line, self.initial_on_line = Line(domain.interval), self.initial
+        self.line = Line(domain.interval)
+        self.initial_on_line = self.initial
         self._viscosities: tuple[Expr, ...] = ()
         self.ends = self._ends() if case.ends else None
         self.panels = self._input_panels()
@@ -106,7 +110,8 @@ class Problem:
 
     def _fit_outside(self, interval: tuple[float, float]) -> Piecewise:
         """Fit the data beyond an end, where a faint tail needs no more than the window's digits."""
-        case, peak = self.case, self.initial.peak()
+        case = self.case
+        peak = self.initial.peak()
 
         def with_peak(x: np.ndarray) -> np.ndarray:
             return np.r_[self._data(x), [np.full(len(x), peak)]]
@@ -115,7 +120,8 @@ class Problem:
         return Piecewise(fit.nodes, fit.coefficients[:-1])
 
     def _ends(self) -> Ends:
-        case, equation = self.case, self.equation
+        case = self.case
+        equation = self.equation
         if equation.weak.is_nonlocal:
             raise InputError(
                 f"The form {equation.form.path.stem} is nonlocal, so it needs a periodic interval. "
@@ -129,7 +135,8 @@ class Problem:
             knots = self.samples[0] if self.samples else np.empty(0)
             line, self._data = open_line(case, equation, self._data, knots)
             self.line = line
-            (first, last), (left, right) = line.interval, line.window
+            first, last = line.interval
+            left, right = line.window
             outside = [
                 self._fit_outside(part) for part in ((first, left), (right, last)) if np.ptp(part)
             ]
@@ -166,7 +173,8 @@ class Problem:
     @property
     def adapts_locally(self) -> bool:
         """Whether the mesh is the solver's own. A step in dx would shrink with its finest cell."""
-        domain, step = self.case.domain, self.case.time.step
+        domain = self.case.domain
+        step = self.case.time.step
         return not (domain.cells or domain.pattern or (step and step.names))
 
     @property
@@ -205,7 +213,8 @@ class Problem:
     @functools.cached_property
     def output_points(self) -> np.ndarray:
         """Equally spaced points with both ends, or with a period's left one."""
-        domain, count = self.case.domain, self.case.output.points
+        domain = self.case.domain
+        count = self.case.output.points
         if not domain.periodic:
             return np.linspace(*domain.interval, count)
         return domain.interval[0] + np.arange(count) * domain.length / count
@@ -282,7 +291,8 @@ class Problem:
 
     def weight(self) -> Piecewise | None:
         """Return the weight, or None if it is 1."""
-        weight, interval = self.case.domain.weight, self.case.domain.interval
+        weight = self.case.domain.weight
+        interval = self.case.domain.interval
         if weight is None:
             return None
         return fit_function(lambda x: weight(x=x), interval, where=weight.where)

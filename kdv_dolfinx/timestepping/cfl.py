@@ -16,7 +16,8 @@ _K = (7 - _L) / (1 - _L)
 
 def case_step(problem: Problem, mesh: Mesh) -> float:
     """Return the case's step on a mesh; its dx is the narrowest cell of the interval."""
-    time, cells = problem.case.time, mesh.cells_within(problem.case.domain.interval)
+    time = problem.case.time
+    cells = mesh.cells_within(problem.case.domain.interval)
     assert time.step
     dx = mesh.widths[cells.start : cells.stop].min()
     cfl = cfl_number(problem) * dx**1.5 if "cfl" in time.step.names else 0
@@ -31,7 +32,8 @@ def case_step(problem: Problem, mesh: Mesh) -> float:
 
 def cfl_number(problem: Problem) -> float:
     """Return the largest lambda = dt / dx^(3/2) for which the first step's iteration contracts."""
-    initial, interval = problem.initial, problem.case.domain.interval
+    initial = problem.initial
+    interval = problem.case.domain.interval
     phi = problem.weight() or Piecewise(np.array(interval), np.eye(1, 5)[None])
     y, weights = gauss_rule(initial.degree + 2)
     widths = np.diff(initial.nodes)[:, None]
@@ -40,5 +42,6 @@ def cfl_number(problem: Problem) -> float:
 
     c_r = 0.0
     for _ in range(4):
-        c_r, phi = max(c_r, phi.peak()), phi.derivative()
+        c_r = max(c_r, phi.peak())
+        phi = phi.derivative()
     return _L / (math.sqrt(c_r) * 2 * math.sqrt(2) * _K * norm) if norm else math.inf

@@ -17,17 +17,23 @@ from kdv_dolfinx.timestepping.stages import Diverged
 from kdv_dolfinx.timestepping.stepper import State, Stepper
 
 SAME_STEP = 1e-6  # relative difference
-_STEPS_A_PROBE, _MOST_PROBES = 50, 4  # a probe costs two steps
+# A probe costs two steps
+_STEPS_A_PROBE = 50
+_MOST_PROBES = 4
 _PROBE_PHASE = 0.4  # off the middle, where a symmetric problem is least typical
 
 # Shares of the duration.
-_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 1 / 100, 1 / 8, 1e-13
+_FIRST_STEP = 1 / 100
+_LONGEST_STEP = 1 / 8
+_SHORTEST_STEP = 1e-13
 # The elementary controller and its limiters (Hairer and Wanner, Solving ODEs II, IV.8).
 _REJECTED_EXCESS = 3.0
-_LEAST_FACTOR, _MOST_FACTOR = 0.05, 2.0
+_LEAST_FACTOR = 0.05
+_MOST_FACTOR = 2.0
 _DEAD_ZONE = (0.95, 1.05)  # an unchanged step keeps its factorisation
 _AFTER_DIVERGENCE = 1 / 3
-_SLOW_ITERATIONS, _AFTER_SLOW_ITERATIONS = 10, 0.9
+_SLOW_ITERATIONS = 10
+_AFTER_SLOW_ITERATIONS = 0.9
 # Bounds on the last two modes, as multiples of the aim and of the mesh's noise. The noise shows
 # in the last mode, and hardly in the one before it.
 _MODE_BOUNDS = ((1.0, 0.3), (0.5, 1.0))
@@ -42,9 +48,11 @@ class StepController(Protocol):
 
     Attributes:
         indicator: The last step's error indicator relative to the norm, or 0 without one.
+        ceiling: Rows of a time, and the longest step that may be chosen from then on.
     """
 
     indicator: float
+    ceiling: np.ndarray | None
 
     @property
     def stiff_error(self) -> float:
@@ -77,14 +85,18 @@ class ConstantSteps:
     def __init__(
         self, length: Callable[[Mesh], float], mesh: Mesh, start: float, duration: float
     ) -> None:
-        self._length, self._duration = length, duration
+        self._length = length
+        self._duration = duration
+        self.ceiling: np.ndarray | None = None
         self.indicator = self.stiff_error = 0.0
         self.remeshed(start, mesh, 0.0)
 
     def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
-        time, step = self._origin + (self._count + 1) * self._step, self._step
+        time = self._origin + (self._count + 1) * self._step
+        step = self._step
         if time > self._duration - SAME_STEP * step:
-            time, step = self._duration, self._duration - state.time
+            time = self._duration
+            step = self._duration - state.time
         try:
             return replace(stepper.step(state, step), time=time)
         except Diverged as failure:
@@ -98,7 +110,9 @@ class ConstantSteps:
         self._count += 1
 
     def remeshed(self, time: float, mesh: Mesh, loss: float) -> None:
-        self._step, self._origin, self._count = self._length(mesh), time, 0
+        self._step = self._length(mesh)
+        self._origin = time
+        self._count = 0
 
     def dense_output(self, stepper: Stepper, previous: State, state: State, time: float) -> Any:
         # Inside a step the collocation polynomial has only the order stages + 1.
@@ -118,7 +132,9 @@ class ConstantSteps:
 
     def restore(self, saved: dict[str, Any], is_extended: bool) -> None:
         if not is_extended:
-            self._step, self._origin, self._count = saved["step"], saved["origin"], saved["count"]
+            self._step = saved["step"]
+            self._origin = saved["origin"]
+            self._count = saved["count"]
 
 
 class AdaptiveSteps:
@@ -132,8 +148,10 @@ class AdaptiveSteps:
     def __init__(
         self, aim: float, duration: float, scale: ErrorScale, ceiling: np.ndarray | None = None
     ) -> None:
-        """`ceiling` has rows of a time, and the longest step from then on."""
-        self._aim, self._duration, self._scale, self._ceiling = aim, duration, scale, ceiling
+        self._aim = aim
+        self._duration = duration
+        self._scale = scale
+        self.ceiling = ceiling
         self._step = _FIRST_STEP * duration if ceiling is None else float(ceiling[0, 1])
         self._noise = self._new_noise = self.indicator = 0.0
         self._damped = self._frozen = 0.0
@@ -162,13 +180,14 @@ class AdaptiveSteps:
 
     def _longest(self, time: float) -> float:
         longest = _LONGEST_STEP * self._duration
-        if self._ceiling is None:
+        if self.ceiling is None:
             return longest
-        times, steps = self._ceiling.T
+        times, steps = self.ceiling.T
         return min(float(steps[times.searchsorted(time + self._step / 2, "right") - 1]), longest)
 
     def _excess(self, stepper: Stepper, new: State) -> float:
-        discrete, scheme = stepper.discrete, stepper.scheme
+        discrete = stepper.discrete
+        scheme = stepper.scheme
         spectrum = discrete.spectrum(new.u)
         reference = self._scale.reference(spectrum.norm)
         self._new_noise = min(unresolved_part(spectrum.energies, reference), _MOST_NOISE)
@@ -208,7 +227,9 @@ class AdaptiveSteps:
         return {"step": self._step, "noise": self._noise, "damped": self._damped}
 
     def restore(self, saved: dict[str, Any], is_extended: bool) -> None:
-        self._step, self._noise, self._damped = saved["step"], saved["noise"], saved["damped"]
+        self._step = saved["step"]
+        self._noise = saved["noise"]
+        self._damped = saved["damped"]
 
 
 def mode_bounds(scheme: Collocation, aim: float, noise: float) -> list[float]:

@@ -19,14 +19,18 @@ class Newton:
     """Simplified Newton iteration, until the estimated relative error is below a tolerance."""
 
     def __init__(self, system: StageSystem, tolerance: float, span: float = 0.0) -> None:
-        self._system, self._tolerance, self._span = system, tolerance, span
+        self._system = system
+        self._tolerance = tolerance
+        self._span = span
 
     def solve(self) -> int:
         """Solve for the increments, and return the number of iterations."""
         system = self._system
         system.update_jacobian()
         scale = max(system.size(system.u) * math.sqrt(system.scheme.stages), NEGLIGIBLE)
-        previous, linearisations, tolerance = math.inf, 0, self._tolerance
+        previous = math.inf
+        linearisations = 0
+        tolerance = self._tolerance
         if system.step < self._span:
             tolerance = max(tolerance * system.step / self._span, _ROUND_OFF)
         for count in range(1, _MOST_ITERATIONS + 1):
@@ -58,12 +62,14 @@ class FixedPoint:
     """
 
     def __init__(self, system: StageSystem, bound: float | None) -> None:
-        self._system, self._bound = system, bound
+        self._system = system
+        self._bound = bound
         self._step = 0.0
 
     def solve(self) -> int:
         """Solve for the increments, and return the number of iterations."""
-        system, discrete = self._system, self._system.discrete
+        system = self._system
+        discrete = self._system.discrete
         if system.step != self._step or not discrete.equation.autonomous:
             system.linearise(at_zero=True)
             self._step = system.step

@@ -72,7 +72,8 @@ def petsc_options(options: Mapping[str, Any]) -> Iterator[list[str]]:
 
 def _files_with_options() -> dict[Path, dict[str, str]]:
     """Return the files that PETSc read unasked as it started, with their options in force."""
-    files, in_force = {}, options_in_force()
+    files = {}
+    in_force = options_in_force()
     home = Path(os.environ.get("HOME", ""))
     for path in (home / ".petscrc", Path(".petscrc"), Path("petscrc")):
         with suppress(OSError):
@@ -113,7 +114,8 @@ def _is_read(name: str, kind: str, method: str) -> bool:
     if re.search("monitor|view", name):  # reading these opens files
         return False
     trial = _PLAIN_METHODS | {name: "1", kind: method}
-    database, snes = PETSc.Options(_PROBE), PETSc.SNES().create(PETSc.COMM_SELF)
+    database = PETSc.Options(_PROBE)
+    snes = PETSc.SNES().create(PETSc.COMM_SELF)
     try:
         for key, value in trial.items():
             database[key] = value

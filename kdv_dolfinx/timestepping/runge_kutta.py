@@ -29,7 +29,9 @@ class Collocation:
     """
 
     def __init__(self, name: str, stages: int) -> None:
-        self.name, self.stages, self.is_gauss = name, stages, name == "gauss"
+        self.name = name
+        self.stages = stages
+        self.is_gauss = name == "gauss"
         self.order = 2 * stages if self.is_gauss else 2 * stages - 1
         self.reliable_order = min(self.order, max(stages, DENSE_STAGES))
         series = np.r_[np.zeros(stages - 1), 0 if self.is_gauss else -1, 1]
@@ -52,7 +54,8 @@ class Collocation:
 
         values, vectors = np.linalg.eig(self.rates)
         if stages == 1:
-            values, vectors = values.real, vectors.real
+            values = values.real
+            vectors = vectors.real
         kept = values.imag >= 0
         self.shifts = values[kept]
         self._to_eigenvectors = np.linalg.inv(vectors)[kept]

@@ -57,8 +57,10 @@ class Snes:
     """Newton's method on the stage values, which PETSc holds stage by stage for each unknown."""
 
     def __init__(self, system: StageSystem, tolerance: float) -> None:
-        self._system, comm = system, _swept_comm(system.space.comm)
-        self._owned, self._assembled = system.space.owned, has_user_options()
+        self._system = system
+        comm = _swept_comm(system.space.comm)
+        self._owned = system.space.owned
+        self._assembled = has_user_options()
         self._shape = (self._owned, system.scheme.stages)
         self._x = PETSc.Vec().createMPI((self._owned * system.scheme.stages, None), comm=comm)
         self._values = self._x.array.reshape(self._shape).T
@@ -106,7 +108,8 @@ class Snes:
 
     def solve(self) -> int:
         """Solve for the increments, and return the number of iterations."""
-        system, snes = self._system, self._snes
+        system = self._system
+        snes = self._snes
         np.add(system.increments[:, : self._owned], system.u[: self._owned], self._values)
         self._x.stateIncrease()
         self._callbacks.begin()
@@ -118,7 +121,8 @@ class Snes:
             snes.setTolerances(stol=max(self._tolerance, system.round_off() / 100))
         with _blaming_options():
             snes.solve(None, self._x)
-        reason, count = snes.getConvergedReason(), snes.getIterationNumber()
+        reason = snes.getConvergedReason()
+        count = snes.getIterationNumber()
         if reason < 0:
             blame = " with the given PETSc options" if self._assembled else ""
             raise Diverged(f"SNES reports {_REASONS.get(reason, reason)}{blame}")
@@ -129,8 +133,11 @@ class Snes:
 
 class _Callbacks:
     def __init__(self, system: StageSystem, assembled: bool) -> None:
-        self._system, self._assembled, self._owned = system, assembled, system.space.owned
-        self._calls, self.factorises = 0, False
+        self._system = system
+        self._assembled = assembled
+        self._owned = system.space.owned
+        self._calls = 0
+        self.factorises = False
 
     def begin(self) -> None:
         self._calls = 0

@@ -22,7 +22,9 @@ _LINEARISATION_COST = 3  # in iterations
 _QUICK_ITERATIONS = 3
 _SAME_STEP = 1e-6
 # Round-off in a correction grows with the condition of mass + step * stiffness.
-_LEAST_NOISE, _NOISE_PER_CONDITION, _MOST_NOISE = 1e-11, 100 * np.finfo(float).eps, 1e-4
+_LEAST_NOISE = 1e-11
+_NOISE_PER_CONDITION = 100 * np.finfo(float).eps
+_MOST_NOISE = 1e-4
 
 
 class Diverged(Exception):
@@ -47,7 +49,9 @@ class StageSystem:
     """
 
     def __init__(self, discrete: DiscreteEquation, scheme: Collocation) -> None:
-        self.discrete, self.scheme, self.space = discrete, scheme, discrete.space
+        self.discrete = discrete
+        self.scheme = scheme
+        self.space = discrete.space
         size = self.space.size
         self.increments = np.zeros((scheme.stages, size))
         self.residuals = np.zeros((scheme.stages, size))
@@ -76,7 +80,8 @@ class StageSystem:
         ]
         self._iterating: Calls = [*self._evaluating, *self._solving, Call(library.correct, arrays)]
         self._factorised_step = 0.0
-        self._fresh_iterations, self._lost_iterations = 0, _LINEARISATION_COST
+        self._fresh_iterations = 0
+        self._lost_iterations = _LINEARISATION_COST
         self.fresh = False
 
     def begin(self, time: float, u: np.ndarray, step: float) -> None:

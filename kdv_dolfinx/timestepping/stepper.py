@@ -47,7 +47,9 @@ class Stepper:
 
         Newton's errors add up, so steps shorter than `span` get their share of the tolerance.
         """
-        self.discrete, self.scheme, self.iterations = discrete, scheme, 0
+        self.discrete = discrete
+        self.scheme = scheme
+        self.iterations = 0
         self.clock = discrete.problem.case.time
         self.system = StageSystem(discrete, scheme)
         self._solver: FixedPoint | Snes | Newton
@@ -66,7 +68,9 @@ class Stepper:
 
         The first guess continues the collocation polynomial of `guide`, by default `state`.
         """
-        system, scheme, guide = self.system, self.scheme, guide or state
+        system = self.system
+        scheme = self.scheme
+        guide = guide or state
         system.begin(state.time, state.u, step)
         with np.errstate(all="ignore"):
             guessed = self._guess(state, step, guide)

@@ -125,7 +125,8 @@ class TimeLoop:
 
     def advance(self, frame_time: float) -> None:
         """Take one step."""
-        if self.steps == _SETTLING_STEPS and self.setup.may_move:
+        is_due = self.steps % _STEPS_WORTH_A_FRAME == _SETTLING_STEPS
+        if is_due and self.setup.may_move and not self.frame.speed:
             self._move_with_wave()
         meshes = self.setup.meshes
         marks = self.problem.time_marks
@@ -150,7 +151,10 @@ class TimeLoop:
 
     def _move_with_wave(self) -> None:
         state = self.state
-        if state.increments is None or self.duration < _STEPS_WORTH_A_FRAME * state.step:
+        if (
+            state.increments is None
+            or self.duration - state.time < _STEPS_WORTH_A_FRAME * state.step
+        ):
             return
         scheme = self.stepper.scheme
         stage = scheme.stages // 2
@@ -161,6 +165,7 @@ class TimeLoop:
             self.frame = MovingFrame(speed, state.time)
             self._use(self.discrete.mesh, self.meshes[-1][0])
             self.state = replace(state, increments=None)
+            self.controller.ceiling = None  # it may come from steps in the frame at rest
 
     def _remesh(self, mesh: Mesh) -> None:
         """Transfer by L2 projection, which conserves the mass; the last step's stages go along."""
@@ -230,5 +235,7 @@ class TimeLoop:
         setup.scale.largest = saved["largest_norm"]
         self.controller = setup.steps(self.discrete.mesh, saved["time"])
         self.controller.restore(saved["step_controller"], saved["time"] == saved["duration"])
+        if self.frame.speed:
+            self.controller.ceiling = None
         setup.meshes.restore(saved["mesh_controller"])
         self.stepper.system.restore(saved["jacobian"])

@@ -15,9 +15,11 @@ def missing_energy(energies: np.ndarray) -> np.ndarray:
     The decay is taken from two modes at a time, since symmetry can make every other one vanish.
     """
     if energies.shape[-1] <= 4:  # the lowest modes hold the level, which says nothing of decay
-        last, before = energies[..., -1], energies[..., -2]
+        last = energies[..., -1]
+        before = energies[..., -2]
         return last * (last / (np.maximum(last, before) + _TINY))
-    last, before = energies[..., -1] + energies[..., -2], energies[..., -3] + energies[..., -4]
+    last = energies[..., -1] + energies[..., -2]
+    before = energies[..., -3] + energies[..., -4]
     decay = last / (np.maximum(last, before) + _TINY)
     return last * decay / (1 + np.sqrt(decay))
 

@@ -22,7 +22,8 @@ class FixedMesh:
     """The mesh that the case gives."""
 
     def __init__(self, mesh: Mesh) -> None:
-        self.first, self.indicator = mesh, 0.0
+        self.first = mesh
+        self.indicator = 0.0
 
     def before_step(self, discrete: DiscreteEquation, time: float, u: np.ndarray) -> None:
         return None
@@ -53,8 +54,11 @@ class AdaptiveMesh:
         guided_until: float,
     ) -> None:
         """`guides` are meshes that must be matched or bettered, each with its first time."""
-        self._designer, self._bound, self._scale = designer, bound, scale
-        self._guides, self._guided_until = guides, guided_until
+        self._designer = designer
+        self._bound = bound
+        self._scale = scale
+        self._guides = guides
+        self._guided_until = guided_until
         self._guide = 0
         self._steps = 0  # since the mesh was last reviewed
         self._rejections = 0
@@ -67,8 +71,10 @@ class AdaptiveMesh:
 
     def before_step(self, discrete: DiscreteEquation, time: float, u: np.ndarray) -> Mesh | None:
         """Return the mesh for a step that is to reach `time`, if it should be another."""
-        guides, mesh = self._guides, discrete.mesh
-        is_guided, due = bool(guides) and time <= self._guided_until, self._guide
+        guides = self._guides
+        mesh = discrete.mesh
+        is_guided = bool(guides) and time <= self._guided_until
+        due = self._guide
         while due + 1 < len(guides) and guides[due + 1][0] < time:
             due += 1
         if due > self._guide:
@@ -95,14 +101,16 @@ class AdaptiveMesh:
         if rejects and (mesh := self._finer(discrete, new, old)):
             self._rejections += 1
             return mesh
-        self._steps, self._rejections = self._steps + 1, 0
+        self._steps = self._steps + 1
+        self._rejections = 0
         return None
 
     def _finer(self, discrete: DiscreteEquation, *vectors: np.ndarray) -> Mesh | None:
         guide = self._guides[self._guide][1] if self._guides else None
         if not self._designer.can_improve(discrete.mesh, self._steps):
             return None
-        self._steps, self._excess = 0, 0.0
+        self._steps = 0
+        self._excess = 0.0
         return self._designer.for_errors(*self._needs(discrete, *vectors), guide)
 
     def _needs(
@@ -122,5 +130,6 @@ class AdaptiveMesh:
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self._guide, self._steps = saved["guide"], saved["steps"]
+        self._guide = saved["guide"]
+        self._steps = saved["steps"]
         self._excess = saved["excess"]

@@ -24,7 +24,8 @@ _MARGIN = 8.0  # cells kept fine on each side of a wave, which moves one or two 
 _WIDEST_WITH_MARGIN = 4.0  # times the narrowest cell; the gradation leaves room for longer waves
 _LEAST_GROWTH = 1.2  # of a uniform or graded mesh
 # No wave outruns a uniform mesh, so it wins unless it has this many times the cells, and some more.
-_UNIFORM_ADVANTAGE, _UNIFORM_ALLOWANCE = 1.2, 16
+_UNIFORM_ADVANTAGE = 1.2
+_UNIFORM_ALLOWANCE = 16
 _DEEPEST_REFINEMENT = 256  # times narrower than the finest uniform mesh that may be used
 _MOST_PASSES = 20
 _FULL = 0.9  # of the most cells; a mesh this large is redesigned only now and then
@@ -35,9 +36,13 @@ class MeshDesigner:
     """Makes the meshes of one attempt."""
 
     def __init__(self, problem: Problem, degree: int, fewest_cells: int, most_cells: int) -> None:
-        self._problem, self._degree, self._line = problem, degree, problem.line
-        self._fewest, self._most = fewest_cells, max(most_cells, fewest_cells)
-        domain, self._is_local = problem.case.domain, problem.adapts_locally
+        self._problem = problem
+        self._degree = degree
+        self._line = problem.line
+        self._fewest = fewest_cells
+        self._most = max(most_cells, fewest_cells)
+        domain = problem.case.domain
+        self._is_local = problem.adapts_locally
         self._fixed = Mesh(problem.fixed_nodes, domain.periodic)
         self._widest = np.ptp(self._line.interval) / fewest_cells
         self._narrowest = domain.length / self._most

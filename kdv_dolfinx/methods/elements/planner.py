@@ -20,21 +20,30 @@ from kdv_dolfinx.timestepping.error_scale import ErrorScale
 from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, collocation
 
 # The first attempt's local bounds, as multiples of the error that the second aims at.
-_SPACE_SHARE, _TIME_SHARE, _NEWTON_SHARE = 0.1, 0.5, 0.002
+_SPACE_SHARE = 0.1
+_TIME_SHARE = 0.5
+_NEWTON_SHARE = 0.002
 # Forcing on a period rings a few free waves. One that the steps barely follow ends with any phase,
 # so that two attempts may agree by chance; the indicator shows only a few percent of its size.
 _FORCED_CAUTION = 5.0
 _LOOSEST_NEWTON_AIM = 1e-4
-_STRICTEST_AIM, _STRICTEST_NEWTON = 1e-12, 1e-15
-_ROUND_OFF, _MESH_ROUND_OFF = 1e-15, 5e-14
+_STRICTEST_AIM = 1e-12
+_STRICTEST_NEWTON = 1e-15
+_ROUND_OFF = 1e-15
+_MESH_ROUND_OFF = 5e-14
 # High orders win at all but loose tolerances; even degrees have no spurious null vector.
-_HIGH_DEGREE, _LOW_DEGREE, _LOW_DEGREE_GOAL = 10, 6, 2e-3
+_HIGH_DEGREE = 10
+_LOW_DEGREE = 6
+_LOW_DEGREE_GOAL = 2e-3
 _DEGREES_ON_GIVEN_CELLS = range(4, 15, 2)
-_STAGES_WITH_GIVEN_STEP, _STAGES_WITHOUT_TOLERANCE = 4, 3
+_STAGES_WITH_GIVEN_STEP = 4
+_STAGES_WITHOUT_TOLERANCE = 3
 _RAISE = 2  # by which a degree or the stages go up
 _LEAST_RATIO = 1.1
 _LEAST_ROUGH_RATIOS = 1.5, 2.5  # of the cells and the steps, as errors then fall at a low order
-_MOST_CELL_RATIO, _MOST_STEP_RATIO = 4, 16  # of one refinement
+# Of one refinement
+_MOST_CELL_RATIO = 4
+_MOST_STEP_RATIO = 16
 _UNIFORM_GROWTH = 2**0.6  # uniform meshes within this factor of a later one give way to it
 
 
@@ -52,7 +61,9 @@ class Planner:
     """
 
     def __init__(self, problem: Problem, goal: Goal, ranks: int) -> None:
-        self.problem, self.goal, case = problem, goal, problem.case
+        self.problem = problem
+        self.goal = goal
+        case = problem.case
         self._fewest_cells = max(FEWEST_CHOSEN_CELLS, (limits.FEWEST_CELLS + 1) * ranks)
         scheme, self._stages = case.time.runge_kutta()
         self.is_adaptive = problem.adapts_locally and goal.open_step
@@ -74,9 +85,12 @@ class Planner:
         return bool(outcome.plan.cells) or unseen <= self.problem.input_error
 
     def first_plan(self, aim: float, most_size: int, refinement: int = 1) -> ElementPlan:
-        goal, case = self.goal, self.problem.case
-        cells, degree = case.domain.cells, case.usual_degree
-        stages, newton_tolerance = self._stages, case.time.newton_tolerance
+        goal = self.goal
+        case = self.problem.case
+        cells = case.domain.cells
+        degree = case.usual_degree
+        stages = self._stages
+        newton_tolerance = case.time.newton_tolerance
         penalised = self.problem.is_penalised
         if goal.is_fixed:
             stages = stages or _STAGES_WITHOUT_TOLERANCE
@@ -110,7 +124,8 @@ class Planner:
         )
 
     def _degree_for_data(self, cells: int, bound: float) -> int:
-        data, nodes = self.problem.initial_on_line, self.problem.mesh(cells).nodes
+        data = self.problem.initial_on_line
+        nodes = self.problem.mesh(cells).nodes
         for degree in _DEGREES_ON_GIVEN_CELLS:
             projected = data.projected(nodes, degree)
             if max(projected.distance(data), unresolved_part(projected.energies())) < bound:
@@ -121,7 +136,8 @@ class Planner:
         if plan.cells:
             return FixedMesh(self.problem.mesh(plan.cells))
         periodic = self.problem.case.domain.periodic
-        designer, guides = self._designer(plan), []
+        designer = self._designer(plan)
+        guides = []
         for time, nodes in plan.guide_meshes:
             guide = Mesh(nodes, periodic)
             ratio = self._fewest_cells / guide.cells  # a resumed run may have more ranks
@@ -174,7 +190,8 @@ class Planner:
 
     def _scaled(self, outcome: Outcome[ElementPlan], cells: float, steps: float) -> ElementPlan:
         """Return a finished attempt's plan with that many times its cells and its steps."""
-        plan, time = outcome.plan, self.problem.case.time
+        plan = outcome.plan
+        time = self.problem.case.time
         assert plan.steps_taken is not None
         largest = max(len(nodes) - 1 for _, nodes in outcome.meshes)
         plan = replace(
@@ -188,7 +205,8 @@ class Planner:
         )
         if plan.cells:
             return plan
-        periodic, designer = self.problem.case.domain.periodic, self._designer(plan)
+        periodic = self.problem.case.domain.periodic
+        designer = self._designer(plan)
         meshes = [(abs(t - time.start), Mesh(nodes, periodic)) for t, nodes in outcome.meshes]
         guides = [(t, designer.refined(mesh, cells).nodes) for t, mesh in _thinned(meshes)]
         return replace(plan, guide_meshes=tuple(guides))

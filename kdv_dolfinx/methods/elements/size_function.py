@@ -72,7 +72,8 @@ class SizeFunction:
     def with_margins(self, cells: float, widest: float) -> "SizeFunction":
         """Return the function with each width below `widest` kept for so many cells each way."""
         reach = np.arange(cells, 0, -_STAMP_SPACING)
-        offsets, fine = np.r_[-reach, reach], self.widths < widest
+        offsets = np.r_[-reach, reach]
+        fine = self.widths < widest
         points = self.points[fine, None] + self.widths[fine, None] * offsets
         return self & SizeFunction(points.ravel(), np.repeat(self.widths[fine], len(offsets)))
 
@@ -100,14 +101,17 @@ class SizeFunction:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return rising points from end to end, and the widths there with a bounded slope."""
         left, right = fixed.interval
-        points, widths, length = self.points, self.widths, right - left
+        points = self.points
+        widths = self.widths
+        length = right - left
         if fixed.periodic:
             points = left + (points - left) % length
         inside = (left < points) & (points < right)
         points = np.r_[points[inside], left, right]
         widths = np.clip(np.r_[widths[inside], widest, widest], narrowest, widest)
         order = np.argsort(points, kind="stable")
-        points, widths = points[order], widths[order]
+        points = points[order]
+        widths = widths[order]
         slope = _GRADATION * (points - left)
         for _ in range(1 + fixed.periodic):
             rightwards = np.minimum.accumulate(widths - slope) + slope
