@@ -7,6 +7,8 @@ VERSION = "0.1.0"
 EPSILON = sys.float_info.epsilon
 TINY = 1e-300  # keeps a quotient finite where its divisor may be 0
 
+LAST_DIGITS = 1e-15  # no iteration or local error is brought below this
+
 ROUND_OFF = 64 * EPSILON
 """The relative size of what some dozens of operations leave in a result."""
 

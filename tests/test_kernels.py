@@ -9,6 +9,7 @@ from scipy import sparse
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.fem import kernels
+from kdv_dolfinx.fem.defaults import is_penalised
 from kdv_dolfinx.fem.discrete import DiscreteEquation
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.problem.problem import Problem
@@ -26,7 +27,7 @@ def assembled(problem, lowest_degree, monkeypatch):
     monkeypatch.setattr(kernels, "LOWEST_DEGREE", lowest_degree)
     kernels.factorised.cache_clear()
     mesh = Mesh(np.array([0, 0.1, 0.35, 0.5, 0.8, 1]), problem.case.domain.periodic)
-    discrete = DiscreteEquation(problem, MPI.COMM_SELF, mesh, 3, problem.is_penalised)
+    discrete = DiscreteEquation(problem, MPI.COMM_SELF, mesh, 3, is_penalised(problem))
     kernels.factorised.cache_clear()
     points, out = discrete.new_points(2), np.zeros((2, discrete.space.size))
     points[:, : 2 * out.shape[1]] = np.random.default_rng(0).normal(size=(2, 2 * out.shape[1]))

@@ -57,7 +57,9 @@ class Goal:
     @functools.cached_property
     def is_rough(self) -> bool:
         """Whether the initial data has a kink, a jump, or noise that matters."""
-        return self._problem.is_rough and (not self._problem.samples or self._noise_matters())
+        return self._problem.has_kinks_or_samples and (
+            not self._problem.samples or self._noise_matters()
+        )
 
     def _noise_matters(self) -> bool:
         """Return whether the samples' projections converge slowly near the goal."""

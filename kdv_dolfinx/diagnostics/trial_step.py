@@ -11,6 +11,7 @@ import numpy as np
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
 from kdv_dolfinx.diagnostics.jumps import seam_jump
 from kdv_dolfinx.errors import SolverError
+from kdv_dolfinx.fem.defaults import adapts_locally, fixed_nodes, is_penalised
 from kdv_dolfinx.fem.discrete import DiscreteEquation
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
@@ -85,12 +86,17 @@ def _meshes(problem: Problem, start: Piecewise) -> Iterator[tuple[Callable[[int]
     mesh_of = problem.mesh
     cells = _FEWEST_CELLS
     panels = Mesh(start.nodes, problem.case.domain.periodic)
-    is_plain = panels.periodic and len(problem.fixed_nodes) == 2
+    is_plain = panels.periodic and len(fixed_nodes(problem)) == 2
     while cells <= _MOST_CELLS:
         yield mesh_of, cells
         cells *= 2
         # The fit's own panels are fine only where a narrow wave is.
-        if is_plain and problem.adapts_locally and cells > panels.cells and not problem.is_rough:
+        if (
+            is_plain
+            and adapts_locally(problem)
+            and cells > panels.cells
+            and not problem.has_kinks_or_samples
+        ):
             mesh_of = panels.resampled
             cells = panels.cells
             is_plain = False
@@ -151,7 +157,7 @@ def _compare(
         Its distance from the exact solution, the larger of their changes, and its length.
     """
     clock = problem.case.time
-    discrete = DiscreteEquation(problem, MPI.COMM_SELF, mesh, degree, problem.is_penalised)
+    discrete = DiscreteEquation(problem, MPI.COMM_SELF, mesh, degree, is_penalised(problem))
     stepper = Stepper(discrete, collocation("radau", _STAGES), "newton", _NEWTON_TOLERANCE)
     state = State(abs(time - clock.start), discrete.vector(start, abs(time - clock.start)))
     small = _MOST_CHANGE * start.wave_share()

@@ -20,7 +20,7 @@ from kdv_dolfinx.fem.samples import Evaluate, inset_ends
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.linalg.band import SparseRows
 from kdv_dolfinx.polynomials.piecewise import gauss_rule
-from kdv_dolfinx.runtime.c_calls import Call, Calls, address, members
+from kdv_dolfinx.runtime.c_calls import BoundCall, Calls, address, members
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.runtime.jit import compile_text
 from kdv_dolfinx.symbolic.calculus import ZERO, is_zero, replaced
@@ -105,7 +105,9 @@ class BoundKernel:
             self._x = inset_ends(left, nodes[cells + 1])[:, side, None]
         dofs = np.ascontiguousarray(space.dofs[cells])
         places = np.empty((len(cells), dofs.shape[1] ** 2), np.int32)
-        Call(self._library.find_places, len(cells), dofs, matrix.indptr, matrix.indices, places)()
+        BoundCall(
+            self._library.find_places, len(cells), dofs, matrix.indptr, matrix.indices, places
+        )()
         scales = space.cell_scales[cells, 0] if space.basis.scale_count else np.ones(len(cells))
         self._arrays = dofs, places, widths, scales, self._samples(self._source.fixed, np.zeros(1))
         self._batch = _Batch(len(cells), space.size, *strides, *map(address, self._arrays))
@@ -119,7 +121,7 @@ class BoundKernel:
 
     def bound(
         self, by: str | None, numbers: np.ndarray, points: np.ndarray, out: np.ndarray
-    ) -> tuple[Calls, Call]:
+    ) -> tuple[Calls, BoundCall]:
         """Return the calls for when the times in `numbers` have changed, and the one that adds.
 
         That adds the residual at each row of `points` to that row of `out`, or else the derivative
@@ -134,6 +136,6 @@ class BoundKernel:
         sampling: Calls = [sample] if moving.size else []
         arrays = numbers, moving, points, out
         if by is None:
-            return sampling, Call(self._library.residuals, self._batch, len(numbers), *arrays)
+            return sampling, BoundCall(self._library.residuals, self._batch, len(numbers), *arrays)
         function = self._library.stiffness if by == "u" else self._library.mass
-        return sampling, Call(function, self._batch, *arrays)
+        return sampling, BoundCall(function, self._batch, *arrays)

@@ -14,7 +14,7 @@ from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.linalg.band import SparseRows
 from kdv_dolfinx.problem.linear_part import LinearPart
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
-from kdv_dolfinx.runtime.c_calls import Call, address
+from kdv_dolfinx.runtime.c_calls import BoundCall, address
 from kdv_dolfinx.runtime.jit import compile_library
 
 # By the order m of a dispersive term, the factor on |its coefficient| (h / p^2)^(5 - m). For the
@@ -57,17 +57,18 @@ class Penalty:
         self.groups = [unknowns for unknowns, _, _ in self._arrays]
         self._jumps = [_Jumps(*each[0].shape, *map(address, each)) for each in self._arrays]
 
-    def for_stages(self, points: np.ndarray, out: np.ndarray) -> list[Call]:
+    def for_stages(self, points: np.ndarray, out: np.ndarray) -> list[BoundCall]:
         """Return the calls that add the penalty at each row of `points` to that row of `out`."""
         sizes = *points.shape, out.shape[1]
         return [
-            Call(self._library.add_residuals, jumps, *sizes, points, out) for jumps in self._jumps
+            BoundCall(self._library.add_residuals, jumps, *sizes, points, out)
+            for jumps in self._jumps
         ]
 
-    def for_matrix(self, matrix: SparseRows) -> list[Call]:
+    def for_matrix(self, matrix: SparseRows) -> list[BoundCall]:
         """Return the calls that add its entries."""
         arrays = matrix.indptr, matrix.indices, matrix.data
-        return [Call(self._library.add_entries, jumps, *arrays) for jumps in self._jumps]
+        return [BoundCall(self._library.add_entries, jumps, *arrays) for jumps in self._jumps]
 
 
 def _strengths(problem: Problem, x: np.ndarray, widths: np.ndarray, space: Space) -> np.ndarray:

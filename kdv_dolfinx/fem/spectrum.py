@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdv_dolfinx.fem.space import Space
-from kdv_dolfinx.runtime.c_calls import Call, address, members
+from kdv_dolfinx.runtime.c_calls import BoundCall, address, members
 from kdv_dolfinx.runtime.jit import compile_library
 
 _MOST_VECTORS = 4
@@ -62,8 +62,12 @@ class Spectra:
         self._by_cell = np.empty((len(space.cells), count))
         self._sums = np.empty(count + 1)
         self._gram = np.empty((_MOST_VECTORS, _MOST_VECTORS))
-        self._energies = Call(library.energies, layout, self._vectors, self._by_cell, self._sums)
-        self._products = Call(library.products, layout, _MOST_VECTORS, self._vectors, self._gram)
+        self._energies = BoundCall(
+            library.energies, layout, self._vectors, self._by_cell, self._sums
+        )
+        self._products = BoundCall(
+            library.products, layout, _MOST_VECTORS, self._vectors, self._gram
+        )
         self._last: tuple[np.ndarray, Spectrum] | None = None
 
     def __call__(self, u: np.ndarray) -> Spectrum:

@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from kdv_dolfinx.runtime.c_calls import Call, Calls, address, aligned, members
+from kdv_dolfinx.runtime.c_calls import BoundCall, Calls, address, aligned, members
 from kdv_dolfinx.runtime.jit import compile_library
 
 _SOURCE = Path(__file__).with_name("band.c")
@@ -85,9 +85,9 @@ class BandSolver:
         self._stretch = _Stretch(*layout, 0, 0, *map(address, self._storage))
         ends, gathering, all_ends = self._gathered(2 * overlap, columns)
         self.solving: Calls = [
-            Call(library.forward, self._stretch, self.work, ends),
+            BoundCall(library.forward, self._stretch, self.work, ends),
             *gathering,
-            Call(library.backward, self._stretch, self.work, all_ends),
+            BoundCall(library.backward, self._stretch, self.work, all_ends),
         ]
         self._factorising: Calls = []
         self._matrices: tuple[object, object] = (None, None)
@@ -109,9 +109,9 @@ class BandSolver:
             rows = min(len(stiffness.indptr) - 1, len(self.work))
             arrays = stiffness.indptr, stiffness.indices, mass, stiffness.data, self._scaled_shifts
             self._factorising = [
-                Call(self._library.factorise, self._stretch, rows, *arrays, corner),
+                BoundCall(self._library.factorise, self._stretch, rows, *arrays, corner),
                 *gathering,
-                Call(self._library.join, self._stretch, corners),
+                BoundCall(self._library.join, self._stretch, corners),
             ]
         np.multiply(self._shifts, scale, self._scaled_shifts)
         for call in self._factorising:

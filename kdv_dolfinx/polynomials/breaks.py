@@ -6,14 +6,14 @@ from kdv_dolfinx.polynomials.piecewise import Piecewise
 
 _ONE_PLACE = 1e-6  # of the waves' extent: a fit crowds its panels into less round a break
 _SIGNIFICANT = 1e-3  # of the range of the function, or of its slope
-_ROUND_OFF = 1e-7  # of the peak, over the interval's length for a slope
+_LEAST_BREAK = 1e-7  # of the peak, over the interval's length for a slope
 
 
 def breaks(function: Piecewise, order: int, periodic: bool = False) -> np.ndarray:
     """Return where the function (order 0) or its slope (order 1) jumps, the largest jump first."""
     nodes = function.nodes
     length = np.ptp(function.nodes)
-    least = _ROUND_OFF * function.peak() / length**order
+    least = _LEAST_BREAK * function.peak() / length**order
     extent = (function.norm() / (function.peak() or 1)) ** 2
     wide = np.flatnonzero(np.diff(nodes) > _ONE_PLACE * extent)
     if not len(wide):

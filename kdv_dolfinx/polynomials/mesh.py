@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_ROUND_OFF = 8 * np.finfo(float).eps
+from kdv_dolfinx.constants import EPSILON
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Mesh:
 
     @functools.cached_property
     def is_uniform(self) -> bool:
-        return bool(np.ptp(self.widths) <= _ROUND_OFF * np.abs(self.interval).max())
+        return bool(np.ptp(self.widths) <= 8 * EPSILON * np.abs(self.interval).max())
 
     @property
     def centres(self) -> np.ndarray:

@@ -36,8 +36,6 @@ SAMPLE_PHASES = (0.0, 0.382, 1.0)
 # as small as NORM_FLOOR of the largest.
 _HIDDEN_SHARE = 1e-4
 _PROBES = 256  # in each first panel of a Python function, which has no tree to tell its features
-_MOST_KINKS = 200  # that get nodes
-_NEAREST_NODES = 1e-5  # of the interval
 
 
 class Problem:
@@ -171,22 +169,6 @@ class Problem:
         return lambda parts, x, t: evaluator(*parts)(self.equation.numbers, tables, x, t, {})
 
     @property
-    def adapts_locally(self) -> bool:
-        """Whether the mesh is the solver's own. A step in dx would shrink with its finest cell."""
-        domain = self.case.domain
-        step = self.case.time.step
-        return not (domain.cells or domain.pattern or (step and step.names))
-
-    @property
-    def is_penalised(self) -> bool:
-        """Whether jumps of u_xx are penalised: by default, with ends or an adapted mesh."""
-        domain = self.case.domain
-        wanted = domain.penalty
-        if wanted is None:
-            wanted = self.adapts_locally or not domain.periodic
-        return wanted and "C1" in self.equation.form.fields.values()
-
-    @property
     def is_driven(self) -> bool:
         """Whether anything but the initial data may raise waves."""
         return not self.equation.autonomous or bool(self.case.ends)
@@ -205,7 +187,7 @@ class Problem:
         return list(incoming_waves(self.equation, self.line, self.initial_on_line, norm))
 
     @functools.cached_property
-    def is_rough(self) -> bool:
+    def has_kinks_or_samples(self) -> bool:
         """Whether the initial data comes from samples, or jumps, or has a kink."""
         periodic = self.case.domain.periodic
         return bool(self.samples) or any(len(breaks(self.initial, k, periodic)) for k in (0, 1))
@@ -236,16 +218,6 @@ class Problem:
     def mesh(self, cells: int) -> Mesh:
         """Return the case's mesh with this many cells, continued beyond open ends."""
         return self.line.continued(self.case.domain.mesh(cells))
-
-    @functools.cached_property
-    def fixed_nodes(self) -> np.ndarray:
-        """The nodes that every adapted mesh has: ends, and the coefficients' jumps and kinks."""
-        nodes = np.union1d(self.line.interval, [*self.line.window, *self.line.joints])
-        places, strengths = self.equation.kinks(self.line.interval)
-        for x in places[np.argsort(-strengths, kind="stable")[:_MOST_KINKS]]:
-            if np.abs(nodes - x).min() > _NEAREST_NODES * self.case.domain.length:
-                nodes = np.union1d(nodes, x)
-        return nodes
 
     def coefficient(self, name: str, time: float) -> Piecewise | None:
         """Return a parameter as a function of x, or None if it does not depend on x."""

@@ -32,7 +32,7 @@ def aligned(*shape: int) -> np.ndarray:
     return room[first : first + size].reshape(shape)
 
 
-class Call:
+class BoundCall:
     """A C function bound to whole numbers, arrays and structures, which it keeps alive."""
 
     def __init__(

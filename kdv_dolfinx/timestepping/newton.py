@@ -2,12 +2,12 @@
 
 import math
 
+from kdv_dolfinx.constants import LAST_DIGITS
 from kdv_dolfinx.timestepping.stages import NEGLIGIBLE, Diverged, StageSystem
 
 _MOST_ITERATIONS = 50
 _MOST_FIXED_POINT_ITERATIONS = 200
 _MOST_LINEARISATIONS = 4
-_ROUND_OFF = 1e-15
 _RUNAWAY = 100.0  # a correction this many times the solution
 # Rates of contraction (Hairer and Wanner, Solving ODEs II, IV.8).
 _SLOW_RATE = 0.3  # worth one new Jacobian, unless it is round-off that stalls
@@ -32,7 +32,7 @@ class Newton:
         linearisations = 0
         tolerance = self._tolerance
         if system.step < self._span:
-            tolerance = max(tolerance * system.step / self._span, _ROUND_OFF)
+            tolerance = max(tolerance * system.step / self._span, LAST_DIGITS)
         for count in range(1, _MOST_ITERATIONS + 1):
             size = system.iterate()
             if count == 1:

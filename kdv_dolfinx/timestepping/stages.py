@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.constants import EPSILON
 from kdv_dolfinx.fem.discrete import DiscreteEquation
-from kdv_dolfinx.runtime.c_calls import Call, Calls, address, members
+from kdv_dolfinx.runtime.c_calls import BoundCall, Calls, address, members
 from kdv_dolfinx.runtime.jit import compile_library
 from kdv_dolfinx.timestepping.runge_kutta import Collocation
 
@@ -20,10 +21,10 @@ _SOURCE = Path(__file__).with_name("stages.c")
 NEGLIGIBLE = 1e-70  # far above where the band solver flushes values to zero
 _LINEARISATION_COST = 3  # in iterations
 _QUICK_ITERATIONS = 3
-_SAME_STEP = 1e-6
+SAME_STEP = 1e-6  # relative difference
 # Round-off in a correction grows with the condition of mass + step * stiffness.
 _LEAST_NOISE = 1e-11
-_NOISE_PER_CONDITION = 100 * np.finfo(float).eps
+_NOISE_PER_CONDITION = 100 * EPSILON
 _MOST_NOISE = 1e-4
 
 
@@ -72,13 +73,17 @@ class StageSystem:
         )
         arrays = _Stages(size, self.space.owned, self.space.point_size, *map(address, self._arrays))
         library = compile_library(_SOURCE, f"STAGES={scheme.stages}", f"COLUMNS={columns}", level=3)
-        self._evaluating: Calls = [Call(library.to_points, arrays), *assembly]
+        self._evaluating: Calls = [BoundCall(library.to_points, arrays), *assembly]
         self._solving: Calls = [
-            Call(library.to_columns, arrays, rows),
+            BoundCall(library.to_columns, arrays, rows),
             *solver.solving,
-            Call(library.from_columns, arrays),
+            BoundCall(library.from_columns, arrays),
         ]
-        self._iterating: Calls = [*self._evaluating, *self._solving, Call(library.correct, arrays)]
+        self._iterating: Calls = [
+            *self._evaluating,
+            *self._solving,
+            BoundCall(library.correct, arrays),
+        ]
         self._factorised_step = 0.0
         self._fresh_iterations = 0
         self._lost_iterations = _LINEARISATION_COST
@@ -128,7 +133,7 @@ class StageSystem:
 
     def update_jacobian(self) -> None:
         """Linearise if the old Jacobian has cost as many iterations as a new one would."""
-        new_step = abs(self.step - self._factorised_step) > _SAME_STEP * self.step
+        new_step = abs(self.step - self._factorised_step) > SAME_STEP * self.step
         if new_step or self._lost_iterations >= _LINEARISATION_COST:
             self.linearise()
 

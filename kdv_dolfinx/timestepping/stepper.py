@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kdv_dolfinx.constants import LAST_DIGITS
 from kdv_dolfinx.fem.discrete import DiscreteEquation
 from kdv_dolfinx.timestepping.newton import FixedPoint, Newton
 from kdv_dolfinx.timestepping.options import has_user_options
@@ -14,7 +15,6 @@ from kdv_dolfinx.timestepping.stages import Diverged, StageSystem
 
 _FARTHEST_EXTRAPOLATION = 3.1  # in steps, from the start of the step that is extrapolated
 _SNES_TOLERANCES = (1e-9, 1e-11)  # for implicit Euler, and for higher orders
-_NEWTON_TOLERANCE = 1e-15  # so that Gauss steps conserve to round-off
 _GUESS_DIGITS = 9  # to which steps agree that share a predictor
 
 
@@ -61,7 +61,8 @@ class Stepper:
         elif scheme.order == 1 or has_user_options():
             self._solver = Snes(self.system, tolerance or _SNES_TOLERANCES[scheme.order > 1])
         else:
-            self._solver = Newton(self.system, tolerance or _NEWTON_TOLERANCE, span)
+            # By default to the last digits, so that Gauss steps conserve to round-off.
+            self._solver = Newton(self.system, tolerance or LAST_DIGITS, span)
 
     def step(self, state: State, step: float, guide: State | None = None) -> State:
         """Return the state one step later, or raise `Diverged`.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from kdv_dolfinx.constants import TINY
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 
 _CANCELLATION = 1e-13  # a difference of squared norms below this share of them is round-off
-_TINY = 1e-300
 
 
 def missing_energy(energies: np.ndarray) -> np.ndarray:
@@ -17,10 +17,10 @@ def missing_energy(energies: np.ndarray) -> np.ndarray:
     if energies.shape[-1] <= 4:  # the lowest modes hold the level, which says nothing of decay
         last = energies[..., -1]
         before = energies[..., -2]
-        return last * (last / (np.maximum(last, before) + _TINY))
+        return last * (last / (np.maximum(last, before) + TINY))
     last = energies[..., -1] + energies[..., -2]
     before = energies[..., -3] + energies[..., -4]
-    decay = last / (np.maximum(last, before) + _TINY)
+    decay = last / (np.maximum(last, before) + TINY)
     return last * decay / (1 + np.sqrt(decay))
 
 

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from kdv_dolfinx.expressions.sampling import panels_seen
+from kdv_dolfinx.fem.defaults import adapts_locally, fixed_nodes, is_penalised
 from kdv_dolfinx.methods.elements.indicator import missed_energy
 from kdv_dolfinx.methods.elements.size_function import (
     SizeFunction,
@@ -42,11 +43,13 @@ class MeshDesigner:
         self._fewest = fewest_cells
         self._most = max(most_cells, fewest_cells)
         domain = problem.case.domain
-        self._is_local = problem.adapts_locally
-        self._fixed = Mesh(problem.fixed_nodes, domain.periodic)
+        self._is_local = adapts_locally(problem)
+        self._fixed = Mesh(fixed_nodes(problem), domain.periodic)
         self._widest = np.ptp(self._line.interval) / fewest_cells
         self._narrowest = domain.length / self._most
-        if not problem.is_rough:  # else the finest cells would only make waves for finer ones
+        if (
+            not problem.has_kinks_or_samples
+        ):  # else the finest cells would only make waves for finer ones
             self._narrowest /= _DEEPEST_REFINEMENT
 
     def can_improve(self, mesh: Mesh, steps_on_it: int) -> bool:
@@ -126,7 +129,7 @@ class MeshDesigner:
 
     def _patterned(self, cells: float, most: float) -> Mesh:
         cells = max(min(cells, most), self._fewest)
-        return self._problem.mesh(round(cells) if self._problem.is_penalised else odd(cells))
+        return self._problem.mesh(round(cells) if is_penalised(self._problem) else odd(cells))
 
     def _shares(self, x: np.ndarray) -> np.ndarray | float:
         """Return the width of the case's own pattern at x, times its number of cells."""

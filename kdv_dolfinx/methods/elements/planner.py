@@ -8,8 +8,10 @@ import numpy as np
 from kdv_dolfinx import limits
 from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.adaptivity.search import FEWEST_CHOSEN_CELLS
+from kdv_dolfinx.constants import LAST_DIGITS, ROUND_OFF
 from kdv_dolfinx.discretisation import Outcome, Stored
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.fem.defaults import adapts_locally, is_penalised
 from kdv_dolfinx.methods.elements.mesh_controllers import AdaptiveMesh, FixedMesh
 from kdv_dolfinx.methods.elements.mesh_design import MeshDesigner
 from kdv_dolfinx.methods.elements.plan import ElementPlan
@@ -28,9 +30,6 @@ _NEWTON_SHARE = 0.002
 _FORCED_CAUTION = 5.0
 _LOOSEST_NEWTON_AIM = 1e-4
 _STRICTEST_AIM = 1e-12
-_STRICTEST_NEWTON = 1e-15
-_ROUND_OFF = 1e-15
-_MESH_ROUND_OFF = 5e-14
 # High orders win at all but loose tolerances; even degrees have no spurious null vector.
 _HIGH_DEGREE = 10
 _LOW_DEGREE = 6
@@ -66,7 +65,7 @@ class Planner:
         case = problem.case
         self._fewest_cells = max(FEWEST_CHOSEN_CELLS, (limits.FEWEST_CELLS + 1) * ranks)
         scheme, self._stages = case.time.runge_kutta()
-        self.is_adaptive = problem.adapts_locally and goal.open_step
+        self.is_adaptive = adapts_locally(problem) and goal.open_step
         self.is_forced_ring = case.domain.periodic and problem.is_driven
         usual = "gauss" if case.domain.periodic else "radau"
         self._scheme = scheme or (None if self.is_adaptive else usual)
@@ -91,7 +90,7 @@ class Planner:
         degree = case.usual_degree
         stages = self._stages
         newton_tolerance = case.time.newton_tolerance
-        penalised = self.problem.is_penalised
+        penalised = is_penalised(self.problem)
         if goal.is_fixed:
             stages = stages or _STAGES_WITHOUT_TOLERANCE
             return ElementPlan(cells, degree, self._scheme, stages, penalised, newton_tolerance)
@@ -108,7 +107,7 @@ class Planner:
         )
         if not (newton_tolerance or case.time.iteration == "fixed-point" or stages == 1):
             # The many small steps of those keep the solver's own default.
-            newton_tolerance = max(_NEWTON_SHARE * min(aim, _LOOSEST_NEWTON_AIM), _STRICTEST_NEWTON)
+            newton_tolerance = max(_NEWTON_SHARE * min(aim, _LOOSEST_NEWTON_AIM), LAST_DIGITS)
         return ElementPlan(
             cells,
             degree,
@@ -170,17 +169,17 @@ class Planner:
         in_space, in_time = self.refinable(plan)
         tolerance = plan.newton_tolerance
         if tolerance and not self.problem.case.time.newton_tolerance:
-            tolerance = max(tolerance / gain, _STRICTEST_NEWTON)
+            tolerance = max(tolerance / gain, LAST_DIGITS)
         return replace(
             self._scaled(outcome, *self._ratios(plan, gain)),
             degree=plan.degree + _RAISE * (in_space and self._open_degree),
             stages=plan.stages + _RAISE * (in_time and self._open_stages),
             newton_tolerance=tolerance,
-            penalised=self.problem.is_penalised,
+            penalised=is_penalised(self.problem),
             aim=plan.aim / gain,
             time_error=plan.time_error / gain,
-            step_bound=max(plan.step_bound / gain, _ROUND_OFF),
-            mesh_bound=max(plan.mesh_bound / gain, _MESH_ROUND_OFF),
+            step_bound=max(plan.step_bound / gain, LAST_DIGITS),
+            mesh_bound=max(plan.mesh_bound / gain, 4 * ROUND_OFF),
         )
 
     def checking_plan(

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kdv_dolfinx.constants import TINY
 from kdv_dolfinx.polynomials.mesh import Mesh
 
 _GRADATION = 0.5  # the most by which the wanted width grows over a unit of distance
 _MOST_COARSENING = 4.0  # beyond this an indicator says nothing
 _STAMP_SPACING = 1.5  # in cells, between the points that carry a width into a margin
-_SLACK = 0.05  # of a cell, by which the cells between two fixed nodes may fall short
-_TINY = 1e-300
+_SHORTFALL = 0.05  # of a cell, by which the cells between two fixed nodes may fall short
 
 
 def odd(cells: float) -> int:
@@ -33,7 +33,7 @@ def equidistributing_widths(mesh: Mesh, errors: np.ndarray, bound: float, order:
         bound: The norm that their sum may have.
         order: The order at which errors fall with the width.
     """
-    shares = (errors / bound**2 + _TINY) ** (1 / (2 * order + 1))
+    shares = (errors / bound**2 + TINY) ** (1 / (2 * order + 1))
     ratios = shares.sum() ** (-1 / (2 * order)) / shares
     return mesh.widths * np.minimum(ratios, _MOST_COARSENING)
 
@@ -90,7 +90,7 @@ class SizeFunction:
                 break
             widths = np.maximum(widths, widths.min() * max(counts[-1] / most_cells, 1.1))
         marks = np.interp(fixed.nodes, points, counts)
-        cells = np.maximum(np.ceil(np.diff(marks) - _SLACK).astype(int), 1)
+        cells = np.maximum(np.ceil(np.diff(marks) - _SHORTFALL).astype(int), 1)
         firsts = np.r_[0, np.cumsum(cells)]
         nodes = np.interp(np.interp(np.arange(firsts[-1] + 1), firsts, marks), counts, points)
         nodes[firsts] = fixed.nodes

@@ -81,9 +81,9 @@ class FourierPlanner:
     def refinable(self, plan: FourierPlan) -> tuple[bool, bool]:
         return True, True
 
-    def _is_rough(self, outcome: Outcome[FourierPlan]) -> bool:
+    def _converges_slowly(self, outcome: Outcome[FourierPlan]) -> bool:
         is_capped = outcome.resolution["modes"] >= outcome.plan.most_modes
-        return is_capped or self.problem.is_rough or self.has_kinks()
+        return is_capped or self.problem.has_kinks_or_samples or self.has_kinks()
 
     def finer_plan(self, outcome: Outcome[FourierPlan], gain: float) -> FourierPlan:
         plan = outcome.plan
@@ -92,11 +92,9 @@ class FourierPlanner:
         return replace(plan, aim=aim, most_modes=min(int(modes), _MOST_MODES))
 
     def cost_ratio(self, outcome: Outcome[FourierPlan], gain: float) -> float:
-        is_rough = self._is_rough(outcome)
+        is_slow = self._converges_slowly(outcome)
         return (
-            math.inf
-            if is_rough and gain > _LARGEST_ROUGH_GAIN
-            else gain ** _COST_EXPONENTS[is_rough]
+            math.inf if is_slow and gain > _LARGEST_ROUGH_GAIN else gain ** _COST_EXPONENTS[is_slow]
         )
 
     def checking_plan(self, outcome: Outcome[FourierPlan], space: bool, time: bool) -> None:
