@@ -11,6 +11,7 @@ import xarray as xr
 
 from kdv_dolfinx.case.data import read_data_tables
 from kdv_dolfinx.case.fingerprint import fingerprint
+from kdv_dolfinx.case.implied import with_implied_interval
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.errors import InputError
@@ -90,6 +91,15 @@ def test_initial_data_without_points_is_spread_evenly():
     for bare in (pd.Series(U), FRAME[["u"]], xr.DataArray(U)):
         x, (u,) = initial_samples(bare)
         assert (x.tolist(), u.tolist()) == ([0, 25, 50, 75, 100, 125], U)
+
+
+def test_the_last_frame_of_a_labelled_result_implies_its_interval():
+    frames = xr.DataArray([X, U], {"time": [0, 1], "x": X}, name="u")
+    for given in (frames, frames.to_dataset(), (X, [U, U])):
+        tables = with_implied_interval(
+            {"initial": {"samples": given}, "boundary": {"left": "open"}}
+        )
+        assert tables["domain"]["interval"] == [0, 150]
 
 
 def test_labels_are_part_of_a_fingerprint():
@@ -222,6 +232,16 @@ def test_serial_dates(path):
     with pytest.raises(InputError, match='dates = "serial"'):
         read(path, text, origin="2020-03-01")
     assert read(path, dates="serial", origin="2020-03-01T00:01")[0] == [x - 60 for x in X]
+
+
+@pytest.mark.parametrize("layout", ["h:mm", "[h]:mm"])
+def test_a_sheets_day_may_end_at_24(path, layout):
+    book = openpyxl.Workbook()
+    for row, (day, hour) in enumerate([(1, 22), (1, 23), (1, 24), (2, 1)], 1):
+        book.active.append([datetime(2020, 3, day), hour / 24, 1.5])
+        book.active.cell(row, 2).number_format = layout
+    book.save(path)
+    assert read(path)[0] == [0, 3600, 7200, 10800]
 
 
 def test_a_sheets_date_and_time_are_joined(path):

@@ -199,7 +199,10 @@ def _by_gauge(measured: Any, gauges: Any) -> list[Any]:
         if unknown := [key for key in measured if is_dict and key not in names]:
             raise unknown_name("gauge in output.measured:", unknown[0], names)
         return [measured.get(name, "none") for name in names]
+    count = np.size(names or gauges)
+    if hasattr(measured, "columns") and measured.shape[1] == count and not names:
+        return [column for _, column in measured.items()]
     is_list = isinstance(measured, list | tuple)
-    if is_samples(measured) and not (is_list and len(measured) == np.size(names or gauges)):
+    if is_samples(measured) and not (is_list and len(measured) == count):
         return [measured]
     return list(measured) if is_list else []

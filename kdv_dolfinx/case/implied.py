@@ -12,6 +12,7 @@ from kdv_dolfinx.case.source import Samples, read_source
 from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.samples import all_samples
+from kdv_dolfinx.readers.table_columns import Columns
 from kdv_dolfinx.readers.tables import open_table
 
 _DECISIVE = 10  # times smoother, for the values to decide the period
@@ -75,16 +76,23 @@ def _implied_interval(initial: Mapping[str, Any], *, periodic: bool) -> list[flo
     )
     if not isinstance(source, Samples) or source.bare(["u"]) is not None:
         return None
-    # The form is not loaded yet. Arrays have a row for each of its fields.
-    count = len(source.columns or "xu") - 1
-    if not (source.columns or isinstance(source.given, Path) or hasattr(source.given, "columns")):
-        count = len(open_table(source.given, source.reading, "The initial data").numeric) - 1
-    x, values = all_samples(source.read(["u"] * count), source.reading)
+    x, values = all_samples(_fields(source), source.reading)
     if len(x) < 2:
         return None
     beyond = x[-1] + (x[-1] - x[0]) / (len(x) - 1)
     is_end = not periodic or _repeats_first(values, x[-1] - x[0], beyond - x[0])
     return [float(x[0]), float(x[-1] if is_end else beyond)]
+
+
+def _fields(source: Samples) -> Columns:
+    """Return x and the values, though the form that names the fields is not loaded yet."""
+    try:
+        return source.read(["u"] * (len(source.columns or "xu") - 1))
+    except InputError:
+        if source.columns or isinstance(source.given, Path):
+            raise
+    table = open_table(source.given, source.reading, "The initial data")
+    return source.read(["u"] * max(len(table.numeric) - 1, 1))
 
 
 def _repeats_first(values: np.ndarray, span: float, longer: float) -> bool:

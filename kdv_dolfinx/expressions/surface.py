@@ -42,9 +42,9 @@ class Surface:
         )
 
     @functools.cached_property
+    @off_the_clock()
     def _spline(self) -> Any:
-        with off_the_clock():
-            from scipy.interpolate import NdBSpline, make_interp_spline
+        from scipy.interpolate import NdBSpline, make_interp_spline
 
         first, second = self.axes
         y = second.argument

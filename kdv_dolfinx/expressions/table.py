@@ -43,9 +43,9 @@ class Table:
         return (np.diff(self.values.T) / np.diff(self.argument)).T
 
     @functools.cached_property
+    @off_the_clock()
     def _pieces(self) -> Any:
-        with off_the_clock():
-            from scipy.interpolate import CubicHermiteSpline, CubicSpline, PPoly
+        from scipy.interpolate import CubicHermiteSpline, CubicSpline, PPoly
 
         x = self.argument
         y = self.values
@@ -110,6 +110,7 @@ class Table:
         touched = edges[1:].searchsorted(low, "right"), edges[:-1].searchsorted(high)
         return high - low > reduced(np.minimum, np.diff(edges), *touched) * (1 + SLACK)
 
+    @off_the_clock()  # or a large table would pass for slow first steps
     def _panel_edges(self, accuracy: float) -> np.ndarray:
         """Halve the range until each part has few samples, or a polynomial meets them all.
 

@@ -33,8 +33,10 @@ from kdv_dolfinx.symbolic.statement import statement
 from kdv_dolfinx.symbolic.waves import Waves
 from kdv_dolfinx.symbolic.weak_form import weak_form
 
-_SAMPLES, _SAMPLED_TIMES = 2049, 17  # at which a coefficient's range is judged
 _HIDDEN = 1e-9  # of an input: what the panels that a form asks for may hide
+# The points and the times at which a coefficient's range is judged.
+_SAMPLES = 2049
+_SAMPLED_TIMES = 17
 _LEAST_DISPERSION = 1e-6  # of its largest; one that falls below this makes no usable weight
 
 
@@ -83,8 +85,12 @@ class Equation:
 
         with off_the_clock():
             made = Translation(self.coefficients, exact, case.domain, self._functions.values())
-            self.numbers, self.tables, self.constant = made.numbers, made.tables, made.constant
-            self.p, self.radius, self.exact = Parameters(made.definitions), made.radius, made.exact
+            self.numbers = made.numbers
+            self.tables = made.tables
+            self.constant = made.constant
+            self.p = Parameters(made.definitions)
+            self.radius = made.radius
+            self.exact = made.exact
             needs_auxiliary = case.manufactured or bool(case.ends)
             shape = tuple(self._settings.items()), tuple(self._functions), needs_auxiliary
             stated = statement(self.form, self._values(), *shape)
@@ -94,7 +100,8 @@ class Equation:
             self.weak = weak_form(stated, made.definitions, self.exact)
             own = form_inputs(stated, self._trees())
         self.inputs = [each for each in (*self.inputs, *exact, *own) if each.names]
-        self.invariants, self.autonomous = list(self.weak.invariants), self.weak.autonomous
+        self.invariants = list(self.weak.invariants)
+        self.autonomous = self.weak.autonomous
         if case.domain.weight and not stated.holds("weight"):
             raise self.form.error(
                 "residual", 'ignores p.weight. Multiply v by it, or set domain.weight = "none".'
@@ -125,7 +132,8 @@ class Equation:
     @functools.cached_property
     def _signs(self) -> tuple[int, ...]:
         """For each field that is weighted by its dispersion, the sign of that; 0 for the others."""
-        signs, case = [0] * len(self.weak.u), self.case
+        signs = [0] * len(self.weak.u)
+        case = self.case
         if not case.domain.weight and (dispersions := self.weak.varying_dispersions):
             x = np.linspace(*case.domain.interval, _SAMPLES)
             times = np.linspace(

@@ -42,7 +42,8 @@ def _parts(statement: Statement, symbols: frozenset[Expr]) -> list[Expr]:
     has_features: dict[Expr, bool] = {}
     largest = list(pending)
     for node in nodes(pending):
-        kind, parts = type(node).__name__, operands(node)
+        kind = type(node).__name__
+        parts = operands(node)
         is_known = kind in _CHAINS or kind in _CALLS or node in symbols
         is_known = is_known or isinstance(node, classes.ConstantValue)
         is_input[node] = is_known and all(is_input[part] for part in parts)
@@ -61,7 +62,8 @@ def _parts(statement: Statement, symbols: frozenset[Expr]) -> list[Expr]:
 def _tree(expression: Expr, known: Mapping[Expr, Node]) -> Node:
     trees = dict(known)
     for node in nodes([expression]):
-        kind, parts = type(node).__name__, tuple(trees[part] for part in operands(node))
+        kind = type(node).__name__
+        parts = tuple(trees[part] for part in operands(node))
         if kind in _CHAINS:
             trees[node] = Chain((_CHAINS[kind],), parts)
         elif kind in _CALLS:

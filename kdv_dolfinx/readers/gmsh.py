@@ -58,7 +58,8 @@ def read_gmsh(path: Path) -> np.ndarray:
     if version not in ("2", "2.0", "2.1", "2.2", "4.1"):
         raise InputError(f"{path} has Gmsh format {version[:20]}, not 2.2 or 4.1. {SAVE_AGAIN}")
     name = "ParametricNodes" if "$ParametricNodes" in lines else "Nodes"
-    nodes, elements = _Section(path, lines, name), _Section(path, lines, "Elements")
+    nodes = _Section(path, lines, name)
+    elements = _Section(path, lines, "Elements")
     try:
         section = nodes
         points = dict(_nodes_v4(nodes) if version == "4.1" else _nodes_v2(nodes))

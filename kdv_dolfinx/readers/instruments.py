@@ -16,12 +16,10 @@ from kdv_dolfinx.readers.table_numbers import parse_columns
 from kdv_dolfinx.readers.text import first_text
 
 _SEA_BIRD_WIDTH = 11  # of a cell, which a long number fills up to the one before
-# NDBC fills a missing value's cell with nines. In these columns fewer nines are a value.
-_NDBC_NINES = (99, 999, 9999)
-_NDBC_LEAST_CODE = {
-    **dict.fromkeys(("WDIR", "WD", "MWD", "GDR", "O2%"), 999),
-    **dict.fromkeys(("PRES", "BAR", "HEIGHT", "DEPTH"), 9999),
-    **dict.fromkeys(("YY", "YYYY"), np.inf),
+_NDBC_CODES = {  # It fills a missing value's cell with nines.
+    **dict.fromkeys(("WSPD", "GST", "WVHT", "DPD", "APD", "VIS", "PTDY", "TIDE"), 99),
+    **dict.fromkeys(("WDIR", "WD", "MWD", "ATMP", "WTMP", "DEWP"), 999),
+    **dict.fromkeys(("PRES", "BAR", "HEIGHT"), 9999),
 }
 _ARGO_BAD = b"4"
 
@@ -82,8 +80,7 @@ def _ndbc(lines: list[str], path: Path) -> Arrays:
     rows = {index: line.split() for index, line in enumerate(lines) if line.lstrip()[:1].isdigit()}
     arrays = _arrays(lines[0].lstrip("#").split(), rows, path)
     for variable in arrays.variables:
-        codes = [code for code in _NDBC_NINES if code >= _NDBC_LEAST_CODE.get(variable.name, 0)]
-        variable.data[np.isin(variable.data, codes)] = np.nan
+        variable.data[variable.data == _NDBC_CODES.get(variable.name)] = np.nan
     return arrays
 
 

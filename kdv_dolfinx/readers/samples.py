@@ -96,11 +96,12 @@ def samples_on_grid(
         starts, lengths = runs(gaps[index])
         if lengths.max() > reading.bridge or not known.any():
             longest = max(runs(line)[1].max(initial=0) for line in gaps)
-            remedy = f", or set bridge = {longest} to fill gaps along the second argument"
-            raise InputError(
-                f"{columns.source} has no value at ({first[index]:.9g}, "
-                f"{second[starts[lengths.argmax()]]:.9g}). Add it{remedy * bool(known.any())}."
-            )
+            remedy = f" To fill gaps along the second argument, set bridge = {longest}."
+            start = starts[lengths.argmax()]
+            cause = f"{columns.source} has no value at ({first[index]:.9g}, {second[start]:.9g})."
+            if (listed := np.flatnonzero((i == index) & (j == start))).size:
+                cause += f" {columns.place(listed[0]).capitalize()}: {columns.fault(2, listed[0])}"
+            raise InputError(cause + remedy * bool(known.any()))
         values[index] = np.interp(second, second[known], values[index, known])
     return (first, second), values
 
@@ -158,7 +159,8 @@ def _unknown_but_may_be_inside(x: np.ndarray, interval: tuple[float, float]) -> 
         return unknown
     left, right = interval
     if known[0] > known[-1]:
-        known, left, right = -known, -right, -left
+        known = -known
+        left, right = -right, -left
     if (known[1:] < known[:-1]).any():
         return unknown
     bounds = np.concatenate([[-np.inf], known, [np.inf]])

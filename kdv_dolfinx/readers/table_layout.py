@@ -64,7 +64,8 @@ def find_start(rows: Sequence[Sequence[str]], shape: Shape) -> int:
     if _starts_with_pandas_names(rows):
         return 1
     whole = (i for i, row in enumerate(rows) if shape.is_complete(row) and shape.may_be_data(row))
-    start = first_whole = next(whole, 0)
+    first_whole = next(whole, 0)
+    start = first_whole
     # Rows can lack a column that starts later, but text above a header is never data.
     while start and shape.may_be_data(rows[start - 1]):
         start -= 1

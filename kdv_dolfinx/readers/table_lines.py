@@ -6,7 +6,7 @@ import io
 import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ MAX_TEXT_BYTES = 512 * 2**20
 MAX_LINES = 10_000_000
 MAX_LINE_LENGTH = 100_000
 FEW_LINES = 100  # A table along rows has at most this many, and they may be of any length.
+_END_OF_DAY = datetime(1900, 1, 1)  # the number 1, which a workbook holds for 24:00
 _PROBE_LINES = 4000
 _LAST_LINES = 20  # Some of these are data, whatever footer a table has.
 _PROBE_CHARACTERS = 500_000
@@ -115,7 +116,7 @@ def _workbook_lines(content: bytes, path: Path, sheet: str | int | None) -> Line
 
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         page = _choose_sheet({page.title: page for page in book.worksheets}, sheet, path)
-        lines = tabbed(map(_cell, row) for row in _rows(page))
+        lines = tabbed(map(_cell, row, (None, *row)) for row in _rows(page))
     if not any(line.strip('\t"') for line in lines):
         raise InputError(
             f"{path}, sheet {page.title!r} is empty. If it holds formulas, open it in a "
@@ -129,7 +130,9 @@ def _rows(page: Any) -> Iterable[tuple[Any, ...]]:
     return page.iter_rows(values_only=True)
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Any, before: Any) -> Any:
+    if isinstance(before, datetime) and (value == _END_OF_DAY or isinstance(value, timedelta)):
+        return "24:00:00" if value in (_END_OF_DAY, timedelta(1)) else value  # a time of that day
     if isinstance(value, timedelta):
         return value.total_seconds()
     return str(value).lower() if isinstance(value, bool) else value

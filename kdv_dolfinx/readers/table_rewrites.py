@@ -17,6 +17,7 @@ from kdv_dolfinx.readers.table_rows import WHITESPACE, split_rows
 
 _SPLIT_STAMP = re.compile(rf"(?<!\S)({DATE}) +(?={CLOCK})")
 _SPLIT_CLOCK = re.compile(rf"({CLOCK}) +(?=([AaPp][Mm]|UTC|GMT)\b)")
+_WIDE = 2 * MIN_SAMPLES  # More columns than this, and fewer rows, are a table along rows.
 _UNEVEN = 2  # A step this many times longer or shorter than the next does not belong to a grid.
 
 
@@ -25,17 +26,15 @@ def without_size(table: Lines) -> Lines:
     rows = [(line, cells) for line, cells in table.first_rows if any(map(is_number, cells))]
     if len(rows) < 3:
         return table
-    (line, first), width = rows[0], sum(map(is_number, rows[-1][1]))
+    line, first = rows[0]
+    width = sum(map(is_number, rows[-1][1]))
     first = list(filter(None, first))
     sizes = [int(cell) for cell in first if re.fullmatch(r"[0-9]{1,9}", cell)]
     if width < 2 or not sizes or not all(map(is_number, first)):  # A node list has its own check.
         return table
-    later = [width, len(rows) - 1]
-    if (
-        len(first) == 2
-        and sorted(sizes) == sorted(later)
-        and width >= _UNEVEN * MIN_SAMPLES > later[1]
-    ):
+    following_rows = len(rows) - 1
+    is_wide = following_rows < _WIDE <= width
+    if is_wide and len(first) == 2 and sorted(sizes) == [following_rows, width]:
         return _blanked(table, line)  # of a table along rows
     if not MIN_SAMPLES <= max(sizes) <= len(table.lines) or len(first) > max(width, 2):
         return table
@@ -50,7 +49,8 @@ def without_size(table: Lines) -> Lines:
     step, following = np.diff(values[:3])
     if following and 1 / _UNEVEN <= step / following <= _UNEVEN:
         return table
-    is_sorted, is_in_order = _is_monotone(values[1:]), _is_monotone(values)
+    is_sorted = _is_monotone(values[1:])
+    is_in_order = _is_monotone(values)
     if is_size and is_sorted and not is_in_order:
         return _blanked(table, line)
     if is_size or (is_sorted and not is_in_order):

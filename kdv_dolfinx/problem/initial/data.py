@@ -43,12 +43,14 @@ def as_function(source: Source, equation: Equation, where: str) -> Fields:
         return lambda x, t: np.array([expression(x=x, t=t) for expression in expressions])
     count = len(equation.fields)
     if isinstance(source, Family):
-        function, what = _family(source, equation), f"{where} family"
+        function = _family(source, equation)
+        what = f"{where} family"
         if not is_users_code(source, equation):
             return functools.partial(field_values, function, count, what)
     else:
         assert callable(source)
-        function, what = with_time(source), f"{where} function"
+        function = with_time(source)
+        what = f"{where} function"
     return PointFunction(function, count, what, equation.case.domain.interval)
 
 
