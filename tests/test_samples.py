@@ -164,6 +164,14 @@ def test_a_forcing_on_a_grid_is_solved_saved_and_resumed(tmp_path):
     assert kdv.resume(tmp_path, end=2).error < 1e-5
 
 
+def test_measured_records_are_found_by_the_gauges_names():
+    frame = pd.DataFrame({"b": 2 * T, "time": T, "a": T})
+    indexed = frame.set_index("time")
+    for given in (frame, dict(frame), indexed, dict(indexed), indexed.to_xarray()):
+        case = equation(gauges={"a": 1, "b": 2}, measured=given).case
+        assert [record(t=0.3) for record in case.output.measured] == pytest.approx([0.3, 0.6])
+
+
 def test_named_gauges_are_compared_where_they_recorded(tmp_path):
     t = np.linspace(2, 5, 61)
     case = {"nonlinearity": 0, "dispersion": 0, "advection": 1, "initial": "sin(x)", "end": 8}

@@ -19,6 +19,7 @@ from kdv_dolfinx.expressions.table import Table
 from kdv_dolfinx.readers.gaps import refuse_dropout
 from kdv_dolfinx.readers.objects import has_row_numbers, is_labelled
 from kdv_dolfinx.readers.samples import MIN_SAMPLES
+from kdv_dolfinx.readers.table_columns import is_time
 from kdv_dolfinx.readers.tables import Record, read_record
 
 DATA_KEYS = ("file", "columns", "interpolation", *READING_KEYS)
@@ -194,9 +195,10 @@ def _by_gauge(measured: Any, gauges: Any) -> list[Any]:
     names = list(gauges) if isinstance(gauges, Mapping) else []
     has_columns = isinstance(measured, Mapping) or hasattr(measured, "columns")
     if has_columns and any(name in measured for name in names):
+        if clock := next((key for key in measured if key not in names and is_time(str(key))), None):
+            return [(measured[clock], measured[n]) if n in measured else "none" for n in names]
         # A table may have other columns, but a dict with another key has a misspelt one.
-        is_dict = isinstance(measured, Mapping) and not is_table(measured)
-        if unknown := [key for key in measured if is_dict and key not in names]:
+        if not is_labelled(measured) and (unknown := [k for k in measured if k not in names]):
             raise unknown_name("gauge in output.measured:", unknown[0], names)
         return [measured.get(name, "none") for name in names]
     count = np.size(names or gauges)
