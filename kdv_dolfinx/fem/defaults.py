@@ -26,7 +26,7 @@ def is_penalised(problem: Problem) -> bool:
 
 def fixed_nodes(problem: Problem) -> np.ndarray:
     """Return the nodes of every adapted mesh: ends, and the coefficients' jumps and kinks."""
-    nodes = np.union1d(problem.line.interval, problem.line.window)
+    nodes = np.union1d(problem.line.interval, [*problem.line.window, *problem.line.joints])
     places, strengths = problem.equation.kinks(problem.line.interval)
     for x in places[np.argsort(-strengths, kind="stable")[:_MOST_KINKS]]:
         if np.abs(nodes - x).min() > _NEAREST_NODES * problem.case.domain.length:
