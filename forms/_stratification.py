@@ -96,7 +96,7 @@ def check(x: np.ndarray, p: Any) -> None:
     for sounding in _soundings(x, p):
         _check_stable(*sounding, p.reference_density)
     depth = p.depth(x)
-    surface = _density(p, 0.0, x)
+    surface = _density(p, 0 * x, x)
     rise = _density(p, -depth, x) - surface
     worst = np.lexsort((depth, rise > _ROUND_OFF * surface))[:1]
     with np.errstate(all="ignore"):

@@ -128,7 +128,7 @@ def test_a_built_in_form_states_its_pde_and_takes_a_weight(name):
     form = FormFile(name)
     assert ": " in (title := inspect.getdoc(form.module).splitlines()[0]) and "_t" in title
     needed = {key: "1" for key, default in form.parameters.items() if default is None}
-    needed |= {key: "1000 - z" for key in needed if form.variables.get(key) == "z"}
+    needed |= {key: "1000 - z" for key in form.parameters if key == "density"}
     tables = {
         "equation": {"form": name, **needed},
         "initial": {"expression": "0"},

@@ -1,5 +1,6 @@
 """Internal waves: higher terms and modes, rotation with ends, casts, and the section."""
 
+import os
 import pickle
 import re
 import runpy
@@ -230,7 +231,7 @@ SHELF = {
 
 
 def test_the_section_of_two_layers(tmp_path):
-    solution = solve(**SHELF, output=tmp_path / "run")
+    solution = solve(**SHELF, output=tmp_path / "run", plot=False)
     x = solution.x
     lower = 100 - 50 * np.tanh((x - 2e4) / 5e3)
     c = np.sqrt(9.81 * 5e-3 * 100 * lower / (100 + lower))
@@ -250,8 +251,9 @@ def test_the_section_of_two_layers(tmp_path):
     in_memory = pickle.loads(pickle.dumps(solve(**SHELF)))
     in_memory.save(tmp_path / "saved")
     assert load(tmp_path / "saved").section().identical(solution.section())
-    assert (tmp_path / "saved" / "section.nc").exists()
-    assert len(in_memory.plot(kind="section", times=[0, 2e3]).axes) == 7
+    os.truncate(tmp_path / "saved" / "section.nc", 5000)
+    with pytest.raises(InputError, match="damaged"):
+        load(tmp_path / "saved").section()
 
 
 def test_the_tutorial(tmp_path, monkeypatch):

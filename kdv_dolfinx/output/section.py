@@ -94,9 +94,9 @@ def read_section(path: Path) -> Any:
     import xarray
 
     try:
-        rest = xarray.load_dataset(path)
+        rest = xarray.load_dataset(path, engine="scipy")  # which notices a file cut short
         check_version({"format_version": int(rest.format_version)}, FORMAT_VERSION, path)
         _ = rest[["x", "z", "depth", "c", "alpha", "beta", "phi", "phi_z", "density_at_rest"]]
-    except (OSError, ValueError, LookupError, AttributeError):
+    except (OSError, TypeError, ValueError, LookupError, AttributeError):
         raise damaged(path) from None
     return rest

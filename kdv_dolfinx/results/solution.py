@@ -379,7 +379,11 @@ class Solution:
         is_own = self.folder and self.folder.resolve() == Path(folder).resolve()
         if is_own and holds_summary(Path(folder), self._summary):
             return  # clearing it would cost the job and the checkpoint
-        rest = self._at_rest if "section" in self._summary else None
+        rest = None
+        try:
+            rest = self._at_rest if "section" in self._summary else None
+        except InputError as reason:
+            PythonReporter().warn(f"The result is saved without {SECTION}. {reason}")
         with claim(Destination(Path(folder), "overwrite" if overwrite else "refuse")) as path:
             self._frames.write(path / FRAMES)
             if self.records:
