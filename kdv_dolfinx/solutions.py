@@ -4,7 +4,6 @@ Each is a *family*: a function of points x, a time t, the parameters p (with `p.
 physical parameters. A form file offers families to cases through its `solutions`.
 """
 
-import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,6 +12,10 @@ import numpy as np
 from kdv_dolfinx.errors import InputError
 
 __all__ = ["KDV_FAMILIES", "cnoidal", "periodic", "sech", "soliton", "solitons", "two_soliton"]
+
+_MOST_SOLITONS = 300  # the work at each point grows as the cube of their number
+_BATCH = 2**19  # entries of matrices that are held at once
+_LEAST_EXPONENT = -80  # a term this small is far below round-off, even under a square root
 
 
 class IntervalLength(float):
@@ -62,26 +65,53 @@ def solitons(
     """The N-soliton solution of the whole line. Crests far apart start at `positions`."""
     k = 2 * np.atleast_1d(_wavenumber(p, heights))
     starts = np.atleast_1d(positions)
-    if not 0 < len(set(k)) == len(k) == len(starts) <= 10:
-        raise InputError("give from 1 to 10 different heights, and a position for each.")
-    with np.errstate(divide="ignore"):
-        shifts = np.triu(2 * np.log(np.abs(k[:, None] - k) / (k[:, None] + k)), 1)
+    if not 0 < len(set(k)) == len(k) == len(starts) <= _MOST_SOLITONS:
+        raise InputError(
+            f"give from 1 to {_MOST_SOLITONS} different heights, and a position for each."
+        )
+    ratios = (k[:, None] - k) / (k[:, None] + k)
+    shifts = 2 * np.log(np.abs(ratios) + np.eye(len(k)))
     # Each soliton is displaced by all those to its left, whose exponentials are large there.
     order = np.argsort(np.argsort(starts))
-    displaced = ((shifts + shifts.T) * (order < order[:, None])).sum(axis=1)
+    displaced = (shifts * (order < order[:, None])).sum(axis=1)
     speeds = p.advection + p.dispersion * k**2
     phases = k * (x[..., None] - starts - speeds * t) - displaced
-    return 12 * _scale(p) * _hirota(k, phases, shifts)
+    batches = np.array_split(phases.reshape(-1, len(k)), 1 + phases.size * len(k) // _BATCH)
+    values = np.concatenate([_hirota(k, batch, ratios, shifts) for batch in batches])
+    return 12 * _scale(p) * values.reshape(phases.shape[:-1])
 
 
-def _hirota(k: np.ndarray, phases: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """Return (log tau)_xx for Hirota's tau: a variance over its terms, which cannot overflow."""
-    subsets = np.array(list(itertools.product((0.0, 1.0), repeat=len(k))))
-    exponents = phases @ subsets.T + np.einsum("si,ij,sj->s", subsets, shifts, subsets)
-    shares = np.exp(exponents - exponents.max(axis=-1, keepdims=True))
-    shares /= shares.sum(axis=-1, keepdims=True)
-    slopes = subsets @ k
-    return (shares * (slopes - (shares @ slopes)[..., None]) ** 2).sum(axis=-1)
+def _hirota(
+    k: np.ndarray, phases: np.ndarray, ratios: np.ndarray, shifts: np.ndarray
+) -> np.ndarray:
+    """Return (log tau)_xx by point, where tau = det(1 + C) and C_ij = 2 c_i c_j / (k_i + k_j).
+
+    With c^2 = k exp(phases) it is the sum of k psi^2, where (1 + C) psi = c. That matrix is far too
+    ill-conditioned to be formed. But C is a Cauchy matrix, whose pivoted factors L D L^T follow
+    from c without any cancellation, and L is well-conditioned.
+    """
+    # Divided by its last term, tau has the same form. The side with fewer large terms is cheaper.
+    mirrored = -phases - shifts.sum(axis=1)
+    phases = np.where((phases > mirrored).mean(axis=1, keepdims=True) > 0.5, mirrored, phases)
+    shifts = shifts - np.diag(np.full(len(k), np.inf))  # a pivot is taken once
+    cauchy = 2 * np.sqrt(np.outer(k, k)) / (k[:, None] + k)
+    signs = np.ones_like(phases)
+    pivots: list[np.ndarray] = []
+    log_d = []
+    columns = []
+    while not pivots or phases.max(initial=-np.inf) > _LEAST_EXPONENT:
+        pivots.append(pivot := phases.argmax(axis=1))
+        log_d.append(largest := phases.max(axis=1, keepdims=True))
+        columns.append(signs * cauchy[pivot] * np.exp((phases - largest).clip(_LEAST_EXPONENT) / 2))
+        phases += shifts[pivot]
+        signs *= -np.sign(ratios[pivot])
+    # psi = L y, where (1 + D L^T L) y = L^-1 c, which is sqrt(k D). Each row is divided by 1 + D.
+    upper = np.stack(columns, axis=1)
+    half = np.stack(log_d, axis=1) / 2
+    share = (1 + np.tanh(half)) / 2
+    matrix = share * (upper @ upper.mT) + (1 - share) * np.eye(len(pivots))
+    y = np.linalg.solve(matrix, np.sqrt(k[np.transpose(pivots)])[..., None] * sech(half) / 2)
+    return (y.mT @ upper)[:, 0] ** 2 @ k
 
 
 def two_soliton(
