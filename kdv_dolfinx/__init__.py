@@ -16,11 +16,14 @@ __all__ = [
     "Solution",
     "SolverError",
     "Study",
+    "dispersion_relation",
     "load",
     "resume",
     "solitons",
     "solve",
+    "spectrum",
     "study",
+    "travelling_wave",
 ]
 
 from kdv_dolfinx.constants import VERSION
@@ -29,7 +32,19 @@ from kdv_dolfinx.moved import register_former_modules
 from kdv_dolfinx.runtime.environment import pin_threads, preload_mpi, start
 
 if TYPE_CHECKING:
-    from kdv_dolfinx.api import Solitons, Solution, Study, load, resume, solitons, solve, study
+    from kdv_dolfinx.api import (
+        Solitons,
+        Solution,
+        Study,
+        dispersion_relation,
+        load,
+        resume,
+        solitons,
+        solve,
+        spectrum,
+        study,
+        travelling_wave,
+    )
     from kdv_dolfinx.studies.ensemble_result import Ensemble
 
 __version__ = VERSION

@@ -1,18 +1,22 @@
 """The Python interface. docs/python.md is its manual."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import Tables
+from kdv_dolfinx.case.data import data_entries
 from kdv_dolfinx.case.implied import (
     with_any_end,
+    with_equation_alone,
     with_implied_end,
     with_implied_interval,
     with_scipy_names,
@@ -25,9 +29,12 @@ from kdv_dolfinx.drivers.replay import Replay
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import Destination
+from kdv_dolfinx.results.report import Report
 from kdv_dolfinx.results.solitons import Solitons
 from kdv_dolfinx.results.solution import Solution
+from kdv_dolfinx.results.spectrum import Spectrum
 from kdv_dolfinx.results.stored_case import case_of_folder, is_result_folder
+from kdv_dolfinx.results.waves import Dispersion, TravellingWave, travelling_waves
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
 from kdv_dolfinx.runtime.progress import PythonReporter
 from kdv_dolfinx.runtime.signals import parse_wall_time, wall_time_limit
@@ -155,6 +162,87 @@ def solitons(
     Raises:
         InputError: The equation is not KdV with constant coefficients, or the data fills a period.
     """
+    return _report(Solitons, with_any_end, case, keywords, output, overwrite, comm)
+
+
+@short_traceback
+def spectrum(
+    case: CaseLike | Solution | None = None,
+    *,
+    record: Any = None,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    **keywords: Any,
+) -> Spectrum:
+    """Find the cnoidal modes of periodic KdV data, and which are solitons. Collective.
+
+    A gauge's `record`, as a file or as samples in time, takes the place of the initial data. The
+    other arguments are those of `solitons`.
+    """
+    if record is None:
+        return _report(Spectrum, with_any_end, case, keywords, output, overwrite, comm)
+    keywords["data.record"] = data_entries(record)
+    find = partial(Spectrum, of_record=True)
+    return _report(find, with_equation_alone, case, keywords, output, overwrite, comm)
+
+
+@short_traceback
+def travelling_wave(
+    case: CaseLike | Solution | None = None,
+    *,
+    speed: ArrayLike | None = None,
+    height: ArrayLike | None = None,
+    wavelength: float | str | None = None,
+    mean: ArrayLike = 0,
+    sign: int = 0,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    **keywords: Any,
+) -> Any:
+    """Return a `TravellingWave` of a case's equation, or for a list a `Branch` of them. Collective.
+
+    Args:
+        speed, height: Give one. The height is from crest to trough.
+        wavelength: Without one, the wave is solitary.
+        mean: The level, of the first field or of each.
+        sign: 1 for a solitary hump, or -1 for a trough. The others are those of `solitons`.
+    """
+    find = partial(
+        travelling_waves, speed=speed, height=height, wavelength=wavelength, mean=mean, sign=sign
+    )
+    return _report(find, with_equation_alone, case, keywords, output, overwrite, comm)
+
+
+@short_traceback
+def dispersion_relation(
+    case: CaseLike | Solution | None = None,
+    *,
+    k: ArrayLike,
+    mean: ArrayLike = 0,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    **keywords: Any,
+) -> Dispersion:
+    """Find the frequencies and speeds of small waves of the wavenumbers `k`. Collective.
+
+    The other arguments are those of `travelling_wave`.
+    """
+    find = partial(Dispersion, k=k, mean=mean)
+    return _report(find, with_equation_alone, case, keywords, output, overwrite, comm)
+
+
+def _report[R: Report](
+    find: Callable[[Case], R],
+    completed: Callable[[Tables], Tables],
+    case: CaseLike | Solution | None,
+    keywords: Mapping[str, Any],
+    output: PathLike | None,
+    overwrite: bool,
+    comm: MPI.Comm,
+) -> R:
     files = None
     if isinstance(case, Solution):
         own = (case._replay or Replay()).case(case, trusted=True)
@@ -162,9 +250,9 @@ def solitons(
         files = own.files
     elif isinstance(case, str | os.PathLike) and is_result_folder(case):
         case = case_of_folder(Path(case)).tables
-    loaded = _case(case, keywords, comm, files, needs_end=False)
+    loaded = _case(case, keywords, comm, files, completed=completed)
     with all_or_none(comm):
-        found = Solitons(loaded)
+        found = find(loaded)
     for text in found.warnings if comm.rank == 0 else ():
         PythonReporter().warn(text)
     if output is not None:
@@ -178,14 +266,13 @@ def _case(
     comm: MPI.Comm,
     files: Files | None = None,
     *,
-    needs_end: bool = True,
+    completed: Callable[[Tables], Tables] = with_implied_end,
 ) -> Case:
     if not isinstance(comm, MPI.Comm):
         raise InputError(f"comm is {comm!r}. Give an MPI communicator, or leave it out.")
 
     def checked(tables: Tables) -> Case:
-        tables = with_implied_end(tables) if needs_end else with_any_end(tables)
-        return Case(with_implied_interval(tables), files)
+        return Case(with_implied_interval(completed(tables)), files)
 
     with all_or_none(comm):
         names = ("form", "equation.form", "equation", "parameters")
@@ -194,6 +281,8 @@ def _case(
         keywords = {f"equation.{k}" if k in own else k: v for k, v in keywords.items()}
         changes = keyword_changes(with_scipy_names(keywords))
         _refuse_as_exact(changes.get("exact.function"))
+        if isinstance(wave := changes.get("initial.function"), TravellingWave) and case is None:
+            case = {"domain": {"interval": list(wave.interval)}}
         if not isinstance(earlier := changes.get("initial.function"), Solution):
             return checked(load_tables({} if case is None else case, changes))
         end_state = EndState(earlier)

@@ -2,6 +2,7 @@
 
 import csv
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -103,10 +104,11 @@ def test_kdv_counts_however_it_is_spelt(equation):
         ({"form": "forced_kdv", "forcing": "sech(9*x)"}, "has a forcing"),
         ({"form": "forced_kdv", "damping": 1e-4}, "term in u\\."),
         ({"form": "hirota_satsuma", "initial": [TRAIN, TRAIN]}, "system of 2"),
-        ({"dispersion": "1 + t/100"}, "varying dispersion"),
+        ({"dispersion": "1 + t/100", "end": 1}, "varying dispersion"),
+        ({"dispersion": "where(t < 50, 1, 2)"}, "changes with t"),
         ({"nonlinearity": 0}, "no term u u_x"),
         ({"initial": "cos(pi*x/40)"}, "fills the period"),
-        ({"initial": "sin(pi*x/40)"}, "fills the period"),
+        ({"initial": "sin(pi*x/40)"}, "Use `spectrum`"),
         ({"initial": "1 + sech(x)"}, "background level"),
     ],
 )
@@ -147,3 +149,14 @@ def test_the_command_takes_a_case_or_a_run(tmp_path, monkeypatch, capsys):
     assert main(["solitons", "run", "--no-plot"]) == 0
     assert table("run") == pytest.approx([3], rel=1e-5)
     assert kdv.solitons("run").to_xarray().speed.values == pytest.approx([1], rel=1e-5)
+
+
+def test_a_gas_of_a_hundred_solitons_has_its_mass_and_energy():
+    heights = np.linspace(1, 4, 100)
+    positions = np.random.default_rng(0).uniform(-20, 20, 100)  # far denser than they can stand
+    p = SimpleNamespace(advection=0, nonlinearity=1, dispersion=1)
+    x = np.arange(-900, 1900, 0.4)
+    u = kdv.solutions.solitons(x, 3, p, heights, positions)
+    widths = np.sqrt(12 / heights)
+    assert 0.4 * u.sum() == pytest.approx(2 * heights @ widths, rel=1e-9)
+    assert 0.4 * u @ u == pytest.approx(4 / 3 * heights**2 @ widths, rel=1e-8)

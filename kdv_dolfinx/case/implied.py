@@ -56,12 +56,24 @@ def with_implied_end(tables: Tables) -> Tables:
     return {**tables, "time": {**time, "end": times[-1]}} if len(times) else tables
 
 
+class AnyEnd(str):
+    """An end time that the user did not state."""
+
+
+def with_equation_alone(tables: Tables) -> Tables:
+    """Return the tables with stand-ins for all that a question about the equation does not need."""
+    kept = {k: v for k, v in tables.items() if k not in ("boundary", "exact", "study")}
+    if isinstance(output := tables.get("output"), Mapping):
+        kept["output"] = {k: v for k, v in output.items() if k in ("plot", "names", "units")}
+    return with_any_end(kept | {"domain": {"interval": [0, 1]}, "initial": {"expression": "0"}})
+
+
 def with_any_end(tables: Tables) -> Tables:
     """Return the tables, with an end time if they state none, for work that takes no steps."""
     time = tables.get("time", {})
     if not isinstance(time, Mapping) or time.get("end") is not None:
         return tables
-    return {**tables, "time": {**time, "end": f"({time.get('start') or 0}) + 1"}}
+    return {**tables, "time": {**time, "end": AnyEnd(f"({time.get('start') or 0}) + 1")}}
 
 
 def _implied_interval(initial: Mapping[str, Any], *, periodic: bool) -> list[float] | None:

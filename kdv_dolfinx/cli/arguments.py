@@ -14,6 +14,10 @@ COMMANDS = {
     "run": "solve one case",
     "study": "refine a case, or sweep one of its entries",
     "solitons": "find the solitons that KdV data will become, without a run",
+    "spectrum": "find the cnoidal modes of periodic KdV data, or of a gauge's record",
+    "travelling-wave": "find a solitary or periodic wave, or a branch of them",
+    "stability": "find which disturbances of such a wave grow",
+    "dispersion-relation": "find the frequencies and speeds of small waves",
     "paper": "reproduce every table and figure of the paper",
     "plot": "draw a result",
     "resume": "finish a stopped job, or extend a run",
@@ -109,20 +113,32 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
             commands[name].add_argument(*flags, **settings)
 
     add("run study", "case", metavar="CASE", help="a built-in case's name, or a TOML file")
-    add("solitons", "case", metavar="CASE", help="a case, or the folder of a run")
+    waves = "travelling-wave stability"
+    reports = f"solitons spectrum dispersion-relation {waves}"
+    add(reports, "case", metavar="CASE", help="a case, the folder of a run, or a form's name")
+    add("spectrum", "--record", metavar="FILE", help="a gauge's record, in place of the data")
+    add("travelling-wave", "--speed", nargs="+", metavar="C", help="one, or those of a branch")
+    add("travelling-wave", "--height", nargs="+", metavar="H", help="likewise, crest to trough")
+    add("stability", "--speed", nargs=1, metavar="C", help="that of the wave")
+    add("stability", "--height", nargs=1, metavar="H", help="or its height, crest to trough")
+    add(waves, "--wavelength", metavar="L", help="without one, the wave is solitary")
+    add(waves, "--sign", type=int, default=0, help="1 for a solitary hump, -1 for a trough")
+    add("stability", "--wavelengths", type=int, metavar="N", help="in which disturbances repeat")
+    add("dispersion-relation", "--k", nargs="+", required=True, help="the wavenumbers")
+    add(f"dispersion-relation {waves}", "--mean", nargs="+", default=0, help="the level")
     add("plot resume", "folder", metavar="DIR", type=Path, help="a result folder")
-    writing = "run study solitons paper"
+    writing = f"run study {reports} paper"
     add(writing, "--output", metavar="DIR", type=Path, help="default: under results/")
     add(writing, "--overwrite", action="store_true", help="replace earlier results")
     add(
-        "run study solitons resume",
+        f"run study {reports} resume",
         "--set",
         action="append",
         default=[],
         metavar="TABLE.KEY=VALUE",
         help='override an entry of the case; "auto" leaves it open',
     )
-    add("run study solitons", "--no-plot", action="store_true", help="draw no picture")
+    add(f"run study {reports}", "--no-plot", action="store_true", help="draw no picture")
     add("study", "--cells", nargs="+", metavar="N", help="refine the mesh")
     add("study", "--steps", "--step", nargs="+", metavar="DT", help="refine the time step")
     add("study", "--degrees", "--degree", nargs="+", metavar="P", help="raise the degree")

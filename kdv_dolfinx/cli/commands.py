@@ -3,14 +3,16 @@
 import itertools
 import re
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
+from kdv_dolfinx.case.builtin import builtin_forms
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.case.changes import check_constant_is_used
-from kdv_dolfinx.case.implied import with_any_end, with_implied_interval
+from kdv_dolfinx.case.changes import Tables, check_constant_is_used
+from kdv_dolfinx.case.implied import with_any_end, with_equation_alone, with_implied_interval
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_tables, parse_changes, parse_value, split_items
 from kdv_dolfinx.cli.terminal import TerminalReporter, print_result
@@ -19,9 +21,12 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.output.job import read_job
 from kdv_dolfinx.results.description import aligned, describe
-from kdv_dolfinx.results.solitons import TABLE, Solitons
+from kdv_dolfinx.results.report import Report
+from kdv_dolfinx.results.solitons import Solitons
 from kdv_dolfinx.results.solution import Solution
+from kdv_dolfinx.results.spectrum import Spectrum
 from kdv_dolfinx.results.stored_case import case_of_folder, is_result_folder
+from kdv_dolfinx.results.waves import Dispersion, Stability, TravellingWave, travelling_waves
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
 from kdv_dolfinx.studies.ensemble import run_ensemble
 from kdv_dolfinx.studies.ensemble_result import Ensemble
@@ -36,27 +41,29 @@ COMM = MPI.COMM_WORLD
 
 def execute(options: Namespace) -> int:
     """Carry out a command, print its result on rank 0, and return the exit status."""
-    do = {"run": _run, "study": _study, "paper": _paper, "resume": _resume, "solitons": _solitons}
+    do = {"run": _run, "study": _study, "paper": _paper, "resume": _resume}
     with TerminalReporter(COMM.rank == 0) as reporter:
-        text, succeeded = do[options.command](options, reporter)
+        text, succeeded = do.get(options.command, _without_run)(options, reporter)
     if COMM.rank == 0:
         print_result(text)
     return 0 if succeeded else 1
 
 
 def _case(
-    options: Namespace, stored: Case | None = None, entries: dict[str, Any] | None = None
+    options: Namespace,
+    stored: Tables | None = None,
+    entries: dict[str, Any] | None = None,
+    completed: Callable[[Tables], Tables] = dict,
 ) -> Case:
     with all_or_none(COMM):
         changes = parse_changes(options.set) | options.petsc
         tables = load_tables(
-            stored.tables if stored else options.case,
+            stored or options.case,
             keyword_changes(entries or {})
             | changes
             | ({"output.plot": False} if options.no_plot else {}),
         )
-        tables = with_any_end(tables) if options.command == "solitons" else tables
-        case = Case(with_implied_interval(tables))
+        case = Case(with_implied_interval(completed(tables)))
         for key in changes:
             check_constant_is_used(case.tables, key)
         return case
@@ -118,23 +125,46 @@ def _swept_value(word: str) -> Any:
     )
 
 
-def _solitons(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
+def _found(case: Case, options: Namespace) -> Report:
+    match options.command:
+        case "solitons":
+            return Solitons(case)
+        case "spectrum":
+            return Spectrum(case, of_record=bool(options.record))
+        case "dispersion-relation":
+            return Dispersion(case, options.k, options.mean)
+    speed, height = (v[0] if v and len(v) == 1 else v for v in (options.speed, options.height))
+    wave = travelling_waves(case, speed, height, options.wavelength, options.mean, options.sign)
+    if options.command == "stability" and isinstance(wave, TravellingWave):
+        return Stability(wave, options.wavelengths)
+    return wave
+
+
+def _without_run(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
     is_folder = is_result_folder(options.case)
+    record = getattr(options, "record", None)
+    needs_data = options.command in ("solitons", "spectrum") and not record
+    stored = None
     with all_or_none(COMM):
-        stored = case_of_folder(Path(options.case)) if is_folder else None
-    case = _case(options, stored.changed({"output.plot": True}) if stored else None)
+        if is_folder:
+            stored = case_of_folder(Path(options.case)).changed({"output.plot": True}).tables
+        elif options.case in builtin_forms() and not Path(f"{options.case}.toml").exists():
+            stored = {"title": options.case, "equation": {"form": options.case}}
+    entries = {"data.record.file": record} if record else {}
+    case = _case(options, stored, entries, with_any_end if needs_data else with_equation_alone)
 
     def find() -> str:
-        found = Solitons(case)
+        found = _found(case, options)
         for text in found.warnings:
             reporter.warn(text)
-        if is_folder and not options.output:  # like its pictures, they follow from the run
+        if is_folder and needs_data and not options.output:  # they follow from the run
             folder = Path(options.case)
             found.save(folder, overwrite=True)
         else:
-            folder = first = _destination(options, "-solitons").path
+            folder = first = _destination(options, f"-{found.stem}").path
             numbers = itertools.count(2)
-            while not (options.output or options.overwrite) and (folder / TABLE).exists():
+            is_free = options.output or options.overwrite
+            while not is_free and (folder / f"{found.stem}.csv").exists():
                 folder = first.with_name(f"{first.name}-{next(numbers)}")
             found.save(folder, overwrite=options.overwrite)
         return f"{found.table()}\n\nResults are in {folder}"

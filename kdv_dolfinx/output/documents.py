@@ -4,7 +4,7 @@ import csv
 import json
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -121,9 +121,13 @@ def check_version(document: Any, newest: int, path: Path) -> dict[str, Any]:
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     """Write rows that have the same keys. None is an empty cell."""
+    write_rows(path, rows[0], (row.values() for row in rows))
+
+
+def write_rows(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
     with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerows(map(_cell, row) for row in (rows[0], *(row.values() for row in rows)))
+        writer.writerows(map(_cell, row) for row in (header, *rows))
 
 
 def _cell(value: Any) -> Any:

@@ -153,3 +153,25 @@ class PseudospectralResidual(FourierEvaluator):
         terms = self._terms
         _, slopes = self.on_grid(terms.slopes, terms.inputs, state, len(self.x), t)
         return self.linear_symbol(terms.pairs, slopes.mean(axis=1), k)
+
+    def hill_matrix(self, state: np.ndarray, t: float, k: np.ndarray) -> np.ndarray:
+        """Return the residual's derivative, for wavenumbers that rise in steps of the first.
+
+        Its rows are by equation and wavenumber, and its columns by field or rate and wavenumber.
+        """
+        terms = self._terms
+        _, slopes = self.on_grid(terms.slopes, terms.inputs, state, len(self.x), t)
+        steps = np.subtract.outer(np.arange(len(k)), np.arange(len(k)))
+        result = np.zeros((len(state) // 2, len(k), len(state), len(k)), complex)
+        for pair, slope in zip(terms.pairs, slopes, strict=True):
+            if slope.any():
+                at_zero, factors = np.split(self.of_jets(pair, np.r_[0, np.abs(k)]), [1], axis=1)
+                test, operand = np.select([k > 0, k < 0], [factors, factors.conj()], at_zero)
+                block = test.conj()[:, None] * np.fft.fft(slope, norm="forward")[steps] * operand
+                result[pair[0].field, :, pair[1].field] += block
+        return result.reshape(-1, len(state) * len(k))
+
+    def fields_with_poles(self) -> list[int]:
+        """Return the fields that need a mean of zero, since a multiplier has no value at k = 0."""
+        count = len(self.equation.weak.u)
+        return [jet.field % count for jet in self._terms.inputs if self.limit_at_zero(jet) is None]

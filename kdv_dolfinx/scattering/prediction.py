@@ -117,8 +117,8 @@ def _warnings_at_ends(u: Piecewise, periodic: bool) -> list[str]:
     if periodic and strips.max(axis=1).min() > _FILLS_PERIOD:
         raise InputError(
             "The data fills the period, so its spectrum has bands and no separate solitons. "
-            "Subtract any background level, or set one stretch of the data in a longer interval, "
-            "as in where(abs(x) < 1, cos(pi*x/2), 0)."
+            "Use `spectrum` for its modes. Or subtract any background level, or set one stretch of "
+            "the data in a longer interval, as in where(abs(x) < 1, cos(pi*x/2), 0)."
         )
     return [
         f"Near an end of the interval the data is still {100 * at_ends:.2g}% of its peak, "

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kdv_dolfinx.case.implied import AnyEnd
 from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.equation import Equation
@@ -27,6 +28,8 @@ def as_kdv(problem: Problem) -> KdV:
         raise _refusal(problem, "is forced by a manufactured solution")
     if equation.weak.is_nonlocal:
         raise _refusal(problem, "has a nonlocal term")
+    if not equation.autonomous and isinstance(case.tables["time"]["end"], AnyEnd):
+        raise _refusal(problem, "changes with t")
     if (strong := without_auxiliary_fields(equation)) is None:
         raise _refusal(problem, "has auxiliary fields that cannot be removed")
     u, u_t = equation.weak.u[0], equation.weak.u_t[0]

@@ -1,0 +1,1 @@
+"""Linear waves, waves of permanent form and their stability, for any form."""

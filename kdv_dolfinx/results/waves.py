@@ -1,0 +1,349 @@
+"""Travelling waves, their branches and their stability, and the dispersion relation."""
+
+import numbers
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE, SLACK
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.expressions.expression import number
+from kdv_dolfinx.problem.equation import Equation
+from kdv_dolfinx.problem.waves.branches import (
+    low_periodic_wave,
+    periodic_wave_of_speed,
+    with_height,
+)
+from kdv_dolfinx.problem.waves.level import Level
+from kdv_dolfinx.problem.waves.solitary import SolitarySearch, on_line, solitary_wave_near
+from kdv_dolfinx.problem.waves.stability import Hill
+from kdv_dolfinx.problem.waves.travelling import Wave
+from kdv_dolfinx.results.report import Columns, Report
+from kdv_dolfinx.runtime.tracebacks import short_traceback
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from kdv_dolfinx.plots.lettering import Labels
+
+_DRAWN = 1e-3  # of the height: the tails of a solitary wave are drawn down to this
+_DRAWN_POINTS = 1001
+_NEAR_ZERO = 1e-40  # the wavenumber that stands for 0
+_NEIGHBOURS = 12  # times a tail like 1 / x^2: what the waves a period away change
+_MOST_WAVELENGTHS = 1000
+
+
+def _numbers(name: str, given: Any, case: Case) -> list[float]:
+    items = np.ravel(np.asarray(given, object))
+    if not len(items):
+        raise InputError(f"{name} is empty. Give at least one number.")
+    return [number(item, where=name, constants=case.constants) for item in items]
+
+
+def _level(case: Case, mean: Any) -> Level:
+    equation = Equation(case)
+    means = _numbers("mean", mean, case)
+    if len(means) not in (1, len(equation.fields)):
+        raise InputError(f"Give one mean, or one for each of {', '.join(equation.fields)}.")
+    with np.errstate(all="ignore"):
+        level = Level(equation, means)
+        level.check_steady()
+    return level
+
+
+def travelling_waves(
+    case: Case, speed: Any, height: Any, wavelength: Any, mean: Any, sign: Any
+) -> "TravellingWave | Branch":
+    """Return the wave of a speed or a height, or the branch through a list of either."""
+    if (speed is None) == (height is None):
+        raise InputError("Give either a speed or a height, from crest to trough.")
+    given = speed if height is None else height
+    values = _numbers("speed" if height is None else "height", given, case)
+    length = None
+    if wavelength is not None:
+        length = number(wavelength, where="wavelength", constants=case.constants)
+    if (height is not None and min(values) <= 0) or (length is not None and length <= 0):
+        raise InputError("A height and a wavelength are above 0. For a trough, give sign = -1.")
+    if sign not in ((0,) if length else (-1, 0, 1)):
+        raise InputError("sign is 1 for a solitary hump and -1 for a trough. Else leave it out.")
+    level = _level(case, mean)
+
+    def find(value: float, last: Wave | None) -> Wave:
+        if height is None and length:
+            return periodic_wave_of_speed(level, length, value)
+        if height is None:
+            return on_line(SolitarySearch(level, value, sign).found())
+        if length:
+            return with_height(last or low_periodic_wave(level, length, value, None), value)
+        return on_line(with_height(last or solitary_wave_near(level, value, sign), value), value)
+
+    waves: list[Wave] = []
+    end = None
+    try:
+        with np.errstate(all="ignore"):
+            for value in values:
+                waves.append(find(value, waves[-1] if waves else None))
+    except InputError as error:
+        if not waves:
+            raise
+        end = str(error)
+    found = [TravellingWave(case, wave) for wave in waves]
+    return Branch(case, found, end) if np.ndim(given) else found[0]
+
+
+class TravellingWave(Report):
+    """A wave of permanent form, with a crest at x = 0. It serves as `initial` or `exact`.
+
+    Attributes:
+        speed, height: The latter is that of the first field, from crest to trough.
+        wavelength: None for a solitary wave.
+        interval: One wavelength, or a stretch in which a solitary wave dies away.
+        estimated_error: The relative size of what its grid leaves out.
+    """
+
+    stem = "wave"
+    _row = "x"
+
+    def __init__(self, case: Case, wave: Wave) -> None:
+        super().__init__(case, wave.level.equation.fields)
+        self._wave = wave
+        self.speed = wave.speed
+        self.height = wave.height
+        self.wavelength = None if wave.is_solitary else wave.period
+        self.interval = (-wave.period / 2, wave.period / 2)
+        self.estimated_error = float(max(wave.roughness, _NEIGHBOURS * wave.tail()))
+        if self.estimated_error > (case.tolerance or DEFAULT_TOLERANCE):
+            self.warnings.append(
+                f"The wave of speed {self.speed:g} is so sharp or so long that it holds only to "
+                f"about {self.estimated_error:.1g} of its height."
+            )
+
+    def __call__(self, x: ArrayLike, t: ArrayLike = 0) -> Any:
+        """Return the values, with a row for each field of a system."""
+        z = np.asarray(x, float) - self.speed * np.asarray(t, float)
+        values = (self._wave(z.ravel()) + self._wave.level.values[:, None])[: len(self._fields)]
+        return _by_field(values, z.shape)
+
+    wave = __call__
+
+    @short_traceback
+    def stability(self, wavelengths: int | None = None) -> "Stability":
+        """Find the spectrum: of all disturbances, or of those that repeat in so many waves."""
+        return Stability(self, wavelengths).with_warnings()
+
+    def _content(self) -> Any:
+        return self.speed, self.interval, self._columns()
+
+    def _columns(self) -> Columns:
+        return _sampled(self._fields, self, self._wave.x)
+
+    def _printed(self) -> Columns:
+        return {name: np.array([getattr(self, name)]) for name in ("height", "speed")}
+
+    def _summary(self) -> str:
+        kind = f"wave of length {self.wavelength:g} and" if self.wavelength else "solitary wave of"
+        return f"{kind} height {self.height:.4g}"
+
+    def _draw(self, axes: "Axes", words: "Labels") -> None:
+        from kdv_dolfinx.plots.waves import curves
+
+        reach = self.wavelength or self._wave.reach(_DRAWN)
+        x = np.linspace(-reach, reach, _DRAWN_POINTS)
+        names = list(map(words, self._fields))
+        rows = dict(zip(names, np.atleast_2d(self(x)), strict=True))
+        curves(axes, (words("x"), ", ".join(names)), x, rows)
+
+
+def _sampled(fields: Sequence[str], function: Callable[[ArrayLike], Any], x: np.ndarray) -> Columns:
+    return {"x": x} | dict(zip(fields, np.atleast_2d(function(x)), strict=True))
+
+
+def _by_field(values: np.ndarray, shape: tuple[int, ...]) -> Any:
+    return values.reshape(shape if len(values) == 1 else (len(values), *shape))[()]
+
+
+class Branch(Report):
+    """A sequence of `TravellingWave`s.
+
+    Attributes:
+        speed, height: An entry for each wave.
+        end: Where and why the branch ended before the last that was asked for; or None.
+    """
+
+    stem = "branch"
+    _row = "wave"
+
+    def __init__(self, case: Case, waves: Sequence[TravellingWave], end: str | None) -> None:
+        warnings = [text for wave in waves for text in wave.warnings]
+        super().__init__(case, waves[0]._fields, [*warnings, end] if end else warnings)
+        self._waves = waves
+        self.speed = np.array([wave.speed for wave in waves])
+        self.height = np.array([wave.height for wave in waves])
+        self.end = end
+
+    def __len__(self) -> int:
+        return len(self._waves)
+
+    def __getitem__(self, index: int) -> TravellingWave:
+        return self._waves[index]
+
+    def _columns(self) -> Columns:
+        return {"height": self.height, "speed": self.speed}
+
+    def _summary(self) -> str:
+        return f"a branch of {len(self)} wave{'s' * (len(self) != 1)}"
+
+    def _footing(self) -> str:
+        return self.end or ""
+
+    def _draw(self, axes: "Axes", words: "Labels") -> None:
+        from kdv_dolfinx.plots.waves import curves
+
+        curves(axes, (words("height"), words("speed")), self.height, {"speed": self.speed})
+
+
+class Stability(Report):
+    """The eigenvalues lambda of disturbances exp(lambda t), in the frame of a wave.
+
+    Attributes:
+        eigenvalues: By falling real part, without the growth that did not recur on a finer grid.
+        exponents: The Floquet exponent of each, in the wave's wavenumbers.
+        growth_rate, exponent: The largest real part, or 0, and its exponent.
+    """
+
+    stem = "stability"
+    _row = "eigenvalue"
+
+    def __init__(self, wave: TravellingWave, wavelengths: int | None = None) -> None:
+        super().__init__(wave._case, wave._fields, wave.warnings)
+        is_count = (
+            isinstance(wavelengths, numbers.Integral) and 0 < wavelengths <= _MOST_WAVELENGTHS
+        )
+        if wavelengths is not None and not (is_count and wave.wavelength):
+            raise InputError(
+                f"wavelengths is for a periodic wave, and a whole number up to {_MOST_WAVELENGTHS}."
+            )
+        self._wave = wave
+        hill = Hill(wave._wave)
+        self._rate = hill.rate
+        if wave.wavelength and not wavelengths:
+            hill.scan()
+        self._wavelengths = wavelengths or 1
+        for turns in range(self._wavelengths // 2 + 1):
+            hill.growth(turns / self._wavelengths)
+        pairs = [(value, mu) for mu, found in hill.found.items() for value in found.values]
+        pairs += [(value.conjugate(), -mu) for value, mu in pairs if 0 < mu < 0.5]
+        values, exponents = np.array(sorted(pairs, key=lambda pair: -pair[0].real)).T
+        self.eigenvalues = values
+        self.exponents = exponents.real
+        self.exponent = float(hill.fastest())
+        self.growth_rate = hill.growth(self.exponent)
+        if (doubt := max(found.doubt for found in hill.found.values())) > self.growth_rate:
+            self.warnings.append(
+                f"Eigenvalues with real parts up to {doubt:.2g} had not converged on the finest "
+                "grid, and the wave may grow that fast. A run from the disturbed wave can tell."
+            )
+        self._mode = hill.mode(self.exponent) if self.growth_rate else None
+
+    def mode(self, x: ArrayLike) -> Any:
+        """Return the disturbance that grows fastest, at t = 0. Its complex form has the peak 1."""
+        if self._mode is None:
+            raise InputError("No disturbance of this wave grows. Add one of your own.")
+        k, modes = self._mode
+        z = np.ravel(x).astype(float)
+        half = np.pi / (k[1] - k[0])
+        turn = np.exp(1j * (k[1] - k[0]) * z)
+        values = np.polynomial.polynomial.polyval(turn, modes.T) * np.exp(1j * k[0] * z)
+        is_within = (np.abs(z) <= half) | bool(self._wave.wavelength)
+        return _by_field(values.real * is_within, np.shape(x))
+
+    def disturbed(self, size: float) -> Callable[[ArrayLike], Any]:
+        """Return initial data: the wave, and this much of `mode`."""
+        return lambda x: self._wave(x) + size * self.mode(x)
+
+    def _columns(self) -> Columns:
+        values = self.eigenvalues
+        return {"exponent": self.exponents, "real": values.real, "imaginary": values.imag}
+
+    def _files(self) -> dict[str, Columns]:
+        if not self.growth_rate:
+            return super()._files()
+        x = self._wave._wave.x
+        x = np.add.outer(np.ptp(self._wave.interval) * np.arange(self._wavelengths), x).ravel()
+        return super()._files() | {"mode": _sampled(self._fields, self.mode, x)}
+
+    def _printed(self) -> Columns:
+        return {name: v[: int(self.growth_rate > 0)] for name, v in self._columns().items()}
+
+    def _summary(self) -> str:
+        verdict = f"growth rate {self.growth_rate:.7g}" if self.growth_rate else "no growth"
+        return f"{self._wave._summary()}: {verdict}"
+
+    def _draw(self, axes: "Axes", words: "Labels") -> None:
+        from kdv_dolfinx.plots.waves import eigenvalue_plane
+
+        eigenvalue_plane(axes, self.eigenvalues, self._rate)
+
+
+class Dispersion(Report):
+    """Small waves exp(i (k x - omega t)) on a level. As an array it is `omega`.
+
+    Attributes:
+        omega, phase_speed, group_speed: By k and by branch, from the fastest down. `omega` is
+            complex if waves grow or decay.
+    """
+
+    stem = "dispersion"
+    _row = "k"
+
+    def __init__(self, case: Case, k: Any, mean: Any) -> None:
+        level = _level(case, mean)
+        super().__init__(case, level.equation.fields)
+        self.k = np.array(_numbers("k", k, case))
+        size = np.maximum(np.abs(self.k), _NEAR_ZERO)
+        with np.errstate(all="ignore"):
+            if not np.isfinite(level.symbol(size)).all():
+                raise InputError(f"{level.name} overflows at that k or mean. Take smaller ones.")
+            omega = level.waves(size)[0]
+        speeds = np.array([omega.real / size[:, None], level.group_speeds(size)])
+        speeds[(self.k == 0)[:, None] & (np.abs(speeds) < _NEAR_ZERO**0.5)] = 0
+        self.phase_speed, self.group_speed = speeds
+        if np.abs(omega[self.k == 0]).max(initial=0) > _NEAR_ZERO**-0.5:
+            raise InputError(f"The frequency of {level.name} is infinite at k = 0. Leave that out.")
+        omega[(self.k == 0)[:, None] & (np.abs(omega) < _NEAR_ZERO**0.5)] = 0
+        omega[self.k < 0] = -omega[self.k < 0].conj()
+        is_real = (np.abs(omega.imag) <= SLACK * np.abs(omega).max(axis=1, keepdims=True)).all()
+        self.omega = omega.real if is_real else omega
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.omega, dtype, copy=copy)
+
+    def __len__(self) -> int:
+        return len(self.k)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.omega[index]
+
+    def _columns(self) -> Columns:
+        parts = {"omega": self.omega.real, "phase_speed": self.phase_speed}
+        parts |= {"group_speed": self.group_speed}
+        parts |= {"growth_rate": self.omega.imag} if np.iscomplexobj(self.omega) else {}
+        count = self.omega.shape[1]
+        return {"k": self.k} | {
+            name + f"_{branch + 1}" * (count > 1): values[:, branch]
+            for branch in range(count)
+            for name, values in parts.items()
+        }
+
+    def _summary(self) -> str:
+        return "the dispersion relation"
+
+    def _draw(self, axes: "Axes", words: "Labels") -> None:
+        from kdv_dolfinx.plots.waves import curves
+
+        order = np.argsort(self.k)
+        speeds = {n.replace("_", " "): v[order] for n, v in self._columns().items() if "speed" in n}
+        curves(axes, (words("k"), "speed"), self.k[order], speeds, pairs=2)
