@@ -1,11 +1,14 @@
 """The automatic resolution, and the warnings of a fixed one."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 import kdv_dolfinx
 from benchmarks import fourier
 from benchmarks.problems import PROBLEMS, Problem, relative_error
+from kdv_dolfinx.drivers import attempts
 from kdv_dolfinx.output.frames import read_frames
 
 BASES = ("elements", "fourier")
@@ -26,7 +29,7 @@ def test_the_tolerance_is_met_and_the_estimate_bounds_the_error(tolerance, basis
         tolerance=tolerance,
         basis=basis,
     )
-    assert solution.error / 2 < solution.estimated_error < (tolerance or 1e-6)
+    assert solution.error < solution.estimated_error < (tolerance or 1e-6)
     assert not solution.warnings
 
 
@@ -93,7 +96,10 @@ def test_round_off_ends_the_search():
     assert solution.error / 2 < solution.estimated_error < 1e-9
 
 
-def test_noisy_data_ends_at_the_budget_with_its_best_result():
+def test_noisy_data_ends_at_the_budget_with_its_best_result(monkeypatch):
+    # A clock that ticks with the steps, whatever the machine's speed.
+    monkeypatch.setattr(attempts, "solving_time", itertools.count(0, 0.05).__next__)
+    monkeypatch.setattr("kdv_dolfinx.drivers.run.solving_time", lambda: 0.0)
     x = np.linspace(-20, 20, 400, endpoint=False)
     noisy = 3 / np.cosh(x / 2) ** 2 + 0.01 * np.random.default_rng(0).normal(size=len(x))
     with pytest.warns(kdv_dolfinx.KdVWarning, match=r"not reached.*budget, 4 s"):

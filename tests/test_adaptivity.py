@@ -157,6 +157,22 @@ def test_a_split_run_equals_the_serial_one(python, tmp_path, lone):
     assert np.abs(kdv_dolfinx.load(tmp_path / "out").u - lone.u).max() < 1e-5
 
 
+@pytest.mark.parametrize("end", [200, -200])
+def test_a_travelling_wave_stands_still_on_a_mesh_that_moves_with_it(end, tmp_path):
+    case = LONE | {"interval": [-20, 20], "end": end, "gauges": [1], "gauge_step": 0.37}
+    kdv_dolfinx.solve(**case, output=tmp_path)
+    solution = kdv_dolfinx.resume(tmp_path, end=1.5 * end)
+
+    def soliton(x, t):
+        return 9 / np.cosh(0.75**0.5 * ((x - 3 * t + 20) % 40 - 20)) ** 2
+
+    assert solution.summary["resolution"]["steps"] < 300
+    assert solution.error < 1e-5
+    assert solution.u == pytest.approx(soliton(solution.x, solution.times[:, None]), abs=1e-4)
+    records = solution.records
+    assert records.fields["u"][:, 0] == pytest.approx(soliton(1, records.times), abs=1e-4)
+
+
 def test_newtons_errors_do_not_add_up_in_a_solitons_phase():
     exact = {"family": "soliton", "height": 9.85, "position": -0.715}
     case = {"interval": [-60, 60], "exact": exact, "end": 39.135, "tolerance": 3.2e-4}

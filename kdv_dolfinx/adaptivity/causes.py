@@ -14,6 +14,11 @@ _NOISE_ORDER = 6  # differences of this order keep little of a smooth record, an
 
 def slow_feature(problem: Problem, tolerance: float) -> Cause | None:
     """Return the likeliest reason for slow convergence in the data or the coefficients."""
+    if problem.input_error > tolerance:
+        return Cause(
+            "the data or a coefficient is singular, or has too many waves to be sampled",
+            "Smooth it, or loosen the tolerance.",
+        )
     if names := seam_coefficients(problem):
         return Cause(
             f"{' and '.join(names)} jumps at the seam, where the interval's ends meet",

@@ -89,6 +89,8 @@ class Search:
         self.number = 1
         self.started = 0.0
         self.aim = goal.error
+        if problem.input_error > goal.error:  # no attempt could do better
+            self.aim = min(_RESTART_GAIN * problem.input_error, _LOOSEST_AIM)
         self.obstacle = Obstacle.NONE
         self.failure = ""
         self._forget_results()
@@ -121,6 +123,8 @@ class Search:
 
     def verdict(self) -> Verdict:
         local_error = (self.best and self.best.outcome.local_error) or 0.0
+        if self.best and self.best.outcome.unseen >= (self.estimate or 0):
+            local_error = 0.0  # the estimate then says nothing of how errors grow
         return Verdict(self.goal.tolerance, self.estimate, self.obstacle, local_error, self.failure)
 
     def _next(self, now: float, *tasks: Task, obstacle: Obstacle = Obstacle.NONE) -> None:
@@ -270,7 +274,7 @@ class Search:
             goal = max(goal, _MESH_FLOOR * outcome.unresolved, outcome.unseen)
         if self.estimator.is_slow() and not self.goal.tolerance:
             goal = max(goal, DEFAULT_TOLERANCE, outcome.unresolved / _MESH_FLOOR)
-        return max(goal, self._problem.input_error)
+        return max(goal, self.aim if self._problem.input_error > self.goal.error else 0)
 
     def _plan_after(self, outcome: Outcome, least: float, now: float) -> None:
         estimator = self.estimator
@@ -303,8 +307,8 @@ class Search:
         if plan := self.method.checking_plan(outcome, *self.covered):
             return self._next(now, Task(plan, Role.FIXED_CHECK))
         # The obstacle counts only if the goal was missed.
-        is_input = self._problem.input_error >= (self.estimate or 0)
-        return self._next(now, obstacle=Obstacle.INPUT if is_input else Obstacle.LIMITS)
+        is_input = self._problem.input_error > self.goal.error
+        return self._next(now, obstacle=Obstacle.SLOW if is_input else Obstacle.LIMITS)
 
     def _add_fixed_share(self, check: Result, now: float) -> None:
         assert self.best

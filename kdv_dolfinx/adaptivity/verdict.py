@@ -19,7 +19,6 @@ class Obstacle(enum.StrEnum):
     ROUND_OFF = "round-off"
     FAILURE = "failure"
     LIMITS = "limits"
-    INPUT = "input"
     FIXED_CELLS = "fixed cells"
     FIXED_STEP = "fixed step"
     FIXED_BOTH = "fixed cells and step"
@@ -80,9 +79,6 @@ class Verdict:
         if self.obstacle is Obstacle.LIMITS:
             remedy = 'Set domain.cells and time.step to "auto".'
             return Cause("the degree and the stages are at their limits", remedy)
-        if self.obstacle is Obstacle.INPUT:
-            finding = "the data or a coefficient is singular, or has too many waves to be sampled"
-            return Cause(finding, f"{loosen}, or smooth it.")
         if self.obstacle is Obstacle.ROUND_OFF:
             return Cause("finer attempts agree no better, as with round-off", f"{loosen}.")
         stop = {

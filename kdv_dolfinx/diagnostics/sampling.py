@@ -62,7 +62,7 @@ class Sampler:
     def frames(self, elapsed: np.ndarray, vectors: np.ndarray) -> list[Frame]:
         """Return the frames of vectors, at times within the last step."""
         problem = self._loop.problem
-        if self._loop.frame.speed:
+        if self._loop.speed:
             values = self._moving(elapsed, np.r_[problem.output_points, self._output.gauges])
         else:
             values = self._probe("frames")(vectors)
@@ -73,7 +73,7 @@ class Sampler:
 
     def gauges(self, elapsed: np.ndarray) -> np.ndarray:
         """Return the collocation polynomial at the gauges, by time, field and gauge."""
-        if self._loop.frame.speed:
+        if self._loop.speed:
             return self._moving(elapsed, np.array(self._output.gauges))
         previous = self._loop.previous
         state = self._loop.state
@@ -86,7 +86,7 @@ class Sampler:
     def _moving(self, elapsed: np.ndarray, x: np.ndarray) -> np.ndarray:
         loop = self._loop
         left, right = loop.discrete.mesh.interval
-        places = left + (x - left - loop.frame.shift(elapsed)[:, None]) % (right - left)
+        places = left + (x - left - loop.speed * elapsed[:, None]) % (right - left)
         functions = (loop.discrete.piecewise(loop.at(time)) for time in elapsed.tolist())
         return np.array([function(row) for function, row in zip(functions, places, strict=True)])
 

@@ -135,6 +135,8 @@ class Attempts:
             integrator = search.method.start(
                 task.plan, self._comm, saved and saved["integrator"], self._schedule.elapsed()
             )
+            if not self._snapshot:  # setting up says nothing of an attempt's pace
+                search.started = max(self._comm.allgather(solving_time() - self._origin))
             recorder = Recorder(
                 self._problem,
                 self._comm,

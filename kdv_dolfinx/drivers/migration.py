@@ -34,7 +34,7 @@ _REMOVED = ("rescues", "is_first", "race")
 _ADDED: dict[str, Stored] = {
     "least_error": {"unseen": 0.0, "faint_waves": 0.0, "losses": [], "sketches": None},
     "compared": {"sketches": None},
-    "squared_indicators": {"projection_loss": 0.0, "frame": []},
+    "squared_indicators": {"projection_loss": 0.0, "speed": 0.0},
     "most_cells": {"fewest_cells": 0},
     "most_modes": {"fewest_modes": 0},
     "spreads": {"free_share": 0.3},

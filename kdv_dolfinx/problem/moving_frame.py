@@ -1,7 +1,6 @@
 """A frame that moves with a travelling wave, in which the wave stands still and steps are long."""
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 import ufl
@@ -17,29 +16,18 @@ _MOST_CHANGE = 0.05  # of the rate of change, which may be left in the moving fr
 _HIGHEST_RATES = {"C1": 1, "C0": 0, "DG": -1}  # derivatives of u_t that can take one more
 
 
-class MovingFrame(NamedTuple):
-    """It has this speed, in elapsed time, `since` then."""
-
-    speed: float = 0.0
-    since: float = 0.0
-
-    def shift[Time: (float, np.ndarray)](self, elapsed: Time) -> Time:
-        return self.speed * (elapsed - self.since)
-
-    def at_rest(self, function: Piecewise, elapsed: float) -> Piecewise:
-        """Return a periodic function of this frame as it is seen from the one at rest."""
-        left, right = function.nodes[[0, -1]]
-        shift = self.shift(elapsed) % (right - left)
-        if not left < right - shift < right:
-            return function
-        head = function.restricted((right - shift, right))
-        tail = function.restricted((left, right - shift))
-        nodes = np.r_[
-            left, head.nodes[1:] - (right - shift) + left, tail.nodes[1:-1] + shift, right
-        ]
-        coefficients = np.concatenate([head.coefficients, tail.coefficients], axis=1)
-        is_kept = np.diff(nodes) > 0
-        return Piecewise(nodes[np.r_[True, is_kept]], coefficients[:, is_kept])
+def shifted(function: Piecewise, shift: float) -> Piecewise:
+    """Return a periodic function moved to the right."""
+    left, right = function.nodes[[0, -1]]
+    cut = right - shift % (right - left)
+    if not left < cut < right:
+        return function
+    head = function.restricted((cut, right))
+    tail = function.restricted((left, cut))
+    nodes = np.r_[left, head.nodes[1:] - cut + left, tail.nodes[1:-1] + right - cut, right]
+    coefficients = np.concatenate([head.coefficients, tail.coefficients], axis=1)
+    is_kept = np.diff(nodes) > 0
+    return Piecewise(nodes[np.r_[True, is_kept]], coefficients[:, is_kept])
 
 
 def travelling_speed(u: Piecewise, rate: Piecewise) -> float:

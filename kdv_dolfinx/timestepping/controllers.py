@@ -38,7 +38,6 @@ _AFTER_SLOW_ITERATIONS = 0.9
 _MODE_BOUNDS = ((1.0, 0.3), (0.5, 1.0))
 _FEW_STAGES_BOUND = (0.1, 0.5)
 _MOST_NOISE = 0.1
-_NOISE_PER_LOSS = 2.0  # what a change of mesh loses comes back as the new mesh's noise
 _NOISE_PER_ROUND_OFF = 0.01
 
 
@@ -63,8 +62,8 @@ class StepController(Protocol):
     def accept(self) -> None:
         """Note that the last state taken is kept."""
 
-    def remeshed(self, time: float, mesh: Mesh, loss: float) -> None:
-        """Note a change of mesh, which lost this part of the norm."""
+    def remeshed(self, time: float, mesh: Mesh) -> None:
+        """Note a change of mesh."""
 
     def dense_output(self, stepper: Stepper, previous: State, state: State, time: float) -> Any:
         """Return u at a time within the step from `previous` to `state`."""
@@ -88,7 +87,7 @@ class ConstantSteps:
         self._duration = duration
         self.ceiling: np.ndarray | None = None
         self.indicator = self.stiff_error = 0.0
-        self.remeshed(start, mesh, 0.0)
+        self.remeshed(start, mesh)
 
     def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
         time = self._origin + (self._count + 1) * self._step
@@ -108,7 +107,7 @@ class ConstantSteps:
     def accept(self) -> None:
         self._count += 1
 
-    def remeshed(self, time: float, mesh: Mesh, loss: float) -> None:
+    def remeshed(self, time: float, mesh: Mesh) -> None:
         self._step = self._length(mesh)
         self._origin = time
         self._count = 0
@@ -213,8 +212,8 @@ class AdaptiveSteps:
     def stiff_error(self) -> float:
         return math.hypot(self._damped, self._frozen)
 
-    def remeshed(self, time: float, mesh: Mesh, loss: float) -> None:
-        self._noise = max(self._noise, min(_NOISE_PER_LOSS * loss, _MOST_NOISE))
+    def remeshed(self, time: float, mesh: Mesh) -> None:
+        pass
 
     def dense_output(self, stepper: Stepper, previous: State, state: State, time: float) -> Any:
         return stepper.interpolate(previous, state, time)

@@ -10,7 +10,7 @@ import numpy as np
 from kdv_dolfinx.fem.discrete import DiscreteEquation
 from kdv_dolfinx.polynomials.mesh import Mesh, pack_meshes, unpack_meshes
 from kdv_dolfinx.polynomials.piecewise import Piecewise
-from kdv_dolfinx.problem.moving_frame import MovingFrame, in_moving_frame, travelling_speed
+from kdv_dolfinx.problem.moving_frame import in_moving_frame, shifted, travelling_speed
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.timestepping.controllers import StepController
 from kdv_dolfinx.timestepping.error_scale import ErrorScale
@@ -18,8 +18,7 @@ from kdv_dolfinx.timestepping.stages import SAME_STEP
 from kdv_dolfinx.timestepping.stepper import State, Stepper
 
 _SAME_TIME = 1e-10  # of the duration
-_SETTLING_STEPS = 12  # after which the step has found its length
-_STEPS_WORTH_A_FRAME = 500  # fewer take less time than its kernels take to compile
+_STEPS_WORTH_A_FRAME = 200  # fewer do not pay for compiling its kernels
 
 
 class MeshController(Protocol):
@@ -73,7 +72,7 @@ class TimeLoop:
         schedule: Each time at which the step changed, with the new step.
         meshes: Each time at which the mesh changed, with its nodes.
         projection_loss: The relative size of what the first mesh and the later ones have dropped.
-        frame: That in which the meshes and the states are at rest.
+        speed: That of the frame in which the meshes and the states are given.
     """
 
     def __init__(self, problem: Problem, setup: Setup, saved: dict[str, Any] | None) -> None:
@@ -83,7 +82,7 @@ class TimeLoop:
         self.duration = problem.case.time.duration
         self.steps = 0
         self.longest_step = 0.0
-        self.frame = MovingFrame()
+        self.speed = 0.0
         self._squared_indicators = np.zeros(2)  # in space and in time, integrated over the run
         self.schedule: list[tuple[float, float]] = []
         self.meshes: list[tuple[float, np.ndarray]] = []
@@ -108,7 +107,7 @@ class TimeLoop:
             )
 
     def _use(self, mesh: Mesh, time: float) -> None:
-        self.stepper = self.setup.stepper(mesh, self.frame.speed)
+        self.stepper = self.setup.stepper(mesh, self.speed)
         self.discrete = self.stepper.discrete
         self.space = self.discrete.space
         if self.meshes and self.meshes[-1][0] == time:
@@ -126,9 +125,6 @@ class TimeLoop:
 
     def advance(self, frame_time: float) -> None:
         """Take one step."""
-        is_due = self.steps % _STEPS_WORTH_A_FRAME == _SETTLING_STEPS
-        if is_due and self.setup.may_move and not self.frame.speed:
-            self._move_with_wave()
         meshes = self.setup.meshes
         marks = self.problem.time_marks
         ahead = marks.searchsorted(self.state.time + _SAME_TIME * self.duration)
@@ -137,6 +133,11 @@ class TimeLoop:
         if mesh := meshes.before_step(self.discrete, reach, self.state.u):
             self._remesh(mesh)
         new = self.controller.take(self.stepper, self.state, mark, frame_time)
+        if not self.steps and self.setup.may_move and (speed := self._travelling_speed(new)):
+            self.speed = speed
+            self._use(self.discrete.mesh, 0.0)
+            self.controller.ceiling = None  # it may come from steps in the frame at rest
+            new = self.controller.take(self.stepper, self.state, mark, frame_time)
         while mesh := meshes.after_step(self.discrete, self.state.u, new.u):
             self._remesh(mesh)
             new = self.controller.take(self.stepper, self.state, mark, frame_time)
@@ -150,23 +151,16 @@ class TimeLoop:
         self.steps += 1
         self.longest_step = max(self.longest_step, new.step)
 
-    def _move_with_wave(self) -> None:
-        state = self.state
-        if (
-            state.increments is None
-            or self.duration - state.time < _STEPS_WORTH_A_FRAME * state.step
-        ):
-            return
-        scheme = self.stepper.scheme
-        stage = scheme.stages // 2
-        values = state.u + state.increments[stage] - scheme.to_end @ state.increments
-        rates = scheme.rates[stage] @ state.increments / state.step
+    def _travelling_speed(self, first: State) -> float:
+        """Return the speed that the first step shows, if the mesh should move at it; or else 0."""
+        if first.increments is None or self.duration < _STEPS_WORTH_A_FRAME * first.step:
+            return 0.0
+        stage = len(first.increments) // 2
+        values = self.state.u + first.increments[stage]
+        rates = self.stepper.scheme.rates[stage] @ first.increments / first.step
         speed = travelling_speed(*map(self.discrete.piecewise, (values, rates)))
-        if speed and in_moving_frame(self.problem.residual, self.problem.equation.weak):
-            self.frame = MovingFrame(speed, state.time)
-            self._use(self.discrete.mesh, self.meshes[-1][0])
-            self.state = replace(state, increments=None)
-            self.controller.ceiling = None  # it may come from steps in the frame at rest
+        problem = self.problem
+        return speed if speed and in_moving_frame(problem.residual, problem.equation.weak) else 0.0
 
     def _remesh(self, mesh: Mesh) -> None:
         """Transfer by L2 projection, which conserves the mass; the last step's stages go along."""
@@ -175,7 +169,6 @@ class TimeLoop:
         self._use(mesh, state.time)
         if not self.steps:
             self._project_data()
-            loss = 0.0
         else:
             stages = () if state.increments is None else state.increments
             vectors, lost = self.discrete.transferred(old, np.array([state.u, *stages]))
@@ -184,7 +177,7 @@ class TimeLoop:
             )
             loss = lost / (self.setup.scale.reference(old.spectrum(state.u).norm) or 1)
             self.projection_loss = math.hypot(self.projection_loss, loss)
-        self.controller.remeshed(state.time, mesh, loss)
+        self.controller.remeshed(state.time, mesh)
 
     def at(self, time: float) -> np.ndarray:
         """Return u at a time within the last step."""
@@ -194,7 +187,7 @@ class TimeLoop:
 
     def function(self, time: float) -> Piecewise:
         """Return the fields on the case's interval likewise, in the frame at rest."""
-        whole = self.frame.at_rest(self.discrete.piecewise(self.at(time)), time)
+        whole = shifted(self.discrete.piecewise(self.at(time)), self.speed * time)
         return whole.restricted(self.problem.case.domain.interval)
 
     def snapshot(self) -> dict[str, Any]:
@@ -207,7 +200,7 @@ class TimeLoop:
             "u": self.space.gather(state.u),
             "increments": None if state.increments is None else self.space.gather(state.increments),
             "steps": self.steps,
-            "frame": list(self.frame),
+            "speed": self.speed,
             "schedule": np.array(self.schedule).reshape(-1, 2),
             "meshes": pack_meshes(tuple(self.meshes)),
             "squared_indicators": self._squared_indicators.tolist(),
@@ -221,7 +214,7 @@ class TimeLoop:
 
     def _restore(self, saved: dict[str, Any]) -> None:
         setup = self.setup
-        self.frame = MovingFrame(*saved["frame"])
+        self.speed = saved["speed"]
         *self.meshes, (since, nodes) = unpack_meshes(saved["meshes"])
         self._use(Mesh(nodes, self.problem.case.domain.periodic), since)
         mine = self.space.indices
@@ -236,7 +229,7 @@ class TimeLoop:
         setup.scale.largest = saved["largest_norm"]
         self.controller = setup.steps(self.discrete.mesh, saved["time"])
         self.controller.restore(saved["step_controller"], saved["time"] == saved["duration"])
-        if self.frame.speed:
+        if self.speed:
             self.controller.ceiling = None
         setup.meshes.restore(saved["mesh_controller"])
         self.stepper.system.restore(saved["jacobian"])

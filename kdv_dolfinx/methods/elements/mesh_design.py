@@ -20,10 +20,8 @@ from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.timestepping.error_scale import ErrorScale
 
 _HEADROOM = 20.0  # a new mesh has an error this far below the bound, so that it lasts
-_DATA_HEADROOM = 2.0
 _MARGIN = 8.0  # cells kept fine on each side of a wave, which moves one or two in a step
 _WIDEST_WITH_MARGIN = 4.0  # times the narrowest cell; the gradation leaves room for longer waves
-_LEAST_GROWTH = 1.2  # of a uniform or graded mesh
 # No wave outruns a uniform mesh, so it wins unless it has this many times the cells, and some more.
 _UNIFORM_ADVANTAGE = 1.2
 _UNIFORM_ALLOWANCE = 16
@@ -70,23 +68,21 @@ class MeshDesigner:
             if errors.sum() <= bound**2 or guide.cells >= self._most:
                 return guide
             return self.for_errors(guide, errors, bound, guide)
-        mesh, errors = self._resolving(data, bound / _DATA_HEADROOM)
-        return self._design(mesh, errors, bound / _DATA_HEADROOM, None, 0)
+        mesh, errors = self._resolving(data, bound / _HEADROOM)
+        return self.for_errors(mesh, errors, bound)
 
     def for_errors(
         self, mesh: Mesh, errors: np.ndarray, bound: float, guide: Mesh | None = None
     ) -> Mesh:
         """Return a mesh for the next steps, from the squared errors of the present one's cells."""
-        grows = errors.sum() > bound**2 and (mesh.is_uniform or not self._is_local)
-        fewest = _LEAST_GROWTH * len(mesh.cells_within(self._line.window)) if grows else 0
-        return self._design(mesh, errors, bound / _HEADROOM, guide, fewest)
+        return self._design(mesh, errors, bound / _HEADROOM, guide)
 
     def following(self, guide: Mesh, mesh: Mesh, errors: np.ndarray, bound: float) -> Mesh:
         """Return the guide, or a finer mesh if the guide would lose too much of the solution."""
         widths = np.interp(mesh.centres, guide.centres, guide.widths)
         if errors @ (widths / mesh.widths) ** (2 * self._degree) <= bound**2:
             return guide
-        return self._design(mesh, errors, bound, guide, 0)
+        return self._design(mesh, errors, bound, guide)
 
     def refined(self, mesh: Mesh, ratio: float) -> Mesh:
         """Return a mesh with this many times the cells, in the same proportions."""
@@ -98,10 +94,8 @@ class MeshDesigner:
     def _may_be_uniform(self) -> bool:
         return self._fixed.periodic and self._fixed.cells == 1
 
-    def _design(
-        self, mesh: Mesh, errors: np.ndarray, bound: float, guide: Mesh | None, fewest: float
-    ) -> Mesh:
-        fewest = max(fewest, self._cells_for_coefficients)
+    def _design(self, mesh: Mesh, errors: np.ndarray, bound: float, guide: Mesh | None) -> Mesh:
+        fewest = self._cells_for_coefficients
         if guide is not None:
             fewest = max(fewest, self._cells_as_fine_as(guide))
         cells = max(self._cells_of_pattern(mesh, errors, bound), fewest)

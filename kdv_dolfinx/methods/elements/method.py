@@ -38,7 +38,7 @@ _TIME_WEIGHT = 0.5  # beside the indicator in space
 _INDICATORS_PER_AIM = 3.0  # a mesh that keeps its bound stays below the aim by this measure
 # Times the indicator in time, without and with forcing: Gauss steps damp none of their errors.
 _GAUSS_FLOOR = (2.0, 8.0)
-_FAINT_WAVES = 6.0  # times the indicator in space, which shows only their first missing mode
+_FAINT_WAVES = 20.0  # times the indicator in space, which shows only their first missing mode
 _STIFF_SHARE = 0.7  # of the waves that the steps could not follow
 
 

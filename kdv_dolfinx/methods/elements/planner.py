@@ -28,7 +28,6 @@ _NEWTON_SHARE = 0.002
 # Forcing on a period rings a few free waves. One that the steps barely follow ends with any phase,
 # so that two attempts may agree by chance; the indicator shows only a few percent of its size.
 _FORCED_CAUTION = 5.0
-_LOOSEST_NEWTON_AIM = 1e-4
 _STRICTEST_AIM = 1e-12
 # High orders win at all but loose tolerances; even degrees have no spurious null vector.
 _HIGH_DEGREE = 10
@@ -43,7 +42,6 @@ _LEAST_ROUGH_RATIOS = 1.5, 2.5  # of the cells and the steps, as errors then fal
 # Of one refinement
 _MOST_CELL_RATIO = 4
 _MOST_STEP_RATIO = 16
-_UNIFORM_GROWTH = 2**0.6  # uniform meshes within this factor of a later one give way to it
 
 
 def scheme_for(mesh: Mesh) -> str:
@@ -107,7 +105,7 @@ class Planner:
         )
         if not (newton_tolerance or case.time.iteration == "fixed-point" or stages == 1):
             # The many small steps of those keep the solver's own default.
-            newton_tolerance = max(_NEWTON_SHARE * min(aim, _LOOSEST_NEWTON_AIM), LAST_DIGITS)
+            newton_tolerance = max(_NEWTON_SHARE * aim, LAST_DIGITS)
         return ElementPlan(
             cells,
             degree,
@@ -207,21 +205,8 @@ class Planner:
         periodic = self.problem.case.domain.periodic
         designer = self._designer(plan)
         meshes = [(abs(t - time.start), Mesh(nodes, periodic)) for t, nodes in outcome.meshes]
-        guides = [(t, designer.refined(mesh, cells).nodes) for t, mesh in _thinned(meshes)]
+        guides = [(t, designer.refined(mesh, cells).nodes) for t, mesh in meshes]
         return replace(plan, guide_meshes=tuple(guides))
 
     def read_plan(self, stored: Stored) -> ElementPlan:
         return ElementPlan.read(stored)
-
-
-def _thinned(meshes: list[tuple[float, Mesh]]) -> list[tuple[float, Mesh]]:
-    """Each change of mesh adds an error, and early errors grow: so make few changes, and early."""
-    kept = meshes[-1:]
-    for time, mesh in meshes[-2::-1]:
-        later = kept[-1][1]
-        both_uniform = mesh.is_uniform and later.is_uniform
-        if both_uniform and 1 <= later.cells / mesh.cells <= _UNIFORM_GROWTH:
-            kept[-1] = time, later
-        else:
-            kept.append((time, mesh))
-    return kept[::-1]
