@@ -109,7 +109,10 @@ def check(x: np.ndarray, p: Any) -> None:
             "surface."
         )
     if not has_mode:
-        raise InputError(f"The water has too few layers for mode {p.mode} {place}. Lower it.")
+        raise InputError(
+            f"The water has no distinct mode {p.mode} {place}: it has too few layers, or two modes "
+            "with almost one speed. Lower equation.mode."
+        )
 
 
 def _check_stable(name: str, depths: np.ndarray, density: np.ndarray, reference: float) -> None:

@@ -37,6 +37,7 @@ _TO_ENDS = _TO_SERIES @ legendre.legvander(np.array([-1, 1]), len(_POINTS) - 1).
 _FIRST_PANELS, _MOST_PANELS, _MOST_BISECTIONS = 16, 512, 40
 _PANEL_ERROR = 1e-11  # of the integral of r over the column
 _MOST_ITERATIONS, _CONVERGED = 1000, 1e-12
+_DISTINCT = 1e-8  # a mode that still changes by more cannot be told from the next one
 _SLOWEST = 1e-8  # of the first mode's c^2: a slower one lives within a jump, and is none
 _TIE = 1e-9  # of two extremes of phi that are this close, the upper one is taken
 
@@ -115,8 +116,8 @@ class Columns:
     def _buoyancy(self, slope: np.ndarray) -> np.ndarray:
         return self._beyond_modes(self._r * self._running(slope) - self._running(self._r * slope))
 
-    def _differ(self, new: np.ndarray, old: np.ndarray, size: np.ndarray) -> bool:
-        return bool((self._total((new - old) ** 2) > _CONVERGED**2 * self._total(size**2)).any())
+    def _distance(self, new: np.ndarray, old: np.ndarray, size: np.ndarray) -> np.ndarray:
+        return np.sqrt(self._total((new - old) ** 2) / self._total(size**2))
 
     def _next_mode(self) -> tuple[np.ndarray, np.ndarray]:
         slowest = _SLOWEST * self._modes[0][0] if self._modes else 0
@@ -126,9 +127,11 @@ class Columns:
             new = self._buoyancy(old)
             square = np.sqrt(self._total(new**2) / self._total(old**2))
             slope = new / square
-            if not self._differ(slope, old, np.where(square > slowest, old, np.nan)):
+            change = np.where(square > slowest, self._distance(slope, old, old), np.nan)
+            if not (change > _CONVERGED).any():
                 break
-        return np.where(square > slowest, square, np.nan), np.where(square > slowest, slope, np.nan)
+        is_found = change < _DISTINCT
+        return np.where(is_found, square, np.nan), np.where(is_found, slope, np.nan)
 
     def _extreme(self, slope: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the panel, and the place in it, at which |phi| is largest."""
@@ -151,7 +154,7 @@ class Columns:
         for _ in range(_MOST_ITERATIONS):
             old = slope
             slope = (rest + self._buoyancy(old)) / c**2
-            if not self._differ(slope, old, self._slope**2):
+            if not (self._distance(slope, old, self._slope**2) > _CONVERGED).any():
                 break
         for square, faster in self._modes[:-1]:
             slope += (
@@ -179,7 +182,7 @@ class Columns:
         """Return phi and phi' by column and level, with nan below the bed."""
         panels = np.array([edges[1:-1].searchsorted(z, "right") for edges in self._edges])
         lower = np.take_along_axis(self._edges, panels, axis=1)
-        places = (z - lower) / np.take_along_axis(self._halves[..., 0], panels, axis=1) - 1
-        places[z < -self._depths[..., 0]] = np.nan
+        halves = np.take_along_axis(self._halves[..., 0], panels, axis=1)
+        places = (z - lower) / np.where(z < -self._depths[..., 0], np.nan, halves) - 1
         parts = self._integral(self._slope), self._slope @ _TO_SERIES
         return np.array([self._at(series, panels, places) for series in parts])

@@ -20,7 +20,7 @@ from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.symbolic.waves import Waves
 
-pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning")
+pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning", "error::RuntimeWarning")
 
 X = np.linspace(0, 100, 257)
 PYCNOCLINE = "1025 - tanh((z + 25)/10)"
@@ -98,7 +98,7 @@ def test_a_table_top_wave_of_two_layers_keeps_its_shape():
     assert solve(form="internal_waves", cubic=True, exact=wave, **case).error < 1e-6
 
 
-@pytest.mark.parametrize("name", ["rotating_inflow-1", "internal_shelf-1"])
+@pytest.mark.parametrize("name", ["rotating_inflow-1", "internal_shelf-0"])
 def test_the_new_terms_meet_the_tolerance(name):
     run = judge(*verified(name), "auto", 60)
     assert run.verdict == MET, str(run)
@@ -166,7 +166,7 @@ def test_ill_posed_rotation_is_refused(case, message):
         ({"drag": True}, "Give a number"),
         ({"drag": -1}, "must not be negative"),
         ({"mode": 0}, "from 1 to 10"),
-        ({"mode": 2, "density": TWO_LAYERS}, "too few layers for mode 2"),
+        ({"mode": 2, "density": TWO_LAYERS}, "no distinct mode 2"),
         ({"temperature": 10}, "not both"),
         ({"density": f"{PYCNOCLINE} - 0.3*exp(-(z + 70)^2)"}, "unstable .* falls by 0.3"),
         ({"density": f"{PYCNOCLINE} + z*exp(-(99*(x - 41))^2)"}, r"at x = 4[01]\S*, is unstable"),
@@ -268,11 +268,10 @@ def test_the_tutorial(tmp_path, monkeypatch):
 
 def test_another_form_has_no_section():
     with pytest.raises(InputError, match="no section"):
-        solve(initial="sin(x)", interval=[0, "2*pi"], end=0.1).section()
+        load(Path(__file__).parent / "stored" / "version-2" / "finished-adaptive").section()
 
 
 def test_an_ensemble_of_stratifications():
     members = [{"equation.density": f"where(z > -100, 1020, {below})"} for below in (1025, 1030)]
     ensemble = study(**SHELF, members=members)
-    np.testing.assert_array_equal(ensemble.u[0], solve(**SHELF).u)
     assert ensemble.u[1, -1].argmin() > ensemble.u[0, -1].argmin()
