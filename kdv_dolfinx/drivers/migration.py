@@ -36,8 +36,8 @@ _ADDED: dict[str, Stored] = {
     "compared": {"sketches": None},
     "squared_indicators": {"projection_loss": 0.0, "speed": 0.0},
     "most_cells": {"fewest_cells": 0},
-    "most_modes": {"fewest_modes": 0},
-    "spreads": {"free_share": 0.3},
+    "most_modes": {"fewest_modes": 0, "target": 0.0},
+    "spreads": {"free_share": 0.3, "uneven_error": 0.0},
     "gauge_squares": {"frame_errors": np.empty((0, 2)), "costs": {}, "history": []},
 }
 

@@ -32,7 +32,10 @@ static Energies energies(const Grid *g, const double *modes)
 
 /* `left_out`, `aliased` and `dropped` are the relative sizes of what the first modes left out of the
  * data, of what aliasing put in them, and of what coarser grids dropped since. Dissipation takes the
- * first away at the rate `data_decay`, as it does the last mode that was kept. */
+ * first away at the rate `data_decay`, as it does the last mode that was kept.
+ *
+ * Over even steps the errors that a pulse or an oscillation in t causes cancel. What is left comes
+ * from the uneven ones, and is as large in the check as in the answer: that is `uneven_error`. */
 static double shared_error(const Control *c, Energies answer, double time)
 {
     double size = sqrt(answer.all);
@@ -41,19 +44,18 @@ static double shared_error(const Control *c, Energies answer, double time)
                        + DBL_EPSILON * (time * sqrt(answer.squared_rate) + c->largest_norm);
     double relative = square(c->aliased) + square(c->dropped) + square(c->largest_risk)
                       + square(FREE_WAVES * c->largest_truncation) + square(DATA_ROUND_OFF);
-    return sqrt(square(left_out) + relative * answer.all + square(round_off) + square(c->hidden));
+    return sqrt(square(left_out) + relative * answer.all + square(round_off) + square(c->hidden)
+                + square(c->uneven_error));
 }
 
 /* The error over the distance. The check errs too, the more so the slower the modes fall off. But
  * the tail moves the other modes no faster than N's largest rate. */
 static double error_factor(const Grid *g, Energies answer, double distance, double time)
 {
-    double rate = 0;
-    for (int64_t b = 0; b < g->branches * g->blocks; b++)
-        rate = larger(rate, largest(g->spectrum[b].jacobian * below(b % g->blocks, g->modes)));
     double order = log2((answer.upper_half + TINY) / (answer.tail + TINY)) / 2 - 1;
     double extra = larger(1 / (1 - pow(CHECK_MODES, -larger(order, 1))) - ERROR_SAFETY, 0);
-    return ERROR_SAFETY + smaller(extra, (1 + time * rate) * sqrt(answer.tail) / (distance + TINY));
+    double most = (1 + time * g->largest_rate) * sqrt(answer.tail);
+    return ERROR_SAFETY + smaller(extra, most / (distance + TINY));
 }
 
 /* Turn each sample's check, by field and mode, into the modes of the error that it shows. Each row

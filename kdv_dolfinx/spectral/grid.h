@@ -42,6 +42,7 @@ typedef struct {
     number *input_rows, *output_rows; /* the answer is their real part, and the check the other */
     number *opposite; /* by input and block, and one more: the conjugates of the modes -k */
     int64_t *damped_blocks; /* their number, and then their places */
+    double duration, largest_rate; /* the second is of N */
     const double *numbers, *profiles;
     Pointwise *pointwise;
     Transform transform;

@@ -59,8 +59,9 @@ class Control(ctypes.Structure):
             "norm distance hidden tail upper largest_norm largest_truncation largest_risk",
         ),
         *_members(ctypes.c_double, "steering window_time window_error"),
-        *_members(ctypes.c_double, "left_out aliased dropped data_decay"),
+        *_members(ctypes.c_double, "left_out aliased dropped data_decay uneven_error"),
         *_members(ctypes.c_int64, "order known steps even_steps held_steps is_ramping is_cautious"),
+        ("varies_in_time", ctypes.c_int64),
     )
 
 

@@ -10,6 +10,7 @@
 #define HELD_SHARE 0.1       /* of the tail: the jump in N when its modes become active */
 #define RISK_WEIGHT 0.4      /* it does not add up from step to step */
 #define ROUND_OFF 4e-15      /* the noise in the highest difference, relative to u */
+#define CORRECTOR_SHARE 0.05 /* of the predictor's first neglected term: that of the corrector */
 #define REJECTED_EXCESS 10   /* times the allowance */
 #define REJECTIONS_TO_START_AGAIN 3
 #define SAFETY 0.93
@@ -144,6 +145,8 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
             continue;
         }
         rejections = 0;
+        if (c->varies_in_time && !is_even)
+            c->uneven_error = hypot(c->uneven_error, CORRECTOR_SHARE * neglected);
         for (; samples->done < samples->count && samples->times[samples->done] <= end;
              samples->done++)
             dense_output(g, &f, time_left(c, samples->times[samples->done]) / step,

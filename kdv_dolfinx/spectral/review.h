@@ -12,6 +12,7 @@
 #define TAIL_STEERING 0.4 /* below it, steps have not helped, and the tail is steered too */
 #define CHEAP_WORK 2e5       /* points times steps: until then, less error costs little */
 #define DEAR_POINTS 400.0    /* a finer grid is kept for long, so it is never cheap */
+#define SHORT_RUN 20.0       /* over N's largest rate: too short for errors to grow much */
 #define LEAST_BOUND_SHARE 0.07
 #define NORM_CHANGE 1.3      /* after which N's Jacobian is measured again */
 #define TAIL_ROUND_OFF 2e-14 /* of the norm: more modes would hold as much */
@@ -25,8 +26,8 @@ typedef struct { /* All that the loop remembers besides the modes. kernel.py mir
     double time, time_lost, step, longest_taken, age[TERMS];
     double norm, distance, hidden, tail, upper; /* as of the last review */
     double largest_norm, largest_truncation, largest_risk, steering, window_time, window_error;
-    double left_out, aliased, dropped, data_decay; /* see estimate.h */
-    int64_t order, known, steps, even_steps, held_steps, is_ramping, is_cautious;
+    double left_out, aliased, dropped, data_decay, uneven_error; /* see estimate.h */
+    int64_t order, known, steps, even_steps, held_steps, is_ramping, is_cautious, varies_in_time;
 } Control;
 
 static double scale(const Control *c) { return larger(larger(c->norm, c->least_norm), 1e-150); }
@@ -102,10 +103,14 @@ static double review(const Grid *g, Control *c)
     return sqrt(truncated) / scale(c) * smaller(c->time * turns, 1);
 }
 
-/* The share of the bounds to use, which is small while steps are cheap and their errors grow
- * longest. */
+/* The share of the bounds to use, which is small while steps are cheap and their errors have long
+ * to grow. */
 static double bound_share(const Grid *g, const Control *c)
-{ return smaller(larger(g->points * c->steps / CHEAP_WORK, LEAST_BOUND_SHARE), 1); }
+{
+    double spent = g->points * c->steps / CHEAP_WORK;
+    double shortness = c->varies_in_time ? 0 : square(SHORT_RUN / (g->largest_rate * c->duration));
+    return smaller(larger(larger(spent, shortness), LEAST_BOUND_SHARE), 1);
+}
 
 /* Change the allowance so that the measured error ends near the target. */
 static void steer(Control *c)

@@ -1,6 +1,6 @@
 """An equation as w' = symbol w + N(w, t), with a diagonal symbol, in the run's elapsed time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from kdv_dolfinx.constants import TINY
 from kdv_dolfinx.spectral.symbols import LinearTerms, Symbols
 
-FREE_SHARE = 0.3  # the most, which also keeps the steps stable for longest
+# Free waves are best served by the larger share. Below the smaller, stability limits the step.
+_FREE_SHARES = (0.1, 0.22)
+_ERROR_ORDER = 6  # a wave's error goes as this power of its frequency against the carrier
 _WORST_CONDITION = 1e4  # of a mode's eigenvectors; beyond it the coupling stays explicit
 _USUAL_SHARE = 0.9  # of the points, for the size of a slope that is unbounded
 
@@ -59,8 +61,8 @@ class Semilinear:
     slopes: np.ndarray
     spreads: np.ndarray
     speeds: np.ndarray
-    free_share: float = FREE_SHARE
-    _modes: Modes | None = field(default=None, init=False)
+    free_share: float
+    _modes: Modes | None = None
 
     def measure(self, fields: np.ndarray, points: int, times: np.ndarray) -> None:
         """Measure the spreads again, as the largest that the coefficients give at any time."""
@@ -97,22 +99,27 @@ def linearised(symbols: Symbols, data: np.ndarray, points: int, t: float) -> lis
     # The slope of a root is unbounded.
     means = slopes.mean(axis=2) if terms.is_smooth else np.median(slopes, axis=2)
     spreads = _spreads(slopes - means[..., None], terms.is_smooth)
-    speeds = np.empty(data.shape[:2])
-    equations = [Semilinear(symbols, *each) for each in zip(means, spreads, speeds, strict=True)]
 
     linear = symbols.linear_terms(points // 2)
     outputs = np.fft.rfft(values[:, : len(terms.outputs)], norm="forward")[:, None, :, :count]
-    rates = (linear.matrices[..., :count] * data[:, None]).sum(axis=2)
-    rates += (linear.to_rate[..., :count] * outputs).sum(axis=2)
+    driven = (linear.to_rate[..., :count] * outputs).sum(axis=2)
+    rates = driven + (linear.matrices[..., :count] * data[:, None]).sum(axis=2)
+    tables: list[Modes | None] = [None] * len(data)
     if not linear.is_diagonal:
-        tables = [equation.modes(count) for equation in equations]
-        data = np.array(list(map(Modes.to_branches, tables, data)))
-        rates = np.array(list(map(Modes.to_branches, tables, rates)))
+        tables = [_tables(linear, each) for each in means]
+        data, rates, driven = (
+            np.array(list(map(Modes.to_branches, tables, part))) for part in (data, rates, driven)
+        )
     energies = np.square(data.real) + np.square(data.imag)
     frequencies = (rates * data.conj()).imag / (energies + TINY)
     k = symbols.wavenumbers(count)
-    speeds[:] = _weighted_medians(-frequencies[..., 1:] / k[1:], energies[..., 1:])
-    return equations
+    speeds = _weighted_medians(-frequencies[..., 1:] / k[1:], energies[..., 1:])
+    # Data that stands still in its own frame puts few free waves in N.
+    unsteady = np.abs(rates + 1j * speeds[..., None] * k * data).sum(axis=(1, 2)) + TINY
+    ratios = unsteady / (np.abs(driven).sum(axis=(1, 2)) + TINY)
+    shares = (_FREE_SHARES[1] * ratios ** (1 / _ERROR_ORDER)).clip(*_FREE_SHARES).tolist()
+    parts = zip(means, spreads, speeds, shares, tables, strict=True)
+    return [Semilinear(symbols, *each) for each in parts]
 
 
 def _spreads(deviations: np.ndarray, is_smooth: bool) -> np.ndarray:

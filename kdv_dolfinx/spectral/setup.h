@@ -56,11 +56,17 @@ static void set_factors(const Grid *g, const Tables *e, int64_t branch, int64_t 
             entry(e, e->coupling, branch * g->branches + other, b);
 }
 
-/* A mode that N drives grows until it falls out of phase, or is damped. */
+/* A mode that N drives grows until it falls out of phase, or is damped. It is driven as a part of
+ * the data's frame, or as the harmonic of free waves. */
 static void add_response(const Grid *g, const Tables *e, int64_t branch, int64_t b)
 {
-    number detuning = entry(e, e->symbol, branch, b);
-    detuning.im -= frame_frequency(e, branch, b);
+    const double *frequencies = e->symbol + 2 * branch * e->count + 1;
+    const number symbol = entry(e, e->symbol, branch, b);
+    number detuning = {symbol.re, absolute(symbol.im - frame_frequency(e, branch, b))};
+    for (int64_t l = 0, k = b * WIDTH; l < WIDTH; l++, k++) {
+        double harmonic = frequencies[2 * (k / 2)] + frequencies[2 * (k - k / 2)];
+        detuning.im[l] = smaller(detuning.im[l], fabs(symbol.im[l] - harmonic));
+    }
     real is_lost = below(b, g->points / 2 + 1) - below(b, g->modes);
     real gain = is_lost / (root(squared(detuning)) + 1 / e->duration) / (2. * g->points);
     for (int64_t o = 0; o < g->outputs; o++)
@@ -93,8 +99,8 @@ Grid *new_grid(const Tables *e, const Transform *t, const double *profiles, int6
                int64_t modes)
 {
     Grid sizes = {e->branches, e->inputs, e->outputs, t->points, active_modes, modes,
-                  (modes + WIDTH - 1) / WIDTH, .numbers = e->numbers, .profiles = profiles,
-                  .pointwise = e->pointwise, .transform = *t};
+                  (modes + WIDTH - 1) / WIDTH, .duration = e->duration, .numbers = e->numbers,
+                  .profiles = profiles, .pointwise = e->pointwise, .transform = *t};
     Grid *g = calloc(1, lay_out(&sizes, !!e->coupling, sizeof *g + CACHE_LINE));
     if (!g) return NULL;
     *g = sizes;
@@ -104,6 +110,8 @@ Grid *new_grid(const Tables *e, const Transform *t, const double *profiles, int6
             g->block[branch * g->blocks + b].phase.re += 1;
             set_spectrum(e, branch, b, g->spectrum + branch * g->blocks + b);
             set_factors(g, e, branch, b);
+            real rates = g->spectrum[branch * g->blocks + b].jacobian * below(b, modes);
+            g->largest_rate = larger(g->largest_rate, largest(rates));
         }
         for (int64_t b = modes / WIDTH; b < half_blocks(g); b++) add_response(g, e, branch, b);
     }

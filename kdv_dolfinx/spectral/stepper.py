@@ -29,8 +29,7 @@ _GROWTH = 1.07  # of the modes
 _HASTY_GROWTH = 1.3
 _SHRINKAGE = 0.8
 _MOST_SHRINKAGE = 0.4  # at once, since the truncation beyond the new modes is not known yet
-_BRIEF_WORK = 2**14  # a grid that is outgrown within this did not pay for its making
-_FEW_MODES = 64  # making such a grid costs more than using a finer one would
+_BRIEF_WORK = 2**12  # a grid that is outgrown within this did not pay for its making
 _WORK_BEFORE_SHRINKING = 2**19
 _STEPS_BEFORE_SHRINKING = 30
 _PATIENCE = 3  # times longer before shrinking, each time that a shrunk grid had to grow again
@@ -42,7 +41,7 @@ _LINEARISATION = ("slopes", "spreads", "speeds", "free_share")
 _PROGRESS = (  # the members of Control that a snapshot holds
     "measured_norm time time_lost step longest_taken norm distance hidden tail upper largest_norm "
     "largest_truncation largest_risk steering window_time window_error order known steps "
-    "even_steps held_steps is_ramping is_cautious"
+    "even_steps held_steps is_ramping is_cautious uneven_error"
 )
 
 
@@ -63,12 +62,17 @@ class ModalStepper:
         self.control = Control(
             allowance=_STEP_SHARE * min(aim, _LOOSEST_FOR_STEPS),
             duration=modal.duration,
-            target=_TARGET_SHARE * min(aim, _LOOSEST_FOR_STEPS),
             steering=1,
+            varies_in_time=not modal.symbols.equation.autonomous,
         )
         self._changed_at = 0
         self._reversals = 0
         self._has_shrunk = False
+        self.steer_toward(aim)
+
+    def steer_toward(self, error: float) -> None:
+        """Let the steps' bound follow the measured error, so that it ends below this."""
+        self.control.target = _TARGET_SHARE * min(error, _LOOSEST_FOR_STEPS)
 
     @classmethod
     def started(
@@ -78,8 +82,7 @@ class ModalStepper:
         symbols = modal.symbols
         by_grid = defaultdict(list)
         for place, (each, aim) in enumerate(zip(data, aims, strict=True)):
-            count = each.count(DATA_SHARE * aim)
-            modes = max(count, min(_HASTY_GROWTH * count, _FEW_MODES), modal.fewest_modes)
+            modes = max(each.count(DATA_SHARE * aim), modal.fewest_modes)
             by_grid[points_for(symbols.terms, min(modes, most_modes))].append(place)
         steppers = {}
         for points, places in by_grid.items():
@@ -162,7 +165,7 @@ class ModalStepper:
     def _more_modes(self) -> float:
         modes = self.kernel.active_modes
         work = (self.control.steps - self._changed_at) * self.kernel.points
-        is_hasty = (self._changed_at and work < _BRIEF_WORK) or _HASTY_GROWTH * modes <= _FEW_MODES
+        is_hasty = self._changed_at and work < _BRIEF_WORK
         return min(modes * (_HASTY_GROWTH if is_hasty else _GROWTH), self._most_modes)
 
     def _fewer_modes(self) -> float:

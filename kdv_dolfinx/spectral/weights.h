@@ -8,6 +8,11 @@
 #define DAMPING 10.0
 #define MOST_DAMPING 0.3
 #define DAMPING_WEIGHT 3.0 /* of what it takes from a step, which adds up, beside other errors */
+/* Below that it still grows, by up to SLOW_GROWTH (step * jacobian)^2 turn^3. That is damped where
+ * the whole run would add it up to more than the exponent HARMLESS_GROWTH. */
+#define SLOW_GROWTH 0.2
+#define HARMLESS_GROWTH 5.0
+#define SLOW_RATIO 5.0 /* of the answer's damping to the check's, so that 1.5 distances cover its harm */
 /* From SEEN_TURN to BLIND_TURN both solutions cease to feel what N does to a free wave. */
 #define SEEN_TURN 3.5
 #define BLIND_TURN 5.0
@@ -51,13 +56,18 @@ static void set_weights(const Grid *g, const Formula *f, int is_new_step)
             block->turn = exponential(scaled(s->carrier, f->step));
             real turn = absolute(z.im);
             real onset = clipped((turn - RESOLVED_TURN) / (UNRESOLVED_TURN - RESOLVED_TURN), 1);
-            real pull = f->step * s->jacobian * onset * clipped(FADING_TURN / turn, 1);
+            real pull = f->step * s->jacobian * clipped(FADING_TURN / turn, 1);
+            real slow_turn = clipped(turn, RESOLVED_TURN);
+            real slow = SLOW_GROWTH * pull * pull * slow_turn * slow_turn * slow_turn;
+            slow = clipped(slow - HARMLESS_GROWTH * f->step / g->duration, MOST_DAMPING / SLOW_RATIO);
             s->blind_risk = s->risk * clipped((turn - SEEN_TURN) / (BLIND_TURN - SEEN_TURN), 1);
-            real kept = 1 - clipped(DAMPING * pull * pull, MOST_DAMPING);
-            /* The answer is damped thrice as much, so that the check measures the harm. */
-            block->propagator[CHECK] = weighted(s->phi[0], kept);
-            block->propagator[ANSWER] = weighted(s->phi[0], kept * kept * kept);
-            if (total(pull + squared(block->taken)) > 0)
+            real loss = clipped(DAMPING * pull * pull * onset * onset, MOST_DAMPING);
+            real kept = 1 - loss;
+            /* The answer is damped more, so that the check measures the harm. */
+            block->propagator[CHECK] = weighted(s->phi[0], kept * (1 - slow));
+            block->propagator[ANSWER] =
+                weighted(s->phi[0], kept * kept * kept * (1 - SLOW_RATIO * slow));
+            if (total(loss + slow + squared(block->taken)) > 0)
                 g->damped_blocks[++g->damped_blocks[0]] = b;
         }
         for (int j = 0; j <= f->order + 1; j++) block->weight[j] = weight(f, j, s->phi);

@@ -53,6 +53,7 @@ class FourierIntegrator:
             (self._stepper,) = ModalStepper.started(
                 modal, [method.data(plan)], [plan.aim], plan.most_modes
             )
+        self._stepper.steer_toward(max(plan.aim, plan.target))
         self._sample_times = np.array([self.time])
         self._samples = self._stepper.present()
         gauges = len(self._problem.case.output.gauges)

@@ -1,7 +1,7 @@
 """Plan the attempts of the Fourier basis. Each adapts by itself, and measures its own error."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.discretisation import Outcome, Stored
@@ -22,11 +22,16 @@ _LARGEST_ROUGH_GAIN = 30.0
 
 @dataclass(frozen=True)
 class FourierPlan:
-    """The error that local bounds are shares of, and limits on the active modes."""
+    """The error that local bounds are shares of, and limits on the active modes.
+
+    Attributes:
+        target: The error that the end may have, if that is more than the aim.
+    """
 
     aim: float
     most_modes: int
     fewest_modes: int = 0
+    target: float = 0.0
 
     def stored(self) -> Stored:
         return dict(vars(self))
@@ -36,7 +41,9 @@ class FourierPlanner:
     """The plans for one problem. Making one raises `Unsuitable` if the basis cannot serve."""
 
     def __init__(self, problem: Problem, goal: Goal) -> None:
-        self.problem, self.goal, self.modal = problem, goal, modal_problem(problem)
+        self.problem = problem
+        self.goal = goal
+        self.modal = modal_problem(problem)
         symbols = self.modal.symbols
         self._data: tuple[tuple[float, int], Expansion] | None = None
         symbols.linear_terms(self.modal.fewest_modes)  # which refuses a symbol that has a pole
@@ -76,7 +83,7 @@ class FourierPlanner:
     def first_plan(self, aim: float, most_size: int, refinement: int = 1) -> FourierPlan:
         fewest = min(refinement * self.modal.fewest_modes, _MOST_MODES)
         most = min(max(_MODES_A_CELL * most_size, fewest), _MOST_MODES)
-        return FourierPlan(max(aim, STRICTEST_AIM), most, fewest)
+        return FourierPlan(max(aim, STRICTEST_AIM), most, fewest, self.goal.error)
 
     def refinable(self, plan: FourierPlan) -> tuple[bool, bool]:
         return True, True
@@ -89,7 +96,7 @@ class FourierPlanner:
         plan = outcome.plan
         modes = plan.most_modes * min(gain, _MOST_CAP_GROWTH)
         aim = max(plan.aim / gain, STRICTEST_AIM)
-        return replace(plan, aim=aim, most_modes=min(int(modes), _MOST_MODES))
+        return FourierPlan(aim, min(int(modes), _MOST_MODES), plan.fewest_modes, plan.target / gain)
 
     def cost_ratio(self, outcome: Outcome[FourierPlan], gain: float) -> float:
         is_slow = self._converges_slowly(outcome)
