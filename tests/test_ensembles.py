@@ -62,21 +62,22 @@ def test_members_may_differ_in_basis_and_data_and_may_fail():
 
 
 def test_resume_solves_only_what_is_pending(tmp_path, monkeypatch):
-    solved, solve_member = [], driver.solve_member
+    asked = []
+    solve_batch = driver.Batches.solve
 
-    def counted(case, member, index, *rest):
-        solved.append(index)
-        if len(solved) == 3:
+    def counted(self, numbers):
+        asked.extend(numbers)
+        if len(asked) == 4:
             raise Interrupted
-        return solve_member(case, member, index, *rest)
+        return solve_batch(self, numbers)
 
-    monkeypatch.setattr(driver, "solve_member", counted)
+    monkeypatch.setattr(driver.Batches, "solve", counted)
     members = [{"constants.h": 1.0, "dispersion": "1/0"}, *(m | {"dispersion": 1} for m in MEMBERS)]
     with pytest.raises(Interrupted, match="resume"):
         study(**BASE, members=members, output=tmp_path)
     with pytest.warns(KdVWarning, match="Member 0 failed"):
         result = resume(tmp_path)
-    assert solved == [0, 1, 2, 2, 3, 4, 5]
+    assert asked == [0, 1, 2, 3, 0, 2, 3, 4, 5]
     assert np.array_equal(result.u[1:], study(**BASE, members=MEMBERS).u)
 
 

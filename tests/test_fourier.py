@@ -200,7 +200,7 @@ def test_a_stopped_run_resumes_to_the_same_result_and_extends(tmp_path, monkeypa
             if next(calls) == 5:
                 raise Interrupted("stopped")
 
-    monkeypatch.setattr(stepper, "_WORK_A_CALL", 2**14)
+    monkeypatch.setattr(stepper, "WORK_A_CALL", 2**14)
     calls, folder = itertools.count(), tmp_path / "run"
     case = load_case("three-solitons", {"output.plot": False, "output.checkpoint_seconds": 1e-9})
     with pytest.raises(Interrupted):

@@ -23,6 +23,11 @@ _SMOOTH_REDUCTION = 8  # of their projection's error, on twice the cells
 _HARMLESS = 0.02  # of the goal
 
 
+def goal_for_waves(tolerance: float, wave_share: float) -> float:
+    """Return the error to aim at: a high mean level would meet the tolerance under any wave."""
+    return min(tolerance, max(tolerance * wave_share / _LEAST_WAVE_SHARE, _STRICTEST_FOR_A_LEVEL))
+
+
 class Goal:
     """What the case leaves to the solver, and how accurate that must be.
 
@@ -41,9 +46,7 @@ class Goal:
         all_open = self.open_cells and self.open_step
         self.tolerance = case.tolerance or (DEFAULT_TOLERANCE if all_open else None)
         if self.tolerance:
-            # A high mean level would meet the tolerance with any wave on top of it.
-            strict = self.tolerance * problem.initial.wave_share() / _LEAST_WAVE_SHARE
-            self.error = min(self.tolerance, max(strict, _STRICTEST_FOR_A_LEVEL))
+            self.error = goal_for_waves(self.tolerance, problem.initial.wave_share())
         else:
             scheme, stages = time.runge_kutta()
             order = collocation(scheme or "gauss", stages or len(_OPEN_GOALS)).order

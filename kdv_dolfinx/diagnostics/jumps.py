@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import Samples
 from kdv_dolfinx.diagnostics.forcing import forcing_warnings
 from kdv_dolfinx.polynomials.breaks import breaks
@@ -42,10 +43,22 @@ def _largest(jumps: np.ndarray, values: np.ndarray) -> tuple[float, float]:
     return float(jumps[shares.argmax()]), float(shares.max())
 
 
+def _allowed_share(case: Case) -> float:
+    return min(max(_TOLERANCES * (case.tolerance or 1), _JUMP_BOUNDS[0]), _JUMP_BOUNDS[1])
+
+
+def may_jump_at_seam(case: Case, values: np.ndarray) -> np.ndarray:
+    """Return for each row of even samples, without the right end, whether it may get a warning."""
+    x = np.linspace(*case.domain.interval, values.shape[1], endpoint=False)
+    jumps, slopes = _clear_jumps(x, values, case.domain.length)
+    ranges = [np.ptp(values, axis=1), _SLOPE_LENIENCE * np.ptp(slopes, axis=1)]
+    return (jumps > _allowed_share(case) * np.array(ranges)).any(axis=0)
+
+
 def data_warnings(problem: Problem) -> list[str]:
     """Warn of initial data and forcings that do not fit the period."""
     case = problem.case
-    allowed = float(np.clip(_TOLERANCES * (case.tolerance or 1), *_JUMP_BOUNDS))
+    allowed = _allowed_share(case)
     if not case.domain.periodic:
         return _initial_warnings(problem, allowed)
     span = case.time.start, case.time.end
@@ -94,7 +107,12 @@ def _initial_warnings(problem: Problem, allowed: float) -> list[str]:
 
 
 def _sampled_jumps(x: np.ndarray, values: np.ndarray, period: float) -> list[tuple[float, float]]:
-    """Return the jumps of value and slope that stand out from the nearby samples' scatter."""
+    jumps, slopes = _clear_jumps(x, values, period)
+    return [_largest(j, f) for j, f in zip(jumps, (values, slopes), strict=True)]
+
+
+def _clear_jumps(x: np.ndarray, values: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the jumps of value and slope that stand out from the scatter, and all slopes."""
     slopes = np.diff(values) / np.diff(x)
     bends = np.abs(np.diff(slopes))
     scatter = _SCATTERS * np.c_[bends[:, :_NEARBY_SAMPLES], bends[:, -_NEARBY_SAMPLES:]].max(axis=1)
@@ -104,4 +122,4 @@ def _sampled_jumps(x: np.ndarray, values: np.ndarray, period: float) -> list[tup
     spacing = max(gap, x[1] - x[0], x[-1] - x[-2])
     # A kink anywhere in the gap explains this much of a step.
     clear = jumps > [scatter * spacing + gap * jumps[1], scatter]
-    return [_largest(j, f) for j, f in zip(jumps * clear, (values, slopes), strict=True)]
+    return jumps * clear, slopes

@@ -30,6 +30,11 @@ def choose_methods(
     return fourier, None if is_bound else elements
 
 
+def may_take_fourier(case: Case) -> bool:
+    """Return whether the case itself leaves that basis open."""
+    return case.domain.basis != "elements" and not _element_settings(case, is_needed=False)
+
+
 def _is_promising(method: FourierMethod) -> bool:
     accuracy = method.goal.error
     data = method.expansion(accuracy, MOST_CHOSEN_MODES)

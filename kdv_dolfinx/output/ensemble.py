@@ -1,5 +1,6 @@
 """ensemble.nc: a record for each member, in the table's order. docs/ensembles.md has its schema."""
 
+import itertools
 import json
 import os
 from collections.abc import Mapping, Sequence
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.limits import BLOCK_BYTES
 from kdv_dolfinx.output import conventions, netcdf
 from kdv_dolfinx.output.datasets import (
     RECORD_AXIS,
@@ -30,6 +32,7 @@ PENDING = STATUSES.index("pending")
 RESULTS = ("status", "estimated_error", "error", "basis", "warnings", "solve_seconds")
 
 Record = Mapping[str, ArrayLike]
+"""Some members' variables. Each is indexed by member first, or is the same for all."""
 
 
 def entry_column(values: Sequence[Any]) -> tuple[np.ndarray, dict[str, str]]:
@@ -108,9 +111,9 @@ class InMemory:
             raise InputError("The members do not fit in memory. Give an output folder.") from None
         self.dataset = Dataset(header, empty.arrays | self._arrays | dict(columns))
 
-    def put(self, index: int, record: Record) -> None:
+    def put(self, numbers: np.ndarray, record: Record) -> None:
         for name, values in self._arrays.items():
-            values[index] = record.get(name, np.nan)
+            values[numbers] = record.get(name, np.nan)
 
 
 class EnsembleWriter:
@@ -139,28 +142,38 @@ class EnsembleWriter:
         self._start = layout.start
         self._record_bytes = layout.record_bytes
         self._places = {name: layout.columns(name) for name in names}
+        self._shapes = {name: empty.header.shape(name) for name in names}
         self.statuses = found.load(["status"])["status"].astype(int)
         self._count = len(self.statuses)
-        self._uncommitted: dict[int, ArrayLike] = {}
+        self._uncommitted: dict[int, float] = {}
         try:
             self._file = FileIO(path, "r+")
         except OSError as error:
             raise write_error(path, error) from None
 
-    def put(self, index: int, record: Record) -> None:
-        for skipped in range(self._count, index):
-            self._write_record(skipped, {})
-        self._write_record(index, record)
-        self._count = max(self._count, index + 1)
-        self._uncommitted[index] = record["status"]
+    def put(self, numbers: np.ndarray, record: Record) -> None:
+        """Write members, and pending ones for all before them that the file lacks."""
+        skipped = np.setdiff1d(np.arange(self._count, numbers[-1]), numbers, assume_unique=True)
+        at_once = max(BLOCK_BYTES // self._record_bytes, 1)
+        for first in range(0, len(skipped), at_once):
+            self._write_records(skipped[first : first + at_once], {})
+        self._write_records(numbers, record)
+        self._count = max(self._count, int(numbers[-1]) + 1)
+        statuses = np.broadcast_to(record["status"], numbers.shape)
+        self._uncommitted.update(zip(numbers.tolist(), statuses.tolist(), strict=True))
 
-    def _write_record(self, index: int, record: Record) -> None:
-        entries = {name: column[index] for name, column in self._columns.items()}
+    def _write_records(self, numbers: np.ndarray, record: Record) -> None:
+        entries = {name: column[numbers] for name, column in self._columns.items()}
         values = {**record, **entries, "status": PENDING}
-        block = np.full(self._record_bytes // netcdf.DOUBLE.itemsize, np.nan, netcdf.DOUBLE)
+        width = self._record_bytes // netcdf.DOUBLE.itemsize
+        block = np.full((len(numbers), width), np.nan, netcdf.DOUBLE)
         for name in values.keys() & self._places.keys():
-            block[self._places[name]] = np.ravel(values[name])
-        self._write(block.view(np.uint8).data, self._start + index * self._record_bytes)
+            by_member = np.broadcast_to(values[name], (len(numbers), *self._shapes[name]))
+            block[:, self._places[name]] = by_member.reshape(len(numbers), -1)
+        firsts = np.flatnonzero(np.diff(numbers, prepend=-2) > 1).tolist()
+        for first, stop in itertools.pairwise([*firsts, len(numbers)]):
+            offset = self._start + int(numbers[first]) * self._record_bytes
+            self._write(block[first:stop].view(np.uint8).ravel().data, offset)
 
     def commit(self) -> None:
         try:

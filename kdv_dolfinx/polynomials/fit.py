@@ -21,7 +21,7 @@ _MOST_BAD_POINTS = 3  # more of them, in a panel that is no point, are no mere s
 _ROUNDINGS = 16
 _FEWEST_FLOATS = 1024
 _MOST_IN_A_POINT = 0.01  # of the squared norm, within a panel that cannot be halved
-_FEWEST_REGULAR_SAMPLES = 16
+FEWEST_REGULAR_SAMPLES = 16
 _REGULAR_SPACING = 1.1
 _WRAPPED = 80  # samples, over which the influence of a spline's end dies out
 
@@ -136,7 +136,7 @@ def fit_samples(
         x = np.r_[x, x[0] + period]
         values = np.c_[values, values[:, 0]]
     gaps = np.diff(x)
-    is_regular = len(x) > _FEWEST_REGULAR_SAMPLES and gaps.max() < _REGULAR_SPACING * gaps.min()
+    is_regular = len(x) > FEWEST_REGULAR_SAMPLES and gaps.max() < _REGULAR_SPACING * gaps.min()
     degree = 7 if is_regular else 3
     nodes = np.union1d(interval, x[x < right])
     if periodic:
@@ -148,3 +148,15 @@ def fit_samples(
     y, weights = gauss_rule(degree + 1)
     at_points = spline(nodes[:-1, None] + np.diff(nodes)[:, None] * y)
     return Piecewise(nodes, at_points @ (legendre_values(y, degree) * weights[:, None]))
+
+
+def spline_modes(values: np.ndarray, count: int) -> np.ndarray:
+    """Return the first Fourier modes of that spline, for a period's even samples on the last axis.
+
+    They are those of the samples, repeated, times the attenuation factors of the spline.
+    """
+    points = values.shape[-1]
+    k = np.arange(count)
+    spline_at_knots = np.array([2416, 2 * 1191, 2 * 120, 2]) / 5040  # the B-spline of degree 7
+    sums = np.cos(2 * np.pi / points * k[:, None] * np.arange(4)) @ spline_at_knots
+    return np.fft.fft(values, norm="forward")[..., k % points] * (np.sinc(k / points) ** 8 / sums)

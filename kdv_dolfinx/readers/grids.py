@@ -12,6 +12,7 @@ from kdv_dolfinx.readers.objects import has_row_numbers
 from kdv_dolfinx.readers.table_arrays import real_array
 
 _ORDER = 6  # Of the differences that measure how smoothly the ends join.
+_DIFFERENCES = np.diff(np.eye(2 * _ORDER), _ORDER)
 _CLEARLY = 10  # One way of joining them wins if it is this many times smoother.
 _SAME = 1e-6  # Values that differ by this share, as in single precision, are equal.
 _TAIL = 1e-3  # Of the range. Ends that differ by more cannot be one point.
@@ -64,11 +65,12 @@ def holds_end(values: object) -> bool | None:
 
 
 def _roughness(rows: np.ndarray) -> float:
-    return np.abs(np.diff(np.c_[rows[:, -_ORDER:], rows[:, :_ORDER]], _ORDER)).max()
+    return np.abs(np.concatenate([rows[:, -_ORDER:], rows[:, :_ORDER]], 1) @ _DIFFERENCES).max()
 
 
-def _rows(values: object) -> np.ndarray:
-    rows = real_array(values, "The initial data")
+def _rows(values: Any) -> np.ndarray:
+    is_plain = type(values) is np.ndarray and values.dtype == float
+    rows = values if is_plain else real_array(values, "The initial data")
     if rows.ndim not in (1, 2):
         raise InputError("Give the initial data as values, or as a pair (x, values).")
     return np.atleast_2d(rows)

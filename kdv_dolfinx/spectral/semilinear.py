@@ -104,9 +104,8 @@ def linearised(symbols: Symbols, data: np.ndarray, points: int, t: float) -> lis
     outputs = np.fft.rfft(values[:, : len(terms.outputs)], norm="forward")[:, None, :, :count]
     driven = (linear.to_rate[..., :count] * outputs).sum(axis=2)
     rates = driven + (linear.matrices[..., :count] * data[:, None]).sum(axis=2)
-    tables: list[Modes | None] = [None] * len(data)
+    tables = [_tables(linear, each) for each in means]
     if not linear.is_diagonal:
-        tables = [_tables(linear, each) for each in means]
         data, rates, driven = (
             np.array(list(map(Modes.to_branches, tables, part))) for part in (data, rates, driven)
         )

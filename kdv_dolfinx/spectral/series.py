@@ -73,6 +73,17 @@ class Expansion:
             values = np.stack([values, between], axis=2).reshape(len(values), -1)
             points *= 2
 
+    @classmethod
+    def of_modes(cls, modes: np.ndarray) -> list["Expansion"]:
+        """Return those of functions whose modes are all known, by function, field and mode."""
+        tails = np.sqrt(np.cumsum(energies(modes)[:, ::-1], axis=1)[:, ::-1])
+        return list(map(cls, modes, tails))
+
+    def wave_share(self) -> float:
+        """Return the part of the norm that is not the mean level; 1 for a constant."""
+        norm, waves = self.tails[:2].tolist()
+        return waves / norm if waves > SLACK * norm else 1.0
+
     def count(self, accuracy: float) -> int:
         """Return how many modes leave out no more than this share of the norm."""
         return int(np.count_nonzero(self.tails > accuracy * self.tails[0]))

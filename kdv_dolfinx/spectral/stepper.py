@@ -24,7 +24,7 @@ _LOOSEST_FOR_STEPS = 1e-3  # with longer steps the check errs as the answer does
 # Less work than this costs less than the Python around it, and leaves room for errors later.
 _FEWEST_STEPS = (40, 150)
 _LEAST_WORK = 2**16
-_WORK_A_CALL = 2**21  # points times steps: about 5 ms
+WORK_A_CALL = 2**21  # points times steps: about 5 ms
 _GROWTH = 1.07  # of the modes
 _HASTY_GROWTH = 1.3
 _SHRINKAGE = 0.8
@@ -139,7 +139,7 @@ class ModalStepper:
                 control.duration / fewest_steps(self.kernel.points), stretch / _STEPS_A_STRETCH
             )
             self._set_bounds()
-            steps = max(_WORK_A_CALL // self.kernel.points, 1)
+            steps = max(WORK_A_CALL // self.kernel.points, 1)
             status, samples = self.kernel.march(control, min(marks[ahead], until), steps, times)
             if status is Status.COLLAPSED:
                 t = self.modal.start + self.modal.direction * control.time

@@ -1,5 +1,7 @@
 """Solve many members of one case, into one file."""
 
+import itertools
+import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
@@ -31,12 +33,13 @@ from kdv_dolfinx.output.job import Job
 from kdv_dolfinx.runtime.environment import one_blas_thread, versions
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root, warn_on_root
 from kdv_dolfinx.runtime.reporter import Reporter
+from kdv_dolfinx.studies.batch import Batches, batch_size
 from kdv_dolfinx.studies.dispatch import dispatch
 from kdv_dolfinx.studies.ensemble_result import Ensemble
 from kdv_dolfinx.studies.levels import job_folder
 from kdv_dolfinx.studies.members import (
     Member,
-    SolvedMember,
+    SolvedMembers,
     check_layouts,
     solve_member,
     template,
@@ -44,6 +47,8 @@ from kdv_dolfinx.studies.members import (
 )
 
 _COMMIT_SECONDS = 1.0  # of finished members, which a kill may cost
+_ROUND = 8192  # members, after whose batches those that are left get their own runs
+_BATCHES_A_RANK = 4  # at least, so that ranks finish together
 _MOST_SHOWN = 5  # members whose messages are passed on as warnings
 
 
@@ -69,8 +74,16 @@ def run_ensemble(
     def job() -> Job:
         return Job("study", case, members=members)
 
-    def work(indices: Sequence[int]) -> Iterator[SolvedMember]:
-        return (solve_member(case, members[i], i, list(layout.fields)) for i in indices)
+    batches = Batches(case, members, layout)
+
+    def in_batches(chunks: Sequence[Sequence[int]]) -> Iterator[list[SolvedMembers]]:
+        return map(batches.solve, chunks)
+
+    def alone(numbers: Sequence[int]) -> Iterator[list[SolvedMembers]]:
+        return ([solve_member(case, members[i], i, list(layout.fields))] for i in numbers)
+
+    def take(solved: list[SolvedMembers]) -> None:
+        collector.take(solved)
 
     def finish() -> tuple[Dataset | None, dict[str, Any]]:
         dataset = collector.finished()
@@ -80,14 +93,19 @@ def run_ensemble(
         return None if folder else dataset, summary
 
     with job_folder(comm, destination, job, case.wall_time) as folder, ExitStack() as stack:
-        pending = []
+        is_pending = np.zeros(len(members), bool)
         with all_or_none(comm):
             if comm.rank == 0:
                 collector = _Collector(empty, columns, folder, reporter)
                 stack.callback(collector.close)
-                pending = collector.pending
-        with one_blas_thread():
-            dispatch(comm, pending, work, lambda solved: collector.take(solved))
+                is_pending = collector.is_pending
+        stack.enter_context(one_blas_thread())
+        for first in range(0, len(members), _ROUND):
+            pending = (first + np.flatnonzero(is_pending[first : first + _ROUND])).tolist()
+            share = math.ceil(max(len(pending), 1) / (_BATCHES_A_RANK * comm.size))
+            if size := min(batch_size(case, layout), share):
+                dispatch(comm, list(itertools.batched(pending, size)), in_batches, take)
+            dispatch(comm, [number for number in pending if is_pending[number]], alone, take)
         dataset, summary = on_root(comm, finish)
         with all_or_none(comm):
             dataset = read_ensemble(folder / ENSEMBLE) if folder else dataset
@@ -100,7 +118,7 @@ class _Collector:
     """Stores the members on rank 0.
 
     Attributes:
-        pending: The members that are yet to be solved.
+        is_pending: Whether each member is yet to be solved.
         messages: The warnings of each member that has some, or why it failed.
     """
 
@@ -125,16 +143,17 @@ class _Collector:
                 self.messages = {i: stored[i] for i in stored if statuses[int(i)] != PENDING}
         else:
             self._store = InMemory(empty, columns)
-        self.pending = np.flatnonzero(statuses == PENDING).tolist()
-        self._done = self._total - len(self.pending)
+        self.is_pending = statuses == PENDING
+        self._done = self._total - int(self.is_pending.sum())
         self._stored_messages = len(self.messages)
         self._committed = time.monotonic()
 
-    def take(self, solved: SolvedMember) -> None:
-        self._store.put(solved.number, solved.record)
-        if solved.messages:
-            self.messages[str(solved.number)] = solved.messages
-        self._done += 1
+    def take(self, solved: list[SolvedMembers]) -> None:
+        for numbers, record, messages in solved:
+            self._store.put(numbers, record)
+            self.messages |= {str(i): own for i, own in zip(numbers, messages, strict=True) if own}
+            self.is_pending[numbers] = False
+            self._done += len(numbers)
         self._reporter.progress("members", self._done / self._total)
         if time.monotonic() > self._committed + _COMMIT_SECONDS:
             self._commit()

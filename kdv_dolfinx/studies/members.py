@@ -33,12 +33,12 @@ _TRIED_FIRST = 20  # if so many members in a row are refused, the fault is the c
 _LAYOUT_TABLES = ("domain", "time", "output", "boundary")
 
 
-class SolvedMember(NamedTuple):
-    """A member's number, its variables, and its warnings or why it failed."""
+class SolvedMembers(NamedTuple):
+    """Some members' rising numbers, their variables, and each one's warnings or why it failed."""
 
-    number: int
+    numbers: np.ndarray
     record: Record
-    messages: list[str]
+    messages: list[list[str]]
 
 
 def listed_members(members: object, other_lists: Iterable[object]) -> list[Member]:
@@ -172,7 +172,7 @@ def _unknown_entry(case: Case, member: Member) -> str:
     return ""
 
 
-def solve_member(case: Case, member: Member, index: int, fields: list[str]) -> SolvedMember:
+def solve_member(case: Case, member: Member, index: int, fields: list[str]) -> SolvedMembers:
     """Solve one member on this rank. Only a signal stops the others too."""
     try:
         own = member_case(case, member)
@@ -189,9 +189,8 @@ def solve_member(case: Case, member: Member, index: int, fields: list[str]) -> S
     except Interrupted:
         raise
     except KdVError as error:
-        return SolvedMember(
-            index, {"status": STATUSES.index("failed"), "warnings": 1}, [str(error)]
-        )
+        failure = {"status": STATUSES.index("failed"), "warnings": 1}
+        return SolvedMembers(np.array([index]), failure, [[str(error)]])
     gauges = solution.records.fields if solution.records else solution.gauges
     numbers = {
         "status": STATUSES.index(summary["status"]),
@@ -201,4 +200,5 @@ def solve_member(case: Case, member: Member, index: int, fields: list[str]) -> S
     }
     record = {name: value for name, value in numbers.items() if value is not None}
     record |= {f"{name}_gauge": values for name, values in gauges.items()}
-    return SolvedMember(index, record | solution.invariants | solution.fields, warnings)
+    record |= solution.invariants | solution.fields
+    return SolvedMembers(np.array([index]), record, [warnings])

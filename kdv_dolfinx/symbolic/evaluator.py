@@ -12,15 +12,25 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.tree import special
 from kdv_dolfinx.symbolic.markers import Expr, TableValue, X, nodes, number_index, operands
 
+_MOST_FACTORS = 8
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    """NumPy takes a hundred times longer for a negative number's cube than for the product."""
+    if isinstance(exponent, float) and exponent in range(2, _MOST_FACTORS + 1):
+        return functools.reduce(np.multiply, [base] * int(exponent))
+    return np.power(base, exponent)
+
+
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name.lower()) for name in ("Sqrt", "Exp", "Abs", "Power", "Atan2")},
+    **{name: getattr(np, name.lower()) for name in ("Sqrt", "Exp", "Abs", "Atan2")},
     **{name: getattr(np, name.lower()) for name in ("Sin", "Cos", "Tan", "Sinh", "Cosh", "Tanh")},
     **{"Asin": np.asin, "Acos": np.acos, "Atan": np.atan, "Ln": np.log, "Erf": special("erf")},
     **{"Sum": np.add, "Product": np.multiply, "Division": np.divide, "Conditional": np.where},
     **{"MinValue": np.minimum, "MaxValue": np.maximum, "EQ": np.equal, "NE": np.not_equal},
     **{"LT": np.less, "LE": np.less_equal, "GT": np.greater, "GE": np.greater_equal},
     **{"AndCondition": np.logical_and, "OrCondition": np.logical_or},
-    **{"NotCondition": np.logical_not},
+    **{"NotCondition": np.logical_not, "Power": _power},
     **{f"Bessel{kind}": special(f"{kind.lower()}v") for kind in "JYIK"},
 }
 

@@ -27,13 +27,7 @@ def random_family(fields: int) -> Callable[..., np.ndarray]:
         mean: float = 0.0,
     ) -> np.ndarray:
         first = 2 * np.pi / p.period
-        variances = _variances(spectrum, first, modes)
-        factors = _normal_pairs(_whole("seed", seed, 0, 2**_FLOAT_BITS), len(variances), fields)
-        factors *= np.sqrt(variances)[:, None]
-        if rms is not None:
-            if not (isinstance(rms, float) and rms >= 0):
-                raise InputError(f"rms is {rms}. Give one number that is not negative.")
-            factors *= rms / np.sqrt(np.square(np.abs(factors)).sum(axis=0) / 2)
+        factors = random_amplitudes(mode_variances(spectrum, first, modes), fields, seed, rms)
         wave = np.exp(1j * first * x)
         total = np.zeros((fields, len(x)), complex)
         for factor in factors[::-1]:  # Horner's rule
@@ -44,13 +38,26 @@ def random_family(fields: int) -> Callable[..., np.ndarray]:
     return random
 
 
+def random_amplitudes(
+    variances: np.ndarray, fields: int, seed: float, rms: float | None
+) -> np.ndarray:
+    """Return the complex amplitude of exp(i k x), by mode from the first and by field."""
+    factors = _normal_pairs(_whole("seed", seed, 0, 2**_FLOAT_BITS), len(variances), fields)
+    factors *= np.sqrt(variances)[:, None]
+    if rms is not None:
+        if not (isinstance(rms, float) and rms >= 0):
+            raise InputError(f"rms is {rms}. Give one number that is not negative.")
+        factors *= rms / np.sqrt(np.square(np.abs(factors)).sum(axis=0) / 2)
+    return factors
+
+
 def _whole(name: str, value: object, least: int, most: int) -> int:
     if not (isinstance(value, float | int) and least <= value <= most and value == int(value)):
         raise InputError(f"{name} is {value}. Give a whole number from {least} to {most:,}.")
     return int(value)
 
 
-def _variances(
+def mode_variances(
     spectrum: Expression | float | list[float], first: float, modes: object
 ) -> np.ndarray:
     """Return the variance of each mode from the first, without a negligible rest."""

@@ -1,0 +1,156 @@
+"""Members that are solved together: against known answers, their own runs and other neighbours."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from kdv_dolfinx import KdVWarning, load, solve, study
+from kdv_dolfinx.methods.fourier import batch
+from kdv_dolfinx.studies import ensemble as driver
+
+BASE = {"interval": [-10, 54], "end": 4, "frames": 3, "points": 128}
+X = np.linspace(-10, 54, 128, endpoint=False)
+RANDOM = {"family": "random", "spectrum": "exp(-(k/0.4)^2)", "rms": 0.3, "seed": 0}
+
+
+@pytest.fixture
+def alone(monkeypatch):
+    """The members that got a run of their own."""
+    numbers = []
+    solve_member = driver.solve_member
+
+    def counted(case, member, number, fields):
+        numbers.append(number)
+        return solve_member(case, member, number, fields)
+
+    monkeypatch.setattr(driver, "solve_member", counted)
+    return numbers
+
+
+def states(count):
+    amplitudes = np.random.default_rng(5).standard_normal((count, 6, 2)) @ [1, 1j]
+    waves = (amplitudes @ np.exp(2j * np.pi / 64 * np.outer(np.arange(1, 7), X))).real
+    return waves * np.linspace(0.02, 0.2, count)[:, None] + np.linspace(-0.5, 1, count)[:, None]
+
+
+def worst_frame(u, reference):
+    return (np.linalg.norm(u - reference, axis=-1) / np.linalg.norm(reference, axis=-1)).max()
+
+
+def by_scipy(data, dispersion=1.0):
+    """KdV with an integrating factor, on twice the points."""
+    k = 2 * np.pi / 64 * np.arange(129)
+
+    def rate(t, w):
+        turn = np.exp(1j * dispersion * k**3 * t)
+        return -0.5j * k * np.fft.rfft(np.fft.irfft(turn * w) ** 2) / turn
+
+    start = np.r_[2 * np.fft.rfft(data), np.zeros(64)]
+    found = solve_ivp(rate, (0, 4), start, "DOP853", [0, 2, 4], rtol=1e-12, atol=1e-12)
+    return np.fft.irfft(found.y.T * np.exp(1j * dispersion * k**3 * found.t[:, None]))[:, ::2]
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-7])
+def test_each_member_meets_its_tolerance_and_knows_its_error(tolerance, alone):
+    data = states(4)
+    result = study(**BASE, tolerance=tolerance, members=[{"initial": u} for u in data])
+    assert not alone
+    assert result.u[:, 0] == pytest.approx(data, abs=1e-12)
+    for u, row, start in zip(result.u, result.rows, data, strict=True):
+        assert worst_frame(u, by_scipy(start)) < row["estimated_error"] + 1e-9 < tolerance
+
+
+def test_members_may_differ_in_data_and_coefficients_at_once(alone):
+    data = states(2)
+    members = [{"initial": u, "dispersion": d} for u in data for d in (0.7, -1.5)]
+    result = study(**BASE, members=members)
+    assert not alone
+    for u, member in zip(result.u, members, strict=True):
+        assert worst_frame(u, by_scipy(member["initial"], member["dispersion"])) < 1e-6
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {"form": "bbm"},
+        {"form": "whitham", "gauges": [0.3, 20], "gauge_step": 0.5},
+        {"form": "hirota_satsuma", "end": 1},
+        {"form": "ostrovsky", "rotation": 0.1, "points": 16},
+        {"advection": "1 + 0.2*sin(pi*x/32)*cos(t)", "gauges": [3]},
+    ],
+    ids=lambda case: case.get("form", "coefficient"),
+)
+def test_a_draw_is_that_of_its_own_run(case, alone):
+    members = [{"initial.seed": seed, "initial.rms": 0.02 * seed} for seed in (3, 4)]
+    result = study(**BASE | case, initial=RANDOM, members=members)
+    assert not alone
+    stored = result.to_xarray()
+    own = solve(**BASE | case, initial=RANDOM | {"seed": 4, "rms": 0.08}, tolerance=1e-9)
+    for name, values in own.fields.items():
+        assert worst_frame(result.fields[name][1], values) < 1e-6
+    for name, values in own.invariants.items():
+        assert stored[name][1].values == pytest.approx(values, rel=1e-4, abs=1e-9)
+    if "gauges" in case:
+        gauges = own.records.fields if own.records else own.gauges
+        assert worst_frame(stored.u_gauge[1].values.T, gauges["u"].T) < 1e-6
+
+
+@pytest.mark.parametrize("has_end", [False, True])
+def test_few_samples_mean_the_same_spline_as_in_a_run(has_end, alone):
+    x = np.linspace(-10, 54, 40 + has_end, endpoint=has_end)
+    values = np.exp(np.sin(np.pi * x / 32)) + 0.01 * np.cos(np.pi * x / 8)
+    result = study(**BASE, members=[{"initial": values}, {"initial": (x, values)}])
+    assert not alone
+    own = solve(**BASE, initial=values, tolerance=1e-8)
+    assert worst_frame(result.u[:, 0], own.u[0]) < 1e-11
+    assert worst_frame(result.u, own.u) < 1e-6
+
+
+def test_a_result_does_not_depend_on_the_neighbours(tmp_path):
+    members = [{"initial": u} for u in states(24)]
+    together = study(**BASE, members=members, output=tmp_path)
+    assert np.array_equal(load(tmp_path).u[::-5], study(**BASE, members=members[::-5]).u)
+    assert (
+        together.rows[7]["estimated_error"]
+        == (study(**BASE, members=members[7:8]).rows[0]["estimated_error"])
+    )
+
+
+def test_doubtful_members_get_a_run_of_their_own(alone, tmp_path):
+    good = states(2)
+    data = [good[0], good[0] + 1e-3 * X, np.where(X == 0, np.nan, good[0]), 0 * X, good[1]]
+    with pytest.warns(KdVWarning):
+        result = study(
+            **BASE, tolerance=1e-2, members=[{"initial": u} for u in data], output=tmp_path
+        )
+    assert alone == [1, 2]
+    assert [row["status"] for row in result.rows] == ["done", "done", "failed", "done", "done"]
+    assert "seam" in result.rows[1]["warnings"][0]
+    assert not result.u[3].any()
+    assert worst_frame(result.u[4], by_scipy(good[1])) < 1e-2
+
+
+def test_a_bad_seed_and_a_mean_that_the_form_refuses_fail_alone():
+    entries = [(1, 0.0), (1.5, 0.0), (1, 0.1)]
+    members = [{"initial.seed": seed, "initial.mean": mean} for seed, mean in entries]
+    with pytest.warns(KdVWarning):
+        rows = study(**BASE, form="ostrovsky", rotation=0.1, initial=RANDOM, members=members).rows
+    assert [row["status"] for row in rows] == ["done", "failed", "failed"]
+    assert "whole number" in rows[1]["warnings"][0]
+    assert "must be zero" in rows[2]["warnings"][0]
+
+
+@pytest.mark.parametrize(("misses", "left"), [(1, []), (2, [0])])
+def test_a_miss_is_tried_again_and_then_left_to_a_run(misses, left, alone, monkeypatch):
+    recorded = batch._recorded
+    estimates = iter([1e-5] * misses)
+
+    def doubting(*arguments):
+        found = recorded(*arguments)
+        return found._replace(estimates=np.array([next(estimates, found.estimates[0])]))
+
+    monkeypatch.setattr(batch, "_recorded", doubting)
+    data = states(2)[1]
+    result = study(**BASE, members=[{"initial": data}])
+    assert alone == left
+    assert worst_frame(result.u[0], by_scipy(data)) < result.rows[0]["estimated_error"] < 1e-6
