@@ -58,7 +58,7 @@ def test_a_soliton_meets_its_tolerance_in_one_attempt(tolerance):
 
 def test_the_steps_have_order_six():
     wave = {"interval": [0, 6], "exact": {"family": "cnoidal", "m": 0.1}, "end": 100}
-    coarse, fine = (fourier(**wave, tolerance=tolerance) for tolerance in (1e-5, 1e-8))
+    coarse, fine = (fourier(**wave, tolerance=tolerance) for tolerance in (1e-6, 1e-10))
     ratio = fine.summary["resolution"]["steps"] / coarse.summary["resolution"]["steps"]
     assert 5.5 < np.log(coarse.error / fine.error) / np.log(ratio) < 7
 

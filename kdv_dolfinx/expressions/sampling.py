@@ -78,6 +78,11 @@ def panels(
     intervals = {name: span for name, span in ranges.items() if isinstance(span, tuple)}
     held = {name: value for name, value in ranges.items() if not isinstance(value, tuple)}
     trees = [bound(expression.tree, held) for expression in expressions]
+    if fewest == 1 and not trees:
+        return {
+            name: Panels(np.array(span[:1]), np.array(span[1:]), np.zeros(1), np.empty(0), 0.0)
+            for name, span in intervals.items()
+        }
     found = list(switches(trees))
     points = {name: switch_points(found, name, span) for name, span in intervals.items()}
     edges = {name: _divided(points[name], span, fewest) for name, span in intervals.items()}

@@ -71,28 +71,30 @@ def fit_function(
     while len(left):
         y, sampled, to_coefficients, to_checks = _panel_rule(max(probes >> len(kept), 1))
         width = right - left
-        x = left[:, None] + width[:, None] * sampled
+        x = width[:, None] * sampled
+        x += left[:, None]
         values = function(x.ravel()).reshape(-1, *x.shape)
-        bad = ~(np.abs(values) < _LARGEST)
-        if (
-            broken := (bad.any(axis=0).sum(axis=1) > _MOST_BAD_POINTS) & (width > SLACK * length)
-        ).any():
-            place = x[bad.any(axis=0) & broken[:, None]][0]
-            raise InputError(
-                f"{where} is not finite near x = {place:.6g}. "
-                "Look for a division by zero, an overflow or a root of a negative number; "
-                "where(condition, a, b) confines a formula to a part of the interval."
-            )
-        values = np.where(bad, 0.0, values)
+        highest = values.max(axis=2)
+        lowest = values.min(axis=2)
+        has_bad_point = np.zeros(len(x), bool)
+        if not (np.maximum(highest, -lowest) < _LARGEST).all():
+            bad = ~(np.abs(values) < _LARGEST)
+            _refuse_bad_stretch(x, bad.any(axis=0), width > SLACK * length, where)
+            has_bad_point = bad[..., : len(y)].any(axis=(0, 2))
+            values = np.where(bad, 0.0, values)
+            highest = values.max(axis=2)
+            lowest = values.min(axis=2)
         coefficients = values[..., : len(y)] @ to_coefficients
-        misfit = np.square(coefficients @ to_checks - values[..., len(y) :]).sum(axis=0).max(axis=1)
-        misfit[bad[..., : len(y)].any(axis=(0, 2))] = np.inf
+        errors = coefficients @ to_checks
+        errors -= values[..., len(y) :]
+        misfit = np.einsum("fpc,fpc->pc", errors, errors).max(axis=1)
+        misfit[has_bad_point] = np.inf
         energy = width * np.square(coefficients).sum(axis=(0, 2))
         total = kept_energy + energy.sum()
 
         # Rounding x alone moves the values by this much.
         reach = np.maximum(np.abs(left), np.abs(right))
-        noise = _ROUNDINGS * np.spacing(reach) / width * np.ptp(values, axis=2).max(axis=0)
+        noise = _ROUNDINGS * np.spacing(reach) / width * (highest - lowest).max(axis=0)
         rough = (width * misfit > _ACCURACY**2 * total) & (misfit > noise**2)
         narrowest = width <= np.maximum(_FEWEST_FLOATS * np.spacing(reach), _NARROWEST * length)
         if (energy[narrowest] > _MOST_IN_A_POINT * total).any():
@@ -109,12 +111,21 @@ def fit_function(
         kept.append(coefficients[:, ~split])
         kept_energy += energy[~split].sum()
         middle = (left[split] + right[split]) / 2
-        left = np.r_[left[split], middle]
-        right = np.r_[middle, right[split]]
+        left = np.append(left[split], middle)
+        right = np.append(middle, right[split])
     starts = np.concatenate(kept_left)
     order = np.argsort(starts)
-    nodes = np.r_[starts[order], interval[1]]
+    nodes = np.append(starts[order], interval[1])
     return Fit(nodes, np.concatenate(kept, axis=1)[:, order], (kept_misfit / (total or 1)) ** 0.5)
+
+
+def _refuse_bad_stretch(x: np.ndarray, bad: np.ndarray, is_wide: np.ndarray, where: str) -> None:
+    if (broken := (bad.sum(axis=1) > _MOST_BAD_POINTS) & is_wide).any():
+        raise InputError(
+            f"{where} is not finite near x = {x[bad & broken[:, None]][0]:.6g}. "
+            "Look for a division by zero, an overflow or a root of a negative number; "
+            "where(condition, a, b) confines a formula to a part of the interval."
+        )
 
 
 def fit_samples(

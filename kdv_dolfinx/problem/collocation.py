@@ -4,6 +4,7 @@ Derivatives and multipliers act on the modes, and products are taken on equally 
 Terms over dS vanish for such functions.
 """
 
+import cmath
 import functools
 from collections.abc import Sequence
 
@@ -42,7 +43,7 @@ class FourierEvaluator:
         result = np.empty((len(jets), len(k)), complex)
         for row, jet in zip(result, jets, strict=True):
             row[:] = self._formula(jet, k)
-            if k[0] == 0 and not np.isfinite(row[0]):
+            if k[0] == 0 and not cmath.isfinite(row[0]):
                 row[0] = self.limit_at_zero(jet) or 0
         return result
 
@@ -54,6 +55,8 @@ class FourierEvaluator:
     def _formula(self, jet: Jet, k: np.ndarray) -> np.ndarray:
         values = k**jet.order
         marker: Marker = jet.marker
+        if not isinstance(marker, Multiplied):
+            return 1j**jet.order * values
         with np.errstate(all="ignore"):
             while isinstance(marker, Multiplied):
                 values *= self.equation.evaluate([marker.symbol], 0.0, 0.0, {WAVENUMBER: k})[0]

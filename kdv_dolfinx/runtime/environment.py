@@ -158,6 +158,11 @@ def _unshare_cython_types() -> None:
 
 def versions() -> dict[str, str]:
     """Return the versions of everything that a result depends on."""
+    return dict(_versions())
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
     from mpi4py import MPI
 
     from petsc4py import PETSc

@@ -25,7 +25,7 @@ _ALIASED_PART = 8  # the last modes, from whose fall those beyond them are fores
 
 def energies(modes: np.ndarray) -> np.ndarray:
     """Return each mode's part of the mean square of all fields, which are the axis before."""
-    result = 2 * (np.square(modes.real) + np.square(modes.imag)).sum(axis=-2)
+    result = 2 * (modes * modes.conj()).real.sum(axis=-2)
     result[..., 0] /= 2
     return result
 

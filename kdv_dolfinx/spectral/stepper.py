@@ -29,7 +29,7 @@ _GROWTH = 1.07  # of the modes
 _HASTY_GROWTH = 1.3
 _SHRINKAGE = 0.8
 _MOST_SHRINKAGE = 0.4  # at once, since the truncation beyond the new modes is not known yet
-_BRIEF_WORK = 2**12  # a grid that is outgrown within this did not pay for its making
+_BRIEF_STEPS = 50  # a grid that is outgrown within them did not pay for its making
 _WORK_BEFORE_SHRINKING = 2**19
 _STEPS_BEFORE_SHRINKING = 30
 _PATIENCE = 3  # times longer before shrinking, each time that a shrunk grid had to grow again
@@ -164,8 +164,7 @@ class ModalStepper:
 
     def _more_modes(self) -> float:
         modes = self.kernel.active_modes
-        work = (self.control.steps - self._changed_at) * self.kernel.points
-        is_hasty = self._changed_at and work < _BRIEF_WORK
+        is_hasty = self._changed_at and self.control.steps - self._changed_at < _BRIEF_STEPS
         return min(modes * (_HASTY_GROWTH if is_hasty else _GROWTH), self._most_modes)
 
     def _fewer_modes(self) -> float:

@@ -77,6 +77,8 @@ def direct_starts(case: Case, method: FourierMethod, members: Sequence[Member]) 
     find = _sampled if _is_array(_given(case, members[0])) else _drawn
     starts = {}
     for places, modes in find(case, method, members):
+        if not places:
+            continue
         values = on_points(modes, case.output.points)
         for place, data, own in zip(places, Expansion.of_modes(modes), values, strict=True):
             goal = goal_for_waves(method.goal.error, data.wave_share())

@@ -57,6 +57,10 @@ class Evaluator:
         last_use = {
             place: step for step, (*_, places) in enumerate(self._steps) for place in places
         }
+        self._x = self._places.get(X)
+        leaves = [(i, node) for i, (node, _, places) in enumerate(self._steps) if not places]
+        self._literals = {i: float(n) for i, n in leaves if isinstance(n, classes.ConstantValue)}
+        self._indices = {i: index for i, n in leaves if (index := number_index(n)) is not None}
         self._spent: list[list[int]] = [[] for _ in self._steps]  # freed, since arrays may be large
         for place in last_use.keys() - self._results:
             self._spent[last_use[place]].append(place)
@@ -87,21 +91,21 @@ class Evaluator:
         """Return a row for each expression, with the broadcast shape of all that is given."""
         values: list[Any] = []
         with np.errstate(all="ignore"):
-            for (node, operation, places), spent in zip(self._steps, self._spent, strict=True):
+            for step, (node, operation, places) in enumerate(self._steps):
                 if operation:
                     value = operation(*[values[place] for place in places])
                 elif places:
                     value = tables[node.slot](*[values[place] for place in places], node.order)
-                elif isinstance(node, classes.ConstantValue):
-                    value = float(node)
-                elif (index := number_index(node)) is not None:
+                elif step in self._literals:
+                    value = self._literals[step]
+                elif (index := self._indices.get(step)) is not None:
                     value = numbers[index] if index else t
                 else:
-                    value = x if node == X else inputs.get(node, 0.0)
+                    value = x if step == self._x else inputs.get(node, 0.0)
                 values.append(value)
-                for place in spent:
+                for place in self._spent[step]:
                     values[place] = None
-        shape = np.broadcast_shapes(*map(np.shape, (x, t, *inputs.values())))
+        shape = np.broadcast(x, t, *inputs.values()).shape
         result = np.empty((len(self._results), *shape))
         for row, place in enumerate(self._results):
             result[row] = values[place]
