@@ -16,7 +16,7 @@ from kdv_dolfinx.methods.choice import choose_methods
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.reporter import Reporter
-from kdv_dolfinx.spectral import fft, stepper
+from kdv_dolfinx.spectral import fft, semilinear, stepper
 
 SOLITON = {"interval": [-40, 40], "exact": {"family": "soliton", "height": 3}, "end": 10}
 CIRCLE = {"interval": [0, 2 * np.pi], "end": 2}
@@ -56,9 +56,11 @@ def test_a_soliton_meets_its_tolerance_in_one_attempt(tolerance):
     assert distance(solution.u, 3 / np.cosh(crest / 2) ** 2) < max(tolerance, 1e-6)
 
 
-def test_the_steps_have_order_six():
+def test_the_steps_have_order_six(monkeypatch):
+    # In a frame of its own the wave would stand still, and show no error of the steps.
+    monkeypatch.setattr(semilinear, "_FREE_SHARES", (0.3, 0.3))
     wave = {"interval": [0, 6], "exact": {"family": "cnoidal", "m": 0.1}, "end": 100}
-    coarse, fine = (fourier(**wave, tolerance=tolerance) for tolerance in (1e-6, 1e-10))
+    coarse, fine = (fourier(**wave, tolerance=tolerance) for tolerance in (1e-5, 1e-8))
     ratio = fine.summary["resolution"]["steps"] / coarse.summary["resolution"]["steps"]
     assert 5.5 < np.log(coarse.error / fine.error) / np.log(ratio) < 7
 
@@ -289,6 +291,21 @@ def test_auto_changes_to_elements_when_a_shock_forms():
     solution = solve(**CIRCLE, **case, frames=3)
     assert (solution.summary["basis"], solution.summary["status"]) == ("elements", "done")
     assert solution.times.tolist() == [0, 1, 2]
+
+
+def test_a_travelling_wave_keeps_long_steps_through_many_laps():
+    case = {"interval": [-20, 20], "exact": {"family": "soliton", "height": 9}, "end": 300}
+    solution = fourier(**case, tolerance=1e-5)
+    assert solution.error < 1.2 * solution.estimated_error < 1.2e-5
+    resolution = solution.summary["resolution"]
+    assert resolution["steps"] < 1.5 * 300 / resolution["step"] < 6e5
+
+
+def test_the_harmonic_of_a_free_wave_beyond_the_last_mode_is_counted():
+    case = {"form": "ostrovsky", "nonlinearity": 6e-4, "dispersion": 8e-6, "rotation": 9}
+    case |= CIRCLE | {"initial": "cos(x) + 0.35*cos(28*x + 3)", "end": 1}
+    loose, strict = (fourier(**case, tolerance=tolerance) for tolerance in (3e-3, 1e-8))
+    assert_honest(loose, distance(loose.u[-1], strict.u[-1]), 3e-3)
 
 
 def test_the_estimate_holds_at_a_loose_tolerance_in_a_long_run():
