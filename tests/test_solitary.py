@@ -66,6 +66,10 @@ def test_position_sign_and_start():
     assert found == pytest.approx(-(6**0.5) * (sech(X - 58) + sech(X + 62)), abs=1e-8)
 
 
+def test_the_wave_may_stand_on_a_level():
+    assert wave(3, {"mean": 2}) == pytest.approx(2 + 3 * sech(X / 2) ** 2, abs=1e-8)
+
+
 def test_the_wave_takes_the_coefficients_under_its_crest():
     found = wave(1, {"position": -30}, dispersion="2 + sin(pi*x/60)")
     assert found[:500] == pytest.approx(3 * sech((X[:500] + 30) / 2) ** 2, abs=1e-8)

@@ -44,12 +44,8 @@ def _numbers(name: str, given: Any, case: Case) -> list[float]:
 
 
 def _level(case: Case, mean: Any) -> Level:
-    equation = Equation(case)
-    means = _numbers("mean", mean, case)
-    if len(means) not in (1, len(equation.fields)):
-        raise InputError(f"Give one mean, or one for each of {', '.join(equation.fields)}.")
     with np.errstate(all="ignore"):
-        level = Level(equation, means)
+        level = Level(Equation(case), _numbers("mean", mean, case))
         level.check_steady()
     return level
 
@@ -124,8 +120,7 @@ class TravellingWave(Report):
     def __call__(self, x: ArrayLike, t: ArrayLike = 0) -> Any:
         """Return the values, with a row for each field of a system."""
         z = np.asarray(x, float) - self.speed * np.asarray(t, float)
-        values = (self._wave(z.ravel()) + self._wave.level.values[:, None])[: len(self._fields)]
-        return _by_field(values, z.shape)
+        return _by_field(self._wave.fields(z.ravel()), z.shape)
 
     wave = __call__
 

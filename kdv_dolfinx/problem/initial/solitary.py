@@ -3,51 +3,55 @@
 import functools
 from collections import OrderedDict
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.polynomials.fit import fit_samples
-from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.initial.solitary_search import SolitarySearch, resampled
+from kdv_dolfinx.problem.waves.level import Level
+from kdv_dolfinx.problem.waves.solitary import SolitarySearch, on_line
+from kdv_dolfinx.problem.waves.travelling import Travelling, Wave
 
 _TOO_WIDE = 0.05  # of the height: what the wave may still have half a period from its crest
 _NEGLIGIBLE = 1e-13
-_OVERSAMPLING = 4  # with which a spline holds a Fourier series to round-off
+_PERIODS = 4  # a wave with algebraic tails is first found on so many of the case's periods
 _MOST_KEPT = 16
 
-_kept: OrderedDict[object, Piecewise] = OrderedDict()
+_kept: OrderedDict[object, Wave] = OrderedDict()
 
 
 def solitary_family(case: Case) -> Callable[..., np.ndarray]:
     """Return the family for a case, with the signature of a form file's `solutions`."""
+    period = case.domain.length if case.domain.periodic else np.inf
 
     @functools.cache
-    def profile(speed: float, position: float, sign: float) -> Piecewise:
+    def profile(speed: float, position: float, sign: float, *mean: float) -> Wave:
         equation = Equation(_frozen(case, position))
-        period = case.domain.length if case.domain.periodic else None
-        key = equation.weak, *equation.numbers, case.time.start, speed, sign, period
+        key = equation.weak, *equation.numbers, case.time.start, speed, sign, mean, period
         if key not in _kept or equation.tables:
             with np.errstate(all="ignore"):
-                _kept[key] = _profile(
-                    SolitarySearch(equation, case.time.start, speed, sign), period
-                )
+                wave = SolitarySearch(Level(equation, mean), speed, sign).found()
+                _kept[key] = _on_period(on_line(wave, longest=_PERIODS * period), period)
             if len(_kept) > _MOST_KEPT:
                 _kept.popitem(last=False)
         return _kept[key]
 
     def solitary(
-        x: np.ndarray, t: float, p: object, speed: float, position: float = 0, sign: float = 0
+        x: np.ndarray,
+        t: float,
+        p: object,
+        speed: float,
+        position: float = 0,
+        sign: float = 0,
+        mean: float | list[float] = 0,
     ) -> np.ndarray:
         if any(np.ndim(value) for value in (speed, position, sign)) or sign not in (-1, 0, 1):
             raise InputError("give one number each for speed and position, and 1 or -1 for sign.")
-        wave = profile(speed, position, sign)
-        period = case.domain.length
+        wave = profile(speed, position, sign, *np.ravel(mean))
         z = x - position - speed * (t - case.time.start)
-        z = (z + period / 2) % period - period / 2 if case.domain.periodic else z
-        return wave(z.clip(*wave.nodes[[0, -1]]))
+        return wave.fields((z + period / 2) % period - period / 2 if case.domain.periodic else z)
 
     return solitary
 
@@ -62,19 +66,17 @@ def _frozen(case: Case, position: float) -> Case:
     return case.changed(local | {"domain.weight": "none"})
 
 
-def _profile(search: SolitarySearch, period: float | None) -> Piecewise:
-    """Return the wave about x = 0. Where its tails meet round a period, they are made to fit."""
-    problem, wave = search.on_line(period)
-    if period is not None and period < problem.period:
-        tail = np.abs(wave[0, np.abs(problem.grid.x) >= period / 2]).max() / np.abs(wave[0]).max()
-        if tail > _TOO_WIDE:
-            raise InputError(
-                f"the wave of speed {search.speed:g} is too wide for the interval: it has "
-                f"{100 * tail:.2g}% of its height at the ends. Lengthen the interval."
-            )
-        if tail > _NEGLIGIBLE:
-            problem, wave = search.on_period(problem, wave, period)
-    points = _OVERSAMPLING * wave.shape[1]
-    half = problem.period / 2
-    x = np.linspace(-half, half, points, endpoint=False)
-    return fit_samples(x, resampled(wave[: len(search.equation.fields)], points), (-half, half))
+def _on_period(wave: Wave, period: float) -> Wave:
+    """Where a wave's tails meet round a period, return the periodic one of its speed and mass."""
+    if period >= wave.period or (tail := wave.tail(period / wave.period / 2)) <= _NEGLIGIBLE:
+        return wave
+    if tail <= _TOO_WIDE:
+        guess = wave.on(period)
+        lost = wave.values.mean(axis=1) * wave.period / period - guess.values.mean(axis=1)
+        guess = replace(guess, values=guess.values + lost[:, None], is_solitary=False)
+        if found := Travelling(guess).solved():
+            return found
+    raise InputError(
+        f"the wave of speed {wave.speed:g} is too wide for the interval: it has "
+        f"{100 * tail:.2g}% of its height at the ends. Lengthen the interval."
+    )

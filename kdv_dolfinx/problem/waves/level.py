@@ -40,6 +40,8 @@ class Level:
     """Fields that are constant in x. `values` has each, the auxiliary ones last."""
 
     def __init__(self, equation: Equation, mean: Sequence[float]) -> None:
+        if len(mean) not in (1, len(equation.fields)):
+            raise InputError(f"Give one mean, or one for each of {', '.join(equation.fields)}.")
         self.equation = equation
         self.name = equation.form.path.stem
         self.time = equation.case.time.start

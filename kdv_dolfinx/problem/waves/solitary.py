@@ -124,9 +124,10 @@ class SolitarySearch:
         problem = Travelling(flat)
         x = flat.x
         shape = np.cos(carrier * x) / np.cosh(max(k, carrier / 2) * x / np.sqrt(2)) ** 2
+        opposed = np.where(np.arange(count), -1, 1) * self._active  # as in a leftward wave
         shapes = [
             sign * np.outer(fields, shape)
-            for fields in np.unique([np.eye(count)[0], self._active], axis=0)
+            for fields in np.unique([np.eye(count)[0], self._active, opposed], axis=0)
             for sign in ([self._sign] if self._sign else [1, -1])
         ]
         guesses = [guess for guess in map(problem.balanced, shapes) if guess is not None]

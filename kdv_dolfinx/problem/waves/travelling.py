@@ -90,6 +90,10 @@ class Wave:
         inside = x.clip(-half, half) if self.is_solitary else (x + half) % self.period - half
         return self.spline(inside)
 
+    def fields(self, x: np.ndarray) -> np.ndarray:
+        """Return the evolving fields with their level."""
+        return (self(x) + self.level.values[:, None])[: self.level.evolving]
+
     def resampled(self, points: int) -> "Wave":
         modes = np.fft.rfft(self.values, norm="forward")[:, :-1]
         return replace(self, values=np.fft.irfft(modes, points, norm="forward"))
