@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import optimize, special
 
 import kdv_dolfinx as kdv
 from kdv_dolfinx.cli import main
@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning")
 TESTS = Path(__file__).parent
 WATER = {"form": "whitham", "depth": 1, "gravity": 1}
 GARDNER = {"form": "gardner", "nonlinearity": 1, "cubic": -1}
+SERRE = {"form": "green_naghdi", "depth": 1, "gravity": 1, "alpha": 1}
 X = np.linspace(-12, 12, 97)
 
 
@@ -54,6 +55,13 @@ def test_solitary_waves_by_their_height(entries, speed, values):
     wave = kdv.travelling_wave(**entries)
     assert wave.speed == pytest.approx(speed, rel=1e-9)
     assert wave(X) == pytest.approx(values, abs=1e-8)
+
+
+def test_serres_wave_travels_either_way():
+    eta = 0.44 * sech((3 * 0.44) ** 0.5 / 2.4 * X) ** 2
+    for entries, speed in ({"height": 0.44}, 1.2), ({"speed": -1.2}, -1.2):
+        wave = kdv.travelling_wave(**entries, **SERRE)
+        assert wave(X) == pytest.approx(np.array([eta, speed * eta / (1 + eta)]), abs=1e-9)
 
 
 def test_degasperis_procesis_wave_needs_a_level():
@@ -94,7 +102,7 @@ def test_slow_growth_begins_where_the_momentum_falls_with_the_speed(tmp_path):
         "    return (u_t*v - (u**2/2 + u**6/6)*v.dx(0) + u.dx(0)*v.dx(0).dx(0))*dx\n"
     )
     x = np.linspace(-60, 60, 4001)
-    waves = kdv.travelling_wave(form=form, height=[1.55, 1.56, 1.7, 1.71])
+    waves = kdv.travelling_wave(form=form, height=[1.55, 1.56, 1.8, 1.81])
     momenta = np.array([wave(x) @ wave(x) for wave in waves])
     assert momenta[1] > momenta[0] and momenta[3] < momenta[2]
     assert waves[0].stability().growth_rate == 0 < waves[2].stability().growth_rate
@@ -114,6 +122,18 @@ def test_whithams_short_waves_are_modulated():
 def test_low_waves_turn_unstable_at_the_known_wavenumber(k):
     wave = kdv.travelling_wave(height=0.002, wavelength=2 * np.pi / k, **WATER)
     assert (wave.stability().growth_rate > 0) == (k > 1.146)
+
+
+def test_a_narrow_band_of_growth_is_found_where_opposed_waves_collide():
+    found = kdv.travelling_wave(height=0.02, wavelength=8, **SERRE).stability()
+
+    def omega(wavenumbers):
+        k = wavenumbers * np.pi / 4
+        return k / np.sqrt(1 + k**2 / 3)
+
+    # Two of the wave's quanta turn into one that runs ahead and one that runs against it.
+    exponent = optimize.brentq(lambda mu: omega(2 + mu) + omega(mu) - 2 * omega(1), 0, 0.5)
+    assert found.growth_rate > 0 and found.exponent == pytest.approx(exponent, abs=1e-3)
 
 
 def test_a_steep_cnoidal_wave_is_stable():
@@ -162,6 +182,7 @@ def test_dispersion_relations():
         ({"height": np.nan}, "finite"),
         ({"height": 1, "wavelength": 0}, "above 0"),
         ({"height": 1, "mean": [1, 2]}, "one mean"),
+        ({"height": 1, "nonlinearity": 0}, "do not depend on the level"),
         ({"height": 1, "sign": -1}, "no wave of that sign"),
         ({"height": 1, "dispersion": "2 + sin(x)"}, "dispersion depends on x"),
         ({"height": 1, "form": "forced_kdv", "forcing": 1}, "does not stay at rest"),

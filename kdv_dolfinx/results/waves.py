@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 _DRAWN = 1e-3  # of the height: the tails of a solitary wave are drawn down to this
 _DRAWN_POINTS = 1001
 _NEAR_ZERO = 1e-40  # the wavenumber that stands for 0
+_DECIMALS = 20  # beyond which, on either side of the point, a value there stands for 0 or infinity
 _NEIGHBOURS = 12  # times a tail like 1 / x^2: what the waves a period away change
 _MOST_WAVELENGTHS = 1000
 
@@ -229,13 +230,13 @@ class Stability(Report):
         self._wavelengths = wavelengths or 1
         for turns in range(self._wavelengths // 2 + 1):
             hill.growth(turns / self._wavelengths)
+        self.exponent = float(hill.fastest())
+        self.growth_rate = hill.growth(self.exponent)
         pairs = [(value, mu) for mu, found in hill.found.items() for value in found.values]
         pairs += [(value.conjugate(), -mu) for value, mu in pairs if 0 < mu < 0.5]
         values, exponents = np.array(sorted(pairs, key=lambda pair: -pair[0].real)).T
         self.eigenvalues = values
         self.exponents = exponents.real
-        self.exponent = float(hill.fastest())
-        self.growth_rate = hill.growth(self.exponent)
         if (doubt := max(found.doubt for found in hill.found.values())) > self.growth_rate:
             self.warnings.append(
                 f"Eigenvalues with real parts up to {doubt:.2g} had not converged on the finest "
@@ -304,11 +305,11 @@ class Dispersion(Report):
                 raise InputError(f"{level.name} overflows at that k or mean. Take smaller ones.")
             omega = level.waves(size)[0]
         speeds = np.array([omega.real / size[:, None], level.group_speeds(size)])
-        speeds[(self.k == 0)[:, None] & (np.abs(speeds) < _NEAR_ZERO**0.5)] = 0
+        speeds[:, self.k == 0] = speeds[:, self.k == 0].round(_DECIMALS) + 0
         self.phase_speed, self.group_speed = speeds
-        if np.abs(omega[self.k == 0]).max(initial=0) > _NEAR_ZERO**-0.5:
+        if np.abs(omega[self.k == 0]).max(initial=0) > 10.0**_DECIMALS:
             raise InputError(f"The frequency of {level.name} is infinite at k = 0. Leave that out.")
-        omega[(self.k == 0)[:, None] & (np.abs(omega) < _NEAR_ZERO**0.5)] = 0
+        omega[self.k == 0] = omega[self.k == 0].round(_DECIMALS) + 0
         omega[self.k < 0] = -omega[self.k < 0].conj()
         is_real = (np.abs(omega.imag) <= SLACK * np.abs(omega).max(axis=1, keepdims=True)).all()
         self.omega = omega.real if is_real else omega

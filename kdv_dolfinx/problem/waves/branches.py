@@ -76,7 +76,8 @@ def low_periodic_wave(level: Level, wavelength: float, height: float, speed: flo
     if not (found := _moved(wave, trial)):
         raise InputError(
             f"{level.name} has no periodic wave of length {wavelength:g} near its linear one. "
-            "A nonlinear term may damp it, or a harmonic resonate. Change either."
+            "A nonlinear term may damp it, a harmonic may resonate, or a level far above its "
+            "height may hide it in round-off. Change one of those."
         )
     return found
 

@@ -170,7 +170,9 @@ def solitary_wave_near(level: Level, height: float, sign: float) -> Wave:
             for other in others:
                 with contextlib.suppress(np.linalg.LinAlgError):  # such as a negative depth
                     changes.append(abs(other.waves(k)[0][0, branch] / k[0] - speeds[top, branch]))
-            excess = max(changes) / 3
+            if not (excess := max(changes) / 3):
+                failures.append(" Its speeds do not depend on the level. Give a speed instead.")
+                continue
             try:
                 return SolitarySearch(level, side * (lead[top] + excess), sign).nearby()[0]
             except InputError as error:

@@ -39,9 +39,15 @@ _DIFFERENCE = 1e-6  # in the exponent
 
 @dataclass(frozen=True)
 class Eigenvalues:
-    """Those of one exponent, the grid that gave them, and the growth that no grid could settle."""
+    """Those of one exponent.
+
+    Attributes:
+        accuracy, grid: What was asked of the leading one, and the grid that gave them.
+        doubt: The growth that no grid could settle.
+    """
 
     values: np.ndarray
+    accuracy: float
     grid: int
     doubt: float
 
@@ -115,17 +121,17 @@ class Hill:
         values.real[np.abs(values.real) < ROUND_OFF * np.abs(values).max()] = 0
         return values
 
-    def growth(self, exponent: float) -> float:
+    def growth(self, exponent: float, accuracy: float = _RECURS) -> float:
         """Return the largest real part at an exponent, having refined until it is settled."""
         exponent = min(abs(exponent), abs(1 - exponent))
-        if exponent not in self.found:
-            self.found[exponent] = self._refined(exponent)
+        if exponent not in self.found or self.found[exponent].accuracy > accuracy:
+            self.found[exponent] = self._refined(exponent, accuracy)
         return float(self.found[exponent].values.real.max(initial=0))
 
-    def _refined(self, exponent: float) -> Eigenvalues:
+    def _refined(self, exponent: float, accuracy: float) -> Eigenvalues:
         values = self._eigenvalues(exponent, 0)
         if not values.real.any():
-            return Eigenvalues(values, 0, 0.0)
+            return Eigenvalues(values, accuracy, 0, 0.0)
         slow = _SLOW * self.rate
         grid = 0
         while True:
@@ -135,14 +141,14 @@ class Hill:
             moved = np.abs(values[:, None] - coarse).min(axis=1)
             recurs = moved < _RECURS * np.abs(values.real)
             growth = values.real[recurs].max(initial=0)
-            unsettled = values.real[moved > _CONVERGED * np.maximum(values.real, slow)]
+            unsettled = values.real[moved > accuracy * np.maximum(values.real, slow)]
             doubt = unsettled[unsettled >= max(growth, slow)].max(initial=0)
             if not doubt or not self._fits(grid + 1):
                 neutral = ~recurs & (np.abs(values.real) < slow)
                 kept = np.r_[values[recurs], 1j * values[neutral].imag + 0]
                 if self._wave.is_solitary:
                     kept = self._on_line(kept)
-                return Eigenvalues(kept, grid, doubt)
+                return Eigenvalues(kept, accuracy, grid, doubt)
 
     def _on_line(self, values: np.ndarray) -> np.ndarray:
         """Replace what the layer has damped by the growth's mirror image and the linear waves."""
@@ -165,8 +171,12 @@ class Hill:
         tried = sorted(self.found)
         place = max(range(len(tried)), key=lambda index: self.growth(tried[index]))
         bracket = [-tried[1], *tried, 1 - tried[-2]][place : place + 3]
-        if self.growth(bracket[1]) > max(map(self.growth, bracket[::2])) and place:
-            minimize_scalar(lambda mu: -self.growth(mu), bracket, tol=_CONVERGED**0.5)
+
+        def decay(exponent: float) -> float:
+            return -self.growth(exponent, _CONVERGED)
+
+        if place and decay(bracket[1]) < min(map(decay, bracket[::2])):
+            minimize_scalar(decay, bracket, tol=_CONVERGED**0.5)
         if self.growth(peak := self.fastest()):  # enough to draw the curve of eigenvalues
             ends = [mu for mu in sorted(self.found) if not self.growth(mu) or mu in (0, 0.5)]
             above = min(bisect.bisect(ends, peak), len(ends) - 1)
@@ -193,8 +203,10 @@ class Hill:
         return float(growth.max()), exponent + nearest, abs(nearest)
 
     def fastest(self) -> float:
-        """Return the exponent, of those tried, at which growth is fastest."""
-        return max(sorted(self.found), key=self.growth)
+        """Return the exponent, of those tried, at which growth is fastest, and converge it."""
+        while self.found[best := max(sorted(self.found), key=self.growth)].accuracy > _CONVERGED:
+            self.growth(best, _CONVERGED)
+        return best
 
     def mode(self, exponent: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the wavenumbers and the leading eigenvector, by inverse iteration."""
