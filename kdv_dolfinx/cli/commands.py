@@ -157,7 +157,7 @@ def _without_run(options: Namespace, reporter: TerminalReporter) -> tuple[str, b
         found = _found(case, options)
         for text in found.warnings:
             reporter.warn(text)
-        if is_folder and needs_data and not options.output:  # they follow from the run
+        if is_folder and options.command == "solitons" and not options.output:  # as its pictures
             folder = Path(options.case)
             found.save(folder, overwrite=True)
         else:

@@ -42,7 +42,6 @@ _RESULTS = (
 _COPIES = (
     *("input-form.*", "input-mesh.*", "input-file.*", "input-mesh", "input-file"),
     *("input-data-*", "input-value-[0-9]*", "solitons.csv", "solitons.png"),
-    *("spectrum.csv", "spectrum.png"),
 )
 # Anyone's folder may hold files with these names, so they count only for the command `paper`.
 _PAPER = (

@@ -265,8 +265,8 @@ class Stability(Report):
         return {"exponent": self.exponents, "real": values.real, "imaginary": values.imag}
 
     def _files(self) -> dict[str, Columns]:
-        if not self.growth_rate:
-            return super()._files()
+        if not self.growth_rate:  # an empty table, lest an earlier wave's mode stay in the folder
+            return super()._files() | {"mode": dict.fromkeys(["x", *self._fields], np.empty(0))}
         x = self._wave._wave.x
         x = np.add.outer(np.ptp(self._wave.interval) * np.arange(self._wavelengths), x).ravel()
         return super()._files() | {"mode": _sampled(self._fields, self.mode, x)}
