@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 __all__ = [
     "Ensemble",
+    "Fit",
     "InputError",
     "Interrupted",
     "KdVError",
@@ -17,6 +18,7 @@ __all__ = [
     "SolverError",
     "Study",
     "dispersion_relation",
+    "fit",
     "load",
     "resume",
     "solitons",
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
         Solution,
         Study,
         dispersion_relation,
+        fit,
         load,
         resume,
         solitons,
@@ -45,6 +48,7 @@ if TYPE_CHECKING:
         study,
         travelling_wave,
     )
+    from kdv_dolfinx.results.fit import Fit
     from kdv_dolfinx.studies.ensemble_result import Ensemble
 
 __version__ = VERSION
@@ -54,7 +58,7 @@ preload_mpi()
 register_former_modules()
 
 # These open results, and need neither DOLFINx nor MPI.
-_LIGHT = ("Ensemble", "Solution", "Study", "load")
+_LIGHT = ("Ensemble", "Fit", "Solution", "Study", "load")
 
 
 def __getattr__(name: str) -> Any:

@@ -29,6 +29,7 @@ from kdv_dolfinx.drivers.replay import Replay
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import Destination
+from kdv_dolfinx.results.fit import Fit
 from kdv_dolfinx.results.report import Report
 from kdv_dolfinx.results.solitons import Solitons
 from kdv_dolfinx.results.solution import Solution
@@ -47,7 +48,7 @@ from kdv_dolfinx.studies.result import Study, as_folder, load
 from kdv_dolfinx.studies.resume import resume_job
 from kdv_dolfinx.studies.study import run_study
 
-__all__ = ["Solitons", "Solution", "Study", "load", "resume", "solitons", "solve", "study"]
+__all__ = ["Solitons", "Solution", "Study", "fit", "load", "resume", "solitons", "solve", "study"]
 
 CaseLike = str | os.PathLike[str] | Mapping[str, Any]
 PathLike = str | os.PathLike[str]
@@ -258,6 +259,38 @@ def _report[R: Report](
     if output is not None:
         on_root(comm, lambda: found.save(as_folder("output", output), overwrite=overwrite))
     return found
+
+
+@short_traceback
+def fit(
+    case: CaseLike | None = None,
+    *,
+    unknowns: Mapping[str, Any] | None = None,
+    observed: Any = None,
+    noise: Any = None,
+    weights: Any = None,
+    starts: int | None = None,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    **keywords: Any,
+) -> Fit:
+    """Find numbers of a case from measurements, with their standard errors. Collective.
+
+    Args:
+        unknowns: For each name, such as "dispersion" or "constants.d", its start or (start,
+            least, most). A table, such as "data.bed", takes a dict with its nodes and start.
+        observed: A table with the columns t, x and a field's name; by default `output.measured`.
+        noise: The measurements' standard deviation; by default the residual tells it.
+        weights: Those of the squared residuals.
+        starts: The most starts to try. The other arguments are those of `solve`.
+    """
+    from kdv_dolfinx.fitting.driver import Fitting  # SciPy's optimisers are slow to import
+
+    job = Fitting(unknowns=unknowns, observed=observed, noise=noise, weights=weights, starts=starts)
+    loaded = _case(case, keywords, comm, completed=job.completed)
+    with PythonReporter() as reporter:
+        return job.run(loaded, comm, _destination(output, overwrite, resume=False), reporter)
 
 
 def _case(

@@ -39,6 +39,7 @@ LAYERS = [
     "results",
     "drivers",
     "studies",
+    "fitting",
     "paper",
     "cli",
 ]

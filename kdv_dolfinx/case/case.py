@@ -40,7 +40,7 @@ class Case:
     def __init__(self, tables: Tables, files: Files | None = None) -> None:
         _check_top_level(tables)
         refuse_near_misses(tables)
-        tables = frozen(tables)
+        tables = frozen({name: tables[name] for name in tables if name != "fit"})  # no run reads it
         constants = read_constants(tables.get("constants", {}))
         self.tables: Tables = frozen(with_named_samples(tables, constants), copies=False)
         self.files = frozen_files(self.tables, files or {})

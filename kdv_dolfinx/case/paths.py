@@ -22,7 +22,7 @@ def names_a_file(entry: str, value: Any) -> bool:
     if entry == "equation.form":
         return os.fspath(value).endswith(".py") or "/" in os.fspath(value)
     is_data = entry.startswith("data.") and entry.endswith(".file")
-    return is_data or entry in ("domain.mesh", "initial.file")
+    return is_data or entry in ("domain.mesh", "initial.file", "fit.observed")
 
 
 def with_paths(tables: Tables, convert: Callable[[str, str], Any]) -> Tables:

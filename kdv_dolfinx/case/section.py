@@ -49,6 +49,7 @@ KEYS: dict[str, tuple[str, ...] | None] = {
     ),
     "parallel": ("split", "wall_time"),
     "study": ("cells", "steps", "degrees", "published"),
+    "fit": None,
     "petsc": None,
 }
 HOME_OF_KEY = {key: name for name, keys in KEYS.items() if name != "study" for key in keys or ()}

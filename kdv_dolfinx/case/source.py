@@ -105,7 +105,7 @@ def read_samples_entries(section: Section) -> Samples:
     """Return the table that a section names as its file, or holds as its samples."""
     given = section.entries["samples"] if "samples" in section else _path(section)
     _refuse_idle_keys(section)
-    return Samples(given, _columns(section), _reading(section))
+    return Samples(given, _columns(section), read_reading(section))
 
 
 def _refuse_idle_keys(section: Section) -> None:
@@ -123,7 +123,7 @@ def _path(section: Section) -> Path:
     return value if isinstance(value, Path) else Path(value)  # a frozen file must stay one
 
 
-def _reading(section: Section) -> Reading:
+def read_reading(section: Section) -> Reading:
     bridge, sheet, origin, average = map(
         section.entries.get, ("bridge", "sheet", "origin", "average")
     )

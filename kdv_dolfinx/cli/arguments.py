@@ -18,6 +18,7 @@ COMMANDS = {
     "travelling-wave": "find a solitary or periodic wave, or a branch of them",
     "stability": "find which disturbances of such a wave grow",
     "dispersion-relation": "find the frequencies and speeds of small waves",
+    "fit": "find numbers of a case from measurements, as its [fit] table says",
     "paper": "reproduce every table and figure of the paper",
     "plot": "draw a result",
     "resume": "finish a stopped job, or extend a run",
@@ -112,7 +113,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         for name in names.split():
             commands[name].add_argument(*flags, **settings)
 
-    add("run study", "case", metavar="CASE", help="a built-in case's name, or a TOML file")
+    add("run study fit", "case", metavar="CASE", help="a built-in case's name, or a TOML file")
     waves = "travelling-wave stability"
     reports = f"solitons spectrum dispersion-relation {waves}"
     add(reports, "case", metavar="CASE", help="a case, the folder of a run, or a form's name")
@@ -127,11 +128,11 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add("dispersion-relation", "--k", nargs="+", required=True, help="the wavenumbers")
     add(f"dispersion-relation {waves}", "--mean", nargs="+", default=0, help="the level")
     add("plot resume", "folder", metavar="DIR", type=Path, help="a result folder")
-    writing = f"run study {reports} paper"
+    writing = f"run study fit {reports} paper"
     add(writing, "--output", metavar="DIR", type=Path, help="default: under results/")
     add(writing, "--overwrite", action="store_true", help="replace earlier results")
     add(
-        f"run study {reports} resume",
+        f"run study fit {reports} resume",
         "--set",
         action="append",
         default=[],

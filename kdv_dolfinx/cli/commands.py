@@ -41,7 +41,7 @@ COMM = MPI.COMM_WORLD
 
 def execute(options: Namespace) -> int:
     """Carry out a command, print its result on rank 0, and return the exit status."""
-    do = {"run": _run, "study": _study, "paper": _paper, "resume": _resume}
+    do = {"run": _run, "study": _study, "fit": _fit, "paper": _paper, "resume": _resume}
     with TerminalReporter(COMM.rank == 0) as reporter:
         text, succeeded = do.get(options.command, _without_run)(options, reporter)
     if COMM.rank == 0:
@@ -61,7 +61,7 @@ def _case(
             stored or options.case,
             keyword_changes(entries or {})
             | changes
-            | ({"output.plot": False} if options.no_plot else {}),
+            | ({"output.plot": False} if getattr(options, "no_plot", False) else {}),
         )
         case = Case(with_implied_interval(completed(tables)))
         for key in changes:
@@ -170,6 +170,15 @@ def _without_run(options: Namespace, reporter: TerminalReporter) -> tuple[str, b
         return f"{found.table()}\n\nResults are in {folder}"
 
     return on_root(COMM, find), True
+
+
+def _fit(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:
+    from kdv_dolfinx.fitting.driver import Fitting
+
+    job = Fitting()
+    case = _case(options, completed=job.completed)
+    found = job.run(case, COMM, _destination(options, "-fit"), reporter)
+    return f"{found.table()}\n\nResults are in {found.folder}", True
 
 
 def _paper(options: Namespace, reporter: TerminalReporter) -> tuple[str, bool]:

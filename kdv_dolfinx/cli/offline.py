@@ -7,7 +7,7 @@ from pathlib import Path
 from kdv_dolfinx.case.builtin import builtin_cases, builtin_forms
 from kdv_dolfinx.cli.terminal import print_result
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.output.folder import FRAMES, LEVELS, PARAVIEW, SUMMARY
+from kdv_dolfinx.output.folder import FIT, FRAMES, LEVELS, PARAVIEW, SUMMARY
 from kdv_dolfinx.output.frames import read_frames
 from kdv_dolfinx.output.paraview import write_paraview
 from kdv_dolfinx.runtime.environment import start
@@ -34,6 +34,11 @@ def _plot(options: Namespace) -> str:
     Request(dpi=options.dpi)  # which checks it
     if (folder / FRAMES).is_file():
         paths = plot_run(folder, options.format, options.dpi)
+        if (folder / FIT).is_file():
+            from kdv_dolfinx.studies.result import load
+
+            paths.append(folder / f"fit.{options.format}")
+            load(folder).plot(paths[-1], dpi=options.dpi)  # type: ignore[union-attr]
         if options.vtx:
             from kdv_dolfinx.output.vtx import write_vtx
 

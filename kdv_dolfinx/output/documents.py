@@ -62,7 +62,16 @@ SUMMARY_SCHEMA = Schema(
         **dict.fromkeys(("ranks", "attempts"), int),
     },
 )
-_SCHEMAS = {"job.json": JOB_SCHEMA, "summary.json": SUMMARY_SCHEMA}
+FIT_SCHEMA = Schema(
+    version=1,
+    required={
+        **dict.fromkeys(("values", "errors", "start", "nodes", "points"), dict),
+        **dict.fromkeys(("covariance", "warnings"), list),
+        **dict.fromkeys(("misfit", "start_misfit"), (int, float)),
+    },
+    optional={},
+)
+_SCHEMAS = {"job.json": JOB_SCHEMA, "summary.json": SUMMARY_SCHEMA, "fit.json": FIT_SCHEMA}
 _FREE = Schema(DOCUMENT_VERSION, {}, {})
 
 

@@ -21,6 +21,7 @@ GAUGES = "gauges.nc"
 SECTION = "section.nc"
 ENSEMBLE = "ensemble.nc"
 PARAVIEW = "solution.pvd"
+FIT = "fit.json"
 STATE = "state.npz"
 CHECKPOINT = "checkpoint.npz"
 LEVELS = "levels"
@@ -36,7 +37,7 @@ _DERIVED = (*_PICTURES, "solution.bp", PARAVIEW, "solution-frames")
 # The job file is first, so that a kill while clearing leaves nothing half-resumable.
 _RESULTS = (
     *(JOB, SUMMARY, CHECKPOINT, FRAMES, GAUGES, SECTION, ENSEMBLE, STATE),
-    *("study.csv", "attempt-[0-9]*.nc", *_DERIVED),
+    *(FIT, "study.csv", "attempt-[0-9]*.nc", *_DERIVED),
 )
 # These count only beside a job: alone, they may be the user's, or those of the command `solitons`.
 _COPIES = (
@@ -112,6 +113,8 @@ def holds_paper_files(folder: Path) -> bool:
 def clear(folder: Path) -> None:
     """Remove earlier results, and nothing else."""
     paths = _results(folder)
+    if (folder / FIT).exists():  # alone, these may be the user's
+        paths += _matching(folder, ("fit.png", "fit.pdf", "fit.svg"))
     with suppress(InputError):
         is_paper = read_json(folder / JOB).get("command") == "paper"
         paths += _matching(folder, _PAPER if is_paper else _COPIES)

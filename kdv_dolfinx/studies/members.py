@@ -88,7 +88,7 @@ def completing_entries(members: Sequence[Member]) -> dict[str, Any]:
 
 def with_full_keys(case: Case, members: Sequence[Member]) -> list[Member]:
     """Return the members with their entries named "table.key"."""
-    keys = {name: swept_key(case, name) for name in members[0]}
+    keys = {name: swept_key(case.tables, name) for name in members[0]}
     for name, key in keys.items():
         if twin := next((n for n in keys if n != name and keys[n] == key), None):
             raise InputError(f"The members give {key} twice, as {name} and {twin}. Remove one.")

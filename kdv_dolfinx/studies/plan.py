@@ -34,7 +34,7 @@ def choose_levels(
     if not isinstance(sweep, Mapping | None):
         raise InputError('A sweep is a key with its values. Write it as {"dispersion": [1, 2]}.')
     asked = [*zip(REFINEMENTS.values(), (cells, steps, degrees), strict=True)]
-    asked += [(swept_key(case, name), values) for name, values in (sweep or {}).items()]
+    asked += [(swept_key(case.tables, name), values) for name, values in (sweep or {}).items()]
     given = [(key, values) for key, values in asked if values is not None]
     given = given or [(key, case.study[n]) for n, key in REFINEMENTS.items() if case.study.get(n)]
     if len(given) > 1:
@@ -67,20 +67,20 @@ def own_parameters(names: Iterable[str], tables: Callable[[], Tables]) -> set[st
     return doubtful & {*file.parameters, *file.integers}
 
 
-def swept_key(case: Case, name: str) -> str:
+def swept_key(case_tables: Tables, name: str) -> str:
     """Return "table.key". A bare name is first sought among the case's own names."""
     if name in ("initial", "exact"):
         return name
-    tables = [t for t in ("constants", "initial", "exact") if name in case.tables.get(t, {})]
+    tables = [t for t in ("constants", "initial", "exact") if name in case_tables.get(t, {})]
     if len(tables) > 1:
         raise InputError(
             f"{name} is in both [{tables[0]}] and [{tables[1]}]. Sweep {tables[0]}.{name}, or "
             "give both the same constant and sweep that."
         )
-    if not tables and own_parameters([name], lambda: case.tables):
+    if not tables and own_parameters([name], lambda: case_tables):
         tables = ["equation"]
     key = f"{tables[0]}.{name}" if tables else full_key(name)
-    check_constant_is_used(case.tables, key)
+    check_constant_is_used(case_tables, key)
     return key
 
 

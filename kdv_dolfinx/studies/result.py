@@ -12,9 +12,10 @@ from kdv_dolfinx.drivers.replay import open_solution
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.documents import read_json
 from kdv_dolfinx.output.ensemble import read_ensemble
-from kdv_dolfinx.output.folder import ENSEMBLE, FRAMES, LEVELS, SUMMARY
+from kdv_dolfinx.output.folder import ENSEMBLE, FIT, FRAMES, LEVELS, SUMMARY
 from kdv_dolfinx.plots.text_table import column_table, html_table, tidy
 from kdv_dolfinx.results.description import case_attributes
+from kdv_dolfinx.results.fit import Fit
 from kdv_dolfinx.results.solution import Solution
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 from kdv_dolfinx.studies.ensemble_result import Ensemble
@@ -134,9 +135,11 @@ def as_folder(name: str, path: object) -> Path:
 
 
 @short_traceback
-def load(folder: str | os.PathLike[str]) -> Solution | Study | Ensemble:
-    """Open the finished run, study or ensemble in a folder."""
+def load(folder: str | os.PathLike[str]) -> Solution | Study | Ensemble | Fit:
+    """Open the finished run, study, ensemble or fit in a folder."""
     path = as_folder("folder", folder)
+    if (path / FIT).is_file():
+        return Fit(read_json(path / FIT), open_solution(path), path)
     if (path / FRAMES).exists() or not (path / SUMMARY).is_file():
         return open_solution(path)
     summary = read_json(path / SUMMARY)

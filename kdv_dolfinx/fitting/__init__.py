@@ -1,0 +1,1 @@
+"""Find numbers of a case from measurements, by least squares."""

@@ -1,0 +1,174 @@
+"""The residuals of trial values, and their derivatives, on all ranks."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from kdv_dolfinx.adaptivity.goal import Goal
+from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE, SLACK
+from kdv_dolfinx.discretisation import Stored
+from kdv_dolfinx.drivers.attempts import Attempts
+from kdv_dolfinx.errors import InputError, SolverError
+from kdv_dolfinx.fitting.observations import Observations, as_measured
+from kdv_dolfinx.fitting.unknowns import Unknowns
+from kdv_dolfinx.limits import MOST_GAUGES
+from kdv_dolfinx.methods.choice import choose_methods
+from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.runtime.clock import solving_time
+from kdv_dolfinx.runtime.environment import one_blas_thread
+from kdv_dolfinx.runtime.parallel import on_root
+from kdv_dolfinx.runtime.reporter import Reporter
+from kdv_dolfinx.studies.dispatch import dispatch
+from kdv_dolfinx.timestepping.options import petsc_options
+
+_FRAMES = 17  # at which the resolution is held to the tolerance
+_MOST_WORK = 100  # times the first trial's; one that needs more is nearing a shock or a blow-up
+_FEWEST_STEPS = 100  # that count as the first trial's, which may have been in still water
+_LONGEST_DIFFERENCE = 0.01  # of an unknown's scale
+_ERRORS = (1e-9, 1e-4)  # the range in which the solver's estimate sets a difference's step
+_LEEWAY = 4  # the factor by which a difference may miss its aim
+_RESCALINGS = 4
+
+
+class Model:
+    """The case up to its last observation, at one plan of resolution. Methods are collective.
+
+    The plan is searched once, for the first values. Each trial is then one integration by it, so
+    nearby trials have nearly the same error, which cancels in their difference.
+
+    Attributes:
+        residuals: Those of the first values.
+        size: The norm of the weighted measurements.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        unknowns: Unknowns,
+        points: Observations,
+        values: np.ndarray,
+        comm: MPI.Comm,
+    ) -> None:
+        self.unknowns = unknowns
+        self.points = points
+        self.size = float(np.linalg.norm(points.factor * points.values)) or 1.0
+        self._comm = comm
+        self._case = case
+        self._work = np.inf
+        self._basis, self._plan, error = on_root(comm, lambda: self._search(values))
+        self.residuals, self._work = on_root(comm, lambda: self._integrate(values))
+        # A change of this size balances a difference's truncation against the solver's error.
+        self._aim = self.size * np.clip(error or DEFAULT_TOLERANCE, *_ERRORS) ** 0.5
+
+    def _trial(self, values: np.ndarray) -> tuple[Case, Observations]:
+        case = self._case.changed(self.unknowns.changes(values, self._case.tables))
+        points = as_measured(self.points, case) if any(case.output.measured) else self.points
+        left, right = case.domain.interval
+        x = points.x
+        x = left + (x - left) % (right - left) if case.domain.periodic else x.clip(left, right)
+        places = np.unique(x).tolist()
+        time = case.time
+        elapsed = time.direction * (points.t - time.start)
+        end = time.at(elapsed.max()) if elapsed.max() > 0 else time.end
+        tables = case.tables | {
+            "time": case.tables["time"] | {"end": end},
+            "output": {"frames": _FRAMES, "gauges": places if len(places) <= MOST_GAUGES else []},
+        }
+        return Case(tables, case.files), replace(points, t=elapsed, x=x)
+
+    def _search(self, values: np.ndarray) -> tuple[str, Stored, float | None]:
+        case, _ = self._trial(values)
+        with _solving(case):
+            attempts = Attempts(Problem(case), MPI.COMM_SELF, None, started=solving_time())
+            attempts.run(Reporter())
+        return attempts.search.method.basis, attempts.search.plan.stored(), attempts.search.estimate
+
+    def _integrate(self, values: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return the weighted residuals, and the work as steps times cells or modes."""
+        case, points = self._trial(values)
+        times, time_of = np.unique(points.t.clip(0, case.time.duration), return_inverse=True)
+        places, place_of = np.unique(points.x, return_inverse=True)
+        order = np.argsort(time_of)
+        at_time = np.split(order, np.flatnonzero(np.diff(time_of[order])) + 1)
+        found = np.empty(len(order))
+        with _solving(case):
+            problem = Problem(case)
+            method, _ = choose_methods(problem, Goal(problem), 1, self._basis)
+            run = method.start(method.read_plan(self._plan), MPI.COMM_SELF, None, times)
+            done = 0
+            while True:
+                passed = int(times.searchsorted(run.time, "right"))
+                if len(places) > MOST_GAUGES:
+                    for time, own in zip(times[done:passed], at_time[done:passed], strict=True):
+                        found[own] = np.choose(points.field[own], run.function(time)(points.x[own]))
+                elif passed > done:
+                    own = np.concatenate(at_time[done:passed])
+                    gauges = run.gauges(times[done:passed])
+                    found[own] = gauges[time_of[own] - done, points.field[own], place_of[own]]
+                work = max(run.steps, _FEWEST_STEPS) * run.size
+                if (done := passed) == len(times):
+                    break
+                if work > _MOST_WORK * self._work:
+                    raise SolverError("The trial takes too long.")
+                run.advance(case.time.duration)
+        # A shifted record may have lost a sample at its end.
+        return points.factor * np.where(np.isnan(points.values), 0, found - points.values), work
+
+    def trials(self, trials: Sequence[np.ndarray]) -> np.ndarray:
+        """Return each trial's residuals; NaN if it is out of bounds, refused, or blows up."""
+        rows = np.full((len(trials), len(self.points.t)), np.nan)
+
+        def work(indices: Sequence[int]) -> Iterator[tuple[int, Any]]:
+            for index in indices:
+                values = trials[index]
+                is_inside = (self.unknowns.clip(values) == values).all()
+                try:
+                    yield index, self._integrate(values)[0] if is_inside else np.nan
+                except (InputError, SolverError):
+                    yield index, np.nan
+
+        dispatch(self._comm, range(len(trials)), work, lambda result: rows.__setitem__(*result))
+        self._comm.Bcast(rows)
+        return rows
+
+    def lengths(self) -> np.ndarray:
+        """Return the steps of the differences."""
+        return self.unknowns.reach * self._aim / self.size
+
+    def jacobian(self, values: np.ndarray, residuals: np.ndarray, side: int = 1) -> np.ndarray:
+        """Return one-sided differences, from the other side where a trial fails.
+
+        An unknown's size says little of its effect, so each step is scaled by the change it makes.
+        """
+        columns = np.zeros((len(values), len(residuals)))
+        longest = _LONGEST_DIFFERENCE * np.maximum(self.unknowns.scale, np.abs(values))
+        lengths = np.minimum(self.lengths(), longest)
+        sides = np.full(len(values), side)
+        due = np.arange(len(values))
+        for _ in range(_RESCALINGS):
+            steps = np.diag(sides * lengths)[due]
+            changes = self.trials(list(values + steps)) - residuals
+            sizes = np.linalg.norm(changes, axis=1)
+            failed = np.isnan(sizes)
+            columns[due[~failed]] = (changes / steps.sum(axis=1)[:, None])[~failed]
+            sides[due[failed]] *= -1
+            gain = np.where(failed, 1, self._aim / np.fmax(sizes, SLACK * self._aim))
+            better = np.minimum(lengths[due] * gain, longest[due])
+            is_off = failed | (np.abs(np.log(better / lengths[due])) > np.log(_LEEWAY))
+            lengths[due] = better
+            if not len(due := due[is_off]):
+                break
+        self.unknowns.reach = lengths * self.size / self._aim
+        return columns.T
+
+
+@contextmanager
+def _solving(case: Case) -> Iterator[None]:
+    with petsc_options(case.petsc), one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
+        yield

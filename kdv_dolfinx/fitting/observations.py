@@ -1,0 +1,124 @@
+"""Measurements as weighted points in t and x, whether they are records, snapshots or scattered."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.case.section import Section
+from kdv_dolfinx.case.source import read_reading
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.expressions.expression import Expression
+from kdv_dolfinx.expressions.tree import Lookup, evaluate, walk
+from kdv_dolfinx.readers.tables import read_points
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Arrays with an entry for each measured value.
+
+    Attributes:
+        field: The index of the field.
+        row: The index of the table's row, or of the gauge, which it comes from.
+        factor: What the residual is multiplied by: the root of the weight, over the noise.
+    """
+
+    t: np.ndarray
+    x: np.ndarray
+    values: np.ndarray
+    field: np.ndarray
+    row: np.ndarray
+    factor: np.ndarray
+
+    def where(self, chosen: np.ndarray) -> "Observations":
+        return Observations(**{name: array[chosen] for name, array in vars(self).items()})
+
+    def unit_square(self) -> np.ndarray:
+        """Return the points (t, x), scaled to lie from 0 to 1."""
+        points = np.column_stack([self.t, self.x])
+        return (points - points.min(axis=0)) / np.where(np.ptp(points, 0), np.ptp(points, 0), 1)
+
+
+def from_table(settings: Section, fields: Sequence[str]) -> tuple[Observations, bool]:
+    """Return the values of `observed` but for its gaps, and whether their noise is stated."""
+    given = settings.entries["observed"]
+    given = Path(given).expanduser() if isinstance(given, str | os.PathLike) else given
+    extra = [name for name in ("noise", "weights", "weight") if name not in fields]
+    reading = read_reading(settings)
+    try:
+        columns = read_points(given, [*fields, *extra], reading, "observed")
+    except InputError:  # whose message would ask for the extra columns too
+        columns = read_points(given, fields, reading, "observed")
+    t, x = columns["t"], columns["x"]
+    values = np.array([columns.get(name, t * np.nan) for name in fields])
+    field, row = np.nonzero(np.isfinite(values + t + x))
+    if not len(row):
+        raise InputError(
+            f"observed has no value of {' or '.join(fields)}. Give some, with t and x."
+        )
+    own = {key: columns[key] for key in extra if key in columns}
+    found = Observations(t[row], x[row], values[field, row], field, row, np.ones(len(row)))
+    return _weighted(
+        found, {"weights": own.get("weight"), **own, **settings.entries}, fields, len(t)
+    )
+
+
+def from_gauges(settings: Section, case: Case, fields: Sequence[str]) -> tuple[Observations, bool]:
+    """Return the same for `output.measured`."""
+    output = case.output
+    if not (any(output.measured) and output.gauge_times):
+        raise InputError(
+            "A fit needs measurements. Give observed, a table of t, x and u, or output.measured."
+        )
+    usual = output.gauge_times.times
+    times = [_sampled_at(record, usual) if record else usual[:0] for record in output.measured]
+    t = np.concatenate(times)
+    row = np.repeat(range(len(times)), list(map(len, times)))
+    found = as_measured(Observations(t, t, t, 0 * row, row, np.ones(len(t))), case)
+    found = found.where(np.isfinite(found.values))
+    return _weighted(found, settings.entries, fields, len(times))
+
+
+def as_measured(points: Observations, case: Case) -> Observations:
+    """Return the gauges' places and records in this case: an unknown may move or shift them."""
+    values = np.empty(len(points.t))
+    for gauge, record in enumerate(case.output.measured):
+        if record:
+            values[points.row == gauge] = record.where_recorded(t=points.t[points.row == gauge])
+    return replace(points, x=np.array(case.output.gauges)[points.row], values=values)
+
+
+def _sampled_at(record: Expression, usual: np.ndarray) -> np.ndarray:
+    """Return a record's own times. Values between them would pass for further measurements."""
+    for node in walk(record.tree):
+        if isinstance(node, Lookup) and node.times == [0]:
+            first, last = evaluate(node.operands[0], {"t": usual[[0, -1]]})
+            share = (node.table.axes[0].argument - first) / ((last - first) or np.nan)
+            return usual[0] + share * (usual[-1] - usual[0])
+    return usual
+
+
+def _weighted(
+    points: Observations, given: Mapping[str, Any], fields: Sequence[str], rows: int
+) -> tuple[Observations, bool]:
+    def spread(key: str) -> np.ndarray:
+        value = 1 if given.get(key) is None else given[key]
+        try:
+            if isinstance(value, Mapping):
+                return np.array([value.get(name, np.nan) for name in fields], float)[points.field]
+            return np.broadcast_to(np.ravel(np.asarray(value, float)), rows)[points.row]
+        except (TypeError, ValueError):
+            return np.full(len(points.t), np.nan)
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        factor = np.sqrt(spread("weights")) / spread("noise")
+    if not (np.isfinite(factor) & (factor >= 0)).all():
+        raise InputError(
+            "noise must be positive, and weights 0 or more. Give each as a number, as a list with "
+            f"one for each of the {rows:,} rows or gauges, or as a dict by field."
+        )
+    return replace(points, factor=factor).where(factor > 0), given.get("noise") is not None

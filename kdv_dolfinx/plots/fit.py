@@ -1,0 +1,80 @@
+"""Measurements against their fit, with the residuals and any fitted table."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.plots.lettering import Labels
+from kdv_dolfinx.plots.picture import new_figure
+from kdv_dolfinx.plots.request import Request
+from kdv_dolfinx.plots.style import COLOURS, GREY, label, legend
+
+_MOST_ROWS = 6  # gauges or snapshots of each field
+_FEWEST_IN_A_LINE = 8  # on average, or else the points count as scattered
+
+type _Points = Mapping[str, np.ndarray]
+
+
+def draw_fit(
+    points: _Points, tables: Mapping[str, tuple], frames: Frames, title: str, request: Request
+) -> Figure:
+    """Draw a row for each gauge or snapshot, and for each table's nodes, values and errors."""
+    words = Labels.stored(frames.labels, frames.units)
+    words = words.updated(**request.words(["x", "t", *frames.fields]))
+    rows = []
+    for index, field in enumerate(frames.fields):
+        own = _where(points, (points["field"] == index) & np.isfinite(points["observed"]))
+        fixed = min("xt", key=lambda name: len(np.unique(own[name])))
+        lines = np.unique(own[fixed])
+        if len(own[fixed]) < _FEWEST_IN_A_LINE * len(lines):
+            rows.append((own, field, ""))
+        elif len(lines):
+            shown = lines[np.unique(np.linspace(0, len(lines) - 1, _MOST_ROWS).round().astype(int))]
+            rows += [(_where(own, own[fixed] == line), field, fixed) for line in shown]
+    count = len(rows) + len(tables)
+    figure = new_figure(title.rstrip("."), 10, max(1.9 * count + 0.5, 4))
+    grid = figure.add_gridspec(count, 2)
+    for row, (own, field, fixed) in enumerate(rows):
+        left, right = (figure.add_subplot(grid[row, column]) for column in (0, 1))
+        if fixed:
+            _line(left, right, own, field, fixed, words)
+        else:
+            _scattered(left, right, own, field, words)
+    if rows[0][2]:
+        legend(figure.axes[0], figure.axes[0].lines, above=True)
+    for row, (name, (nodes, values, errors)) in enumerate(tables.items(), len(rows)):
+        axes = figure.add_subplot(grid[row, :])
+        axes.errorbar(nodes, values, 2 * errors, fmt="o-", color=COLOURS[0], ms=3, capsize=3)
+        label(axes, "node", name, "with two standard errors")
+    return request.deliver(figure)
+
+
+def _where(points: _Points, chosen: np.ndarray) -> _Points:
+    return {name: values[chosen] for name, values in points.items()}
+
+
+def _line(left: Axes, right: Axes, points: _Points, field: str, fixed: str, words: Labels) -> None:
+    along = "t" if fixed == "x" else "x"
+    points = _where(points, np.argsort(points[along]))
+    left.plot(points[along], points["observed"], ".", color=GREY, ms=4, label="measured")
+    left.plot(points[along], points["fitted"], color=COLOURS[0], linewidth=1.2, label="fit")
+    label(left, words(along), words(field), words.at(fixed, points[fixed][0]))
+    right.axhline(0, color=GREY, linewidth=0.8)
+    right.plot(points[along], points["observed"] - points["fitted"], ".", color=COLOURS[1], ms=3)
+    label(right, words(along), "measured \N{MINUS SIGN} fit")
+
+
+def _scattered(left: Axes, right: Axes, points: _Points, field: str, words: Labels) -> None:
+    left.plot(*[[points["fitted"].min(), points["fitted"].max()]] * 2, color=GREY, linewidth=0.8)
+    left.plot(points["fitted"], points["observed"], ".", color=COLOURS[0], ms=4)
+    label(left, "fit", "measured", words(field))
+    residuals = points["observed"] - points["fitted"]
+    most = np.abs(residuals).max()
+    dots = right.scatter(
+        points["x"], points["t"], 16, residuals, cmap="coolwarm", vmin=-most, vmax=most
+    )
+    right.figure.colorbar(dots)
+    label(right, words("x"), words("t"), "measured \N{MINUS SIGN} fit")
