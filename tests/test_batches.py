@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.interpolate import make_interp_spline
 
 from kdv_dolfinx import KdVWarning, load, solve, study
 from kdv_dolfinx.methods.fourier import batch
+from kdv_dolfinx.polynomials.fit import fit_samples
 from kdv_dolfinx.studies import ensemble as driver
 
 BASE = {"interval": [-10, 54], "end": 4, "frames": 3, "points": 128}
@@ -67,6 +69,25 @@ def test_members_may_differ_in_data_and_coefficients_at_once(alone):
     assert not alone
     for u, member in zip(result.u, members, strict=True):
         assert worst_frame(u, by_scipy(member["initial"], member["dispersion"])) < 1e-6
+
+
+def test_members_that_differ_in_parameters_share_their_fitted_data(alone):
+    pairs = [(1.0, 1.0), (0.5, 2.0), (2.0, 0.0), (float("nan"), 1.0)]
+    members = [{"dispersion": d, "nonlinearity": a} for d, a in pairs]
+    with pytest.warns(KdVWarning, match="Member 3 failed"):
+        result = study(**BASE, initial="0.3*sin(pi*x/8)", members=members)
+    assert alone == [3]
+    data = 0.3 * np.sin(np.pi * X / 8)
+    assert worst_frame(result.u[1], by_scipy(2 * data, 0.5) / 2) < 1e-6
+    assert worst_frame(result.u[2, -1], 0.3 * np.sin(np.pi * X / 8 + 8 * (np.pi / 8) ** 3)) < 1e-6
+
+
+def test_even_samples_give_the_periodic_spline_of_scipy():
+    x = np.linspace(-1, 2, 21)
+    values = np.random.default_rng(1).standard_normal(20)[np.arange(21) % 20]
+    between = np.linspace(-1, 2, 97)
+    expected = make_interp_spline(x, values, 7, bc_type="periodic")(between)
+    assert fit_samples(x, values[None], (-1, 2))(between)[0] == pytest.approx(expected, abs=1e-12)
 
 
 @pytest.mark.parametrize(

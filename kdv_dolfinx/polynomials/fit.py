@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kdv_dolfinx.constants import SLACK
+from kdv_dolfinx.constants import ROUND_OFF, SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values
 from kdv_dolfinx.runtime.clock import off_the_clock
@@ -23,6 +23,7 @@ _FEWEST_FLOATS = 1024
 _MOST_IN_A_POINT = 0.01  # of the squared norm, within a panel that cannot be halved
 FEWEST_REGULAR_SAMPLES = 16
 _REGULAR_SPACING = 1.1
+_SPLINE_DEGREE = 7
 _WRAPPED = 80  # samples, over which the influence of a spline's end dies out
 
 
@@ -135,9 +136,6 @@ def fit_samples(
 
     It has degree 7 on evenly spaced samples and degree 3, which overshoots less, on others.
     """
-    with off_the_clock():
-        from scipy.interpolate import make_interp_spline
-
     left, right = interval
     period = right - left
     if periodic:
@@ -148,8 +146,13 @@ def fit_samples(
         values = np.c_[values, values[:, 0]]
     gaps = np.diff(x)
     is_regular = len(x) > FEWEST_REGULAR_SAMPLES and gaps.max() < _REGULAR_SPACING * gaps.min()
-    degree = 7 if is_regular else 3
+    degree = _SPLINE_DEGREE if is_regular else 3
     nodes = np.union1d(interval, x[x < right])
+    if periodic and is_regular and x[0] == left and np.ptp(gaps) <= ROUND_OFF * max(-left, right):
+        return Piecewise(nodes, _even_spline(values[:, :-1]))
+    with off_the_clock():
+        from scipy.interpolate import make_interp_spline
+
     if periodic:
         # Wrapped copies make it periodic to round-off, and keep the spline's matrix a plain band.
         laps, index = np.divmod(np.arange(-_WRAPPED, len(x) + _WRAPPED), len(x) - 1)
@@ -161,13 +164,35 @@ def fit_samples(
     return Piecewise(nodes, at_points @ (legendre_values(y, degree) * weights[:, None]))
 
 
-def spline_modes(values: np.ndarray, count: int) -> np.ndarray:
-    """Return the first Fourier modes of that spline, for a period's even samples on the last axis.
+def _b_spline(y: np.ndarray) -> np.ndarray:
+    """Return the uniform B-spline by piece and by place within it, from de Boor's recurrence."""
+    pieces = np.zeros((_SPLINE_DEGREE + 1, len(y)))
+    pieces[0] = 1
+    x = np.arange(_SPLINE_DEGREE + 1)[:, None] + y
+    for degree in range(1, _SPLINE_DEGREE + 1):
+        pieces = (x * pieces + (degree + 1 - x) * np.roll(pieces, 1, axis=0)) / degree
+    return pieces
 
-    They are those of the samples, repeated, times the attenuation factors of the spline.
-    """
+
+@functools.lru_cache(maxsize=2)
+def _b_spline_modes(points: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the transforms of its values at the knots, and of its Legendre coefficients."""
+    y, weights = gauss_rule(_SPLINE_DEGREE + 1)
+    pieces = _b_spline(y) @ (legendre_values(y, _SPLINE_DEGREE) * weights[:, None])
+    offsets = np.arange(_SPLINE_DEGREE + 1) - (_SPLINE_DEGREE + 1) // 2
+    waves = np.exp(-2j * np.pi / points * np.outer(np.arange(points), offsets))
+    return (waves @ _b_spline(np.zeros(1)))[:, 0].real, waves @ pieces
+
+
+def _even_spline(values: np.ndarray) -> np.ndarray:
+    """Return that spline's coefficients for a period's even samples. It spares importing SciPy."""
+    at_knots, pieces = _b_spline_modes(values.shape[1])
+    return np.fft.ifft((np.fft.fft(values) / at_knots)[..., None] * pieces, axis=1).real.copy()
+
+
+def spline_modes(values: np.ndarray, count: int) -> np.ndarray:
+    """Return the first Fourier modes of the same spline, for samples along the last axis."""
     points = values.shape[-1]
     k = np.arange(count)
-    spline_at_knots = np.array([2416, 2 * 1191, 2 * 120, 2]) / 5040  # the B-spline of degree 7
-    sums = np.cos(2 * np.pi / points * k[:, None] * np.arange(4)) @ spline_at_knots
-    return np.fft.fft(values, norm="forward")[..., k % points] * (np.sinc(k / points) ** 8 / sums)
+    factors = np.sinc(k / points) ** (_SPLINE_DEGREE + 1) / _b_spline_modes(points)[0][k % points]
+    return np.fft.fft(values, norm="forward")[..., k % points] * factors

@@ -93,6 +93,11 @@ def start() -> None:
         )
     if not dolfinx.__version__.startswith("0.11."):
         raise InputError(f"DOLFINx {dolfinx.__version__} is installed. Install version 0.11.")
+    # Every solve needs these, so the first should not have to wait for them.
+    for name in ("numpy.fft", "numpy.ma", "numpy.random"):
+        importlib.import_module(name)
+    if _numpy_came_first and not _user_chose_threads:
+        _thread_pools()
 
 
 def _avoid_unreadable_home() -> None:

@@ -1,16 +1,18 @@
 """Solve those of an ensemble's members together that the Fourier basis serves quickly."""
 
+import copy
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.case.source import Family
 from kdv_dolfinx.drivers.checks import checked_problem, input_warnings
 from kdv_dolfinx.drivers.doubts import model_doubts
 from kdv_dolfinx.errors import InputError, SolverError
@@ -20,7 +22,9 @@ from kdv_dolfinx.methods.fourier.method import FourierMethod
 from kdv_dolfinx.output.ensemble import BASES, STATUSES
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.output.gauges import GaugeRecords
+from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.spectral.splitting import Unsuitable
 from kdv_dolfinx.spectral.stepper import DATA_SHARE
 from kdv_dolfinx.studies.batch_data import data_keys, direct_starts, has_direct_data
 from kdv_dolfinx.studies.members import Member, SolvedMembers, member_case
@@ -38,6 +42,14 @@ def batch_size(case: Case, layout: Frames) -> int:
     return min(_MOST_VALUES // values, _MOST_MEMBERS)
 
 
+class _Group(NamedTuple):
+    """What members share. With direct data the method's problem has zero in its place."""
+
+    case: Case
+    method: FourierMethod
+    has_direct_data: bool
+
+
 class Batches:
     """Solves an ensemble's members on this rank. Each of them is done, or left for its own run."""
 
@@ -45,7 +57,8 @@ class Batches:
         self._case = case
         self._members = members
         self._layout = layout
-        self._last: tuple[object, tuple[Case, FourierMethod | None]] | None = None
+        self._plain: dict[bool, FourierMethod | None] = {}  # of the ensemble's own case
+        self._last: tuple[object, _Group | None] | None = None
 
     def solve(self, numbers: Sequence[int]) -> list[SolvedMembers]:
         groups = defaultdict(list)
@@ -65,19 +78,18 @@ class Batches:
         started = time.perf_counter()
         members = [self._members[number] for number in numbers]
         if not self._last or self._last[0] != key:
-            self._last = key, self._prepared(members[0])
-        case, method = self._last[1]
-        if method is None:
+            self._last = key, self._group_of(members[0])
+        if not (group := self._last[1]):
             return
+        method = group.method
         problem = method.problem
-        if problem.case is case:
-            values = problem.initial(problem.output_points)
-            start = Start(
-                method.expansion(method.goal.error, MOST_MODES), values, method.goal.error
-            )
-            starts = dict.fromkeys(range(len(members)), start)
+        if group.has_direct_data:
+            starts = direct_starts(group.case, method, members)
         else:
-            starts = direct_starts(case, method, members)
+            goal = method.goal.error
+            values = problem.initial(problem.output_points)
+            start = Start(method.expansion(goal, MOST_MODES), values, goal)
+            starts = dict.fromkeys(range(len(members)), start)
         places = [
             place
             for place, start in starts.items()
@@ -88,26 +100,36 @@ class Batches:
         for part in found:
             yield self._solved(problem, np.take(numbers, places)[part.places], part, seconds)
 
-    def _prepared(self, member: Member) -> tuple[Case, FourierMethod | None]:
-        """Return a group's case, and its method if it can be a batch and there is no warning.
-
-        The method's problem has zero for data that needs no fitting, so that it is no member's.
-        """
+    def _group_of(self, member: Member) -> _Group | None:
         own = data_keys(self._case, member)
         shared = {key: value for key, value in member.items() if key not in own}
         case = member_case(self._case, shared) if shared else self._case
-        if case.exact is not None or not may_take_fourier(case):
-            return case, None
         is_direct = case.time.direction > 0 and has_direct_data(case, member)
         if own and not is_direct:
-            return case, None
+            return None
+        are_parameters = all(_is_parameter(*entry) for entry in shared.items())
+        keeps_data = is_direct or not isinstance(case.initial, Family)
+        if shared and are_parameters and keeps_data and case.time.direction > 0:
+            if is_direct not in self._plain:
+                self._plain[is_direct] = None
+                with suppress(InputError, SolverError):
+                    self._plain[is_direct] = self._method(self._case, is_direct)
+            if method := _with_parameters(self._plain[is_direct], case):
+                return _Group(case, method, is_direct)
+        method = self._method(case, is_direct)
+        return _Group(case, method, is_direct) if method else None
+
+    def _method(self, case: Case, is_direct: bool) -> FourierMethod | None:
+        """Return the method if the case can be a batch, and gets no warning."""
+        if case.exact is not None or not may_take_fourier(case):
+            return None
         zero = {"initial.expression": ["0"] * len(self._layout.fields)}
         problem = checked_problem(case.changed(zero) if is_direct else case)
         method, _ = choose_methods(problem, Goal(problem), 1, case.domain.basis)
         is_alike = problem.equation.fields == list(self._layout.fields)
         if isinstance(method, FourierMethod) and is_alike and not input_warnings(problem):
-            return case, method
-        return case, None
+            return method
+        return None
 
     def _solved(
         self, problem: Problem, numbers: np.ndarray, found: Finished, seconds: float
@@ -141,6 +163,25 @@ class Batches:
                 fields={name: gauges[:, 0]},
             )
         return model_doubts(problem, frames, records)
+
+
+def _is_parameter(key: str, value: object) -> bool:
+    return key.startswith("equation.") and isinstance(value, int | float)
+
+
+def _with_parameters(method: FourierMethod | None, case: Case) -> FourierMethod | None:
+    """Return the method for other parameters, with the data as it was fitted, if nothing varies."""
+    if method is None or method.problem.equation.inputs:
+        return None
+    problem = copy.copy(method.problem)
+    problem.case = case
+    problem.equation = Equation(case)
+    if problem.equation.inputs or problem.equation.fields != method.problem.equation.fields:
+        return None
+    try:
+        return FourierMethod(problem, method.goal)
+    except Unsuitable:
+        return None
 
 
 def _identity(value: object) -> object:

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import ufl
 from ufl import classes
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
+from ufl.corealg.traversal import unique_pre_traversal
 
 from kdv_dolfinx.symbolic import calculus
 from kdv_dolfinx.symbolic.markers import (
@@ -32,7 +33,15 @@ def scalar(expression: Expr, definitions: Mapping[Expr, Expr] | None = None) -> 
         expression: Any UFL without a shape or a free index.
         definitions: What to put in the place of terminals; for a vector, a tuple.
     """
-    return _Lowering(definitions or {}).of(apply_algebra_lowering(ufl.as_ufl(expression)), (), {})
+    given = ufl.as_ufl(expression)
+    if any(map(_is_compound, unique_pre_traversal(given))):  # lowering is slow on its first use
+        given = apply_algebra_lowering(given)
+    return _Lowering(definitions or {}).of(given, (), {})
+
+
+def _is_compound(node: Expr) -> bool:
+    compound = classes.CompoundTensorOperator | classes.CompoundDerivative
+    return isinstance(node, compound) and not isinstance(node, classes.Grad)
 
 
 def scalar_form(form: ufl.Form, definitions: Mapping[Expr, Expr] | None = None) -> ufl.Form:
