@@ -43,9 +43,9 @@ def with_noise(u):
     return u + NOISE * np.random.default_rng(1).normal(size=np.shape(u))
 
 
-def scattered(count=200, wave=soliton):
+def scattered(count=200):
     t, x = np.random.default_rng(0).uniform([0, -5], [2, 7], (count, 2)).T
-    return {"t": t, "x": x, "u": with_noise(wave(t, x))}
+    return {"t": t, "x": x, "u": with_noise(soliton(t, x))}
 
 
 def assert_found(found, truth, within):
@@ -126,18 +126,23 @@ def test_records_give_a_gauges_place_and_a_coefficient_between_ends():
 
 
 def test_a_table_is_found_at_its_nodes_and_a_roughness_straightens_it():
-    nodes = np.linspace(0, 2, 4)
-    observed = scattered(wave=lambda t, x: soliton(t, x - t**3 / 6))
-    case = {"observed": observed, "advection": "a(t)", "tolerance": 1e-3, **WAVE}
-    found = kdv.fit(unknowns={"data.a": {"nodes": nodes, "start": 0}}, **case)
-    assert_found(found, {"data.a": nodes**2 / 2}, within=0.1)
-    assert "data.a(0.666667)" in found.table()
-    assert found.plot().axes[-1].get_ylabel() == "data.a"
-    stiff = {"data.a": {"roughness": 1e3}}  # which starts from the case's own table
-    line = kdv.fit(
-        unknowns=stiff, data={"a": (nodes, nodes / 9)}, **case | {"observed": scattered()}
+    nodes = np.linspace(-6, 6, 4)
+    case = {"observed": scattered(), "interval": [-20, 20], "tolerance": 1e-3, "basis": "fourier"}
+    found = kdv.fit(
+        initial="sech(x/2)^2*(a(x) - min(x^2, 36)/9)",
+        unknowns={"data.a": {"nodes": nodes, "start": 2}},
+        **case,
     )
-    assert_found(line, {"data.a": 0}, within=found.errors["data.a"].max() / 2)
+    assert_found(found, {"data.a": 3 + nodes**2 / 9}, within=0.2)
+    assert "data.a(-2)" in found.table()
+    assert found.plot().axes[-1].get_ylabel() == "data.a"
+    line = kdv.fit(
+        initial="sech(x/2)^2*a(x)",
+        data={"a": (nodes, [2, 3, 2, 3])},
+        unknowns={"data.a": {"roughness": 1e3}},
+        **case,
+    )
+    assert_found(line, {"data.a": 3}, within=found.errors["data.a"].max() / 2)
     assert np.abs(np.diff(line.values["data.a"], 2)).max() < 1e-5
 
 
