@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.forms._vertical_mode import HIGHEST_MODE, Columns, Profile
+from kdv_dolfinx.forms._vertical_mode import HIGHEST_MODE, Profile, WaterColumns
 
 _LEVELS = 2**15  # at which one profile is looked at
 _SECTION_LEVELS = 2**11  # likewise for each column of a density that varies in x
@@ -62,7 +62,7 @@ def stable_densities(p: Any, x: np.ndarray, depths: np.ndarray) -> list[Profile]
     return [_stable_density(p, 0, deepest)]
 
 
-def columns(p: Any, x: np.ndarray, depths: np.ndarray) -> Columns:
+def columns(p: Any, x: np.ndarray, depths: np.ndarray) -> WaterColumns:
     """Return the mode at these places, whose x matters only if the density varies."""
 
     def buoyancy(density: Profile) -> Profile:
@@ -70,7 +70,7 @@ def columns(p: Any, x: np.ndarray, depths: np.ndarray) -> Columns:
         return lambda z: p.gravity * (density(z) - surface) / p.reference_density
 
     depths = np.where(np.isfinite(depths) & (depths > 0), depths, np.nan)
-    return Columns(list(map(buoyancy, stable_densities(p, x, depths))), depths, p.mode)
+    return WaterColumns(list(map(buoyancy, stable_densities(p, x, depths))), depths, p.mode)
 
 
 def _soundings(x: np.ndarray, p: Any) -> list[tuple[str, np.ndarray, np.ndarray]]:

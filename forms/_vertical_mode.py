@@ -60,7 +60,7 @@ def _panels(r: Profile, depth: float) -> np.ndarray:
     return edges
 
 
-class Columns:
+class WaterColumns:
     """One mode in several columns. Arrays are by column, panel and point."""
 
     def __init__(self, profiles: Sequence[Profile], depths: np.ndarray, number: int) -> None:

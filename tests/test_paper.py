@@ -13,7 +13,7 @@ import pytest
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.paper import reproduce
 from kdv_dolfinx.paper.experiments import FULL, QUICK, Sizes, level_cases
-from kdv_dolfinx.paper.layout import Column, Table
+from kdv_dolfinx.paper.layout import Column, PrintedTable
 from kdv_dolfinx.paper.measures import long_waves
 from kdv_dolfinx.paper.tables import _floor_note
 from kdv_dolfinx.polynomials.fit import fit_function
@@ -150,7 +150,7 @@ def test_long_waves_of_a_cosine():
 
 def test_latex_is_escaped():
     columns = [Column("m", "M", "d", [1, 2]), Column("e", "||u_x||^2 (%)", ".0e", [2e-5, None])]
-    latex = Table("name", "Title", columns, "c_0").latex()
+    latex = PrintedTable("name", "Title", columns, "c_0").latex()
     assert r"u\_x\textbar{}\textbar{}\^{}2 (\%) \\ \hline" in latex
     assert r"$1$ & $2 \cdot 10^{-5}$ \\" in latex
     assert r"\caption{Title. c\_0}" in latex

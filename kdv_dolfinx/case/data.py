@@ -20,7 +20,7 @@ from kdv_dolfinx.readers.gaps import refuse_dropout
 from kdv_dolfinx.readers.objects import has_row_numbers, is_labelled
 from kdv_dolfinx.readers.samples import MIN_SAMPLES
 from kdv_dolfinx.readers.table_columns import is_time
-from kdv_dolfinx.readers.tables import Record, read_record
+from kdv_dolfinx.readers.tables import SampledFunction, read_record
 
 DATA_KEYS = ("file", "columns", "interpolation", *READING_KEYS)
 _OWN_KEYS = ("samples", "columns", "missing")  # whose values may be arrays, as columns are
@@ -89,7 +89,7 @@ class _Content:
 
 
 @functools.lru_cache(32)
-def _record(content: _Content) -> Record:
+def _record(content: _Content) -> SampledFunction:
     samples = content.samples
     name = content.where.removeprefix("data.")
     record = read_record(samples.given, samples.columns, name, samples.reading, content.where)

@@ -30,10 +30,10 @@ _INSET = 1e-12
 _general_coefficient = FFCXBackendDefinitions.coefficient
 
 
-class Samples(ufl.Coefficient):
+class SampledCoefficient(ufl.Coefficient):
     """The values of some expressions at each cell's quadrature points, or at its ends."""
 
-    def __new__(cls, *_: object) -> "Samples":
+    def __new__(cls, *_: object) -> "SampledCoefficient":
         return object.__new__(cls)
 
     def __init__(self, expressions: Sequence[Expr], degree: int | None) -> None:
@@ -51,14 +51,14 @@ class Samples(ufl.Coefficient):
 
 
 def with_samples(integrals: Sequence[ufl.Integral], degree: int | None) -> list[ufl.Integral]:
-    """Return scalar integrals of one rule, with `Samples` for what the kernel need not compute."""
+    """Return scalar integrals of one rule, with samples for what the kernel need not compute."""
     found: dict[Expr, None] = {}
     for integral in integrals:
         hoisted(integral.integrand(), lambda part: found.setdefault(part) or part)
     stand_ins: dict[Expr, Expr] = {}
     for moves in (False, True):
         if parts := [part for part in found if depends_on_time(part) == moves]:
-            stand_ins |= dict(zip(parts, Samples(parts, degree), strict=True))
+            stand_ins |= dict(zip(parts, SampledCoefficient(parts, degree), strict=True))
     return [
         i.reconstruct(
             hoisted(i.integrand(), stand_ins.__getitem__, i.integral_type() == "interior_facet")
@@ -75,7 +75,7 @@ def reading_samples_directly() -> AbstractContextManager[None]:
     """
 
     def coefficient(self: Any, terminal: Any, table: Any, rule: Any, symbol: Any) -> Any:
-        if not (isinstance(terminal.terminal, Samples) and table.ttype == "quadrature"):
+        if not (isinstance(terminal.terminal, SampledCoefficient) and table.ttype == "quadrature"):
             return _general_coefficient(self, terminal, table, rule, symbol)
         place = self.symbols.quadrature_loop_index * table.block_size + table.offset
         value = self.symbols.coefficient_dof_access(terminal.terminal, place)
@@ -96,7 +96,7 @@ class _Buffer(NamedTuple):
 
 
 class SampledValues:
-    """All the `Samples` of one form on one mesh, as a single array.
+    """All the `SampledCoefficient` of one form on one mesh, as a single array.
 
     Attributes:
         functions: For each of them, a function that holds -1 less its places in that array.
@@ -106,9 +106,9 @@ class SampledValues:
         self.functions: dict[ufl.Coefficient, dolfinx.fem.Function] = {}
         self._evaluate = evaluate
         self._buffers: list[_Buffer] = []
-        self._parts: list[tuple[Samples, np.ndarray, np.ndarray | None]] = []
+        self._parts: list[tuple[SampledCoefficient, np.ndarray, np.ndarray | None]] = []
         size = 0
-        for samples in (c for c in form.coefficients() if isinstance(c, Samples)):
+        for samples in (c for c in form.coefficients() if isinstance(c, SampledCoefficient)):
             x = _points(samples, mesh)
             count = len(samples.expressions)
             dofs = np.arange(x.size, dtype=np.int32).reshape(x.shape)
@@ -152,7 +152,7 @@ class SampledValues:
         return np.concatenate(parts, axis=None)
 
 
-def _points(samples: Samples, mesh: dolfinx.mesh.Mesh) -> np.ndarray:
+def _points(samples: SampledCoefficient, mesh: dolfinx.mesh.Mesh) -> np.ndarray:
     """Return x by cell and point."""
     left, right = mesh.geometry.x[mesh.geometry.dofmaps[0], 0].T
     if samples.points is not None:

@@ -31,7 +31,7 @@ BASES = ("elements", "fourier")
 PENDING = STATUSES.index("pending")
 RESULTS = ("status", "estimated_error", "error", "basis", "warnings", "solve_seconds")
 
-Record = Mapping[str, ArrayLike]
+MemberRecord = Mapping[str, ArrayLike]
 """Some members' variables. Each is indexed by member first, or is the same for all."""
 
 
@@ -111,7 +111,7 @@ class InMemory:
             raise InputError("The members do not fit in memory. Give an output folder.") from None
         self.dataset = Dataset(header, empty.arrays | self._arrays | dict(columns))
 
-    def put(self, numbers: np.ndarray, record: Record) -> None:
+    def put(self, numbers: np.ndarray, record: MemberRecord) -> None:
         for name, values in self._arrays.items():
             values[numbers] = record.get(name, np.nan)
 
@@ -151,7 +151,7 @@ class EnsembleWriter:
         except OSError as error:
             raise write_error(path, error) from None
 
-    def put(self, numbers: np.ndarray, record: Record) -> None:
+    def put(self, numbers: np.ndarray, record: MemberRecord) -> None:
         """Write members, and pending ones for all before them that the file lacks."""
         skipped = np.setdiff1d(np.arange(self._count, numbers[-1]), numbers, assume_unique=True)
         at_once = max(BLOCK_BYTES // self._record_bytes, 1)
@@ -162,7 +162,7 @@ class EnsembleWriter:
         statuses = np.broadcast_to(record["status"], numbers.shape)
         self._uncommitted.update(zip(numbers.tolist(), statuses.tolist(), strict=True))
 
-    def _write_records(self, numbers: np.ndarray, record: Record) -> None:
+    def _write_records(self, numbers: np.ndarray, record: MemberRecord) -> None:
         entries = {name: column[numbers] for name, column in self._columns.items()}
         values = {**record, **entries, "status": PENDING}
         width = self._record_bytes // netcdf.DOUBLE.itemsize

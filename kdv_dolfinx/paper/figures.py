@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from kdv_dolfinx.paper.experiments import FIGURE_1_M, GAUSS, level_name, paper_case
-from kdv_dolfinx.paper.layout import Table
+from kdv_dolfinx.paper.layout import PrintedTable
 from kdv_dolfinx.paper.results import Results
 from kdv_dolfinx.plots.picture import new_figure, save
 from kdv_dolfinx.plots.style import COLOURS, GREY, GRID, label, legend, logarithmic_ticks
@@ -17,7 +17,7 @@ from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 
 
-def draw_all(results: Results, tables: Mapping[str, Table], folder: Path) -> None:
+def draw_all(results: Results, tables: Mapping[str, PrintedTable], folder: Path) -> None:
     save(_two_solitons(results), folder / "figure1.png")
     save(_rough_data(results), folder / "figure2.png")
     save(_errors(tables), folder / "errors.png")
@@ -64,7 +64,7 @@ def _profiles(axes: Axes, curves: Mapping[str, Piecewise | None]) -> None:
     legend(axes, lines, above=True)
 
 
-def _errors(tables: Mapping[str, Table]) -> Figure:
+def _errors(tables: Mapping[str, PrintedTable]) -> Figure:
     figure = new_figure("The errors of Tables 1 to 3", 8, 8.5)
     solitons = {
         "published_percent": "published",
@@ -85,7 +85,7 @@ def _errors(tables: Mapping[str, Table]) -> Figure:
     return figure
 
 
-def _theory(table: Table) -> Figure:
+def _theory(table: PrintedTable) -> Figure:
     figure = new_figure("Rough data under refinement, with the ramp weight and Δt = Δx²", 8, 3.6)
     axes = figure.subplots()
     curves = {
@@ -98,7 +98,7 @@ def _theory(table: Table) -> Figure:
     return figure
 
 
-def _refinement(axes: Axes, table: Table, size: str, curves: Mapping[str, str]) -> None:
+def _refinement(axes: Axes, table: PrintedTable, size: str, curves: Mapping[str, str]) -> None:
     lines = []
     for (key, name), colour, marker in zip(curves.items(), (GREY, *COLOURS), "so^d", strict=False):
         values = np.array(table[key], float)

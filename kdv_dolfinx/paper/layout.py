@@ -26,7 +26,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class PrintedTable:
     """Columns of equal length, in which None marks what is missing. `name` names its files."""
 
     name: str

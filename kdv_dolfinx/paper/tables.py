@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from kdv_dolfinx.paper.experiments import GAUSS, THEORY, paper_case, published
-from kdv_dolfinx.paper.layout import Column, Table
+from kdv_dolfinx.paper.layout import Column, PrintedTable
 from kdv_dolfinx.paper.measures import long_wave_error, projected_h1_norm, rates
 from kdv_dolfinx.paper.results import Results
 from kdv_dolfinx.problem.problem import Problem
@@ -15,7 +15,7 @@ from kdv_dolfinx.results.solution import Solution
 _STALLED_RATE = 0.5  # far below the cubics' order of 3
 
 
-def all_tables(results: Results) -> dict[str, Table]:
+def all_tables(results: Results) -> dict[str, PrintedTable]:
     tables = [
         _soliton_table(results, "table1", "Table 1: one soliton", "one-soliton"),
         _soliton_table(results, "table2", "Table 2: two solitons", "two-soliton"),
@@ -42,7 +42,7 @@ def _first_columns(case: str, ms: list[int]) -> list[Column]:
     ]
 
 
-def _soliton_table(results: Results, name: str, title: str, case: str) -> Table:
+def _soliton_table(results: Results, name: str, title: str, case: str) -> PrintedTable:
     ms = results.sizes.ms(case)
 
     def errors(variant: str) -> list[float | None]:
@@ -61,7 +61,7 @@ def _soliton_table(results: Results, name: str, title: str, case: str) -> Table:
         f"{GAUSS['time.stages']} Gauss stages and dt = {GAUSS['time.step']}, which leaves the "
         "error in space."
     )
-    return Table(name, title, columns, notes + _floor_note(case, errors("gauss")))
+    return PrintedTable(name, title, columns, notes + _floor_note(case, errors("gauss")))
 
 
 def _floor_note(case: str, errors: list[float | None]) -> str:
@@ -76,7 +76,7 @@ def _floor_note(case: str, errors: list[float | None]) -> str:
     )
 
 
-def _rough_table(results: Results) -> Table:
+def _rough_table(results: Results) -> PrintedTable:
     ms = results.sizes.ms("rough")
     reference = results.reference
 
@@ -104,10 +104,10 @@ def _rough_table(results: Results) -> Table:
             f"{100 * long_wave_error(check, reference):.1g} per cent, but differ from it by "
             f"E = {100 * check.distance(reference):.0f}: its short waves are not converged."
         )
-    return Table("table3", "Table 3: rough data", columns, notes)
+    return PrintedTable("table3", "Table 3: rough data", columns, notes)
 
 
-def _difference_table(results: Results) -> Table:
+def _difference_table(results: Results) -> PrintedTable:
     points = results.sizes.difference_points
     soliton = paper_case("one-soliton")
     exact = Problem(soliton).exact(soliton.time.end)
@@ -125,10 +125,10 @@ def _difference_table(results: Results) -> Table:
         "Tables 1 and 3. The last column is its distance from the element solution for rough "
         f"data with M = {results.sizes.ms('rough')[-1]} and no weight."
     )
-    return Table("difference", "Cross-check: the difference scheme", columns, notes)
+    return PrintedTable("difference", "Cross-check: the difference scheme", columns, notes)
 
 
-def _theory_table(results: Results) -> Table:
+def _theory_table(results: Results) -> PrintedTable:
     meshes = results.sizes.theory_cells
     case = paper_case("rough").changed(THEORY)
     left, right = case.domain.interval
@@ -156,4 +156,4 @@ def _theory_table(results: Results) -> Table:
         "steps of ||u_x||^2 on [-R, R]. The theory bounds it and the weighted norm on all meshes, "
         "although the H1 norm of the projected data grows without bound."
     )
-    return Table("theory", "The theory, observed", columns, notes)
+    return PrintedTable("theory", "The theory, observed", columns, notes)

@@ -28,7 +28,7 @@ _INTERNAL = ("CLASS", "NAME", "DIMENSION_", "REFERENCE_LIST", "_Netcdf4", "_NCPr
 
 
 @dataclass(frozen=True)
-class Variable:
+class NamedArray:
     """An array in a file, with the names of its axes and its attributes if the format has them."""
 
     name: str
@@ -48,7 +48,7 @@ class Arrays:
         lines: The index of each sample's line, if they come from text.
     """
 
-    variables: list[Variable]
+    variables: list[NamedArray]
     attributes: dict[str, Any] = field(default_factory=dict)
     ordered: bool = True
     lines: Sequence[int] = ()
@@ -84,7 +84,7 @@ def load_arrays(content: bytes, source: str) -> Arrays | None:
         if any(content.startswith(_HDF5, start) for start in _USER_BLOCKS):
             return _hdf5(content, source)
         if content.startswith(b"\x93NUMPY"):
-            return Arrays([Variable("", np.load(io.BytesIO(content), allow_pickle=False))])
+            return Arrays([NamedArray("", np.load(io.BytesIO(content), allow_pickle=False))])
         if content.startswith(b"PK\x03\x04"):
             return _npz(content, source)
         return _matlab(content, source) if _is_matlab(content, source) else None
@@ -103,7 +103,7 @@ def _npz(content: bytes, source: str) -> Arrays | None:
     if not all(member.filename.endswith(".npy") for member in members):
         return None
     with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
-        return Arrays([Variable(name, np.asarray(arrays[name])) for name in arrays.files])
+        return Arrays([NamedArray(name, np.asarray(arrays[name])) for name in arrays.files])
 
 
 def _classic_netcdf(content: bytes) -> Arrays:
@@ -163,10 +163,10 @@ def unpacked(
     attributes: Mapping[str, Any],
     *,
     prefilled: bool = True,
-) -> Variable:
+) -> NamedArray:
     """Return a variable whose values are scaled and masked as its attributes say."""
     attributes = _plain(attributes)
-    return Variable(
+    return NamedArray(
         name, unpack(np.asarray(data), attributes, prefilled=prefilled), axes, attributes
     )
 
@@ -195,12 +195,12 @@ def _is_matlab(content: bytes, source: str) -> bool:
 def _matlab(content: bytes, source: str) -> Arrays:
     from scipy.io import loadmat
 
-    def members(struct: Mapping[str, Any], prefix: str) -> Iterator[Variable]:
+    def members(struct: Mapping[str, Any], prefix: str) -> Iterator[NamedArray]:
         for name, value in struct.items():
             if isinstance(value, Mapping):
                 yield from members(value, f"{prefix}{name}.")
             elif isinstance(value, np.ndarray):
-                yield Variable(prefix + name, value)
+                yield NamedArray(prefix + name, value)
 
     variables = list(members(loadmat(io.BytesIO(content), simplify_cells=True), ""))
     check_size(sum(variable.data.nbytes for variable in variables), source)

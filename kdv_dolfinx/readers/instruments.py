@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.array_formats import PROFILE_AXES, Arrays, Variable, library_errors
+from kdv_dolfinx.readers.array_formats import PROFILE_AXES, Arrays, NamedArray, library_errors
 from kdv_dolfinx.readers.options import PLAIN
 from kdv_dolfinx.readers.stamps import stamp_seconds
 from kdv_dolfinx.readers.table_lines import text_lines
@@ -51,7 +51,9 @@ def _arrays(names: Sequence[str], rows: _Rows, path: Path) -> Arrays:
                 f"{len(names)}. Correct the row or remove it."
             )
     numbers = parse_columns(list(zip(*rows.values(), strict=True)))
-    variables = [Variable(name, data, ("row",)) for name, data in zip(names, numbers, strict=True)]
+    variables = [
+        NamedArray(name, data, ("row",)) for name, data in zip(names, numbers, strict=True)
+    ]
     return Arrays(variables, lines=list(rows))
 
 
@@ -127,7 +129,7 @@ def _labview_times(
     return (start + steps.pop() * np.arange(count)).tolist()
 
 
-def one_profile(variables: list[Variable], profile: int | None, source: str) -> list[Variable]:
+def one_profile(variables: list[NamedArray], profile: int | None, source: str) -> list[NamedArray]:
     """Return the variables of the chosen profile, without the values that Argo flags as bad."""
     by_name = {variable.name: variable for variable in variables}
     result = []

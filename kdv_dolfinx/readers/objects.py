@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.array_formats import Arrays, Variable, library_errors, unpacked
+from kdv_dolfinx.readers.array_formats import Arrays, NamedArray, library_errors, unpacked
 from kdv_dolfinx.readers.packing import MARKS, SCALING
 from kdv_dolfinx.readers.stamps import as_cell, is_stamp, with_numbered_months
 from kdv_dolfinx.readers.table_columns import ARGUMENTS, is_time
@@ -53,7 +53,7 @@ def parquet_arrays(content: bytes, source: str) -> Arrays | None:
     return object_arrays(frame, source)
 
 
-def _of_mapping(columns: Mapping[Any, Any], source: str) -> list[Variable]:
+def _of_mapping(columns: Mapping[Any, Any], source: str) -> list[NamedArray]:
     """A Dataset is one too, and each of its DataArrays brings its coordinates."""
     named: dict[Any, Any] = {}
     for column in columns.values():
@@ -61,7 +61,7 @@ def _of_mapping(columns: Mapping[Any, Any], source: str) -> list[Variable]:
     return [_variable(name, column, source) for name, column in (named | dict(columns)).items()]
 
 
-def _of_data_array(array: Any, source: str) -> list[Variable]:
+def _of_data_array(array: Any, source: str) -> list[NamedArray]:
     coordinates = []
     for axis in array.dims:
         along = [name for name in array.coords if array[name].dims == (axis,)]
@@ -81,7 +81,7 @@ def _of_data_array(array: Any, source: str) -> list[Variable]:
     return [*numeric, *(_variable(*each, source) for each in zip(names, parts, strict=True))]
 
 
-def _of_pandas(table: Any, source: str) -> list[Variable]:
+def _of_pandas(table: Any, source: str) -> list[NamedArray]:
     index = table.index
     levels = [
         (name or "index", index.get_level_values(level)) for level, name in enumerate(index.names)
@@ -103,7 +103,7 @@ def _value_name(name: Any) -> str:
     return "values" if name is None or str(name).casefold() in ARGUMENTS else str(name)
 
 
-def _of_sequence(value: Any, source: str) -> list[Variable]:
+def _of_sequence(value: Any, source: str) -> list[NamedArray]:
     """Take (argument, values), (first, second, values), or a matrix with two columns or rows."""
     if isinstance(value, list) and len(value) > 2:  # of points
         value = _array(value, source)
@@ -128,12 +128,12 @@ def _of_sequence(value: Any, source: str) -> list[Variable]:
     axes = ("argument",) if len(arguments) == 1 else ("first argument", "second argument")
     rows = np.atleast_2d(values) if len(arguments) == 1 else [values]
     return [
-        *(Variable(axis, data, (axis,)) for axis, data in zip(axes, arguments, strict=True)),
-        *(Variable("values", row, axes) for row in rows),
+        *(NamedArray(axis, data, (axis,)) for axis, data in zip(axes, arguments, strict=True)),
+        *(NamedArray("values", row, axes) for row in rows),
     ]
 
 
-def _variable(name: Any, column: Any, source: str) -> Variable:
+def _variable(name: Any, column: Any, source: str) -> NamedArray:
     attributes = {str(key): value for key, value in getattr(column, "attrs", {}).items()}
     if SCALING & getattr(column, "encoding", {}).keys():  # its marks are of the packed values
         attributes = {key: value for key, value in attributes.items() if key not in MARKS}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.array_formats import PROFILE_AXES, Variable
+from kdv_dolfinx.readers.array_formats import PROFILE_AXES, NamedArray
 from kdv_dolfinx.readers.options import Reading
 from kdv_dolfinx.readers.stamp_columns import Stamps
 from kdv_dolfinx.readers.stamps import array_seconds, as_cell, is_stamp
@@ -23,7 +23,7 @@ class ArrayTable:
     """Arrays as columns. With x as the only argument, one over time too is its last frame."""
 
     def __init__(
-        self, source: str, arrays: Sequence[Variable], ordered: bool, lines: Sequence[int] = ()
+        self, source: str, arrays: Sequence[NamedArray], ordered: bool, lines: Sequence[int] = ()
     ) -> None:
         """The last two arguments are those of `Arrays`."""
         self.source = source
@@ -62,7 +62,7 @@ class ArrayTable:
             if len(coordinates := self._coordinates(variables[index])) == 2
         }
 
-    def _coordinates(self, variable: Variable) -> list[int]:
+    def _coordinates(self, variable: NamedArray) -> list[int]:
         """Return the column that gives the points of each axis that has several."""
         found = []
         for axis in variable.axes:
@@ -98,7 +98,7 @@ class ArrayTable:
             return self._variables[index].data
         return np.array(self._stamps.joined(index, [list(map(as_cell, part)) for part in parts]))
 
-    def _over(self, first: Variable, second: Variable, *values: Variable) -> list[np.ndarray]:
+    def _over(self, first: NamedArray, second: NamedArray, *values: NamedArray) -> list[np.ndarray]:
         """Return two arguments and the values at each of their points."""
         variables = [first, second, *values]
         if len({(variable.data.shape, variable.axes) for variable in variables}) == 1:
@@ -106,7 +106,7 @@ class ArrayTable:
         grid = np.meshgrid(first.data, second.data, indexing="ij", copy=False)
         return [part.ravel() for part in (*grid, *(self._matrix(first, second, v) for v in values))]
 
-    def _matrix(self, first: Variable, second: Variable, variable: Variable) -> np.ndarray:
+    def _matrix(self, first: NamedArray, second: NamedArray, variable: NamedArray) -> np.ndarray:
         """Return values by the first argument and the second: by axes' names, or by lengths."""
         data = variable.data.squeeze()
         shape = first.data.size, second.data.size
@@ -131,7 +131,7 @@ class ArrayTable:
             )
         return matrix
 
-    def _along(self, x: Variable, variable: Variable) -> np.ndarray:
+    def _along(self, x: NamedArray, variable: NamedArray) -> np.ndarray:
         data = variable.data
         axes = variable.axes
         for axis, count in zip(axes, data.shape, strict=False):
@@ -158,7 +158,7 @@ class ArrayTable:
             )
         return data.ravel()
 
-    def _last_frame(self, x: Variable, variable: Variable) -> np.ndarray:
+    def _last_frame(self, x: NamedArray, variable: NamedArray) -> np.ndarray:
         """Take the last time of a matrix whose axes have no names, by their lengths."""
         data = variable.data
         name = variable.name
@@ -175,7 +175,7 @@ class ArrayTable:
         return data[-1] if data.shape[1] == x.data.size else data[:, -1]
 
 
-def _headers(variables: Sequence[Variable]) -> list[list[str]]:
+def _headers(variables: Sequence[NamedArray]) -> list[list[str]]:
     names = [variable.name for variable in variables]
     headers = [names]
     if any("/" in name or "." in name for name in names):  # in groups or in structures
@@ -246,10 +246,10 @@ def array_columns(
     )
 
 
-def _split_columns(array: np.ndarray, source: str) -> list[Variable]:
+def _split_columns(array: np.ndarray, source: str) -> list[NamedArray]:
     if array.dtype.names:
-        return [Variable(name, array[name]) for name in array.dtype.names]
+        return [NamedArray(name, array[name]) for name in array.dtype.names]
     if array.ndim not in (1, 2) or not array.size:
         raise InputError(f"{source} has shape {array.shape}. Save a table with a row for each x.")
     array = np.atleast_2d(array)
-    return [Variable("", column) for column in (array if len(array) < len(array.T) else array.T)]
+    return [NamedArray("", column) for column in (array if len(array) < len(array.T) else array.T)]

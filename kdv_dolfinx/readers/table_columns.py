@@ -78,7 +78,7 @@ class Columns:
         return rows
 
 
-class Table(Protocol):
+class LabelledTable(Protocol):
     """Labelled columns, from a file or from Python.
 
     Attributes:
@@ -108,7 +108,7 @@ def is_time(name: str) -> bool:
     return re.split("[/.]", name.lower())[-1] in ("t", "tt") or "time" in name.lower()
 
 
-def variable_of(table: Table, index: int) -> str:
+def variable_of(table: LabelledTable, index: int) -> str:
     """Return the variable that a column holds by its name or its type, or else ""."""
     if index in table.times:
         return "t"
@@ -121,13 +121,15 @@ def variable_of(table: Table, index: int) -> str:
     return next(named, "")
 
 
-def time_position(table: Table, arguments: Sequence[int]) -> int:
+def time_position(table: LabelledTable, arguments: Sequence[int]) -> int:
     """Return which of these columns may hold time stamps: the time, or else the last."""
     variables = [variable_of(table, index) for index in arguments]
     return variables.index("t") if "t" in variables else len(variables) - 1
 
 
-def choose_columns(table: Table, columns: Sequence[str | int], names: Sequence[str]) -> list[int]:
+def choose_columns(
+    table: LabelledTable, columns: Sequence[str | int], names: Sequence[str]
+) -> list[int]:
     """Return the indices of the columns that a user gave for `names`."""
     if isinstance(columns, str) or len(columns) != len(names):
         raise InputError(
@@ -143,7 +145,7 @@ def choose_columns(table: Table, columns: Sequence[str | int], names: Sequence[s
     return indices
 
 
-def default_columns(table: Table, names: Sequence[str]) -> list[int] | None:
+def default_columns(table: LabelledTable, names: Sequence[str]) -> list[int] | None:
     """Return the columns called `names`, or all in order if that is as many, or else None."""
     fits = len(table.numeric) == len(names)
     for header in table.headers:
@@ -159,7 +161,7 @@ def default_columns(table: Table, names: Sequence[str]) -> list[int] | None:
     return table.numeric
 
 
-def named_columns(table: Table, names: Sequence[str]) -> dict[str, int]:
+def named_columns(table: LabelledTable, names: Sequence[str]) -> dict[str, int]:
     """Return the column of each of these names that just one has."""
     return {
         name: found[0]
@@ -169,7 +171,7 @@ def named_columns(table: Table, names: Sequence[str]) -> dict[str, int]:
     }
 
 
-def grid_columns(table: Table, name: str) -> list[int] | None:
+def grid_columns(table: LabelledTable, name: str) -> list[int] | None:
     """Return the columns of the function `name` if it has two arguments: x first, and t last."""
     labelled = [index for index in table.numeric if variable_of(table, index)]
     others = list(table.grids) or [index for index in table.numeric if index not in labelled]
@@ -183,7 +185,7 @@ def grid_columns(table: Table, name: str) -> list[int] | None:
     return [variables[each] for each in ("x", "", "z", "t") if each in variables] + values
 
 
-def record_columns(table: Table, name: str) -> list[int] | None:
+def record_columns(table: LabelledTable, name: str) -> list[int] | None:
     """Return the columns of the function `name`, its argument first, or None if that is unclear."""
     found = (default_columns(table, [argument, name]) for argument in ARGUMENTS)
     if len(table.numeric) != 2 or not table.ordered:
@@ -200,7 +202,7 @@ def record_columns(table: Table, name: str) -> list[int] | None:
     return table.numeric[::-1] if named[1] & {"x", "time"} else None
 
 
-def list_columns(table: Table) -> str:
+def list_columns(table: LabelledTable) -> str:
     """Describe a table's columns for a message."""
     count = f"{table.width} column{'' if table.width == 1 else 's'}"
     if not table.headers:
@@ -210,7 +212,7 @@ def list_columns(table: Table) -> str:
     return f"{count}: {', '.join(listed)}{', ...' if len(names) > _MAX_LISTED else ''}"
 
 
-def _column_index(table: Table, column: str | int) -> int:
+def _column_index(table: LabelledTable, column: str | int) -> int:
     if isinstance(column, str):
         return _named_index(table, column)
     if isinstance(column, Integral) and column is not True and 1 <= column <= table.width:
@@ -221,7 +223,7 @@ def _column_index(table: Table, column: str | int) -> int:
     )
 
 
-def _named_index(table: Table, name: str) -> int:
+def _named_index(table: LabelledTable, name: str) -> int:
     for by_first_word in (False, True):
         for header in table.headers:
             found = _matches(header, name, by_first_word=by_first_word)

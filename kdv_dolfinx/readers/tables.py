@@ -21,7 +21,7 @@ from kdv_dolfinx.readers.samples import all_samples, samples_on_grid
 from kdv_dolfinx.readers.table_arrays import ArrayTable
 from kdv_dolfinx.readers.table_columns import (
     Columns,
-    Table,
+    LabelledTable,
     choose_columns,
     default_columns,
     grid_columns,
@@ -37,7 +37,7 @@ from kdv_dolfinx.readers.text import read_content
 type Choice = Sequence[str | int] | None
 
 
-class Record(NamedTuple):
+class SampledFunction(NamedTuple):
     """The samples of a function of one or two arguments.
 
     Attributes:
@@ -53,7 +53,7 @@ class Record(NamedTuple):
     first_stamp: datetime | None
 
 
-def open_table(given: Any, reading: Reading = PLAIN, source: str = "The table") -> Table:
+def open_table(given: Any, reading: Reading = PLAIN, source: str = "The table") -> LabelledTable:
     """Return a file or a Python object as labelled columns."""
     if isinstance(given, Path):
         source = str(given)
@@ -84,7 +84,7 @@ def field_columns(
 
 def read_record(
     given: Any, columns: Choice, name: str, reading: Reading = PLAIN, source: str = "The table"
-) -> Record:
+) -> SampledFunction:
     """Read all samples of the function `name`. Three columns give it two arguments."""
     table = open_table(given, reading, source)
     names = ["the argument", name]
@@ -100,9 +100,9 @@ def read_record(
     variables = tuple(variable_of(table, index) for index in indices[:-1])
     found = table.read(indices, reading, len(variables))
     if len(variables) > 1:
-        return Record(*samples_on_grid(found, reading), variables, found.origin)
+        return SampledFunction(*samples_on_grid(found, reading), variables, found.origin)
     argument, (values,) = all_samples(found, reading)
-    return Record((argument,), values, variables, found.origin)
+    return SampledFunction((argument,), values, variables, found.origin)
 
 
 def read_points(
@@ -127,7 +127,7 @@ def read_points(
     return dict(zip([*arguments, *values], found.without(reading.missing).numbers, strict=True))
 
 
-def _refuse_unclear(table: Table, names: Sequence[str]) -> NoReturn:
+def _refuse_unclear(table: LabelledTable, names: Sequence[str]) -> NoReturn:
     example = list(range(1, len(names) + 1))
     remedy = (
         f"Say which hold {', '.join(names)}, by name or number, as in columns = {example}."

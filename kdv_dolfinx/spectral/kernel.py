@@ -78,7 +78,7 @@ class _Samples(ctypes.Structure):
     _fields_ = (*_members(ctypes.c_void_p, "times modes"), *_members(ctypes.c_int64, "count done"))
 
 
-class Samples(NamedTuple):
+class ModalStates(NamedTuple):
     """The answer and its error at some times.
 
     Attributes:
@@ -201,7 +201,7 @@ class Kernel:
             state[slots] = stored[name]
         self._take(state)
 
-    def present(self, control: Control) -> Samples:
+    def present(self, control: Control) -> ModalStates:
         """Return the one sample at the time that was reached."""
         modes = np.empty((1, 2, self._fields, self.modes), complex)
         self._library.solutions(self._grid, address(modes))
@@ -209,7 +209,7 @@ class Kernel:
 
     def march(
         self, control: Control, until: float, most_steps: int, times: np.ndarray
-    ) -> tuple[Status, Samples]:
+    ) -> tuple[Status, ModalStates]:
         """Step toward a time, and return the samples at those of `times` that were passed."""
         modes = np.empty((len(times), 2, self._fields, self.modes), complex)
         samples = _Samples(address(times), address(modes), len(times), 0)
@@ -218,7 +218,9 @@ class Kernel:
         )
         return Status(status), self._with_errors(control, times, modes[: samples.done])
 
-    def _with_errors(self, control: Control, times: np.ndarray, branches: np.ndarray) -> Samples:
+    def _with_errors(
+        self, control: Control, times: np.ndarray, branches: np.ndarray
+    ) -> ModalStates:
         sizes = np.empty((len(branches), 3))
         modes = np.ascontiguousarray(self.tables.to_fields(branches))
         if len(modes):
@@ -226,4 +228,4 @@ class Kernel:
             self._library.estimate(
                 self._grid, ctypes.byref(control), ctypes.byref(samples), address(sizes)
             )
-        return Samples(modes, sizes)
+        return ModalStates(modes, sizes)

@@ -9,7 +9,7 @@ import numpy as np
 
 from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.spectral.fft import good_size
-from kdv_dolfinx.spectral.kernel import ORDER, Control, Kernel, Samples, Status, points_for
+from kdv_dolfinx.spectral.kernel import ORDER, Control, Kernel, ModalStates, Status, points_for
 from kdv_dolfinx.spectral.modal_problem import ModalProblem
 from kdv_dolfinx.spectral.semilinear import Semilinear, linearised
 from kdv_dolfinx.spectral.series import Expansion, energies
@@ -115,7 +115,7 @@ class ModalStepper:
         rates = self.equation.modes(count).symbol[:, count - 1].real.tolist()
         self.control.data_decay = min(max(rates), 0)
 
-    def present(self) -> Samples:
+    def present(self) -> ModalStates:
         """Return the one sample at the time that was reached."""
         return self.kernel.present(self.control)
 
@@ -123,7 +123,7 @@ class ModalStepper:
         """Return that sample's answer, by field and mode."""
         return self.present().modes[0, 0]
 
-    def advance(self, times: np.ndarray, until: float = math.inf) -> Samples:
+    def advance(self, times: np.ndarray, until: float = math.inf) -> ModalStates:
         """Take steps for some milliseconds, and return the samples at the times that they pass."""
         control = self.control
         marks = self.modal.marks

@@ -19,7 +19,7 @@ from kdv_dolfinx.diagnostics.exact_check import exact_warnings
 from kdv_dolfinx.drivers.checks import checked_problem
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError
-from kdv_dolfinx.output.ensemble import BASES, STATUSES, Record
+from kdv_dolfinx.output.ensemble import BASES, STATUSES, MemberRecord
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.reporter import Reporter
@@ -37,7 +37,7 @@ class SolvedMembers(NamedTuple):
     """Some members' rising numbers, their variables, and each one's warnings or why it failed."""
 
     numbers: np.ndarray
-    record: Record
+    record: MemberRecord
     messages: list[list[str]]
 
 

@@ -13,7 +13,7 @@ from kdv_dolfinx.errors import Interrupted, SolverError
 from kdv_dolfinx.methods.fourier import records
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.signals import stop_requested
-from kdv_dolfinx.spectral.kernel import Samples
+from kdv_dolfinx.spectral.kernel import ModalStates
 from kdv_dolfinx.spectral.modal_problem import ModalProblem
 from kdv_dolfinx.spectral.series import Expansion
 from kdv_dolfinx.spectral.stepper import WORK_A_CALL, ModalStepper
@@ -82,7 +82,7 @@ def finished_members(
                     aims[place] = tried[place] * _RETRY_SHARE / excess
 
 
-def _sampled(stepper: ModalStepper, times: np.ndarray) -> Samples | None:
+def _sampled(stepper: ModalStepper, times: np.ndarray) -> ModalStates | None:
     """Return the samples at all times, of which the first is 0, unless the run is given up."""
     control = stepper.control
     parts = [stepper.present()]
@@ -104,21 +104,23 @@ def _sampled(stepper: ModalStepper, times: np.ndarray) -> Samples | None:
     for part in parts:
         modes[first : first + len(part.modes), ..., : part.modes.shape[-1]] = part.modes
         first += len(part.modes)
-    return Samples(modes, np.concatenate([part.sizes for part in parts]))
+    return ModalStates(modes, np.concatenate([part.sizes for part in parts]))
 
 
 def _recorded(
     problem: Problem,
     modal: ModalProblem,
     times: np.ndarray,
-    runs: Sequence[tuple[int, Samples, float]],
+    runs: Sequence[tuple[int, ModalStates, float]],
 ) -> Finished:
     """Return the records of runs with as many modes, from their places, samples and norms."""
     output = problem.case.output
     places, each, largest = zip(*runs, strict=True)
     modes, sizes = map(np.array, zip(*each, strict=True))
     at_frames = times.searchsorted(output.frame_times.elapsed)
-    flat = Samples(*(part[:, at_frames].reshape(-1, *part.shape[2:]) for part in (modes, sizes)))
+    flat = ModalStates(
+        *(part[:, at_frames].reshape(-1, *part.shape[2:]) for part in (modes, sizes))
+    )
     t = np.tile(output.frame_times.times, len(runs))
     values, series, errors = (
         part.reshape(len(runs), -1, *part.shape[1:])

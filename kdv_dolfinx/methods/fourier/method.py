@@ -15,7 +15,7 @@ from kdv_dolfinx.methods.fourier.trend import ErrorTrend
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.spectral import series
-from kdv_dolfinx.spectral.kernel import ERROR_SAFETY, ORDER, Samples
+from kdv_dolfinx.spectral.kernel import ERROR_SAFETY, ORDER, ModalStates
 from kdv_dolfinx.spectral.stepper import ModalStepper
 
 _VALUES_A_BATCH = 2**21  # of the samples that one call may pass
@@ -103,7 +103,7 @@ class FourierIntegrator:
     def frames(self, elapsed: np.ndarray) -> list[Frame]:
         with off_the_clock():
             places = self._sample_times.searchsorted(elapsed)
-            samples = Samples(*(part[places] for part in self._samples))
+            samples = ModalStates(*(part[places] for part in self._samples))
             t = self._problem.case.time.at(elapsed)
             made = records.frame_arrays(self._problem, self._stepper.modal.symbols, samples, t)
             self._frame_errors.append(made.errors[elapsed > 0])

@@ -10,7 +10,7 @@ from kdv_dolfinx.adaptivity.traces import largest_relative
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral import series
 from kdv_dolfinx.spectral.fft import good_size
-from kdv_dolfinx.spectral.kernel import CHECK_MODES, Samples
+from kdv_dolfinx.spectral.kernel import CHECK_MODES, ModalStates
 from kdv_dolfinx.spectral.symbols import Symbols
 
 
@@ -27,7 +27,7 @@ class FrameArrays(NamedTuple):
 
 
 def frame_arrays(
-    problem: Problem, symbols: Symbols, samples: Samples, t: np.ndarray
+    problem: Problem, symbols: Symbols, samples: ModalStates, t: np.ndarray
 ) -> FrameArrays:
     modes = samples.modes[:, 0]
     sizes, shown, shared = samples.sizes.T
@@ -62,7 +62,7 @@ def at_gauges(problem: Problem, modes: np.ndarray) -> np.ndarray:
     return series.at_phases(modes, phases)
 
 
-def gauge_squares(problem: Problem, samples: Samples) -> np.ndarray:
+def gauge_squares(problem: Problem, samples: ModalStates) -> np.ndarray:
     """Return the sums of squares of each gauge's values, and of their errors."""
     squares = np.square(at_gauges(problem, samples.modes)).sum(axis=(0, 2))
     # At one point the modes that both solutions lack may all add up, as many as the tail has.
@@ -77,7 +77,7 @@ def estimated_error(
     """Return the largest relative error of the end, of any frame and of any gauge's record.
 
     Args:
-        end: The end's row of `Samples.sizes`.
+        end: The end's row of `ModalStates.sizes`.
         frames: The `errors` of the frames after the first.
         gauges: The `gauge_squares` of the whole run.
         largest: The largest root mean square that the run had.
