@@ -25,6 +25,8 @@ fields = {"eta": "C1", "w": "C1"}
 odd = ["w"]
 parameters = {"depth": None, "gravity": 9.81, "alpha": 1.159, "friction": 0, "rounding": 1}
 variables = {"depth": "x", "gravity": "", "alpha": "", "friction": "x", "rounding": ""}
+units = {"x": "m", "time": "s", "eta": "m", "w": "m/s"}
+bed = "depth"
 
 HIGHEST = 0.6  # of the depth: on a slope, waves begin to break at about this height
 SPEED_ERROR = 0.02  # of the phase speed, from which a wave counts as too short

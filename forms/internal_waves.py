@@ -36,6 +36,8 @@ variables = {
     **dict.fromkeys(["density", "temperature", "salinity"], "zx"),
     **dict.fromkeys(["reference_density", "gravity", "cubic"], ""),
 }
+units = {"x": "m", "time": "s", "u": "m"}
+bed = "depth"
 
 # Of |u| max|phi'|. At 1 the mode's displacements would overturn the density.
 HIGHEST = 0.8

@@ -17,6 +17,8 @@ from kdv_dolfinx.solutions import KDV_FAMILIES
 
 parameters = {"depth": None, "gravity": 9.81, "damping": 0}
 variables = {"depth": "x", "gravity": ""}
+units = {"x": "m", "time": "s", "u": "m"}
+bed = "depth"
 
 HIGHEST = 0.4  # of the depth: about half the height at which a solitary wave breaks
 

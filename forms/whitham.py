@@ -13,6 +13,7 @@ from ufl.core.expr import Expr
 from kdv_dolfinx.errors import InputError
 
 parameters = {"depth": 1, "gravity": 9.81}
+units = {"x": "m", "time": "s", "u": "m"}
 
 
 def terms(u: Expr, p: Any) -> tuple[Expr, Expr]:

@@ -13,12 +13,12 @@ from PIL import Image
 import kdv_dolfinx as kdv
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.output.gauges import GaugeRecords
-from kdv_dolfinx.plots.kinds import gauge_page
+from kdv_dolfinx.plots.kinds import draw, gauge_page
 from kdv_dolfinx.plots.lettering import lettering
 from kdv_dolfinx.plots.overview import overview
+from kdv_dolfinx.plots.request import Request
 from kdv_dolfinx.plots.scene import Scene
 from kdv_dolfinx.plots.tweening import even_rows
-from kdv_dolfinx.plots.waterfall import waterfall
 from kdv_dolfinx.polynomials.extrema import largest_magnitude
 from kdv_dolfinx.polynomials.fit import fit_function
 
@@ -57,6 +57,29 @@ def test_each_kind_draws_in_the_callers_axes(solution, kind, x, y):
     assert mine.yaxis.label.get_parse_math() == ("$" in y)
 
 
+SHELF = {"form": "surface_waves", "depth": "50 - 10*cos(2*pi*x/8000)", "interval": (0, 8000)}
+SHELF |= {"initial": "0.1*sin(2*pi*x/8000)", "end": 10, "frames": 2, "tolerance": 1e-2}
+
+
+def test_a_run_over_a_bed_keeps_the_bed_and_its_units(tmp_path):
+    stored = kdv.solve(**SHELF, output=tmp_path, plot=False)
+    for result, kind in (stored, "overview"), (kdv.solve(**SHELF), "profiles"):
+        panels = {axes.get_ylabel(): axes for axes in result.plot(kind=kind).axes}
+        x, z = panels["bed (m)"].lines[0].get_data()
+        assert z == pytest.approx(10 * np.cos(2 * np.pi * x / 8000) - 50)
+        assert panels["bed (m)"].get_xlabel() == "x (km)" and "u (m)" in panels
+    assert stored.to_xarray().time.units == "s"
+
+
+@pytest.mark.parametrize(
+    ("keywords", "units"),
+    [({"gravity": 1}, {}), ({"units": {"x": "cm"}}, {"x": "cm"})],
+)
+def test_a_case_in_other_units_is_not_said_to_be_in_metres(keywords, units):
+    data = kdv.solve(**SHELF | keywords).to_xarray()
+    assert {n: data[n].units for n in ("x", "time", "u") if "units" in data[n].attrs} == units
+
+
 def test_profiles_at_any_times(solution):
     (axes,) = solution.plot(times=[0.1, 0.4], title="Two").axes
     assert [line.get_label() for line in axes.lines] == ["t = 0.1 s", "t = 0.4 s"]
@@ -87,6 +110,7 @@ def test_format_dpi_and_movies(solution, tmp_path):
         ({"dpi": 0}, "from 10"),
         ({"kind": "animation", "path": "a.png"}, r"Use \.gif"),
         ({"kind": "gauges", "times": [0]}, "chooses profiles"),
+        ({"kind": "bed"}, "holds no bed"),
         ({"field": "v"}, "Known: u"),
     ],
 )
@@ -120,13 +144,16 @@ def backward_flume():
 def test_ends_do_not_wrap_and_time_runs_upward():
     frames = backward_flume()
     meshes = [(3.0, np.array([-1.0, 0, 2, 4])), (2.0, np.array([0.0, 1, 2, 4, 7]))]
-    _, _, profiles, space_time, *_ = overview(Scene(frames, meshes=meshes)).axes
+    scene = Scene(frames, meshes=meshes)
+    _, _, profiles, *others = overview(scene).axes
+    assert not any(axes.images for axes in others)
+    space_time = draw(scene, "mesh", None, Request(), None).axes[0]
     assert np.array_equal(profiles.lines[1].get_data(), [frames.x, frames.x + 1])
     assert np.array_equal(space_time.images[0].get_array(), frames.fields["u"])
     assert space_time.get_ylim() == (1, 3) and space_time.images[0].get_extent()[2:] == [3.25, 0.75]
     nodes = [(s[0, 0], *s[:, 1]) for s in space_time.collections[0].get_segments()]
     assert nodes == [(x, 3, 2) for x in (0, 2, 4)] + [(x, 2, 1) for x in (0, 1, 2, 4)]
-    bottom, top = waterfall(Scene(frames)).axes[0].get_ylim()
+    bottom, top = draw(scene, "waterfall", None, Request(), None).axes[0].get_ylim()
     assert bottom < 1 < 3 < top
 
 

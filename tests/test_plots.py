@@ -119,7 +119,50 @@ def test_each_field_has_its_panels():
     frames = replace(soliton(), fields={"u": u, "v": -u}, series={}, gauges={})
     assert panel(overview(frames), "v(x, t)").images[0].get_array().min() == -3
     lines = panel(waterfall(frames), "v(x, t)").lines
-    assert [line.get_ydata().max() for line in lines] == pytest.approx([4, 3, 2, 1, 0], abs=0.1)
+    assert [line.get_ydata().max() for line in lines] == pytest.approx([0, 1, 2, 3, 4], abs=0.1)
+
+
+@pytest.mark.parametrize("crest", [0, 4])
+def test_a_waterfall_hides_no_trough(tmp_path, crest):
+    frames = soliton(43, 400)
+    u = frames.fields["u"]
+    u[:] = crest * np.exp(-((frames.x + 5) ** 2))
+    u[20] -= 3 * np.exp(-(frames.x**2))
+    figure = waterfall(frames, tmp_path / "a.png")
+    axes = figure.axes[0]
+    (tip,) = [y[200] for y in (line.get_ydata() for line in axes.lines) if y[200] < y[-2] - 0.1]
+    column, row = axes.transData.transform((0, tip)).round().astype(int)
+    with Image.open(tmp_path / "a.png") as image:
+        red = np.asarray(image)[::-1, :, 0]
+    assert red[row - 1 : row + 2, column].min() < 220
+    assert red[row - 1 : row + 2, column + 150].min() > 240  # no other profile is at this height
+
+
+def test_a_constant_integral_shows_no_change():
+    frames = soliton()
+    series = {"mass": 7 + 0 * frames.times, "energy": 8 - frames.times}
+    scene = scene_of(replace(frames, series=series), None, {"conserved": []})
+    drawn = curves(draw(scene, "invariants", None, Request(), None).axes[0])
+    assert not drawn["mass"].any()
+    assert drawn["energy"] == pytest.approx(-frames.times / 8)
+
+
+@pytest.mark.parametrize(
+    ("stretch", "asked", "unit", "size"),
+    [
+        (1, {}, "s", 1),
+        (1e4, {}, "h", 3600),
+        (1e4, {"t": "s"}, "s", 1),
+        (99, {"t": "min"}, "min", 60),
+    ],
+)
+def test_ticks_count_in_the_unit_of_their_label(stretch, asked, unit, size):
+    frames = replace(soliton(), times=stretch * soliton().times, units={"time": "s"})
+    figure = draw(scene_of(frames, None, {}), "space-time", None, Request(units=asked), None)
+    axes = figure.axes[0]
+    assert axes.get_ylabel() == f"t ({unit})" and axes.get_ylim() == (0, 4 * stretch)
+    numbers = [float(text.get_text()) for text in axes.get_yticklabels()]
+    assert axes.get_yticks() == pytest.approx(size * np.array(numbers))
 
 
 def test_the_animation_moves_the_crest_to_the_right(tmp_path):

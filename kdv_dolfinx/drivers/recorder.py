@@ -103,7 +103,7 @@ class Recorder:
         return {
             "title": case.title,
             "labels": case.output.labels,
-            "units": case.output.units,
+            "units": self._problem.equation.units,
             "gauge_names": case.output.gauge_names,
         }
 
@@ -120,6 +120,7 @@ class Recorder:
             fields=fields,
             series=problem.series_names,
             gauges=case.output.gauges,
+            bed=problem.equation.bed(problem.output_points),
             **self._description(),
         )
         if self._schedule.gauges:
@@ -235,6 +236,7 @@ class Recorder:
         fields = list(enumerate(problem.equation.fields))
         positions = np.array(case.output.gauges)
         frames = Frames(
+            bed=self._problem.equation.bed(self._problem.output_points),
             interval=case.domain.interval,
             periodic=case.domain.periodic,
             x=problem.output_points,

@@ -10,6 +10,8 @@ from kdv_dolfinx.output.datasets import RECORD_AXIS, Dataset
 from kdv_dolfinx.output.netcdf import Header
 
 _DEFAULT_LABELS = {"x": "position"}
+_BED = "bed"
+_BED_LABEL = "height of the bed"
 
 
 class Builder:
@@ -51,6 +53,11 @@ class Builder:
             attributes["coordinates"] = "gauge_x"
         header.variable_attributes[name] = attributes
 
+    def add_bed(self, heights: np.ndarray | None) -> None:
+        """Add the bed, if there is one. A field or a series of its name takes its place."""
+        if heights is not None:
+            self.add(_BED, ("x",), heights, like="x", long_name=_BED_LABEL)
+
     def add_gauges(self, positions: np.ndarray, names: Sequence[str], note: str = "") -> None:
         """Add the gauges' positions. Their names are an attribute: our variables hold doubles."""
         named = {"names": json.dumps(list(names), ensure_ascii=False)} if names else {}
@@ -63,6 +70,14 @@ class Builder:
         )
         self._header.attributes.update(attributes)
         return Dataset(self._header, self._arrays)
+
+
+def read_bed(dataset: Dataset) -> np.ndarray | None:
+    """Return the heights of the bed, but no variable of that name that a user's tool has added."""
+    header = dataset.header
+    label = header.variable_attributes.get(_BED, {}).get("long_name")
+    is_ours = header.variables.get(_BED) == ("x",) and label == _BED_LABEL
+    return np.array(dataset.arrays[_BED], float) if is_ours else None
 
 
 def read_labels(

@@ -66,6 +66,7 @@ class FrameWriter(RecordWriter):
         labels: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
         gauge_names: tuple[str, ...] = (),
+        bed: np.ndarray | None = None,
     ) -> Self:
         """Start a file without frames, in place of any at `path`."""
         check_names(fields, series)
@@ -82,6 +83,7 @@ class FrameWriter(RecordWriter):
             labels=dict(labels or {}),
             units=dict(units or {}),
             gauge_names=gauge_names,
+            bed=bed,
         ).write(path)
         return cls.reopen(path, 0)
 
@@ -115,6 +117,7 @@ class Frames:
         labels: What the case calls "x", "time", fields and series, where it says.
         units: Their units, likewise.
         gauge_names: One for each gauge, or none at all.
+        bed: Its height above the still surface at the output points, if the form has a bed.
     """
 
     title: str
@@ -129,6 +132,7 @@ class Frames:
     labels: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     gauge_names: tuple[str, ...] = ()
+    bed: np.ndarray | None = None
 
     def to_xarray(self) -> Any:
         """Return an `xarray.Dataset` in memory, with the names that the file has."""
@@ -144,6 +148,7 @@ class Frames:
     def _dataset(self) -> Dataset:
         data = conventions.Builder(self.labels, self.units)
         data.add("x", ("x",), self.x)
+        data.add_bed(self.bed)
         if len(self.gauge_positions):  # a length of 0 would mark a second record dimension
             data.add_gauges(self.gauge_positions, self.gauge_names, "of the gauge")
         # The small variables lie together, so that reading them touches little of each record.
@@ -192,6 +197,7 @@ def read_frames(path: str | Path) -> Frames:
             labels=labels,
             units=units,
             gauge_names=dataset.gauge_names,
+            bed=conventions.read_bed(dataset),
         )
     except (ValueError, LookupError, TypeError):
         raise damaged(Path(path)) from None

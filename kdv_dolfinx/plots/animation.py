@@ -2,7 +2,6 @@
 
 import base64
 import io
-from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,12 +11,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from PIL import Image
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.writing import replacing
 from kdv_dolfinx.plots.lettering import lettering
-from kdv_dolfinx.plots.picture import new_figure, without_glyph_warnings
+from kdv_dolfinx.plots.picture import without_glyph_warnings
+from kdv_dolfinx.plots.profiles import field_page
 from kdv_dolfinx.plots.scene import Scene
 from kdv_dolfinx.plots.style import COLOURS, GREY, label
 from kdv_dolfinx.plots.thinning import chosen_frames, limits, profile
@@ -29,29 +30,30 @@ _MOST_PICTURES = 201  # Pillow holds them all in memory
 class Movie(FuncAnimation):
     """The profiles on fixed axes, over the first one in grey. It plays in a notebook."""
 
-    def __init__(self, scene: Scene, panels: Sequence[Axes]) -> None:
-        """Draw each field in one of the panels, or else in those of a new figure."""
+    def __init__(self, scene: Scene, ax: Axes | None) -> None:
+        """Draw the one field in `ax`, or else each in a panel of a new figure."""
         frames = scene.frames
         labels = scene.labels
         rows = chosen_frames(frames, _MOST_PICTURES)
-        if not panels:
-            figure = new_figure(frames.title, 7.5, 1.2 + 2.3 * len(frames.fields))
-            panels = list(figure.subplots(len(frames.fields), sharex=True, squeeze=False)[:, 0])
-        self.figure: Figure = panels[0].figure.figure
-        self._moving = []
-        for axes, (name, field) in zip(panels, frames.fields.items(), strict=True):
-            profiles = [profile(frames, field[row]) for row in rows]
+        self._moving: list[tuple[Line2D, list[tuple[np.ndarray, np.ndarray]]]] = []
+
+        def draw(axes: Axes, name: str) -> Axes:
+            profiles = [profile(frames, frames.fields[name][row]) for row in rows]
             low, high = limits(*(u for _, u in profiles))
             margin = (high - low) / 20
             axes.set(xlim=frames.interval, ylim=(low - margin, high + margin))
             axes.plot(*profiles[0], color=GREY, linewidth=0.8)
             self._moving.append((axes.plot(*profiles[0], color=COLOURS[0])[0], profiles))
-            label(axes, labels("x") if axes is panels[-1] else "", labels(name))
+            label(axes, labels("x"), labels(name))
+            return axes
+
+        top = draw(ax, *frames.fields) if ax else field_page(scene, 2.6, draw)
+        self.figure: Figure = top.figure.figure
         # A fixed number of decimals keeps the clock from jittering.
         times = frames.times[rows]
-        decimals = max(0, 2 - int(np.floor(np.log10(np.ptp(times) or 1))))
+        decimals = max(0, 2 - int(np.floor(np.log10(np.ptp(times) / labels.unit("t")[1] or 1))))
         self._readings = [labels.at("t", time, f".{decimals}f") for time in times]
-        self._clock = panels[0].set_title(self._readings[0], loc="left", fontsize=11)
+        self._clock = top.set_title(self._readings[0], loc="left", fontsize=11)
         self._clock.set(**lettering(self._readings[0]))
         self._milliseconds = min(6000 // len(rows), 500)  # for each picture: 6 s in all
         super().__init__(self.figure, self._pose, len(rows), interval=self._milliseconds)

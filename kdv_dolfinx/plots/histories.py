@@ -1,6 +1,7 @@
 """What is drawn over time: invariants and gauges."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import cycle
 
 import numpy as np
@@ -17,11 +18,12 @@ _AS_GOOD_AS_ZERO = 1e-11  # of the largest invariant, as is a cosine's mass
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def split_invariants(scene: Scene) -> tuple[list[str], list[str]]:
-    """Return the names of the invariants whose change is an error, and of the others."""
+def invariant_panels(scene: Scene) -> list[Callable[..., None]]:
+    """Return what draws the invariants whose change is an error, and the others, if any."""
     names = list(scene.frames.series)
     conserved = [n for n in names if scene.conserved is None or n in scene.conserved]
-    return conserved, [name for name in names if name not in conserved]
+    groups = {drift: conserved, change: [name for name in names if name not in conserved]}
+    return [partial(panel, names=group) for panel, group in groups.items() if group]
 
 
 def drift(axes: Axes, scene: Scene, names: Sequence[str]) -> None:
@@ -50,17 +52,16 @@ def drift(axes: Axes, scene: Scene, names: Sequence[str]) -> None:
 
 
 def change(axes: Axes, scene: Scene, names: Sequence[str]) -> None:
-    """Draw integrals that the problem itself changes, each against its largest magnitude."""
+    """Draw how far the problem itself has changed integrals, as shares of their largest sizes."""
     frames = scene.frames
     lines = []
     sizes = {n: np.nanmax(np.abs(drawable(v)), initial=0) for n, v in frames.series.items()}
     for name in names:
         scale = max(sizes[name], _AS_GOOD_AS_ZERO * max(sizes.values()), 1 / LARGEST)
-        lines += _invariant(axes, scene, name, curve(frames.times, frames.series[name] / scale))
-    low, high = axes.get_ylim()
-    axes.set_ylim(min(low, 0), max(high, 0))
+        values = drawable(frames.series[name])
+        lines += _invariant(axes, scene, name, curve(frames.times, (values - values[0]) / scale))
     axes.grid(axis="y", color=GRID)
-    _finish(axes, scene, "share of the largest magnitude", "Change of the integrals", lines)
+    _finish(axes, scene, "change / largest magnitude", "Change of the integrals", lines)
 
 
 def _invariant(

@@ -14,19 +14,19 @@ from kdv_dolfinx.plots.animation import MOVIE_FORMATS, Movie
 from kdv_dolfinx.plots.lettering import Typeset, lettering
 from kdv_dolfinx.plots.overview import overview
 from kdv_dolfinx.plots.picture import Picture, new_figure
-from kdv_dolfinx.plots.profiles import profiles
+from kdv_dolfinx.plots.profiles import WIDTH, bed, field_page, profiles
 from kdv_dolfinx.plots.request import Request
 from kdv_dolfinx.plots.scene import Scene
 from kdv_dolfinx.plots.section import section, section_page
 from kdv_dolfinx.plots.space_time import space_time
-from kdv_dolfinx.plots.waterfall import stacked_profiles, waterfall
+from kdv_dolfinx.plots.waterfall import waterfall
 
 KINDS = (
     *("overview", "profiles", "space-time", "mesh", "waterfall"),
-    *("gauges", "invariants", "section", "animation"),
+    *("gauges", "invariants", "bed", "section", "animation"),
 )
-_WIDTH = 7.5  # in inches
-_PANEL = 3.2
+_PANEL = 3.2  # in inches
+_WATERFALL = 6.0  # shared by the fields
 
 Curves = Callable[[str], Mapping[float, np.ndarray]]
 """Maps a field's name to its values at the output points, by time."""
@@ -51,6 +51,8 @@ def draw(
         raise InputError("The run has no gauges. Solve with gauges=[...], a list of points.")
     if kind == "mesh" and not scene.meshes:
         raise InputError('The run adapted no mesh. Solve with a tolerance and basis="elements".')
+    if kind == "bed" and frames.bed is None:
+        raise InputError('The result holds no bed. Solve with a form such as "surface_waves".')
     scene = replace(scene, **request.words(["x", "t", *frames.fields, *frames.series]))
     if field is not None or ax:
         scene = _of_one_field(scene, field or next(iter(frames.fields)))
@@ -59,7 +61,7 @@ def draw(
         return request.deliver(
             _on_axes(ax, scene, kind, curves) if ax else _page(scene, kind, curves)
         )
-    movie = Movie(scene, [ax] if ax else [])
+    movie = Movie(scene, ax)
     if ax and request.title is not None:  # the left is the clock's place
         ax.set_title(request.title, loc="right", fontsize=11, **lettering(Typeset(request.title)))
     else:
@@ -101,34 +103,38 @@ def _on_axes(axes: Axes, scene: Scene, kind: str, curves: Curves | None) -> Figu
                 raise InputError("ax= holds the section at one time. Give one, or leave ax out.")
             section(axes, scene, time, u)
         case "waterfall":
-            stacked_profiles(axes, scene, name)
+            waterfall(axes, scene, name)
+        case "bed":
+            bed(axes, scene)
         case "gauges":
             histories.gauges(axes, scene, name)
         case "invariants":
-            _, changing = histories.split_invariants(scene)
-            (histories.change if changing else histories.drift)(axes, scene, [*scene.frames.series])
+            histories.invariant_panels(scene)[-1](axes, scene, names=[*scene.frames.series])
     return axes.figure.figure
 
 
-def _page(scene: Scene, kind: str, curves: Curves | None = None) -> Picture:
+def _page(scene: Scene, kind: str, curves: Curves | None) -> Figure:
     """Return a new figure of one kind, with all fields."""
+
+    def panel(axes: Axes, name: str) -> Figure:
+        return _on_axes(axes, _of_one_field(scene, name), kind, curves)
+
+    fields = list(scene.frames.fields)
     if kind == "section":
         return section_page(scene, _section_curves(scene, curves))
-    if whole := {"overview": overview, "waterfall": waterfall, "gauges": gauge_page}.get(kind):
+    if kind == "bed":
+        return panel(new_figure(scene.frames.title, WIDTH, _PANEL).subplots(), fields[0])
+    if whole := {"overview": overview, "gauges": gauge_page, "invariants": _invariants}.get(kind):
         return whole(scene)
-    groups = zip(
-        (histories.drift, histories.change), histories.split_invariants(scene), strict=True
-    )
-    invariants = [(panel, names) for panel, names in groups if names]
-    count = len(invariants if kind == "invariants" else scene.frames.fields)
-    figure = new_figure(scene.frames.title, _WIDTH, _PANEL * count + 0.9)
-    panels = figure.subplots(count, squeeze=False)[:, 0]
-    if kind == "invariants":
-        for axes, (panel, names) in zip(panels, invariants, strict=True):
-            panel(axes, scene, names)
-    else:
-        for axes, name in zip(panels, scene.frames.fields, strict=True):
-            _on_axes(axes, _of_one_field(scene, name), kind, curves)
+    height = max(_WATERFALL / len(fields), _PANEL) if kind == "waterfall" else _PANEL
+    return field_page(scene, height, panel).figure.figure
+
+
+def _invariants(scene: Scene) -> Picture:
+    panels = histories.invariant_panels(scene)
+    figure = new_figure(scene.frames.title, WIDTH, _PANEL * len(panels) + 0.9)
+    for axes, panel in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True):
+        panel(axes, scene)
     return figure
 
 
@@ -137,7 +143,7 @@ def gauge_page(scene: Scene) -> Picture:
     names = list(scene.frames.gauges)
     rows = len(histories.shown_gauges(scene))
     height = max(1.15 * rows, _PANEL) + 0.9
-    figure = new_figure(scene.frames.title, _WIDTH * len(names) ** 0.5, height)
+    figure = new_figure(scene.frames.title, WIDTH * len(names) ** 0.5, height)
     grid = figure.subplots(rows, len(names), sharex=True, sharey="col", squeeze=False)
     for panels, name in zip(grid.T, names, strict=True):
         histories.stacked_gauges(list(panels), scene, name)

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from matplotlib import font_manager, rcParams
@@ -15,31 +15,67 @@ class Typeset(str):
     """A label from a Python call, whose $...$ is mathematics. Text from files never is."""
 
 
+class Rescaled(str):
+    """The label of an axis whose ticks count in a unit that is `scale` times the data's."""
+
+    text: str
+    scale: float
+
+    @classmethod
+    def of(cls, text: str, scale: float) -> "Rescaled":
+        label = cls(text)
+        label.text = text  # which may be `Typeset`
+        label.scale = scale
+        return label
+
+
+_SCALES = {("m", "km"): 1e3, ("s", "min"): 60.0, ("s", "h"): 3600.0, ("s", "d"): 86400.0}
+_LARGER = {"m": "km", "s": "h"}
+_FEWEST_UNITS = 3  # that an axis must span before the larger unit reads better
+
+
 @dataclass(frozen=True)
 class Labels:
-    """What to call "x", "t", the fields and the invariants, and their units."""
+    """What to call "x", "t", the fields and the invariants, and their units.
+
+    `shown` has the larger units in which some of them are drawn. The data stay in `units`.
+    """
 
     names: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    shown: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def stored(cls, names: Mapping[str, str], units: Mapping[str, str]) -> "Labels":
         """Return the labels that a case or a file gives, which call t "time"."""
         return cls().updated(names, units, str)
 
+    def spanning(self, **spans: float) -> "Labels":
+        """Return these labels with kilometres or hours for the axes that are long enough."""
+        larger = {key: _LARGER[unit] for key in spans if (unit := self.units.get(key)) in _LARGER}
+        scales = {key: _SCALES[self.units[key], unit] for key, unit in larger.items()}
+        shown = {key: larger[key] for key in larger if spans[key] >= _FEWEST_UNITS * scales[key]}
+        return replace(self, shown=shown)
+
+    def unit(self, key: str) -> tuple[str, float]:
+        """Return the unit that is shown, and its size in that of the data."""
+        own = self.units.get(key, "")
+        unit = self.shown.get(key, own)
+        return "" if unit == "1" else unit, _SCALES.get((own, unit), 1.0)
+
     def __call__(self, key: str) -> str:
         """Return an axis's label."""
         name = self.names.get(key, key)
-        unit = self.units.get(key)
-        text = name if not unit or unit == "1" else f"{name} ({unit})"
-        if isinstance(name, Typeset) or isinstance(unit, Typeset):
-            return Typeset(text)
-        return shorten(text, length=60)
+        unit, scale = self.unit(key)
+        text = f"{name} ({unit})" if unit else name
+        is_typeset = isinstance(name, Typeset) or isinstance(unit, Typeset)
+        text = Typeset(text) if is_typeset else shorten(text, length=60)
+        return text if scale == 1 else Rescaled.of(text, scale)
 
     def at(self, key: str, value: float, layout: str = ".6g") -> str:
         """Return a text such as "t = 2 s"."""
-        unit = self.units.get(key)
-        text = f"{key} = {value:{layout}}" + (f" {unit}" if unit and unit != "1" else "")
+        unit, scale = self.unit(key)
+        text = f"{key} = {value / scale:{layout}} {unit}".strip()
         return Typeset(text) if isinstance(unit, Typeset) else text
 
     def updated(
@@ -50,7 +86,15 @@ class Labels:
         def given(texts: Mapping[str, str]) -> dict[str, str]:
             return {"t" if key == "time" else key: kind(text) for key, text in texts.items()}
 
-        return Labels({**self.names, **given(names)}, {**self.units, **given(units)})
+        asked = given(units)
+        renamed = {
+            key: unit
+            for key, unit in asked.items()
+            if key not in ("x", "t") or (self.units.get(key), unit) not in _SCALES
+        }
+        return Labels(
+            {**self.names, **given(names)}, {**self.units, **renamed}, {**self.shown, **asked}
+        )
 
 
 def shorten(text: str, length: int = 30) -> str:

@@ -36,7 +36,15 @@ class Scene:
     @property
     def labels(self) -> Labels:
         """The case's names and units, with the caller's in place of some."""
-        return Labels.stored(self.frames.labels, self.frames.units).updated(self.names, self.units)
+        frames = self.frames
+        duration = np.ptp(frames.times) if len(frames.times) else 0
+        own = Labels.stored(frames.labels, frames.units)
+        return own.spanning(x=np.ptp(frames.interval), t=duration).updated(self.names, self.units)
+
+    @property
+    def has_slope(self) -> bool:
+        """Whether there is a bed that is not level, and so worth a picture."""
+        return self.frames.bed is not None and bool(np.ptp(self.frames.bed))
 
 
 def scene_of(

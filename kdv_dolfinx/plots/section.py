@@ -9,10 +9,9 @@ from matplotlib.axes import Axes
 from kdv_dolfinx.output.section import with_wave
 from kdv_dolfinx.plots.picture import Picture, new_figure
 from kdv_dolfinx.plots.scene import Scene
-from kdv_dolfinx.plots.style import COLOURS, GREY, label, round_ticks
+from kdv_dolfinx.plots.style import BED, COLOURS, GREY, label, round_ticks
 
 _ISOPYCNALS = 9
-_BED = "#cdbfa3"
 _COEFFICIENTS = {"c": "c (m/s)", "alpha": "α (1/s)", "beta": "β (m³/s)"}  # noqa: RUF001
 _WIDTH = 9.0  # in inches
 _HEIGHT = 3.0
@@ -35,7 +34,7 @@ def section(axes: Axes, scene: Scene, time: float, u: np.ndarray) -> None:
     levels = np.linspace(np.nanmin(still), np.nanmax(still), _ISOPYCNALS + 2)[1:-1]
     axes.contour(rest.x, rest.z, wave.density, levels, colors="k", linewidths=0.5, linestyles="-")
     floor = 1.04 * float(rest.z[0])
-    axes.fill_between(rest.x, floor, -rest.depth, facecolor=_BED, edgecolor="k", zorder=3)
+    axes.fill_between(rest.x, floor, -rest.depth, facecolor=BED, edgecolor="k", zorder=3)
     axes.set(xlim=scene.frames.interval, ylim=(floor, 0))
     bar = axes.figure.colorbar(colours, ax=axes, ticks=round_ticks(7), pad=0.02)
     bar.set_label("horizontal velocity (m/s)")

@@ -85,7 +85,7 @@ def _labels(frames: Frames, field: str) -> Labels:
         "peak": f"max |{field}| at the end" if has_one_field else "largest magnitude",
     }
     units = {"peak": own.units.get(field, "")} if has_one_field else {}
-    return Labels({**names, **own.names}, {**units, **own.units})
+    return Labels({**names, **own.names}, {**units, **own.units}, own.shown)
 
 
 def _end_states(

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
 
-from kdv_dolfinx.plots.lettering import lettering
+from kdv_dolfinx.plots.lettering import Rescaled, lettering
 from kdv_dolfinx.plots.picture import Picture
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -18,12 +18,36 @@ GREY = "#999999"
 GRID = "0.92"
 MOST_NAMED = 12  # curves in a legend, or ticks with names
 FEW_POINTS = 12  # a curve through fewer shows them, lest its corners pass for the solution's
+BED = "#cdbfa3"
+
+
+class _RescaledTicks(MaxNLocator):
+    """Ticks that are round in a larger unit. The data keep theirs, as do a caller's additions."""
+
+    def __init__(self, scale: float) -> None:
+        super().__init__(7, steps=[1, 2, 5, 10])
+        self._scale = scale
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        return np.multiply(super().tick_values(vmin / self._scale, vmax / self._scale), self._scale)
+
+
+class _RescaledNumbers(Formatter):
+    def __init__(self, scale: float) -> None:
+        self._scale = scale
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.fix_minus(f"{x / self._scale:.10g}")
 
 
 def label(axes: Axes, x: str, y: str, title: str = "") -> None:
     """Name the axes and the panel."""
-    axes.set_xlabel(x, **lettering(x))
-    axes.set_ylabel(y, **lettering(y))
+    for axis, text in (axes.xaxis, x), (axes.yaxis, y):
+        if isinstance(text, Rescaled):
+            axis.set_major_locator(_RescaledTicks(text.scale))
+            axis.set_major_formatter(_RescaledNumbers(text.scale))
+            text = text.text
+        axis.set_label_text(text, **lettering(text))
     # A given height spares Matplotlib from measuring every tick.
     axes.set_title(title, loc="left", x=0.015, y=1, fontsize=11, **lettering(title))
     axes.spines[["top", "right"]].set_visible(False)

@@ -1,10 +1,10 @@
-"""Profiles stacked by time, each hiding what lies behind it."""
+"""Profiles stacked by time. What lies behind another is drawn pale."""
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 
 from kdv_dolfinx.plots.lettering import lettering
-from kdv_dolfinx.plots.picture import Picture, new_figure
 from kdv_dolfinx.plots.scene import Scene
 from kdv_dolfinx.plots.style import COLOURS, label, round_ticks
 from kdv_dolfinx.plots.thinning import chosen_frames, limits, profile
@@ -12,16 +12,7 @@ from kdv_dolfinx.plots.thinning import chosen_frames, limits, profile
 _RELIEF = 0.2  # a field's range, as a fraction of the time axis
 
 
-def waterfall(scene: Scene) -> Picture:
-    """Draw a panel for each field."""
-    fields = scene.frames.fields
-    figure = new_figure(scene.frames.title, 3 + 5 * len(fields), 7)
-    for axes, name in zip(figure.subplots(1, len(fields), squeeze=False)[0], fields, strict=True):
-        stacked_profiles(axes, scene, name)
-    return figure
-
-
-def stacked_profiles(axes: Axes, scene: Scene, name: str) -> None:
+def waterfall(axes: Axes, scene: Scene, name: str) -> None:
     """Draw every profile raised to its time."""
     frames = scene.frames
     labels = scene.labels
@@ -34,16 +25,21 @@ def stacked_profiles(axes: Axes, scene: Scene, name: str) -> None:
     start = profiles[0][1][np.isfinite(profiles[0][1])]
     level = np.median(start) if start.size else low
     scale = _RELIEF * (times[-1] - times[0] or 1) / (high - low)
-    floor = times[0] + scale * (low - level)
-    for time, (x, u) in zip(times[::-1], profiles[::-1], strict=True):
-        y = time + scale * (u - level)
-        axes.fill_between(x, floor, y, color="white", linewidth=0, zorder=2)
+    raised = [(x, t + scale * (u - level)) for t, (x, u) in zip(times, profiles, strict=True)]
+    # Crests stand in front of later profiles; troughs, if larger, hang in front of earlier ones.
+    has_crests = high - level >= level - low
+    edge = times[0] + scale * (low - level) if has_crests else times[-1] + scale * (high - level)
+    for x, y in raised[::-1] if has_crests else raised:
+        axes.fill_between(x, edge, y, color="white", linewidth=0, zorder=2)
         axes.plot(x, y, color=COLOURS[0], linewidth=0.9, zorder=2)
+    whole = [np.column_stack(points) for points in raised]
+    axes.add_collection(LineCollection(whole, colors=COLOURS[0], lw=0.7, alpha=0.45, zorder=2))
+    axes.update_datalim([(frames.x[0], times[0] + scale * (low - level))])  # for the scale
     axes.set_xlim(frames.interval)
     axes.margins(y=0.02)
     axes.set_axisbelow(False)
-    axes.set_yticks([t for t in axes.get_yticks() if times[0] <= t <= times[-1]] or times[:1])
     label(axes, labels("x"), labels("t"), f"{name}(x, t)")
+    axes.set_yticks([t for t in axes.get_yticks() if times[0] <= t <= times[-1]] or times[:1])
 
     # A scale beside the first profile gives the field's size.
     ruler = axes.twinx()

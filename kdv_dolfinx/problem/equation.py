@@ -38,6 +38,8 @@ _HIDDEN = 1e-9  # of an input: what the panels that a form asks for may hide
 _SAMPLES = 2049
 _SAMPLED_TIMES = 17
 _LEAST_DISPERSION = 1e-6  # of its largest; one that falls below this makes no usable weight
+_SAME_GRAVITY = 0.03  # of a form's default: 10 is the Earth's still, and 1 or 981 means other units
+_SPELLINGS = {"metres": "m", "meters": "m", "seconds": "s", "m s-1": "m/s"}
 
 
 class Equation:
@@ -237,6 +239,23 @@ class Equation:
         arguments = {"x": x, "z": z, "p": Parameters({**self._callables, **self._functions})}
         parts = [file.call("section", arguments) for file in self.form.defining("section")]
         return {name: values for part in parts for name, values in part.items()}
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The case's units, and the form's unless the case shows that it is in others."""
+        own = {"time" if name == "t" else name: unit for name, unit in self.form.units.items()}
+        given = self.case.output.units
+        stated = {name: given[name].partition(" since ")[0] for name in own.keys() & given.keys()}
+        agrees = all(_SPELLINGS.get(unit, unit) == own[name] for name, unit in stated.items())
+        usual = self.form.parameters.get("gravity")
+        if isinstance(usual, float) and (gravity := self.coefficients.get("gravity")):
+            agrees &= not gravity.names and abs(float(gravity()) - usual) <= _SAME_GRAVITY * usual
+        return (own if agrees else {}) | dict(given)
+
+    def bed(self, x: np.ndarray) -> np.ndarray | None:
+        """Return the height of the bed above the still surface at the start, if there is a bed."""
+        depth = self.coefficients.get(self.form.bed or "")
+        return -depth(x=x, t=self.case.time.start) * np.ones_like(x) if depth else None
 
     def in_field_order(self, formulas: Any) -> Sequence[Expression]:
         """Return one expression for each field."""

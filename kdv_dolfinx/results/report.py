@@ -113,9 +113,10 @@ class Report(abc.ABC):
         from kdv_dolfinx.plots.lettering import Labels
         from kdv_dolfinx.plots.picture import new_figure
         from kdv_dolfinx.plots.request import Request
+        from kdv_dolfinx.problem.equation import Equation
 
         request = Request(path, ax, title, labels, units, format, dpi)
-        words = Labels.stored(self._case.output.labels, self._case.output.units)
+        words = Labels.stored(self._case.output.labels, Equation(self._case).units)
         words = words.updated(**request.words(["x", "t", *self._fields, *self._columns()]))
         axes = ax or new_figure(self._heading(), 9, 4).subplots()
         self._draw(axes, words, **options)

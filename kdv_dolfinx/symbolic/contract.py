@@ -70,6 +70,8 @@ class FormFile:
         fields: The continuity of each field that evolves.
         auxiliary: The continuity of each field that the others determine.
         odd: The fields that change their sign in a mirror.
+        units: Those of "x", "time", fields and invariants, where it states them.
+        bed: The parameter that is the depth of the bed, if there is one.
         base: The built-in form that it extends, whose declarations and functions it adds to.
         own_names: All names that its residual reads, if it is a user's.
         has_integral: Whether the one auxiliary field is the solver's, for `p.antiderivative`.
@@ -113,6 +115,12 @@ class FormFile:
         self.odd = tuple(sorted(odd)) if is_declared else ()  # a file may use the name otherwise
         if unknown := [name for name in self.odd if name not in self.fields | self.auxiliary]:
             raise InputError(f"{self.path}: {unknown_name('odd field', unknown[0], self.fields)}")
+        units = getattr(self.module, "units", None)  # a file may use these names otherwise too
+        self.units: dict[str, str] = dict(self.base.units) if self.base else {}
+        if isinstance(units, Mapping):
+            self.units |= {name: unit for name, unit in units.items() if isinstance(unit, str)}
+        bed = getattr(self.module, "bed", None)
+        self.bed: str | None = bed if isinstance(bed, str) else getattr(self.base, "bed", None)
         names = [*self.parameters, *self.integers]
         if taken := [n for n in names if n in _TAKEN or n.startswith("_") or names.count(n) > 1]:
             raise InputError(f"{self.path}: a parameter cannot be called {taken[0]!r}. Rename it.")
