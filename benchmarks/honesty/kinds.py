@@ -17,8 +17,10 @@ import numpy as np
 from benchmarks.honesty.formulas import Formula, bell, formula, peak, sech2, switch, tent, wave
 from benchmarks.honesty.problem import Problem, Units
 from benchmarks.honesty.references import Signal, closed_form, laplace, layered, spectral
+from benchmarks.honesty.two_way import mirrored, small_waves
 
 _OPEN = {"left": "open", "right": "open"}
+_WALLS = {"left": "wall", "right": "wall"}
 _REST = formula(0)
 
 
@@ -391,12 +393,41 @@ def rotating_bank(d: Draw) -> Problem:
     return replace(problem, boundary=_OPEN)
 
 
+def walls(d: Draw) -> Problem:
+    """Steep water waves, with a weak ripple, between two walls over an uneven bed."""
+    depth = d.log(0.05, 0.2)
+    bed = depth * (d.pick(0, d.even(0.1, 0.4)) * wave("x", d.pick(1, 2, 5)) + 1)
+    hump = bell("x", d.even(1.3, 1.8), d.even(0.2, 0.28))
+    eta = d.log(0.01, 0.25) * depth * (hump + d.weak() / 5 * wave("x", round(d.log(3, 30))))
+    c = d.log(0.5, 3)
+    p = {"depth": bed, "gravity": c**2 / depth, "alpha": d.pick(1, 1.159)}
+    w = d.pick(0, 0.05, -0.1) * c * hump
+    return Problem("green_naghdi", p, [eta, w], mirrored, (0, np.pi), _WALLS)
+
+
+def incident(d: Draw) -> Problem:
+    """A small packet and a weak pulse come in at one end, and leave or come back from a wall."""
+    c = d.log(1.5, 4)
+    p = {"depth": (depth := d.log(0.01, 0.03)), "gravity": c**2 / depth, "alpha": 1.159}
+    packet = Signal(1e-12, 0.3, d.even(0.03, 0.05), d.log(0.05, 1) * c / depth, d.phase(), True)
+    weak = Signal(1e-12 * d.weak(), d.even(0.4, 0.95), d.log(1, 5) * depth / c, is_pulse=True)
+    record = _signal([packet, weak])
+    if d.pick(True, False, False):
+        d.loosen(1e-6)
+        record = 1e-12 * (1e12 * record).sampled("record", "t")
+    sides = d.pick(("left", "right"), ("right", "left"))
+    ends = dict(zip(sides, [{"incident": record}, d.pick("wall", "wall", "open")], strict=True))
+    reference = functools.partial(small_waves, [packet, weak])
+    return Problem("green_naghdi", p, [_REST, _REST], reference, (0, 1), ends, cells=1000)
+
+
 _KINDS: list[Callable[[Draw], Problem]] = [
     *(data, nonlinear_data, steepening, soliton, kinked, dying, system, nonlocal_terms),
     *(forcing_in_x, forcing_pulse, forcing_in_t, moving_bump, own_form, samples),
     *(coefficient_in_x, coefficient_in_t, table_in_x_and_t),
     *(paddle_pulse, paddle_switch, characteristics, whole_line, free_harmonic),
     *(rotating_inflow, rotating_line, internal_shelf, rotating_bank),
+    *(walls, incident),
 ]
 KINDS = {kind.__name__: kind for kind in _KINDS}
 
@@ -405,6 +436,9 @@ def _units(d: Draw, form: str) -> Units:
     u, x, t = (d.log(1e-4, 1e5) for _ in range(3))
     if form in ("whitham", "internal_waves"):  # its u is a length
         u = x
+    if form == "green_naghdi":  # its fields are a length and a speed
+        u = x
+        t = 1
     if form == "kicked":  # its waves are tied to x = 0
         return Units(u, x, t)
     origin, start = (d.pick(0, d.even(-30 * scale, 30 * scale)) for scale in (x, t))

@@ -28,6 +28,7 @@ _DIMENSIONS = {
     "benjamin_ono.dispersion": (0, 2, -1),
     "fifth": (0, 5, -1),
     "rotation": (0, -1, -1),
+    "alpha": (0, 0, 0),
     "gravity": (0, 1, -2),
     "coriolis": (0, 0, -1),
     **dict.fromkeys(("density", "drag", "internal_waves.cubic"), (0, 0, 0)),
@@ -101,7 +102,7 @@ class Problem:
         return self.interval[1] - self.interval[0]
 
     def inputs(self) -> list[Formula]:
-        ends = [end for end in (self.boundary or {}).values() if end != "open"]
+        ends = [end for end in (self.boundary or {}).values() if not isinstance(end, str)]
         values = [*self.initial, *self.parameters.values(), self.own_forcing]
         values += [value for end in ends for value in end.values()]
         return [value for value in values if isinstance(value, Formula)]
@@ -167,7 +168,7 @@ class Problem:
         if self.boundary:
             keywords["boundary"] = {
                 side: end
-                if end == "open"
+                if isinstance(end, str)
                 else {key: units.stated(formula(value), units.u) for key, value in end.items()}
                 for side, end in self.boundary.items()
             }

@@ -161,6 +161,8 @@ def _family(section: Section) -> Family:
     def argument(key: str, value: object) -> float | list[float] | Expression:
         if (name, key) == ("random", "spectrum") and isinstance(value, str):
             return section.expression(key, "k")
+        if (name, key) == ("one_way", "elevation"):
+            return section.expression(key, "x")
         return (
             section.number(key) if isinstance(value, str | numbers.Real) else section.numbers(key)
         )

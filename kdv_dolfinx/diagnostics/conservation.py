@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from kdv_dolfinx.problem.boundaries.walls import is_even
 from kdv_dolfinx.problem.collocation import PseudospectralResidual
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
@@ -31,8 +32,15 @@ def conserved(problem: Problem) -> list[str]:
     """Return the names of the invariants that the continuous problem keeps constant."""
     case = problem.case
     equation = problem.equation
-    if case.ends or case.manufactured:  # anything may flow through an end, or be forced
-        return []
+    if case.manufactured or any(end.kind != "wall" for end in case.ends):
+        return []  # anything may be forced, or flow through an end
+    if case.ends:  # the flux of an even density is odd, so it vanishes at a wall
+        odd = [
+            name
+            for name, form in equation.weak.invariants.items()
+            if not is_even(equation, cell_integrand(form), equation.form.odd)
+        ]
+        return [name for name in _conserved(problem) if name not in odd]
     if equation.tables or not equation.autonomous:
         return _conserved(problem)
     # A sweep over the data asks the same of the same equation again and again.

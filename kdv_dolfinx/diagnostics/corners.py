@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.problem.problem import Problem
 
@@ -16,7 +17,37 @@ _FEWEST_LAST = 4
 
 
 def corner_warnings(problem: Problem) -> list[str]:
-    return _disagreements(problem) + _cut_samples(problem)
+    return _disagreements(problem) + _cut_samples(problem) + _abrupt_starts(problem)
+
+
+def _allowed(case: Case) -> float:
+    """Return the share of a field's range up to which a mismatch is not named."""
+    if not case.tolerance:
+        return _WITHOUT_TOLERANCE
+    return float(np.clip(_TOLERANCES * case.tolerance, SLACK, _ALWAYS_NAMED))
+
+
+def _abrupt_starts(problem: Problem) -> list[str]:
+    """Warn of incident waves that are faded in, and of data that flows through a wall."""
+    case = problem.case
+    warnings = [
+        f"boundary.{each.end.side}.incident does not start from still water, so it is faded in "
+        f"over a time of about {2 * each.record.fade:.2g}. If the first waves matter, start "
+        "earlier, or ramp it up, as with tanh(t/T)^2."
+        for each in (problem.ends.incidents if problem.ends else ())
+        if each.record.faded > (case.tolerance or _WITHOUT_TOLERANCE)
+    ]
+    values = problem.initial.ends()
+    for side, end in enumerate(case.ends):
+        for name, field in zip(problem.equation.fields, values, strict=True):
+            start = field[-side, side]
+            is_held = end.kind == "wall" and name in problem.equation.form.odd
+            if is_held and abs(start) > _allowed(case) * np.abs(field).max():
+                warnings.append(
+                    f"The initial data has {name} = {start:.6g} at the {end.side} wall, where it "
+                    "must be 0. That jump makes short waves. Start further from the wall."
+                )
+    return warnings
 
 
 def _cut_samples(problem: Problem) -> list[str]:
@@ -48,11 +79,7 @@ def _disagreements(problem: Problem) -> list[str]:
     warnings = list[str]()
     if ends is None:
         return warnings
-    allowed = (
-        np.clip(_TOLERANCES * case.tolerance, SLACK, _ALWAYS_NAMED)
-        if case.tolerance
-        else _WITHOUT_TOLERANCE
-    )
+    allowed = _allowed(case)
     initial = problem.initial.ends()
     for index, signal in ends.signals.items():
         record = signal.record

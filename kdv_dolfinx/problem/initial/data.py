@@ -12,6 +12,7 @@ from kdv_dolfinx.case.builtin import builtin_forms
 from kdv_dolfinx.case.source import Family, Formulas, Samples, Source
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.problem.equation import Equation
+from kdv_dolfinx.problem.initial.one_way import one_way_family
 from kdv_dolfinx.problem.initial.python_functions import PointFunction, field_values, with_time
 from kdv_dolfinx.problem.initial.random_waves import random_family
 from kdv_dolfinx.problem.initial.solitary import solitary_family
@@ -56,9 +57,9 @@ def as_function(source: Source, equation: Equation, where: str) -> Fields:
 
 def is_users_code(source: Source | None, equation: Equation) -> bool:
     """Return whether data comes from Python code of which nothing is known."""
-    return callable(source) or (
-        isinstance(source, Family) and equation.form.path not in builtin_forms().values()
-    )
+    if not isinstance(source, Family):
+        return callable(source)
+    return source.name == "one_way" or equation.form.path not in builtin_forms().values()
 
 
 def _family(family: Family, equation: Equation) -> Callable[[np.ndarray, float], Any]:
@@ -66,6 +67,7 @@ def _family(family: Family, equation: Equation) -> Callable[[np.ndarray, float],
     families = {
         "solitary": solitary_family(equation.case),
         "random": random_family(len(equation.fields)),
+        "one_way": one_way_family(equation),
         **form.solutions,
     }
     if family.name not in families:
