@@ -7,6 +7,8 @@ from kdv_dolfinx.symbolic.calculus import partial
 from kdv_dolfinx.symbolic.decomposition import decompose, strong_form
 from kdv_dolfinx.symbolic.markers import orders
 
+_SAME = 1e-8
+
 
 class LinearWaves:
     """The waves on a level of each field, auxiliary ones too. The time is the elapsed one.
@@ -36,11 +38,12 @@ class LinearWaves:
         self._of_u = table[0]
         self._of_rate = time.direction * table[1]
 
-    def entering(self, s: np.ndarray, normal: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return r and the fields over the first, for the wave that an end sends furthest in.
+    def entering(self, s: np.ndarray, normal: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return r and the fields, by s and root, for all that an end can send in.
 
-        With Re s > 0 all that it sends decay inward. Last comes this one's decay over the next's.
+        With Re s > 0 those are the roots that decay inward. The one that gets furthest is first.
         """
+        s = np.r_[s, np.sqrt(np.abs(s[0] * s[-1]))]  # the last shows the roots that no s moves
         terms = self._of_u + s[:, None, None, None] * self._of_rate
         _, powers, count, _ = terms.shape
         # The companion matrix for 1 / r, which needs no invertible highest coefficient.
@@ -49,11 +52,13 @@ class LinearWaves:
         inverses, vectors = np.linalg.eig(companion)
         with np.errstate(all="ignore"):
             roots = 1 / inverses
-            decays = np.where(normal * roots.real > 0, normal * roots.real, np.inf)
-            chosen = np.arange(len(s)), decays.argmin(axis=1)
-            fields = vectors.swapaxes(1, 2)[chosen][:, :count]
-            decays = np.sort(np.c_[decays, np.full(len(s), np.inf)])
-            return roots[chosen], fields / fields[:, :1], decays[:, 0] / decays[:, 1]
+            # Those come from a weight on the test function, and are no waves.
+            is_fixed = (np.abs(roots[:-1, :, None] / roots[-1] - 1) < _SAME).any(axis=2)
+        decays = normal * roots[:-1].real
+        decays[is_fixed | ~(decays > 0)] = np.inf
+        inward = np.isfinite(decays).sum(axis=1).min()
+        chosen = np.arange(len(decays))[:, None], decays.argsort(axis=1)[:, :inward]
+        return roots[chosen], vectors.swapaxes(1, 2)[chosen][..., :count]
 
     def running(self, k: np.ndarray, direction: int) -> np.ndarray:
         """Return the fields over the first, for the fastest wave of each k > 0 in a direction."""

@@ -13,6 +13,7 @@ import ufl
 from numpy.polynomial import Polynomial
 
 from kdv_dolfinx.case.boundary import End
+from kdv_dolfinx.constants import ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.boundaries.incident_record import IncidentRecord
 from kdv_dolfinx.problem.boundaries.records import at_stages, sample_rate
@@ -36,7 +37,8 @@ class Incident:
     """The source at one end.
 
     Attributes:
-        count: That of its numbers: the fields' levels, U's derivatives at the end, and its fluxes.
+        count: That of its numbers: the fields' levels, U's derivatives at the end, and the
+            integrals of its fluxes over time.
         joint: Where E ends. Meshes have a node there, so that they hold E.
         lost: The share of the record that is too abrupt to be sent.
     """
@@ -69,20 +71,22 @@ class Incident:
         if not speed > 0:
             raise self._refusal("has no long wave that comes in there", "Give that end conditions")
 
-        # The penalty on a third derivative asks for a continuous second one.
-        own = max(highest_order(part.own(field)[0]) for field in range(len(level)))
-        self._matched = 3 if own > 2 else 2
-        self._tests, self._fluxes = _fluxes(equation.residual, weak)
+        self._fluxes = _fluxes(equation.residual, weak)[1]
         times, traces, fluxes = self._signals(waves)
-        size = np.linalg.norm(traces[0])
-        wavenumber = np.linalg.norm(traces[1]) / size if size else 0
-        self._length = _STRETCH / max(wavenumber, 4 / (speed * case.time.duration))
+        size, slope, curvature = np.linalg.norm(traces[0], axis=1)
+        self._length = _STRETCH / max(slope / (size or 1), 4 / (speed * case.time.duration))
+        # A noisy record's curvature would swamp E, but the penalty on a third derivative needs it.
+        own = max(highest_order(part.own(field)[0]) for field in range(len(level)))
+        self._matched = 3 if own > 2 or curvature * self._length**2 <= size else 2
+        traces = traces[:, : self._matched].reshape(-1, len(times))
         self.joint = self.x + end.normal * self._length
-        signals = np.r_[np.tile(levels[:, None], len(times)), traces, fluxes]
-        self.count = len(signals)
         with off_the_clock():
             from scipy.interpolate import make_interp_spline
-        self._spline = make_interp_spline(times, signals.T, _SPLINE_DEGREE)
+        # A record's corners make spikes in the fluxes, which only their integrals show to a step.
+        passed = make_interp_spline(times, fluxes.T, _SPLINE_DEGREE).antiderivative()(times)
+        signals = np.c_[np.tile(levels, (len(times), 1)), traces.T, case.time.direction * passed]
+        self.count = signals.shape[1]
+        self._spline = make_interp_spline(times, signals, _SPLINE_DEGREE)
         shapes = (functools.partial(self._shape, j) for j in range(self._matched))
         self._shapes = tuple(map(equation.function_of_x, shapes))
 
@@ -92,34 +96,42 @@ class Incident:
             f"{self._equation.form.path.stem} {fault}. {remedy}."
         )
 
-    def _signals(self, waves: LinearWaves) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return elapsed times, U's derivatives by field and order, and its fluxes."""
-        equation = self._equation
-        time = equation.case.time
-        normal = self.end.normal
-        for runs in _RUNS:  # a fast growth makes a wave decay like the roots that do not travel
+    def _runs(self, waves: LinearWaves) -> int:
+        """Return a period so long that the wave decays clearly less than roots that do not travel."""
+        for runs in _RUNS:
             growth = self.record.growth(runs)
             probes = 1j * growth * np.geomspace(1, 1e4, 128)
-            now, ideal = (
-                waves.entering(rate + probes, normal)[2] for rate in (growth, growth / 64)
+            roots = (
+                waves.entering(rate + probes, self.end.normal)[0] for rate in (growth, growth / 64)
             )
-            if not ((now > _APART) & (now > 2 * ideal)).any():
+            now, ideal = (r.real[:, :1] / r.real[:, 1:2] for r in roots)
+            if not (now.size and ideal.size and (now > np.maximum(_APART, 2 * ideal)).any()):
                 break
+        return runs
+
+    def _signals(self, waves: LinearWaves) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return elapsed times, U's first three derivatives by field, and its fluxes."""
+        equation = self._equation
+        time = equation.case.time
+        runs = self._runs(waves)
         s, modes, self.lost = self.record.transform(runs)
-        roots, fields, _ = waves.entering(s, normal)
-        if not (np.abs(fields) < 1e15).all():
+        roots, fields = waves.entering(s, self.end.normal)
+        if not (
+            roots.size
+            and (np.abs(fields[:, 0, 0]) > ROUND_OFF * np.abs(fields[:, 0]).max(axis=1)).all()
+        ):
             raise self._refusal("has a fastest wave without its first field", "Put another first")
+        fields = fields * _amplitudes(modes, roots, fields[..., 0])[..., None]
         points = 4 * (len(s) - 1)
         elapsed = np.linspace(0, time.duration, points // runs + 1)
         count = len(equation.weak.u)
 
         def trace(place: int, order: int) -> np.ndarray:
             """Return a derivative of a field, or for a place past the fields, of a rate."""
-            factors = (
-                fields[:, place % count] * roots**order * (time.direction * s) ** (place // count)
-            )
-            values = np.fft.irfft(modes * factors, points, norm="forward")[: len(elapsed)]
-            return values * np.exp(growth * elapsed)
+            series = (fields[..., place % count] * roots**order).sum(axis=1)
+            series *= (time.direction * s) ** (place // count)
+            values = np.fft.irfft(series, points, norm="forward")[: len(elapsed)]
+            return values * np.exp(s[0].real * elapsed)
 
         jets = {
             each.leaf: self._levels.get(each.leaf, 0) + trace(each.field, each.order)
@@ -129,7 +141,7 @@ class Incident:
             equation.evaluate(self._fluxes, self.x, time.at(elapsed), values)
             for values in (jets, self._levels)
         )
-        traces = [trace(field, j) for field in range(count) for j in range(self._matched)]
+        traces = [[trace(field, j) for j in range(3)] for field in range(count)]
         return elapsed, np.array(traces), fluxes - at_rest
 
     def _shape(self, j: int, x: np.ndarray, order: int = 0) -> np.ndarray:
@@ -147,6 +159,30 @@ class Incident:
     def source(self, size: int, first: int) -> ufl.Form:
         """Return its terms in the residual, with its numbers at a place of the boundary vector."""
         return _source(self._equation.residual, self._equation.weak, self._shapes, size, first)
+
+
+def _amplitudes(modes: np.ndarray, roots: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """Return how much of each root gives the record, and is at rest before that starts.
+
+    The travelling wave alone stirs a little earlier, if there are other roots. Those take that
+    out of its slopes at the end, and leave its value. A reflection in time continues it smoothly.
+    """
+    amplitudes = np.zeros_like(roots)
+    amplitudes[:, 0] = modes / firsts[:, 0]
+    powers = np.arange(roots.shape[1])[:, None]
+    slopes = np.fft.irfft(modes * roots[:, 0] ** powers)
+    steps = np.arange(slopes.shape[1] // 3)
+    before = np.pad(slopes[:, -steps], ((0, 0), (0, len(steps))))
+    early = np.zeros_like(slopes)
+    early[:, -steps] = before[:, steps]
+    early[:, steps] = 3 * before[:, steps] - 2 * before[:, 2 * steps]
+    early[0] = 0
+    scale = np.abs(roots).max(axis=1)
+    matrix = firsts[:, None] * (roots / scale[:, None])[:, None] ** powers
+    return (
+        amplitudes
+        - (np.linalg.pinv(matrix) @ (np.fft.rfft(early) / scale**powers).T[..., None])[..., 0]
+    )
 
 
 @functools.cache
@@ -183,5 +219,5 @@ def _source(
     terms = substituted(density, at_rest) - substituted(density, outside)
     # A value at the end is the integral of a derivative over the stretch beyond it.
     for test, place in zip(_fluxes(residual, weak)[0], places, strict=False):
-        terms += vector[place] * derivative(shapes[0] * test)
+        terms += vector[size + place] * derivative(shapes[0] * test)
     return terms * ufl.dx(DOMAIN)

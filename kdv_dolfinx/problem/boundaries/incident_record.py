@@ -17,6 +17,7 @@ _SAMPLES_A_PANEL = 6
 _FIRST_LOOK = 4097
 _LONGEST_FADE = 0.05  # of the run
 _NUDGE = 1e-5  # of the fade: the step of the difference that finds the first slope
+_LEAST_JUMP = 1e-3  # of its peak; a smaller one shows as a loss in the transform
 _LOST_SHARE = 0.1 * NORM_FLOOR  # of the tolerance
 _FILTER = 36, 16  # exp(-a (frequency / highest)^b), which keeps a corner's ringing near it
 
@@ -53,6 +54,13 @@ class IncidentRecord:
             [first @ [3, -3, 1], first @ [-2.5, 4, -1.5] / nudge]
         )
         self.faded = float(np.linalg.norm(self._abrupt(elapsed)) / norm)
+        switches = self._panels.switches
+        jumps = np.abs(expression(t=switches + nudge) - expression(t=switches - nudge))
+        if jumps.max(initial=0) > _LEAST_JUMP * np.abs(self.values).max():
+            raise InputError(
+                f"{expression.where} jumps at t = {switches[jumps.argmax()]:.6g}, and a wave that "
+                "comes in cannot. Switch it smoothly, as with tanh."
+            )
 
     def _abrupt(self, elapsed: np.ndarray) -> np.ndarray:
         return self._start(elapsed) * np.exp(-((elapsed / self.fade) ** 2))
