@@ -28,15 +28,10 @@ def _allowed(case: Case) -> float:
 
 
 def _abrupt_starts(problem: Problem) -> list[str]:
-    """Warn of incident waves that are faded in, and of data that flows through a wall."""
+    """Warn of incident waves that are not sent as given, and of data that flows through a wall."""
     case = problem.case
-    warnings = [
-        f"boundary.{each.end.side}.incident does not start from still water, so it is faded in "
-        f"over a time of about {2 * each.record.fade:.2g}. If the first waves matter, start "
-        "earlier, or ramp it up, as with tanh(t/T)^2."
-        for each in (problem.ends.incidents if problem.ends else ())
-        if each.record.faded > (case.tolerance or _WITHOUT_TOLERANCE)
-    ]
+    incidents = problem.ends.incidents if problem.ends else []
+    warnings = [text for incident in incidents for text in incident.record.warnings]
     values = problem.initial.ends()
     for side, end in enumerate(case.ends):
         for name, field in zip(problem.equation.fields, values, strict=True):

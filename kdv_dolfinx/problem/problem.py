@@ -247,7 +247,7 @@ class Problem:
     @property
     def input_error(self) -> float:
         """The relative size of what no resolution would see of the data and the coefficients."""
-        lost = [incident.lost for incident in self.ends.incidents] if self.ends else []
+        lost = [incident.record.lost for incident in self.ends.incidents] if self.ends else []
         return max(self.data_error, self.panels["x"].unseen, *lost)
 
     def unseen_by(self, nodes: np.ndarray, degree: int) -> float:

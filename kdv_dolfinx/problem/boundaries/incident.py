@@ -40,7 +40,6 @@ class Incident:
         count: That of its numbers: the fields' levels, U's derivatives at the end, and the
             integrals of its fluxes over time.
         joint: Where E ends. Meshes have a node there, so that they hold E.
-        lost: The share of the record that is too abrupt to be sent.
     """
 
     def __init__(self, equation: Equation, end: End, level: np.ndarray) -> None:
@@ -72,7 +71,7 @@ class Incident:
             raise self._refusal("has no long wave that comes in there", "Give that end conditions")
 
         self._fluxes = _fluxes(equation.residual, weak)[1]
-        times, traces, fluxes = self._signals(waves)
+        times, traces, fluxes = self._signals(waves, case.domain.length / speed)
         size, slope, curvature = np.linalg.norm(traces[0], axis=1)
         self._length = _STRETCH / max(slope / (size or 1), 4 / (speed * case.time.duration))
         # A noisy record's curvature would swamp E, but the penalty on a third derivative needs it.
@@ -109,12 +108,14 @@ class Incident:
                 break
         return runs
 
-    def _signals(self, waves: LinearWaves) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _signals(
+        self, waves: LinearWaves, transit: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return elapsed times, U's first three derivatives by field, and its fluxes."""
         equation = self._equation
         time = equation.case.time
         runs = self._runs(waves)
-        s, modes, self.lost = self.record.transform(runs)
+        s, modes = self.record.transform(runs, transit)
         roots, fields = waves.entering(s, self.end.normal)
         if not (
             roots.size

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.constants import DEFAULT_TOLERANCE, NORM_FLOOR, ROUND_OFF, TINY
@@ -10,15 +11,17 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.sampling import panels
 from kdv_dolfinx.expressions.tree import evaluate, special
+from kdv_dolfinx.problem.boundaries.records import noise
 
 _FEWEST_SAMPLES = 256
 _MOST_SAMPLES = 2**18  # in the transform's period
 _SAMPLES_A_PANEL = 6
 _FIRST_LOOK = 4097
 _LONGEST_FADE = 0.05  # of the run
-_NUDGE = 1e-5  # of the fade: the step of the difference that finds the first slope
-_LEAST_JUMP = 1e-3  # of its peak; a smaller one shows as a loss in the transform
-_LOST_SHARE = 0.1 * NORM_FLOOR  # of the tolerance
+_NUDGE = 1e-5  # of the fade: the step of the differences that find a slope or a jump
+_LEAST_JUMP = 1e-3  # of the peak; a smaller one shows as a loss in the transform
+_LOST_SHARE = 0.1  # of the tolerance
+_NOISE_LIMITS = 1.5, 8.0  # deviations: the root mean square and the peak of what is only noise
 _FILTER = 36, 16  # exp(-a (frequency / highest)^b), which keeps a corner's ringing near it
 
 
@@ -27,43 +30,53 @@ class IncidentRecord:
 
     Attributes:
         times, values: Even samples of it over the run, in the case's times.
-        fade: The time over which a first value and slope that are not 0 are taken out.
-        faded: The share of its norm that this removes.
-        accuracy: The share that its transform may lose.
+        lost: The share of a frame that its transform misses.
+        warnings: Of what was taken out on purpose: an abrupt start, and noise.
     """
 
     def __init__(self, expression: Expression, case: Case, level: float) -> None:
         time = self._time = case.time
         self._expression = expression
         self._level = level
-        self.accuracy = max(_LOST_SHARE * (case.tolerance or DEFAULT_TOLERANCE), ROUND_OFF)
+        tolerance = case.tolerance or DEFAULT_TOLERANCE
+        self._allowed = max(_LOST_SHARE * tolerance, ROUND_OFF)
         span = min(time.start, time.end), max(time.start, time.end)
-        self._panels = panels([expression], self.accuracy, t=span)["t"]
+        self._panels = panels([expression], NORM_FLOOR * self._allowed, t=span)["t"]
         elapsed, step = np.linspace(0, time.duration, _FIRST_LOOK, retstep=True)
         self.times = time.at(elapsed)
         self.values = expression(t=self.times) - level
         if not np.isfinite(self.values).all():
             when = self.times[np.isfinite(self.values).argmin()]
             raise InputError(f"{expression.where} is not finite at t = {when:.6g}. Correct it.")
+
         norm = np.linalg.norm(self.values) + TINY
         frequency = np.linalg.norm(np.diff(self.values)) / step / norm
-        self.fade = 1 / max(frequency, 1 / (_LONGEST_FADE * time.duration))
-        nudge = _NUDGE * self.fade
+        self._fade = 1 / max(frequency, 1 / (_LONGEST_FADE * time.duration))
+        nudge = _NUDGE * self._fade
+        self._refuse_jumps(nudge)
         first = expression(t=time.at(nudge * np.arange(1, 4))) - level
-        self._start = np.polynomial.Polynomial(
-            [first @ [3, -3, 1], first @ [-2.5, 4, -1.5] / nudge]
-        )
-        self.faded = float(np.linalg.norm(self._abrupt(elapsed)) / norm)
+        self._start = Polynomial([first @ [3, -3, 1], first @ [-2.5, 4, -1.5] / nudge])
+        self.lost = 0.0
+        self.warnings = []
+        if np.linalg.norm(self._abrupt(elapsed)) > tolerance * norm:
+            self.warnings.append(
+                f"{expression.where} does not start from still water, so it is faded in over a "
+                f"time of about {2 * self._fade:.2g}. If the first waves matter, start earlier, or "
+                "ramp it up, as with tanh(t/T)^2."
+            )
+
+    def _refuse_jumps(self, nudge: float) -> None:
         switches = self._panels.switches
-        jumps = np.abs(expression(t=switches + nudge) - expression(t=switches - nudge))
-        if jumps.max(initial=0) > _LEAST_JUMP * np.abs(self.values).max():
+        jumps = np.abs(self._expression(t=switches + nudge) - self._expression(t=switches - nudge))
+        if np.nanmax(jumps, initial=0) > _LEAST_JUMP * np.abs(self.values).max():
             raise InputError(
-                f"{expression.where} jumps at t = {switches[jumps.argmax()]:.6g}, and a wave that "
-                "comes in cannot. Switch it smoothly, as with tanh."
+                f"{self._expression.where} jumps at t = {switches[np.nanargmax(jumps)]:.6g}, and a "
+                "wave that comes in cannot. Switch it smoothly, as with tanh."
             )
 
     def _abrupt(self, elapsed: np.ndarray) -> np.ndarray:
-        return self._start(elapsed) * np.exp(-((elapsed / self.fade) ** 2))
+        """Return what takes out the first value and slope."""
+        return self._start(elapsed) * np.exp(-((elapsed / self._fade) ** 2))
 
     def _samples(self, count: int) -> np.ndarray:
         """Return so many samples over the run, and half as many beyond, which end smoothly."""
@@ -72,34 +85,55 @@ class IncidentRecord:
         values = evaluate(self._expression.tree, {"t": self._time.at(elapsed)}) - self._level
         values = values - self._abrupt(elapsed)
         values[0] = 0
-        last = count + int(np.argmin(np.r_[np.isfinite(values[count + 1 :]), False]))
+        last = count - 1 + int(np.argmin(np.r_[np.isfinite(values[count:]), False]))
         beyond = np.arange(last + 1, len(values))
         values[beyond] = 2 * values[last] - values[2 * last - beyond]
         return np.nan_to_num(values) * special("erfc")(24 * (shares - 1.25)) / 2
 
-    def transform(self, runs: int) -> tuple[np.ndarray, np.ndarray, float]:
-        """Return the rates s, the real FFT of the record times exp(-Re s t), and the share lost.
+    def growth(self, runs: int) -> float:
+        """Return the rate at which nothing comes round a period of so many runs."""
+        return -math.log(NORM_FLOOR * self._allowed) / (runs * self._time.duration)
 
-        The transform's period is so many runs, over which that factor falls to the accuracy.
+    def transform(self, runs: int, transit: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rates s, and the real FFT of the record times exp(-Re s t).
+
+        It has no more frequencies than it needs. `transit` is the waves' time in the interval.
         """
         duration = self._time.duration
+        growth = self.growth(runs)
+        deviation = noise(self._expression, self._time)
         most = _MOST_SAMPLES // runs
         wanted = _SAMPLES_A_PANEL * duration / self._panels.needed.widths.min(initial=duration)
         count = min(2 ** math.ceil(math.log2(max(wanted, _FEWEST_SAMPLES))), most)
         while True:
             values = self._samples(count)
-            growth = self.growth(runs)
             damping = np.exp(-growth * duration / count * np.arange(len(values)))
             modes = np.fft.rfft(values * damping, runs * count, norm="forward")
             modes *= np.exp(-_FILTER[0] * np.linspace(0, 1, len(modes)) ** _FILTER[1])
-            kept = np.fft.irfft(modes, norm="forward")[:count] / damping[:count]
-            norm = np.linalg.norm(values[:count]) + TINY
-            lost = np.linalg.norm(kept - values[:count]) / norm
-            if lost < self.accuracy or 2 * count > most:
+            kept = np.fft.irfft(modes, runs * count, norm="forward")[:count] / damping[:count]
+            missed = kept - values[:count]
+            share = _share_of_frames(missed, kept, transit / duration)
+            sizes = np.sqrt(np.mean(missed**2)), np.abs(missed).max()
+            is_noise = (np.divide(sizes, _NOISE_LIMITS) < deviation).all()
+            if share < self._allowed or is_noise or count == most:
                 break
-            count *= 2
-        rates = growth + 2j * np.pi / (runs * duration) * np.arange(len(modes))
-        return rates, modes, max(float(lost), self._panels.missed(duration / count))
+            count = min(2 * count, most)
+        if is_noise and share > self._allowed:
+            self.warnings.append(
+                f"{self._expression.where} has a noise of about {deviation:.2g}. The part with "
+                f"periods below {2.5 * duration / count:.2g} is taken for no waves, and left out."
+            )
+            share = 0.0
+        self.lost = max(share, self._panels.missed(duration / count))
+        return growth + 2j * np.pi / (runs * duration) * np.arange(len(modes)), modes
 
-    def growth(self, runs: int) -> float:
-        return -math.log(self.accuracy) / (runs * self._time.duration)
+
+def _share_of_frames(missed: np.ndarray, values: np.ndarray, transit: float) -> float:
+    """Return the largest norm of all that was missed so far, over that of the waves in a frame.
+
+    Those stay for a share `transit` of the run, and the missed ones perhaps for ever.
+    """
+    sent = np.cumsum(values**2)
+    inside = sent - np.pad(sent, math.ceil(min(transit, 1) * len(sent)))[: len(sent)]
+    sizes = np.maximum(inside, NORM_FLOOR**2 * inside.max() + TINY)
+    return float((np.cumsum(missed**2) / sizes).max() ** 0.5)

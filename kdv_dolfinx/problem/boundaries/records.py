@@ -16,6 +16,8 @@ from kdv_dolfinx.expressions.tree import evaluate, records_in
 
 _SAMPLES_A_STEP = 2  # up to which the stages see all of a record
 _POINTS_A_SAMPLE = 3
+_NOISE_ORDER = 12  # of a difference that leaves nothing of waves with ten samples
+_NORMAL_MEDIAN = 0.6745  # of the magnitude of a standard normal variable
 _POINTS = 64, 2**14  # the fewest and the most, for a step's moments
 
 
@@ -26,6 +28,16 @@ def sample_rate(expression: Expression, time: Time) -> float:
     for table, argument in records_in(expression.tree):
         counts.append(int(np.ptp(table.argument.searchsorted(evaluate(argument, run)))))
     return max(counts) / time.duration
+
+
+def noise(expression: Expression, time: Time) -> float:
+    """Return the standard deviation of the white noise in an expression's records, if any."""
+    count = round(sample_rate(expression, time) * time.duration)
+    if count < 4 * _NOISE_ORDER:
+        return 0.0
+    values = expression(t=np.linspace(time.start, time.end, count + 1))
+    gain = math.comb(2 * _NOISE_ORDER, _NOISE_ORDER) ** 0.5
+    return float(np.median(np.abs(np.diff(values, _NOISE_ORDER))) / (_NORMAL_MEDIAN * gain))
 
 
 def at_stages(
