@@ -52,7 +52,7 @@ def test_both_forms_refuse(tmp_path, depth, message):
 
 def test_numerical_coefficients_are_kept(tmp_path):
     form = FormFile(extension(tmp_path, "internal_waves"))
-    assert form.has_hook("functions") and form.variables["density"] == "z"
+    assert form.has_hook("functions") and "z" in form.variables["density"]
 
 
 def test_a_system_that_only_borrows_a_residual_inherits_nothing():

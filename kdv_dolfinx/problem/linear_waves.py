@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from kdv_dolfinx.constants import ROUND_OFF, SLACK
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.symbolic.calculus import partial
 from kdv_dolfinx.symbolic.decomposition import decompose, strong_form
 from kdv_dolfinx.symbolic.markers import orders
 
-_SAME = 1e-8
+_SAME = 1e-8  # the relative distance of two roots that differ by round-off
+_TIMES = np.linspace(0, 1, 33) ** 1.5  # shares of the run; uneven, so that no period fits them
 
 
 class LinearWaves:
@@ -28,10 +30,10 @@ class LinearWaves:
             for pde in pdes
             for marker in markers
         ]
-        t = time.at(time.duration * np.linspace(0, 1, 33) ** 1.5)
+        t = time.at(time.duration * _TIMES)
         jets = dict(zip(weak.u, level, strict=False)) | equation.local_values(x, t)
         values = equation.evaluate(slopes, x, t, jets)
-        self.is_steady = np.allclose(values, values[:, :1], rtol=1e-12, atol=0)
+        self.is_steady = np.allclose(values, values[:, :1], rtol=ROUND_OFF, atol=0)
         table = values[:, 0].reshape(2, -1, len(pdes), len(pdes))
         table = table[:, : np.flatnonzero(table.any(axis=(0, 2, 3)))[-1] + 1]
         # Each by derivative in x, equation and field.
@@ -69,6 +71,6 @@ class LinearWaves:
         # An eigenvalue is 1 / speed, and 0 for an auxiliary field.
         slowness, vectors = np.linalg.eig(np.linalg.solve(of_u, 1j * k[:, None, None] * of_rate))
         slowness = direction * slowness.real
-        is_wave = slowness > 1e-9 * np.abs(slowness).max(axis=1, keepdims=True)
+        is_wave = slowness > SLACK * np.abs(slowness).max(axis=1, keepdims=True)
         fields = vectors[np.arange(len(k)), :, np.where(is_wave, slowness, np.inf).argmin(axis=1)]
         return np.where(is_wave.any(axis=1)[:, None], fields / fields[:, :1], np.nan)

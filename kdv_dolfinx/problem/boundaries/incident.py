@@ -51,12 +51,10 @@ class Incident:
         self._rate = sample_rate(end.values["incident"], case.time)
         self.record = IncidentRecord(end.values["incident"], case, level[0])
         part = LinearPart.at(equation, self.x, case.time.start, level)
-        self._levels = dict(zip(weak.u, level, strict=False))
-        for marker, value in linearisation(weak).auxiliary.items():
-            self._levels[marker] = equation.evaluate(
-                [value], self.x, case.time.start, self._levels
-            )[0]
-        levels = np.array([self._levels[marker] for marker in weak.u])
+        evolving = dict(zip(weak.u, level, strict=False))
+        values = [linearisation(weak).auxiliary.get(u, u) for u in weak.u]
+        levels = equation.evaluate(values, self.x, case.time.start, evolving)
+        self._levels = dict(zip(weak.u, levels, strict=True))
         waves = LinearWaves(equation, self.x, levels)
         speed = float((-end.normal * case.time.direction * part.long_wave_speeds()).max())
         if "DG" in equation.form.continuities:
@@ -64,13 +62,11 @@ class Incident:
         if equation.form.has_integral:
             raise self._refusal("has rotation", "Give its first field there")
         if not waves.is_steady:
-            raise self._refusal(
-                "has waves there that change in time", "Keep its coefficients steady"
-            )
+            raise self._refusal("changes in time there", "Keep its coefficients steady")
         if not speed > 0:
             raise self._refusal("has no long wave that comes in there", "Give that end conditions")
 
-        self._fluxes = _fluxes(equation.residual, weak)[1]
+        self._fluxes = list(_fluxes(equation.residual, weak).values())
         times, traces, fluxes = self._signals(waves, case.domain.length / speed)
         size, slope, curvature = np.linalg.norm(traces[0], axis=1)
         self._length = _STRETCH / max(slope / (size or 1), 4 / (speed * case.time.duration))
@@ -96,13 +92,11 @@ class Incident:
         )
 
     def _runs(self, waves: LinearWaves) -> int:
-        """Return a period so long that the wave decays clearly less than roots that do not travel."""
+        """Return a period so long that the wave decays far less than roots that do not travel."""
         for runs in _RUNS:
             growth = self.record.growth(runs)
             probes = 1j * growth * np.geomspace(1, 1e4, 128)
-            roots = (
-                waves.entering(rate + probes, self.end.normal)[0] for rate in (growth, growth / 64)
-            )
+            roots = (waves.entering(growth / n + probes, self.end.normal)[0] for n in (1, 64))
             now, ideal = (r.real[:, :1] / r.real[:, 1:2] for r in roots)
             if not (now.size and ideal.size and (now > np.maximum(_APART, 2 * ideal)).any()):
                 break
@@ -111,16 +105,14 @@ class Incident:
     def _signals(
         self, waves: LinearWaves, transit: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return elapsed times, U's first three derivatives by field, and its fluxes."""
+        """Return elapsed times, U and its first two derivatives by field, and its fluxes."""
         equation = self._equation
         time = equation.case.time
         runs = self._runs(waves)
         s, modes = self.record.transform(runs, transit)
         roots, fields = waves.entering(s, self.end.normal)
-        if not (
-            roots.size
-            and (np.abs(fields[:, 0, 0]) > ROUND_OFF * np.abs(fields[:, 0]).max(axis=1)).all()
-        ):
+        wave = np.abs(fields[:, :1])
+        if not (wave.size and (wave[..., 0] > ROUND_OFF * wave.max(axis=2)).all()):
             raise self._refusal("has a fastest wave without its first field", "Put another first")
         fields = fields * _amplitudes(modes, roots, fields[..., 0])[..., None]
         points = 4 * (len(s) - 1)
@@ -149,9 +141,8 @@ class Incident:
         """Return a derivative of Hermite's polynomial for the j-th derivative at the end."""
         scale = self.end.normal * self._length
         z = (x - self.x) / scale
-        return np.where(
-            (z > 0) & (z < 1), _hermite(j, self._matched).deriv(order)(z), 0
-        ) * scale ** (j - order)
+        values = scale ** (j - order) * _hermite(j, self._matched).deriv(order)(z)
+        return np.where((z > 0) & (z < 1), values, 0)
 
     def at_stages(self, elapsed: np.ndarray) -> np.ndarray:
         """Return its numbers at a step's start and stages."""
@@ -180,10 +171,8 @@ def _amplitudes(modes: np.ndarray, roots: np.ndarray, firsts: np.ndarray) -> np.
     early[0] = 0
     scale = np.abs(roots).max(axis=1)
     matrix = firsts[:, None] * (roots / scale[:, None])[:, None] ** powers
-    return (
-        amplitudes
-        - (np.linalg.pinv(matrix) @ (np.fft.rfft(early) / scale**powers).T[..., None])[..., 0]
-    )
+    excess = np.fft.rfft(early) / scale**powers
+    return amplitudes - np.einsum("srj,js->sr", np.linalg.pinv(matrix), excess)
 
 
 @functools.cache
@@ -195,13 +184,10 @@ def _hermite(j: int, matched: int) -> Polynomial:
 
 
 @functools.lru_cache(maxsize=64)
-def _fluxes(residual: ufl.Form, weak: WeakForm) -> tuple[list[Expr], list[Expr]]:
+def _fluxes(residual: ufl.Form, weak: WeakForm) -> dict[Expr, Expr]:
     """Return the derivatives of v that integration by parts leaves, and their factors."""
     terms = left_out(residual, weak)
-    tests = jets_of([terms], weak.v)
-    return [test.leaf for test in tests], [
-        partial(terms, test.marker, test.order) for test in tests
-    ]
+    return {v.leaf: partial(terms, v.marker, v.order) for v in jets_of([terms], weak.v)}
 
 
 @functools.lru_cache(maxsize=64)
@@ -219,6 +205,6 @@ def _source(
     density = cell_integrand(residual)
     terms = substituted(density, at_rest) - substituted(density, outside)
     # A value at the end is the integral of a derivative over the stretch beyond it.
-    for test, place in zip(_fluxes(residual, weak)[0], places, strict=False):
+    for test, place in zip(_fluxes(residual, weak), places, strict=False):
         terms += vector[size + place] * derivative(shapes[0] * test)
     return terms * ufl.dx(DOMAIN)

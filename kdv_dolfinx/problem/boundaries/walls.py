@@ -10,17 +10,18 @@ from collections.abc import Collection
 import numpy as np
 from ufl.classes import Restricted
 
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.symbolic.calculus import ZERO, rebuilt, replaced, substituted
 from kdv_dolfinx.symbolic.contract import DERIVATIVES
 from kdv_dolfinx.symbolic.decomposition import cell_integrand
-from kdv_dolfinx.symbolic.markers import NORMAL, Expr, TableValue, as_jet, leaves, nodes, operands
+from kdv_dolfinx.symbolic.evaluator import evaluator
+from kdv_dolfinx.symbolic.markers import NORMAL, Expr, as_jet, nodes, operands
 from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 _DRAWS = 64
 _DECADES = 3  # by which the drawn values differ from 1, so that each term is the largest somewhere
-_SAME = 1e-9
 
 
 def mirrored(expression: Expr, weak: WeakForm, odd: Collection[str]) -> Expr:
@@ -30,9 +31,8 @@ def mirrored(expression: Expr, weak: WeakForm, odd: Collection[str]) -> Expr:
 
     def image(leaf: Expr) -> Expr | None:
         found = as_jet(leaf)
-        return (
-            -leaf if leaf == NORMAL or (found and (found[1] + (found[0] in flipped)) % 2) else None
-        )
+        is_odd = (found[1] + (found[0] in flipped)) % 2 if found else leaf == NORMAL
+        return -leaf if is_odd else None
 
     return replaced(expression, image)
 
@@ -46,13 +46,12 @@ def is_even(equation: Equation, expression: Expr, odd: Collection[str]) -> bool:
     random = np.random.default_rng(0)
     x = random.uniform(*equation.case.domain.interval, _DRAWS)
     t = equation.case.time.at(random.uniform(0, equation.case.time.duration, _DRAWS))
-    free = [leaf for leaf in leaves(expression) if not isinstance(leaf, TableValue)]
-    jets = {
-        leaf: 10 ** random.uniform(-_DECADES, _DECADES, _DRAWS) for leaf in sorted(free, key=str)
-    }
+    inputs = evaluator(expression).inputs
+    jets = {leaf: 10 ** random.uniform(-_DECADES, _DECADES, _DRAWS) for leaf in inputs}
     values = equation.evaluate(parts, x, t, jets | equation.local_values(x, t))
     values = values[:, np.isfinite(values).all(axis=0)]
-    return bool((np.abs([1, -1, -1, 1] @ values) <= _SAME * np.abs(values).sum(axis=0)).all())
+    is_same = np.abs([1, -1, -1, 1] @ values) <= SLACK * np.abs(values).sum(axis=0)
+    return bool(is_same.any() and is_same.all())
 
 
 def mirror_advice(equation: Equation) -> str:
