@@ -66,8 +66,8 @@ class Dataset:
         return copies
 
     def write(self, path: Path) -> None:
-        """Save as NetCDF-3, with doubles and with time as the record dimension."""
-        header = replace(self.header, dimensions={**self.header.dimensions, RECORD_AXIS: 0})
+        """Save as NetCDF-3, with doubles and with `axis` as the record dimension."""
+        header = replace(self.header, dimensions={**self.header.dimensions, self.axis: 0})
         names = sorted(header.variables, key=header.is_record)
         header = replace(header, variables={name: header.variables[name] for name in names})
         growing = list(filter(header.is_record, names))

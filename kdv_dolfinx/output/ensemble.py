@@ -66,6 +66,7 @@ def empty_ensemble(
         data.add_gauges(frames.gauge_positions, frames.gauge_names, "of the gauge")
     if gauge_times is not None:
         data.add(clock, (clock,), gauge_times, like="time", note="of the gauges")
+    data.add_bed(frames.bed)
     for name in ("member", *RESULTS, *entries):
         more: dict[str, Any] = dict(entries.get(name, {}))
         if flags := {"status": STATUSES, "basis": BASES}.get(name):
@@ -197,6 +198,32 @@ class EnsembleWriter:
 
     def close(self) -> None:
         self._file.close()
+
+
+def member_frames(dataset: Dataset, index: int) -> Frames:
+    """Return one member's frames. Their gauges are at `gauge_time`, if the file has that."""
+    header = dataset.header
+    arrays = dataset.arrays
+    fields = conventions.listed_variables(header, "fields", ("member", "time", "x"))
+    series = conventions.listed_variables(header, "series", ("member", "time"))
+    gauged = fields if "gauge_x" in arrays else []
+    labels, units = conventions.read_labels(header, {n: n for n in ("x", "time", *fields, *series)})
+    left, right = map(float, header.attributes["interval"])
+    return Frames(
+        title=str(header.attributes["title"]),
+        interval=(left, right),
+        x=np.array(arrays["x"], float),
+        times=np.array(arrays["time"], float),
+        fields={name: np.array(arrays[name][index], float) for name in fields},
+        series={name: np.array(arrays[name][index], float) for name in series},
+        gauge_positions=np.array(arrays["gauge_x"] if gauged else [], float),
+        gauges={name: np.array(arrays[f"{name}_gauge"][index], float) for name in gauged},
+        periodic=bool(header.attributes["periodic"]),
+        labels=labels,
+        units=units,
+        gauge_names=dataset.gauge_names,
+        bed=conventions.read_bed(dataset),
+    )
 
 
 def read_ensemble(path: Path) -> Dataset:

@@ -31,7 +31,7 @@ _PICTURES = (
         for name in ("overview", "waterfall", "gauges", "mesh", "section", "convergence", "sweep")
         for kind in ("png", "pdf", "svg")
     ),
-    "animation.gif",
+    *("ensemble.png", "ensemble.pdf", "ensemble.svg", "animation.gif"),
 )
 _DERIVED = (*_PICTURES, "solution.bp", PARAVIEW, "solution-frames")
 # The job file is first, so that a kill while clearing leaves nothing half-resumable.

@@ -6,10 +6,12 @@ from pathlib import Path
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.archive import read_archive
 from kdv_dolfinx.output.documents import read_json
+from kdv_dolfinx.output.ensemble import read_ensemble
 from kdv_dolfinx.output.folder import ENSEMBLE, FRAMES, GAUGES, LEVELS, SECTION, STATE, SUMMARY
 from kdv_dolfinx.output.frames import read_frames
 from kdv_dolfinx.output.gauges import read_gauges
 from kdv_dolfinx.output.section import read_section
+from kdv_dolfinx.plots.ensemble import draw_ensemble
 from kdv_dolfinx.plots.kinds import draw
 from kdv_dolfinx.plots.request import Request
 from kdv_dolfinx.plots.scene import scene_of
@@ -36,12 +38,11 @@ def plot_run(folder: Path, format: str = "png", dpi: float | None = None) -> lis
 
 
 def plot_study(folder: Path, format: str = "png", dpi: float | None = None) -> list[Path]:
-    """Draw a finished study's errors, or a sweep's results; return the path, if any."""
+    """Draw a finished study's errors, a sweep's results or an ensemble; return the path, if any."""
     if (folder / ENSEMBLE).exists():
-        raise InputError(
-            f"{folder} holds an ensemble, which has no one picture. Open {ENSEMBLE} with xarray, "
-            "or solve the member that you want to see with `run`."
-        )
+        path = folder / f"ensemble.{format}"
+        draw_ensemble(read_ensemble(folder / ENSEMBLE), None, Request(path, dpi=dpi))
+        return [path]
     summary = read_json(folder / SUMMARY)
     if "tables" in summary:  # `paper` has drawn all that there is
         return sorted(folder.glob("*.png"))

@@ -14,7 +14,7 @@ from kdv_dolfinx.plots.animation import MOVIE_FORMATS, Movie
 from kdv_dolfinx.plots.lettering import Typeset, lettering
 from kdv_dolfinx.plots.overview import overview
 from kdv_dolfinx.plots.picture import Picture, new_figure
-from kdv_dolfinx.plots.profiles import WIDTH, bed, field_page, profiles
+from kdv_dolfinx.plots.profiles import PANEL, WIDTH, bed, field_page, profiles
 from kdv_dolfinx.plots.request import Request
 from kdv_dolfinx.plots.scene import Scene
 from kdv_dolfinx.plots.section import section, section_page
@@ -25,8 +25,7 @@ KINDS = (
     *("overview", "profiles", "space-time", "mesh", "waterfall"),
     *("gauges", "invariants", "bed", "section", "animation"),
 )
-_PANEL = 3.2  # in inches
-_WATERFALL = 6.0  # shared by the fields
+_WATERFALL = 6.0  # inches, shared by the fields
 
 Curves = Callable[[str], Mapping[float, np.ndarray]]
 """Maps a field's name to its values at the output points, by time."""
@@ -55,7 +54,7 @@ def draw(
         raise InputError('The result holds no bed. Solve with a form such as "surface_waves".')
     scene = replace(scene, **request.words(["x", "t", *frames.fields, *frames.series]))
     if field is not None or ax:
-        scene = _of_one_field(scene, field or next(iter(frames.fields)))
+        scene = of_one_field(scene, field or next(iter(frames.fields)))
 
     if kind != "animation":
         return request.deliver(
@@ -73,7 +72,7 @@ def draw(
     return movie
 
 
-def _of_one_field(scene: Scene, name: str) -> Scene:
+def of_one_field(scene: Scene, name: str) -> Scene:
     frames = scene.frames
     if name not in frames.fields:
         raise unknown_name("field", name, frames.fields)
@@ -117,22 +116,22 @@ def _page(scene: Scene, kind: str, curves: Curves | None) -> Figure:
     """Return a new figure of one kind, with all fields."""
 
     def panel(axes: Axes, name: str) -> Figure:
-        return _on_axes(axes, _of_one_field(scene, name), kind, curves)
+        return _on_axes(axes, of_one_field(scene, name), kind, curves)
 
     fields = list(scene.frames.fields)
     if kind == "section":
         return section_page(scene, _section_curves(scene, curves))
     if kind == "bed":
-        return panel(new_figure(scene.frames.title, WIDTH, _PANEL).subplots(), fields[0])
+        return panel(new_figure(scene.frames.title, WIDTH, PANEL).subplots(), fields[0])
     if whole := {"overview": overview, "gauges": gauge_page, "invariants": _invariants}.get(kind):
         return whole(scene)
-    height = max(_WATERFALL / len(fields), _PANEL) if kind == "waterfall" else _PANEL
+    height = max(_WATERFALL / len(fields), PANEL) if kind == "waterfall" else PANEL
     return field_page(scene, height, panel).figure.figure
 
 
 def _invariants(scene: Scene) -> Picture:
     panels = histories.invariant_panels(scene)
-    figure = new_figure(scene.frames.title, WIDTH, _PANEL * len(panels) + 0.9)
+    figure = new_figure(scene.frames.title, WIDTH, PANEL * len(panels) + 0.9)
     for axes, panel in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True):
         panel(axes, scene)
     return figure
@@ -142,7 +141,7 @@ def gauge_page(scene: Scene) -> Picture:
     """Draw a column for each field, with a panel for each gauge."""
     names = list(scene.frames.gauges)
     rows = len(histories.shown_gauges(scene))
-    height = max(1.15 * rows, _PANEL) + 0.9
+    height = max(1.15 * rows, PANEL) + 0.9
     figure = new_figure(scene.frames.title, WIDTH * len(names) ** 0.5, height)
     grid = figure.subplots(rows, len(names), sharex=True, sharey="col", squeeze=False)
     for panels, name in zip(grid.T, names, strict=True):

@@ -14,6 +14,7 @@ from kdv_dolfinx.plots.thinning import chosen_frames, profile, spread
 _FEW_COLOURS = {1: COLOURS[:1], 2: (GREY, COLOURS[0]), 3: (GREY, COLOURS[2], COLOURS[0])}
 _PASSED = 3  # a wave has come and gone if the norm was this many times that at both ends
 WIDTH = 7.5  # in inches
+PANEL = 3.2
 _BED_HEIGHT = 0.8
 _WATER = "#dcecf5"
 

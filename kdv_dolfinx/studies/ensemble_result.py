@@ -2,21 +2,112 @@
 
 import functools
 import json
+import operator
+import os
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kdv_dolfinx.case.frozen import frozen
+from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output import conventions
 from kdv_dolfinx.output.datasets import Dataset
-from kdv_dolfinx.output.ensemble import BASES, RESULTS, STATUSES
+from kdv_dolfinx.output.documents import write_json
+from kdv_dolfinx.output.ensemble import BASES, RESULTS, STATUSES, member_frames
+from kdv_dolfinx.output.folder import ENSEMBLE, SUMMARY, Destination, claim, holds_summary
+from kdv_dolfinx.output.gauges import GaugeRecords
 from kdv_dolfinx.runtime.tracebacks import short_traceback
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WHOLE = ("member", "status", "warnings", "seed", "modes", "cells", "degree")
+
+
+class EnsembleMember:
+    """One member's frames, as `ensemble[index]` gives them. Its arrays are NaN if it failed.
+
+    Attributes:
+        row: Its entry of the ensemble's `rows`.
+        gauges, gauge_times: For each field an array by time and gauge, and those times.
+        x, times, fields, u, invariants, error, estimated_error, warnings: As for a `Solution`.
+    """
+
+    def __init__(self, ensemble: "Ensemble", index: int) -> None:
+        self._ensemble = ensemble
+        self._index = index
+        self._frames = member_frames(ensemble._dataset, index)
+        self.row = ensemble.rows[index]
+        self.x = ensemble.x
+        self.times = ensemble.times
+        self.fields = frozen(self._frames.fields, copies=False)
+        self.u = next(iter(self.fields.values()))
+        self.invariants = frozen(self._frames.series, copies=False)
+        self.gauges = frozen(self._frames.gauges, copies=False)
+        self.gauge_times = frozen(
+            np.array(ensemble._dataset.arrays.get("gauge_time", self.times), float)
+        )
+        self.error = self.row["error"]
+        self.estimated_error = self.row["estimated_error"]
+        self.warnings = self.row["warnings"]
+
+    def __repr__(self) -> str:
+        return f"<Member {self._index} of {self._frames.title!r}: {self.row['status']}>"
+
+    @short_traceback
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        kind: str | None = None,
+        field: str | None = None,
+        **options: Any,
+    ) -> Any:
+        """Draw its frames. The arguments are those of `Solution.plot`, without `times`."""
+        from kdv_dolfinx.plots.kinds import draw
+        from kdv_dolfinx.plots.request import Request
+        from kdv_dolfinx.plots.scene import Scene
+
+        if self.row["status"] == "failed":
+            raise InputError(f"Member {self._index} failed: {' '.join(self.warnings)}")
+        if kind in ("mesh", "section") or "times" in options:
+            raise InputError("An ensemble keeps only frames. For more, solve this member alone.")
+        records = GaugeRecords("", self._frames.gauge_positions, self.gauge_times, self.gauges)
+        return draw(
+            Scene(self._frames, records=records), kind, field, Request(path, **options), None
+        )
+
+    @short_traceback
+    def to_xarray(self) -> Any:
+        """Return its part of the ensemble's `to_xarray()`."""
+        return _to_xarray(self._ensemble._dataset, [self._index]).isel(member=0)
+
+
+def _typed(name: str, values: np.ndarray) -> np.ndarray:
+    """Return a column in whole numbers if it counts something: the file has only doubles."""
+    if name.rpartition(".")[2] not in _WHOLE:
+        return values
+    with np.errstate(invalid="ignore"):  # a refused member's seed may be anything
+        whole = values.astype(int)
+    return whole if np.array_equal(whole, values) else values
+
+
+def _to_xarray(dataset: Dataset, members: list[int] | slice) -> Any:
+    variables = dataset.header.variables
+    chosen = {n: dataset.arrays[n][members] for n, axes in variables.items() if "member" in axes}
+    data = replace(dataset, arrays=dataset.arrays | chosen).to_xarray()
+    for name in chosen:
+        data[name] = data[name].dims, _typed(name, data[name].values), data[name].attrs
+    return data
 
 
 class Ensemble:
     """A finished ensemble. `study(members=...)`, `resume` and `load` make one.
 
+    `ensemble[i]` is one member, and a slice gives a list of them.
     It never changes: its arrays are read-only.
 
     Attributes:
@@ -30,7 +121,7 @@ class Ensemble:
     """
 
     def __init__(self, dataset: Dataset, summary: dict[str, Any], folder: Path | None) -> None:
-        self._dataset = dataset
+        self._dataset = replace(dataset, axis="member")
         self.summary = summary
         self.folder = folder
         self.x = frozen(dataset.arrays["x"].astype(float))
@@ -41,6 +132,16 @@ class Ensemble:
 
     def __len__(self) -> int:
         return len(self.u)
+
+    def __getitem__(self, index: int | slice) -> Any:
+        if isinstance(index, slice):
+            return [self[each] for each in range(len(self))[index]]
+        if not -len(self) <= operator.index(index) < len(self):
+            raise IndexError(f"There is no member {index}. Take one from 0 to {len(self) - 1}.")
+        return EnsembleMember(self, operator.index(index) % len(self))
+
+    def __iter__(self) -> Iterator[EnsembleMember]:
+        return (self[index] for index in range(len(self)))
 
     @functools.cached_property
     def rows(self) -> list[dict[str, Any]]:
@@ -55,7 +156,7 @@ class Ensemble:
         columns = {
             name: [
                 None if np.isnan(value) else choices[name][int(value)] if name in choices else value
-                for value in values.tolist()
+                for value in _typed(name, values).tolist()
             ]
             for name, values in self._dataset.load([*entries, *RESULTS]).items()
         }
@@ -92,4 +193,33 @@ class Ensemble:
     @short_traceback
     def to_xarray(self) -> Any:
         """Return the whole file as an `xarray.Dataset` in memory."""
-        return self._dataset.to_xarray()
+        return _to_xarray(self._dataset, slice(None))
+
+    @short_traceback
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        field: str | None = None,
+        **options: Any,
+    ) -> "Figure":
+        """Draw a few members at the end time, over the range of all.
+
+        The options are `ax`, `title`, `labels`, `units`, `format` and `dpi`, as for a `Solution`.
+        """
+        from kdv_dolfinx.plots.ensemble import draw_ensemble
+        from kdv_dolfinx.plots.request import Request
+
+        if options.keys() & {"kind", "times"}:
+            raise InputError("An ensemble has one picture. For others, take ensemble[i].plot(...).")
+        return draw_ensemble(self._dataset, field, Request(path, **options))
+
+    @short_traceback
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a result folder that `load` and the command `plot` open. Call it on one rank."""
+        is_own = self.folder and self.folder.resolve() == Path(folder).resolve()
+        if is_own and holds_summary(Path(folder), self.summary):
+            return  # clearing it would cost the job
+        with claim(Destination(Path(folder), "overwrite" if overwrite else "refuse")) as path:
+            self._dataset.write(path / ENSEMBLE)
+            write_json(path / SUMMARY, self.summary)

@@ -140,6 +140,9 @@ def template(case: Case, members: Sequence[Member]) -> Frames:
             errors.append(error)
             continue
         output = case.output
+        # The first member's bed and units are those of all only if no entry can change them.
+        has_same_bed = all(key.startswith(("initial", "boundary", "accuracy")) for key in member)
+        has_same_units = not {"equation.form", "equation.gravity"} & member.keys()
         return Frames(
             title=case.title,
             interval=case.domain.interval,
@@ -152,7 +155,8 @@ def template(case: Case, members: Sequence[Member]) -> Frames:
             gauge_names=output.gauge_names,
             periodic=case.domain.periodic,
             labels=dict(output.labels),
-            units=dict(output.units),
+            units=problem.equation.units if has_same_units else dict(output.units),
+            bed=problem.equation.bed(problem.output_points) if has_same_bed else None,
         )
     raise InputError(f"Member 0: {_unknown_entry(case, members[0]) or errors[0]}") from errors[0]
 

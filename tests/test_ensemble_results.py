@@ -1,0 +1,53 @@
+"""What an `Ensemble` offers: its members, its picture, its saving and its dataset."""
+
+import numpy as np
+import pytest
+
+import kdv_dolfinx as kdv
+from kdv_dolfinx.plots.folder import plot_study
+
+CASE = {"interval": (0, 40), "end": 0.1, "frames": 3, "points": 64, "tolerance": 1e-3}
+RANDOM = {"family": "random", "spectrum": [1, 1], "rms": 0.3, "seed": 0}
+SEEDS = [3, -1, 5, 6, 7, 8, 2**40]  # the second is refused
+
+
+@pytest.fixture(scope="module")
+def ensemble():
+    members = [{"initial.seed": seed} for seed in SEEDS]
+    with pytest.warns(UserWarning, match="Member 1 failed"):
+        return kdv.study(members=members, initial=RANDOM, gauges=[10], gauge_step=0.025, **CASE)
+
+
+def test_a_member_is_the_run_with_its_entries(ensemble):
+    member = ensemble[np.int64(-5)]
+    alone = kdv.solve(initial=RANDOM | {"seed": 5}, **CASE)
+    assert member.u == pytest.approx(alone.u, abs=1e-3)
+    assert np.array_equal(member.to_xarray().u, member.u)
+    gauge = member.plot(kind="gauges").axes[0].lines[0].get_ydata()
+    assert gauge[::2] == pytest.approx(alone.u[:, 16], abs=1e-3)
+    assert [each.row["initial.seed"] for each in ensemble] == SEEDS
+    assert [each.row["member"] for each in ensemble[1::3]] == [1, 4]
+    with pytest.raises(IndexError, match="from 0 to 6"):
+        ensemble[7]
+    with pytest.raises(kdv.InputError, match="Member 1 failed"):
+        ensemble[1].plot()
+
+
+def test_the_picture_spans_all_members_that_were_solved(ensemble):
+    (axes,) = ensemble.plot().axes
+    assert np.array_equal(axes.lines[-1].get_ydata()[:-1], ensemble.u[6, -1])
+    band = axes.collections[0].get_paths()[0].vertices[:, 1]
+    assert (band.min(), band.max()) == (np.nanmin(ensemble.u[:, -1]), np.nanmax(ensemble.u[:, -1]))
+    assert "6 of 7" in axes.get_title("left")
+
+
+def test_a_saved_ensemble_opens_whole_and_counts_in_whole_numbers(ensemble, tmp_path):
+    ensemble.save(tmp_path)
+    with pytest.raises(kdv.InputError, match="already holds"):
+        ensemble.save(tmp_path)
+    again = kdv.load(tmp_path)
+    data = again.to_xarray()
+    assert data.identical(ensemble.to_xarray()) and again.rows == ensemble.rows
+    assert {data[name].dtype.kind for name in ("member", "status", "initial.seed")} == {"i"}
+    assert data["initial.seed"].values.tolist() == SEEDS
+    assert plot_study(tmp_path, dpi=30) == [tmp_path / "ensemble.png"]
