@@ -7,11 +7,16 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from benchmarks.honesty.formulas import formula
 from benchmarks.honesty.problem import Probes, Problem, Values
-from benchmarks.honesty.references import Signal
+from benchmarks.honesty.references import OutOfReachError, Signal
+
+_AT_REST = 5e-4  # of the tolerance: a twentieth of what the first frame may be off
+_LAST_LEVEL = 2  # a further one would take a minute
 
 
 def mirrored(problem: Problem, probes: Probes, level: int) -> Values:
     """Solve the strong form between walls at 0 and pi, as an even problem on the period."""
+    if level > _LAST_LEVEL:
+        raise OutOfReachError
     g = problem.parameters["gravity"]
     alpha = problem.parameters["alpha"]
     points = 2 * round(1.5**level * (1.5 * problem.wavenumber() + 16))
@@ -19,7 +24,7 @@ def mirrored(problem: Problem, probes: Probes, level: int) -> Values:
     k = np.arange(points // 2 + 1)
     within = np.minimum(x, 2 * np.pi - x)
     depth = formula(problem.parameters["depth"]).at(within, 0)
-    aim = problem.tolerance / 300 / 5**level
+    aim = problem.tolerance / 100 / 5**level
 
     def d(f: np.ndarray) -> np.ndarray:
         return irfft(1j * k * rfft(f))
@@ -40,7 +45,7 @@ def mirrored(problem: Problem, probes: Probes, level: int) -> Values:
         h_q = d(2 * h**3 * d(w) ** 2 / 3 + h**2 * w**2 * b_xx / 2)
         h_q += h**2 * b_x * d(w) ** 2 + h * b_x * b_xx * w**2
         matrix = LinearOperator((points, points), operator, dtype=float)
-        a, _ = cg(matrix, -h * g * d(eta) / alpha - h_q, rtol=aim, M=inverse)
+        a, _ = cg(matrix, -h * g * d(eta) / alpha - h_q, rtol=aim / 10, maxiter=40, M=inverse)
         return np.r_[-d(h * w), a - w * d(w) - (1 - 1 / alpha) * g * d(eta)]
 
     eta, w = (field.at(within, 0) for field in problem.initial)
@@ -78,4 +83,11 @@ def small_waves(pulses: list[Signal], problem: Problem, probes: Probes, level: i
         now = step / np.pi * modes * np.exp(1j * np.outer(times, omega))
         return np.stack([(now @ field).real for field in fields], axis=1)
 
-    return at(probes.x, probes.times), at(probes.gauges, probes.gauge_times)
+    # These waves stir before their record does, so they are an answer only if they start at rest.
+    frames = at(probes.x, probes.times)
+    if (
+        np.linalg.norm(frames[0])
+        > _AT_REST * problem.tolerance * np.linalg.norm(frames, axis=(1, 2)).max()
+    ):
+        raise OutOfReachError
+    return frames, at(probes.gauges, probes.gauge_times)
