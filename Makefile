@@ -12,7 +12,7 @@ OPEN_MPI := VENV=.venv-openmpi MPI_PACKAGE=openmpi=5.0
 export OMPI_MCA_rmaps_base_oversubscribe ?= 1
 export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 
-.PHONY: run install test lint bench peers check-packages docker-test openmpi openmpi-test slurm-test
+.PHONY: run install test lint docs bench peers check-packages docker-test openmpi openmpi-test slurm-test
 
 run: install
 	@$(IN_VENV) mpirun -n $(RANKS) python -m kdv_dolfinx
@@ -26,6 +26,10 @@ lint: install
 	@$(IN_VENV) python -m ruff check .
 	@$(IN_VENV) python -m ruff format --check .
 	@$(IN_VENV) python -m mypy
+
+docs: $(VENV)/.docs-installed
+	@$(IN_VENV) NO_MKDOCS_2_WARNING=1 python -m mkdocs build --strict
+	@echo "To read it: $(VENV)/bin/python -m http.server --bind 127.0.0.1 --directory site"
 
 bench: install
 	@for name in $(BENCHMARKS); do $(IN_VENV) python -m benchmarks.$$name || exit; done
@@ -51,6 +55,10 @@ slurm-test: install openmpi
 $(VENV)/.installed: pyproject.toml docker/environment.yml scripts/install.sh
 	@bash scripts/install.sh
 	@echo "$(CURDIR)" >$@
+
+$(VENV)/.docs-installed: $(VENV)/.installed
+	@$(IN_VENV) python -m pip install --quiet --editable ".[docs]"
+	@touch $@
 
 # An environment holds its own path, so it is made again in a checkout that has moved.
 ifneq ($(shell cat $(VENV)/.installed 2>/dev/null),$(CURDIR))

@@ -31,7 +31,8 @@ __all__ = [
 from kdv_dolfinx.constants import VERSION
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError, KdVWarning, SolverError
 from kdv_dolfinx.moved import register_former_modules
-from kdv_dolfinx.runtime.environment import pin_threads, preload_mpi, start
+from kdv_dolfinx.runtime.environment import has_dolfinx, pin_threads, preload_mpi, start
+from kdv_dolfinx.runtime.stand_in import stand_in
 
 if TYPE_CHECKING:
     from kdv_dolfinx.api import (
@@ -69,6 +70,8 @@ def __getattr__(name: str) -> Any:
     # DOLFINx loads on first use, so that the command line can say what is wrong with it.
     if name not in __all__:
         raise AttributeError(f"module 'kdv_dolfinx' has no attribute {name!r}")
+    if not has_dolfinx():
+        return stand_in(name)
     start()
     from kdv_dolfinx import api
 

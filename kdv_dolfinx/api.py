@@ -72,10 +72,59 @@ def solve(
         overwrite: Replace results that the folder holds.
         resume: Go on with the run that the folder holds.
         comm: The ranks that take part.
-        **keywords: Entries of the case by their keys, such as `interval`, `end`, `tolerance` or
-            a form's `dispersion`. `initial` and `exact` take an expression, a function or a
-            table; `initial` also takes values, a pair (x, values), a path, or a `Solution`,
-            whose end state it then is.
+        **keywords: Entries of the case. Any name that is not below is a parameter of the form,
+            such as `dispersion`. docs/keywords.md has their defaults and limits.
+
+    Keyword Args:
+        form: A built-in equation's name, or the path of a form file. The default is "kdv".
+        interval: The pair (left, right). It is periodic unless there is a `boundary`.
+        initial: An expression in x, a function, samples, a file, a family or a `Solution`.
+        end: The time at which the run ends.
+        start: The time of the initial data.
+        tolerance: The relative L2 error that every frame and record must meet.
+        budget: The seconds that reaching it may take.
+        boundary: The conditions at the "left" and the "right" end, or "open" for either.
+        left: The left end's entry of `boundary`.
+        right: The right end's entry of `boundary`.
+        exact: A known solution to measure the error against. It also serves as `initial`.
+        manufactured: Add the forcing that makes `exact` a solution.
+        constants: Named numbers for any expression.
+        data: Named tables of samples, which any expression may call.
+        columns: The columns to read from the file of `initial`.
+        parameters: The form's parameters as a dict, for one that is named like a keyword.
+        points: The number of equally spaced output points.
+        frames: The number of equally spaced times at which the solution is stored.
+        times: A list of those times, in place of `frames`.
+        gauges: Positions at which to record the solution.
+        gauge_step: The time between a gauge's samples.
+        measured: A record to compare with, for each gauge.
+        title: The heading of reports and pictures.
+        names: What files and pictures call x, time and the fields.
+        units: Their units.
+        plot: Draw a picture into the `output` folder.
+        paraview: Also write solution.pvd there.
+        vtx: Also write solution.bp there.
+        diagnostics: Also record the paper's weighted norm and Kato sum.
+        basis: "auto", "elements" or "fourier".
+        cells: The number of cells. By default the solver chooses it, as it does the degree,
+            the step, the scheme and the stages.
+        degree: The polynomial degree of the elements.
+        mesh: A mesh file or a list of nodes, in place of `interval`.
+        grade: A region in which the cells are narrower.
+        penalty: Penalise the jumps of u_xx between cells.
+        weight: The test functions' weight: "none", "linear", "ramp" or an expression.
+        radius: The paper's R, for the ramp weight and the Kato sum.
+        step: The time step, as a number or an expression in dx.
+        scheme: "gauss", "radau" or "implicit-euler".
+        stages: The number of Runge-Kutta stages.
+        iteration: "newton", or the paper's "fixed-point".
+        newton_tolerance: The relative change at which a step's iteration stops.
+        petsc: PETSc options for the steps' nonlinear solver.
+        split: Whether the ranks share one run.
+        wall_time: Save and stop before so long has passed.
+        checkpoint_seconds: The time between checkpoints.
+        t_span: SciPy's name for (start, end).
+        t_eval: SciPy's name for `times`.
 
     Raises:
         InputError: The case cannot be used.

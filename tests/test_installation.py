@@ -42,6 +42,20 @@ sys.exit(main(["doctor"]))
     assert "DOLFINx is not installed" in result.stdout
 
 
+def test_help_without_dolfinx(python):
+    code = """
+import sys
+sys.modules.update(dict.fromkeys(["dolfinx", "ufl", "basix", "ffcx", "petsc4py", "mpi4py"]))
+import kdv_dolfinx
+help(kdv_dolfinx.solve)
+help(kdv_dolfinx)
+kdv_dolfinx.solve("bore")
+"""
+    result = python("-c", code)
+    assert "solve(case" in result.stdout and "gauge_step: " in result.stdout
+    assert "InputError: DOLFINx is not installed" in result.stderr and "[binary]" in result.stderr
+
+
 # Each of these may bring a copy of HDF5 or need MPI's library, and none may disturb another.
 IN_ORDER = """
 import kdv_dolfinx, {}

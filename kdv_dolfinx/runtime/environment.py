@@ -70,7 +70,8 @@ def start() -> None:
     if not has_dolfinx():
         raise InputError(
             "DOLFINx is not installed, so results can be loaded and plotted but nothing solved. "
-            "In the source folder, run `make install` and use .venv/bin/python; or install "
+            "In a plain venv on Linux x86-64, run `pip install '.[binary]'` in the source folder. "
+            "Otherwise run `make install` there and use .venv/bin/python, or install "
             "fenics-dolfinx 0.11 from conda-forge."
         )
     _avoid_unreadable_home()

@@ -1,4 +1,4 @@
-"""Draw the README's pictures again, into docs/images: python scripts/gallery.py"""
+"""Draw the README's pictures again, into docs/images: python scripts/readme_pictures.py"""
 
 from pathlib import Path
 from typing import Any
