@@ -1,7 +1,8 @@
 """The site's gallery: each built-in case, with its picture."""
 
-import io
 import logging
+import warnings
+from pathlib import Path
 
 from site_cache import cache_path
 
@@ -15,6 +16,8 @@ ENTRY = """
 {description}
 
 ![The overview of {name}](gallery/{name}.png){{ loading=lazy }}
+
+{doubts}
 
 ```sh
 kdv-dolfinx run {name}
@@ -33,19 +36,25 @@ def gallery_entries() -> str:
     for name, path in builtin_cases().items():
         comment, _, case = path.read_text("utf-8").partition("\n\n")
         description = "\n".join(line.lstrip("# ") for line in comment.splitlines())
-        parts.append(ENTRY.format(name=name, description=description, case=case.strip()))
+        doubts = _picture(name).with_suffix(".md").read_text("utf-8")
+        entry = ENTRY.format(name=name, description=description, doubts=doubts, case=case.strip())
+        parts.append(entry)
     return "\n".join(parts)
 
 
 def gallery_pictures() -> dict[str, bytes]:
-    """Return each picture by its place in the site, and solve the cases that have none yet."""
-    pictures = {}
-    for name, path in builtin_cases().items():
-        cached = cache_path(name + path.read_text("utf-8"), ".png")
-        if not cached.exists():
-            logging.getLogger("mkdocs").info("Solving %s", name)
-            picture = io.BytesIO()
-            kdv.solve(name).plot().savefig(picture, format="png", dpi=DPI)
-            cached.write_bytes(picture.getvalue())
-        pictures[f"gallery/{name}.png"] = cached.read_bytes()
-    return pictures
+    """Return each picture by its place in the site."""
+    return {f"gallery/{name}.png": _picture(name).read_bytes() for name in builtin_cases()}
+
+
+def _picture(name: str) -> Path:
+    """Return the file of a case's picture, which has the run's warnings beside it."""
+    cached = cache_path(name + builtin_cases()[name].read_text("utf-8"), ".png")
+    doubts = cached.with_suffix(".md")
+    if not doubts.exists():
+        logging.getLogger("mkdocs").info("Solving %s", name)
+        with warnings.catch_warnings(action="ignore", category=kdv.KdVWarning):
+            solution = kdv.solve(name)
+        solution.plot(cached, dpi=DPI)
+        doubts.write_text("\n\n".join(f"> Warning: {text}" for text in solution.warnings), "utf-8")
+    return cached

@@ -29,7 +29,7 @@ def test_periodic():
     names = follow("guides/periodic.md")
     assert names["modes"].is_soliton.sum() == 8
     assert names["check"].error < 1e-6
-    assert names["study"].rows[-1]["rate"] == pytest.approx(3, abs=0.6)
+    assert names["study"].rows[-1]["rate"] == pytest.approx(3, abs=0.3)
 
     crests = names["bore"].u.max(axis=1)
     assert (np.diff(crests) > 0).all()
