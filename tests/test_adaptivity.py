@@ -145,7 +145,7 @@ def test_the_checkpoint_has_the_documented_keys(tmp_path, pytestconfig):
             yield from keys(part)
 
     kdv_dolfinx.solve(**LONE | {"end": 1}, output=tmp_path)
-    manual = (pytestconfig.rootpath / "docs" / "files.md").read_text("utf-8")
+    manual = (pytestconfig.rootpath / "docs" / "checkpoints.md").read_text("utf-8")
     assert {key for key in keys(peek_checkpoint(tmp_path)) if f"`{key}`" not in manual} == set()
 
 

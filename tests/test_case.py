@@ -146,7 +146,8 @@ def test_defaults(load):
 
 
 def test_the_reference_names_every_key():
-    text = (Path(__file__).parents[1] / "docs" / "cases.md").read_text()
+    docs = Path(__file__).parents[1] / "docs"
+    text = (docs / "cases.md").read_text("utf-8") + (docs / "keywords.md").read_text("utf-8")
     names = [f"`[{name}]`" for name in KEYS]
     names += [f"`{key}`" for keys in KEYS.values() for key in keys or ()]
     assert [name for name in names if name not in text] == []

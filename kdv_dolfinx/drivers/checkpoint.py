@@ -1,4 +1,4 @@
-"""The schema of checkpoint.npz, which docs/files.md documents, to and from the search's state."""
+"""checkpoint.npz, to and from the search's state. docs/checkpoints.md lists its keys."""
 
 from pathlib import Path
 
