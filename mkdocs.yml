@@ -47,9 +47,11 @@ nav:
       - reproduction.md
       - accuracy.md
       - fourier.md
+      - open-ends.md
       - performance.md
       - For contributors:
           - code.md
+          - checkpoints.md
 
 not_in_nav: /source/
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import dolfinx
 import numpy as np
 import pytest
+from manual import follow
 import ufl
 
 import kdv_dolfinx as kdv
@@ -241,8 +242,6 @@ print(kdv.load("out")(0.21, t=0.21))
 def test_the_manual_runs(tmp_path, monkeypatch):
     text = (Path(__file__).parents[1] / "docs" / "python.md").read_text()
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(block, names)
+    names = follow("python.md")
     assert names["mass"] == pytest.approx(12)
     assert [name for name in kdv.__all__ if name not in text] == []

@@ -42,8 +42,10 @@ def test_notebooks(tmp_path_factory):
     readme = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
     sources = {"readme": readme[1], "progress": PROGRESS, "mistake": MISTAKE}
     parts = {name: [new_code_cell(source)] for name, source in sources.items()}
-    for name, (_, check) in EXAMPLES.items():
+    for name, (pictures, check) in EXAMPLES.items():
         notebook = nbformat.read(ROOT / "docs" / "notebooks" / f"{name}.ipynb", 4)
+        stored = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+        assert len(shown(stored, "image/png")) == pictures, "run scripts/site_notebooks.py"
         parts[name] = [*notebook.cells, new_code_cell(f"bool({check})")]
     outputs = run(parts, tmp_path_factory.mktemp("nb"))
 

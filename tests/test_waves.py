@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from manual import follow
 from scipy import optimize, special
 
 import kdv_dolfinx as kdv
@@ -233,9 +234,7 @@ def test_a_saved_wave_is_initial_data():
     assert found.height[:2] == pytest.approx([1, 0], abs=1e-6)
 
 
-def test_the_manual_runs():
-    names = {}
-    text = (TESTS.parent / "docs" / "waves.md").read_text("utf-8")
-    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(block, names)
+def test_the_manual_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = follow("waves.md")
     assert names["fitting"].growth_rate == pytest.approx(names["spectrum"].growth_rate, rel=0.01)
