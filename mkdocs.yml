@@ -32,6 +32,7 @@ nav:
       - Equations:
           - equations.md
           - water-waves.md
+          - two-way.md
           - forms.md
       - Other questions:
           - solitons.md

@@ -1,6 +1,6 @@
 """Execute the notebooks, and make pages of them.
 
-`python scripts/site_notebooks.py` stores their outputs in docs/notebooks, for those who browse them.
+`python scripts/site_notebooks.py` stores their outputs in docs/notebooks, for browsing.
 """
 
 import base64

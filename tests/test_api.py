@@ -1,14 +1,13 @@
 """The Python interface, on a soliton whose answer is known."""
 
-import re
 import traceback
 from pathlib import Path
 
 import dolfinx
 import numpy as np
 import pytest
-from manual import follow
 import ufl
+from manual import follow
 
 import kdv_dolfinx as kdv
 from kdv_dolfinx.case.builtin import builtin_forms

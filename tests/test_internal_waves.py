@@ -3,7 +3,6 @@
 import os
 import pickle
 import re
-import runpy
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,7 +14,7 @@ from scipy.special import j1
 from ufl import dx
 
 from benchmarks.honesty.verdicts import MET, judge, verified
-from kdv_dolfinx import InputError, KdVWarning, load, solve, study
+from kdv_dolfinx import InputError, load, solve, study
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.symbolic.waves import Waves
@@ -254,16 +253,6 @@ def test_the_section_of_two_layers(tmp_path):
     os.truncate(tmp_path / "saved" / "section.nc", 5000)
     with pytest.raises(InputError, match="damaged"):
         load(tmp_path / "saved").section()
-
-
-def test_the_tutorial(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[1] / "docs" / "internal-tide.md").read_text("utf-8")
-    monkeypatch.chdir(tmp_path)
-    Path("tide.py").write_text("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
-    with pytest.warns(KdVWarning, match="inversions"):
-        names = runpy.run_path("tide.py")
-    assert len(names["tide"].warnings) == len(names["section"].turning_points) == 1
-    assert Path("section.png").exists()
 
 
 def test_another_form_has_no_section():

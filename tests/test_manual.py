@@ -24,6 +24,7 @@ def text(page):
     return (DOCS / page).read_text("utf-8")
 
 
+@pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning")
 @pytest.mark.parametrize("page", sorted(set(PAGES) - FOLLOWED_ELSEWHERE - TOO_LONG))
 def test_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

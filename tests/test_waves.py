@@ -2,7 +2,6 @@
 
 import csv
 import pickle
-import re
 from pathlib import Path
 
 import numpy as np
