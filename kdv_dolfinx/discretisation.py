@@ -1,8 +1,8 @@
 """What the search for an accuracy and the drivers ask of a discretisation.
 
 A `Method` plans resolutions and starts an `Integrator` for each. Times are elapsed times, from 0
-to the case's duration. Snapshots hold only numbers, text, arrays, lists and dicts; docs/files.md
-gives their keys.
+to the case's duration. Snapshots hold only numbers, text, arrays, lists and dicts;
+docs/checkpoints.md gives their keys.
 """
 
 from dataclasses import dataclass
