@@ -14,7 +14,9 @@ from kdv_dolfinx.case.fingerprint import fingerprint
 from kdv_dolfinx.case.implied import with_implied_interval
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
+from kdv_dolfinx.diagnostics.units import unit_warnings
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.readers.tables import read_points
 
@@ -65,6 +67,8 @@ OBJECTS = {
     ),
     "packed": xr.DataArray(np.int16(np.multiply(U, 8)), {"x": X}, attrs={"scale_factor": 0.125}),
     "a Dataset": xr.Dataset({"other": ("x", X), "u": ("x", U)}, {"x": X}),
+    "a mooring": xr.DataArray(np.c_[U], {"time": MOMENTS, "latitude": [54.0]}),
+    "a structured array": FRAME.to_records(index=False),
     "points": [list(point) for point in zip(X, U, strict=True)],
 }
 
@@ -150,6 +154,11 @@ def test_a_cast_is_read_by_its_declarations(path):
     assert read(path, columns=["pressure", "temperature"], average=True, bridge=1) == expected
     binned = read(path, columns=[1, 3], average=5, interpolation="linear")
     assert binned == ([5 / 3, 4.5], [19, -1.5])
+
+
+def test_a_cast_without_the_end_of_its_header_keeps_its_declarations(path):
+    with pytest.raises(InputError, match="'t090C' is missing"):
+        read(path, CAST.replace("*END*", ""), columns=[1, 3], average=True)
 
 
 def labview(*segments):
@@ -252,3 +261,87 @@ def test_a_sheets_date_and_time_are_joined(path):
     book.save(path)
     for columns in (None, ["Date", "level"], ["Time", "level"]):
         assert read(path, columns=columns) == ([25 * 3600 * n for n in range(6)], U)
+
+
+DAYS = pd.date_range("2021-03-29 01:00", periods=6, freq="25h")
+SERIAL = (DAYS.normalize() - pd.Timestamp("1899-12-30")).days
+DATES = {"serial": SERIAL, "packed": DAYS.strftime("%Y%m%d").astype(int), "typed": DAYS.normalize()}
+CLOCKS = {"text": DAYS.strftime("%H:%M"), "typed": DAYS.time, "fraction": DAYS.hour / 24}
+
+
+@pytest.mark.parametrize("order", [["Date", "Time", "u"], ["Time", "u", "Date"]])
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize("day", DATES)
+def test_a_day_keeps_its_time(path, day, clock, order):
+    frame = pd.DataFrame({"Date": DATES[day], "Time": CLOCKS[clock], "u": U})[order]
+    frame.to_csv(path, index=False)
+    keys = {"origin": "2021-03-29", **({"dates": "serial"} if day == "serial" else {})}
+    expected = [3600 + 90000 * n for n in range(6)], U
+    for given in (frame, path):
+        assert read(given, columns=["Date", "u"], **keys) == expected
+        if day == "serial":
+            assert read(given, **keys) == expected
+
+
+def test_a_serial_day_never_drops_a_time(path):
+    frame = pd.DataFrame({"Date": SERIAL, "Time": DAYS - DAYS.normalize(), "u": U})
+    assert read(frame, dates="serial")[0][1] == 90000
+    with pytest.raises(InputError, match='set dates = "serial"'):
+        read(frame, columns=["Date", "u"])
+    with pytest.raises(InputError, match="no times of day"):
+        read(frame.assign(Time=100 * DAYS.hour), columns=["Date", "u"], dates="serial")
+    with pytest.raises(InputError, match="cannot be values"):
+        read(frame[["Date", "Time"]].assign(Time=DAYS.time), dates="serial")
+    frame.assign(Time=DAYS.time).to_csv(path, index=False, header=False)
+    assert read(path, columns=[1, 3], dates="serial")[0][1] == 90000
+
+
+def test_a_series_needs_its_argument():
+    with pytest.raises(InputError, match="only numbers its rows"):
+        read(FRAME.u)
+
+
+def test_gaps_at_the_ends_may_be_trimmed():
+    padded = pd.Series([np.nan, *U[1:5], np.nan], X)
+    assert read(padded, trim=True) == (X[1:5], U[1:5])
+    with pytest.raises(InputError, match="bridge = 1"):
+        read(padded.mask(padded == U[2]), trim=True)
+
+
+def flume(**keywords):
+    usual = {"form": "surface_waves", "depth": 1, "initial": 0, "interval": (0, 150), "end": 150}
+    return load_case({}, keyword_changes(usual | keywords))
+
+
+RECORDS = pd.DataFrame({"crest": [np.nan, *U[1:]], "toe": U}, MOMENTS)
+
+
+@pytest.mark.parametrize(
+    "measured",
+    [
+        RECORDS,
+        {"samples": RECORDS, "origin": MOMENTS[0]},
+        xr.DataArray(RECORDS, dims=["time", "gauge"]),
+        xr.DataArray(RECORDS, dims=["time", "gauge"]).T,
+    ],
+)
+def test_records_of_named_gauges_may_start_late(measured):
+    output = flume(gauges=pd.Series({"toe": 1, "crest": 2}), measured=measured).output
+    assert output.gauge_names == ("toe", "crest")
+    found = [record.where_recorded(t=X) for record in output.measured]
+    np.testing.assert_allclose(found, RECORDS[["toe", "crest"]].T)
+
+
+def test_a_misspelt_gauge_is_named():
+    with pytest.raises(InputError, match=r"'tow'.*toe"):
+        flume(gauges={"toe": 1, "crest": 2}, measured={"tow": RECORDS.toe})
+
+
+def test_another_unit_gets_a_warning_unless_it_is_scaled():
+    bed = xr.DataArray(U, [xr.Variable("x", X, {"units": "km"})], "x")
+    levels = pd.DataFrame({"x (m)": X, "depth [cm]": U})
+    for depth, unit in ((bed + 1, "km"), (levels + 1, "cm")):
+        (warning,) = unit_warnings(Equation(flume(depth=depth)))
+        assert f"equation.depth takes samples in {unit}" in warning
+    assert not unit_warnings(Equation(flume(depth=levels + 1, gravity=981)))
+    assert not unit_warnings(Equation(flume(depth="1 + bed(x/1000)", data={"bed": bed})))

@@ -24,7 +24,12 @@ from kdv_dolfinx.readers.tables import SampledFunction, read_record
 
 DATA_KEYS = ("file", "columns", "interpolation", *READING_KEYS)
 _OWN_KEYS = ("samples", "columns", "missing")  # whose values may be arrays, as columns are
-_ALSO_NAMES = ("dates", "average", "profile")  # keys that older cases may have as tables' names
+_ALSO_NAMES = (
+    "dates",
+    "average",
+    "profile",
+    "trim",
+)  # keys that older cases may have as tables' names
 _FEWEST_ROWS = {"smooth": MIN_SAMPLES, "linear": 2}
 
 
@@ -56,7 +61,8 @@ def read_data_tables(tables: object, constants: Mapping[str, float]) -> dict[str
         (first, one), (second, other) = list(starts.items())[:2]
         raise InputError(
             f"The time stamps of data.{one} start at {first}, and those of data.{other} at "
-            f'{second}. Give each table the moment at which t is 0, as in origin = "{first}".'
+            f'{second}. Give each table the moment at which t is 0, as in origin = "{first}". '
+            'Samples from Python take it in a dict: {"samples": ..., "origin": ...}.'
         )
     return result
 
@@ -92,6 +98,11 @@ class _Content:
 def _record(content: _Content) -> SampledFunction:
     samples = content.samples
     name = content.where.removeprefix("data.")
+    if has_row_numbers(samples.given) and samples.given.ndim == 1:
+        raise InputError(
+            f"{content.where} is a Series whose index only numbers its rows. Give a pair "
+            "(argument, values), or make the argument its index with set_index."
+        )
     record = read_record(samples.given, samples.columns, name, samples.reading, content.where)
     for array in (*record.arguments, record.values):
         array.flags.writeable = False
@@ -100,10 +111,17 @@ def _record(content: _Content) -> SampledFunction:
 
 @functools.lru_cache(8)  # the splines of a large surface are large
 def _function(content: _Content, interpolation: str) -> tuple[Table | Surface, datetime | None]:
-    arguments, values, variables, start = _record(content)
+    record = _record(content)
+    function = _interpolant(content, record, interpolation)
+    function.units = record.units
+    return function, record.first_stamp
+
+
+def _interpolant(content: _Content, record: SampledFunction, interpolation: str) -> Table | Surface:
+    arguments, values, variables, *_ = record
     name = content.where.removeprefix("data.")
     if len(arguments) > 1:
-        return Surface(name, arguments, values, interpolation, variables), start
+        return Surface(name, arguments, values, interpolation, variables)
     given = content.samples.given
     source = str(given) if isinstance(given, os.PathLike) else content.where
     if len(values) < (fewest := _FEWEST_ROWS[interpolation]):
@@ -114,7 +132,7 @@ def _function(content: _Content, interpolation: str) -> tuple[Table | Surface, d
         )
     if interpolation == "smooth":
         refuse_dropout(arguments[0], content.samples.reading, source)
-    return Table(name, arguments[0], values, interpolation), start
+    return Table(name, arguments[0], values, interpolation)
 
 
 def is_samples(value: Any) -> bool:
@@ -154,7 +172,10 @@ def with_named_samples(tables: Mapping[str, Any], constants: Mapping[str, float]
         result["equation"] = within("equation", tables["equation"])
     if isinstance(ends := tables.get("boundary"), Mapping):
         result["boundary"] = {side: within(f"boundary.{side}", end) for side, end in ends.items()}
-    if isinstance(output := tables.get("output"), Mapping) and "measured" in output:
+    output = tables.get("output")
+    if isinstance(output, Mapping) and _is_named_series(output.get("gauges")):
+        output = result["output"] = {**output, "gauges": output["gauges"].to_dict()}
+    if isinstance(output, Mapping) and "measured" in output:
         records = _by_gauge(output["measured"], output.get("gauges"))
         records = [named(f"output.measured.{n}", r) for n, r in enumerate(records, 1)]
         result["output"] = {**output, "measured": records or output["measured"]}
@@ -163,20 +184,22 @@ def with_named_samples(tables: Mapping[str, Any], constants: Mapping[str, float]
     return result
 
 
+def _is_named_series(value: Any) -> bool:
+    is_series = hasattr(value, "iloc") and value.ndim == 1
+    return is_series and value.index.is_unique and all(isinstance(k, str) for k in value.index)
+
+
 def _as_data(
     entry: str, name: str, value: Any, constants: Mapping[str, float]
 ) -> tuple[dict[str, Any], str]:
     """Return the entries of a table that holds these samples, and its call."""
-    if has_row_numbers(value) and value.ndim == 1:
-        raise InputError(
-            f"{entry} is a Series whose index only numbers its rows. Give a pair (argument, "
-            "values), or make the argument its index with set_index."
-        )
     if isinstance(value, list) and len(value) == 2 == len(value[0]):
         raise InputError(
             f"{entry} may be two points or two arrays. Give a tuple (argument, values)."
         )
     entries = dict(data_entries(value))
+    if entry.startswith("output.measured"):  # which may cover a part of the run
+        entries.setdefault("trim", True)
     record = _record(_Content.of(Section(entry, entries, constants)))
     if not entry.startswith("equation.") and record.variables not in (("",), ("t",)):
         raise InputError(
@@ -192,16 +215,30 @@ def _as_data(
 
 def _by_gauge(measured: Any, gauges: Any) -> list[Any]:
     """Return the measured records in the gauges' order, or none if they cannot be told apart."""
+    if isinstance(measured, Mapping) and "samples" in measured and "columns" not in measured:
+        records = _by_gauge(measured["samples"], gauges)  # whose keys hold for each
+        return [{**measured, "samples": r} if is_samples(r) else r for r in records]
     names = list(gauges) if isinstance(gauges, Mapping) else []
-    has_columns = isinstance(measured, Mapping) or hasattr(measured, "columns")
-    if has_columns and any(name in measured for name in names):
-        if clock := next((key for key in measured if key not in names and is_time(str(key))), None):
-            return [(measured[clock], measured[n]) if n in measured else "none" for n in names]
-        # A table may have other columns, but a dict with another key has a misspelt one.
-        if not is_labelled(measured) and (unknown := [k for k in measured if k not in names]):
-            raise unknown_name("gauge in output.measured:", unknown[0], names)
-        return [measured.get(name, "none") for name in names]
     count = np.size(names or gauges)
+    if hasattr(measured, "coords") and getattr(measured, "ndim", 0) == 2:  # as a run's records are
+        axis = min(measured.dims, key=lambda each: is_time(str(each)))
+        if not (names and measured[axis].dtype.kind in "OU"):
+            return list(measured.transpose(axis, ...))
+        measured = measured.to_dataset(axis)
+    has_columns = isinstance(measured, Mapping) or hasattr(measured, "columns")
+    is_dict = isinstance(measured, Mapping) and not is_labelled(measured)
+    # Several gauges need names; so does one whose dict is too short to be a table.
+    must_name = is_dict and names and "samples" not in measured and (count > 1 or len(measured) < 2)
+    if must_name or (has_columns and any(name in measured for name in names)):
+        others = [key for key in measured if key not in names]
+        if clock := next((key for key in others if is_time(str(key))), None):
+            if len(others) < len(list(measured)):
+                return [(measured[clock], measured[n]) if n in measured else "none" for n in names]
+            others.remove(clock)
+        # A table may have other columns, but a dict with another key has a misspelt one.
+        if is_dict and others:
+            raise unknown_name("gauge in output.measured:", others[0], names)
+        return [measured.get(name, "none") for name in names]
     if hasattr(measured, "columns") and measured.shape[1] == count and not names:
         return [column for _, column in measured.items()]
     is_list = isinstance(measured, list | tuple)

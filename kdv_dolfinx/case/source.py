@@ -21,7 +21,7 @@ from kdv_dolfinx.readers.tables import field_columns
 from kdv_dolfinx.readers.text import MAX_FILE_BYTES
 
 KINDS = ("expression", "family", "file", "function", "samples")
-READING_KEYS = ("missing", "bridge", "origin", "dates", "average", "sheet", "profile")
+READING_KEYS = ("missing", "bridge", "origin", "dates", "average", "sheet", "profile", "trim")
 _SHORT_GAP = 3  # The samples in a row that bridge = true spans.
 
 
@@ -143,6 +143,7 @@ def read_reading(section: Section) -> Reading:
         dates=section.choice("dates", DATE_STYLES),
         profile=section.integer("profile", 1, MAX_FILE_BYTES),
         average=width,
+        trim=section.flag("trim", False),
     )
 
 

@@ -8,6 +8,7 @@ from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps, unseen_warni
 from kdv_dolfinx.diagnostics.corners import corner_warnings
 from kdv_dolfinx.diagnostics.exact_check import exact_warnings
 from kdv_dolfinx.diagnostics.jumps import data_warnings
+from kdv_dolfinx.diagnostics.units import unit_warnings
 from kdv_dolfinx.discretisation import Plan
 from kdv_dolfinx.limits import FEWEST_CELLS
 from kdv_dolfinx.methods.elements.plan import ElementPlan
@@ -45,6 +46,7 @@ def input_warnings(problem: Problem) -> list[str]:
     """Return the doubts about the data, the ends, the coefficients and PETSc's options."""
     return [
         *data_warnings(problem),
+        *unit_warnings(problem.equation),
         *corner_warnings(problem),
         *coefficient_jumps(problem)[1],
         *unseen_warnings(problem),

@@ -22,7 +22,10 @@ class Surface:
     Attributes:
         axes: For each argument, the samples as a table of that one.
         variables: For each argument the variable that its label names, or "".
+        units: Those that the samples state, for the arguments and then the values.
     """
+
+    units: tuple[str, ...] = ()
 
     def __init__(
         self,

@@ -23,6 +23,8 @@ class Table:
     limited where it would overshoot monotone samples.
     """
 
+    units: tuple[str, ...] = ()  # as the samples state them: the argument's, then the values'
+
     def __init__(
         self, name: str, argument: np.ndarray, values: np.ndarray, interpolation: str = "smooth"
     ) -> None:

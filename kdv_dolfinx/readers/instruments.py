@@ -33,7 +33,7 @@ def instrument_arrays(content: bytes, path: Path) -> Arrays | None:
         read = _labview
     elif re.match(r"#?YY(YY)? +MM +DD +hh\b", start):
         read = _ndbc
-    elif re.search(r"^# name 0 = ", start, re.M) and re.search(r"^\*END\*", start, re.M):
+    elif re.search(r"^# name 0 = ", start, re.M):
         read = _sea_bird
     else:
         return None
@@ -58,13 +58,14 @@ def _arrays(names: Sequence[str], rows: _Rows, path: Path) -> Arrays:
 
 
 def _sea_bird(lines: list[str], path: Path) -> Arrays:
-    end = next(index for index, line in enumerate(lines) if line.startswith("*END*"))
+    ends = [index for index, line in enumerate(lines) if "*END*" in line]
+    end = 1 + (ends[0] if ends else max(i for i, line in enumerate(lines) if line[:1] == "#"))
     header = "\n".join(lines[:end])
     if re.search(r"^# file_type = binary", header, re.M):
         raise InputError(f"{path} is a binary cast. Convert it with the output format ASCII.")
     declared = re.findall(r"^# name \d+ = ([^:\n]*):?(.*)", header, re.M)
     rows = {}
-    for index, line in enumerate(lines[end + 1 :], end + 1):
+    for index, line in enumerate(lines[end:], end):
         cells = line.split()
         if len(cells) < len(declared) and len(line.rstrip()) == _SEA_BIRD_WIDTH * len(declared):
             cells = re.findall(f".{{{_SEA_BIRD_WIDTH}}}", line)[: len(declared)]
@@ -99,7 +100,10 @@ def _labview(lines: list[str], path: Path) -> Arrays:
                 segments.append((dict(declared), {}))
         elif segments and (key or any(cells)):
             segments[-1][1][index] = [key, *cells]
-    names = ["X_Value", *(name for name in declared["X_Value"] if name not in ("", "Comment"))]
+    if not segments:
+        raise InputError(f"{path} has no row of names that starts with X_Value. Export it again.")
+    channels = map(str.strip, declared["X_Value"])
+    names = ["X_Value", *(name for name in channels if name not in ("", "Comment"))]
     rows: _Rows = {}
     for header, own in segments:
         if header["X_Value"] != declared["X_Value"]:

@@ -105,6 +105,8 @@ def _value_name(name: Any) -> str:
 
 def _of_sequence(value: Any, source: str) -> list[NamedArray]:
     """Take (argument, values), (first, second, values), or a matrix with two columns or rows."""
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return [NamedArray("", value)]  # as a .npy file holds it
     if isinstance(value, list) and len(value) > 2:  # of points
         value = _array(value, source)
     if isinstance(value, np.ndarray) and value.ndim == 2 and value.shape.count(2) == 1:

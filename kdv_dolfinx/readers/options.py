@@ -16,6 +16,7 @@ class Reading:
         dates: "dmy", "mdy" or "ymd" for the order in a date, or "serial" for a spreadsheet's days.
         profile: Which of a file's profiles, by number from 1.
         average: The width of the bins in which samples are averaged; 0 for equal arguments alone.
+        trim: Whether the samples start at the first value and stop at the last, without gaps.
     """
 
     missing: tuple[float, ...] | None = None
@@ -25,6 +26,7 @@ class Reading:
     dates: str | None = None
     profile: int | None = None
     average: float | None = None
+    trim: bool = False
 
 
 PLAIN = Reading()

@@ -67,6 +67,8 @@ def samples_on_grid(
     columns = columns.without(reading.missing)
     if reading.average:
         raise InputError(f"{columns.source} has two arguments, so no bins. Set average = true.")
+    if reading.trim:
+        raise InputError(f"{columns.source} has two arguments. Set bridge in place of trim.")
     if (unknown := ~np.isfinite(columns.numbers[:2]).all(axis=0)).any():
         raise columns.gap_error(int(unknown.argmax()))
     first, i = np.unique(columns.numbers[0], return_inverse=True)
@@ -108,7 +110,11 @@ def samples_on_grid(
 
 def _complete(columns: Columns, rows: np.ndarray, reading: Reading) -> np.ndarray:
     """Return those of these sorted rows that have all values."""
-    rows = bridged(columns, rows, ~np.isfinite(columns.numbers[:, rows]).all(axis=0), reading)
+    gaps = ~np.isfinite(columns.numbers[:, rows]).all(axis=0)
+    if reading.trim and (known := np.flatnonzero(~gaps)).size:
+        rows = rows[known[0] : known[-1] + 1]
+        gaps = gaps[known[0] : known[-1] + 1]
+    rows = bridged(columns, rows, gaps, reading)
     refuse_codes(columns, rows, reading)
     return rows
 

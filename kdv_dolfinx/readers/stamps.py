@@ -26,7 +26,7 @@ _WORDED_DATES = [
     re.compile(rf"\b{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})\b", re.I),
 ]
 _ANY_DAY = "2000-01-01"  # for times of day without a date
-_SERIAL_EPOCH = "1899-12-30"  # a spreadsheet's day 0
+SERIAL_EPOCH = "1899-12-30"  # a spreadsheet's day 0
 _FIRST_SHORT_YEAR = 1969  # as POSIX reads a year of two digits
 _DAY = 86400.0
 _MONTHS = len(_MONTH_NAMES)
@@ -97,7 +97,7 @@ def array_seconds(
     if since:
         return _cf_seconds(array * _seconds_in(unit, source), epoch, reading.origin, source)
     if reading.dates == "serial":  # which a spreadsheet holds to the millisecond
-        return _cf_seconds(np.round(array * _DAY, 3), _SERIAL_EPOCH, reading.origin, source)
+        return _cf_seconds(np.round(array * _DAY, 3), SERIAL_EPOCH, reading.origin, source)
     if reading.origin is not None or reading.dates:
         raise InputError(
             f"{source} has no time stamps as its argument. Remove "

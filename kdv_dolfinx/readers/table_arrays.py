@@ -3,16 +3,17 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.array_formats import PROFILE_AXES, NamedArray
+from kdv_dolfinx.readers.array_formats import PROFILE_AXES, Arrays, NamedArray
 from kdv_dolfinx.readers.options import Reading
 from kdv_dolfinx.readers.stamp_columns import Stamps
 from kdv_dolfinx.readers.stamps import array_seconds, as_cell, is_stamp
-from kdv_dolfinx.readers.table_columns import ARGUMENTS, Columns, is_time, time_position
+from kdv_dolfinx.readers.table_columns import ARGUMENTS, Columns, is_time, split_time
 from kdv_dolfinx.readers.table_numbers import is_number
 
 _IMAGINARY_NOISE = 1e-6  # Of the largest real part: what a Fourier code leaves behind.
@@ -22,15 +23,12 @@ _TELLING_CELLS = 32  # Of a column, spread over it, which show whether it holds 
 class ArrayTable:
     """Arrays as columns. With x as the only argument, one over time too is its last frame."""
 
-    def __init__(
-        self, source: str, arrays: Sequence[NamedArray], ordered: bool, lines: Sequence[int] = ()
-    ) -> None:
-        """The last two arguments are those of `Arrays`."""
+    def __init__(self, source: str, arrays: Arrays) -> None:
         self.source = source
-        self.ordered = ordered
-        self._lines = lines
-        self._rows_are_frames = ordered  # NumPy's habit; MATLAB's users have both
-        variables = [v for v in arrays if v.data.ndim and (v.data.size or v.axes)]
+        self.ordered = arrays.ordered
+        self._lines = arrays.lines
+        self._rows_are_frames = arrays.ordered  # NumPy's habit; MATLAB's users have both
+        variables = [v for v in arrays.variables if v.data.ndim and (v.data.size or v.axes)]
         numeric = [v for v in variables if _is_numeric(v.data) or v.data.dtype.names]
         if not numeric:
             raise InputError(
@@ -48,10 +46,16 @@ class ArrayTable:
         self.headers = _headers(variables)
         self.width = len(variables)
         self._stamps = Stamps(self.headers, [_some_cells(v.data) for v in variables])
+        # One number beside longer arrays, such as a mooring's latitude, is a remark.
+        fewest = min(2, max(variable.data.size for variable in variables))
         self.numeric = self._stamps.candidates(
-            [index for index, variable in enumerate(variables) if _is_numeric(variable.data)]
+            [
+                index
+                for index, v in enumerate(variables)
+                if _is_numeric(v.data) and (v.data.size >= fewest or v.name in ARGUMENTS)
+            ]
         )
-        self.times = set(self._stamps.parts) | {
+        self.times = set(self._stamps.columns) | {
             index
             for index, variable in enumerate(variables)
             if variable.data.dtype.kind == "m" or " since " in str(variable.attributes.get("units"))
@@ -75,9 +79,8 @@ class ArrayTable:
     def read(self, indices: Sequence[int], reading: Reading, arguments: int = 1) -> Columns:
         """Return the arrays with these indices. Those over two arguments are flattened."""
         variables = [self._variables[index] for index in indices]
-        time = time_position(self, indices[:arguments])
-        times = self._whole(indices[time])
-        seconds, start = array_seconds(times, variables[time].attributes, reading, self.source)
+        time, others = split_time(self, indices, arguments)
+        seconds, start = self._seconds(indices[time], others, reading)
         variables[time] = replace(variables[time], data=seconds)
         if arguments == 1:
             arrays = [self._along(variables[0], variable) for variable in variables]
@@ -91,12 +94,17 @@ class ArrayTable:
         columns = array_columns(self.source, np.array(numbers), labels, self._lines)
         return replace(columns, origin=start, arguments=arguments)
 
-    def _whole(self, index: int) -> np.ndarray:
-        """Return a column, with the other parts of its time stamps."""
-        parts = [self._variables[part].data for part in self._stamps.parts.get(index, ())]
-        if len(parts) < 2 or len({part.shape for part in parts}) > 1:
-            return self._variables[index].data
-        return np.array(self._stamps.joined(index, [list(map(as_cell, part)) for part in parts]))
+    def _seconds(
+        self, index: int, others: Sequence[int], reading: Reading
+    ) -> tuple[np.ndarray, datetime | None]:
+        """Return a column with its times in seconds, and the moment that they count from."""
+        variable = self._variables[index]
+        parts = self._stamps.parts(index, others, reading, self.source)
+        arrays = [self._variables[part].data for part in parts.values()]
+        is_typed = len(parts) == 1 and variable.data.dtype.kind == "M"
+        if is_typed or len({array.shape for array in arrays}) != 1:
+            return array_seconds(variable.data, variable.attributes, reading, self.source)
+        return self._stamps.seconds(parts, list(map(_cells, arrays)), reading, self.source)
 
     def _over(self, first: NamedArray, second: NamedArray, *values: NamedArray) -> list[np.ndarray]:
         """Return two arguments and the values at each of their points."""
@@ -181,14 +189,21 @@ def _headers(variables: Sequence[NamedArray]) -> list[list[str]]:
     if any("/" in name or "." in name for name in names):  # in groups or in structures
         headers += [[f"/{name}" for name in names], [re.split("[/.]", name)[-1] for name in names]]
     headers.append([str(variable.attributes.get("description", "")) for variable in variables])
+    units = (variable.attributes.get("units") for variable in variables)
+    headers.append([f"({unit})" if isinstance(unit, str) else "" for unit in units])
     return [header for header in headers if any(header)]
 
 
+def _cells(data: np.ndarray) -> list[str]:
+    """Return the entries as text. Durations are in days, as a spreadsheet has them."""
+    return list(map(as_cell, data / np.timedelta64(1, "D") if data.dtype.kind == "m" else data))
+
+
 def _some_cells(data: np.ndarray) -> list[str]:
-    if data.ndim != 1 or data.dtype.kind not in "iufMOSU":
+    if data.ndim != 1 or data.dtype.kind not in "iufmMOSU":
         return []
     spread = np.linspace(0, len(data) - 1, min(len(data), _TELLING_CELLS)).astype(int)
-    return list(filter(is_number, map(as_cell, data[spread])))
+    return list(filter(is_number, _cells(data[spread])))
 
 
 def _holds_stamps(data: np.ndarray) -> bool:

@@ -121,10 +121,20 @@ def variable_of(table: LabelledTable, index: int) -> str:
     return next(named, "")
 
 
-def time_position(table: LabelledTable, arguments: Sequence[int]) -> int:
-    """Return which of these columns may hold time stamps: the time, or else the last."""
-    variables = [variable_of(table, index) for index in arguments]
-    return variables.index("t") if "t" in variables else len(variables) - 1
+def unit_of(table: LabelledTable, index: int) -> str:
+    """Return the unit that a column states in brackets, as in "x (km)", or else ""."""
+    cells = (cell for header in table.headers for cell in header[index : index + 1])
+    stated = (re.search(r"[(\[] *(\w+) *[)\]]$", cell) for cell in cells)
+    return next((found[1] for found in stated if found), "")
+
+
+def split_time(
+    table: LabelledTable, indices: Sequence[int], arguments: int
+) -> tuple[int, list[int]]:
+    """Return which argument may hold stamps (the time, or else the last), and the other columns."""
+    variables = [variable_of(table, index) for index in indices[:arguments]]
+    time = variables.index("t") if "t" in variables else arguments - 1
+    return time, [*indices[:time], *indices[time + 1 :]]
 
 
 def choose_columns(

@@ -7,8 +7,8 @@ import numpy as np
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.options import Reading
 from kdv_dolfinx.readers.stamp_columns import Stamps
-from kdv_dolfinx.readers.stamps import array_seconds, stamp_seconds
-from kdv_dolfinx.readers.table_columns import Columns, time_position
+from kdv_dolfinx.readers.stamps import array_seconds
+from kdv_dolfinx.readers.table_columns import Columns, split_time
 from kdv_dolfinx.readers.table_layout import find_headers, find_shape, find_start
 from kdv_dolfinx.readers.table_lines import Lines
 from kdv_dolfinx.readers.table_numbers import is_ambiguous, is_missing, is_number, parse_columns
@@ -55,27 +55,20 @@ class TextTable:
         some = [[row[i] for row in whole] if i in shape.numeric else [] for i in range(self.width)]
         self._stamps = Stamps(self.headers, some)
         self.numeric = self._stamps.candidates(numeric)
-        self.times = set(self._stamps.parts)
+        self.times = set(self._stamps.columns)
         self.grids: dict[int, list[int]] = {}
 
     def read(self, indices: Sequence[int], reading: Reading, arguments: int = 1) -> Columns:
         """Return the columns with these indices."""
-        time = time_position(self, indices[:arguments])
-        others = [*indices[:time], *indices[time + 1 :]]
-        if stamped := [index for index in others if index in self.times]:
-            raise InputError(
-                f"{self.source}: {self._name(stamped[0])} holds time stamps, which cannot be "
-                "values. List the column of the argument first, as in columns = [1, 2]."
-            )
-        parts = self._stamps.parts.get(indices[time])
-        starts, cells = self._cells([*others, *parts] if parts else indices)
+        time, others = split_time(self, indices, arguments)
+        parts = self._stamps.parts(indices[time], others, reading, self.source)
+        starts, cells = self._cells([*others, *parts.values()] if parts else indices)
         if self.width == 1 and (line := empty_cell(self._lines)) is not None:
             raise InputError(
                 f"{self.source}, {self._place(line)} is empty. Fill it in or remove the row."
             )
         if parts:
-            stamps = self._stamps.joined(indices[time], cells[len(others) :])
-            seconds, start = stamp_seconds(stamps, reading, self.source)
+            seconds, start = self._stamps.seconds(parts, cells[len(others) :], reading, self.source)
             numbers = list(parse_columns(cells[: len(others)])) if others else []
             numbers.insert(time, seconds)
         else:
@@ -85,7 +78,9 @@ class TextTable:
             self.source,
             np.array(numbers),
             place=lambda row: self._place(starts[row]),
-            fault=lambda column, row: self._fault(self._row(starts[row]), indices[column]),
+            fault=lambda column, row: self._fault(
+                self._row(starts[row]), indices[column], list(parts.values()) * (column == time)
+            ),
             origin=start,
             blanks=lambda: self._blanks(starts),
             arguments=arguments,
@@ -139,7 +134,7 @@ class TextTable:
         after = row[self._shape.numeric[-1] + 1 :]
         return is_number(after[0]) if after else False
 
-    def _fault(self, row: Sequence[str], index: int) -> str:
+    def _fault(self, row: Sequence[str], index: int, parts: Sequence[int]) -> str:
         remark = "If the row is not data, start it with #."
         if len(row) != self._shape.length and self._is_shifted(row):
             remedy = (
@@ -161,7 +156,7 @@ class TextTable:
         if is_missing(cell):
             found = f"holds {cell!r}" if cell else "is empty"
             return f"{column} {found}. Fill in the value or remove the row."
-        if index in self.times:
-            stamp = " ".join(row[i] for i in self._stamps.parts[index] if i < len(row))
+        if parts:
+            stamp = " ".join(row[i] for i in parts if i < len(row))
             return f"{stamp[:40]!r} in {column} is no time stamp like the others. Correct it."
         return f"{cell[:40]!r} in {column} is not a number. Correct it. {remark}"

@@ -6,6 +6,7 @@ Python object `source`. All raise `InputError` for a table that is unreadable or
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
@@ -28,6 +29,7 @@ from kdv_dolfinx.readers.table_columns import (
     list_columns,
     named_columns,
     record_columns,
+    unit_of,
     variable_of,
 )
 from kdv_dolfinx.readers.table_lines import table_lines
@@ -45,12 +47,14 @@ class SampledFunction(NamedTuple):
         values: Finite, with an axis for each argument.
         variables: For each "x", "z" or "t" if its label says so, and else "".
         first_stamp: The moment at which the time is 0, if that was given as stamps.
+        units: Those that the arguments and then the values state, or "".
     """
 
     arguments: tuple[np.ndarray, ...]
     values: np.ndarray
     variables: tuple[str, ...]
     first_stamp: datetime | None
+    units: tuple[str, ...]
 
 
 def open_table(given: Any, reading: Reading = PLAIN, source: str = "The table") -> LabelledTable:
@@ -69,7 +73,7 @@ def open_table(given: Any, reading: Reading = PLAIN, source: str = "The table") 
     else:
         arrays = object_arrays(given, source)
     variables = one_profile(arrays.variables, reading.profile, source)
-    return ArrayTable(source, variables, arrays.ordered, arrays.lines)
+    return ArrayTable(source, replace(arrays, variables=variables))
 
 
 def field_columns(
@@ -99,10 +103,15 @@ def read_record(
         indices = usual or _refuse_unclear(table, names)
     variables = tuple(variable_of(table, index) for index in indices[:-1])
     found = table.read(indices, reading, len(variables))
+    # Stamps and typed times are seconds by now.
+    is_converted = [i in table.times or bool(reading.dates and i == indices[0]) for i in indices]
+    units = tuple(
+        "" if c else unit_of(table, i) for c, i in zip(is_converted, indices, strict=True)
+    )
     if len(variables) > 1:
-        return SampledFunction(*samples_on_grid(found, reading), variables, found.origin)
+        return SampledFunction(*samples_on_grid(found, reading), variables, found.origin, units)
     argument, (values,) = all_samples(found, reading)
-    return SampledFunction((argument,), values, variables, found.origin)
+    return SampledFunction((argument,), values, variables, found.origin, units)
 
 
 def read_points(
@@ -129,9 +138,7 @@ def read_points(
 
 def _refuse_unclear(table: LabelledTable, names: Sequence[str]) -> NoReturn:
     example = list(range(1, len(names) + 1))
-    remedy = (
-        f"Say which hold {', '.join(names)}, by name or number, as in columns = {example}."
-        if table.width >= len(names)
-        else f"It needs one for each of {', '.join(names)}."
-    )
+    remedy = f"Say which hold {', '.join(names)}, by name or number, as in columns = {example}."
+    if len(table.numeric) < len(names):
+        remedy = f"It needs one with numbers or time stamps for each of {', '.join(names)}."
     raise InputError(f"{table.source} has {list_columns(table)}. {remedy}")
