@@ -15,7 +15,7 @@ if [[ -f /run/build-certificates.crt ]]; then
 fi
 # This uses the base's DOLFINx if there is one, and else creates docker/environment.yml's.
 downloads=$(mktemp -d)
-EXTRAS='' PIP_NO_CACHE_DIR=1 RATTLER_CACHE_DIR=$downloads bash scripts/install.sh
+EXTRAS=parquet,teos10 PIP_NO_CACHE_DIR=1 RATTLER_CACHE_DIR=$downloads bash scripts/install.sh
 rm -rf "$downloads"
 
 # Through the entry point, so that the code is for the processors that it will ask for.
