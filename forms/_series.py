@@ -18,6 +18,7 @@ _ERROR = 1e-9
 # Measurements make a series level off, and halving its piece would only follow their noise.
 _NOISE = 1e-5
 _LEVELLED = 1e-2
+_HALVINGS_INTO_NOISE = 3  # which a tight tolerance is worth
 _HALVINGS_FOR_ACCURACY = 12
 _MOST_HALVINGS = 30  # towards a place at which the functions cease to exist
 
@@ -30,13 +31,16 @@ class Series:
         sample: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
         ranges: np.ndarray,
         features: Callable[[float, float], ArrayLike] = lambda *_: (),
+        wanted: float = _NOISE,
     ) -> None:
         """`sample` gives a row for each function, and the size against which its error counts.
 
         `features` gives the points at which one of the `ranges` must be cut from the start.
+        A series that levels off above the `wanted` error is halved a few times more.
         """
         self._sample = sample
         self._features = features
+        self._wanted = min(wanted, _NOISE)
         self._edges = ranges
         self._halvings: dict[float, int] = {}  # of each piece, by its left edge
         self._fits: dict[float, np.ndarray | None] = {}  # likewise, for those that are final
@@ -90,7 +94,8 @@ class Series:
             series = chebyshev.chebfit(_NODES, values.T, _DEGREE).T
             terms = np.abs(series / sizes[:, None]).max(axis=0)
             tail = terms[-2:].max()
-            is_resolved = tail < _ERROR or _LEVELLED * terms[_DEGREE // 2 :].max() < tail < _NOISE
+            noise = self._wanted if halvings + 1 < _HALVINGS_INTO_NOISE else _NOISE
+            is_resolved = tail < _ERROR or _LEVELLED * terms[_DEGREE // 2 :].max() < tail < noise
             if halvings < _HALVINGS_FOR_ACCURACY and not is_resolved:
                 return False
         elif exists.any():

@@ -19,6 +19,9 @@ _NOISE_SHARE = 0.05  # of the column's range
 # gradient or more, over stretches that are long enough to average out noise.
 _COMPRESSION = (0.003, 0.009)
 _STRETCHES = 16
+_UNSAMPLED_SHARE = 0.05  # of the column's range: what a cast that stops short may leave out
+_GRAMS = (0.99, 1.1)  # water's densities in g/cm^3
+_SEA_WATER = {"temperature": (-5, 50, "degrees Celsius"), "salinity": (0, 70, "practical units")}
 _LATITUDE = 45  # turns a depth into a pressure, to 0.3% at any other
 
 
@@ -62,7 +65,7 @@ def stable_densities(p: Any, x: np.ndarray, depths: np.ndarray) -> list[Profile]
     return [_stable_density(p, 0, deepest)]
 
 
-def columns(p: Any, x: np.ndarray, depths: np.ndarray) -> WaterColumns:
+def columns(p: Any, x: np.ndarray, depths: np.ndarray, fineness: int = 1) -> WaterColumns:
     """Return the mode at these places, whose x matters only if the density varies."""
 
     def buoyancy(density: Profile) -> Profile:
@@ -70,7 +73,9 @@ def columns(p: Any, x: np.ndarray, depths: np.ndarray) -> WaterColumns:
         return lambda z: p.gravity * (density(z) - surface) / p.reference_density
 
     depths = np.where(np.isfinite(depths) & (depths > 0), depths, np.nan)
-    return WaterColumns(list(map(buoyancy, stable_densities(p, x, depths))), depths, p.mode)
+    return WaterColumns(
+        list(map(buoyancy, stable_densities(p, x, depths))), depths, p.mode, fineness
+    )
 
 
 def _soundings(x: np.ndarray, p: Any) -> list[tuple[str, np.ndarray, np.ndarray]]:
@@ -93,6 +98,7 @@ def check(x: np.ndarray, p: Any) -> None:
         raise InputError(f"equation.mode is {p.mode}. Give one from 1 to {HIGHEST_MODE}.")
     if "density" in p.given and len(p.given) > 1:
         raise InputError("Give equation.density, or temperature and salinity, but not both.")
+    _check_sea_water(x, p)
     for sounding in _soundings(x, p):
         _check_stable(*sounding, p.reference_density)
     depth = p.depth(x)
@@ -100,7 +106,7 @@ def check(x: np.ndarray, p: Any) -> None:
     rise = _density(p, -depth, x) - surface
     worst = np.lexsort((depth, rise > _ROUND_OFF * surface))[:1]
     with np.errstate(all="ignore"):
-        has_mode = np.isfinite(columns(p, x[worst], depth[worst]).coefficients()).all()
+        coefficients = columns(p, x[worst], depth[worst]).coefficients()[:, 0]
     place = f"at x = {x[worst][0]:.6g}, where the depth is {depth[worst][0]:.4g}"
     if not rise[worst] > _ROUND_OFF * surface[worst]:
         raise InputError(
@@ -108,11 +114,30 @@ def check(x: np.ndarray, p: Any) -> None:
             "internal wave exists. Keep to deeper water, or check that z is negative below the "
             "surface."
         )
-    if not has_mode:
+    if not np.isfinite(coefficients).all():
         raise InputError(
             f"The water has no distinct mode {p.mode} {place}: it has too few layers, or two modes "
             "with almost one speed. Lower equation.mode."
         )
+    # This is the buoyancy frequency of a uniform stratification with that speed.
+    frequency = np.pi * p.mode * coefficients[0] / depth[worst][0]
+    if (coriolis := np.abs(p.coriolis(x[worst]))[0]) > frequency:
+        raise InputError(
+            f"equation.coriolis is {coriolis:.4g}, above the buoyancy frequency of about "
+            f"{frequency:.2g} {place}, so no long internal wave exists. Give f in 1/s: on the "
+            "Earth, 1.458e-4 times the sine of the latitude."
+        )
+
+
+def _check_sea_water(x: np.ndarray, p: Any) -> None:
+    for name in sorted(p.given & _SEA_WATER.keys()):
+        lowest, highest, unit = _SEA_WATER[name]
+        values = getattr(p, name)(np.linspace(0, -p.depth(x), _STRETCHES), x)
+        if (wrong := values[(values < lowest) | (values > highest)]).size:
+            raise InputError(
+                f"equation.{name} reaches {wrong[0]:.4g}, and TEOS-10 needs it from {lowest} to "
+                f"{highest}. Give it in {unit}, or give equation.density."
+            )
 
 
 def _check_stable(name: str, depths: np.ndarray, density: np.ndarray, reference: float) -> None:
@@ -140,8 +165,17 @@ def _weakest_gradient(depths: np.ndarray, density: np.ndarray) -> float:
     return (inner[stretch:] - inner[:-stretch]).min() / depths[stretch]
 
 
+def _unsampled_rise(depths: np.ndarray, density: np.ndarray, reach: float) -> float:
+    """Return what a cast's last gradient would add down to the bed, as a share of its range."""
+    if not 0 < reach < depths[-1]:
+        return 0.0
+    stretch = reach / _STRETCHES
+    rise = np.ptp(np.interp([reach - stretch, reach], depths, np.sort(density)))
+    return rise * (depths[-1] - reach) / stretch / np.ptp(density)
+
+
 def doubts(x: np.ndarray, p: Any) -> list[str]:
-    """Return warnings of inversions that were removed, and of a density that pressure raises."""
+    """Return warnings of inversions that were removed, and of a density that is not the water's."""
     found = []
     names, depths, density = map(np.array, zip(*_soundings(x, p), strict=True))
     deficit = np.maximum.accumulate(density, axis=1) - density
@@ -157,5 +191,18 @@ def doubts(x: np.ndarray, p: Any) -> list[str]:
             f"equation.density grows by {weakest:.2g} kg/m^3 a metre or more throughout, as "
             "in-situ density does by compression alone. That drives no wave, and makes the speed "
             "too high. Give potential density (sigma-theta), or temperature and salinity."
+        )
+    deepest = depths[:, -1].argmax()
+    reach = p.sampled_depth(depths[deepest])
+    if _unsampled_rise(depths[deepest], density[deepest], reach) > _UNSAMPLED_SHARE:
+        found.append(
+            f"The cast stops at a depth of {reach:.4g}, where the density still grows, and the bed "
+            f"lies as deep as {depths.max():.4g}. The water below was taken as uniform, which "
+            "makes the speed too low. Extend the cast to the bed."
+        )
+    if _GRAMS[0] < density.min() and density.max() < _GRAMS[1] < p.reference_density / 2:
+        found.append(
+            f"equation.density is near 1, and equation.reference_density is "
+            f"{p.reference_density:g}. If the density is in g/cm^3, give it in kg/m^3."
         )
     return found

@@ -34,7 +34,9 @@ _TO_INTEGRAL = _TO_SERIES @ legendre.legint(np.eye(len(_POINTS)), lbnd=-1).T
 _RUNNING = _TO_INTEGRAL @ legendre.legvander(_POINTS, len(_POINTS)).T
 _TO_ENDS = _TO_SERIES @ legendre.legvander(np.array([-1, 1]), len(_POINTS) - 1).T
 
-_FIRST_PANELS, _MOST_PANELS, _MOST_BISECTIONS = 16, 512, 40
+_FIRST_PANELS = 16
+_MOST_PANELS = 512
+_MOST_BISECTIONS = 40
 _PANEL_ERROR = 1e-11  # of the integral of r over the column
 _MOST_ITERATIONS, _CONVERGED = 1000, 1e-12
 _DISTINCT = 1e-8  # a mode that still changes by more cannot be told from the next one
@@ -42,7 +44,7 @@ _SLOWEST = 1e-8  # of the first mode's c^2: a slower one lives within a jump, an
 _TIE = 1e-9  # of two extremes of phi that are this close, the upper one is taken
 
 
-def _panels(r: Profile, depth: float) -> np.ndarray:
+def _panels(r: Profile, depth: float, most: int) -> np.ndarray:
     """Return edges from the bed to the surface, between which r is near a polynomial."""
     edges = np.linspace(-depth, 0, _FIRST_PANELS + 1)
     for _ in range(_MOST_BISECTIONS):
@@ -53,7 +55,7 @@ def _panels(r: Profile, depth: float) -> np.ndarray:
         is_steep = np.abs(np.diff(at_edges)) > 2 * np.ptp(at_edges) / _FIRST_PANELS
         error = widths * np.where(is_steep, np.ptp(at_edges), misfit)
         rough = np.flatnonzero(error > _PANEL_ERROR * depth * np.ptp(at_edges))
-        rough = rough[np.argsort(-error[rough])][: (_MOST_PANELS - len(widths)) // 2]
+        rough = rough[np.argsort(-error[rough])][: (most - len(widths)) // 2]
         if not len(rough):
             break
         edges = np.union1d(edges, edges[rough] + widths[rough] / 2)
@@ -63,10 +65,13 @@ def _panels(r: Profile, depth: float) -> np.ndarray:
 class WaterColumns:
     """One mode in several columns. Arrays are by column, panel and point."""
 
-    def __init__(self, profiles: Sequence[Profile], depths: np.ndarray, number: int) -> None:
+    def __init__(
+        self, profiles: Sequence[Profile], depths: np.ndarray, number: int, fineness: int = 1
+    ) -> None:
         """Take an r for each depth, or one for all. Where there is no mode, results are nan."""
         shared = len(profiles) == 1
-        panels = list(map(_panels, profiles, [depths.max()] if shared else depths))
+        pairs = zip(profiles, [depths.max()] if shared else depths, strict=True)
+        panels = [_panels(r, depth, fineness * _MOST_PANELS) for r, depth in pairs]
         most = max(map(len, panels))
         edges = [np.pad(each, (most - len(each), 0), "edge") for each in panels]
         self._edges = np.maximum(edges, -depths[:, None])

@@ -47,6 +47,9 @@ _DISTANCES = 2.0 ** np.arange(24)
 _NEARBY = 1e-7  # of the interval: the two sides of a jump
 _JUMP = 1e-3  # in log Q
 _COLUMNS_AT_ONCE = 32  # which share their panels in z
+_FIT_SHARE = 0.1  # of the tolerance
+_SAFETY = 2  # on the effect of the misfit, which was 0.5 to 1.1 times its estimate for noisy casts
+_CHECKING_FINENESS = 4  # times the panels in z with which the coefficients were found
 
 
 def functions(p: Any) -> dict[str, Callable[..., np.ndarray]]:
@@ -60,7 +63,7 @@ def functions(p: Any) -> dict[str, Callable[..., np.ndarray]]:
         return values, np.array([c, c * strain, beta, 1, cubic, np.inf, np.inf])
 
     # A series is exact at the ends of its range, and so over a level bed.
-    series = Series(sample, _DEPTHS * p.depth(p.interval[0]))
+    series = Series(sample, _DEPTHS * p.depth(p.interval[0]), wanted=_FIT_SHARE * p.tolerance)
     if stratification.varies(p):
         ranges = p.interval[0] + np.ptp(p.interval) * np.r_[-_DISTANCES[::-1], 0, _DISTANCES]
         series = Series(sample, ranges, p.panels)
@@ -125,6 +128,39 @@ def doubts(waves: Any, p: Any) -> list[str]:
                 "are wrong. Smooth it with tanh."
             )
     return found
+
+
+def coefficient_error(waves: Any, duration: float, p: Any) -> float:
+    """Return the error that the misfit of the coefficients' series causes, mostly by a lag.
+
+    The misfit is measured against modes on finer panels. The waves are as short as the data's, or
+    as the solitons of their height.
+    """
+    length = np.ptp(p.interval)
+    x = p.interval[0] + length * (np.arange(_COLUMNS_AT_ONCE) + 0.5) / _COLUMNS_AT_ONCE
+    column = _column(x, p)
+    _, first, which = np.unique(column, return_index=True, return_inverse=True)
+    finer = stratification.columns(p, x[first], p.depth(x[first]), _CHECKING_FINENESS)
+    exact = finer.coefficients()[:, which]
+    misfit = np.array([getattr(p, name)(column) for name in NAMES]) - exact
+    c, alpha, beta, _, alpha1, *_ = exact
+
+    signals = [(waves.u[0], np.diff(waves.x))]
+    signals += [(record.values, c[0] * np.diff(record.times)) for record in waves.records]
+    height = max(np.abs(values).max() for values, _ in signals)
+    cubic = height**2 * p.cubic
+    k = np.sqrt((np.abs(alpha) * height + np.abs(alpha1) * cubic) / (12 * beta)).max()
+    for values, steps in signals:
+        if values.any():
+            k = max(k, np.linalg.norm(np.diff(values) / steps) / np.linalg.norm(values))
+
+    # Each term's share in the speed of such waves. A misfit that changes its sign cancels.
+    weights = np.array([1, height / 3, k**2, 0, cubic / 6, 0, 0])
+    slips = weights[:, None] * misfit / c
+    travel = c.max() * duration
+    summed = np.ptp(np.cumsum(np.pad(slips, ((0, 0), (1, 0))), axis=1), axis=1) / len(x)
+    lags = np.minimum(np.abs(slips).max(axis=1) * travel, summed * max(length, travel))
+    return _SAFETY * (k * lags.sum() + np.ptp(misfit[NAMES.index("log_q")]) / 2)
 
 
 def section(x: np.ndarray, z: np.ndarray, p: Any) -> dict[str, np.ndarray]:

@@ -14,9 +14,11 @@ from scipy.special import j1
 from ufl import dx
 
 from benchmarks.honesty.verdicts import MET, judge, verified
-from kdv_dolfinx import InputError, load, solve, study
+from kdv_dolfinx import InputError, KdVWarning, load, solve, study
+from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.problem.equation import Equation
+from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.symbolic.waves import Waves
 
 pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning", "error::RuntimeWarning")
@@ -167,6 +169,7 @@ def test_ill_posed_rotation_is_refused(case, message):
         ({"mode": 0}, "from 1 to 10"),
         ({"mode": 2, "density": TWO_LAYERS}, "no distinct mode 2"),
         ({"temperature": 10}, "not both"),
+        ({"coriolis": 45}, "sine of the latitude"),
         ({"density": f"{PYCNOCLINE} - 0.3*exp(-(z + 70)^2)"}, "unstable .* falls by 0.3"),
         ({"density": f"{PYCNOCLINE} + z*exp(-(99*(x - 41))^2)"}, r"at x = 4[01]\S*, is unstable"),
     ],
@@ -212,6 +215,54 @@ def test_temperature_and_salinity_give_potential_density(monkeypatch):
     monkeypatch.setitem(sys.modules, "gsw", None)
     with pytest.raises(InputError, match="pip install gsw"):
         equation(**water)
+
+
+def test_a_cast_in_other_units_is_noticed():
+    with pytest.raises(InputError, match=r"temperature reaches 283.*Celsius"):
+        equation(depth=120, temperature="283 + z/100", salinity=35)
+    (warning,) = doubts(depth=120, density=f"({PYCNOCLINE})/1000")
+    assert "g/cm^3" in warning
+
+
+def test_a_cast_that_stops_within_the_pycnocline_gets_a_warning():
+    (warning,) = doubts(depth=120, density=(-DEPTHS[:30], CAST[:30]))
+    assert "stops at a depth of 30," in warning
+    assert doubts(depth=120, density=(-DEPTHS[:70], CAST[:70])) == []
+
+
+def test_a_solitary_wave_takes_the_water_at_its_crest():
+    x = np.linspace(0, 4000, 41)
+    level = along(depth=120, density=PYCNOCLINE)
+    excess = 0.02 * level.c[0]
+    exact = 3 * excess / level.alpha / np.cosh(np.sqrt(excess / level.beta) * (x - 2000) / 2) ** 2
+    tables = {"domain": {"interval": (0, 4000)}, "time": {"end": 1}}
+    tables["initial"] = {"family": "solitary", "speed": level.c[0] + excess, "position": 2000}
+    for density in ("1025 - tanh((z + 23 + x/1000)/10)", (-DEPTHS, CAST)):
+        tables["equation"] = {"form": "internal_waves", "depth": 120, "density": density}
+        found = Problem(load_case(tables)).initial(x)[0]
+        np.testing.assert_allclose(found, exact, atol=1e-2 * np.abs(exact).max())
+
+
+def test_the_error_of_the_coefficients_is_counted(monkeypatch):
+    z = -np.arange(320.0)
+    noisy = 25 - 1.5 * np.tanh((z + 60) / 30) + np.random.default_rng(0).normal(0, 0.003, len(z))
+    case = {"form": "internal_waves", "density": (z, noisy), "interval": (0, 8000)}
+    case |= {"depth": "250 + 50*cos(2*pi*x/8000)", "initial": "-8*sech((x - 3000)/300)^2"}
+    case |= {"end": 2500, "cells": 100, "degree": 4, "step": 25}
+
+    def counted():
+        return Problem(load_case({}, keyword_changes(case))).input_error
+
+    def end_state():
+        with pytest.warns(KdVWarning):
+            return solve(**case).u[-1]
+
+    fine = end_state()
+    least = counted()
+    monkeypatch.setattr("kdv_dolfinx.forms._series._HALVINGS_INTO_NOISE", 0)
+    error = np.linalg.norm(end_state() - fine) / np.linalg.norm(fine)
+    assert error < counted() < 5 * error
+    assert least < counted() / 3
 
 
 def test_a_mode_that_flips_or_jumps_gets_a_warning():

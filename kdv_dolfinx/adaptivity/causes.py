@@ -14,6 +14,11 @@ _NOISE_ORDER = 6  # differences of this order keep little of a smooth record, an
 
 def slow_feature(problem: Problem, tolerance: float) -> Cause | None:
     """Return the likeliest reason for slow convergence in the data or the coefficients."""
+    if problem.coefficient_error > tolerance:
+        return Cause(
+            "the form cannot compute its coefficients more closely, as from a noisy profile",
+            "Smooth the profile, with average for example, or loosen the tolerance.",
+        )
     if problem.input_error > tolerance:
         return Cause(
             "the data or a coefficient is singular, or has too many waves to be sampled",

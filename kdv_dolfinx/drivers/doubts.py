@@ -14,30 +14,14 @@ def input_doubts(problem: Problem) -> list[str]:
     """Return the doubts about the initial data and the inflows, which may explain a failure."""
     if not problem.equation.has_doubts:
         return []
-    case = problem.case
-    x = problem.output_points
-    u = problem.initial(x)[:1]
-    times = np.array([case.time.start])
-    return problem.equation.doubts(Waves(x, times, u, case.domain.periodic, _inflows(problem)))
-
-
-def _inflows(problem: Problem) -> list[Record]:
-    records = []
-    if ends := problem.ends:
-        for index, signal in ends.signals.items():
-            side, field, derivative, _ = ends.places[index]
-            if field == derivative == 0:
-                x = problem.case.domain.interval[side]
-                records.append(Record(x, signal.times, signal.record))
-        records += [Record(end.x, end.record.times, end.record.values) for end in ends.incidents]
-    return records
+    return problem.equation.doubts(problem.given_waves())
 
 
 def model_doubts(problem: Problem, frames: Frames, gauges: GaugeRecords | None) -> list[str]:
     if not problem.equation.has_doubts:
         return []
     name = problem.equation.fields[0]
-    records = _inflows(problem)
+    records = problem.inflows()
     output = problem.case.output
     if gauges and output.gauge_times != output.frame_times:  # else the frames tell as much
         columns = zip(gauges.positions.tolist(), gauges.fields[name].T, strict=True)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from kdv_dolfinx.case.section import misplaced
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression, parse
-from kdv_dolfinx.expressions.tree import Call, Chain, Lookup, bound, variables_in, walk
+from kdv_dolfinx.expressions.tree import Call, Chain, Lookup, bound, evaluate, variables_in, walk
 from kdv_dolfinx.symbolic.contract import FormFile
 
 _LARGEST_INTEGER = 99
@@ -76,6 +76,25 @@ def as_callable(expression: Expression, variables: str) -> Callable[..., np.ndar
         return expression(**dict(zip(variables, arguments, strict="z" not in variables)))
 
     return function if variables else float(expression())
+
+
+def at_x(expression: Expression, x: float) -> Expression:
+    """Return a parameter as it is at one place."""
+    return replace(
+        expression, tree=bound(expression.tree, {"x": x}), names=expression.names - {"x"}
+    )
+
+
+def sampled_depth(profiles: Iterable[Expression], depths: np.ndarray) -> float:
+    """Return the last of these rising depths down to which all tables in z have samples."""
+    reach = depths[-1]
+    for node in (node for profile in profiles for node in walk(profile.tree)):
+        if isinstance(node, Lookup):
+            for axis, operand in zip(node.table.axes, node.operands, strict=True):
+                if variables_in(operand) == {"z"}:
+                    sampled = depths[~axis.lacks(evaluate(operand, {"z": -depths}))]
+                    reach = min(reach, sampled.max(initial=0))
+    return float(reach)
 
 
 def along_x(profiles: Iterable[Expression]) -> list[Expression]:

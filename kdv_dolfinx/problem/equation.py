@@ -14,12 +14,20 @@ from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import Formulas
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.kinks import kinks
 from kdv_dolfinx.expressions.sampling import panels
 from kdv_dolfinx.expressions.tree import Node, Number
-from kdv_dolfinx.problem.coefficients import along_x, as_callable, read_coefficients, read_integers
+from kdv_dolfinx.problem.coefficients import (
+    along_x,
+    as_callable,
+    at_x,
+    read_coefficients,
+    read_integers,
+    sampled_depth,
+)
 from kdv_dolfinx.problem.corners import rounded
 from kdv_dolfinx.problem.form_inputs import form_inputs
 from kdv_dolfinx.problem.translation import Translation
@@ -54,11 +62,14 @@ class Equation:
         tables: The function in each slot that a `TableValue` names.
     """
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, column: float | None = None) -> None:
+        """With `column`, the profiles are everywhere those at this x."""
         self.form = form_file(case.form)
         self.fields = list(self.form.fields)
         self.case = case
         given = read_coefficients(self.form, case.parameters)
+        if column is not None:
+            given = {name: at_x(value, column) for name, value in given.items()}
         self.coefficients = {
             n: c for n, c in given.items() if "z" not in self.form.variables.get(n, "")
         }
@@ -73,7 +84,9 @@ class Equation:
             )
         self._callables = {
             "interval": case.domain.interval,
+            "tolerance": case.tolerance or DEFAULT_TOLERANCE,
             "panels": self._panels,
+            "sampled_depth": functools.partial(sampled_depth, list(self.profiles.values())),
             **self._settings,
         } | {
             name: as_callable(value, self.form.variables.get(name, "xt"))
@@ -233,6 +246,13 @@ class Equation:
                 raise file.error("doubts", "must return a list of messages.")
             texts += found
         return list(dict.fromkeys(texts))
+
+    def coefficient_error(self, waves: Waves) -> float:
+        """Return the relative error that the form's own `functions` may cause in these waves."""
+        p = Parameters({**self._callables, **self._functions})
+        arguments = {"waves": waves, "duration": self.case.time.duration, "p": p}
+        files = self.form.defining("coefficient_error")
+        return sum(float(file.call("coefficient_error", arguments)) for file in files)
 
     def section(self, x: np.ndarray, z: np.ndarray) -> dict[str, np.ndarray]:
         """Return what the form tells of the water at these places and levels, if anything."""

@@ -29,6 +29,7 @@ from kdv_dolfinx.problem.reversal import check_reversible
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.symbolic.evaluator import Differentiable, evaluator
 from kdv_dolfinx.symbolic.markers import Expr
+from kdv_dolfinx.symbolic.waves import Record, Waves
 
 # Shares of the duration at which things are looked at; the middle one is no simple fraction.
 SAMPLE_PHASES = (0.0, 0.382, 1.0)
@@ -248,7 +249,35 @@ class Problem:
     def input_error(self) -> float:
         """The relative size of what no resolution would see of the data and the coefficients."""
         lost = [incident.record.lost for incident in self.ends.incidents] if self.ends else []
-        return max(self.data_error, self.panels["x"].unseen, *lost)
+        return max(self.data_error, self.panels["x"].unseen, self.coefficient_error, *lost)
+
+    @functools.cached_property
+    def coefficient_error(self) -> float:
+        """The relative error that coefficients which the form computes may cause."""
+        if not self.equation.form.has_hook("coefficient_error"):
+            return 0.0
+        with off_the_clock():
+            return self.equation.coefficient_error(self.given_waves())
+
+    def given_waves(self) -> Waves:
+        """Return the first field's initial data and inflows."""
+        case = self.case
+        x = self.output_points
+        times = np.array([case.time.start])
+        return Waves(x, times, self.initial(x)[:1], case.domain.periodic, self.inflows())
+
+    def inflows(self) -> list[Record]:
+        records = []
+        if ends := self.ends:
+            for index, signal in ends.signals.items():
+                side, field, derivative, _ = ends.places[index]
+                if field == derivative == 0:
+                    x = self.case.domain.interval[side]
+                    records.append(Record(x, signal.times, signal.record))
+            records += [
+                Record(end.x, end.record.times, end.record.values) for end in ends.incidents
+            ]
+        return records
 
     def unseen_by(self, nodes: np.ndarray, degree: int) -> float:
         """Return the relative size of the coefficients' features that a mesh could pass over."""

@@ -32,6 +32,7 @@ _HOOKS = {
     "corners": ("x", "p"),
     "section": ("x", "z", "p"),
     "doubts": ("waves", "p"),
+    "coefficient_error": ("waves", "duration", "p"),
 }
 _BUILTIN_PACKAGE = "kdv_dolfinx.forms"
 _NO_CONSTANT = "Write a plain number in place of Constant(...), or make it one of `parameters`."

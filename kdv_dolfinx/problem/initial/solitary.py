@@ -13,6 +13,7 @@ from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.waves.level import Level
 from kdv_dolfinx.problem.waves.solitary import SolitarySearch, on_line
 from kdv_dolfinx.problem.waves.travelling import Travelling, Wave
+from kdv_dolfinx.symbolic.contract import form_file
 
 _TOO_WIDE = 0.05  # of the height: what the wave may still have half a period from its crest
 _NEGLIGIBLE = 1e-13
@@ -28,7 +29,7 @@ def solitary_family(case: Case) -> Callable[..., np.ndarray]:
 
     @functools.cache
     def profile(speed: float, position: float, sign: float, *mean: float) -> Wave:
-        equation = Equation(_frozen(case, position))
+        equation = Equation(_frozen(case, position), column=position)
         key = equation.weak, *equation.numbers, case.time.start, speed, sign, mean, period
         if key not in _kept or equation.tables:
             with np.errstate(all="ignore"):
@@ -58,10 +59,11 @@ def solitary_family(case: Case) -> Callable[..., np.ndarray]:
 
 def _frozen(case: Case, position: float) -> Case:
     """Return the case without a weight, and with the coefficients that the crest starts in."""
+    variables = form_file(case.form).variables
     local = {
         f"equation.{name}": float(value(x=np.array(float(position)), t=case.time.start))
         for name, value in case.parameters.items()
-        if {"x", "t"} & set(value.names) and "z" not in value.names
+        if {"x", "t"} & set(value.names) and "z" not in variables.get(name, "")
     }
     return case.changed(local | {"domain.weight": "none"})
 
