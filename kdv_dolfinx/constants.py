@@ -17,5 +17,8 @@ SLACK = 1e-9
 
 DEFAULT_TOLERANCE = 1e-6
 
+HIDDEN_SHARE = 1e-4
+"""Of the tolerance: the most that may hide in an input, since a run can amplify it."""
+
 NORM_FLOOR = 0.01
 """Errors are relative to a frame's own norm, or to this share of the run's largest if more."""

@@ -125,3 +125,42 @@ def test_endless_oscillations_are_named(monkeypatch):
     with pytest.warns(kdv_dolfinx.KdVWarning, match="not reached.*too many waves"):
         solution = kdv_dolfinx.solve(**case, initial="sin(x) + 0.01*sin(1e9*x)", tolerance=1e-3)
     assert solution.estimated_error > 3e-3
+
+
+class Beam:
+    """u_tt + u_xxxx = 0, in which w is k^2 times as large as u."""
+
+    fields = {"u": "C1", "w": "C1"}  # noqa: RUF012
+
+    def residual(fields, rates, tests, p):
+        (u, w), (u_t, w_t), (q, r) = fields, rates, tests
+        return ((u_t - w) * q + w_t * r + u.dx(0, 0) * r.dx(0, 0)) * dx
+
+
+class Unstable:
+    """Modes near k = 60 grow, at rates up to 10."""
+
+    def residual(u, u_t, v, p):
+        return (u_t - p.multiplier(lambda k: 10 - (k - 60) ** 2, u)) * v * dx
+
+
+def test_a_faint_ripple_that_another_field_magnifies_is_kept():
+    initial = ["sin(x) + 1e-6*sin(100*x)", "0"]
+    case = {"interval": [0, "2*pi"], "end": 1, "tolerance": 1e-3, "frames": 2}
+    solution = kdv_dolfinx.solve(form=Beam, initial=initial, **case)
+    right = -sum(a * k**2 * np.sin(k**2) * np.sin(k * solution.x) for k, a in ((1, 1), (100, 1e-6)))
+    assert distance(solution.fields["w"][-1], right) < 1e-3
+
+
+def test_a_faint_seed_of_an_instability_is_kept():
+    case = {"interval": [0, "2*pi"], "end": 1, "tolerance": 1e-3, "frames": 2}
+    solution = kdv_dolfinx.solve(form=Unstable, initial="1 + sin(x) + 1e-5*sin(60*x)", **case)
+    assert distance(solution.u[-1], 1e-5 * np.exp(10) * np.sin(60 * solution.x)) < 1e-3
+
+
+def test_an_extension_is_not_held_to_the_short_runs_steps(tmp_path):
+    case = FORCED | {"initial": "sin(x)", "basis": "elements", "tolerance": 1e-3, "plot": False}
+    kdv_dolfinx.solve(**case, end=1, output=tmp_path)
+    longer = kdv_dolfinx.resume(tmp_path, end=50)
+    assert distance(longer.u[-1], np.sin(longer.x + 50)) < 1e-3
+    assert longer.summary["resolution"]["steps"] < 60

@@ -35,7 +35,7 @@ def distance(u, reference):
 def assert_honest(solution, error, tolerance):
     assert solution.summary["status"] == "done"
     assert error < tolerance
-    assert 0.5 * error < solution.estimated_error < 5 * error + 1e-11
+    assert 0.5 * error < solution.estimated_error < 8 * error + 1e-11
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import pytest
 import xarray
 from scipy.interpolate import CubicSpline
 
+import kdv_dolfinx as kdv
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.fingerprint import fingerprint
 from kdv_dolfinx.errors import InputError
@@ -110,3 +111,27 @@ def test_a_folder_is_continued_only_with_the_same_objects(tmp_path, job):
     start(2)
     with pytest.raises(InputError, match="holds another job"):
         start(3)
+
+
+def test_a_form_file_that_reads_another_value_does_not_resume(tmp_path):
+    (tmp_path / "form.py").write_text(
+        "import numpy as np\nfrom ufl import dx\n"
+        f"c = float(np.loadtxt({str(tmp_path / 'speed.txt')!r}))\n"
+        "def residual(u, u_t, v, p):\n    return (u_t + c * u.dx(0)) * v * dx\n"
+    )
+    (tmp_path / "speed.txt").write_text("1")
+    case = {"form": tmp_path / "form.py", "initial": "sin(x)", "interval": [0, "2*pi"]}
+    kdv.solve(**case, end=1, output=tmp_path / "run", plot=False)
+    assert kdv.resume(tmp_path / "run", end=2)(2.5) == pytest.approx(np.sin(0.5))
+    (tmp_path / "speed.txt").write_text("2")
+    with pytest.raises(kdv.InputError, match="a value that the form file reads differs"):
+        kdv.resume(tmp_path / "run", end=3)
+
+
+def test_ranks_with_different_data_do_not_share_a_run(python):
+    script = (
+        "from mpi4py import MPI; import kdv_dolfinx as kdv; "
+        "kdv.solve(initial=f'{1 + MPI.COMM_WORLD.rank}*sin(x)', interval=[0, '2*pi'], "
+        "end=1, split=True)"
+    )
+    assert "different cases" in python("-c", script, ranks=2).stderr

@@ -52,7 +52,15 @@ def surface_waves(u, u_t, p):
     return u_t + c * (1 + 1.5 * u / h) * d(u) + c * h**2 / 6 * d(u, 3)
 
 
+def serre(fields, rates, p):
+    (eta, w), (eta_t, w_t) = fields, rates
+    h = p.depth + eta
+    dispersion = d(h**3 * (d(w_t) + w * d(w, 2) - d(w) ** 2)) / (3 * h)
+    return np.array([eta_t + d(h * w), w_t + w * d(w) + p.gravity * d(eta) - dispersion])
+
+
 RESIDUALS = {
+    "green_naghdi": serre,
     "benjamin_ono": benjamin_ono,
     "surface_waves": surface_waves,
     "internal_waves": kdv,
@@ -89,6 +97,7 @@ EXAMPLES = [
     ("benjamin_ono", "soliton", {"height": -1}, BACKWARD),
     ("surface_waves", "soliton", {"height": 0.7}, {}),
     ("internal_waves", "soliton", {"height": 2}, {}),
+    ("green_naghdi", "soliton", {"height": 0.7, "direction": -1}, {}),
     ("schamel", "soliton", {"height": 2}, {}),
     ("bbm", "soliton", {"height": 2}, {}),
     ("bbm", "soliton", {"height": -2}, {}),

@@ -36,6 +36,23 @@ def fingerprint(value: Any) -> str:
     return _digest(_sorted(value), {}).hex()
 
 
+def values_read(module: ModuleType) -> dict[str, Any]:
+    """Return the numbers and arrays that a user's module's functions read from outside them."""
+    values: dict[str, Any] = {}
+    if not _is_library(vars(module)):
+        for function in vars(module).values():
+            if isinstance(function, FunctionType) and not _is_library(function.__globals__):
+                values |= _data(_globals_read(function))
+    return values
+
+
+def _data(named: Mapping[str, Any]) -> dict[str, Any]:
+    kinds = int | float | np.number | np.ndarray
+    tables = {name: _data(value) for name, value in named.items() if isinstance(value, dict)}
+    numbers = {name: value for name, value in named.items() if isinstance(value, kinds)}
+    return numbers | {name: table for name, table in tables.items() if table}
+
+
 def _sorted(value: Any) -> Any:
     """Sort tables and read files. Within code, order counts and a path is only a name."""
     if isinstance(value, Mapping):

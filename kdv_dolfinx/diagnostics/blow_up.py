@@ -21,7 +21,8 @@ def is_collapsing(integrator: Integrator, time: Time, patient: bool) -> bool:
         raise SolverError(
             f"The solution appears to blow up near t = {time.at(integrator.time):.6g}: max |u| has "
             f"grown {growth:.3g}-fold, and the step has shrunk {shrinkage:.1e}-fold. "
-            "End the run before then, or take smaller data."
+            "End the run before then, or take smaller data. If any data does so, the equation is "
+            "ill-posed: check its signs."
         )
     return growth > _SUSPICIOUS_GROWTH and patient
 

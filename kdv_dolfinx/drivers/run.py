@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.case.fingerprint import fingerprint, values_read
 from kdv_dolfinx.discretisation import Stored
 from kdv_dolfinx.drivers.attempts import check_extension
 from kdv_dolfinx.drivers.checkpoint import peek_checkpoint
@@ -17,7 +18,7 @@ from kdv_dolfinx.drivers.replay import Replay
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.limits import BLOCK_BYTES, FEWEST_CELLS
 from kdv_dolfinx.output.folder import Destination
-from kdv_dolfinx.output.job import Job, start_job
+from kdv_dolfinx.output.job import FORM_VALUES, Job, start_job
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.results.solution import Solution, is_finished, read_solution
 from kdv_dolfinx.runtime.clock import off_the_clock, solving_time
@@ -67,6 +68,8 @@ def run(
                         problem = checked_problem(case)
                         if not destination:
                             _check_memory(problem, comm.size)
+                    if team.size > 1:
+                        _check_ranks_agree(problem, team)
                     result, plan = _run_on(
                         problem, team, destination, reporter, started, check_exact
                     )
@@ -105,6 +108,24 @@ def _team(case: Case, comm: MPI.Comm, destination: Destination | None) -> list[i
     return [0]
 
 
+def _check_ranks_agree(problem: Problem, team: MPI.Comm) -> None:
+    """Code may hold a rank's own variables, so a case with code is compared by its numbers."""
+    case = problem.case
+    mine = (
+        (_checksum(problem), list(problem.equation.numbers)) if case.has_code else case.fingerprint
+    )
+    if any(theirs != mine for theirs in team.allgather(mine)):
+        raise InputError(
+            "The ranks that share this run were given different cases. Give each the same data, "
+            "with the same seed if it is random."
+        )
+
+
+def _checksum(problem: Problem) -> str:
+    values = problem.initial(problem.output_points).ravel()
+    return f"{values @ np.cos(np.arange(len(values)) ** 2.0):.7g}"
+
+
 def _run_on(
     problem: Problem,
     comm: MPI.Comm,
@@ -129,8 +150,10 @@ def _start(problem: Problem, destination: Destination, stack: ExitStack) -> Path
     job = Job("run", problem.case)
     if job.document["from_python"]:
         # Older jobs have only this, and no fingerprint sees a file that a function reads.
-        values = problem.initial(problem.output_points).ravel()
-        job.document["initial data"] = f"{values @ np.cos(np.arange(len(values)) ** 2.0):.7g}"
+        job.document["initial data"] = _checksum(problem)
+    is_file = isinstance(problem.case.form, Path | str)
+    if is_file and (values := values_read(problem.equation.form.module)):
+        job.document[FORM_VALUES] = fingerprint(values)
     if destination.if_used == "continue":
         check_extension(problem.case, destination.path)
     return start_job(job, destination, stack)

@@ -24,6 +24,7 @@ from kdv_dolfinx.output.folder import (
 )
 from kdv_dolfinx.output.inputs import Inputs, with_copies
 
+FORM_VALUES = "a value that the form file reads"
 CHANGEABLE = {
     "time.end",
     "accuracy.budget",
@@ -75,6 +76,8 @@ class Job:
         theirs = _entries(stored)
         if stored["format_version"] == 1:
             mine |= self._version_1
+        if FORM_VALUES not in stored:  # earlier releases did not note them
+            mine.pop(FORM_VALUES, None)
         if "fingerprints" in stored:
             mine |= self.document.get("fingerprints", {})
             theirs |= stored["fingerprints"]

@@ -149,7 +149,7 @@ def fit_samples(
     degree = _SPLINE_DEGREE if is_regular else 3
     nodes = np.union1d(interval, x[x < right])
     if periodic and is_regular and x[0] == left and np.ptp(gaps) <= ROUND_OFF * max(-left, right):
-        return Piecewise(nodes, _even_spline(values[:, :-1]))
+        return Piecewise(np.r_[x[:-1], right], _even_spline(values[:, :-1]))
     with off_the_clock():
         from scipy.interpolate import make_interp_spline
 

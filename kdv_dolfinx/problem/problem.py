@@ -9,7 +9,7 @@ import ufl
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import Formulas, Samples, Source
-from kdv_dolfinx.constants import DEFAULT_TOLERANCE, ROUND_OFF
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE, HIDDEN_SHARE, ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.sampling import PANELS_A_CELL, Panels, panels, panels_seen
 from kdv_dolfinx.polynomials.breaks import breaks
@@ -33,9 +33,6 @@ from kdv_dolfinx.symbolic.waves import Record, Waves
 
 # Shares of the duration at which things are looked at; the middle one is no simple fraction.
 SAMPLE_PHASES = (0.0, 0.382, 1.0)
-# Of the tolerance: the most that may hide in an input. A run can amplify it, and a frame can be
-# as small as NORM_FLOOR of the largest.
-_HIDDEN_SHARE = 1e-4
 _PROBES = 256  # in each first panel of a Python function, which has no tree to tell its features
 
 
@@ -62,7 +59,7 @@ class Problem:
                 f"domain.degree is {domain.degree}, and C1 elements need at least 2. Raise it, or "
                 'take a form with C0 elements, such as "kdv_mixed".'
             )
-        self._hidden = _HIDDEN_SHARE * (case.tolerance or DEFAULT_TOLERANCE)
+        self._hidden = HIDDEN_SHARE * (case.tolerance or DEFAULT_TOLERANCE)
         self._exact = as_function(case.exact, self.equation, "exact") if case.exact else None
         self.samples = None
         self.data_error = 0.0

@@ -1,18 +1,21 @@
 """What a problem asks of the Fourier basis, and whether the basis can serve it."""
 
+import functools
 import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kdv_dolfinx.constants import ROUND_OFF
+from kdv_dolfinx.constants import HIDDEN_SHARE, ROUND_OFF, SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral.kernel import points_for
 from kdv_dolfinx.spectral.series import Expansion, energies
 from kdv_dolfinx.spectral.symbols import Symbols
+from kdv_dolfinx.symbolic.markers import depends_on_time
 
 FEWEST_MODES = 42  # fewer would save less than the Python around them costs
+_PROBED_MODES = 2**12  # among which one that grows is looked for
 _MODES_A_PANEL = 1.3  # which puts the shortest wave that a panel may hold below the grid's last
 _FORCED_SHARE = 0.1  # of the response to forcing: errors in a far smaller u do not matter
 _FEWEST_STRETCHES = 8
@@ -50,6 +53,24 @@ class ModalProblem:
         starts = edges[:-1][some]
         lengths = np.diff(edges)[some]
         return self.start + self.direction * (starts + _WITHIN * lengths), lengths
+
+    @functools.cached_property
+    def may_amplify(self) -> bool:
+        """Whether a faint mode may grow: through another field, or by a rate of its own."""
+        terms = self.symbols.terms
+        if terms.fields > 1 or depends_on_time(*(slope for _, _, slope in terms.slopes)):
+            return True
+        # Only an even derivative or a multiplier gives a mode a real rate, of either sign.
+        rates = self.symbols.linear_terms(FEWEST_MODES).matrices[0, 0, :FEWEST_MODES]
+        if np.abs(rates.real).max() > SLACK * np.abs(rates).max():
+            rates = self.symbols.linear_terms(_PROBED_MODES).matrices[0, 0]
+        return bool(rates.real.max() * self.duration > 1)
+
+    def first_modes(self, data: Expansion, accuracy: float, aim: float) -> int:
+        """Return the modes that hold data to an accuracy, and what is faint in it but may grow."""
+        faint = data.count(HIDDEN_SHARE * aim) if self.may_amplify else 0
+        has_end = 2 * faint <= len(data.tails)  # the modes of rough data have none
+        return max(data.count(accuracy), self.fewest_modes, faint * has_end)
 
     def sample_times(self) -> np.ndarray:
         """Return times t that show how the coefficients vary."""

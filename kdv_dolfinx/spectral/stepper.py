@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.constants import HIDDEN_SHARE
 from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.spectral.fft import good_size
 from kdv_dolfinx.spectral.kernel import ORDER, Control, Kernel, ModalStates, Status, points_for
@@ -82,7 +83,7 @@ class ModalStepper:
         symbols = modal.symbols
         by_grid = defaultdict(list)
         for place, (each, aim) in enumerate(zip(data, aims, strict=True)):
-            modes = max(each.count(DATA_SHARE * aim), modal.fewest_modes)
+            modes = modal.first_modes(each, DATA_SHARE * aim, aim)
             by_grid[points_for(symbols.terms, min(modes, most_modes))].append(place)
         steppers = {}
         for points, places in by_grid.items():
@@ -160,7 +161,8 @@ class ModalStepper:
         stay = max(_STEPS_BEFORE_SHRINKING, _WORK_BEFORE_SHRINKING / self.kernel.points)
         has_stayed = control.steps - self._changed_at >= stay * _PATIENCE**self._reversals
         can_shrink = has_stayed and _SHRINKAGE * active >= self.modal.fewest_modes
-        control.idle_tail = _IDLE_SHARE * self._aim if can_shrink else 0.0
+        share = HIDDEN_SHARE if self.modal.may_amplify else _IDLE_SHARE
+        control.idle_tail = share * self._aim if can_shrink else 0.0
 
     def _more_modes(self) -> float:
         modes = self.kernel.active_modes

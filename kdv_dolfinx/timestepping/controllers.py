@@ -181,7 +181,8 @@ class AdaptiveSteps:
         if self.ceiling is None:
             return longest
         times, steps = self.ceiling.T
-        return min(float(steps[times.searchsorted(time + self._step / 2, "right") - 1]), longest)
+        middle = (time + min(time + self._step, self._duration)) / 2
+        return min(float(steps[times.searchsorted(middle, "right") - 1]), longest)
 
     def _excess(self, stepper: Stepper, new: State) -> float:
         discrete = stepper.discrete
@@ -255,8 +256,8 @@ def _step_towards(stepper: Stepper, state: State, limit: float, longest: float) 
     if longest < _SHORTEST_STEP * limit:
         raise SolverError(
             f"No step from t = {stepper.clock.at(state.time):.6g} converges, however short. The "
-            "solution may blow up there, or the equation be ill-posed: check its signs, or end "
-            "the run earlier."
+            "solution may blow up there, a coefficient be infinite, or the equation be ill-posed: "
+            "check its signs, or keep the run away from that time."
         )
     count = math.ceil((limit - state.time) / longest - SAME_STEP)
     if count > 1:

@@ -196,7 +196,7 @@ class Planner:
             cells=plan.cells and (plan.cells if cells == 1 else int(cells * plan.cells) | 1),
             step_factor=plan.step_factor / steps,
             most_cells=math.ceil(max(plan.most_cells, largest) * cells),
-            step_ceiling=plan.steps_taken / [1, steps],
+            step_ceiling=np.r_[plan.steps_taken / [1, steps], [[time.duration, np.inf]]],
             guided_until=time.duration,
             steps_taken=None,
         )

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from kdv_dolfinx.adaptivity.goal import Goal
+from kdv_dolfinx.constants import HIDDEN_SHARE, ROUND_OFF
 from kdv_dolfinx.discretisation import Outcome, Stored
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral.modal_problem import check_mean, modal_problem
@@ -53,6 +54,8 @@ class FourierPlanner:
     def expansion(self, aim: float, most_modes: int) -> Expansion:
         """Return the initial data's modes. The last result serves again if it was resolved."""
         accuracy = _SAMPLING_SHARE * DATA_SHARE * max(aim, STRICTEST_AIM)
+        if self.modal.may_amplify and not self.goal.is_rough:
+            accuracy = min(accuracy, max(HIDDEN_SHARE * aim, ROUND_OFF))
         if self._data and self._data[0][0] == accuracy:
             data = self._data[1]
             if self._data[0][1] == most_modes or 2 * data.count(accuracy) <= len(data.tails):
