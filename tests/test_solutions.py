@@ -15,7 +15,7 @@ COEFFICIENTS = {"advection": 0.3, "nonlinearity": 1.7, "dispersion": 0.6, "perio
 COEFFICIENTS |= {"cubic": -0.8, "viscosity": 9.0, "fifth": 0.2, "a": 0.7, "b": -1.9, "power": 2}
 # Over a level bed, the functions of the depth that internal waves have are KdV's coefficients.
 COEFFICIENTS |= {"depth": 2.0, "gravity": 0.5, "c": lambda _: 0.3}
-COEFFICIENTS |= {"alpha": lambda _: 1.7, "beta": lambda _: 0.6}
+COEFFICIENTS |= {"alpha": lambda _: 1.7, "beta": lambda _: 0.6, "given_in_x": ()}
 P = SimpleNamespace(**COEFFICIENTS)
 NEGATIVE = {"nonlinearity": -1.7}
 BACKWARD = {"dispersion": -0.6}

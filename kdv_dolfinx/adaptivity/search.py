@@ -90,7 +90,7 @@ class Search:
         self.started = 0.0
         self.aim = goal.error
         if problem.input_error > goal.error:  # no attempt could do better
-            self.aim = min(_RESTART_GAIN * problem.input_error, _LOOSEST_AIM)
+            self.aim = min(LEAST_GAIN * problem.input_error, _LOOSEST_AIM)
         self.obstacle = Obstacle.NONE
         self.failure = ""
         self._forget_results()
