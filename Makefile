@@ -2,7 +2,7 @@
 
 RANKS ?= 4
 WORKERS ?= 2
-BENCHMARKS ?= periodic work_precision flumes quiet_water ensemble choice
+BENCHMARKS ?= periodic work_precision flumes quiet_water ensemble long_run choice
 export VENV := .venv
 # With the venv first on PATH, mpirun is the one that matches DOLFINx, in subprocesses too.
 IN_VENV = PATH="$(CURDIR)/$(VENV)/bin:$$PATH"

@@ -1,4 +1,6 @@
-"""Drift over 100 laps of a soliton, and what SNES would cost: python -m benchmarks.long_run."""
+"""Long runs of a soliton, and what SNES would cost: python -m benchmarks.long_run."""
+
+import time
 
 import numpy as np
 
@@ -6,6 +8,25 @@ import kdv_dolfinx
 from benchmarks import ours, settings
 from benchmarks.problems import PROBLEMS
 from kdv_dolfinx.timestepping import stepper
+
+
+def to_a_tolerance() -> None:
+    """Send a soliton round its period 112 times on each basis, after a short run that compiles."""
+    for basis in ("fourier", "elements"):
+        for end in (1, 1500):
+            start = time.process_time()
+            solution = kdv_dolfinx.solve(
+                interval=[-20, 20],
+                exact={"family": "soliton", "height": 9},
+                end=end,
+                tolerance=1e-5,
+                basis=basis,
+            )
+        print(
+            f"To t = {end} at 1e-5 on {basis}: {time.process_time() - start:.2f} s, "
+            f"{solution.summary['resolution']['steps']:,} steps, error {solution.error:.1e}, "
+            f"estimate {solution.estimated_error:.1e}"
+        )
 
 
 def drift() -> None:
@@ -33,5 +54,6 @@ def snes_overhead() -> None:
 
 
 if __name__ == "__main__":
+    to_a_tolerance()
     drift()
     snes_overhead()

@@ -4,9 +4,11 @@ python -m benchmarks.periodic [--basis auto] [--problems NAME ...]
 """
 
 import argparse
+import multiprocessing
 import statistics
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -58,6 +60,19 @@ def measure(problem: Problem, basis: str) -> tuple[tuple[str, ...], tuple[float,
     return row, (ours, in_numpy, in_c)
 
 
+def first_call(name: str, basis: str) -> float:
+    """The processor time of a problem's solve as the first of a new process, after its imports."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_one_call, name, basis).result()
+
+
+def _one_call(name: str, basis: str) -> float:
+    solve = kdv_dolfinx.solve  # which imports DOLFINx
+    start = time.process_time()
+    solve(**keywords(_ALL[name]), tolerance=TOLERANCE, basis=basis, frames=2)
+    return time.process_time() - start
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--basis", default="auto", choices=("auto", "elements", "fourier"))
@@ -74,6 +89,9 @@ def main() -> None:
                 f"In the geometric mean of {len(times)} {title}: {ours / in_numpy:.2f} of NumPy's "
                 f"time and {ours / in_c:.2f} of C's, which takes {in_c / in_numpy:.3f} of NumPy's."
             )
+    name = options.problems[0]
+    seconds = min(first_call(name, options.basis) for _ in range(3))
+    print(f"As the first solve of a process, {name} takes {1e3 * seconds:.0f} ms.")
 
 
 if __name__ == "__main__":

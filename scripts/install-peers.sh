@@ -10,8 +10,8 @@ if [[ ! -x $python ]]; then
     "$base" -m venv .venv-peers
 fi
 
-echo "Installing sangkuriang" >&2
-$python -m pip install --quiet sangkuriang-ideal-solver==0.0.11
+echo "Installing sangkuriang and exponax" >&2
+$python -m pip install --quiet sangkuriang-ideal-solver==0.0.11 exponax==0.2.0
 
 # Debian's name for it comes first, since an active .venv has an mpicc too.
 if ! mpicc=$(command -v mpicc.openmpi || command -v mpicc) ||

@@ -9,7 +9,6 @@
 #define WINDOW_RAISE 1.5
 #define LEAST_STEERING 0.1
 #define MOST_STEERING 10.0
-#define TAIL_STEERING 0.4 /* below it, steps have not helped, and the tail is steered too */
 #define CHEAP_WORK 2e5       /* points times steps: until then, less error costs little */
 #define DEAR_POINTS 400.0    /* a finer grid is kept for long, so it is never cheap */
 #define SHORT_RUN 20.0       /* over N's largest rate: too short for errors to grow much */
@@ -137,7 +136,7 @@ static int64_t verdict(const Grid *g, const Control *c)
     double change = scale(c) / c->measured_norm;
     if (!isfinite(c->norm)) return COLLAPSED;
     double share = smaller(larger(bound_share(g, c), square(g->points / DEAR_POINTS)), 1);
-    double unit = scale(c) * smaller(c->steering / TAIL_STEERING, 1) * share;
+    double unit = scale(c) * share;
     if (c->tail > larger(c->most_tail * unit, TAIL_ROUND_OFF * scale(c))) return MORE_MODES;
     if (c->upper < c->idle_tail * unit) return FEWER_MODES;
     return change > NORM_CHANGE || change < 1 / NORM_CHANGE ? RESCALED : PAUSED;

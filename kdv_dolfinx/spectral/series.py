@@ -48,7 +48,8 @@ class Expansion:
     @classmethod
     def of(cls, function: Piecewise, accuracy: float, most_modes: int) -> "Expansion":
         """Sample every cell that matters, and on until the upper half of the modes does not."""
-        left, period = function.nodes[0], function.nodes[-1] - function.nodes[0]
+        left = function.nodes[0]
+        period = function.nodes[-1] - function.nodes[0]
         square = function.norm() ** 2 / period
         densities, details, has_jumps = _details(function)
         needed = densities[details > accuracy**2 * square].max(initial=0)
@@ -98,7 +99,8 @@ class Expansion:
         """Return the size of what so many modes leave out, and of what aliasing puts in them."""
         last = len(self.tails) - 1
         part = min(count, last // _ALIASED_PART)
-        top, below = self.tails[last - part], self.tails[last - 2 * part]
+        top = self.tails[last - part]
+        below = self.tails[last - 2 * part]
         return float(self.tails[min(count, last)]), float(top * top / below if below else 0)
 
 
@@ -121,7 +123,8 @@ def _details(function: Piecewise) -> tuple[np.ndarray, np.ndarray, bool]:
 
 def _periodic_integral(function: Piecewise) -> tuple[Piecewise, np.ndarray]:
     """Return an antiderivative of the fields less their means, and those means."""
-    widths, waves = np.diff(function.nodes), function.coefficients.copy()
+    widths = np.diff(function.nodes)
+    waves = function.coefficients.copy()
     mean = waves[:, :, 0] @ widths / widths.sum()
     waves[:, :, 0] -= mean[:, None]
     scale = np.sqrt(2 * np.arange(function.degree + 2) + 1)

@@ -22,15 +22,11 @@ DATA_SHARE = 0.15  # likewise, at the start
 _IDLE_SHARE = 0.15
 _TARGET_SHARE = 0.45  # for the distance between the answer and the check, at the end
 _LOOSEST_FOR_STEPS = 1e-3  # with longer steps the check errs as the answer does
-# Less work than this costs less than the Python around it, and leaves room for errors later.
-_FEWEST_STEPS = (40, 150)
-_LEAST_WORK = 2**16
-WORK_A_CALL = 2**21  # points times steps: about 5 ms
+FEWEST_STEPS = 64  # of a run, which leave room for errors later
+WORK_A_CALL = 2**21  # points times steps: under 10 ms
 _GROWTH = 1.07  # of the modes
-_HASTY_GROWTH = 1.3
 _SHRINKAGE = 0.8
 _MOST_SHRINKAGE = 0.4  # at once, since the truncation beyond the new modes is not known yet
-_BRIEF_STEPS = 50  # a grid that is outgrown within them did not pay for its making
 _WORK_BEFORE_SHRINKING = 2**19
 _STEPS_BEFORE_SHRINKING = 30
 _PATIENCE = 3  # times longer before shrinking, each time that a shrunk grid had to grow again
@@ -44,10 +40,6 @@ _PROGRESS = (  # the members of Control that a snapshot holds
     "largest_truncation largest_risk steering window_time window_error order known steps "
     "even_steps held_steps is_ramping is_cautious uneven_error"
 )
-
-
-def fewest_steps(points: int) -> float:
-    return min(max(_LEAST_WORK / points, _FEWEST_STEPS[0]), _FEWEST_STEPS[1])
 
 
 class ModalStepper:
@@ -136,9 +128,7 @@ class ModalStepper:
         while True:
             ahead = marks.searchsorted(control.time, "right")
             stretch = marks[ahead] - (marks[ahead - 1] if ahead else 0)
-            control.longest = min(
-                control.duration / fewest_steps(self.kernel.points), stretch / _STEPS_A_STRETCH
-            )
+            control.longest = min(control.duration / FEWEST_STEPS, stretch / _STEPS_A_STRETCH)
             self._set_bounds()
             steps = max(WORK_A_CALL // self.kernel.points, 1)
             status, samples = self.kernel.march(control, min(marks[ahead], until), steps, times)
@@ -164,11 +154,6 @@ class ModalStepper:
         share = HIDDEN_SHARE if self.modal.may_amplify else _IDLE_SHARE
         control.idle_tail = share * self._aim if can_shrink else 0.0
 
-    def _more_modes(self) -> float:
-        modes = self.kernel.active_modes
-        is_hasty = self._changed_at and self.control.steps - self._changed_at < _BRIEF_STEPS
-        return min(modes * (_HASTY_GROWTH if is_hasty else _GROWTH), self._most_modes)
-
     def _fewer_modes(self) -> float:
         modes = self.kernel.active_modes
         tails = np.cumsum(energies(self.answer())[::-1])
@@ -181,7 +166,8 @@ class ModalStepper:
         old = self.kernel
         points = old.points
         if status is Status.MORE_MODES:
-            points = points_for(self.modal.symbols.terms, self._more_modes())
+            modes = min(_GROWTH * old.active_modes, self._most_modes)
+            points = points_for(self.modal.symbols.terms, modes)
             if not control.steps:
                 return self._begin(self._data, points)
             control.held_steps = _HELD_STEPS

@@ -13,24 +13,32 @@ from kdv_dolfinx.spectral.kernel import STEP_ROUND_OFF, points_for
 from kdv_dolfinx.spectral.modal_problem import ModalProblem
 from kdv_dolfinx.spectral.pointwise import pointwise
 from kdv_dolfinx.spectral.series import energies, on_points
-from kdv_dolfinx.spectral.stepper import ModalStepper, fewest_steps
+from kdv_dolfinx.spectral.stepper import FEWEST_STEPS, ModalStepper
 
 MOST_CHOSEN_MODES = 2**15
 # A step of the Fourier basis: for each point and transform, and for formulas in x and t.
-_POINT_SECONDS = 3e-9
+_POINT_SECONDS = 4e-9
 _FORMULA_SECONDS = 60e-9
 _CACHED_POINTS = 2**12  # a point costs more by this power of the excess over them:
 _CACHE_EXPONENT = 0.15
-_RAMP_STEPS, _SETTLED_STEPS = 40, 200
+_SETTLED_STEPS = 200
 _STABLE_TURN = 0.2  # of the largest rate of N, in a step
 # Elements: to begin with, and for each cell and step of all attempts together.
-_ELEMENT_START_SECONDS, _CELL_SECONDS = 0.03, 50e-6
-_RADIANS_A_CELL, _RADIANS_A_STEP = 5.0, 5.0
-_FEWEST_CELLS, _CELLS_AN_OCTAVE, _FEWEST_ELEMENT_STEPS = 18, 10, 12
-_BAND_RATIO, _BANDS, _BAND_WIDTH = 1.5, 11, 0.25
+_ELEMENT_START_SECONDS = 0.03
+_CELL_SECONDS = 50e-6
+_RADIANS_A_CELL = 5.0
+_RADIANS_A_STEP = 5.0
+_FEWEST_CELLS = 18
+_CELLS_AN_OCTAVE = 10
+_FEWEST_ELEMENT_STEPS = 12
+_BAND_RATIO = 1.5
+_BANDS = 11
+_BAND_WIDTH = 0.25
 _MARGIN = 1.2  # by which elements must promise to be faster
-_ROUND_OFF_SHARE, _STRICTEST = 0.4, 2e-12
-_FIRST_LOOK_SECONDS, _LOOK_RATIO = 0.01, 2.0
+_ROUND_OFF_SHARE = 0.4
+_STRICTEST = 2e-12
+_FIRST_LOOK_SECONDS = 0.01
+_LOOK_RATIO = 2.0
 
 
 def _step_seconds(modal: ModalProblem, points: int) -> float:
@@ -43,9 +51,11 @@ def _step_seconds(modal: ModalProblem, points: int) -> float:
 
 def _cells(modal: ModalProblem, modes: np.ndarray, accuracy: float) -> float:
     """Return the cells of a mesh that is as fine as the shortest waves at each place."""
-    count, points = modes.shape[1], good_size(modes.shape[1])
+    count = modes.shape[1]
+    points = good_size(modes.shape[1])
     least = accuracy * np.abs(on_points(modes, 2 * points)).max()
-    shortest, index = np.zeros(points), np.arange(count)
+    shortest = np.zeros(points)
+    index = np.arange(count)
     for centre in count / _BAND_RATIO ** np.arange(_BANDS)[::-1]:
         window = np.exp(-np.square((index / centre - 1) / _BAND_WIDTH))
         envelope = 2 * np.abs(np.fft.ifft(modes * window, points, norm="forward")).max(axis=0)
@@ -58,7 +68,8 @@ def _cells(modal: ModalProblem, modes: np.ndarray, accuracy: float) -> float:
 
 def _frequency(modal: ModalProblem, modes: np.ndarray, t: float, accuracy: float) -> float:
     """Return the fastest rate of change of any band of modes that matters."""
-    symbols, count = modal.symbols, modes.shape[1]
+    symbols = modal.symbols
+    count = modes.shape[1]
     linear, to_rate = symbols.matrices(symbols.wavenumbers(count))
     outputs = np.nan_to_num(symbols.remainder(modes, points_for(symbols.terms, count), t))
     rates = np.einsum("kfg,gk->fk", linear, modes) + np.einsum("kfo,ok->fk", to_rate, outputs)
@@ -82,14 +93,16 @@ def may_start(modal: ModalProblem, modes: np.ndarray, accuracy: float) -> bool:
         return False
     points = points_for(modal.symbols.terms, modes.shape[1])
     each = _step_seconds(modal, points)
-    seconds = each * (fewest_steps(points) + _RAMP_STEPS)
+    seconds = each * FEWEST_STEPS
     if seconds < _ELEMENT_START_SECONDS / 2:
         return True
-    terms, t = modal.symbols.terms, modal.start
+    terms = modal.symbols.terms
+    t = modal.start
     slopes = [slope for _, _, slope in terms.slopes]
     values = modal.symbols.on_grid(slopes, terms.inputs, modes, points, t)[1]
     k = modal.symbols.wavenumbers(modes.shape[1])[-1:]
-    to_rate, inputs = modal.symbols.matrices(k)[1], modal.symbols.of_jets(terms.inputs, k)
+    to_rate = modal.symbols.matrices(k)[1]
+    inputs = modal.symbols.of_jets(terms.inputs, k)
     rate = sum(
         np.ptp(np.nan_to_num(row)) * np.abs(to_rate[0, :, o] * inputs[i]).max()
         for (o, i, _), row in zip(terms.slopes, values, strict=True)
@@ -116,10 +129,12 @@ class CostComparison:
     looked: float = 0.0
 
     def favours_elements(self, stepper: ModalStepper, accuracy: float) -> bool:
-        modal, control = stepper.modal, stepper.control
+        modal = stepper.modal
+        control = stepper.control
         each = _step_seconds(modal, stepper.kernel.points)
         self.spent += each * (control.steps - self.steps)
-        self.steps, left = control.steps, modal.duration - control.time
+        self.steps = control.steps
+        left = modal.duration - control.time
         # Steps are short for a while after a start.
         step = (
             control.step
@@ -134,5 +149,6 @@ class CostComparison:
             return False
         pace = element_pace(modal, stepper.answer(), control.time, accuracy)
         self.on_elements += pace * (control.time - self.looked)
-        self.next_look, self.looked = _LOOK_RATIO * self.spent, control.time
+        self.next_look = _LOOK_RATIO * self.spent
+        self.looked = control.time
         return each * left / step > _MARGIN * (self.on_elements + pace * left)

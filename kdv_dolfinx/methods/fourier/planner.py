@@ -69,7 +69,8 @@ class FourierPlanner:
 
     def has_kinks(self) -> bool:
         """Return whether the equation has one, in the fields or in x."""
-        terms, interval = self.modal.symbols.terms, self.modal.symbols.interval
+        terms = self.modal.symbols.terms
+        interval = self.modal.symbols.interval
         return not terms.is_smooth or (
             terms.varies and bool(len(self.problem.equation.kinks(interval)[0]))
         )
