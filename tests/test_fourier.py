@@ -308,6 +308,13 @@ def test_the_harmonic_of_a_free_wave_beyond_the_last_mode_is_counted():
     assert_honest(loose, distance(loose.u[-1], strict.u[-1]), 3e-3)
 
 
+def test_the_first_grid_shows_the_harmonic_of_a_short_wave_in_the_data():
+    case = CIRCLE | {"form": "whitham", "depth": 0.045, "gravity": 0.1, "end": 1}
+    case |= {"initial": "2.3e-4*(cos(x + 3) + 0.15*cos(72*x + 4))"}
+    loose, strict = (fourier(**case, tolerance=tolerance) for tolerance in (2.4e-4, 1e-8))
+    assert_honest(loose, distance(loose.u[-1], strict.u[-1]), 2.4e-4)
+
+
 def test_the_estimate_holds_at_a_loose_tolerance_in_a_long_run():
     case = {"form": "generalised_kdv", "power": 2, "interval": [-19.4, 19.4], "end": 76}
     case |= {"exact": {"family": "soliton", "height": 1.93}, "basis": "fourier", "frames": 2}

@@ -8,7 +8,7 @@
 #define WINDOW_CUT 0.4
 #define WINDOW_RAISE 1.5
 #define LEAST_STEERING 0.1
-#define MOST_STEERING 10.0
+#define MOST_STEERING 2.25 /* more lets a long run of a soliton drift past its target */
 #define CHEAP_WORK 2e5       /* points times steps: until then, less error costs little */
 #define DEAR_POINTS 400.0    /* a finer grid is kept for long, so it is never cheap */
 #define SHORT_RUN 20.0       /* over N's largest rate: too short for errors to grow much */

@@ -56,17 +56,11 @@ static void set_factors(const Grid *g, const Tables *e, int64_t branch, int64_t 
             entry(e, e->coupling, branch * g->branches + other, b);
 }
 
-/* A mode that N drives grows until it falls out of phase, or is damped. It is driven as a part of
- * the data's frame, or as the harmonic of free waves. */
+/* A mode that N drives grows until it falls out of phase, or is damped. */
 static void add_response(const Grid *g, const Tables *e, int64_t branch, int64_t b)
 {
-    const double *frequencies = e->symbol + 2 * branch * e->count + 1;
-    const number symbol = entry(e, e->symbol, branch, b);
-    number detuning = {symbol.re, absolute(symbol.im - frame_frequency(e, branch, b))};
-    for (int64_t l = 0, k = b * WIDTH; l < WIDTH; l++, k++) {
-        double harmonic = frequencies[2 * (k / 2)] + frequencies[2 * (k - k / 2)];
-        detuning.im[l] = smaller(detuning.im[l], fabs(symbol.im[l] - harmonic));
-    }
+    number detuning = entry(e, e->symbol, branch, b);
+    detuning.im -= frame_frequency(e, branch, b);
     real is_lost = below(b, g->points / 2 + 1) - below(b, g->modes);
     real gain = is_lost / (root(squared(detuning)) + 1 / e->duration) / (2. * g->points);
     for (int64_t o = 0; o < g->outputs; o++)

@@ -161,6 +161,10 @@ class FourierIntegrator:
             self._gauge_squares,
             control.largest_norm,
         )
+        unresolved = control.tail / (control.largest_norm or 1)
+        if self._plan.aim > self._method.goal.error:
+            # Modes that were not held to the goal may lack far more than the check shows.
+            estimate = max(estimate, unresolved)
         return Outcome(
             plan=self._plan,
             end=end,
@@ -177,7 +181,7 @@ class FourierIntegrator:
             },
             largest_norm=control.largest_norm * domain.length**0.5,
             local_error=self._plan.aim,
-            unresolved=control.tail / (control.largest_norm or 1),
+            unresolved=unresolved,
             warnings=[],
             estimate=estimate,
         )
