@@ -301,7 +301,7 @@ def test_a_travelling_wave_keeps_long_steps_through_many_laps():
     assert resolution["steps"] < 1.5 * 300 / resolution["step"] < 6e5
 
 
-def test_the_harmonic_of_a_free_wave_beyond_the_last_mode_is_counted():
+def test_the_harmonic_of_a_free_wave_is_kept():
     case = {"form": "ostrovsky", "nonlinearity": 6e-4, "dispersion": 8e-6, "rotation": 9}
     case |= CIRCLE | {"initial": "cos(x) + 0.35*cos(28*x + 3)", "end": 1}
     loose, strict = (fourier(**case, tolerance=tolerance) for tolerance in (3e-3, 1e-8))
@@ -312,7 +312,7 @@ def test_the_first_grid_shows_the_harmonic_of_a_short_wave_in_the_data():
     case = CIRCLE | {"form": "whitham", "depth": 0.045, "gravity": 0.1, "end": 1}
     case |= {"initial": "2.3e-4*(cos(x + 3) + 0.15*cos(72*x + 4))"}
     loose, strict = (fourier(**case, tolerance=tolerance) for tolerance in (2.4e-4, 1e-8))
-    assert_honest(loose, distance(loose.u[-1], strict.u[-1]), 2.4e-4)
+    assert distance(loose.u[-1], strict.u[-1]) < 2.4e-5
 
 
 def test_the_estimate_holds_at_a_loose_tolerance_in_a_long_run():

@@ -175,7 +175,8 @@ static void dense_output(const Grid *g, const Formula *f, double fraction, doubl
         number phase = times(block->phase, exponential(scaled(spectrum->carrier, elapsed)));
         for (int which = 0; which < SOLUTIONS; which++) {
             const Solution *s = block->solution + which;
-            number value = plus_product(times(phi[0], s->value), w[order], s->defect);
+            number propagator = weighted(phi[0], 1 + fraction * (spectrum->kept[which] - 1));
+            number value = plus_product(times(propagator, s->value), w[order], s->defect);
             for (int j = 0; j < order; j++) value = plus_product(value, w[j], term(s, f, j));
             if (which == CHECK)
                 value = plus_product(value, minus(w[order + 1], w[order]),

@@ -24,7 +24,7 @@ typedef struct { /* what every step needs of WIDTH modes; the state is all befor
 typedef struct { /* what only some steps need */
     number symbol, carrier;
     real jacobian, risk; /* the share of a free wave that N can change */
-    real blind_risk;
+    real blind_risk, kept[SOLUTIONS]; /* the second by the damping, in a step */
     number phi[TERMS + 1];
 } Spectrum;
 

@@ -70,7 +70,9 @@ class ModalProblem:
         """Return the modes that hold data to an accuracy, and what is faint in it but may grow."""
         faint = data.count(HIDDEN_SHARE * aim) if self.may_amplify else 0
         has_end = 2 * faint <= len(data.tails)  # the modes of rough data have none
-        return max(data.count(accuracy), self.fewest_modes, faint * has_end)
+        # The harmonic of a short free wave could lie where neither solution shows its size.
+        harmonics = 0 if self.symbols.terms.degree in (0, 1) else 2 * data.count(aim**0.5)
+        return max(data.count(accuracy), self.fewest_modes, faint * has_end, harmonics)
 
     def sample_times(self) -> np.ndarray:
         """Return times t that show how the coefficients vary."""

@@ -64,9 +64,10 @@ static void set_weights(const Grid *g, const Formula *f, int is_new_step)
             real loss = clipped(DAMPING * pull * pull * onset * onset, MOST_DAMPING);
             real kept = 1 - loss;
             /* The answer is damped more, so that the check measures the harm. */
-            block->propagator[CHECK] = weighted(s->phi[0], kept * (1 - slow));
-            block->propagator[ANSWER] =
-                weighted(s->phi[0], kept * kept * kept * (1 - SLOW_RATIO * slow));
+            s->kept[CHECK] = kept * (1 - slow);
+            s->kept[ANSWER] = kept * kept * kept * (1 - SLOW_RATIO * slow);
+            for (int which = 0; which < SOLUTIONS; which++)
+                block->propagator[which] = weighted(s->phi[0], s->kept[which]);
             if (total(loss + slow + squared(block->taken)) > 0)
                 g->damped_blocks[++g->damped_blocks[0]] = b;
         }
