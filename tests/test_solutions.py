@@ -16,6 +16,7 @@ COEFFICIENTS |= {"cubic": -0.8, "viscosity": 9.0, "fifth": 0.2, "a": 0.7, "b": -
 # Over a level bed, the functions of the depth that internal waves have are KdV's coefficients.
 COEFFICIENTS |= {"depth": 2.0, "gravity": 0.5, "c": lambda _: 0.3}
 COEFFICIENTS |= {"alpha": lambda _: 1.7, "beta": lambda _: 0.6, "given_in_x": ()}
+COEFFICIENTS |= {"alpha1": lambda _: -0.8}
 P = SimpleNamespace(**COEFFICIENTS)
 NEGATIVE = {"nonlinearity": -1.7}
 BACKWARD = {"dispersion": -0.6}
@@ -63,7 +64,7 @@ RESIDUALS = {
     "green_naghdi": serre,
     "benjamin_ono": benjamin_ono,
     "surface_waves": surface_waves,
-    "internal_waves": kdv,
+    "internal_waves": lambda u, u_t, p: kdv(u, u_t, p) + p.cubic * u**2 * d(u),
     "schamel": lambda u, u_t, p: kdv(u, u_t, p, 0.5),
     "kdv": kdv,
     "generalised_kdv": lambda u, u_t, p: kdv(u, u_t, p, p.power),
