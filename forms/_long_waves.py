@@ -82,12 +82,18 @@ def doubts(waves: Any, local: Any, depth: np.ndarray, highest: np.ndarray) -> li
     return [text for text in found if text]
 
 
-def too_high(waves: Any, depth: np.ndarray, highest: np.ndarray, model: str) -> str:
-    """Return a warning if the waves are above `highest`, or else nothing."""
-    heights = np.abs(waves.u).max(axis=0)
+def envelope(waves: Any, size: np.ufunc) -> np.ndarray:
+    """Return the largest size at each point, over the frames and the records."""
+    sizes = size(waves.u).max(axis=0)
     for record in waves.records:
         place = np.abs(waves.x - record.x).argmin()
-        heights[place] = max(heights[place], np.abs(record.values).max())
+        sizes[place] = max(sizes[place], size(record.values).max())
+    return sizes
+
+
+def too_high(waves: Any, depth: np.ndarray, highest: np.ndarray, model: str) -> str:
+    """Return a warning if the waves are above `highest`, or else nothing."""
+    heights = envelope(waves, np.abs)
     if (heights <= highest).all():
         return ""
     worst, first = (heights / highest).argmax(), (heights > highest).argmax()
@@ -97,7 +103,8 @@ def too_high(waves: Any, depth: np.ndarray, highest: np.ndarray, model: str) -> 
         f"{depth[worst]:.3g}, where it holds up to about {highest[worst]:.3g}. Expect real waves "
         "to be lower, or to break."
         + " Waves higher than the depth suggest data in other units, such as centimetres: give "
-        "all lengths in metres." * bool(heights[worst] > depth[worst])
+        "all lengths in metres, and heights from the still level."
+        * bool(heights[worst] > depth[worst])
     )
 
 

@@ -81,6 +81,11 @@ def corners(x: np.ndarray, p: Any) -> dict[str, float]:
 
 def doubts(waves: Any, p: Any) -> list[str]:
     depth = p.depth(waves.x)
+    if (dry := long_waves.envelope(waves, np.negative) >= depth).any():
+        return [
+            f"The bed runs dry at x = {waves.x[dry][0]:.4g}, and Green-Naghdi has no shoreline. "
+            "Keep the troughs above the bed, with eta in metres from the still level."
+        ]
     c = np.sqrt(p.gravity * depth)
     kd = np.linspace(0.1, 10, 100)
     speeds = np.sqrt((3 + (p.alpha - 1) * kd**2) / (3 + p.alpha * kd**2))  # over c

@@ -10,6 +10,7 @@ import pytest
 import kdv_dolfinx as kdv
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
+from kdv_dolfinx.drivers.doubts import input_doubts
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.problem import Problem
@@ -56,6 +57,19 @@ def test_serres_solitary_wave_keeps_its_shape_and_is_found_in_either_direction()
     family = {"family": "solitary", "speed": -np.sqrt(9.81 * 1.4)}
     found = Problem(case_of(**line, initial=family)).initial
     np.testing.assert_allclose(found(run.x)[1], run.fields["w"][0], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [
+        {"initial": ["-0.6*exp(-x^2)", "0"]},
+        {"initial": ["0", "0"], "boundary": {"left": {"incident": "-t^3"}, "right": "wall"}},
+    ],
+)
+def test_a_trough_below_the_bed_is_named(entries):
+    case = case_of(form="green_naghdi", depth=0.5, interval=[-6, 6], end=1, **entries)
+    (doubt,) = input_doubts(Problem(case))
+    assert "runs dry" in doubt
 
 
 def test_a_wave_keeps_its_mass_and_energy_over_corners_and_at_a_wall():
