@@ -1,12 +1,13 @@
 """A form that calls a built-in one keeps all that it declares."""
 
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from ufl import dx
 
-from kdv_dolfinx import KdVWarning, solve
+from kdv_dolfinx import KdVWarning, resume, solve, study
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.symbolic.contract import FormFile
 
@@ -48,6 +49,22 @@ def test_both_forms_refuse(tmp_path, depth, message):
         solve(
             form=extension(tmp_path, "surface_waves", more), initial="0", **FLUME | {"depth": depth}
         )
+
+
+def test_jobs_begun_without_the_inherited_invariants_resume(tmp_path, monkeypatch):
+    form = extension(tmp_path, "kdv")
+    case = {"form": form, "interval": [-20, 20], "initial": "sech(x/2)^2", "end": 1, "plot": False}
+    members = [{"equation.damping": 0.5}]
+    with monkeypatch.context() as earlier:
+        earlier.setattr("kdv_dolfinx.symbolic.contract.used_by", lambda residual: ([], set()))
+        solve(**case, output=tmp_path / "run")
+        earlier.setattr("kdv_dolfinx.studies.ensemble.dispatch", Mock(side_effect=EOFError))
+        with pytest.raises(EOFError):
+            study(**case, members=members, output=tmp_path / "ensemble")
+    for run in resume(tmp_path / "run", end=2), resume(tmp_path / "ensemble")[0]:
+        assert list(run.invariants) == ["l2_norm"]
+        norm = np.sqrt(8 / 3) * np.exp(-0.5 * run.times)
+        np.testing.assert_allclose(run.invariants["l2_norm"], norm, rtol=1e-5)
 
 
 def test_numerical_coefficients_are_kept(tmp_path):

@@ -183,8 +183,11 @@ class Recorder:
     def _store_frames(self, times: list[float], frames: list[Frame]) -> None:
         def store() -> None:
             for time, frame in zip(times, frames, strict=True):
-                if self._frame_writer:
-                    self._frame_writer.append(time, *frame[1:])
+                if writer := self._frame_writer:
+                    # A form may have gained invariants since the file was begun.
+                    named = dict(zip(self._problem.series_names, frame.series, strict=True))
+                    series = [named.get(name, np.nan) for name in writer.series]
+                    writer.append(time, frame.values, series, frame.gauges)
                 else:
                     self._frames.append(Frame(time, *frame[1:]))
 

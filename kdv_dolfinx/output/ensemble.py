@@ -134,7 +134,10 @@ class EnsembleWriter:
                 for name in empty.header.variables:
                     file.write(np.asarray(empty.arrays[name], netcdf.DOUBLE).tobytes())
         found = read_what_is_left(path, FORMAT_VERSION, "member")
-        names = list(filter(empty.header.is_record, empty.header.variables))
+        # A form may have gained invariants since the file was begun.
+        now, then = (str(d.header.attributes.get("series")).split() for d in (empty, found))
+        records = filter(empty.header.is_record, empty.header.variables)
+        names = [name for name in records if name in then or name not in now]
         if not found.layout or not all(map(found.header.variables.get, names)):
             raise InputError(
                 f"Another program has changed {path}, so it cannot be continued. Use the original."

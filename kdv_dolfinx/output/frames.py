@@ -49,7 +49,7 @@ class FrameWriter(RecordWriter):
 
     def _find_variables(self, header: netcdf.Header) -> None:
         self._fields = _field_names(header)
-        self._series = _series_names(header)
+        self.series = _series_names(header)
 
     @classmethod
     def create(
@@ -91,7 +91,7 @@ class FrameWriter(RecordWriter):
         self, time: float, values: np.ndarray, series: Sequence[float], gauges: np.ndarray
     ) -> None:
         """Add a frame, with `values` of shape (fields, points) and `gauges` of (fields, gauges)."""
-        data: dict[str, Any] = {"time": time, **dict(zip(self._series, series, strict=True))}
+        data: dict[str, Any] = {"time": time, **dict(zip(self.series, series, strict=True))}
         rows = len(self._fields), -1
         data |= zip(self._fields, np.reshape(values, rows), strict=True)
         if np.size(gauges):
