@@ -27,6 +27,7 @@ _SAMPLE_KEYS = ("initial", "initial.samples")
 _DRAW_KEYS = ("initial.seed", "initial.rms", "initial.mean")
 _RANDOM_ARGUMENTS = {"spectrum", "seed", "modes", "rms", "mean"}
 _FEWEST_SPLINE_MODES = 256
+_MOST_SAMPLES = 2**13  # of a field, which bounds the memory of a batch
 _SMOOTH = 1e-3  # of the norm, beyond the samples' last mode; a code for a missing value has more
 
 
@@ -113,7 +114,7 @@ def _one_period(given: Any, fields: int, interval: tuple[float, float]) -> np.nd
     x, values = given if isinstance(given, tuple) else (None, given)
     rows = np.atleast_2d(values)
     count = rows.shape[-1]
-    if rows.shape != (fields, count) or count <= FEWEST_REGULAR_SAMPLES:
+    if rows.shape != (fields, count) or not FEWEST_REGULAR_SAMPLES < count <= _MOST_SAMPLES:
         return None
     if x is None:
         has_end = holds_end(rows)
