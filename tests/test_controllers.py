@@ -9,7 +9,7 @@ from kdv_dolfinx.adaptivity.budget import Budget
 from kdv_dolfinx.adaptivity.estimator import LEAST_GAIN, RichardsonEstimator
 from kdv_dolfinx.adaptivity.traces import Traces, sketched
 from kdv_dolfinx.errors import SolverError
-from kdv_dolfinx.fem.spectrum import Spectrum
+from kdv_dolfinx.fem.spectrum import ModalEnergies
 from kdv_dolfinx.timestepping.controllers import AdaptiveSteps, ConstantSteps, next_step
 from kdv_dolfinx.timestepping.error_scale import ErrorScale
 from kdv_dolfinx.timestepping.runge_kutta import collocation
@@ -19,7 +19,7 @@ from kdv_dolfinx.timestepping.stepper import State
 
 class Spectra:
     def __call__(self, u):
-        return Spectrum(None, np.array([1.0, 0, 0]), 1.0)
+        return ModalEnergies(None, np.array([1.0, 0, 0]), 1.0)
 
     def products(self, modes):
         return modes @ modes.T

@@ -14,7 +14,7 @@ from kdv_dolfinx.runtime.jit import compile_library
 _MOST_VECTORS = 4
 
 
-class Spectrum(NamedTuple):
+class ModalEnergies(NamedTuple):
     """Squared L2 norms of the Legendre modes, weighted by where errors matter.
 
     Attributes:
@@ -68,15 +68,15 @@ class Spectra:
         self._products = BoundCall(
             library.products, layout, _MOST_VECTORS, self._vectors, self._gram
         )
-        self._last: tuple[np.ndarray, Spectrum] | None = None
+        self._last: tuple[np.ndarray, ModalEnergies] | None = None
 
-    def __call__(self, u: np.ndarray) -> Spectrum:
+    def __call__(self, u: np.ndarray) -> ModalEnergies:
         """Return a vector's spectrum. That of the last one asked for is kept."""
         if self._last is None or self._last[0] is not u:
             self._vectors[0] = u
             self._energies()
             sums = self._space.sum(self._sums.copy())
-            self._last = u, Spectrum(self._by_cell.copy(), sums[:-1], math.sqrt(sums[-1]))
+            self._last = u, ModalEnergies(self._by_cell.copy(), sums[:-1], math.sqrt(sums[-1]))
         return self._last[1]
 
     def products(self, vectors: np.ndarray) -> np.ndarray:

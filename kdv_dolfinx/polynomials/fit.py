@@ -28,7 +28,7 @@ _WRAPPED = 80  # samples, over which the influence of a spline's end dies out
 
 
 @dataclass(frozen=True)
-class Fit(Piecewise):
+class Approximation(Piecewise):
     """A fitted function, with the relative L2 size of what no polynomial would fit."""
 
     misfit: float
@@ -51,7 +51,7 @@ def fit_function(
     where: str,
     panels: int | np.ndarray = FIRST_PANELS,
     probes: int = 1,
-) -> Fit:
+) -> Approximation:
     """Fit to round-off by bisection, which also closes in on jumps and singularities.
 
     Args:
@@ -117,7 +117,9 @@ def fit_function(
     starts = np.concatenate(kept_left)
     order = np.argsort(starts)
     nodes = np.append(starts[order], interval[1])
-    return Fit(nodes, np.concatenate(kept, axis=1)[:, order], (kept_misfit / (total or 1)) ** 0.5)
+    return Approximation(
+        nodes, np.concatenate(kept, axis=1)[:, order], (kept_misfit / (total or 1)) ** 0.5
+    )
 
 
 def _refuse_bad_stretch(x: np.ndarray, bad: np.ndarray, is_wide: np.ndarray, where: str) -> None:

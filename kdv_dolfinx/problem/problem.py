@@ -13,7 +13,7 @@ from kdv_dolfinx.constants import DEFAULT_TOLERANCE, HIDDEN_SHARE, ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.sampling import PANELS_A_CELL, Panels, panels, panels_seen
 from kdv_dolfinx.polynomials.breaks import breaks
-from kdv_dolfinx.polynomials.fit import FIRST_PANELS, Fit, fit_function, fit_samples
+from kdv_dolfinx.polynomials.fit import FIRST_PANELS, Approximation, fit_function, fit_samples
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.boundaries.ends import Ends
@@ -91,7 +91,7 @@ class Problem:
         interval: tuple[float, float],
         time: float,
         where: str = "The initial data",
-    ) -> Fit:
+    ) -> Approximation:
         """Fit a function of x, sampled as densely as its source tells."""
         edges = np.linspace(*interval, FIRST_PANELS + 1)
         probes = 1
