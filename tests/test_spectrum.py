@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray
 from scipy import special
 
 import kdv_dolfinx as kdv
@@ -60,6 +61,15 @@ def test_a_long_record_of_a_mild_wave_holds_no_soliton():
     assert found.frequency[39] == pytest.approx(1 / 4)
     assert found.height == pytest.approx(height * (np.arange(len(found)) == 39), abs=1e-8)
     assert found.modulus[39] > 0.99 and not found.is_soliton.any()
+
+
+def test_data_in_centimetres_is_doubted():
+    _, (t, u) = record(0.8, 2)
+    with pytest.warns(kdv.KdVWarning) as caught:
+        kdv.spectrum(record=xarray.DataArray(100 * u, {"t": t}, attrs={"units": "cm"}), **FLUME)
+    assert "samples in cm" in str(caught[0].message) and "too high" in str(caught[1].message)
+    with pytest.warns(kdv.KdVWarning, match="too high"):
+        kdv.solitons(initial="3*sech(x)^2", interval=(-20, 20), **FLUME)
 
 
 def test_a_record_is_cut_to_the_cases_times(tmp_path, capsys):

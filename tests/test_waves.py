@@ -47,6 +47,7 @@ def test_cnoidal_waves_are_the_elliptic_functions(m, form, given):
         ({"height": 3, "dispersion": -1}, -1, -3 * sech(X / 2) ** 2),
         ({"height": 6**0.5, "form": "generalised_kdv", "sign": -1}, 1, -(6**0.5) * sech(X)),
         ({"height": 105 / 169, "form": "kawahara"}, 36 / 169, 105 / 169 * sech(X / 52**0.5) ** 4),
+        ({"height": 12, "form": "bbm"}, 5, 12 * sech(0.2**0.5 * X) ** 2),
         ({"height": 0.9, **GARDNER}, 0.165, 0.99 / (1 + 0.1 * np.cosh(0.165**0.5 * X))),
         ({"height": 1, "form": "hirota_satsuma"}, -1, np.array([sech(X / 2**0.5) ** 2, 0 * X])),
     ],
@@ -62,6 +63,17 @@ def test_serres_wave_travels_either_way():
     for entries, speed in ({"height": 0.44}, 1.2), ({"speed": -1.2}, -1.2):
         wave = kdv.travelling_wave(**entries, **SERRE)
         assert wave(X) == pytest.approx(np.array([eta, speed * eta / (1 + eta)]), abs=1e-9)
+
+
+def test_a_fast_wave_is_found_where_linear_speeds_are_bounded():
+    # Camassa-Holm's m (c - u)^2 is constant, and on the level a its crest is u = c - 2 a.
+    form = TESTS / "demo_forms" / "camassa_holm.py"
+    assert kdv.travelling_wave(form=form, speed=9, mean=1)(0) == pytest.approx(16, rel=1e-9)
+
+
+def test_a_wave_beyond_its_model_is_doubted():
+    with pytest.warns(kdv.KdVWarning, match="too short for KdV"):
+        kdv.travelling_wave(form="surface_waves", depth=5, height=0.1, wavelength=6)
 
 
 def test_degasperis_procesis_wave_needs_a_level():

@@ -1,6 +1,6 @@
 """Find samples whose stated unit is not that of the case."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.tree import Lookup, Variable, walk
@@ -13,8 +13,11 @@ _OTHER_UNITS = {
 }
 
 
-def unit_warnings(equation: Equation) -> list[str]:
-    """Warn of samples that state another unit, and enter a case in metres and seconds unscaled."""
+def unit_warnings(equation: Equation, **others: Iterable[str]) -> list[str]:
+    """Warn of samples that state another unit, and enter a case in metres and seconds unscaled.
+
+    `others` has the units of samples that no expression calls, by their names.
+    """
     gravity = equation.coefficients.get("gravity")
     if not gravity or gravity.names or not _EARTHS_GRAVITY[0] < gravity() < _EARTHS_GRAVITY[1]:
         return []
@@ -25,11 +28,13 @@ def unit_warnings(equation: Equation) -> list[str]:
         *(value for end in case.ends for value in end.values.values()),
         *filter(None, case.output.measured),
     ]
+    stated = [(expression.where, _unscaled_units(expression)) for expression in expressions]
     return [
-        f"{expression.where} takes samples in {unit} as they are, but its gravity puts the case "
-        "in metres and seconds. Convert them, or scale the call, as in bed(x/1000) or gauge(t)/100."
-        for expression in expressions
-        for unit in dict.fromkeys(_unscaled_units(expression))
+        f"{where} takes samples in {unit} as they are, but its gravity puts the case in metres and "
+        "seconds. Convert them"
+        + ("." if where in others else ", or scale the call, as in bed(x/1000) or gauge(t)/100.")
+        for where, units in (*stated, *others.items())
+        for unit in dict.fromkeys(units)
         if unit in _OTHER_UNITS
     ]
 

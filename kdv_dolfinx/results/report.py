@@ -18,12 +18,14 @@ from kdv_dolfinx.results.description import case_attributes
 from kdv_dolfinx.runtime.launcher import launcher_rank
 from kdv_dolfinx.runtime.progress import PythonReporter
 from kdv_dolfinx.runtime.tracebacks import short_traceback
+from kdv_dolfinx.symbolic.waves import Waves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from kdv_dolfinx.plots.lettering import Labels
+    from kdv_dolfinx.problem.equation import Equation
 
 FORMAT_VERSION = 1
 
@@ -63,6 +65,10 @@ class Report(abc.ABC):
 
     def _files(self) -> dict[str, Columns]:
         return {self.stem: self._columns()}
+
+    def _judge(self, equation: "Equation", x: np.ndarray, u: np.ndarray) -> None:
+        """Warn if the form finds itself no fair model of this period of the first field."""
+        self.warnings += equation.doubts(Waves(x, np.array([self._case.time.start]), u[None], True))
 
     def with_warnings(self) -> Self:
         """Issue the warnings, on the first rank."""

@@ -47,7 +47,7 @@ class Solitons(Report):
         self.width = found.width
         self.mass = found.mass
         self.energy = found.energy
-        self.warnings += found.warnings
+        self.warnings += found.warnings + problem.equation.doubts(problem.given_waves())
         if any(end.kind != "open" or end.values for end in case.ends):
             self.warnings.append(
                 "These are the solitons of the initial data on the whole line. What the conditions "

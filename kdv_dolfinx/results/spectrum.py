@@ -7,6 +7,7 @@ import numpy as np
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.implied import AnyEnd, with_implied_interval
 from kdv_dolfinx.constants import DEFAULT_TOLERANCE
+from kdv_dolfinx.diagnostics.units import unit_warnings
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.table import Table
 from kdv_dolfinx.polynomials.fit import fit_samples
@@ -51,6 +52,12 @@ class Spectrum(Report):
             refuse_varying(problem.equation)
         kdv = as_kdv(problem)
         u = self._record(kdv.advection) if of_record else problem.initial
+        if of_record:
+            self.warnings += unit_warnings(problem.equation, record=case.data["record"].units)
+        if problem.equation.has_doubts:
+            x = np.linspace(u.nodes[0], u.nodes[-1], u.coefficients.size, endpoint=False)
+            (values,) = u(x)
+            self._judge(problem.equation, x, values - values.mean())  # a gauge's datum is no wave
         scale = 6 * kdv.dispersion / kdv.nonlinearity
         tolerance = case.tolerance or DEFAULT_TOLERANCE
         found = bands(Piecewise(u.nodes, u.coefficients / scale), tolerance)

@@ -112,6 +112,7 @@ class TravellingWave(Report):
         self.wavelength = None if wave.is_solitary else wave.period
         self.interval = (-wave.period / 2, wave.period / 2)
         self.estimated_error = float(max(wave.roughness, _NEIGHBOURS * wave.tail()))
+        self._judge(wave.level.equation, wave.x, np.atleast_2d(self(wave.x))[0])
         if self.estimated_error > (case.tolerance or DEFAULT_TOLERANCE):
             self.warnings.append(
                 f"The wave of speed {self.speed:g} is so sharp or so long that it holds only to "

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.waves.level import Level
 from kdv_dolfinx.problem.waves.travelling import (
@@ -109,7 +110,8 @@ class SolitarySearch:
     def _guessed(self, speed: float) -> Wave | None:
         lag = np.abs(self._lags(speed)).max(axis=1)
         top = int(lag.argmax())
-        bent = np.abs(lag - lag[0]) > _BENT * lag[0]
+        # Where linear speeds are bounded, as BBM's are, a fast wave's lead changes only a little.
+        bent = np.abs(lag - lag[0]) > _BENT * np.clip(np.ptp(lag), SLACK * lag[0], lag[0])
         # The nearest linear waves may be short ones, and then the wave is a packet of them.
         is_packet = lag[top] > (1 + _BENT) * max(lag[0], lag[-1])
         if is_packet:
