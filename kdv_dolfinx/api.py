@@ -336,7 +336,10 @@ def fit(
     """
     from kdv_dolfinx.fitting.driver import Fitting  # SciPy's optimisers are slow to import
 
-    job = Fitting(unknowns=unknowns, observed=observed, noise=noise, weights=weights, starts=starts)
+    gaps = {key: keywords.pop(key, None) for key in ("missing", "bridge")}  # of `observed`
+    job = Fitting(
+        unknowns=unknowns, observed=observed, noise=noise, weights=weights, starts=starts, **gaps
+    )
     loaded = _case(case, keywords, comm, completed=job.completed)
     with PythonReporter() as reporter:
         return job.run(loaded, comm, _destination(output, overwrite, resume=False), reporter)

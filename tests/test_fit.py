@@ -109,6 +109,33 @@ def test_a_data_array_with_gaps_and_no_noise_is_met_to_the_tolerance():
     assert len(found.points["t"]) == np.isfinite(u).sum()
 
 
+def grid(t, x):
+    t, x = (xarray.DataArray(axis, {name: axis}) for name, axis in (("t", t), ("x", x)))
+    return soliton(t, x)
+
+
+def test_one_gauge_or_one_snapshot_needs_its_place_only_once():
+    u = grid(np.linspace(0, 1, 9), np.arange(-2.0, 3))
+    gauge = {"t": u.t.values, "x": 1, "eta": u.sel(x=1).values, "noise": np.full(9, NOISE)}
+    for observed in u.sel(x=1), u.sel(x=[1]), u.sel(t=1), gauge:
+        found = kdv.fit(unknowns={"advection": 0.1}, observed=observed, **WAVE)
+        assert found.values["advection"] == pytest.approx(0, abs=1e-4)
+
+
+def test_weights_stay_with_their_gauges_in_any_layout():
+    u = grid(np.linspace(0, 1, 9), np.arange(3.0)).T
+    weights = xarray.ones_like(u) * (u.x != 1)
+    for given in [1, 0, 1], weights, weights.values, weights.T:
+        found = kdv.fit(unknowns={"advection": 0.1}, observed=u, weights=given, **WAVE)
+        assert found.points["x"].tolist() == [0, 2] * 9
+
+
+def test_measurements_in_other_units_are_reported():
+    u = 0 * grid(np.linspace(0, 0.1, 3), np.arange(2.0))
+    flume = {"form": "surface_waves", "depth": 1, "initial": "0", "unknowns": {"damping": 1}}
+    doubted("observed takes samples in cm", observed=u.assign_attrs(units="cm"), **flume)
+
+
 def test_records_give_a_gauges_place_and_a_coefficient_between_ends():
     t = np.linspace(0, 2, 30)
     found = kdv.fit(
@@ -201,7 +228,10 @@ def test_values_beyond_the_run_are_left_out_with_a_warning():
         ({"observed": {"t": [1, 2], "u": [1, 2]}}, "columns named t, x"),
         ({"observed": scattered(1)}, "more than it has unknowns"),
         ({"noise": 0}, "noise must be positive"),
-        ({"weights": [1, 2]}, "each of the 200 rows"),
+        ({"weights": [1, 2]}, "for the 200 rows"),
+        ({"observed": scattered() | {"u": np.full(200, 7)}, "missing": 7}, "no value of u"),
+        ({"weights": 0}, "not all 0"),
+        ({"observed": scattered() | {"u": np.r_[-999, scattered(199)["u"]]}}, "missing = -999"),
         ({"wall_time": 60}, "cannot be resumed"),
     ],
 )

@@ -116,7 +116,7 @@ def test_labels_are_part_of_a_fingerprint():
 def test_points_come_scattered_or_on_a_grid():
     grid = xr.DataArray([U, X], {"time": [1, 2], "x": X})
     for given in (grid, grid.T, grid.to_dataframe("u"), grid.to_dataframe("u").reset_index()):
-        points = read_points(given, ["u"])
+        points, _ = read_points(given, ["u"])
         assert [points[name].tolist() for name in "txu"] == [[1] * 6 + [2] * 6, X + X, U + X]
 
 

@@ -1,6 +1,7 @@
 """One fit, from a case's tables to its result."""
 
 import functools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from kdv_dolfinx.case.implied import with_implied_end
 from kdv_dolfinx.case.section import Section
 from kdv_dolfinx.case.source import READING_KEYS
 from kdv_dolfinx.constants import DEFAULT_TOLERANCE, SLACK
+from kdv_dolfinx.diagnostics.units import unit_warnings
 from kdv_dolfinx.drivers.checks import checked_problem
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.errors import InputError, SolverError
@@ -53,10 +55,11 @@ class Fitting:
         self._unknowns = Unknowns(entries.get("unknowns"), tables)
         changes = self._unknowns.changes(self._unknowns.start, tables)
         self._fields = _fields(tables.get("equation", {}).get("form"))
+        self._units: Sequence[str] = ()
         if "observed" in self._settings:
-            self._observed = from_table(self._settings, self._fields)
+            self._observed, self._units = from_table(self._settings, self._fields)
             if tables.get("time", {}).get("end") is None:
-                changes["time.end"] = self._observed[0].t.max()
+                changes["time.end"] = float(self._observed[0].t.max())
         return with_changes(tables, changes)
 
     def run(
@@ -67,13 +70,16 @@ class Fitting:
         with all_or_none(comm):
             if case.wall_time:
                 raise InputError("A fit cannot be resumed. Remove parallel.wall_time.")
-            checked_problem(case)
+            equation = checked_problem(case).equation
             starts = self._settings.integer("starts", 1, _MOST_STARTS, _STARTS)
             is_table = "observed" in self._settings
             points, has_noise = (
                 self._observed if is_table else from_gauges(self._settings, case, self._fields)
             )
             points, warnings = _within(points, case, len(unknowns.start), warns=is_table)
+        of_units = unit_warnings(equation, observed=self._units)
+        warnings += [text for text in of_units if text.startswith("observed")]  # a run has the rest
+        warn_on_root(comm, reporter, warnings)
         folder = on_root(comm, lambda: _free_folder(destination)) if destination else None
         bare = case.changed({"output.measured": None}) if is_table else case
 
@@ -99,7 +105,7 @@ class Fitting:
 
         finer = model(points, values, _finer(bare))
         covariance, doubts = assess(last, values, finer.residuals, has_noise)
-        warn_on_root(comm, reporter, warnings + doubts)
+        warn_on_root(comm, reporter, doubts)
         fitted = case.changed(unknowns.changes(values, case.tables))
         solution = run(fitted, comm, None, reporter, check_exact=False)
         points = points if is_table else as_measured(points, fitted)

@@ -43,16 +43,14 @@ class Observations:
         return (points - points.min(axis=0)) / np.where(np.ptp(points, 0), np.ptp(points, 0), 1)
 
 
-def from_table(settings: Section, fields: Sequence[str]) -> tuple[Observations, bool]:
-    """Return the values of `observed` but for its gaps, and whether their noise is stated."""
+def from_table(
+    settings: Section, fields: Sequence[str]
+) -> tuple[tuple[Observations, bool], Sequence[str]]:
+    """Return the values of `observed` but for gaps, if their noise is stated; and their units."""
     given = settings.entries["observed"]
     given = Path(given).expanduser() if isinstance(given, str | os.PathLike) else given
     extra = [name for name in ("noise", "weights", "weight") if name not in fields]
-    reading = read_reading(settings)
-    try:
-        columns = read_points(given, [*fields, *extra], reading, "observed")
-    except InputError:  # whose message would ask for the extra columns too
-        columns = read_points(given, fields, reading, "observed")
+    columns, units = read_points(given, fields, read_reading(settings), "observed", extra)
     t, x = columns["t"], columns["x"]
     values = np.array([columns.get(name, t * np.nan) for name in fields])
     field, row = np.nonzero(np.isfinite(values + t + x))
@@ -62,9 +60,8 @@ def from_table(settings: Section, fields: Sequence[str]) -> tuple[Observations, 
         )
     own = {key: columns[key] for key in extra if key in columns}
     found = Observations(t[row], x[row], values[field, row], field, row, np.ones(len(row)))
-    return _weighted(
-        found, {"weights": own.get("weight"), **own, **settings.entries}, fields, len(t)
-    )
+    entries = {"weights": own.get("weight"), **own, **settings.entries}
+    return _weighted(found, entries, fields, x), units
 
 
 def from_gauges(settings: Section, case: Case, fields: Sequence[str]) -> tuple[Observations, bool]:
@@ -80,7 +77,7 @@ def from_gauges(settings: Section, case: Case, fields: Sequence[str]) -> tuple[O
     row = np.repeat(range(len(times)), list(map(len, times)))
     found = as_measured(Observations(t, t, t, 0 * row, row, np.ones(len(t))), case)
     found = found.where(np.isfinite(found.values))
-    return _weighted(found, settings.entries, fields, len(times))
+    return _weighted(found, settings.entries, fields, np.arange(len(times)))
 
 
 def as_measured(points: Observations, case: Case) -> Observations:
@@ -103,22 +100,32 @@ def _sampled_at(record: Expression, usual: np.ndarray) -> np.ndarray:
 
 
 def _weighted(
-    points: Observations, given: Mapping[str, Any], fields: Sequence[str], rows: int
+    points: Observations, given: Mapping[str, Any], fields: Sequence[str], places: np.ndarray
 ) -> tuple[Observations, bool]:
+    """Apply the noise and the weights. `places` tells each row's gauge."""
+    gauges = list(dict.fromkeys(places[np.isfinite(places)]))
+
     def spread(key: str) -> np.ndarray:
-        value = 1 if given.get(key) is None else given[key]
+        value: Any = 1 if given.get(key) is None else given[key]
         try:
             if isinstance(value, Mapping):
                 return np.array([value.get(name, np.nan) for name in fields], float)[points.field]
-            return np.broadcast_to(np.ravel(np.asarray(value, float)), rows)[points.row]
+            is_labelled = "x" in getattr(value, "dims", ())
+            array = np.asarray(value.transpose(..., "x") if is_labelled else value, float)
+            if array.shape == (len(gauges),) != places.shape:
+                by_gauge = dict(zip(gauges, array, strict=True))
+                return np.array([by_gauge[place] for place in places[points.row]])
+            # A grid's rows run through the gauges at each time.
+            array = array if array.shape[-1:] == (len(gauges),) else array.T
+            return np.broadcast_to(array.ravel(), len(places))[points.row]
         except (TypeError, ValueError):
             return np.full(len(points.t), np.nan)
 
     with np.errstate(invalid="ignore", divide="ignore"):
         factor = np.sqrt(spread("weights")) / spread("noise")
-    if not (np.isfinite(factor) & (factor >= 0)).all():
+    if not (np.isfinite(factor) & (factor >= 0)).all() or not factor.any():
         raise InputError(
-            "noise must be positive, and weights 0 or more. Give each as a number, as a list with "
-            f"one for each of the {rows:,} rows or gauges, or as a dict by field."
+            "noise must be positive, and weights 0 or more but not all 0. Give each as a number, "
+            f"as a list for the {len(places):,} rows or for the gauges, or as a dict by field."
         )
     return replace(points, factor=factor).where(factor > 0), given.get("noise") is not None

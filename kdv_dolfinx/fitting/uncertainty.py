@@ -95,7 +95,8 @@ def assess(
     is_stopped = ~is_free & (unknowns.clip(values + step) != values + step)
     on_bound = is_stopped | (room < _ON_BOUND * scale)
     is_exact = not has_noise and np.linalg.norm(residuals) < _EXACT * model.size
-    spoils_misfit = np.linalg.norm(finer - residuals) > _NEGLIGIBLE * np.linalg.norm(residuals)
+    noise = max(float(np.linalg.norm(residuals)), has_noise * len(residuals) ** 0.5)
+    spoils_misfit = np.linalg.norm(finer - residuals) > _NEGLIGIBLE * noise
     is_coarse = ((np.abs(shift) > _NEGLIGIBLE * errors) | spoils_misfit) & (not is_exact)
     is_unfinished = (np.abs(step) > errors + _EXACT * scale) & (not on_bound.any())
     doubts = {

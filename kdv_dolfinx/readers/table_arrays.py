@@ -120,7 +120,9 @@ class ArrayTable:
         shape = first.data.size, second.data.size
         lengths = zip(variable.axes, variable.data.shape, strict=False)
         axes = tuple(axis for axis, length in lengths if length > 1)
-        if axes and first.axes and second.axes:
+        if 1 in shape and data.ndim < 2:  # one gauge, or one snapshot
+            matrix = data.reshape((1, -1) if shape[0] == 1 else (-1, 1))
+        elif axes and first.axes and second.axes:
             options = {first.axes + second.axes: data, second.axes + first.axes: data.T}
             matrix = options.get(axes, np.empty(0))
         elif shape[0] != shape[1]:

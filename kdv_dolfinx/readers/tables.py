@@ -5,7 +5,7 @@ In each function `given` is a `Path`, whose content decides its format, or what 
 Python object `source`. All raise `InputError` for a table that is unreadable or ambiguous.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -15,6 +15,7 @@ import numpy as np
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.array_formats import load_arrays
+from kdv_dolfinx.readers.gaps import refuse_codes
 from kdv_dolfinx.readers.instruments import instrument_arrays, one_profile
 from kdv_dolfinx.readers.objects import object_arrays, parquet_arrays
 from kdv_dolfinx.readers.options import PLAIN, Reading
@@ -103,11 +104,7 @@ def read_record(
         indices = usual or _refuse_unclear(table, names)
     variables = tuple(variable_of(table, index) for index in indices[:-1])
     found = table.read(indices, reading, len(variables))
-    # Stamps and typed times are seconds by now.
-    is_converted = [i in table.times or bool(reading.dates and i == indices[0]) for i in indices]
-    units = tuple(
-        "" if c else unit_of(table, i) for c, i in zip(is_converted, indices, strict=True)
-    )
+    units = _units(table, indices, reading)
     if len(variables) > 1:
         return SampledFunction(*samples_on_grid(found, reading), variables, found.origin, units)
     argument, (values,) = all_samples(found, reading)
@@ -115,25 +112,47 @@ def read_record(
 
 
 def read_points(
-    given: Any, fields: Sequence[str], reading: Reading = PLAIN, source: str = "The table"
-) -> dict[str, np.ndarray]:
-    """Return "t", "x" and the fields that a table has, as rows of one length with NaN in gaps.
+    given: Any,
+    fields: Sequence[str],
+    reading: Reading = PLAIN,
+    source: str = "The table",
+    optional: Sequence[str] = (),
+) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
+    """Return "t", "x" and the named columns that a table has, with NaN in gaps; and their units.
 
     The points may be scattered or on a grid. Sole values of another name are the first field's.
     """
+    if hasattr(given, "expand_dims"):  # one gauge or one snapshot has its place as a scalar
+        scalars = [name for name in ("t", "time", "x") if name in given.coords]
+        given = given.expand_dims([name for name in scalars if not given[name].ndim])
+    elif isinstance(given, Mapping):
+        given = {name: [value] if np.isscalar(value) else value for name, value in given.items()}
     table = open_table(given, reading, source)
     places = {variable_of(table, index): index for index in reversed(table.numeric)}
     arguments = {name: places[name] for name in "tx" if name in places}
     values = named_columns(table, fields)
-    if not values and len(rest := set(table.numeric) - set(arguments.values())) == 1:
+    others = named_columns(table, optional)
+    rest = set(table.numeric) - {*arguments.values(), *others.values()}
+    if not values and len(rest) == 1:
         values = {fields[0]: rest.pop()}
     if len(arguments) < 2 or not values:
         raise InputError(
             f"{table.source} has {list_columns(table)}. It needs columns named t, x and "
             f"{' or '.join(fields)}."
         )
-    found = table.read([*arguments.values(), *values.values()], reading, 2)
-    return dict(zip([*arguments, *values], found.without(reading.missing).numbers, strict=True))
+    chosen = arguments | values | others
+    indices = list(chosen.values())
+    found = table.read(indices, reading, 2).without(reading.missing)
+    measured = replace(found, numbers=found.numbers[: 2 + len(values)])
+    rows = np.lexsort(found.numbers[:2])  # each gauge's record in turn
+    refuse_codes(measured, rows[np.isfinite(measured.numbers[:, rows]).all(axis=0)], reading)
+    return dict(zip(chosen, found.numbers, strict=True)), _units(table, indices, reading)
+
+
+def _units(table: LabelledTable, indices: Sequence[int], reading: Reading) -> tuple[str, ...]:
+    """Return the units that columns state, but none for stamps and typed times, now seconds."""
+    converted = {*table.times, *(indices[:1] if reading.dates else ())}
+    return tuple("" if index in converted else unit_of(table, index) for index in indices)
 
 
 def _refuse_unclear(table: LabelledTable, names: Sequence[str]) -> NoReturn:
