@@ -24,8 +24,8 @@ _CACHE_EXPONENT = 0.15
 _SETTLED_STEPS = 200
 _STABLE_TURN = 0.2  # of the largest rate of N, in a step
 # Elements: to begin with, and for each cell and step of all attempts together.
-_ELEMENT_START_SECONDS = 0.03
-_CELL_SECONDS = 50e-6
+_ELEMENT_START_SECONDS = 0.02
+_CELL_SECONDS = 30e-6
 _RADIANS_A_CELL = 5.0
 _RADIANS_A_STEP = 5.0
 _FEWEST_CELLS = 18

@@ -26,6 +26,9 @@ class FrameArrays(NamedTuple):
     errors: np.ndarray
 
 
+_MOST_IN_PHASE = 16  # more modes add up only in a peak so narrow that it soon passes a gauge
+
+
 def frame_arrays(
     problem: Problem, symbols: Symbols, samples: ModalStates, t: np.ndarray
 ) -> FrameArrays:
@@ -65,8 +68,8 @@ def at_gauges(problem: Problem, modes: np.ndarray) -> np.ndarray:
 def gauge_squares(problem: Problem, samples: ModalStates) -> np.ndarray:
     """Return the sums of squares of each gauge's values, and of their errors."""
     squares = np.square(at_gauges(problem, samples.modes)).sum(axis=(0, 2))
-    # At one point the modes that both solutions lack may all add up, as many as the tail has.
-    lacking = (1 - 1 / CHECK_MODES) * samples.modes.shape[-1]
+    # At one point the modes that both solutions lack may add up, as many as the tail has.
+    lacking = min((1 - 1 / CHECK_MODES) * samples.modes.shape[-1], _MOST_IN_PHASE)
     squares[1] += 2 * lacking * np.square(samples.sizes[:, 2]).sum()
     return squares
 

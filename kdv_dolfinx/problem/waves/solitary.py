@@ -41,7 +41,8 @@ class SolitarySearch:
         try:
             self._edge = self._nearest_linear_speed()
         except InputError:
-            if level.evolving == 1:
+            is_coupled = any(symbol[:, 1 : level.evolving, 0].any() for symbol in self._symbols)
+            if level.evolving == 1 or is_coupled:
                 raise
             # The first field may have a wave of its own, which leaves the others at rest.
             self._active[1 : level.evolving] = False
