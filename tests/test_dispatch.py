@@ -19,29 +19,18 @@ LINE = {"interval": [-20, 20], "end": 0.1, "frames": 2, "points": 64, "plot": Fa
 EXACT = {"exact": "3*sech((x - t)/2)^2", "tolerance": 1e-3}
 
 
-def test_work_comes_in_chunks():
-    chunks, taken = [], []
-
-    def work(chunk):
-        chunks.append(list(chunk))
-        return [task**2 for task in chunk]
-
-    dispatch(MPI.COMM_SELF, range(5), work, taken.append, chunk_size=2)
-    assert chunks == [[0, 1], [2, 3], [4]]
-    assert taken == [0, 1, 4, 9, 16]
-
-
-def test_a_stopped_chunk_keeps_what_it_finished():
-    def work(chunk):
-        yield chunk[0]
-        raise Interrupted
+def test_a_stopped_job_keeps_what_it_finished():
+    def work(task):
+        if task == 2:
+            raise Interrupted
+        return task + 10
 
     taken = []
     with pytest.raises(Interrupted):
-        dispatch(MPI.COMM_SELF, range(6), work, taken.append, chunk_size=3)
+        dispatch(MPI.COMM_SELF, range(6), work, taken.append)
     with wall_time_limit(1e-9), pytest.raises(Interrupted, match="wall-time"):
         dispatch(MPI.COMM_SELF, range(6), work, taken.append)
-    assert taken == [0]
+    assert taken == [10, 11]
 
 
 ON_TWO_RANKS = """
@@ -55,10 +44,10 @@ from kdv_dolfinx.runtime.signals import stop_requested
 from kdv_dolfinx.studies.dispatch import dispatch
 
 comm, taken = MPI.COMM_WORLD, []
-dispatch(comm, range(100), lambda chunk: chunk, taken.append, chunk_size=7)
+dispatch(comm, range(100), lambda task: task, taken.append)
 assert sorted(taken) == list(range(100 * (comm.rank == 0)))
 taken.clear()
-dispatch(comm, range(9), lambda chunk: [numpy.full(10**6, *chunk)], taken.append)
+dispatch(comm, range(9), lambda task: numpy.full(10**6, task), taken.append)
 assert sorted(array[-1] for array in taken) == list(range(9 * (comm.rank == 0)))
 
 def raises(kind, call):
@@ -69,8 +58,8 @@ def raises(kind, call):
     comm.Abort(3)
 
 def endless_but_for(task):
-    def work(chunk):
-        if task in chunk:
+    def work(given):
+        if given == task:
             raise kdv.InputError("refused")
         while not stop_requested():
             time.sleep(0.001)
@@ -83,7 +72,7 @@ def full_disk(result):
 raises(kdv.InputError, lambda: dispatch(comm, range(9), endless_but_for(0), print))
 if len(ranks_with_cores(comm)) == 2:
     raises(kdv.InputError, lambda: dispatch(comm, range(9), endless_but_for(1), print))
-raises(kdv.SolverError, lambda: dispatch(comm, range(9), lambda chunk: chunk, full_disk))
+raises(kdv.SolverError, lambda: dispatch(comm, range(9), lambda task: task, full_disk))
 
 warnings.simplefilter("error", kdv.KdVWarning)
 case = {"interval": [-20, 20], "end": 0.1, "frames": 2, "exact": "3*sech((x - 2*t)/2)^2"}

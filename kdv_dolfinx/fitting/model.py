@@ -124,14 +124,13 @@ class Model:
         """Return each trial's residuals; NaN if it is out of bounds, refused, or blows up."""
         rows = np.full((len(trials), len(self.points.t)), np.nan)
 
-        def work(indices: Sequence[int]) -> Iterator[tuple[int, Any]]:
-            for index in indices:
-                values = trials[index]
-                is_inside = (self.unknowns.clip(values) == values).all()
-                try:
-                    yield index, self._integrate(values)[0] if is_inside else np.nan
-                except (InputError, SolverError):
-                    yield index, np.nan
+        def work(index: int) -> tuple[int, Any]:
+            values = trials[index]
+            is_inside = (self.unknowns.clip(values) == values).all()
+            try:
+                return index, self._integrate(values)[0] if is_inside else np.nan
+            except (InputError, SolverError):
+                return index, np.nan
 
         dispatch(self._comm, range(len(trials)), work, lambda result: rows.__setitem__(*result))
         self._comm.Bcast(rows)

@@ -1,6 +1,5 @@
 """Run the difference scheme on the paper's cases, shared among ranks and kept like levels."""
 
-from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mpi4py import MPI
@@ -22,12 +21,10 @@ def run_differences(sizes: Sizes, comm: MPI.Comm, folder: Path) -> dict[str, Pie
         for points in sizes.difference_points
     }
 
-    def work(names: Sequence[str]) -> Iterator[str]:
-        for name in names:
-            with claim(Destination(folder / LEVELS / name, "continue")) as level:
-                if not (level / STATE).exists():
-                    write_archive(level / STATE, {"end": vars(_solve(*runs[name]))})
-            yield name
+    def work(name: str) -> None:
+        with claim(Destination(folder / LEVELS / name, "continue")) as level:
+            if not (level / STATE).exists():
+                write_archive(level / STATE, {"end": vars(_solve(*runs[name]))})
 
     dispatch(comm, sorted(runs, key=lambda name: -runs[name][1]), work, lambda _: None)
     return {name: Piecewise(**read_archive(folder / LEVELS / name / STATE)["end"]) for name in runs}

@@ -1,14 +1,12 @@
-"""Hand out chunks of tasks to the ranks as they become free, and bring the results to rank 0.
+"""Hand out tasks to the ranks as they become free, and bring the results to rank 0.
 
 Rank 0 works too. Every rank reads its messages whenever its time loop asks whether to stop, so a
 run that another rank stops saves itself just as at a signal.
 """
 
-import itertools
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from typing import Any
 
 from mpi4py import MPI
@@ -19,18 +17,17 @@ from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.runtime.parallel import abort_if_alone, all_or_none, ranks_with_cores
 from kdv_dolfinx.runtime.signals import stop_cause, stop_requested, stopping_when
 
-_IN_HAND = 2  # chunks of a rank, so that it need not wait for the next
+_IN_HAND = 2  # tasks of a rank, so that it need not wait for the next
 _SLEEP_SECONDS = 2e-4
 
-type _Work = Callable[[Sequence[Any]], Iterable[Any]]
+type _Work = Callable[[Any], Any]
 
 
 def dispatch[Task, Result](
     comm: MPI.Comm,
     tasks: Sequence[Task],
-    work: Callable[[Sequence[Task]], Iterable[Result]],
+    work: Callable[[Task], Result],
     take: Callable[[Result], None],
-    chunk_size: int = 1,
 ) -> None:
     """Carry out the tasks in their order. Collective.
 
@@ -38,9 +35,8 @@ def dispatch[Task, Result](
 
     Args:
         tasks: Only rank 0's are used.
-        work: Yields a result for each task of a chunk.
-        take: Is called on rank 0 with each result, also with those of an unfinished chunk.
-        chunk_size: The most tasks that `work` gets at once.
+        work: Returns a task's result.
+        take: Is called on rank 0 with each result.
 
     Raises:
         Interrupted: A signal or a wall-time limit left some tasks undone.
@@ -49,7 +45,7 @@ def dispatch[Task, Result](
     private = pkl5.Intracomm(comm.Dup())  # whose messages may exceed 2 GB
     rank: _Manager | _Worker = _Worker(private, work)
     if comm.rank == 0:
-        rank = _Manager(private, work, workers, itertools.batched(tasks, chunk_size), take)
+        rank = _Manager(private, work, workers, tasks, take)
     try:
         with abort_if_alone(comm), stopping_when(rank.poll):
             if comm.rank in (0, *workers):
@@ -70,17 +66,17 @@ class _Rank:
         self._is_stopping = False
         self.error: BaseException | None = None
 
-    def _results(self, chunk: Sequence[Any]) -> list[Any]:
-        """Return a chunk's results, up to where the job was stopped."""
-        results = []
+    def _results(self, task: Any) -> list[Any]:
+        """Return a list of the task's result, which is empty if the job was stopped."""
         try:
-            with suppress(Interrupted):
-                for result in () if stop_requested() else self._work(chunk):
-                    results.append(result)
+            if not stop_requested():
+                return [self._work(task)]
+        except Interrupted:
+            pass
         except BaseException as error:
             self.error = self.error or error
-        self._is_stopping |= len(results) < len(chunk)
-        return results
+        self._is_stopping = True
+        return []
 
 
 class _Manager(_Rank):
@@ -89,20 +85,20 @@ class _Manager(_Rank):
         comm: pkl5.Comm,
         work: _Work,
         workers: list[int],
-        chunks: Iterable[Sequence[Any]],
+        tasks: Iterable[Any],
         take: Callable[[Any], None],
     ) -> None:
         super().__init__(comm, work)
-        self._chunks = deque(chunks)
+        self._tasks = deque(tasks)
         self._take = take
         self._in_hand = dict.fromkeys(workers, 0)
         self._arriving: list[tuple[int, pkl5.Request]] = []
         self.taken = 0
 
     def run(self) -> None:
-        while self._chunks and not self._is_stopping:
-            chunk = self._chunks.popleft()
-            self._deliver(self._results(chunk))
+        while self._tasks and not self._is_stopping:
+            task = self._tasks.popleft()
+            self._deliver(self._results(task))
         while any(self._in_hand.values()) and not stop_requested():
             time.sleep(_SLEEP_SECONDS)
         self._is_stopping = True
@@ -138,11 +134,11 @@ class _Manager(_Rank):
                 self._arriving.append((rank, request))
 
     def _hand_out(self) -> None:
-        # A spare chunk would wait behind a long one at the end, while other ranks are idle.
+        # A spare task would wait behind a long one at the end, while other ranks are idle.
         for count in range(_IN_HAND):
             for rank, held in self._in_hand.items():
-                if held == count and len(self._chunks) > count * len(self._in_hand):
-                    self._comm.send(self._chunks.popleft(), rank)
+                if held == count and len(self._tasks) > count * len(self._in_hand):
+                    self._comm.send(self._tasks.popleft(), rank)
                     self._in_hand[rank] += 1
 
     def _deliver(self, results: list[Any]) -> None:
@@ -157,18 +153,18 @@ class _Manager(_Rank):
 
 
 class _Worker(_Rank):
-    """Answers each chunk with its results. Rank 0's last message is None."""
+    """Answers each task with its results. Rank 0's last message is None."""
 
     def __init__(self, comm: pkl5.Comm, work: _Work) -> None:
         super().__init__(comm, work)
-        self._chunks: deque[Sequence[Any]] = deque()
+        self._tasks: deque[Any] = deque()
         self._leaving: list[pkl5.Request] = []
         self._has_last_message = False
 
     def run(self) -> None:
-        while self._chunks or self._leaving or not self._has_last_message:
-            if self._chunks:
-                results = self._results(self._chunks.popleft())
+        while self._tasks or self._leaving or not self._has_last_message:
+            if self._tasks:
+                results = self._results(self._tasks.popleft())
                 self._leaving.append(self._comm.isend((results, self._is_stopping), 0))
             else:
                 time.sleep(_SLEEP_SECONDS)
@@ -178,8 +174,8 @@ class _Worker(_Rank):
         """Read rank 0's messages, and return whether the job is stopping."""
         self._leaving = [request for request in self._leaving if not request.test()[0]]
         while message := self._comm.improbe(0):
-            if chunk := message.recv():
-                self._chunks.append(chunk)
+            if (task := message.recv()) is not None:
+                self._tasks.append(task)
             else:
                 self._has_last_message = True
         return self._is_stopping or self._has_last_message

@@ -3,7 +3,7 @@
 import itertools
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -76,11 +76,8 @@ def run_ensemble(
 
     batches = Batches(case, members, layout)
 
-    def in_batches(chunks: Sequence[Sequence[int]]) -> Iterator[list[SolvedMembers]]:
-        return map(batches.solve, chunks)
-
-    def alone(numbers: Sequence[int]) -> Iterator[list[SolvedMembers]]:
-        return ([solve_member(case, members[i], i, list(layout.fields))] for i in numbers)
+    def alone(number: int) -> list[SolvedMembers]:
+        return [solve_member(case, members[number], number, list(layout.fields))]
 
     def take(solved: list[SolvedMembers]) -> None:
         collector.take(solved)
@@ -104,7 +101,7 @@ def run_ensemble(
             pending = (first + np.flatnonzero(is_pending[first : first + _ROUND])).tolist()
             share = math.ceil(max(len(pending), 1) / (_BATCHES_A_RANK * comm.size))
             if size := min(batch_size(case, layout), share):
-                dispatch(comm, list(itertools.batched(pending, size)), in_batches, take)
+                dispatch(comm, list(itertools.batched(pending, size)), batches.solve, take)
             dispatch(comm, [number for number in pending if is_pending[number]], alone, take)
         dataset, summary = on_root(comm, finish)
         with all_or_none(comm):

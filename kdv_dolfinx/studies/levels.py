@@ -1,7 +1,7 @@
 """Run many cases as one job: each on one rank, the largest first."""
 
 import math
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -87,17 +87,15 @@ def run_levels(
     progress = _Progress(reporter, costs)
     finished = {}
 
-    def work(names: Sequence[str]) -> Iterator[_Finished]:
-        for name in names:
-            progress.under_way = progress.shares[name]
-            case = cases[name].changed({"output.plot": False, "output.vtx": False})
-            where = Destination(folder / LEVELS / name, "continue") if folder else None
-            try:
-                level = run(case, MPI.COMM_SELF, where, progress, check_exact=name in check_exact)
-            except SolverError as error:
-                yield name, error, None
-            else:
-                yield name, level.folder or level, level.summary["solve_seconds"]
+    def work(name: str) -> _Finished:
+        progress.under_way = progress.shares[name]
+        case = cases[name].changed({"output.plot": False, "output.vtx": False})
+        where = Destination(folder / LEVELS / name, "continue") if folder else None
+        try:
+            level = run(case, MPI.COMM_SELF, where, progress, check_exact=name in check_exact)
+        except SolverError as error:
+            return name, error, None
+        return name, level.folder or level, level.summary["solve_seconds"]
 
     def take(result: _Finished) -> None:
         name, level, seconds = result
