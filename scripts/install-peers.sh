@@ -16,7 +16,7 @@ $python -m pip install --quiet sangkuriang-ideal-solver==0.0.11 exponax==0.2.0
 # Debian's name for it comes first, since an active .venv has an mpicc too.
 if ! mpicc=$(command -v mpicc.openmpi || command -v mpicc) ||
     ! "$mpicc" -fsyntax-only -x c - <<<'#include <fftw3-mpi.h>' 2>/dev/null; then
-    die "Install MPI and FFTW for Dedalus (Debian: apt install libopenmpi-dev libfftw3-mpi-dev)."
+    die "Install MPI and FFTW for Dedalus (Debian: apt install libopenmpi-dev libfftw3{,-mpi}-dev)."
 fi
 
 # Dedalus's build insists on these, though mpicc knows where the files are.
