@@ -80,6 +80,8 @@ def test_a_tight_budget_gives_no_false_done(steps, monkeypatch):
         "dying-74",  # the last mode holds the whole end state
         "samples-50",  # the modes that are left out add up at a gauge
         "kinked-3",  # a peakon
+        "coefficient_in_x-3104",  # the modes must grow while every step lands on a time
+        "characteristics-3038",  # without dispersion, the mesh must not chase its own noise
     ],
 )
 def test_what_both_solutions_drop_is_counted(name):

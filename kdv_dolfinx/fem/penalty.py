@@ -17,9 +17,9 @@ from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
 from kdv_dolfinx.runtime.c_calls import BoundCall, address
 from kdv_dolfinx.runtime.jit import compile_library
 
-# By the order m of a dispersive term, the factor on |its coefficient| (h / p^2)^(5 - m). For the
-# fifth order the penalty is then the upwind flux.
-_FACTORS = {3: 1.0, 5: 0.5}
+# By the order m of a term, the factor on |its coefficient| (h / p^2)^(5 - m). For the fifth order
+# the penalty is then the upwind flux. The first counts where there is next to no dispersion.
+_FACTORS = {1: 1.0, 3: 1.0, 5: 0.5}
 
 
 class _Jumps(ctypes.Structure):

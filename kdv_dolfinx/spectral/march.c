@@ -170,7 +170,8 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
             steer(c);
         }
         int64_t status = is_due ? verdict(g, c) : PAUSED;
-        if (c->time >= until && status != COLLAPSED) return REACHED;
+        int is_last = c->time >= c->duration && status != COLLAPSED; /* no other grid is needed */
+        if (c->time >= until && (status == PAUSED || is_last)) return REACHED;
         if (status != PAUSED || --most_steps <= 0) return status;
     }
 }
