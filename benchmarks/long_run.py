@@ -47,7 +47,10 @@ def drift() -> None:
 def snes_overhead() -> None:
     """Time Gauss steps with SNES driving the same band solver, without an assembled matrix."""
     problem, tuned = PROBLEMS["two_soliton"], settings.OURS["two_soliton"][3]
-    for name, solver in (("own Newton loop", stepper.Newton), ("SNES", stepper.Snes)):
+    for name, solver in (
+        ("own Newton loop", stepper.Newton),
+        ("SNES", lambda system, tolerance, _: stepper.Snes(system, tolerance)),
+    ):
         stepper.Newton = solver  # type: ignore[misc,assignment]
         seconds = min(ours.solve_tuned(problem, *tuned)[1] for _ in range(9))
         print(f"two_soliton with {name}: {seconds:.4f} s")
