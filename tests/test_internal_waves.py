@@ -259,7 +259,9 @@ def test_the_error_of_the_coefficients_is_counted(monkeypatch):
 
     fine = end_state()
     least = counted()
-    monkeypatch.setattr("kdv_dolfinx.forms._series._HALVINGS_INTO_NOISE", 0)
+    # The forms' package has another name where it is not installed.
+    for name in [name for name in sys.modules if name.endswith("forms._series")]:
+        monkeypatch.setattr(sys.modules[name], "_HALVINGS_INTO_NOISE", 0)
     error = np.linalg.norm(end_state() - fine) / np.linalg.norm(fine)
     assert error < counted() < 5 * error
     assert least < counted() / 3
