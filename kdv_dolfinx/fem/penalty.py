@@ -14,7 +14,7 @@ from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.linalg.band import SparseRows
 from kdv_dolfinx.problem.linear_part import LinearPart
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
-from kdv_dolfinx.runtime.c_calls import BoundCall, address
+from kdv_dolfinx.runtime.c_calls import BoundCall, address, members
 from kdv_dolfinx.runtime.jit import compile_library
 
 # By the order m of a term, the factor on |its coefficient| (h / p^2)^(5 - m). For the fifth order
@@ -24,8 +24,8 @@ _FACTORS = {1: 1.0, 3: 1.0, 5: 0.5}
 
 class _Jumps(ctypes.Structure):
     _fields_ = (
-        *((name, ctypes.c_int64) for name in ("jumps", "count")),
-        *((name, ctypes.c_void_p) for name in ("unknowns", "weights", "strengths")),
+        *members(ctypes.c_int64, "jumps count"),
+        *members(ctypes.c_void_p, "unknowns weights strengths"),
     )
 
 

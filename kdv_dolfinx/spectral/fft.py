@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from kdv_dolfinx.runtime.c_calls import address, aligned
+from kdv_dolfinx.runtime.c_calls import address, aligned, members
 
 _RADICES = (8, 7, 5, 4, 3, 2)
 _GOOD_SIZES = sorted(odd << power for odd in (1, 3, 5, 7, 9, 15, 25) for power in range(3, 28))
@@ -28,7 +28,7 @@ class Transform(ctypes.Structure):
 
     _fields_: ClassVar = [
         ("points", ctypes.c_int64),
-        *((name, ctypes.c_void_p) for name in ("radices", "roots", "twiddles", "shifts")),
+        *members(ctypes.c_void_p, "radices roots twiddles shifts"),
     ]
 
     def __init__(self, points: int, width: int) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kdv_dolfinx.constants import EPSILON
-from kdv_dolfinx.runtime.c_calls import address
+from kdv_dolfinx.runtime.c_calls import address, members
 from kdv_dolfinx.runtime.jit import compile_text
 from kdv_dolfinx.spectral.fft import good_size, transform
 from kdv_dolfinx.spectral.pointwise import pointwise
@@ -38,10 +38,6 @@ _PLACES = {
 }
 
 
-def _members(kind: type, names: str) -> list[tuple[str, type]]:
-    return [(name, kind) for name in names.split()]
-
-
 class Status(enum.IntEnum):
     REACHED, PAUSED, MORE_MODES, FEWER_MODES, RESCALED, COLLAPSED = range(6)
 
@@ -50,32 +46,32 @@ class Control(ctypes.Structure):
     """The state of the choice of steps; review.h explains the members."""
 
     _fields_ = (
-        *_members(ctypes.c_double, "allowance most_tail idle_tail target"),
-        *_members(ctypes.c_double, "duration longest least_norm measured_norm"),
-        *_members(ctypes.c_double, "time time_lost step longest_taken"),
+        *members(ctypes.c_double, "allowance most_tail idle_tail target"),
+        *members(ctypes.c_double, "duration longest least_norm measured_norm"),
+        *members(ctypes.c_double, "time time_lost step longest_taken"),
         ("age", ctypes.c_double * (ORDER + 2)),
-        *_members(
+        *members(
             ctypes.c_double,
             "norm distance hidden tail upper largest_norm largest_truncation largest_risk",
         ),
-        *_members(ctypes.c_double, "steering window_time window_error"),
-        *_members(ctypes.c_double, "left_out aliased dropped data_decay uneven_error"),
-        *_members(ctypes.c_int64, "order known steps even_steps held_steps is_ramping is_cautious"),
+        *members(ctypes.c_double, "steering window_time window_error"),
+        *members(ctypes.c_double, "left_out aliased dropped data_decay uneven_error"),
+        *members(ctypes.c_int64, "order known steps even_steps held_steps is_ramping is_cautious"),
         ("varies_in_time", ctypes.c_int64),
     )
 
 
 class _Tables(ctypes.Structure):
     _fields_ = (
-        *_members(ctypes.c_int64, "branches inputs outputs count may_resonate"),
-        *_members(ctypes.c_double, "duration first_wavenumber free_share"),
-        *_members(ctypes.c_void_p, "symbol to_input to_rate coupling jacobian speeds numbers"),
+        *members(ctypes.c_int64, "branches inputs outputs count may_resonate"),
+        *members(ctypes.c_double, "duration first_wavenumber free_share"),
+        *members(ctypes.c_void_p, "symbol to_input to_rate coupling jacobian speeds numbers"),
         ("pointwise", ctypes.c_void_p),
     )
 
 
 class _Samples(ctypes.Structure):
-    _fields_ = (*_members(ctypes.c_void_p, "times modes"), *_members(ctypes.c_int64, "count done"))
+    _fields_ = (*members(ctypes.c_void_p, "times modes"), *members(ctypes.c_int64, "count done"))
 
 
 class ModalStates(NamedTuple):

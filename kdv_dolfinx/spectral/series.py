@@ -30,10 +30,6 @@ def energies(modes: np.ndarray) -> np.ndarray:
     return result
 
 
-def root_mean_square(modes: np.ndarray) -> float:
-    return math.sqrt(energies(modes).sum())
-
-
 @dataclass(frozen=True)
 class Expansion:
     """A function's modes, by field, from its values on equally spaced points.
