@@ -31,8 +31,7 @@ __all__ = [
 from kdv_dolfinx.constants import VERSION
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError, KdVWarning, SolverError
 from kdv_dolfinx.moved import register_former_modules
-from kdv_dolfinx.runtime.environment import has_dolfinx, pin_threads, preload_mpi, start
-from kdv_dolfinx.runtime.stand_in import stand_in
+from kdv_dolfinx.runtime.environment import is_installed, pin_threads, preload_mpi, stand_in, start
 
 if TYPE_CHECKING:
     from kdv_dolfinx.api import (
@@ -70,7 +69,7 @@ def __getattr__(name: str) -> Any:
     # DOLFINx loads on first use, so that the command line can say what is wrong with it.
     if name not in __all__:
         raise AttributeError(f"module 'kdv_dolfinx' has no attribute {name!r}")
-    if not has_dolfinx():
+    if not is_installed("dolfinx"):
         return stand_in(name)
     start()
     from kdv_dolfinx import api

@@ -37,7 +37,7 @@ from kdv_dolfinx.results.spectrum import Spectrum
 from kdv_dolfinx.results.stored_case import case_of_folder, is_result_folder
 from kdv_dolfinx.results.waves import Dispersion, TravellingWave, travelling_waves
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
-from kdv_dolfinx.runtime.progress import PythonReporter
+from kdv_dolfinx.runtime.reporter import PythonReporter
 from kdv_dolfinx.runtime.signals import parse_wall_time, wall_time_limit
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 from kdv_dolfinx.studies.ensemble import run_ensemble

@@ -17,7 +17,7 @@ EXAMPLES = {
     "first-wave": (3, "abs(wave(wave.x) - train(wave.x, 10)).max() < 0.02 * train.height[0]"),
 }
 PROGRESS = """
-from kdv_dolfinx.runtime.progress import BarReporter
+from kdv_dolfinx.runtime.reporter import BarReporter
 BarReporter(True).progress("solving", 0.25)
 """
 MISTAKE = "import kdv_dolfinx\nkdv_dolfinx.solve(initial='sin(x', interval=(0, 1), end=1)"

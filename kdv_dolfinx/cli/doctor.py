@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from kdv_dolfinx.cli.terminal import print_result
 from kdv_dolfinx.constants import VERSION
 from kdv_dolfinx.errors import KdVError
-from kdv_dolfinx.runtime.environment import has_dolfinx, start, versions
+from kdv_dolfinx.runtime.environment import is_installed, start, versions
 from kdv_dolfinx.runtime.jit import compiler, writable_cache
 from kdv_dolfinx.runtime.launcher import launcher_rank
 
@@ -25,7 +25,7 @@ _FILE_LIBRARIES = ("scipy", "matplotlib", "xarray", "h5py", "netCDF4", "openpyxl
 
 def execute_doctor() -> int:
     """Print the report on rank 0, and return the exit status."""
-    if has_dolfinx():
+    if is_installed("dolfinx"):
         start()
         from mpi4py import MPI
 

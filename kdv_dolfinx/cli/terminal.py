@@ -2,7 +2,7 @@
 
 import sys
 
-from kdv_dolfinx.runtime.progress import BarReporter
+from kdv_dolfinx.runtime.reporter import BarReporter
 
 
 def print_result(text: str) -> None:

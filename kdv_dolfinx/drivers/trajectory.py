@@ -18,7 +18,7 @@ from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import solving_time
 from kdv_dolfinx.runtime.environment import one_blas_thread
-from kdv_dolfinx.runtime.progress import PythonReporter
+from kdv_dolfinx.runtime.reporter import PythonReporter
 from kdv_dolfinx.timestepping.options import petsc_options
 
 _MOST_TIMES = 64  # that are held at once: as snapshots, as functions, or as a search's frames

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.writing import replacing
 from kdv_dolfinx.plots.lettering import lettering, shorten
-from kdv_dolfinx.runtime.notebook import notebook
+from kdv_dolfinx.runtime.reporter import notebook
 
 
 class Picture(Figure):

@@ -13,7 +13,7 @@ from kdv_dolfinx.output.folder import FIT
 from kdv_dolfinx.plots import try_drawing
 from kdv_dolfinx.plots.text_table import column_table, html_table
 from kdv_dolfinx.results.solution import Solution
-from kdv_dolfinx.runtime.progress import PythonReporter
+from kdv_dolfinx.runtime.reporter import PythonReporter
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 
 if TYPE_CHECKING:

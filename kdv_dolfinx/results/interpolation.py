@@ -10,7 +10,7 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.polynomials.fit import fit_samples
 from kdv_dolfinx.readers.samples import MIN_SAMPLES
-from kdv_dolfinx.runtime.progress import PythonReporter
+from kdv_dolfinx.runtime.reporter import PythonReporter
 
 Function = Callable[[np.ndarray], np.ndarray]  # from points to values by field and point
 _STENCILS = 9, 5  # frames; the shorter one amplifies less noise near the run's ends

@@ -16,7 +16,7 @@ from kdv_dolfinx.plots import try_drawing
 from kdv_dolfinx.plots.text_table import cell, column_table, html_table
 from kdv_dolfinx.results.description import case_attributes
 from kdv_dolfinx.runtime.launcher import launcher_rank
-from kdv_dolfinx.runtime.progress import PythonReporter
+from kdv_dolfinx.runtime.reporter import PythonReporter
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 from kdv_dolfinx.symbolic.waves import Waves
 

@@ -38,7 +38,7 @@ from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.results.description import aligned, case_attributes, describe
 from kdv_dolfinx.results.interpolation import Function, frame_at, from_frames
 from kdv_dolfinx.runtime.environment import start
-from kdv_dolfinx.runtime.progress import PythonReporter
+from kdv_dolfinx.runtime.reporter import PythonReporter
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 
 if TYPE_CHECKING:

@@ -1,8 +1,10 @@
 """Call C on NumPy's arrays, with the arguments converted once and not at each call."""
 
 import ctypes
+import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -32,18 +34,13 @@ def aligned(*shape: int) -> np.ndarray:
     return room[first : first + size].reshape(shape)
 
 
-class BoundCall:
+class BoundCall(functools.partial[None]):
     """A C function bound to whole numbers, arrays and structures, which it keeps alive."""
 
-    def __init__(
-        self, function: Callable[..., object], *arguments: int | np.ndarray | ctypes.Structure
-    ) -> None:
-        self._function = function
-        self._kept = arguments
-        self._arguments = [_converted(argument) for argument in arguments]
-
-    def __call__(self) -> None:
-        self._function(*self._arguments)
+    def __new__(cls, function: Any, *arguments: int | np.ndarray | ctypes.Structure) -> Any:
+        call = super().__new__(cls, function, *map(_converted, arguments))
+        vars(call)["kept"] = arguments
+        return call
 
 
 def _converted(argument: int | np.ndarray | ctypes.Structure) -> object:

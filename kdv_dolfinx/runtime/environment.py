@@ -1,16 +1,17 @@
 """Start MPI and DOLFINx, naming what is wrong with an installation."""
 
+import ast
 import atexit
 import ctypes
 import fnmatch
 import functools
 import importlib.util
 import os
-import platform
 import shutil
 import signal
 import sys
 import tempfile
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from typing import Any
 from kdv_dolfinx.constants import VERSION
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.runtime.launcher import check_launcher, speaks_pmix, watch_launcher
+from kdv_dolfinx.runtime.tracebacks import short_traceback
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _user_chose_threads = any(name in os.environ for name in _THREAD_VARIABLES)
@@ -48,16 +50,12 @@ def _thread_pools() -> Any:
 def preload_mpi() -> None:
     """Let `import dolfinx` work with the extra [binary], which cannot find its MPI by itself."""
     library = Path(sys.prefix, "lib", "libmpi.so.12")
-    if library.exists() and _is_installed("dolfinx_solver"):
+    if library.exists() and is_installed("dolfinx_solver"):
         with suppress(OSError):  # `start` says what is wrong
             ctypes.CDLL(str(library))
 
 
-def has_dolfinx() -> bool:
-    return _is_installed("dolfinx")
-
-
-def _is_installed(module: str) -> bool:
+def is_installed(module: str) -> bool:
     try:
         return importlib.util.find_spec(module) is not None
     except ImportError:
@@ -67,7 +65,7 @@ def _is_installed(module: str) -> bool:
 @functools.cache
 def start() -> None:
     """Import MPI, PETSc and DOLFINx, in the order that they need. Collective over all ranks."""
-    if not has_dolfinx():
+    if not is_installed("dolfinx"):
         raise InputError(
             "DOLFINx is not installed, so results can be loaded and plotted but nothing solved. "
             "In a plain venv on Linux x86-64, run `pip install '.[binary]'` in the source folder. "
@@ -99,6 +97,19 @@ def start() -> None:
         importlib.import_module(name)
     if _numpy_came_first and not _user_chose_threads:
         _thread_pools()
+
+
+def stand_in(name: str) -> Callable[..., None]:
+    """Return a call of api.py as it is without DOLFINx: it has its help, and names the remedy."""
+
+    def refuse(*arguments: Any, **keywords: Any) -> None:
+        start()
+
+    refuse.__name__ = refuse.__qualname__ = name
+    for node in ast.parse((Path(__file__).parents[1] / "api.py").read_bytes()).body:
+        if isinstance(node, ast.FunctionDef) and node.name == name:
+            refuse.__doc__ = f"{name}({ast.unparse(node.args)})\n\n{ast.get_docstring(node)}"
+    return short_traceback(refuse)
 
 
 def _avoid_unreadable_home() -> None:
@@ -164,11 +175,6 @@ def _unshare_cython_types() -> None:
 
 def versions() -> dict[str, str]:
     """Return the versions of everything that a result depends on."""
-    return dict(_versions())
-
-
-@functools.cache
-def _versions() -> dict[str, str]:
     from mpi4py import MPI
 
     from petsc4py import PETSc
@@ -177,7 +183,7 @@ def _versions() -> dict[str, str]:
     vendor, number = MPI.get_vendor()
     return {
         "kdv_dolfinx": VERSION,
-        "python": platform.python_version(),
+        "python": sys.version.split()[0],
         **{name: importlib.import_module(name).__version__ for name in libraries},
         "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
         "mpi": f"{vendor} {'.'.join(map(str, number))}",

@@ -20,8 +20,8 @@ import sysconfig
 import tempfile
 import threading
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from kdv_dolfinx.constants import VERSION
@@ -51,20 +51,7 @@ def compiler() -> list[str]:
     return [found, *flags]
 
 
-@contextmanager
-def _exporting(name: str, value: str) -> Iterator[None]:
-    before = os.environ.get(name)
-    os.environ[name] = value
-    try:
-        yield
-    finally:
-        if before is None:
-            del os.environ[name]
-        else:
-            os.environ[name] = before
-
-
-def cache_folders() -> list[Path]:
+def _caches() -> list[Path]:
     """Return the caches in the order searched; new entries go to the first writable one."""
     home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     first = os.environ.get("KDV_DOLFINX_CACHE") or Path(home_cache, "kdv-dolfinx")
@@ -76,13 +63,11 @@ def cache_folders() -> list[Path]:
 
 def writable_cache() -> Path:
     """Return the cache that takes new entries."""
-    for folder in cache_folders():
-        try:
+    for folder in _caches():
+        with suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             with tempfile.TemporaryFile(dir=folder):
                 return folder
-        except OSError:
-            continue
     raise InputError("No folder for compiled forms is writable. Name one in KDV_DOLFINX_CACHE.")
 
 
@@ -118,10 +103,10 @@ def cache_entry(build: Callable[[Path], object], *identity: object) -> Path:
         command = compiler()
         program = Path(command[0]).resolve()  # asking it for its version would slow every start
         name = f"{code}-{_digest(str(program), program.stat().st_size, command[1:])}"
-        entries = [folder / name for folder in cache_folders()]
+        entries = [folder / name for folder in _caches()]
         return next(filter(_is_whole, entries), None) or _built(build, command, name)
     except InputError:
-        others = (entry for folder in cache_folders() for entry in folder.glob(f"{code}-*"))
+        others = (entry for folder in _caches() for entry in folder.glob(f"{code}-*"))
         if found := next((e for e in others if not e.suffix and _is_whole(e)), None):
             return found
         raise
@@ -177,18 +162,22 @@ def _fill(folder: Path, build: Callable[[Path], object], command: list[str]) -> 
     folder.mkdir()
     log = folder / "compiler.log"
     log.touch()
-    try:
-        with _building, _exporting("CC", shlex.join([*_LOGGING, str(log), *command])):
+    with _building:
+        chosen = os.environ.get("CC")
+        os.environ["CC"] = shlex.join([*_LOGGING, str(log), *command])
+        try:
             build(folder)
-    except Exception as error:
-        raise _failure(error, command[0], log.read_text(errors="replace")) from error
+        except Exception as error:
+            raise _failure(error, command[0], log.read_text(errors="replace")) from error
+        finally:
+            del os.environ["CC"]
+            os.environ.update({} if chosen is None else {"CC": chosen})
     sizes = {path.name: path.stat().st_size for path in folder.iterdir() if path.is_file()}
     (folder / _CONTENTS).write_text(json.dumps(sizes))
 
 
 def _failure(error: Exception, program: str, log: str) -> InputError:
-    lines = log.strip().splitlines()
-    if lines:
+    if lines := log.strip().splitlines():
         first_error = next((line for line in lines if "error" in line.lower()), lines[-1])
         cause = f"{Path(program).name} says: {first_error.strip()}"
     elif _LOGGING[0] in str(error):
@@ -209,10 +198,8 @@ def target() -> tuple[list[str], str]:
     """Return the flags that select the processor, and what identifies it in the cache."""
     if architecture := os.environ.get("KDV_DOLFINX_ARCH"):
         return [f"-march={architecture}"], platform.machine()
-    description = Path("/proc/cpuinfo")
-    if description.exists():
-        with description.open() as lines:
-            for line in lines:
-                if line.startswith(("flags", "Features")):
-                    return ["-march=native"], line
+    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        for line in lines:
+            if line.startswith(("flags", "Features")):
+                return ["-march=native"], line
     return [], platform.machine()

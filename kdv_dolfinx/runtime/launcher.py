@@ -13,7 +13,7 @@ from kdv_dolfinx.errors import InputError
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
 _SECONDS_TO_SAVE = 60.0  # a rank may be stuck waiting for one that has died
-_launcher_is_lost = threading.Event()
+LAUNCHER_LOST = threading.Event()
 
 
 def launcher_rank() -> int:
@@ -64,10 +64,6 @@ def check_launcher(library: str, build: str, ranks: int | None) -> None:
     )
 
 
-def launcher_is_lost() -> bool:
-    return _launcher_is_lost.is_set()
-
-
 def watch_launcher() -> None:
     """Send this rank SIGTERM if its launcher dies. Open MPI would leave it running."""
     if any(name in os.environ for name in _RANK_VARIABLES):
@@ -78,7 +74,7 @@ def _watch(lineage: list[int]) -> None:
     # An orphan is adopted at once, whereas a dead process keeps its id until it is reaped.
     while lineage == [os.getppid(), *map(_parent, lineage[:-1])]:
         time.sleep(0.2)
-    _launcher_is_lost.set()
+    LAUNCHER_LOST.set()
     for stream in (1, 2):  # their reader has gone, and a broken pipe must not cost the checkpoint
         if not stat.S_ISREG(os.fstat(stream).st_mode):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)

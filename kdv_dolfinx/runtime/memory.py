@@ -11,8 +11,7 @@ def free_memory() -> float:
     free = [1024 * _number("/proc/meminfo", "MemAvailable:")]
     address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
     if address_space != resource.RLIM_INFINITY:
-        used = 1024 * _number("/proc/self/status", "VmSize:", default=0)
-        free.append(address_space - used)
+        free.append(address_space - 1024 * _number("/proc/self/status", "VmSize:", default=0))
     own = Path(_text("/proc/self/cgroup").rpartition("0::/")[2].strip())
     for group in (own, *own.parents):  # a scheduler sets its limit on the job's group
         folder = Path("/sys/fs/cgroup", group)

@@ -1,5 +1,6 @@
 """Waiting without spinning, and errors that reach every rank."""
 
+import math
 import os
 import sys
 import time
@@ -16,7 +17,7 @@ from kdv_dolfinx.runtime.reporter import Reporter
 _GRACE_SECONDS = 3.0
 
 
-def wait_for_all(comm: MPI.Comm, timeout: float = float("inf")) -> bool:
+def _wait_for_all(comm: MPI.Comm, timeout: float = math.inf) -> bool:
     """A barrier at which ranks sleep; MPI's own spins, and would steal a working rank's core."""
     request = comm.Ibarrier()
     start = time.monotonic()
@@ -32,27 +33,31 @@ def ranks_with_cores(comm: MPI.Comm) -> list[int]:
     """Return the ranks that can work at once: on each machine, no more than it has cores."""
     affinity = getattr(os, "sched_getaffinity", lambda _: range(os.cpu_count() or 1))
     everyone = comm.allgather((MPI.Get_processor_name(), set(affinity(0))))
-    machines: dict[str, tuple[list[int], set[int]]] = {}
-    for rank, (name, cores) in enumerate(everyone):
-        ranks, shared = machines.setdefault(name, ([], set()))
-        ranks.append(rank)
-        shared |= cores
-    return sorted(rank for ranks, cores in machines.values() for rank in ranks[: len(cores)])
+    working = []
+    for machine in {name for name, _ in everyone}:
+        ranks = [rank for rank, (name, _) in enumerate(everyone) if name == machine]
+        cores = set().union(*(everyone[rank][1] for rank in ranks))
+        working += ranks[: len(cores)]
+    return sorted(working)
 
 
 @contextmanager
-def all_or_none(comm: MPI.Comm) -> Iterator[None]:
-    """Wait for all ranks after the block, and raise on each if it raised on any."""
+def all_or_none(comm: MPI.Comm, patience: float = math.inf) -> Iterator[None]:
+    """Wait for all ranks after the block, and raise on each if it raised on any.
+
+    A rank that has failed ends the whole job if the others take over `patience` seconds to come.
+    """
     if comm.size == 1:
         yield
         return
     try:
         yield
     except BaseException as error:
-        wait_for_all(comm)
+        if not _wait_for_all(comm, patience):
+            _abort(_portable(error, comm.rank))
         _agree(comm, error)
         raise
-    wait_for_all(comm)
+    _wait_for_all(comm)
     _agree(comm, None)
 
 
@@ -76,25 +81,15 @@ def warn_on_root(comm: MPI.Comm, reporter: Reporter, texts: Iterable[str]) -> No
 
 @contextmanager
 def abort_if_alone(comm: MPI.Comm) -> Iterator[None]:
-    """Like `all_or_none`, for a block that is long or communicates.
-
-    If it raises here and the other ranks do not leave it soon, they may never: end the whole job.
-    """
+    """Like `all_or_none`, for a block that communicates, so that others may never leave it."""
     if comm.size == 1:
         yield
         return
     private = comm.Dup()  # the others may be inside any collective of `comm`
     try:
-        yield
-    except BaseException as error:
         # The waits differ, so that of several failed ranks only one speaks.
-        if not wait_for_all(private, _GRACE_SECONDS + 2 * comm.rank / comm.size):
-            _abort(_portable(error, comm.rank))
-        _agree(private, error)
-        raise
-    else:
-        wait_for_all(private)
-        _agree(private, None)
+        with all_or_none(private, _GRACE_SECONDS + 2 * comm.rank / comm.size):
+            yield
     finally:
         private.Free()
 

@@ -12,7 +12,7 @@ from contextvars import ContextVar
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.runtime.clock import solving_time
-from kdv_dolfinx.runtime.launcher import launcher_is_lost, launcher_rank
+from kdv_dolfinx.runtime.launcher import LAUNCHER_LOST, launcher_rank
 
 # SIGUSR1 is the one that Open MPI passes on without killing the ranks a moment later.
 _SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGUSR1")]
@@ -61,7 +61,7 @@ def stopping_when(condition: Callable[[], bool]) -> Iterator[None]:
 
 def stop_cause() -> str:
     """Return what stopped the job, as the subject of a sentence."""
-    if launcher_is_lost():
+    if LAUNCHER_LOST.is_set():
         return "The death of its launcher"
     deadlines = [found for found in _conditions.get() if isinstance(found, _Deadline)]
     if not _received and any(deadline.is_near() for deadline in deadlines):
