@@ -16,7 +16,8 @@ import kdv_dolfinx as kdv
 from kdv_dolfinx.case.builtin import builtin_forms
 from kdv_dolfinx.cli import main
 from kdv_dolfinx.cli.doctor import doctor
-from kdv_dolfinx.output.frames import FrameWriter, read_frames
+from kdv_dolfinx.output.frames import read_frames
+from kdv_dolfinx.output.records import RecordWriter
 from kdv_dolfinx.runtime.jit import compiler
 
 pytestmark = pytest.mark.filterwarnings("ignore::kdv_dolfinx.KdVWarning")
@@ -142,7 +143,7 @@ def test_full_disk_keeps_the_frames_and_resumes(tmp_path, python):
 
 
 def test_full_disk_is_not_taken_for_a_missed_tolerance(tmp_path, monkeypatch):
-    write = FrameWriter._write
+    write = RecordWriter._write
 
     def full_in_later_attempts(writer, data, offset):
         if writer._path.name != "solution.nc" and offset > 100_000:
@@ -151,7 +152,7 @@ def test_full_disk_is_not_taken_for_a_missed_tolerance(tmp_path, monkeypatch):
 
     settings = SMALL | {"cells": "auto", "step": "auto", "scheme": "auto", "tolerance": 1e-3}
     with monkeypatch.context() as patch:
-        patch.setattr(FrameWriter, "_write", full_in_later_attempts)
+        patch.setattr(RecordWriter, "_write", full_in_later_attempts)
         with pytest.raises(kdv.SolverError, match="Make room"):
             kdv.solve("one-soliton", **settings, output=tmp_path)
     assert kdv.resume(tmp_path).summary["status"] == "done"

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import textwrap
 import time
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,8 @@ import xarray
 from scipy.io import netcdf_file
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.output.frames import FrameWriter, check_names, read_frames
+from kdv_dolfinx.output.frames import Frames, check_names, read_frames
+from kdv_dolfinx.output.records import RecordWriter
 from kdv_dolfinx.readers.tables import field_columns
 
 X = np.linspace(-1, 3, 7, endpoint=False)
@@ -22,12 +24,16 @@ TITLE = "Şoliton η 波 $x_1$"
 WRITER = """
 import sys
 import numpy as np
-from kdv_dolfinx.output.frames import FrameWriter, read_frames
-writer = FrameWriter.create(
-    sys.argv[1], x=np.arange(5000), interval=(0, 5000), fields=["u"], series=[], gauges=[], title=""
-)
+from pathlib import Path
+from kdv_dolfinx.output.frames import Frames, read_frames
+from kdv_dolfinx.output.records import RecordWriter
+def frames(times):
+    u = np.outer(times, np.ones(5000))
+    return Frames("", (0, 5000), np.arange(5000), np.array(times), {"u": u}, {}, [], {})
+frames([]).write(sys.argv[1])
+writer = RecordWriter(Frames, Path(sys.argv[1]), 0)
 def append():
-    writer.append(writer.count, np.full((1, 5000), writer.count), [], np.empty((1, 0)))
+    writer.append(frames([writer.count]))
 """
 
 
@@ -35,22 +41,19 @@ def values(frame):
     return np.array([np.sin(X + frame), X * frame])
 
 
-def append(writer, frames, gauges=2):
-    for i in frames:
-        writer.append(i / 2, values(i), [i + 10, -i], values(i)[:, :gauges])
+def some_frames(numbers, gauges=2):
+    i = np.array(numbers)
+    u, v = np.reshape([values(n) for n in i], (len(i), 2, len(X))).swapaxes(0, 1)
+    series = {"mass": i + 10, "l2_norm": -i}
+    at_gauges = {"u": u[:, :gauges], "v": v[:, :gauges]} if gauges else {}
+    return Frames(TITLE, (-1, 3), X, i / 2, {"u": u, "v": v}, series, X[:gauges], at_gauges)
 
 
 def write(path, count=3, gauges=2):
-    with FrameWriter.create(
-        path,
-        x=X,
-        interval=(-1, 3),
-        fields=["u", "v"],
-        series=["mass", "l2_norm"],
-        gauges=X[:gauges],
-        title=TITLE,
-    ) as writer:
-        append(writer, range(count), gauges)
+    some_frames([], gauges).write(path)
+    with closing(RecordWriter(Frames, path, 0)) as writer:
+        for number in range(count):
+            writer.append(some_frames([number], gauges))
     return path
 
 
@@ -110,10 +113,10 @@ def test_a_reopened_file_equals_an_uninterrupted_one(path, tmp_path):
     write(path, 6)
     path.write_bytes(path.read_bytes()[:-20])  # as after a power cut
     with pytest.raises(InputError, match="holds 5 frames"):
-        FrameWriter.reopen(path, 6)
-    with FrameWriter.reopen(path, 2) as writer:
+        RecordWriter(Frames, path, 6)
+    with closing(RecordWriter(Frames, path, 2)) as writer:
         assert writer.count == len(read_frames(path).times) == 2
-        append(writer, [2, 3])
+        writer.append(some_frames([2, 3]))
         writer.sync()
     assert path.read_bytes() == write(tmp_path / "other.nc", 4).read_bytes()
 

@@ -98,7 +98,8 @@ def test_a_damaged_job_names_its_key(tmp_path, change):
         read_job(tmp_path)
 
 
-@pytest.mark.parametrize("schema", [documents.JOB_SCHEMA, documents.SUMMARY_SCHEMA])
-def test_every_key_of_a_schema_is_documented(schema):
+@pytest.mark.parametrize("name", ["job.json", "summary.json"])
+def test_every_key_of_a_schema_is_documented(name):
+    schema = documents.SCHEMAS[name]
     page = (TESTS.parent / "docs" / "files.md").read_text("utf-8")
     assert [key for key in (*schema.required, *schema.optional) if f"`{key}`" not in page] == []

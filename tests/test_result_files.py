@@ -5,6 +5,7 @@ import errno
 import shutil
 import subprocess
 import sys
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -15,9 +16,10 @@ import pytest
 import xarray
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.output.frames import Frames, FrameWriter, check_names, read_frames
-from kdv_dolfinx.output.gauges import GaugeWriter, read_gauges
+from kdv_dolfinx.output.frames import Frames, check_names, read_frames
+from kdv_dolfinx.output.gauges import GaugeRecords, read_gauges
 from kdv_dolfinx.output.paraview import write_paraview
+from kdv_dolfinx.output.records import RecordWriter
 from kdv_dolfinx.output.writing import DiskError
 
 X = np.linspace(0, 2, 5)
@@ -41,6 +43,13 @@ FRAMES = Frames(
 def assert_same(found, expected):
     np.testing.assert_equal(vars(found), vars(expected))
     assert list(found.fields) == list(expected.fields)
+
+
+def continue_after(count, path, frames):
+    names = "fields", "series", "gauges"
+    rest = {name: {k: v[count:] for k, v in getattr(frames, name).items()} for name in names}
+    with closing(RecordWriter(Frames, Path(path), count)) as writer:
+        writer.append(replace(frames, times=frames.times[count:], **rest))
 
 
 @pytest.fixture
@@ -95,9 +104,7 @@ TOOLS = {
 def test_a_file_that_a_tool_has_changed_opens_and_goes_on(path, tool):
     TOOLS[tool](path)
     assert_same(read_frames(path), FRAMES)
-    with FrameWriter.reopen(path, 1) as writer:
-        for time, u in zip(TIMES[1:], U[1:], strict=True):
-            writer.append(time, [u, -u], [time + 1, time + 2], [u[1:3], -u[1:3]])
+    continue_after(1, path, FRAMES)
     assert_same(read_frames(path), FRAMES)
     with netCDF4.Dataset(path) as file:
         assert file.history.startswith("checked")
@@ -106,14 +113,19 @@ def test_a_file_that_a_tool_has_changed_opens_and_goes_on(path, tool):
 
 @pytest.mark.parametrize("measured", [None, np.where(X < 1, U + 1, np.nan)])
 def test_gauges_are_streamed_and_continued(tmp_path, measured):
-    path, values = tmp_path / "gauges.nc", np.stack([U, -U], axis=1)
-    options = {"title": "", "measured": measured is not None, "units": {"x": "m"}}
-    with GaugeWriter.create(path, positions=X, fields=["u", "v"], **options) as writer:
-        writer.append(TIMES[:1], values[:1], None if measured is None else measured[:1])
-        writer.append([9, 8, 7], values)
+    def part(rows):
+        fields = {"u": U[rows], "v": -U[rows]}
+        known = None if measured is None else measured[rows]
+        return GaugeRecords("", X, TIMES[rows], fields, known, units={"x": "m"})
+
+    path = tmp_path / "gauges.nc"
+    part([]).write(path)
+    with closing(RecordWriter(GaugeRecords, path, 0)) as writer:
+        writer.append(part([0]))
+        writer.append(part([2, 2, 0]))
         assert len(read_gauges(path).times) == writer.count == 4
-    with GaugeWriter.reopen(path, 1) as writer:
-        writer.append(TIMES[1:], values[1:], None if measured is None else measured[1:])
+    with closing(RecordWriter(GaugeRecords, path, 1)) as writer:
+        writer.append(part([1, 2]))
     records = read_gauges(path)
     found = records.times, records.positions, records.fields, records.measured, records.units
     np.testing.assert_equal(found, (TIMES, X, {"u": U, "v": -U}, measured, {"x": "m"}))
@@ -133,14 +145,14 @@ def test_the_paraview_collection_has_rising_times_and_both_ends(tmp_path, period
         for array in ElementTree.parse(tmp_path / entries[0].get("file")).iter("DataArray")
     }
     assert arrays["a<b"].tolist() == [*-U[-1], *-U[-1, :periodic]]
-    assert arrays[None][::3].tolist() == [*X, *[2.5] * periodic]
+    assert arrays["Points"][::3].tolist() == [*X, *[2.5] * periodic]
 
 
 def test_results_are_read_without_dolfinx_or_mpi(path):
     script = """
 import sys
 sys.modules.update(dict.fromkeys(["mpi4py", "dolfinx", "ufl", "petsc4py"]))
-from kdv_dolfinx.output import archive, folder, frames, gauges, job, paraview, vtx
+from kdv_dolfinx.output import archive, folder, frames, gauges, job, paraview
 assert frames.read_frames(sys.argv[1]).title == "flume"
 """
     subprocess.run([sys.executable, "-c", script, path], check=True)
@@ -159,9 +171,7 @@ def test_a_changed_file_of_version_1_opens_and_goes_on(tmp_path, tool):
     original = Path(__file__).with_name("stored") / "version-1" / "finished" / "solution.nc"
     frames, path = read_frames(original), shutil.copy(original, tmp_path)
     tool(path)
-    with FrameWriter.reopen(path, 4) as writer:
-        series = [values[-1] for values in frames.series.values()]
-        writer.append(1.0, frames.fields["u"][-1], series, frames.gauges["u"][-1])
+    continue_after(4, path, frames)
     assert_same(read_frames(path), frames)
 
 
@@ -169,7 +179,7 @@ def test_a_full_disk_leaves_no_half_of_a_collection(tmp_path, monkeypatch):
     def full(*arguments, **options):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(ElementTree.ElementTree, "write", full)
+    monkeypatch.setattr(Path, "write_text", full)
     with pytest.raises(DiskError, match="No space"):
         write_paraview(FRAMES, tmp_path / "a.pvd")
     assert not list(tmp_path.iterdir())

@@ -10,7 +10,7 @@ import pytest
 import kdv_dolfinx
 from kdv_dolfinx.errors import InputError, SolverError
 from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.output.vtx import write_vtx
+from kdv_dolfinx.output.paraview import write_vtx
 
 X = np.array([1.1, 1.3, 1.9, 2.3, 3.7])
 TIMES = np.array([0.1, 0.75])

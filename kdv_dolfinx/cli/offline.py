@@ -9,7 +9,7 @@ from kdv_dolfinx.cli.terminal import print_result
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import FIT, FRAMES, LEVELS, PARAVIEW, SUMMARY
 from kdv_dolfinx.output.frames import read_frames
-from kdv_dolfinx.output.paraview import write_paraview
+from kdv_dolfinx.output.paraview import write_paraview, write_vtx
 from kdv_dolfinx.runtime.environment import start
 from kdv_dolfinx.runtime.launcher import launcher_rank
 
@@ -40,8 +40,6 @@ def _plot(options: Namespace) -> str:
             paths.append(folder / f"fit.{options.format}")
             load(folder).plot(paths[-1], dpi=options.dpi)  # type: ignore[union-attr]
         if options.vtx:
-            from kdv_dolfinx.output.vtx import write_vtx
-
             paths.append(folder / "solution.bp")
             write_vtx(read_frames(folder / FRAMES), paths[-1])
         if options.paraview:

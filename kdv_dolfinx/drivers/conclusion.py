@@ -20,9 +20,8 @@ from kdv_dolfinx.output.documents import write_json
 from kdv_dolfinx.output.folder import FRAMES, GAUGES, PARAVIEW, SECTION, SUMMARY
 from kdv_dolfinx.output.frames import read_frames
 from kdv_dolfinx.output.gauges import read_gauges
-from kdv_dolfinx.output.paraview import write_paraview
+from kdv_dolfinx.output.paraview import write_paraview, write_vtx
 from kdv_dolfinx.output.section import at_rest, section_summary, write_section
-from kdv_dolfinx.output.vtx import write_vtx
 from kdv_dolfinx.output.writing import DiskError
 from kdv_dolfinx.plots import try_drawing
 from kdv_dolfinx.problem.problem import Problem

@@ -1,6 +1,7 @@
 """Record an attempt's frames and gauges: in files on rank 0, or else in memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ import numpy as np
 from kdv_dolfinx.adaptivity.traces import Traces, sketch_size, sketched
 from kdv_dolfinx.case.output import OutputTimes
 from kdv_dolfinx.discretisation import Frame, Integrator, Stored
-from kdv_dolfinx.output.frames import Frames, FrameWriter
-from kdv_dolfinx.output.gauges import GaugeRecords, GaugeWriter
+from kdv_dolfinx.output.frames import Frames
+from kdv_dolfinx.output.gauges import GaugeRecords
+from kdv_dolfinx.output.records import RecordWriter
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.runtime.parallel import on_root
@@ -73,8 +75,8 @@ class Recorder:
         self._compared: list[np.ndarray] = []
         self._sketches: list[np.ndarray] = []
         self._sketch_size = sketch_size(schedule.frames.count)
-        self._frame_writer: FrameWriter | None = None
-        self._gauge_writer: GaugeWriter | None = None
+        self._frame_writer: RecordWriter | None = None
+        self._gauge_writer: RecordWriter | None = None
 
     def open(self, integrator: Integrator, saved: Stored | None) -> None:
         """Start, or go on from a snapshot. A frame at an old end, off the schedule, is dropped."""
@@ -98,45 +100,61 @@ class Recorder:
         if not saved:
             self.record(integrator)
 
-    def _description(self) -> dict[str, Any]:
-        case = self._problem.case
-        return {
-            "title": case.title,
-            "labels": case.output.labels,
-            "units": self._problem.equation.units,
-            "gauge_names": case.output.gauge_names,
-        }
+    @cached_property
+    def _no_frames(self) -> Frames:
+        problem = self._problem
+        case = problem.case
+        x = problem.output_points
+        positions = np.array(case.output.gauges)
+        fields = problem.equation.fields
+        return Frames(
+            title=case.title,
+            interval=case.domain.interval,
+            x=x,
+            times=np.empty(0),
+            fields=dict.fromkeys(fields, np.empty((0, len(x)))),
+            series=dict.fromkeys(problem.series_names, np.empty(0)),
+            gauge_positions=positions,
+            gauges=dict.fromkeys(fields if len(positions) else (), np.empty((0, len(positions)))),
+            periodic=case.domain.periodic,
+            labels=dict(case.output.labels),
+            units=dict(problem.equation.units),
+            gauge_names=case.output.gauge_names,
+            bed=problem.equation.bed(x),
+        )
+
+    def _as_frames(self, frames: list[Frame]) -> Frames:
+        times, values, series, gauges = map(np.array, zip(*frames, strict=True))
+        empty = self._no_frames
+        return replace(
+            empty,
+            times=times,
+            fields={name: values[:, i] for i, name in enumerate(empty.fields)},
+            series={name: series[:, i] for i, name in enumerate(empty.series)},
+            gauges={name: gauges[:, i] for i, name in enumerate(empty.gauges)},
+        )
+
+    def _as_records(self, times: np.ndarray, samples: np.ndarray, measured: Any) -> GaugeRecords:
+        like = self._no_frames
+        fields = {name: samples[:, i] for i, name in enumerate(like.fields)}
+        about = like.labels, like.units, like.gauge_names
+        return GaugeRecords(like.title, like.gauge_positions, times, fields, measured, *about)
 
     def _create(self) -> None:
         assert self._paths
-        problem = self._problem
-        case = self._problem.case
-        fields = self._problem.equation.fields
-        self._frame_writer = FrameWriter.create(
-            self._paths[0],
-            x=problem.output_points,
-            interval=case.domain.interval,
-            periodic=case.domain.periodic,
-            fields=fields,
-            series=problem.series_names,
-            gauges=case.output.gauges,
-            bed=problem.equation.bed(problem.output_points),
-            **self._description(),
-        )
+        empty = self._no_frames
+        empty.write(self._paths[0])
         if self._schedule.gauges:
-            self._gauge_writer = GaugeWriter.create(
-                self._paths[1],
-                positions=case.output.gauges,
-                fields=fields,
-                measured=any(case.output.measured),
-                **self._description(),
-            )
+            samples = np.empty((0, len(empty.fields), len(empty.gauge_positions)))
+            measured = samples[:, 0] if any(self._problem.case.output.measured) else None
+            self._as_records(empty.times, samples, measured).write(self._paths[1])
+        self._reopen()
 
     def _reopen(self) -> None:
         assert self._paths
-        self._frame_writer = FrameWriter.reopen(self._paths[0], self._frame_count)
+        self._frame_writer = RecordWriter(Frames, self._paths[0], self._frame_count)
         if self._schedule.gauges:
-            self._gauge_writer = GaugeWriter.reopen(self._paths[1], self._sample_count)
+            self._gauge_writer = RecordWriter(GaugeRecords, self._paths[1], self._sample_count)
 
     @property
     def next_frame(self) -> float:
@@ -182,14 +200,11 @@ class Recorder:
 
     def _store_frames(self, times: list[float], frames: list[Frame]) -> None:
         def store() -> None:
-            for time, frame in zip(times, frames, strict=True):
-                if writer := self._frame_writer:
-                    # A form may have gained invariants since the file was begun.
-                    named = dict(zip(self._problem.series_names, frame.series, strict=True))
-                    series = [named.get(name, np.nan) for name in writer.series]
-                    writer.append(time, frame.values, series, frame.gauges)
-                else:
-                    self._frames.append(Frame(time, *frame[1:]))
+            timed = [Frame(time, *frame[1:]) for time, frame in zip(times, frames, strict=True)]
+            if self._frame_writer:
+                self._frame_writer.append(self._as_frames(timed))
+            else:
+                self._frames += timed
 
         with off_the_clock():
             on_root(self._comm, store)
@@ -197,7 +212,8 @@ class Recorder:
     def _store_samples(self, times: np.ndarray, values: np.ndarray) -> None:
         def store() -> None:
             if self._gauge_writer:
-                self._gauge_writer.append(times, values, self._problem.measured(times))
+                measured = self._problem.measured(times)
+                self._gauge_writer.append(self._as_records(times, values, measured))
             else:
                 self._samples.append(values)
 
@@ -233,34 +249,12 @@ class Recorder:
         """Return the records on rank 0, if they went to no file."""
         if not self._frames:
             return None
-        problem = self._problem
-        case = self._problem.case
-        times, values, series, gauges = map(np.array, zip(*self._frames, strict=True))
-        fields = list(enumerate(problem.equation.fields))
-        positions = np.array(case.output.gauges)
-        frames = Frames(
-            bed=self._problem.equation.bed(self._problem.output_points),
-            interval=case.domain.interval,
-            periodic=case.domain.periodic,
-            x=problem.output_points,
-            times=times,
-            fields={name: values[:, i] for i, name in fields},
-            series=dict(zip(problem.series_names, series.T, strict=True)),
-            gauge_positions=positions,
-            gauges={name: gauges[:, i] for i, name in fields if case.output.gauges},
-            **self._description(),
-        )
+        frames = self._as_frames(self._frames)
         if not self._schedule.gauges:
             return frames, None
-        samples = np.concatenate(self._samples)
         times = self._schedule.gauges.times
-        return frames, GaugeRecords(
-            positions=positions,
-            times=times,
-            fields={name: samples[:, i] for i, name in fields},
-            measured=problem.measured(times),
-            **self._description(),
-        )
+        samples = np.concatenate(self._samples)
+        return frames, self._as_records(times, samples, self._problem.measured(times))
 
 
 def _blocks(first: int, stop: int, values_each: int) -> list[slice]:

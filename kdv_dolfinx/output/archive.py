@@ -35,16 +35,15 @@ def write_archive(path: Path, tree: dict[str, Any], version: int = STATE_VERSION
 
 
 def read_archive(path: Path, newest: int = STATE_VERSION) -> dict[str, Any]:
+    def decode(item: dict[str, Any]) -> Any:
+        return archive[item["array"]] if list(item) == ["array"] else item
+
     try:
         with np.load(path, allow_pickle=False) as archive:
-            tree = json.loads(
-                archive["tree"].tobytes(),
-                object_hook=lambda item: (
-                    archive[item["array"]] if list(item) == ["array"] else item
-                ),
-            )
+            tree = json.loads(archive["tree"].tobytes(), object_hook=decode)
     except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
         raise InputError(
             f"{path} is missing or damaged. Restore it, or remove it and resume from the start."
         ) from None
-    return check_version(tree, newest, path)
+    check_version(tree, newest, path)
+    return tree

@@ -10,8 +10,8 @@ from kdv_dolfinx.output.datasets import RECORD_AXIS, Dataset
 from kdv_dolfinx.output.netcdf import Header
 
 _DEFAULT_LABELS = {"x": "position"}
-_BED = "bed"
 _BED_LABEL = "height of the bed"
+_Axes = tuple[str, ...]
 
 
 class Builder:
@@ -24,14 +24,7 @@ class Builder:
         self._arrays: dict[str, np.ndarray] = {}
 
     def add(
-        self,
-        name: str,
-        axes: tuple[str, ...],
-        values: np.ndarray,
-        *,
-        like: str = "",
-        note: str = "",
-        **more: Any,
+        self, name: str, axes: _Axes, values: Any, like: str = "", note: str = "", **more: Any
     ) -> None:
         """Add a variable. `like` names the one whose label and unit it has, after `note`."""
         header = self._header
@@ -56,7 +49,7 @@ class Builder:
     def add_bed(self, heights: np.ndarray | None) -> None:
         """Add the bed, if there is one. A field or a series of its name takes its place."""
         if heights is not None:
-            self.add(_BED, ("x",), heights, like="x", long_name=_BED_LABEL)
+            self.add("bed", ("x",), heights, like="x", long_name=_BED_LABEL)
 
     def add_gauges(self, positions: np.ndarray, names: Sequence[str], note: str = "") -> None:
         """Add the gauges' positions. Their names are an attribute: our variables hold doubles."""
@@ -65,24 +58,19 @@ class Builder:
 
     def dataset(self, version: int, title: str, attributes: Mapping[str, Any]) -> Dataset:
         """Return the variables, with these global attributes beside those of every file."""
-        self._header.attributes.update(
-            format_version=version, Conventions="CF-1.8", title=title, source="kdv-dolfinx"
-        )
-        self._header.attributes.update(attributes)
+        common = {"Conventions": "CF-1.8", "title": title, "source": "kdv-dolfinx"}
+        self._header.attributes.update(format_version=version, **common, **attributes)
         return Dataset(self._header, self._arrays)
 
 
 def read_bed(dataset: Dataset) -> np.ndarray | None:
     """Return the heights of the bed, but no variable of that name that a user's tool has added."""
-    header = dataset.header
-    label = header.variable_attributes.get(_BED, {}).get("long_name")
-    is_ours = header.variables.get(_BED) == ("x",) and label == _BED_LABEL
-    return np.array(dataset.arrays[_BED], float) if is_ours else None
+    label = dataset.header.variable_attributes.get("bed", {}).get("long_name")
+    is_ours = dataset.header.variables.get("bed") == ("x",) and label == _BED_LABEL
+    return np.array(dataset.arrays["bed"], float) if is_ours else None
 
 
-def read_labels(
-    header: Header, variables: Mapping[str, str]
-) -> tuple[dict[str, str], dict[str, str]]:
+def read_labels(header: Header, variables: Mapping[str, str]) -> tuple[dict, dict]:
     """Return the labels and the units that were given, for names mapped to their variables."""
     labels = {}
     units = {}
@@ -96,18 +84,15 @@ def read_labels(
     return labels, units
 
 
-def listed_variables(header: Header, attribute: str, axes: tuple[str, ...]) -> list[str]:
+def listed_variables(header: Header, attribute: str, axes: _Axes) -> list[str]:
     """Return the variables that a global attribute lists. A user's tool may have added others.
 
-    Raises:
-        ValueError, LookupError: One is missing, or does not lie along `axes`.
+    One that is missing, or does not lie along `axes`, raises `ValueError` or `LookupError`.
     """
     rest = str(header.attributes[attribute])
     names = []
     candidates = [name for name, own in header.variables.items() if own == axes]
     while rest:  # A name may hold spaces, so the longest that fits is taken.
-        names.append(
-            max((name for name in candidates if f"{rest} ".startswith(f"{name} ")), key=len)
-        )
+        names.append(max((n for n in candidates if f"{rest} ".startswith(f"{n} ")), key=len))
         rest = rest[len(names[-1]) + 1 :]
     return names

@@ -1,7 +1,6 @@
 """Whole NetCDF result files: written in blocks, and read whichever tool saved them last."""
 
 import json
-import math
 import mmap
 import os
 from collections.abc import Iterator, Sequence
@@ -25,29 +24,18 @@ RECORD_AXIS = "time"
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """A file's content.
+    """A file's content, which grows along `axis`. The arrays may be maps of the file.
 
-    Attributes:
-        header: Its names and attributes.
-        arrays: Its variables, which may be maps of the file.
-        layout: Where they lie, if records can be appended to the file as it is.
-        claimed: The number of records that the file should have, if some are lost.
-        axis: The dimension along which it grows.
+    Only a file to which records can be appended as it is has a `layout`.
     """
 
     header: netcdf.Header
     arrays: dict[str, np.ndarray]
     layout: netcdf.Layout | None = None
-    claimed: int | None = None
     axis: str = RECORD_AXIS
 
     @property
-    def version(self) -> int:
-        return self.header.attributes["format_version"]
-
-    @property
     def count(self) -> int:
-        """The number of records."""
         return len(self.arrays[self.axis])
 
     @property
@@ -62,28 +50,22 @@ class Dataset:
         for rows in self._blocks():
             for name, values in copies.items():
                 values[rows] = self.arrays[name][rows]
-            netcdf.release(self.arrays[self.axis])
         return copies
 
     def write(self, path: Path) -> None:
         """Save as NetCDF-3, with doubles and with `axis` as the record dimension."""
         header = replace(self.header, dimensions={**self.header.dimensions, self.axis: 0})
-        names = sorted(header.variables, key=header.is_record)
-        header = replace(header, variables={name: header.variables[name] for name in names})
-        growing = list(filter(header.is_record, names))
-        record = np.dtype([(name, netcdf.DOUBLE, header.shape(name)) for name in growing])
+        growing = list(filter(header.is_record, header.variables))
+        fixed = [name for name in header.variables if name not in growing]
+        header = replace(header, variables={n: header.variables[n] for n in fixed + growing})
         with replacing(path) as partial, partial.open("wb") as file:
-            file.write(header.encode())
-            for name in names[: -len(growing)]:
+            file.write(header.encode(self.count))
+            for name in fixed:
                 file.write(np.asarray(self.arrays[name], netcdf.DOUBLE).tobytes())
             for rows in self._blocks():
-                block = np.empty(len(range(self.count)[rows]), record)
-                for name in growing:
-                    block[name] = self.arrays[name][rows]
-                    netcdf.release(self.arrays[name])
+                parts = [self.arrays[name][rows] for name in growing]
+                block = np.hstack([p.reshape(len(p), -1) for p in parts], dtype=netcdf.DOUBLE)
                 file.write(block.tobytes())
-            file.seek(netcdf.COUNT_OFFSET)
-            file.write(netcdf.integer(self.count))
 
     def to_xarray(self) -> Any:
         """Return what xarray would make of the file, in memory."""
@@ -102,13 +84,23 @@ class Dataset:
         return xarray.decode_cf(xarray.Dataset(variables, names, header.attributes)).load()
 
     def _blocks(self) -> Iterator[slice]:
-        size = sum(
-            self.arrays[name][:1].nbytes
-            for name, axes in self.header.variables.items()
-            if axes[:1] == (self.axis,)
-        )
-        step = max(1, BLOCK_BYTES // max(size, 1))
-        return (slice(start, start + step) for start in range(0, self.count, step))
+        """Yield the records, so many at a time that only `BLOCK_BYTES` of a map are in memory."""
+        variables = self.header.variables
+        arrays = [self.arrays[name] for name in variables if variables[name][:1] == (self.axis,)]
+        step = max(1, BLOCK_BYTES // max(sum(array[:1].nbytes for array in arrays), 1))
+        for start in range(0, self.count, step):
+            yield slice(start, start + step)
+            release(*arrays)
+
+
+def release(*arrays: Any) -> None:
+    """Unmap the pages read through mapped arrays, which count as memory. The arrays stay valid."""
+    for owner in arrays:
+        while isinstance(owner, np.ndarray):
+            owner = owner.base
+        # A private, writable map would lose its changes.
+        if isinstance(owner, mmap.mmap) and memoryview(owner).readonly:
+            owner.madvise(mmap.MADV_DONTNEED)
 
 
 def damaged(path: Path) -> InputError:
@@ -120,10 +112,10 @@ def damaged(path: Path) -> InputError:
 def read_dataset(path: Path, newest: int, noun: str, axis: str = RECORD_AXIS) -> Dataset:
     """Open a whole result file of a version up to `newest`. Messages call a record `noun`."""
     dataset = read_what_is_left(path, newest, axis)
-    if dataset.claimed is not None:
+    if dataset.layout and dataset.count < dataset.layout.count:
         raise InputError(
-            f"{path} is cut short: {dataset.count} of its {dataset.claimed} {noun}s are there. "
-            "Copy it again, or repeat the run."
+            f"{path} is cut short: {dataset.count} of its {dataset.layout.count} {noun}s are "
+            "there. Copy it again, or repeat the run."
         )
     return dataset
 
@@ -141,32 +133,27 @@ def read_what_is_left(path: Path, newest: int, axis: str = RECORD_AXIS) -> Datas
     except (ValueError, LookupError, TypeError, OverflowError):
         raise damaged(path) from None
     if dataset is None and start.startswith(NETCDF_SIGNATURES):
-        dataset = _converted(path)
+        dataset = _converted(path, axis)
     check_version(dataset and dataset.header.attributes, newest, path)
-    assert dataset
-    if dataset.header.variables.get(axis) != (axis,):
+    if not dataset or dataset.header.variables.get(axis) != (axis,):
         raise damaged(path)
-    return replace(dataset, axis=axis)
+    return dataset
 
 
 def _mapped(file: BinaryIO, axis: str) -> Dataset | None:
     """Map a file of plain doubles. Return None for any other."""
     layout = netcdf.read_layout(file)
-    header = layout.header
-    room = file.seek(0, os.SEEK_END) - layout.start
-    count = min(layout.count, room // layout.record_bytes if layout.record_bytes else math.inf)
-    if room < 0 or (count < layout.count and not layout.all_doubles):
-        raise ValueError("The file is cut short.")
-    if not layout.all_doubles or any(
-        SCALING & a.keys() for a in header.variable_attributes.values()
-    ):
+    if not layout or any(SCALING & a.keys() for a in layout.header.variable_attributes.values()):
         return None
+    header = layout.header
+    can_grow = header.dimensions.get(axis) == 0
     # A small file is read at once, so that not even copying another over it changes a result.
-    is_small = layout.start + room <= BLOCK_BYTES
+    is_small = file.seek(0, os.SEEK_END) <= BLOCK_BYTES
     file.seek(0)
     mapped = file.read() if is_small else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    whole = (len(mapped) - layout.start) // max(layout.record_bytes, 1)
     # NumPy's structured types end at 2 GB, and a record may be larger.
-    shape = (int(count), layout.record_bytes // netcdf.DOUBLE.itemsize)
+    shape = (min(layout.count, whole), layout.record_bytes // netcdf.DOUBLE.itemsize)
     records = np.ndarray(shape, netcdf.DOUBLE, mapped, layout.start)
     arrays = {
         name: records[:, layout.columns(name)].reshape(len(records), *header.shape(name))
@@ -174,22 +161,18 @@ def _mapped(file: BinaryIO, axis: str) -> Dataset | None:
         else np.ndarray(header.shape(name), netcdf.DOUBLE, mapped, begin)
         for name, begin in layout.begins.items()
     }
-    can_grow = header.dimensions.get(axis) == 0
-    return Dataset(
-        header, arrays, layout if can_grow else None, layout.count if count < layout.count else None
-    )
+    return Dataset(header, arrays, layout if can_grow else None, axis)
 
 
-def _converted(path: Path) -> Dataset:
+def _converted(path: Path, axis: str) -> Dataset:
     """Load a file that a tool saved in another kind of NetCDF, as xarray does by default."""
     arrays = load_arrays(read_content(path), str(path))
     assert arrays
-    variables = arrays.variables
     header = netcdf.Header({}, arrays.attributes, {})
-    for variable in variables:
+    for variable in arrays.variables:
         header.variables[variable.name] = variable.axes
         header.dimensions.update(zip(variable.axes, variable.data.shape, strict=False))
         header.variable_attributes[variable.name] = {
             key: value for key, value in variable.attributes.items() if key not in SCALING | MARKS
         }
-    return Dataset(header, {variable.name: variable.data for variable in variables})
+    return Dataset(header, {v.name: v.data for v in arrays.variables}, None, axis)

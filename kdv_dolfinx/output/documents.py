@@ -5,74 +5,50 @@ import json
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.writing import replacing
 
-DOCUMENT_VERSION = 1
-"""That of summary.json and study.csv."""
-
-_Types = type | tuple[type, ...]
-_NUMBER = (int, float, type(None))  # JSON has null for a number that is not finite.
+DOCUMENT_VERSION = 1  # of summary.json and study.csv
+_NUMBER = int | float | None  # JSON has null for a number that is not finite.
 
 
-@dataclass(frozen=True)
-class Schema:
-    """The keys of a JSON document and their types, as docs/files.md lists them.
-
-    A reader keeps keys that it does not know, so adding one needs no new version.
-    """
+class Schema(NamedTuple):
+    """A document's keys and their types. Others are kept, so adding one needs no new version."""
 
     version: int
-    required: Mapping[str, _Types]
-    optional: Mapping[str, _Types]
-
-    def fault(self, document: Mapping[str, Any]) -> str | None:
-        """Return the first key that is missing or has another type."""
-        for key, types in {**self.required, **self.optional}.items():
-            if not (isinstance(document[key], types) if key in document else key in self.optional):
-                return key
-        return None
+    required: dict[str, Any]
+    optional: dict[str, Any]
 
 
-JOB_SCHEMA = Schema(
-    version=2,
-    required={"command": str, "case": dict, "from_python": bool},
-    optional={
-        **dict.fromkeys(("key", "initial data"), str),
-        **dict.fromkeys(("values", "members"), list),
-        "quick": bool,
-        "fingerprints": dict,
-    },
-)
-SUMMARY_SCHEMA = Schema(
-    version=DOCUMENT_VERSION,
-    required={"status": str},
-    optional={
-        **dict.fromkeys(("message", "key", "basis", "data_fingerprint"), str),
-        **dict.fromkeys(("case", "versions", "resolution", "invariants"), dict),
-        **dict.fromkeys(("warnings", "levels"), list),
-        **dict.fromkeys(("solve_seconds", "error", "estimated_error"), _NUMBER),
-        **dict.fromkeys(("ranks", "attempts"), int),
-    },
-)
-FIT_SCHEMA = Schema(
-    version=1,
-    required={
-        **dict.fromkeys(("values", "errors", "start", "nodes", "points"), dict),
-        **dict.fromkeys(("covariance", "warnings"), list),
-        **dict.fromkeys(("misfit", "start_misfit"), (int, float)),
-    },
-    optional={},
-)
-_SCHEMAS = {"job.json": JOB_SCHEMA, "summary.json": SUMMARY_SCHEMA, "fit.json": FIT_SCHEMA}
-_FREE = Schema(DOCUMENT_VERSION, {}, {})
+SCHEMAS = {
+    "job.json": Schema(
+        version=2,
+        required={"command": str, "case": dict, "from_python": bool},
+        optional={"key": str, "initial data": str, "values": list, "members": list}
+        | {"quick": bool, "fingerprints": dict},
+    ),
+    "summary.json": Schema(
+        version=DOCUMENT_VERSION,
+        required={"status": str},
+        optional=dict.fromkeys(("message", "key", "basis", "data_fingerprint"), str)
+        | dict.fromkeys(("case", "versions", "resolution", "invariants"), dict)
+        | dict.fromkeys(("solve_seconds", "error", "estimated_error"), _NUMBER)
+        | {"warnings": list, "levels": list, "ranks": int, "attempts": int},
+    ),
+    "fit.json": Schema(
+        version=1,
+        required=dict.fromkeys(("values", "errors", "start", "nodes", "points"), dict)
+        | dict.fromkeys(("misfit", "start_misfit"), int | float)
+        | {"covariance": list, "warnings": list},
+        optional={},
+    ),
+}
 
 
 def plain(value: Any) -> Any:
@@ -94,8 +70,7 @@ def plain(value: Any) -> Any:
 
 def write_json(path: Path, document: Mapping[str, Any]) -> None:
     """Write a document, with the version of the schema that its name has."""
-    version = _SCHEMAS.get(path.name, _FREE).version
-    text = json.dumps(plain({"format_version": version, **document}), indent=2)
+    text = json.dumps(plain({"format_version": SCHEMAS[path.name].version, **document}), indent=2)
     with replacing(path) as partial:
         partial.write_text(text + "\n")
 
@@ -106,17 +81,18 @@ def read_json(path: Path) -> dict[str, Any]:
         document = json.loads(path.read_bytes())
     except (OSError, ValueError):
         raise InputError(f"{path} is missing or damaged. Restore it, or run again.") from None
-    schema = _SCHEMAS.get(path.name, _FREE)
-    document = check_version(document, schema.version, path)
-    if key := schema.fault(document):
-        raise InputError(
-            f"{path} is damaged: {key!r} is missing or wrong. Restore it, or run again."
-        )
+    version, required, optional = SCHEMAS[path.name]
+    check_version(document, version, path)
+    for key, kind in (required | optional).items():
+        if not (isinstance(document[key], kind) if key in document else key in optional):
+            raise InputError(
+                f"{path} is damaged: {key!r} is missing or wrong. Restore it, or run again."
+            )
     return document
 
 
-def check_version(document: Any, newest: int, path: Path) -> dict[str, Any]:
-    """Return a stored document, if this release reads its format."""
+def check_version(document: Any, newest: int, path: Path) -> None:
+    """Refuse a stored document unless this release reads its format."""
     version = document.get("format_version") if isinstance(document, dict) else None
     if not isinstance(version, int):
         raise InputError(f"{path} was not written by kdv-dolfinx. Name the folder of a result.")
@@ -125,7 +101,6 @@ def check_version(document: Any, newest: int, path: Path) -> dict[str, Any]:
             f"{path} has format version {version}, and this kdv-dolfinx reads up to {newest}. "
             "Upgrade it."
         )
-    return dict(document)
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:

@@ -12,7 +12,7 @@ from typing import IO, Any, Literal
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.documents import read_json
-from kdv_dolfinx.output.writing import replacing, write_error
+from kdv_dolfinx.output.writing import remove, replacing, writing_to
 
 JOB = "job.json"
 SUMMARY = "summary.json"
@@ -25,34 +25,19 @@ FIT = "fit.json"
 STATE = "state.npz"
 CHECKPOINT = "checkpoint.npz"
 LEVELS = "levels"
-_PICTURES = (
-    *(
-        f"{name}.{kind}"
-        for name in ("overview", "waterfall", "gauges", "mesh", "section", "convergence", "sweep")
-        for kind in ("png", "pdf", "svg")
-    ),
-    *("ensemble.png", "ensemble.pdf", "ensemble.svg", "animation.gif"),
-)
-_DERIVED = (*_PICTURES, "solution.bp", PARAVIEW, "solution-frames")
+_STILLS = ("overview", "waterfall", "gauges", "mesh", "section", "convergence", "sweep", "ensemble")
+_DERIVED = [f"{name}.{kind}" for name in _STILLS for kind in ("png", "pdf", "svg")]
+_DERIVED += ["animation.gif", "solution.bp", PARAVIEW, "solution-frames"]
 # The job file is first, so that a kill while clearing leaves nothing half-resumable.
-_RESULTS = (
-    *(JOB, SUMMARY, CHECKPOINT, FRAMES, GAUGES, SECTION, ENSEMBLE, STATE),
-    *(FIT, "study.csv", "attempt-[0-9]*.nc", *_DERIVED),
-)
+_RESULTS = [JOB, SUMMARY, CHECKPOINT, FRAMES, GAUGES, SECTION, ENSEMBLE, STATE, FIT, "study.csv"]
+_RESULTS += ["attempt-[0-9]*.nc", *_DERIVED]
 # These count only beside a job: alone, they may be the user's, or those of the command `solitons`.
-_COPIES = (
-    *("input-form.*", "input-mesh.*", "input-file.*", "input-mesh", "input-file"),
-    *("input-data-*", "input-value-[0-9]*", "solitons.csv", "solitons.png"),
-)
+_COPIES = [f"input-{name}{suffix}" for name in ("mesh", "file") for suffix in ("", ".*")]
+_COPIES += ["input-form.*", "input-data-*", "input-value-[0-9]*", "solitons.csv", "solitons.png"]
 # Anyone's folder may hold files with these names, so they count only for the command `paper`.
-_PAPER = (
-    *(
-        f"{name}.{kind}"
-        for name in ("table[1-3]", "difference", "theory")
-        for kind in ("csv", "tex")
-    ),
-    *("figure[12].png", "errors.png", "theory.png"),
-)
+_TABLES = ("table[1-3]", "difference", "theory")
+_PAPER = [f"{name}.{kind}" for name in _TABLES for kind in ("csv", "tex")]
+_PAPER += ["figure[12].png", "errors.png", "theory.png"]
 _DYING_SECONDS = 2.0  # the ranks of a killed launcher outlive it for a moment
 
 
@@ -67,27 +52,27 @@ class Destination:
 @contextmanager
 def claim(destination: Destination) -> Iterator[Path]:
     """Create and lock the folder for the block. Not collective."""
-    path = destination.path
     if_used = destination.if_used
-    for number in itertools.count(2):
-        lock = _lock(path, _DYING_SECONDS if if_used == "continue" else 0)
-        if lock and (if_used in ("overwrite", "continue") or not holds_results(path)):
-            break
-        if lock:
-            lock.close()
+    for path in numbered(destination.path):
+        with _lock(path, _DYING_SECONDS if if_used == "continue" else 0) as is_ours:
+            if is_ours and (if_used in ("overwrite", "continue") or not _results(path)):
+                if if_used == "overwrite":
+                    clear(path)
+                yield path
+                return
         if if_used != "number":
             raise InputError(
                 f"{path} already holds results. Choose another output folder, finish them with "
                 "`resume`, or replace them with --overwrite (overwrite=True in Python)."
-                if lock
+                if is_ours
                 else f"Another run is using {path}. Wait for it, or choose another output folder."
             )
-        path = destination.path.with_name(f"{destination.path.name}-{number}")
-    assert lock
-    with lock:
-        if if_used == "overwrite":
-            clear(path)
-        yield path
+
+
+def numbered(path: Path) -> Iterator[Path]:
+    """Yield NAME, NAME-2, NAME-3 and so on."""
+    yield path
+    yield from (path.with_name(f"{path.name}-{number}") for number in itertools.count(2))
 
 
 def read_status(folder: Path) -> str | None:
@@ -102,12 +87,23 @@ def holds_summary(folder: Path, summary: Mapping[str, Any]) -> bool:
     return False
 
 
-def holds_results(folder: Path) -> bool:
-    return bool(_results(folder))
+def _matching(folder: Path, patterns: Iterable[str]) -> list[Path]:
+    return [path for pattern in patterns for path in folder.glob(pattern)]
 
 
-def holds_paper_files(folder: Path) -> bool:
-    return bool(_matching(folder, _PAPER))
+def _results(folder: Path) -> list[Path]:
+    return _matching(folder, _RESULTS) + [lock.parent for lock in folder.glob(f"{LEVELS}/*/.lock")]
+
+
+def refuse_used(folder: Path, for_paper: bool) -> None:
+    """Refuse a folder that has no job, but files which a new one would replace."""
+    if _results(folder):
+        raise InputError(f"{folder} holds results without a {JOB}. Choose another output folder.")
+    if for_paper and _matching(folder, _PAPER):
+        raise InputError(
+            f"{folder} holds files named like the paper's tables or figures. Choose another "
+            "output folder, or replace them with --overwrite."
+        )
 
 
 def clear(folder: Path) -> None:
@@ -116,9 +112,10 @@ def clear(folder: Path) -> None:
     if (folder / FIT).exists():  # alone, these may be the user's
         paths += _matching(folder, ("fit.png", "fit.pdf", "fit.svg"))
     with suppress(InputError):
-        is_paper = read_json(folder / JOB).get("command") == "paper"
+        is_paper = read_json(folder / JOB)["command"] == "paper"
         paths += _matching(folder, _PAPER if is_paper else _COPIES)
-    _remove(paths, folder)
+    with writing_to(folder):
+        remove(*paths)
 
 
 def unfinish(folder: Path) -> None:
@@ -127,31 +124,13 @@ def unfinish(folder: Path) -> None:
         # An earlier result may have mapped this file, so the run goes on in a copy.
         with replacing(folder / FRAMES) as partial:
             shutil.copyfile(folder / FRAMES, partial)
-    _remove(_matching(folder, (SUMMARY, *_DERIVED)), folder)
+    with writing_to(folder):
+        remove(*_matching(folder, (SUMMARY, *_DERIVED)))
 
 
-def _remove(paths: list[Path], folder: Path) -> None:
-    try:
-        for path in paths:
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            else:
-                path.unlink()
-    except OSError as error:
-        raise write_error(folder, error) from None
-
-
-def _results(folder: Path) -> list[Path]:
-    levels = [lock.parent for lock in folder.glob(f"{LEVELS}/*/.lock")]
-    return _matching(folder, _RESULTS) + levels
-
-
-def _matching(folder: Path, patterns: Iterable[str]) -> list[Path]:
-    return [path for pattern in patterns for path in folder.glob(pattern)]
-
-
-def _lock(folder: Path, patience: float) -> IO[str] | None:
-    """Return the open lock file, or None if another process holds it. A death releases it."""
+@contextmanager
+def _lock(folder: Path, patience: float) -> Iterator[bool]:
+    """Yield whether the lock is ours, and not another process's. A death releases it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         file = (folder / ".lock").open("a")
@@ -160,15 +139,15 @@ def _lock(folder: Path, patience: float) -> IO[str] | None:
             f"Cannot write to {folder}: {error.strerror}. Choose another output folder."
         ) from None
     deadline = time.monotonic() + patience
-    while True:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            if time.monotonic() >= deadline:
-                file.close()
-                return None
+    with file:
+        while not (is_ours := _try_locking(file)) and time.monotonic() < deadline:
             time.sleep(0.05)
-            continue
-        except OSError:  # some network file systems have no locks
-            pass
-        return file
+        yield is_ours
+
+
+def _try_locking(file: IO[str]) -> bool:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return not isinstance(error, BlockingIOError)  # some network file systems have no locks
+    return True

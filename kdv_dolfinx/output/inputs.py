@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.case.changes import Tables
 from kdv_dolfinx.case.data import data_entries, is_samples, read_data_table
 from kdv_dolfinx.case.frozen import FrozenFile
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.paths import names_a_file
 from kdv_dolfinx.case.section import Section
 from kdv_dolfinx.expressions.surface import Surface
-from kdv_dolfinx.output.writing import replacing
 
 _VALUE_COPY = "input-value-"
 _TAKE_SAMPLES = ("equation.", "boundary.", "output.measured")
@@ -26,54 +24,37 @@ class Inputs:
     """The input files, read at once: the folder that is about to be cleared may hold them.
 
     Attributes:
+        copies: Their content, by the name that each has in the folder.
         objects: By "table.key", the values that are Python objects, which no file can hold.
     """
 
     def __init__(self, case: Case | None) -> None:
         self._case = case
-        self._copies: dict[str, bytes] = {}
         self._copy_of_value: dict[str, str] = {}
+        self.copies: dict[str, bytes] = {}
         self.objects: dict[str, list[Any]] = {}
 
-    def keep_tables(self) -> Tables:
-        """Return the case's tables, with the names of the copies in place of their paths."""
-        tables = dict(self._case.tables) if self._case else {}
-        for name, table in tables.items():
-            if isinstance(table, Mapping):
-                prefix = "input-data-" if name == "data" else "input-"
-                tables[name] = {
-                    key: self._keep(f"{name}.{key}", value, f"{prefix}{key}")
-                    for key, value in table.items()
-                }
-        return tables
+    def keep_table(self, name: str, table: Any) -> Any:
+        """Return a table of the case, with the names of the copies in place of its paths."""
+        if not isinstance(table, Mapping):
+            return table
+        prefix = "input-data-" if name == "data" else "input-"
+        return {key: self._keep(f"{name}.{key}", table[key], f"{prefix}{key}") for key in table}
 
     def keep_value(self, entry: str, value: Any) -> Any:
         """Do the same for a value that a sweep or a member gives to an entry."""
         if entry not in ("initial", "exact"):
-            return self._keep(entry, value, f"{_VALUE_COPY}{len(self._copies) + 1}")
+            return self._keep(entry, value, f"{_VALUE_COPY}{len(self.copies) + 1}")
         entries = keyword_changes({entry: value})
         kept = {k.removeprefix(f"{entry}."): self.keep_value(k, v) for k, v in entries.items()}
         is_formula = kept.keys() <= {"expression"} and not isinstance(value, Mapping)
         return value if is_formula else kept
 
-    def write(self, folder: Path) -> None:
-        for name, content in self._copies.items():
-            with replacing(folder / name) as partial:
-                partial.write_bytes(content)
-
-    def changed(self, folder: Path) -> set[str]:
-        """Return the names of the folder's copies that differ from these files."""
-        return {
-            name
-            for name, content in self._copies.items()
-            if (folder / name).is_file() and (folder / name).read_bytes() != content
-        }
-
     def _keep(self, entry: str, value: Any, stem: str) -> Any:
         if value is None:
             return None
         if entry.startswith("data.") and entry.count(".") == 1:
-            return self._keep_table(entry, data_entries(value), stem)
+            return self._keep_data(entry, data_entries(value), stem)
         if names_a_file(entry, value):
             return self._keep_file(str(value), stem)
         is_array = entry in ("initial.samples", "domain.mesh") and not isinstance(value, str)
@@ -88,13 +69,13 @@ class Inputs:
         copy = f"{stem}{Path(path).suffix}"
         if stem.startswith(_VALUE_COPY):  # many members may name one file
             copy = self._copy_of_value.setdefault(path, copy)
-        if copy not in self._copies:
+        if copy not in self.copies:
             file = self._case and self._case.files.get(path)
             captured = file if isinstance(file, FrozenFile) else FrozenFile(path)
-            self._copies[copy] = captured.content
+            self.copies[copy] = captured.content
         return copy
 
-    def _keep_table(self, name: str, entries: Mapping[str, Any], stem: str) -> dict[str, Any]:
+    def _keep_data(self, name: str, entries: Mapping[str, Any], stem: str) -> dict[str, Any]:
         if entries.get("samples") is None:
             return {key: self._keep(f"{name}.{key}", item, stem) for key, item in entries.items()}
         constants = self._case.constants if self._case else {}
@@ -108,7 +89,7 @@ class Inputs:
         columns = [array.ravel() for array in (*points, table.values)]
         content = io.BytesIO()
         np.save(content, np.rec.fromarrays(columns, names=[*names, "value"]))
-        self._copies[f"{stem}.npy"] = content.getvalue()
+        self.copies[f"{stem}.npy"] = content.getvalue()
         return {"file": f"{stem}.npy", "missing": [], **kept}
 
 

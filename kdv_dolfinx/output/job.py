@@ -13,25 +13,13 @@ from kdv_dolfinx.case.paths import with_absolute_paths
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import number
 from kdv_dolfinx.output.documents import plain, read_json, write_json
-from kdv_dolfinx.output.folder import (
-    JOB,
-    Destination,
-    claim,
-    holds_paper_files,
-    holds_results,
-    read_status,
-    unfinish,
-)
+from kdv_dolfinx.output.folder import JOB, Destination, claim, read_status, refuse_used, unfinish
 from kdv_dolfinx.output.inputs import Inputs, with_copies
+from kdv_dolfinx.output.writing import replacing
 
 FORM_VALUES = "a value that the form file reads"
-CHANGEABLE = {
-    "time.end",
-    "accuracy.budget",
-    "output.checkpoint_seconds",
-    "parallel.split",
-    "parallel.wall_time",
-}
+CHANGEABLE = {"time.end", "accuracy.budget"}
+CHANGEABLE |= {"output.checkpoint_seconds", "parallel.split", "parallel.wall_time"}
 
 
 class Job:
@@ -42,38 +30,35 @@ class Job:
 
     def __init__(self, command: str, case: Case | None, **arguments: Any) -> None:
         inputs = Inputs(case)
-        self._inputs = inputs
-        tables = inputs.keep_tables()
+        self._copies = inputs.copies
+        tables = {n: inputs.keep_table(n, t) for n, t in case.tables.items()} if case else {}
+        values = arguments.get("values")
         # Version 1 holds a sweep's values as they were given.
-        self._version_1 = {
-            "values": plain(arguments.get("values")),
-            "from_python": bool(inputs.objects),
-        }
-        if "values" in arguments:
-            arguments["values"] = [
-                inputs.keep_value(arguments["key"], v) for v in arguments["values"]
-            ]
+        self._version_1 = {"values": plain(values), "from_python": bool(inputs.objects)}
+        if values is not None:
+            arguments["values"] = [inputs.keep_value(arguments["key"], v) for v in values]
         if isinstance(arguments.get("members"), list):
             arguments["members"] = [
                 {key: inputs.keep_value(key, value) for key, value in member.items()}
                 for member in arguments["members"]
             ]
+        if inputs.objects:  # which the document only describes
+            arguments["fingerprints"] = {e: fingerprint(v) for e, v in inputs.objects.items()}
         self.document = plain(
             {"command": command, "case": tables, "from_python": bool(inputs.objects), **arguments}
         )
-        if inputs.objects:  # which the document only describes
-            self.document["fingerprints"] = {
-                entry: fingerprint(values) for entry, values in inputs.objects.items()
-            }
 
     def write(self, folder: Path) -> None:
-        self._inputs.write(folder)
+        for name, content in self._copies.items():
+            with replacing(folder / name) as partial:
+                partial.write_bytes(content)
         write_json(folder / JOB, self.document)
 
     def differences(self, stored: Mapping[str, Any], folder: Path) -> set[str]:
         """Return the entries and the input files in which a folder's job differs from this one."""
-        mine = _entries(self.document)
-        theirs = _entries(stored)
+        mine = _entries(self.document) | self._copies
+        theirs = _entries(stored) | self._copies
+        theirs |= {n: (folder / n).read_bytes() for n in self._copies if (folder / n).is_file()}
         if stored["format_version"] == 1:
             mine |= self._version_1
         if FORM_VALUES not in stored:  # earlier releases did not note them
@@ -81,8 +66,7 @@ class Job:
         if "fingerprints" in stored:
             mine |= self.document.get("fingerprints", {})
             theirs |= stored["fingerprints"]
-        names = {name for name in mine.keys() | theirs.keys() if mine.get(name) != theirs.get(name)}
-        return names | self._inputs.changed(folder)
+        return {name for name in mine.keys() | theirs.keys() if mine.get(name) != theirs.get(name)}
 
 
 def _entries(document: Mapping[str, Any]) -> dict[str, Any]:
@@ -101,37 +85,28 @@ def start_job(job: Job, destination: Destination, stack: ExitStack) -> Path:
     A folder that is continued must hold the same job, but for a later end and its budget.
     """
     folder = stack.enter_context(claim(destination))
-    if (folder / JOB).exists():
-        stored = read_json(folder / JOB)
-        changed = job.differences(stored, folder)
-        # A full `paper` continues a quick one.
-        if forbidden := sorted(changed - CHANGEABLE - {"quick"}):
-            raise InputError(
-                f"{folder} holds another job: {forbidden[0]} differs. Choose another output folder."
-            )
-        if "time.end" in changed:
-            start = _time(stored, "start")
-            end = _time(stored, "end")
-            if (_time(job.document, "end") - end) * (end - start) < 0:
-                further = "a later" if end > start else "an earlier"
-                raise InputError(f"The run in {folder} ends at {end:g}. Give {further} end.")
-            unfinish(folder)
-        elif "accuracy.budget" in changed and read_status(folder) == "missed-tolerance":
-            unfinish(folder)
-        if not changed:
-            return folder
-    elif holds_results(folder):
-        raise InputError(f"{folder} holds results without a {JOB}. Choose another output folder.")
-    elif (
-        job.document["command"] == "paper"
-        and destination.if_used != "overwrite"
-        and holds_paper_files(folder)
-    ):
+    if not (folder / JOB).exists():
+        is_paper = job.document["command"] == "paper"
+        refuse_used(folder, for_paper=is_paper and destination.if_used != "overwrite")
+        job.write(folder)
+        return folder
+    stored = read_json(folder / JOB)
+    changed = job.differences(stored, folder)
+    if forbidden := changed - CHANGEABLE - {"quick"}:  # a full `paper` continues a quick one
         raise InputError(
-            f"{folder} holds files named like the paper's tables or figures. Choose another "
-            "output folder, or replace them with --overwrite."
+            f"{folder} holds another job: {min(forbidden)} differs. Choose another output folder."
         )
-    job.write(folder)
+    if "time.end" in changed:
+        end = _time(stored, "end")
+        duration = end - _time(stored, "start")
+        if (_time(job.document, "end") - end) * duration < 0:
+            further = "a later" if duration > 0 else "an earlier"
+            raise InputError(f"The run in {folder} ends at {end:g}. Give {further} end.")
+        unfinish(folder)
+    elif "accuracy.budget" in changed and read_status(folder) == "missed-tolerance":
+        unfinish(folder)
+    if changed:
+        job.write(folder)
     return folder
 
 

@@ -4,39 +4,22 @@ It follows Unidata's "File Format Specifications". SciPy's writer would keep eve
 """
 
 import math
-import mmap
-import re
 import struct
-import unicodedata
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
 import numpy as np
 
 MAGIC = b"CDF\x02"
-COUNT_OFFSET = len(MAGIC)
-"""Where the number of records is stored."""
+COUNT_OFFSET = len(MAGIC)  # where the number of records is stored
 DOUBLE = np.dtype(">f8")
 
 _CHAR, _INT, _DOUBLE = 2, 4, 6
 _DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
-_TYPES = {1: "i1", _CHAR: "S1", 3: ">i2", _INT: ">i4", 5: ">f4", _DOUBLE: ">f8"}
-_NAME = re.compile(r"[A-Za-z0-9_\x80-\U0010ffff][^/]*(?<! )")
-_MAX_NAME_BYTES = 256  # the C library's NC_MAX_NAME
-
-
-def is_name(name: str) -> bool:
-    """Whether a variable may be called this."""
-    return (
-        bool(_NAME.fullmatch(name))
-        and name.isprintable()
-        and unicodedata.is_normalized("NFC", name)
-        and len(name.encode()) <= _MAX_NAME_BYTES
-    )
+_TYPES = {1: "i1", 3: ">i2", _INT: ">i4", 5: ">f4", _DOUBLE: ">f8"}
 
 
 def integer(value: int) -> bytes:
-    """Encode a count or a tag."""
     return struct.pack(">i", value)
 
 
@@ -44,11 +27,8 @@ def integer(value: int) -> bytes:
 class Header:
     """What a file holds.
 
-    Attributes:
-        dimensions: Lengths by name. That of the record dimension is 0.
-        attributes: The global attributes: text, integers or sequences of floats.
-        variables: The names of each variable's dimensions, the record variables last.
-        variable_attributes: The attributes of those variables that have some.
+    The record dimension has the length 0. `variables` gives the dimensions of each, the record
+    variables last. The shape and the size, in bytes, of a record variable are those of one record.
     """
 
     dimensions: dict[str, int]
@@ -57,42 +37,31 @@ class Header:
     variable_attributes: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def is_record(self, variable: str) -> bool:
-        """Whether a variable grows with the records."""
         return any(not self.dimensions[axis] for axis in self.variables[variable][:1])
 
     def shape(self, variable: str) -> tuple[int, ...]:
-        """The shape of a variable, or of one record of it."""
         axes = self.variables[variable][self.is_record(variable) :]
         return tuple(self.dimensions[axis] for axis in axes)
 
     def size(self, variable: str) -> int:
-        """The bytes of a variable, or of one record of it."""
         return DOUBLE.itemsize * math.prod(self.shape(variable))
 
-    def encode(self) -> bytes:
-        """The header of a file without records; the variables' data follow it without gaps."""
-        # The offsets depend on the header's length, which does not depend on them.
-        return self._encode(len(self._encode(0)))
-
-    def _encode(self, begin: int) -> bytes:
+    def encode(self, count: int = 0) -> bytes:
+        """Return the header of a file with `count` records. The data follow it without gaps."""
         dimensions = [_text(name) + integer(length) for name, length in self.dimensions.items()]
-        variables = []
+        head = MAGIC + integer(count) + _list(_DIMENSIONS, dimensions) + _encoded(self.attributes)
+        # The offsets depend on the header's length, which does not depend on them.
+        return head + self._variable_list(len(head + self._variable_list(0)))
+
+    def _variable_list(self, begin: int) -> bytes:
+        items = []
         for name, axes in self.variables.items():
-            ids = [list(self.dimensions).index(axis) for axis in axes]
-            variables.append(
-                _text(name)
-                + b"".join(map(integer, [len(ids), *ids]))
-                + _attributes(self.variable_attributes.get(name, {}))
-                + struct.pack(">iIq", _DOUBLE, self.size(name), begin)
-            )
+            ids = [integer(list(self.dimensions).index(axis)) for axis in axes]
+            attributes = _encoded(self.variable_attributes.get(name, {}))
+            place = struct.pack(">iIq", _DOUBLE, self.size(name), begin)
+            items.append(b"".join([_text(name), integer(len(ids)), *ids, attributes, place]))
             begin += self.size(name)
-        return (
-            MAGIC
-            + integer(0)
-            + _list(_DIMENSIONS, dimensions)
-            + _attributes(self.attributes)
-            + _list(_VARIABLES, variables)
-        )
+        return _list(_VARIABLES, items)
 
 
 def _text(text: str) -> bytes:
@@ -100,7 +69,7 @@ def _text(text: str) -> bytes:
     return integer(len(data)) + data + bytes(-len(data) % 4)
 
 
-def _attributes(attributes: dict[str, Any]) -> bytes:
+def _encoded(attributes: dict[str, Any]) -> bytes:
     return _list(_ATTRIBUTES, [_text(name) + _value(value) for name, value in attributes.items()])
 
 
@@ -119,56 +88,30 @@ def _list(tag: int, items: list[bytes]) -> bytes:
 
 @dataclass(frozen=True)
 class Layout:
-    """Where a file's variables lie, whichever program wrote its header.
-
-    Attributes:
-        header: What the file holds.
-        count: The number of records that it claims.
-        begins: The offset of each variable, or of its first record.
-        sizes: The bytes of each variable, or of one record of it.
-        all_doubles: Whether all variables are doubles, as those that this module writes are.
-    """
+    """The records that a file claims, the offset of each variable, and that of the first record."""
 
     header: Header
     count: int
     begins: dict[str, int]
-    sizes: dict[str, int]
-    all_doubles: bool
-
-    @property
-    def start(self) -> int:
-        """The offset of the first record, or the file's end if it has no record dimension."""
-        starts = [begin for name, begin in self.begins.items() if self.header.is_record(name)]
-        ends = [begin + self.sizes[name] for name, begin in self.begins.items()]
-        return min(starts) if starts else max(ends, default=0)
-
-    @property
-    def record_bytes(self) -> int:
-        return sum(size for name, size in self.sizes.items() if self.header.is_record(name))
+    start: int
+    record_bytes: int
 
     def columns(self, name: str) -> slice:
-        """Where a variable lies among the doubles of a record."""
+        """Return where a variable lies among the doubles of a record."""
         first = self.begins[name] - self.start
-        return slice(first // DOUBLE.itemsize, (first + self.sizes[name]) // DOUBLE.itemsize)
-
-    @property
-    def record(self) -> np.dtype:
-        """The type of one record, if all variables are doubles."""
-        names = sorted(filter(self.header.is_record, self.begins), key=self.begins.__getitem__)
-        return np.dtype([(name, DOUBLE, self.header.shape(name)) for name in names])
+        return slice(first // DOUBLE.itemsize, (first + self.header.size(name)) // DOUBLE.itemsize)
 
 
-def read_layout(file: BinaryIO) -> Layout:
-    """Read the header of a file that starts with `MAGIC`.
+def read_layout(file: BinaryIO) -> Layout | None:
+    """Read the header of a file that starts with `MAGIC`, unless a variable holds other numbers.
 
-    Raises:
-        ValueError, LookupError: The header is damaged.
+    A damaged header raises `ValueError` or `LookupError`.
     """
     end = file.seek(0, 2)
     file.seek(COUNT_OFFSET)
 
     def take(size: int) -> bytes:
-        if not 0 <= size <= end - file.tell():
+        if size > end - file.tell():
             raise ValueError("The header is cut short.")
         return file.read(size + -size % 4)[:size]
 
@@ -179,8 +122,7 @@ def read_layout(file: BinaryIO) -> Layout:
         return take(number()).decode(errors="replace")
 
     def value() -> Any:
-        kind = number()
-        if kind == _CHAR:
+        if (kind := number()) == _CHAR:
             return text()
         dtype = np.dtype(_TYPES[kind])
         values = np.frombuffer(take(number() * dtype.itemsize), dtype).tolist()
@@ -190,51 +132,25 @@ def read_layout(file: BinaryIO) -> Layout:
         number()  # the tag
         return range(number())
 
-    def attributes() -> dict[str, Any]:
-        return {text(): value() for _ in items()}
-
     count = number()
-    header = Header({text(): number() for _ in items()}, attributes(), {})
+    header = Header({text(): number() for _ in items()}, {text(): value() for _ in items()}, {})
     begins = {}
-    sizes = {}
-    kinds = set()
     for _ in items():
         name = text()
         header.variables[name] = tuple(list(header.dimensions)[number()] for _ in range(number()))
-        header.variable_attributes[name] = attributes()
-        kind = number()
-        sizes[name] = number()
-        begins[name] = int.from_bytes(take(8))
-        kinds.add(kind)
-        size = np.dtype(_TYPES[kind]).itemsize * math.prod(header.shape(name))
-        if sizes[name] != size + -size % 4:
+        header.variable_attributes[name] = {text(): value() for _ in items()}
+        kind, size, begins[name] = struct.unpack(">iIq", take(16))
+        if kind != _DOUBLE:
+            return None
+        if size != header.size(name):
             raise ValueError("A variable's size does not fit its shape.")
-    layout = Layout(header, count, begins, sizes, kinds <= {_DOUBLE})
-    _check_offsets(layout, file.tell())
-    return layout
 
-
-def _check_offsets(layout: Layout, position: int) -> None:
-    """Refuse variables that overlap, and gaps within a record. Tools leave room elsewhere."""
-    in_records = False
-    for name in sorted(layout.begins, key=layout.begins.__getitem__):
-        begin = layout.begins[name]
-        is_record = layout.header.is_record(name)
-        if begin < position or (in_records and not (is_record and begin == position)):
+    position = file.tell()
+    record_bytes = 0
+    for name in sorted(begins, key=lambda name: (header.is_record(name), begins[name])):
+        # Tools leave room between the variables, but never within a record.
+        if begins[name] < position or (record_bytes and begins[name] > position):
             raise ValueError("A variable is out of place.")
-        position = begin + layout.sizes[name]
-        in_records = is_record
-
-
-def release(array: np.ndarray) -> None:
-    """Unmap the pages read through a mapped array, which would count as the process's memory.
-
-    The array stays valid. One that is held in memory is left alone.
-    """
-    owner: Any = array
-    while isinstance(owner, np.ndarray):
-        owner = owner.base
-    if isinstance(owner, mmap.mmap):
-        with memoryview(owner) as view:
-            if view.readonly:  # a private, writable map would lose its changes
-                owner.madvise(mmap.MADV_DONTNEED)
+        position = begins[name] + header.size(name)
+        record_bytes += header.size(name) * header.is_record(name)
+    return Layout(header, count, begins, position - record_bytes, record_bytes)

@@ -1,71 +1,93 @@
-"""Frames as a ParaView collection (.pvd) of VTK XML files, which need no optional reader."""
+"""Frames for ParaView: a collection of VTK XML files, or a VTX folder, which needs ADIOS2."""
 
 import base64
+import re
+import shutil
 from collections.abc import Iterator
+from html import escape
 from pathlib import Path
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.output.datasets import release
 from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.output.netcdf import release
-from kdv_dolfinx.output.writing import replacing, replacing_folder
+from kdv_dolfinx.output.writing import DiskError, replacing
 
-_TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8")}
+_VTX_BYTES_A_NODE = 57  # of the mesh, in every frame
+_VTX_METADATA_BYTES = 4096  # of a frame, at most
+# A field named like one of VTX's own variables would silently overwrite it.
+_VTX_NAMES = {"step", "TIME", "geometry", "connectivity", "types"}
 
 
-def drawn_points(frames: Frames) -> np.ndarray:
+def write_paraview(frames: Frames, path: Path) -> None:
+    """Write NAME.pvd, and beside it the folder NAME-frames with a file for each time."""
+    folder = path.with_name(f"{path.stem}-frames")
+    x = _points(frames)
+    points = _array(np.outer(x, [1.0, 0, 0]), "Points", components=3)
+    line = _array(np.arange(len(x)), "connectivity") + _array(np.array([len(x)]), "offsets")
+    index = []
+    with replacing(folder) as partial:
+        partial.mkdir()
+        for number, (time, values) in enumerate(_rising(frames)):
+            name = f"frame-{number:06}.vtp"
+            piece = (
+                f'<Piece NumberOfPoints="{len(x)}" NumberOfLines="1">'
+                f'<PointData Scalars="{escape(next(iter(frames.fields)))}">'
+                f"{''.join(map(_array, values, frames.fields))}</PointData>"
+                f"<Points>{points}</Points><Lines>{line}</Lines></Piece>"
+            )
+            _write_vtk(partial / name, "PolyData", piece)
+            index.append(f'<DataSet timestep="{time}" file="{escape(folder.name)}/{name}"/>')
+    with replacing(path) as partial:
+        _write_vtk(partial, "Collection", "".join(index))
+
+
+def _array(values: np.ndarray, name: str, components: int = 1) -> str:
+    kind, dtype = ("Float64", "<f8") if values.dtype.kind == "f" else ("Int64", "<i8")
+    data = values.astype(dtype).tobytes()
+    text = base64.b64encode(len(data).to_bytes(4, "little") + data).decode()
+    about = f'Name="{escape(name)}" NumberOfComponents="{components}" type="{kind}"'
+    return f'<DataArray {about} format="binary">{text}</DataArray>'
+
+
+def _write_vtk(path: Path, kind: str, content: str) -> None:
+    head = f'<?xml version="1.0"?>\n<VTKFile type="{kind}" version="0.1" byte_order="LittleEndian">'
+    path.write_text(f"{head}<{kind}>{content}</{kind}></VTKFile>", "utf-8")
+
+
+def write_vtx(frames: Frames, path: Path) -> None:
+    """Write NAME.bp, with the fields piecewise linear on the output points, from this rank."""
+    from kdv_dolfinx.fem.vtx import write_series
+
+    if clashes := _VTX_NAMES & frames.fields.keys():
+        raise InputError(f"VTX cannot store a field named {min(clashes)!r}. Rename it.")
+    node = _VTX_BYTES_A_NODE + 8 * len(frames.fields)
+    size = len(frames.times) * (node * (len(frames.x) + 1) + _VTX_METADATA_BYTES)
+    with replacing(path) as partial:
+        partial.mkdir()
+        free = shutil.disk_usage(partial).free
+        if size > free:  # after a failure ADIOS2 aborts the process
+            raise DiskError(
+                f"{path} needs {size / 1e6:,.1f} MB, and its disk has {free / 1e6:,.1f} MB free. "
+                "Free some space, or write to another disk."
+            )
+        try:
+            write_series(partial, _points(frames), list(frames.fields), _rising(frames))
+        except RuntimeError as error:
+            cause = " ".join(re.sub(r"\x1b\[[\d;]*m", "", str(error)).split())  # without colours
+            raise DiskError(f"Cannot write {path}. Is the disk full? {cause}") from None
+
+
+def _points(frames: Frames) -> np.ndarray:
     """Return the output points with both ends: a period's right end repeats its left."""
     return np.append(frames.x, frames.interval[1]) if frames.periodic else np.array(frames.x)
 
 
-def drawn_frames(frames: Frames) -> Iterator[tuple[float, np.ndarray]]:
-    """Yield each time, rising as ParaView needs it, and the fields at `drawn_points`."""
+def _rising(frames: Frames) -> Iterator[tuple[float, np.ndarray]]:
+    """Yield each time, rising as ParaView needs it, and the fields at `_points`."""
     points = np.arange(len(frames.x) + frames.periodic) % len(frames.x)
     for index in np.argsort(frames.times):
         values = np.array([field[index, points] for field in frames.fields.values()], float)
-        for field in frames.fields.values():
-            release(field)
+        release(*frames.fields.values())
         yield float(frames.times[index]), values
-
-
-def write_paraview(frames: Frames, path: str | Path) -> None:
-    """Write NAME.pvd, and beside it the folder NAME-frames with a file for each time."""
-    path = Path(path)
-    folder = path.with_name(f"{path.stem}-frames")
-    x = drawn_points(frames)
-    index = Element("VTKFile", type="Collection", version="0.1")
-    collection = SubElement(index, "Collection")
-    with replacing_folder(folder) as partial:
-        for number, (time, values) in enumerate(drawn_frames(frames)):
-            name = f"frame-{number:06}.vtp"
-            _write(partial / name, _line(x, dict(zip(frames.fields, values, strict=True))))
-            SubElement(collection, "DataSet", timestep=repr(time), file=f"{folder.name}/{name}")
-    with replacing(path) as partial:
-        _write(partial, index)
-
-
-def _line(x: np.ndarray, fields: dict[str, np.ndarray]) -> Element:
-    root = Element("VTKFile", type="PolyData", version="0.1", byte_order="LittleEndian")
-    sizes = {"NumberOfPoints": str(len(x)), "NumberOfLines": "1"}
-    piece = SubElement(SubElement(root, "PolyData"), "Piece", sizes)
-    data = SubElement(piece, "PointData", Scalars=next(iter(fields)))
-    for name, values in fields.items():
-        _add_array(data, values, Name=name)
-    _add_array(SubElement(piece, "Points"), np.outer(x, [1.0, 0, 0]), NumberOfComponents="3")
-    lines = SubElement(piece, "Lines")
-    _add_array(lines, np.arange(len(x)), Name="connectivity")
-    _add_array(lines, np.array([len(x)]), Name="offsets")
-    return root
-
-
-def _add_array(parent: Element, values: np.ndarray, **attributes: str) -> None:
-    name, dtype = _TYPES[values.dtype.kind]
-    data = values.astype(dtype).tobytes()
-    array = SubElement(parent, "DataArray", attributes, type=name, format="binary")
-    array.text = base64.b64encode(len(data).to_bytes(4, "little") + data).decode()
-
-
-def _write(path: Path, root: Element) -> None:
-    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

@@ -23,33 +23,36 @@ def write_error(path: Path, error: OSError) -> KdVError:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary file's path, and move it to `path` once it is whole on the disk."""
-    partial = path.parent / f".{path.name}.partial"
+def writing_to(path: Path) -> Iterator[None]:
     try:
-        yield partial
-        with partial.open("rb") as file:  # or a power cut could leave an empty file at `path`
-            os.fsync(file.fileno())
-        partial.replace(path)
+        yield
     except OSError as error:
         raise write_error(path, error) from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+
+
+def remove(*paths: Path) -> None:
+    for path in paths:
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
 
 
 @contextmanager
-def replacing_folder(path: Path) -> Iterator[Path]:
-    """Yield an empty temporary folder, and move it to `path` once it is filled."""
-    partial = path.parent / f".partial.{path.name}"  # ADIOS2 goes by the suffix
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a path for a temporary file or folder, and move that to `path` once it is whole."""
+    goes_by_suffix = path.suffix == ".bp"  # as ADIOS2 does
+    partial = path.parent / (f".partial.{path.name}" if goes_by_suffix else f".{path.name}.partial")
     try:
-        shutil.rmtree(partial, ignore_errors=True)  # what a kill left
-        partial.mkdir()
-        yield partial
-        if path.exists():
-            shutil.rmtree(path)
-        partial.replace(path)
-    except OSError as error:
-        raise write_error(path, error) from None
+        with writing_to(path):
+            remove(partial)  # what a kill left
+            yield partial
+            if partial.is_file():
+                with partial.open("rb") as file:  # or a power cut could leave `path` empty
+                    os.fsync(file.fileno())
+            elif path.exists():
+                shutil.rmtree(path)
+            partial.replace(path)
     finally:
-        shutil.rmtree(partial, ignore_errors=True)
+        with suppress(OSError):
+            remove(partial)

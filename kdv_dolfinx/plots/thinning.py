@@ -4,8 +4,8 @@ import numpy as np
 
 from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.output.datasets import release
 from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.output.netcdf import release
 
 _BINS = 1000  # more than a panel has pixels
 LARGEST = 1e150  # Matplotlib's own arithmetic overflows on the last values of a blow-up
