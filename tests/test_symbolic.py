@@ -14,12 +14,12 @@ from ufl.checks import is_cellwise_constant
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import FUNCTIONS, parse
 from kdv_dolfinx.fem.compilation import compile_form
-from kdv_dolfinx.symbolic.formulas import to_ufl
+from kdv_dolfinx.symbolic.formulas import Translator
 
 TIME = 0.3
 
 
-class Probe:
+class Probe(Translator):
     """Evaluates UFL at any x, as an integral over the cell [0, 1] with one point in its middle."""
 
     def __init__(self):
@@ -28,13 +28,14 @@ class Probe:
         self.numbers = [0.0, TIME]
         self.x = ufl.SpatialCoordinate(self.domain)[0] - 0.5 + self.constant[0]
         self.t = ufl.variable(self.constant[1])
+        self.variables = {"x": self.x, "t": self.t}
 
     def number(self, value):
         self.numbers.append(value)
         return self.constant[len(self.numbers) - 1]
 
     def translate(self, text):
-        result = to_ufl(parsed(text), {"x": self.x, "t": self.t}, self.number)
+        result = self(parsed(text))
         # UFL turns a constant's derivative into a zero without a mesh, which has no derivative.
         return result + self.number(0.0) * self.x if is_cellwise_constant(result) else result
 

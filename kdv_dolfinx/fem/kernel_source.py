@@ -9,7 +9,6 @@ import ufl
 from ufl import classes
 
 from kdv_dolfinx.fem.elements import Basis
-from kdv_dolfinx.symbolic.c_syntax import in_c
 from kdv_dolfinx.symbolic.calculus import is_zero, partial, variation
 from kdv_dolfinx.symbolic.hoisting import collected
 from kdv_dolfinx.symbolic.markers import (
@@ -25,6 +24,7 @@ from kdv_dolfinx.symbolic.markers import (
     operands,
     orders,
 )
+from kdv_dolfinx.symbolic.operations import in_c
 
 _CELL_LOOP = """
   for (int64_t c = 0; c < b->cells; c++) {

@@ -19,25 +19,20 @@ from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.kinks import kinks
 from kdv_dolfinx.expressions.sampling import panels
-from kdv_dolfinx.expressions.tree import Node, Number
-from kdv_dolfinx.problem.coefficients import (
-    along_x,
-    as_callable,
-    at_x,
-    read_coefficients,
-    read_integers,
-    sampled_depth,
-)
+from kdv_dolfinx.expressions.tree import Number, Variable
+from kdv_dolfinx.problem import coefficients
 from kdv_dolfinx.problem.corners import rounded
 from kdv_dolfinx.problem.form_inputs import form_inputs
-from kdv_dolfinx.problem.translation import Translation
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.solutions import IntervalLength
+from kdv_dolfinx.symbolic import markers
+from kdv_dolfinx.symbolic.balance import balancing_power, dispersion, weighted
+from kdv_dolfinx.symbolic.by_parts import ByParts, by_parts, derivative_order
 from kdv_dolfinx.symbolic.contract import form_file
 from kdv_dolfinx.symbolic.evaluator import Differentiable, evaluator
-from kdv_dolfinx.symbolic.markers import Expr, X, depends_on_x, integrands, table_value
-from kdv_dolfinx.symbolic.parameters import Parameters
-from kdv_dolfinx.symbolic.statement import statement
+from kdv_dolfinx.symbolic.formulas import Translator
+from kdv_dolfinx.symbolic.markers import Expr, depends_on_x, integrands, parameter_marker
+from kdv_dolfinx.symbolic.statement import Parameters, Statement, statement
 from kdv_dolfinx.symbolic.waves import Waves
 from kdv_dolfinx.symbolic.weak_form import weak_form
 
@@ -67,130 +62,143 @@ class Equation:
         self.form = form_file(case.form)
         self.fields = list(self.form.fields)
         self.case = case
-        given = read_coefficients(self.form, case.parameters)
+        given = coefficients.read_coefficients(self.form, case.parameters)
         if column is not None:
-            given = {name: at_x(value, column) for name, value in given.items()}
-        self.coefficients = {
-            n: c for n, c in given.items() if "z" not in self.form.variables.get(n, "")
-        }
-        self.profiles = {n: c for n, c in given.items() if n not in self.coefficients}
-        self.integers = read_integers(self.form, case.parameters)
-        stated_profiles = self.profiles.keys() & case.parameters.keys()
+            given = {name: coefficients.at_x(value, column) for name, value in given.items()}
+        variables = {name: self.form.variables.get(name, "xt") for name in given}
+        self.profiles = {name: given[name] for name in given if "z" in variables[name]}
+        self.coefficients = {name: given[name] for name in given if name not in self.profiles}
+        self.integers = coefficients.read_integers(self.form, case.parameters)
         self._settings: dict[str, Any] = dict(self.integers)
         if self.profiles:
-            self._settings["given"] = frozenset(stated_profiles)
-            self._settings["given_in_x"] = frozenset(
-                n for n in stated_profiles if "x" in given[n].names
-            )
+            stated = frozenset(self.profiles.keys() & case.parameters.keys())
+            self._settings["given"] = stated
+            self._settings["given_in_x"] = frozenset(n for n in stated if "x" in given[n].names)
         self._callables = {
             "interval": case.domain.interval,
             "tolerance": case.tolerance or DEFAULT_TOLERANCE,
             "panels": self._panels,
-            "sampled_depth": functools.partial(sampled_depth, list(self.profiles.values())),
+            "sampled_depth": functools.partial(coefficients.sampled_depth, self.profiles.values()),
             **self._settings,
-        } | {
-            name: as_callable(value, self.form.variables.get(name, "xt"))
-            for name, value in given.items()
+            **{name: coefficients.as_callable(given[name], variables[name]) for name in given},
         }
-        self.inputs = [*self.coefficients.values(), *along_x(self.profiles.values())]
+        self.inputs = [*self.coefficients.values(), *coefficients.along_x(self.profiles.values())]
         self.check_coefficients(case.domain.interval)
         self._round_corners()
         self._functions = self._read_functions()
-        exact = self.in_field_order(case.exact) if case.manufactured else []
-
+        self._numeric = Parameters({**self._callables, **self._functions})
         with off_the_clock():
-            made = Translation(self.coefficients, exact, case.domain, self._functions.values())
-            self.numbers = made.numbers
-            self.tables = made.tables
-            self.constant = made.constant
-            self.p = Parameters(made.definitions)
-            self.radius = made.radius
-            self.exact = made.exact
-            needs_auxiliary = case.manufactured or bool(case.ends)
-            shape = tuple(self._settings.items()), tuple(self._functions), needs_auxiliary
-            stated = statement(self.form, self._values(), *shape)
-            if stated.integrand is not None and case.ends:
-                self.form = self.form.with_integral
-                stated = statement(self.form, self._values(), *shape)
-            self.weak = weak_form(stated, made.definitions, self.exact)
-            own = form_inputs(stated, self._trees())
-        self.inputs = [each for each in (*self.inputs, *exact, *own) if each.names]
+            self._state()
         self.invariants = list(self.weak.invariants)
         self.autonomous = self.weak.autonomous
-        if case.domain.weight and not stated.holds("weight"):
-            raise self.form.error(
-                "residual", 'ignores p.weight. Multiply v by it, or set domain.weight = "none".'
-            )
-        if not case.ends:
-            self._refuse_boundary_terms()
-        if stated.integrand is not None:
-            self._check_integrand()
 
-    def _check_integrand(self) -> None:
-        if self.case.manufactured:
+    def _state(self) -> None:
+        """Translate the case's expressions, and put them into what the form file states."""
+        case = self.case
+        exact = self.in_field_order(case.exact) if case.manufactured else []
+        symbols = self.coefficients | {
+            "x": Expression("x", "x", Variable("x"), frozenset("x")),
+            "t": Expression("t", "t", Variable("t"), frozenset("t")),
+            "weight": case.domain.weight or _constant(1.0),
+            "period": _constant(case.domain.length),
+        }
+        self.numbers = [0.0]
+        for _ in range(2):  # the first pass only counts the numbers
+            translate = Translator(len(self.numbers), self._functions.values())
+            definitions = {name: translate(value) for name, value in symbols.items()}
+            self.radius = translate.number(case.domain.radius)
+            solution = tuple(map(translate, exact))
+            self.numbers = translate.numbers
+        self.tables = translate.tables
+        self.constant = markers.number_vector(len(self.numbers))
+        self.p = Parameters(definitions)
+
+        values = {name: None if e.names else float(e()) for name, e in symbols.items()}
+        needs_auxiliary = case.manufactured or bool(case.ends)
+        shape = tuple(self._settings.items()), tuple(self._functions), needs_auxiliary
+        stated = statement(self.form, values, *shape)
+        if stated.integrand is not None and case.ends:
+            self.form = self.form.with_integral
+            stated = statement(self.form, values, *shape)
+        self.weak = weak_form(stated, tuple(definitions.items()), solution)
+        varies = not self.weak.autonomous or depends_on_x(*integrands(self.weak.unforced))
+        own = form_inputs(stated, symbols) if varies else []
+        self.inputs = [each for each in (*self.inputs, *exact, *own) if each.names]
+        self._check(stated)
+
+    def _check(self, stated: Statement) -> None:
+        """Refuse a case that the form cannot serve."""
+        case = self.case
+        if case.domain.weight and parameter_marker("weight") not in stated.held:
+            remedy = 'Multiply v by it, or set domain.weight = "none".'
+            raise self.form.error("residual", f"ignores p.weight. {remedy}")
+        forms = {"residual": [self.weak.stated], "invariants": [*self.weak.invariants.values()]}
+        for name in forms:
+            if not case.ends and any(integrands(form, "exterior_facet") for form in forms[name]):
+                remedy = "Give the case a [boundary] table."
+                raise self.form.error(name, f"uses ds, and a period has no boundary. {remedy}")
+        if stated.integrand is not None and case.manufactured:
             raise InputError("exact.manufactured cannot derive a forcing for rotation. Remove it.")
-        if not self.case.ends and depends_on_x(self.weak.integrand):
+        if stated.integrand is not None and not case.ends and depends_on_x(self.weak.integrand):
             raise InputError(
                 "On a period, rotation needs a level bed and water that is the same all along it. "
                 'Give [boundary] an inflow or "open" at the left end, and "open" at the right.'
             )
 
-    def _refuse_boundary_terms(self) -> None:
-        forms = [("residual", self.weak.stated)]
-        for function, form in forms + [("invariants", f) for f in self.weak.invariants.values()]:
-            if integrands(form, "exterior_facet"):
-                raise self.form.error(
-                    function,
-                    "uses ds, and a period has no boundary. Give the case a [boundary] table.",
-                )
-
     @functools.cached_property
     def _signs(self) -> tuple[int, ...]:
         """For each field that is weighted by its dispersion, the sign of that; 0 for the others."""
-        signs = [0] * len(self.weak.u)
-        case = self.case
-        if not case.domain.weight and (dispersions := self.weak.varying_dispersions):
-            x = np.linspace(*case.domain.interval, _SAMPLES)
-            times = np.linspace(
-                case.time.start, case.time.end, 1 if self.autonomous else _SAMPLED_TIMES
-            )
-            values = self.evaluate(list(dispersions.values()), x, times[:, None])
-            for field, dispersion in zip(dispersions, values, strict=True):
-                sign = 1 if dispersion[0, 0] > 0 else -1
-                if (sign * dispersion).min() > _LEAST_DISPERSION * np.abs(dispersion).max():
-                    signs[field] = sign
-        return tuple(signs)
+        return tuple(map(self._sign, range(len(self.weak.u))))
 
-    @property
+    def _sign(self, field: int) -> int:
+        case = self.case
+        if case.domain.weight or not balancing_power(self.weak, field):
+            return 0
+        x = np.linspace(*case.domain.interval, _SAMPLES)
+        t = np.linspace(case.time.start, case.time.end, 1 if self.autonomous else _SAMPLED_TIMES)
+        values = self.evaluate([dispersion(self.weak.unforced, self.weak, field)], x, t[:, None])
+        sign = 1 if values.flat[0] > 0 else -1
+        return sign if (sign * values).min() > _LEAST_DISPERSION * np.abs(values).max() else 0
+
+    @functools.cached_property
+    @off_the_clock()
+    def _by_parts(self) -> ByParts:
+        return by_parts(weighted(self.weak.unforced, self.weak, self._signs)[0], self.weak)
+
+    @functools.cached_property
+    @off_the_clock()
     def residual(self) -> ufl.Form:
         """The residual that finite elements take: balanced, and integrated by parts."""
-        with off_the_clock():
-            return self.weak.for_elements(self._signs).residual
+        return self.weak.forced(self._by_parts.form)
 
     @property
     def test_weights(self) -> list[Expr]:
         """For each field, the factor that `residual` has put on its test function."""
-        return self.weak.for_elements(self._signs).test_weights
+        return weighted(self.weak.unforced, self.weak, self._signs)[1]
+
+    @off_the_clock()
+    def derivative_order(self, name: str) -> int:
+        """Return how often the residual differentiates this attribute of p in x, up to twice."""
+        form, _ = weighted(self.weak.generic, self.weak, self._signs)
+        return derivative_order(form, self.weak, parameter_marker(name))
 
     def check_degree(self, degree: int) -> None:
         """Refuse elements on which a term of the residual would vanish."""
-        *_, lowest, limiting = self.weak.for_elements(self._signs)
-        if degree < lowest:
+        if degree < (lowest := self._by_parts.lowest_degree):
             raise self.form.error(
                 "residual",
-                f"holds {limiting}, which vanishes on elements of degree {degree}. Set "
-                f"domain.degree to {lowest} or more.",
+                f"holds {self._by_parts.limiting}, which vanishes on elements of degree {degree}. "
+                f"Set domain.degree to {lowest} or more.",
             )
 
     @property
     def has_facets(self) -> bool:
-        """Whether that residual has integrals over dS."""
         return bool(integrands(self.residual, "interior_facet"))
 
     def function_of_x(self, function: Differentiable) -> Expr:
         """Return a symbol for a NumPy function of x, which forms may hold as they do a table."""
         self.tables.append(function)
-        return table_value(len(self.tables) - 1, 0, X)
+        return markers.table_value(len(self.tables) - 1, 0, markers.X)
 
     def evaluate(
         self,
@@ -210,7 +218,7 @@ class Equation:
     def _round_corners(self) -> None:
         for file in self.form.defining("corners")[-1:]:
             x = np.linspace(*self.case.domain.interval, _SAMPLES)
-            lengths = file.call("corners", {"x": x, "p": Parameters(self._callables)})
+            lengths = file.call("corners", x=x, p=Parameters(self._callables))
             if not (isinstance(lengths, Mapping) and lengths.keys() <= self.coefficients.keys()):
                 raise file.error("corners", "must return a dict from parameters to lengths.")
             for name, length in lengths.items():
@@ -219,7 +227,7 @@ class Equation:
     def _read_functions(self) -> Mapping[str, Differentiable]:
         functions: dict[str, Differentiable] = {}
         for file in self.form.defining("functions"):
-            found = file.call("functions", {"p": Parameters(self._callables)})
+            found = file.call("functions", p=Parameters(self._callables))
             if not isinstance(found, Mapping) or not all(map(callable, found.values())):
                 raise file.error("functions", "must return a dict of functions f(values, order).")
             functions |= found
@@ -229,7 +237,7 @@ class Equation:
         """Let the form refuse parameters that make no sense somewhere in an interval."""
         for file in self.form.defining("check"):
             x = np.union1d(np.linspace(*interval, _SAMPLES), self.kinks(interval)[0])
-            file.call("check", {"x": x, "p": Parameters(self._callables)}, may_refuse=True)
+            file.call("check", x=x, p=Parameters(self._callables))
 
     @property
     def has_doubts(self) -> bool:
@@ -238,10 +246,9 @@ class Equation:
 
     def doubts(self, waves: Waves) -> list[str]:
         """Return the form's warnings that it is no fair model of these waves."""
-        p = Parameters({**self._callables, **self._functions})
         texts: list[str] = []
         for file in self.form.defining("doubts"):
-            found = file.call("doubts", {"waves": waves, "p": p})
+            found = file.call("doubts", waves=waves, p=self._numeric)
             if not isinstance(found, list | tuple) or not all(isinstance(t, str) for t in found):
                 raise file.error("doubts", "must return a list of messages.")
             texts += found
@@ -249,16 +256,16 @@ class Equation:
 
     def coefficient_error(self, waves: Waves) -> float:
         """Return the relative error that the form's own `functions` may cause in these waves."""
-        p = Parameters({**self._callables, **self._functions})
-        arguments = {"waves": waves, "duration": self.case.time.duration, "p": p}
+        arguments = {"waves": waves, "duration": self.case.time.duration, "p": self._numeric}
         files = self.form.defining("coefficient_error")
-        return sum(float(file.call("coefficient_error", arguments)) for file in files)
+        return sum(float(file.call("coefficient_error", **arguments)) for file in files)
 
     def section(self, x: np.ndarray, z: np.ndarray) -> dict[str, np.ndarray]:
         """Return what the form tells of the water at these places and levels, if anything."""
-        arguments = {"x": x, "z": z, "p": Parameters({**self._callables, **self._functions})}
-        parts = [file.call("section", arguments) for file in self.form.defining("section")]
-        return {name: values for part in parts for name, values in part.items()}
+        found: dict[str, np.ndarray] = {}
+        for file in self.form.defining("section"):
+            found |= file.call("section", x=x, z=z, p=self._numeric)
+        return found
 
     @property
     def units(self) -> dict[str, str]:
@@ -292,22 +299,9 @@ class Equation:
             )
         return given
 
-    def _values(self) -> dict[str, float | None]:
-        """Return the number of each symbol of p, or None if it varies."""
-        domain = self.case.domain
-        values = {n: None if c.names else float(c()) for n, c in self.coefficients.items()}
-        weight = None if domain.weight else 1.0
-        return values | {"x": None, "t": None, "weight": weight, "period": np.ptp(domain.interval)}
-
-    def _trees(self) -> dict[str, Node]:
-        domain = self.case.domain
-        trees = {name: expression.tree for name, expression in self.coefficients.items()}
-        weight = domain.weight.tree if domain.weight else Number(1.0)
-        return trees | {"weight": weight, "period": Number(domain.length)}
-
     def numeric_parameters(self) -> Parameters:
         """Return the `p` that the form's `solutions` take: plain numbers."""
-        left, right = self.case.domain.interval
+        domain = self.case.domain
         values: dict[str, Any] = {
             name: InputError(f"it needs a constant equation.{name}. Give an expression instead.")
             if value.names
@@ -315,7 +309,7 @@ class Equation:
             for name, value in self.coefficients.items()
         }
         values |= {name: self._callables[name] for name in self.profiles} | dict(self._functions)
-        period = right - left if self.case.domain.periodic else IntervalLength(right - left)
+        period = domain.length if domain.periodic else IntervalLength(domain.length)
         return Parameters(values | self._settings | {"period": period})
 
     def kinks(self, interval: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
@@ -331,7 +325,6 @@ class Equation:
         found = panels(self.inputs, _HIDDEN, x=span, t=self.case.time.start)["x"]
         return np.union1d(found.edges, self.kinks(span)[0])
 
-    def derivative_order(self, name: str) -> int:
-        """Return how often the residual differentiates this attribute of p in x, up to twice."""
-        with off_the_clock():
-            return self.weak.derivative_order(name, self._signs)
+
+def _constant(value: float) -> Expression:
+    return Expression("", "", Number(value), frozenset())

@@ -8,7 +8,6 @@ from ufl import classes
 
 from kdv_dolfinx.runtime.jit import compile_text
 from kdv_dolfinx.spectral.splitting import Splitting, Unsuitable, holds_fields
-from kdv_dolfinx.symbolic.c_syntax import in_c
 from kdv_dolfinx.symbolic.markers import (
     Expr,
     TableValue,
@@ -17,6 +16,7 @@ from kdv_dolfinx.symbolic.markers import (
     number_index,
     operands,
 )
+from kdv_dolfinx.symbolic.operations import in_c
 
 _SOURCE = """#include <math.h>
 #include <stdint.h>

@@ -9,7 +9,6 @@ import functools
 from ufl import classes
 
 from kdv_dolfinx.spectral.facets import vanishes_if_smooth
-from kdv_dolfinx.symbolic.c_syntax import whole_power
 from kdv_dolfinx.symbolic.calculus import ONE, ZERO, is_zero, partial, replaced, substituted
 from kdv_dolfinx.symbolic.decomposition import cell_integrand
 from kdv_dolfinx.symbolic.markers import (
@@ -26,6 +25,7 @@ from kdv_dolfinx.symbolic.markers import (
     nodes,
     operands,
 )
+from kdv_dolfinx.symbolic.operations import whole_power
 from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 _KINKED = (classes.Abs, classes.Conditional, classes.MinValue, classes.MaxValue, classes.Sqrt)

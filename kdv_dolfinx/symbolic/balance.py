@@ -6,41 +6,42 @@ it may have kinks. In general, a term of odd order n with m of its derivatives o
 (b u_xx)_x, is skew against b^(2m/n - 1) v. The PDE stays the same.
 """
 
-from collections.abc import Sequence
+import functools
 
 import ufl
 
 from kdv_dolfinx.symbolic.calculus import ONE, ZERO, derivative, replaced, substituted, vanishes
 from kdv_dolfinx.symbolic.decomposition import decompose, factors, strong_form
-from kdv_dolfinx.symbolic.markers import Expr, FieldMarkers, Marker, as_jet, integrands, orders
+from kdv_dolfinx.symbolic.markers import Expr, as_jet, depends_on_x, integrands, orders
 from kdv_dolfinx.symbolic.scalars import with_integrands
+from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 
-def _coefficients(pde: Expr, u: Marker) -> list[Expr]:
-    """Return the coefficient of each derivative of a field in a PDE, up to the highest."""
-    coefficients = factors(pde, u)
+def _own_terms(form: ufl.Form, weak: WeakForm, field: int) -> tuple[Expr, list[Expr]]:
+    """Return a field's PDE, and the coefficient of each of its derivatives up to the highest."""
+    pde = strong_form(decompose(form, weak.v)[field])
+    coefficients = factors(pde, weak.u[field])
     while coefficients and vanishes(coefficients[-1]):
         coefficients.pop()
-    return coefficients
+    return pde, coefficients or [ONE]
 
 
-def dispersion(form: ufl.Form, markers: FieldMarkers, field: int) -> Expr:
+@functools.lru_cache(maxsize=256)
+def dispersion(form: ufl.Form, weak: WeakForm, field: int) -> Expr:
     """Return the coefficient of a field's highest derivative in its own equation."""
-    pde = strong_form(decompose(form, markers.v)[field])
-    return (_coefficients(pde, markers.u[field]) or [ONE])[-1]
+    return _own_terms(form, weak, field)[1][-1]
 
 
-def balancing_power(generic: ufl.Form, markers: FieldMarkers, field: int) -> float:
-    """Return the power of a field's dispersion that makes its term skew; 0 to leave it alone.
-
-    In `generic`, x and each parameter that depends on it are markers, so that their slopes beside
-    the next lower derivative can be told from a viscosity.
-    """
-    pde = strong_form(decompose(generic, markers.v)[field])
-    fields = {*markers.u, *markers.u_t}
-    coefficients = _coefficients(pde, markers.u[field])
+@functools.lru_cache(maxsize=256)
+def balancing_power(weak: WeakForm, field: int) -> float:
+    """Return the power of a field's dispersion that makes its term skew; 0 to leave it alone."""
+    if weak.is_nonlocal or not depends_on_x(*integrands(weak.unforced)):
+        return 0
+    # In the generic form, the parameters' slopes can be told from a viscosity.
+    pde, coefficients = _own_terms(weak.generic, weak, field)
+    fields = {*weak.u, *weak.u_t}
     order = len(coefficients) - 1
-    if order < 3 or order % 2 == 0 or orders(pde).get(markers.u_t[field]) != 0:
+    if order < 3 or order % 2 == 0 or orders(pde).get(weak.u_t[field]) != 0:
         return 0
     *_, lower, leading = coefficients
     if not orders(leading) or not fields.isdisjoint(orders(leading)):
@@ -58,21 +59,15 @@ def balancing_power(generic: ufl.Form, markers: FieldMarkers, field: int) -> flo
     return (2 * outside - order) / order
 
 
-def weights(
-    form: ufl.Form, markers: FieldMarkers, powers: Sequence[float], signs: Sequence[int]
-) -> list[Expr]:
-    """Return each field's power of |dispersion|, given its sign; 1 where that is given as 0."""
-    result = [ONE] * len(signs)
-    for field, (power, sign) in enumerate(zip(powers, signs, strict=True)):
+@functools.lru_cache(maxsize=64)
+def weighted(form: ufl.Form, weak: WeakForm, signs: tuple[int, ...]) -> tuple[ufl.Form, list[Expr]]:
+    """Return the form and its weights, for the sign of each field's dispersion; 0 takes none."""
+    weights = [ONE] * len(signs)
+    for field, sign in enumerate(signs):
         if sign:
-            size = sign * dispersion(form, markers, field)
-            result[field] = 1 / size if power == -1 else size**power
-    return result
-
-
-def weighted(form: ufl.Form, markers: FieldMarkers, by: Sequence[Expr]) -> ufl.Form:
-    """Return the form with a factor on each test function."""
-    tests = {v: factor * v for v, factor in zip(markers.v, by, strict=True) if factor != ONE}
-    if not tests:
-        return form
-    return with_integrands(form, [substituted(f, tests) for f in integrands(form)])
+            size = sign * dispersion(form, weak, field)
+            power = balancing_power(weak, field)
+            weights[field] = 1 / size if power == -1 else size**power
+    if tests := {v: w * v for v, w in zip(weak.v, weights, strict=True) if w != ONE}:
+        form = with_integrands(form, [substituted(f, tests) for f in integrands(form)])
+    return form, weights

@@ -17,20 +17,15 @@ from ufl.algorithms import extract_coefficients
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.symbolic.evaluator import Evaluator
 from kdv_dolfinx.symbolic.markers import Expr, ParameterMarker
-from kdv_dolfinx.symbolic.patching import patched
 from kdv_dolfinx.symbolic.scalars import scalar
 
 
 class Branches:
-    """Decides a form's conditions, from its parameters' numbers, which are None if they vary.
-
-    Attributes:
-        parameters: Those on which the form has branched.
-    """
+    """Decides a form's conditions, from its parameters' numbers, which are None if they vary."""
 
     def __init__(self, values: Mapping[str, float | None]) -> None:
         self.values = values
-        self.parameters: list[ParameterMarker] = []
+        self.parameters: list[ParameterMarker] = []  # those on which the form has branched
 
     def decide(self, condition: Expr) -> bool:
         if not _holds_only_parameters(condition):
@@ -69,13 +64,6 @@ def comparing(branches: Branches | None) -> Iterator[None]:
         _branches.reset(token)
 
 
-@contextmanager
-def branching(branches: Branches) -> Iterator[None]:
-    """Give UFL's classes the operators that compare by value, for the block."""
-    with patched(_OPERATORS), comparing(branches):
-        yield
-
-
 def _holds_only_parameters(operand: object) -> bool:
     held = extract_coefficients(operand) if isinstance(operand, classes.Expr) else []
     return bool(held) and all(isinstance(marker, ParameterMarker) for marker in held)
@@ -110,7 +98,8 @@ def _operator(owner: type, name: str, by_value: Callable[..., Any]) -> Callable[
     return method
 
 
-_OPERATORS = {
+# The methods that UFL's classes must be given for `comparing` to act.
+OPERATORS = {
     (owner, name): _operator(owner, name, by_value)
     for name, owners, by_value in [
         ("__eq__", (classes.Expr, classes.Variable, classes.Coefficient), _comparison(classes.EQ)),

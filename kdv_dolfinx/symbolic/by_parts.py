@@ -6,27 +6,21 @@ and otherwise given its jumps through a central flux. Terms that the form treats
 as a stabilisation that scales with the cell, stay as they are.
 """
 
+import functools
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 import ufl
 from ufl.classes import GeometricQuantity
 
+from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.symbolic import markers
 from kdv_dolfinx.symbolic.calculus import ZERO, derivative, partial, replaced, vanishes
-from kdv_dolfinx.symbolic.contract import DERIVATIVES, FormFile
+from kdv_dolfinx.symbolic.contract import DERIVATIVES
 from kdv_dolfinx.symbolic.decomposition import factors
-from kdv_dolfinx.symbolic.markers import (
-    DOMAIN,
-    NORMAL,
-    Expr,
-    Marker,
-    as_jet,
-    field_markers,
-    integrands,
-    jet,
-    leaves,
-    orders,
-)
+from kdv_dolfinx.symbolic.markers import NORMAL, Expr, Marker, integrands, jet, leaves, orders
+from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 _MOST_MOVES = 12  # of one term; two fields could pass a derivative back and forth for ever
 _HIGHEST_POWER = 8  # of a polynomial whose antiderivative is sought
@@ -41,13 +35,12 @@ class ByParts:
         limiting: The name of the derivative that asks for that degree.
     """
 
-    def __init__(self, form: ufl.Form, file: FormFile) -> None:
-        self._file = file
-        self._markers = field_markers(len(file.continuities))
+    def __init__(self, form: ufl.Form, weak: WeakForm) -> None:
+        self._weak = weak
         self._room = {
             marker: DERIVATIVES[continuity]
-            for group in self._markers
-            for marker, continuity in zip(group, file.continuities, strict=True)
+            for group in weak.markers
+            for marker, continuity in zip(group, weak.file.continuities, strict=True)
         }
         self._fluxes = sum(integrands(form, "interior_facet"), ZERO)
         self.lowest_degree = 0
@@ -56,7 +49,7 @@ class ByParts:
         for integral in form.integrals():
             self._terms: dict[str, list[Expr]] = {"dx": [], "dS": [], "ds": []}
             self._has_moved = False
-            for test in self._markers.v if integral.integral_type() == "cell" else ():
+            for test in self._weak.v if integral.integral_type() == "cell" else ():
                 for k, factor in enumerate(factors(integral.integrand(), test)):
                     self._place(factor, test, k, 0)
             if not self._has_moved:
@@ -65,7 +58,7 @@ class ByParts:
             # The solver completes a form for an interval with ends, unless it states that itself.
             for name in ("dx", "dS", "ds") if integrands(form, "exterior_facet") else ("dx", "dS"):
                 if self._terms[name]:
-                    measure = ufl.Measure(name, DOMAIN, metadata=integral.metadata())
+                    measure = ufl.Measure(name, markers.DOMAIN, metadata=integral.metadata())
                     integrals += (sum(self._terms[name], ZERO) * measure).integrals()
         self.form = form if integrals == list(form.integrals()) else ufl.Form(integrals)
 
@@ -118,12 +111,9 @@ class ByParts:
 
     def _has_flux(self, field: Marker, j: int, test: Marker, k: int) -> bool:
         """Return whether the form's terms under dS couple these two derivatives."""
-
-        def others_to_zero(leaf: Expr) -> Expr | None:
-            found = as_jet(leaf)
-            return ZERO if found and found[0] in self._markers.v and found != (test, k) else None
-
-        return jet(field, j) in leaves(replaced(self._fluxes, others_to_zero))
+        others = {each.leaf for each in markers.jets_of([self._fluxes], self._weak.v)}
+        others.discard(jet(test, k))
+        return jet(field, j) in leaves(replaced(self._fluxes, dict.fromkeys(others, ZERO).get))
 
     def _note(self, marker: Marker, order: int, degree: int) -> None:
         if degree > self.lowest_degree:
@@ -131,25 +121,33 @@ class ByParts:
             self.limiting = self._name(marker, order)
 
     def _name(self, marker: Marker, order: int) -> str:
-        u, u_t, v, _ = self._markers
-        names = [*self._file.fields, *self._file.auxiliary]
-        if marker in v:
-            name = "v" if len(v) == 1 else f"v[{v.index(marker)}]"
-            rate = ""
-        else:
-            name = names[(u + u_t).index(marker) % len(u)]
-            rate = "t" * (marker in u_t)
-        return f"{name}_{'x' * order}{rate}".rstrip("_")
+        weak = self._weak
+        tests = [f"v[{index}]" for index in range(len(weak.v))] if len(weak.v) > 1 else ["v"]
+        names = 2 * [*weak.file.fields, *weak.file.auxiliary] + tests
+        name = names[(weak.u + weak.u_t + weak.v).index(marker)]
+        return f"{name}_{'x' * order}{'t' * (marker in weak.u_t)}".rstrip("_")
 
     def _refusal(self, field: Marker, j: int, circumstance: str) -> Exception:
         continuity = next(name for name, room in DERIVATIVES.items() if room == self._room[field])
         smoother = "" if continuity == "C1" else 'Declare the field "C1" in `fields`, or m'
-        return self._file.error(
+        return self._weak.file.error(
             "residual",
             f"holds {self._name(field, j)} {circumstance}, which {continuity} elements cannot "
             f"carry. {smoother or 'M'}ake a lower derivative an `auxiliary` field. On a period, "
             'domain.basis = "fourier" takes any derivative.',
         )
+
+
+by_parts = functools.lru_cache(maxsize=64)(ByParts)
+
+
+@functools.lru_cache(maxsize=256)
+def derivative_order(form: ufl.Form, weak: WeakForm, marker: Marker) -> int:
+    """Return how often a form differentiates a marker after integration by parts, up to twice."""
+    with suppress(InputError):  # then another basis takes the form as it is
+        form = by_parts(form, weak).form
+    slopes = [pair for f in integrands(form) for pair in enumerate(factors(f, marker))]
+    return max((min(k, 2) for k, slope in slopes if not vanishes(slope)), default=0)
 
 
 def _scales_with_cell(expression: Expr) -> bool:

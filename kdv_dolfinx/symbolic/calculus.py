@@ -4,13 +4,11 @@ UFL's own rules cannot differentiate by a jet or through a table, and let a root
 """
 
 import functools
-import operator
 import random
 from collections.abc import Callable, Mapping
 
 import ufl
 from ufl import classes
-from ufl.algorithms import expand_derivatives
 
 from kdv_dolfinx.symbolic.markers import (
     Expr,
@@ -18,14 +16,18 @@ from kdv_dolfinx.symbolic.markers import (
     TableValue,
     X,
     as_jet,
+    fold,
     jet,
-    nodes,
     number_index,
     operands,
     table_value,
 )
+from kdv_dolfinx.symbolic.operations import whole_power
 
-ZERO, ONE = ufl.zero(), ufl.as_ufl(1.0)
+type LeafRule = Callable[[Expr], Expr | None]
+
+ZERO = ufl.zero()
+ONE = ufl.as_ufl(1.0)
 # Below these a root counts as flat. The first only keeps its derivatives from overflowing. The
 # second keeps Newton's iteration from stalling on a slope that holds over no distance.
 _FLAT_ROOT = 1e-60
@@ -45,29 +47,22 @@ def vanishes(expression: Expr) -> bool:
     A rational function that is not zero is almost surely not zero at a random point.
     """
     draw = random.Random(0).uniform
-    value = dict[Expr, float]()
-    size = dict[Expr, float]()
-    for node in nodes([expression]):
-        f, g = operands(node) if len(operands(node)) == 2 else (None, None)
-        if isinstance(node, classes.Sum):
-            value[node], size[node] = value[f] + value[g], size[f] + size[g]
-        elif isinstance(node, classes.Product):
-            value[node], size[node] = value[f] * value[g], size[f] * size[g]
-        elif isinstance(node, classes.Division) and value[g]:
-            value[node], size[node] = value[f] / value[g], size[f] / abs(value[g])
-        else:
-            if isinstance(node, classes.ConstantValue):
-                value[node] = float(node)
-            elif isinstance(node, classes.Power) and _is_small_whole(g) and value[f]:
-                value[node] = value[f] ** value[g]
-            else:
-                value[node] = draw(0.5, 1.5)
-            size[node] = abs(value[node])
-    return abs(value[expression]) <= _CANCELLED * size[expression]
 
+    def value_and_size(node: Expr, parts: list[tuple[float, float]]) -> tuple[float, float]:
+        match node, parts:
+            case classes.Sum(), [(f, f_size), (g, g_size)]:
+                return f + g, f_size + g_size
+            case classes.Product(), [(f, f_size), (g, g_size)]:
+                return f * g, f_size * g_size
+            case classes.Division(), [(f, f_size), (g, _)] if g:
+                return f / g, f_size / abs(g)
+            case classes.Power(), [(f, _), (g, _)] if f and whole_power(node) in range(-16, 17):
+                return f**g, abs(f**g)
+        value = float(node) if isinstance(node, classes.ConstantValue) else draw(0.5, 1.5)
+        return value, abs(value)
 
-def _is_small_whole(exponent: Expr) -> bool:
-    return isinstance(exponent, classes.RealValue) and float(exponent) in range(-16, 17)
+    value, size = fold(expression, value_and_size)
+    return abs(value) <= _CANCELLED * size
 
 
 def rebuilt(node: Expr, parts: list[Expr]) -> Expr:
@@ -83,27 +78,24 @@ def rebuilt(node: Expr, parts: list[Expr]) -> Expr:
     return ufl.as_ufl(node._ufl_expr_reconstruct_(*parts))
 
 
-def replaced(expression: Expr, replacement: Callable[[Expr], Expr | None]) -> Expr:
+def replaced(expression: Expr, replacement: LeafRule) -> Expr:
     """Return an expression with each leaf replaced, unless its replacement is None."""
-    new: dict[Expr, Expr] = {}
-    for node in nodes([expression]):
-        if parts := operands(node):
-            new[node] = rebuilt(node, [new[part] for part in parts])
-        else:
-            new[node] = node if (other := replacement(node)) is None else other
-    return new[expression]
+
+    def rule(node: Expr, parts: list[Expr]) -> Expr:
+        new = rebuilt(node, parts) if parts else replacement(node)
+        return node if new is None else new
+
+    return fold(expression, rule)
 
 
 def substituted(expression: Expr, functions: Mapping[Marker, Expr]) -> Expr:
     """Return an expression with functions in the place of markers, in their derivatives too."""
+    return replaced(expression, functools.partial(_jet_of, functions))
 
-    def replacement(leaf: Expr) -> Expr | None:
-        found = as_jet(leaf)
-        if found and found[0] in functions:
-            return derivative(functions[found[0]], found[1])
-        return None
 
-    return replaced(expression, replacement)
+def _jet_of(functions: Mapping[Marker, Expr], leaf: Expr) -> Expr | None:
+    found = as_jet(leaf)
+    return derivative(functions[found[0]], found[1]) if found and found[0] in functions else None
 
 
 @functools.lru_cache(maxsize=4096)
@@ -112,81 +104,51 @@ def derivative(expression: Expr, order: int = 1) -> Expr:
     if order != 1:
         return derivative(derivative(expression, order - 1)) if order else expression
 
-    def of_leaf(leaf: Expr) -> Expr:
-        if isinstance(leaf, TableValue):
-            return _through_table(leaf, derivative)
-        if found := as_jet(leaf):
-            return jet(found[0], found[1] + 1)
-        return ONE if leaf == X else ZERO
+    def of_leaf(leaf: Expr) -> Expr | None:
+        found = as_jet(leaf)
+        return jet(found[0], found[1] + 1) if found else {X: ONE}.get(leaf)
 
     return _chain_rule(expression, of_leaf)
 
 
 def time_derivative(expression: Expr) -> Expr:
     """Return the partial derivative in t, with the fields held fixed."""
-
-    def of_leaf(leaf: Expr) -> Expr:
-        if isinstance(leaf, TableValue):
-            return _through_table(leaf, time_derivative)
-        return ONE if number_index(leaf) == 0 else ZERO
-
-    return _chain_rule(expression, of_leaf)
+    return _chain_rule(expression, lambda leaf: ONE if number_index(leaf) == 0 else None)
 
 
+@functools.lru_cache(maxsize=4096)
 def partial(expression: Expr, marker: Marker, order: int = 0) -> Expr:
     """Return the partial derivative by one jet, with all others held fixed."""
-    symbol = jet(marker, order)
-
-    def of_leaf(leaf: Expr) -> Expr:
-        if isinstance(leaf, TableValue):
-            return _through_table(leaf, lambda argument: partial(argument, marker, order))
-        return ONE if leaf == symbol else ZERO
-
-    return _chain_rule(expression, of_leaf)
+    return _chain_rule(expression, {jet(marker, order): ONE}.get)
 
 
 def variation(
     expression: Expr, directions: Mapping[Marker, Expr], for_newton: bool = False
 ) -> Expr:
     """Return the Gateaux derivative: each marker changes in its direction."""
-
-    def of_leaf(leaf: Expr) -> Expr:
-        found = as_jet(leaf)
-        if found and found[0] in directions:
-            return derivative(directions[found[0]], found[1])
-        return ZERO
-
-    return _chain_rule(expression, of_leaf, _FLAT_ROOT_IN_JACOBIAN if for_newton else _FLAT_ROOT)
+    flat = _FLAT_ROOT_IN_JACOBIAN if for_newton else _FLAT_ROOT
+    return _chain_rule(expression, functools.partial(_jet_of, directions), flat)
 
 
-def _through_table(value: TableValue, inner: Callable[[Expr], Expr]) -> Expr:
-    """Return a table's derivative by the chain rule, given the derivative of an argument."""
-    if len(value.arguments) == 1:
-        raised = [value.order + 1]
-    else:
-        first, second = value.order
-        raised = [(first + 1, second), (first, second + 1)]
-    slopes = (table_value(value.slot, order, *value.arguments) for order in raised)
-    return sum(map(operator.mul, slopes, map(inner, value.arguments)), ZERO)
+def _chain_rule(expression: Expr, of_leaf: LeafRule, flat: float = _FLAT_ROOT) -> Expr:
+    """Return a derivative, given those of the leaves, with None for zero."""
 
-
-def _chain_rule(
-    expression: Expr, of_leaf: Callable[[Expr], Expr], flat: float = _FLAT_ROOT
-) -> Expr:
-    slopes: dict[Expr, Expr] = {}
-    for node in nodes([expression]):
-        inner = [slopes[part] for part in operands(node)]
+    def rule(node: Expr, inner: list[Expr]) -> Expr:
         if not inner:
-            slopes[node] = of_leaf(node)
-        elif isinstance(node, classes.Condition) or all(map(is_zero, inner)):
-            slopes[node] = ZERO
-        else:
-            slopes[node] = _slope(node, inner, flat)
-    return slopes[expression]
+            return ZERO if (slope := of_leaf(node)) is None else slope
+        is_flat = all(map(is_zero, inner)) or isinstance(node, classes.Condition)
+        return ZERO if is_flat else _slope(node, inner, flat)
+
+    return fold(expression, rule, into_tables=True)
 
 
 def _slope(node: Expr, inner: list[Expr], flat: float) -> Expr:
     """Return a node's derivative, given those of its operands."""
+    if isinstance(node, TableValue):
+        n = node.order
+        raised = [n + 1] if len(inner) == 1 else [(n[0] + 1, n[1]), (n[0], n[1] + 1)]
+        slopes = (table_value(node.slot, order, *node.arguments) for order in raised)
+        return sum(map(classes.Product, slopes, inner), ZERO)
     f = node.ufl_operands[0]
     g = node.ufl_operands[-1]
     df = inner[0]
@@ -195,7 +157,7 @@ def _slope(node: Expr, inner: list[Expr], flat: float) -> Expr:
         case classes.Sum() | classes.Restricted():
             return rebuilt(node, inner)
         case classes.Product():
-            return df * g + f * dg
+            return classes.Product(df, g) + classes.Product(f, dg)  # UFL's * is slow
         case classes.Division():
             return (df - node * dg) / g
         case classes.Conditional():
@@ -217,5 +179,5 @@ def _slope(node: Expr, inner: list[Expr], flat: float) -> Expr:
             return slope * df if is_zero(dg) else slope * df + node * ufl.ln(f) * dg
     # A function of its last operand, whose rule UFL knows.
     function = node._ufl_expr_reconstruct_(*node.ufl_operands[:-1], _PLACEHOLDER)
-    slope = expand_derivatives(ufl.diff(function, _PLACEHOLDER))
+    slope = ufl.algorithms.expand_derivatives(ufl.diff(function, _PLACEHOLDER))
     return substituted(slope, {_PLACEHOLDER: g}) * dg

@@ -14,13 +14,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ufl.algorithms.check_arities import ArityMismatch
-
 from kdv_dolfinx.case.builtin import builtin_forms
 from kdv_dolfinx.case.frozen import FrozenFile
 from kdv_dolfinx.case.paths import names_a_file
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.symbolic.extension import used_by
 
 LOWEST_DEGREE = {"C1": 2, "C0": 1, "DG": 1}
 DERIVATIVES = {"C1": 2, "C0": 1, "DG": 0}  # that are functions, without a delta at the nodes
@@ -61,18 +58,9 @@ _REMEDIES = {
 
 
 class FormFile:
-    """What a form file declares.
+    """What a form file declares, under the names of the contract.
 
     Attributes:
-        parameters: Defaults of the coefficients, which a case may make depend on x and t. None
-            stands for no default.
-        variables: For some parameters, what they may depend on in place of x and t.
-        integers: Defaults of the whole numbers that shape the form, such as a power.
-        fields: The continuity of each field that evolves.
-        auxiliary: The continuity of each field that the others determine.
-        odd: The fields that change their sign in a mirror.
-        units: Those of "x", "time", fields and invariants, where it states them.
-        bed: The parameter that is the depth of the bed, if there is one.
         base: The built-in form that it extends, whose declarations and functions it adds to.
         own_names: All names that its residual reads, if it is a user's.
         has_integral: Whether the one auxiliary field is the solver's, for `p.antiderivative`.
@@ -81,54 +69,52 @@ class FormFile:
 
     def __init__(self, form: Any) -> None:
         """Load a built-in form's name or a path, or take an object such as a module."""
+        self.module = form
         if isinstance(form, str | os.PathLike):
             self.path = _find(form)
             with self.reporting_lines():
                 self.module = _execute(self.path)
         else:
-            self.module = form
-            self.path = Path(
-                getattr(getattr(form.residual, "__code__", None), "co_filename", "form")
-            )
+            code = getattr(form.residual, "__code__", None)
+            self.path = Path(code.co_filename if code else "form")
         if not callable(getattr(self.module, "residual", None)):
             raise InputError(f"{self.path} has no residual. Define residual(u, u_t, v, p) in it.")
-        called, self.own_names = used_by(self.module.residual)
-        if self.path in builtin_forms().values():
-            called, self.own_names = [], set()
+        is_builtin = self.path in builtin_forms().values()
+        called, self.own_names = used_by(None if is_builtin else self.module.residual)
         self.base = next(filter(self._extends, map(_builtin, called)), None)
-        self.parameters = self._table("parameters", {}, "numbers", _is_default)
-        self.integers = self._table("integers", {}, "whole numbers", lambda v: type(v) is int)
-        self.variables: dict[str, str] = dict(self.base.variables) if self.base else {}
-        declared = getattr(self.module, "variables", None)  # a file may use the name otherwise
-        if isinstance(declared, Mapping) and declared.keys() <= self.parameters.keys():
-            self.variables = self._table(
-                "variables", {}, '"x", "t", "z", "zx" or ""', _is_variables
-            )
+        self.parameters = self._table("parameters", "numbers", _is_default)
+        self.integers = self._table("integers", "whole numbers", lambda v: type(v) is int)
         spaces = '"C1", "C0" or "DG"', lambda value: value in tuple(LOWEST_DEGREE)
-        self.fields = self._table("fields", {"u": "C1"}, *spaces)
-        self.auxiliary = self._table("auxiliary", {}, *spaces)
-        self.solutions = self._table("solutions", {}, "functions", callable)
+        self.fields = self._table("fields", *spaces, default={"u": "C1"})
+        self.auxiliary = self._table("auxiliary", *spaces)
+        self.solutions = self._table("solutions", "functions", callable)
         if not self.fields or self.fields.keys() & self.auxiliary.keys():
             raise InputError(f"{self.path}: give at least one field, and each its own name.")
-        odd = getattr(self.module, "odd", getattr(self.base, "odd", ()))
-        odd = [odd] if isinstance(odd, str) else odd
-        is_declared = isinstance(odd, list | tuple | set) and all(isinstance(n, str) for n in odd)
-        self.odd = tuple(sorted(odd)) if is_declared else ()  # a file may use the name otherwise
-        if unknown := [name for name in self.odd if name not in self.fields | self.auxiliary]:
-            raise InputError(f"{self.path}: {unknown_name('odd field', unknown[0], self.fields)}")
-        units = getattr(self.module, "units", None)  # a file may use these names otherwise too
-        self.units: dict[str, str] = dict(self.base.units) if self.base else {}
-        if isinstance(units, Mapping):
-            self.units |= {name: unit for name, unit in units.items() if isinstance(unit, str)}
-        bed = getattr(self.module, "bed", None)
-        self.bed: str | None = bed if isinstance(bed, str) else getattr(self.base, "bed", None)
         names = [*self.parameters, *self.integers]
         if taken := [n for n in names if n in _TAKEN or n.startswith("_") or names.count(n) > 1]:
             raise InputError(f"{self.path}: a parameter cannot be called {taken[0]!r}. Rename it.")
+        # A file may use the following names otherwise, so values of other kinds are passed over.
+        self.variables: dict[str, str] = getattr(self.base, "variables", {})
+        declared = getattr(self.module, "variables", None)
+        if isinstance(declared, Mapping) and declared.keys() <= self.parameters.keys():
+            self.variables = self._table("variables", '"x", "t", "z", "zx" or ""', _is_variables)
+        units = self._declared("units", Mapping, {})
+        self.units: dict[str, str] = getattr(self.base, "units", {})
+        self.units = self.units | {n: unit for n, unit in units.items() if isinstance(unit, str)}
+        self.bed: str | None = self._declared("bed", str, getattr(self.base, "bed", None))
+        odd = self._declared("odd", str | list | tuple | set, getattr(self.base, "odd", ()))
+        odd = [odd] if isinstance(odd, str) else odd
+        self.odd = tuple(sorted(odd)) if all(isinstance(name, str) for name in odd) else ()
+        if unknown := [name for name in self.odd if name not in self.fields | self.auxiliary]:
+            raise InputError(f"{self.path}: {unknown_name('odd field', unknown[0], self.fields)}")
         self.statements: dict[object, Any] = {}
         self.has_integral = False
         self.continuities = (*self.fields.values(), *self.auxiliary.values())
         self.lowest_degree = max(LOWEST_DEGREE[name] for name in self.continuities)
+
+    def _declared(self, name: str, kind: Any, default: Any) -> Any:
+        value = getattr(self.module, name, None)
+        return value if isinstance(value, kind) else default
 
     def _extends(self, other: "FormFile") -> bool:
         """Return whether the file has another's fields, and the parameters that it cannot lack."""
@@ -152,10 +138,10 @@ class FormFile:
         return extended
 
     def _table(
-        self, name: str, default: dict[str, Any], expected: str, is_good: Callable[[Any], bool]
+        self, name: str, expected: str, is_good: Callable[[Any], bool], default: Any = None
     ) -> dict[str, Any]:
         inherited = getattr(self.base, name, {})
-        table = getattr(self.module, name, inherited or default)
+        table = getattr(self.module, name, inherited or default or {})
         if not isinstance(table, Mapping) or not all(
             isinstance(key, str) and key.isidentifier() and is_good(value)
             for key, value in table.items()
@@ -175,17 +161,14 @@ class FormFile:
     def has_hook(self, name: str) -> bool:
         return bool(self.defining(name))
 
-    def call(self, name: str, arguments: Mapping[str, object], may_refuse: bool = False) -> Any:
-        """Call one of the file's functions with the given arguments, in order.
-
-        With `may_refuse`, an InputError is the function's verdict on the case, and names no line.
-        """
+    def call(self, name: str, **arguments: object) -> Any:
+        """Call one of the file's functions with these arguments, in order."""
         function = getattr(self.module, name)
         try:
             inspect.signature(function).bind(*arguments)
         except TypeError:
             raise self.error(name, f"must take ({', '.join(arguments)}).") from None
-        with self.reporting_lines(may_refuse):
+        with self.reporting_lines(may_refuse=name == "check"):
             return function(*arguments.values())
 
     def error(self, name: str, complaint: str) -> InputError:
@@ -199,10 +182,10 @@ class FormFile:
 
     @contextmanager
     def reporting_lines(self, may_refuse: bool = False) -> Iterator[None]:
-        """Turn whatever the file's code raises into an error that names its line."""
+        """Turn what the file's code raises into an error that names its line, refusals apart."""
         try:
             yield
-        except (Exception, ArityMismatch, SystemExit) as error:
+        except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [frame.lineno for frame in frames if frame.filename == str(self.path)]
             cause = str(error)
@@ -248,17 +231,34 @@ def _find(form: str | os.PathLike[str]) -> Path:
     return forms[name]
 
 
-def _expose_builtins() -> None:
-    """Let a form import the built-in ones in a checkout that pip has not installed."""
+def _execute(path: Path) -> ModuleType:
+    # Let a form import the built-in ones in a checkout that pip has not installed.
     if _BUILTIN_PACKAGE not in sys.modules and not importlib.util.find_spec(_BUILTIN_PACKAGE):
         spec = importlib.machinery.ModuleSpec(_BUILTIN_PACKAGE, None, is_package=True)
         spec.submodule_search_locations = [str(builtin_forms()["kdv"].parent)]
         sys.modules[_BUILTIN_PACKAGE] = importlib.util.module_from_spec(spec)
-
-
-def _execute(path: Path) -> ModuleType:
-    _expose_builtins()
     module = ModuleType("builtins")  # a name that dataclasses can look up
     module.__file__ = str(path)
     exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
     return module
+
+
+def used_by(residual: object) -> tuple[list[str], set[str]]:
+    """Return the built-in forms that a residual or its helpers call, and the names they read."""
+    forms = []
+    names: set[str] = set()
+    functions = [getattr(residual, "__func__", residual)]
+    for function in filter(inspect.isfunction, functions):
+        names.update(function.__code__.co_names)
+        known = inspect.getclosurevars(function)
+        for value in {**known.globals, **known.nonlocals}.values():
+            called = getattr(value, "residual", None) if inspect.ismodule(value) else value
+            if not inspect.isfunction(called) or called in functions:
+                continue
+            path = Path(called.__code__.co_filename)
+            builtin = builtin_forms().get(path.stem)
+            if called.__globals__ is function.__globals__:
+                functions.append(called)
+            elif called.__name__ == "residual" and builtin and builtin.resolve() == path.resolve():
+                forms.append(path.stem)
+    return forms, names

@@ -4,12 +4,12 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import ufl
 
-type Expr = Any
+from kdv_dolfinx.symbolic.markers import Expr
+
 type AsExpr = Callable[[float], Expr]
 
 _FLOOR_BITS = 20
@@ -92,11 +92,6 @@ def _sech(z: Expr) -> Expr:
     return 2 * decay / (1 + decay**2)
 
 
-def _csch(z: Expr) -> Expr:
-    decay = _decay(z)
-    return 2 * _side(z) * decay / (1 - decay**2)
-
-
 def _tanh(z: Expr) -> Expr:
     return _side(z) * (2 / (1 + _decay(z) ** 2) - 1)
 
@@ -112,7 +107,7 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "-": operator.neg,
     "^": operator.pow,
     "sech": _sech,
-    "csch": _csch,
+    "csch": lambda z: 2 * _side(z) * _decay(z) / (1 - _decay(z) ** 2),
     "tanh": _tanh,
     "coth": lambda z: 1 / _tanh(z),
     "asinh": lambda z: _side(z) * ufl.ln(_abs(z) + ufl.sqrt(z**2 + 1)),

@@ -1,6 +1,6 @@
 """Take out of an integrand what NumPy should evaluate: functions of x alone, and tables."""
 
-import enum
+import functools
 import itertools
 import math
 import operator
@@ -9,50 +9,27 @@ from collections.abc import Callable
 from ufl import classes
 from ufl.sorting import sorted_expr
 
+from kdv_dolfinx.symbolic import markers
 from kdv_dolfinx.symbolic.calculus import ONE, ZERO, rebuilt, vanishes
 from kdv_dolfinx.symbolic.functions import balanced
-from kdv_dolfinx.symbolic.markers import (
-    Expr,
-    TableValue,
-    X,
-    depends_on_time,
-    nodes,
-    number_index,
-    operands,
-)
+from kdv_dolfinx.symbolic.markers import Expr, TableValue, X, nodes, number_index, operands
 
 type _Terms = dict[tuple[Expr, ...], Expr]  # the factor in x alone, by the other factors
 
 _MOST_TERMS = 24  # into which a product is multiplied out
 
 
-class _Needs(enum.Flag):
-    """What a value depends on, besides the case's numbers."""
-
-    NOTHING = 0
-    PLACE = enum.auto()
-    TIME = enum.auto()
-    STATE = enum.auto()  # a field, the mesh, or a side of a node
-
-
-def _of_leaf(leaf: Expr) -> _Needs:
-    if isinstance(leaf, TableValue):
-        return _Needs.PLACE | (_Needs.TIME if depends_on_time(leaf) else _Needs.NOTHING)
-    if (index := number_index(leaf)) is not None:
-        return _Needs.NOTHING if index else _Needs.TIME
-    if isinstance(leaf, classes.ConstantValue):
-        return _Needs.NOTHING
-    return _Needs.PLACE if leaf == X else _Needs.STATE
-
-
-def _needs(integrand: Expr) -> dict[Expr, _Needs]:
-    needs: dict[Expr, _Needs] = {}
+def _needs(integrand: Expr) -> dict[Expr, set[str]]:
+    """Return what each node depends on: "x", and "more" for t, a field, the mesh or a side."""
+    needs: dict[Expr, set[str]] = {}
     for node in nodes([integrand]):
-        needs[node] = _Needs.NOTHING if operands(node) else _of_leaf(node)
-        for part in operands(node):
-            needs[node] |= needs[part]
-        if isinstance(node, classes.Restricted):
-            needs[node] |= _Needs.STATE
+        parts = operands(node)
+        needs[node] = set().union(*map(needs.__getitem__, parts))
+        is_number = number_index(node) or isinstance(node, classes.ConstantValue)
+        if isinstance(node, TableValue) or node == X:
+            needs[node] = {"x", "more"} if markers.depends_on_time(node) else {"x"}
+        elif isinstance(node, classes.Restricted) or not (parts or is_number):
+            needs[node].add("more")
     return needs
 
 
@@ -63,34 +40,31 @@ def collected(integrand: Expr) -> Expr:
     need fewer samples, and some cancel.
     """
     needs = _needs(integrand)
-    if _Needs.PLACE not in needs[integrand]:
+    if "x" not in needs[integrand]:
         return integrand
-    sums: dict[Expr, _Terms] = {}
-    for node in nodes([integrand]):
-        if needs[node] in _Needs.PLACE:
-            sums[node] = {(): node}
-        elif _Needs.PLACE in needs[node]:
-            sums[node] = _combined(node, [sums[part] for part in operands(node)])
-        else:
-            sums[node] = {(node,): ONE}
-    terms = [math.prod(rest) * f for rest, f in sums[integrand].items() if not vanishes(f)]
+
+    def terms_of(node: Expr, parts: list[_Terms]) -> _Terms:
+        if "more" not in needs[node]:
+            return {(): node}
+        found: _Terms = {}
+        for rest, factor in _multiplied_out(node, parts) if "x" in needs[node] else []:
+            found[rest] = found.get(rest, ZERO) + factor
+        return found if 0 < len(found) <= _MOST_TERMS else {(node,): ONE}
+
+    sums = markers.fold(integrand, terms_of)
+    terms = [math.prod(rest) * f for rest, f in sums.items() if not vanishes(f)]
     return balanced(operator.add, terms) if terms else ZERO
 
 
-def _combined(node: Expr, parts: list[_Terms]) -> _Terms:
+def _multiplied_out(node: Expr, parts: list[_Terms]) -> list[tuple[tuple[Expr, ...], Expr]]:
     if isinstance(node, classes.Sum):
-        terms = [*parts[0].items(), *parts[1].items()]
-    elif isinstance(node, classes.Product):
+        return [*parts[0].items(), *parts[1].items()]
+    if isinstance(node, classes.Product):
         pairs = itertools.product(parts[0].items(), parts[1].items())
-        terms = [(tuple(sorted_expr(a + b)), f * g) for (a, f), (b, g) in pairs]
-    elif isinstance(node, classes.Division) and list(parts[1]) == [()]:
-        terms = [(rest, f / parts[1][()]) for rest, f in parts[0].items()]
-    else:
-        return {(node,): ONE}
-    result: _Terms = {}
-    for rest, factor in terms:
-        result[rest] = result.get(rest, ZERO) + factor
-    return result if len(result) <= _MOST_TERMS else {(node,): ONE}
+        return [(tuple(sorted_expr(a + b)), f * g) for (a, f), (b, g) in pairs]
+    if isinstance(node, classes.Division) and list(parts[1]) == [()]:
+        return [(rest, f / parts[1][()]) for rest, f in parts[0].items()]
+    return []
 
 
 def hoisted(integrand: Expr, stand_in: Callable[[Expr], Expr], on_facets: bool = False) -> Expr:
@@ -99,17 +73,13 @@ def hoisted(integrand: Expr, stand_in: Callable[[Expr], Expr], on_facets: bool =
     With `on_facets`, a stand-in that the integrand takes from no side of a node is taken from "+".
     """
     needs = _needs(integrand)
-    done: dict[tuple[Expr, bool], Expr] = {}
 
+    @functools.cache
     def visit(node: Expr, lacks_side: bool) -> Expr:
-        if (node, lacks_side) not in done:
-            is_value = operands(node) and not isinstance(node, classes.Condition)
-            if isinstance(node, TableValue) or (is_value and needs[node] == _Needs.PLACE):
-                result = stand_in(node)("+") if lacks_side else stand_in(node)
-            else:
-                inside = lacks_side and not isinstance(node, classes.Restricted)
-                result = rebuilt(node, [visit(part, inside) for part in operands(node)])
-            done[node, lacks_side] = result
-        return done[node, lacks_side]
+        is_value = operands(node) and not isinstance(node, classes.Condition)
+        if isinstance(node, TableValue) or (is_value and needs[node] == {"x"}):
+            return stand_in(node)("+") if lacks_side else stand_in(node)
+        inside = lacks_side and not isinstance(node, classes.Restricted)
+        return rebuilt(node, [visit(part, inside) for part in operands(node)])
 
-    return visit(integrand, on_facets) if _Needs.PLACE in needs[integrand] else integrand
+    return visit(integrand, on_facets) if "x" in needs[integrand] else integrand

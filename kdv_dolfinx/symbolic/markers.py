@@ -5,7 +5,7 @@ A *jet* is a derivative of a marker in x, of order 0 or more.
 """
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, KeysView, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import basix.ufl
@@ -36,16 +36,13 @@ class Marker(Symbol):
     def __new__(cls, *_: object) -> "Marker":
         return object.__new__(cls)
 
-    def __init__(self) -> None:
+    def __init__(self, name: str = "") -> None:
         super().__init__(SPACE)
+        self.name = name
 
 
 class ParameterMarker(Marker):
-    """The marker that stands for an attribute of p."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__()
-        self.name = name
+    """The marker that stands for the attribute of p with its name."""
 
 
 class TableValue(Marker):
@@ -143,7 +140,7 @@ def jets_of(expressions: Iterable[Expr], markers: Sequence[Marker]) -> list[Jet]
     """Return the jets of these markers that the expressions hold, by place and order."""
     jets = [
         Jet(markers.index(unmultiplied(marker)), marker, order)
-        for marker, order in filter(None, map(as_jet, nodes(expressions)))
+        for marker, order in filter(None, map(as_jet, leaves(*expressions)))
         if unmultiplied(marker) in markers
     ]
     return sorted(jets, key=lambda each: (each.field, each.order))
@@ -165,33 +162,53 @@ def operands(node: Expr) -> tuple[Expr, ...]:
     return () if isinstance(node, Indexed) else node.ufl_operands
 
 
-def nodes(expressions: Iterable[Expr]) -> Iterator[Expr]:
-    """Yield each distinct node of scalar expressions once, after its operands."""
-    seen = set()
-    pending = [(expression, False) for expression in reversed(list(expressions))]
+@functools.lru_cache(maxsize=1024)
+def tape(*expressions: Expr, into_tables: bool = False) -> dict[Expr, tuple[int, ...]]:
+    """Return each distinct node of scalar expressions after its operands, with their places.
+
+    With `into_tables`, a table's arguments count as its operands.
+    """
+    places: dict[Expr, int] = {}
+    steps: dict[Expr, tuple[int, ...]] = {}
+    pending = list(reversed(expressions))
     while pending:
-        node, is_ready = pending.pop()
-        if is_ready:
-            yield node
-        elif node not in seen:
-            seen.add(node)
-            pending.append((node, True))
-            pending += [(operand, False) for operand in reversed(operands(node))]
+        node = pending.pop()
+        parts = node.arguments if into_tables and isinstance(node, TableValue) else operands(node)
+        inner = tuple([places.get(part, -1) for part in parts])
+        if -1 in inner:
+            pending += [node, *reversed(parts)]
+        else:
+            places.setdefault(node, len(places))
+            steps[node] = inner
+    return steps
 
 
-def leaves(*expressions: Expr) -> set[Expr]:
+def fold[T](expression: Expr, rule: Callable[[Expr, list[T]], T], into_tables: bool = False) -> T:
+    """Apply a rule to each node and to its results for the operands, and return the last result."""
+    results: list[T] = []
+    for node, inner in tape(expression, into_tables=into_tables).items():
+        results.append(rule(node, [results[place] for place in inner]))
+    return results[-1]
+
+
+def nodes(expressions: Iterable[Expr]) -> KeysView[Expr]:
+    """Return each distinct node of scalar expressions once, after its operands."""
+    return tape(*expressions, into_tables=False).keys()
+
+
+@functools.lru_cache(maxsize=1024)
+def leaves(*expressions: Expr) -> KeysView[Expr]:
     """Return the leaves of scalar expressions, and those of their tables' arguments."""
-    found = {node for node in nodes(expressions) if not operands(node)}
-    arguments = [each for leaf in found if isinstance(leaf, TableValue) for each in leaf.arguments]
-    return found | leaves(*arguments) if arguments else found
+    steps = tape(*expressions, into_tables=True)
+    return dict.fromkeys(node for node in steps if not operands(node)).keys()
 
 
 def orders(*expressions: Expr) -> dict[Marker, int]:
     """Return the highest derivative of each marker that scalar expressions hold, tables apart."""
     highest: dict[Marker, int] = {}
-    for marker, order in filter(None, map(as_jet, nodes(expressions))):
-        held = orders(*marker.arguments) if isinstance(marker, TableValue) else {marker: order}
-        highest |= {each: max(k, highest.get(each, 0)) for each, k in held.items()}
+    for marker, order in filter(None, map(as_jet, leaves(*expressions))):
+        if not isinstance(marker, TableValue):
+            highest[marker] = max(order, highest.get(marker, 0))
     return highest
 
 

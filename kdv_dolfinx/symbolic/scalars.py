@@ -3,45 +3,35 @@
 So `div(grad(u))`, `u.dx(0, 0)` and `u.dx(i).dx(i)` all become the same leaf.
 """
 
-import itertools
+import functools
+import operator
 from collections.abc import Mapping
 
+import numpy as np
 import ufl
 from ufl import classes
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.corealg.traversal import unique_pre_traversal
 
-from kdv_dolfinx.symbolic import calculus
-from kdv_dolfinx.symbolic.markers import (
-    Expr,
-    Marker,
-    Multiplied,
-    TableValue,
-    multiplied,
-    number_index,
-    table_value,
-)
+from kdv_dolfinx.symbolic import calculus, markers
+from kdv_dolfinx.symbolic.markers import Expr, Marker, Multiplied, TableValue
 
 type Component = tuple[int, ...]
 type Indices = Mapping[int, int]
+
+_COMPOUND = classes.CompoundTensorOperator | classes.CompoundDerivative
 
 
 def scalar(expression: Expr, definitions: Mapping[Expr, Expr] | None = None) -> Expr:
     """Return a UFL scalar in the normal form that `calculus` and `Evaluator` take.
 
-    Args:
-        expression: Any UFL without a shape or a free index.
-        definitions: What to put in the place of terminals; for a vector, a tuple.
+    `definitions` gives what to put in the place of terminals; for a vector, a tuple.
     """
     given = ufl.as_ufl(expression)
-    if any(map(_is_compound, unique_pre_traversal(given))):  # lowering is slow on its first use
+    kinds = set(map(type, unique_pre_traversal(given))) - {classes.Grad}
+    if any(issubclass(kind, _COMPOUND) for kind in kinds):  # lowering is slow on its first use
         given = apply_algebra_lowering(given)
     return _Lowering(definitions or {}).of(given, (), {})
-
-
-def _is_compound(node: Expr) -> bool:
-    compound = classes.CompoundTensorOperator | classes.CompoundDerivative
-    return isinstance(node, compound) and not isinstance(node, classes.Grad)
 
 
 def scalar_form(form: ufl.Form, definitions: Mapping[Expr, Expr] | None = None) -> ufl.Form:
@@ -104,27 +94,23 @@ class _Lowering:
         if isinstance(node, classes.Zero):
             return calculus.ZERO
         if node in self._definitions:
-            value = self._definitions[node]
-            for index in component:
-                value = value[index]
-            return value
+            return functools.reduce(operator.getitem, component, self._definitions[node])
         if isinstance(node, TableValue):
             arguments = (scalar(argument, self._definitions) for argument in node.arguments)
-            return table_value(node.slot, node.order, *arguments)
+            return markers.table_value(node.slot, node.order, *arguments)
         if isinstance(node, Multiplied):
             operand = self._terminal(node.operand, ())
-            return multiplied(scalar(node.symbol, self._definitions), operand)
+            return markers.multiplied(scalar(node.symbol, self._definitions), operand)
         return ufl.as_ufl(node[component]) if component else node
 
     def _variation(self, node: Expr, component: Component, indices: Indices) -> Expr:
         """Carry out ufl.derivative, in any direction, such as v.dx(0)."""
         integrand, functions, directions, _ = node.ufl_operands
+        pairs = zip(functions.ufl_operands, directions.ufl_operands, strict=True)
         changes = {
             self.of(function, place, {}): self.of(direction, place, {})
-            for function, direction in zip(
-                functions.ufl_operands, directions.ufl_operands, strict=True
-            )
-            for place in itertools.product(*map(range, function.ufl_shape))
+            for function, direction in pairs
+            for place in np.ndindex(function.ufl_shape)
         }
         return calculus.variation(self.of(integrand, component, indices), changes)
 
@@ -133,17 +119,14 @@ class _Lowering:
         own = component[: len(f.ufl_shape)]
         place = component[len(f.ufl_shape) :]
         value = self.of(variable, place, indices)
-        if number_index(value) == 0:
+        if markers.number_index(value) == 0:
             return calculus.time_derivative(self.of(f, own, indices))
         if not isinstance(variable, classes.Variable):
             return calculus.partial(self.of(f, own, indices), value)
         stand_in = Marker()
-
-        def components(at: Component) -> Expr:
-            if len(at) < len(place):
-                return [components((*at, k)) for k in range(variable.ufl_shape[len(at)])]
-            return stand_in if at == place else self.of(variable, at, indices)
-
-        lowering = _Lowering({**self._definitions, variable.label(): components(())})
+        components = np.empty(variable.ufl_shape, object)
+        for at in np.ndindex(variable.ufl_shape):
+            components[at] = stand_in if at == place else self.of(variable, at, indices)
+        lowering = _Lowering({**self._definitions, variable.label(): components.tolist()})
         slope = calculus.partial(lowering.of(f, own, indices), stand_in)
         return calculus.substituted(slope, {stand_in: value})
