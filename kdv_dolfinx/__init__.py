@@ -35,12 +35,8 @@ from kdv_dolfinx.runtime.environment import is_installed, pin_threads, preload_m
 
 if TYPE_CHECKING:
     from kdv_dolfinx.api import (
-        Solitons,
-        Solution,
-        Study,
         dispersion_relation,
         fit,
-        load,
         resume,
         solitons,
         solve,
@@ -48,8 +44,8 @@ if TYPE_CHECKING:
         study,
         travelling_wave,
     )
-    from kdv_dolfinx.results.fit import Fit
-    from kdv_dolfinx.studies.ensemble_result import Ensemble
+    from kdv_dolfinx.results.solitons import Solitons
+    from kdv_dolfinx.studies.result import Ensemble, Fit, Solution, Study, load
 
 __version__ = VERSION
 
@@ -72,9 +68,7 @@ def __getattr__(name: str) -> Any:
     if not is_installed("dolfinx"):
         return stand_in(name)
     start()
-    from kdv_dolfinx import api
-
-    return getattr(api, name)
+    return getattr(importlib.import_module("kdv_dolfinx.api"), name)
 
 
 def __dir__() -> list[str]:

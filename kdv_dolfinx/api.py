@@ -11,18 +11,12 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kdv_dolfinx.case import implied
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import Tables
 from kdv_dolfinx.case.data import data_entries
-from kdv_dolfinx.case.implied import (
-    with_any_end,
-    with_equation_alone,
-    with_implied_end,
-    with_implied_interval,
-    with_scipy_names,
-)
 from kdv_dolfinx.case.keywords import keyword_changes
-from kdv_dolfinx.case.loading import load_tables
+from kdv_dolfinx.case.loading import CaseLike, load_tables
 from kdv_dolfinx.case.paths import Files
 from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.drivers.replay import Replay
@@ -44,14 +38,14 @@ from kdv_dolfinx.studies.ensemble import run_ensemble
 from kdv_dolfinx.studies.ensemble_result import Ensemble
 from kdv_dolfinx.studies.members import completing_entries, listed_members
 from kdv_dolfinx.studies.plan import choose_levels, own_parameters
-from kdv_dolfinx.studies.result import Study, as_folder, load
+from kdv_dolfinx.studies.result import Study, as_folder
+from kdv_dolfinx.studies.result import load as load
 from kdv_dolfinx.studies.resume import resume_job
 from kdv_dolfinx.studies.study import run_study
 
-__all__ = ["Solitons", "Solution", "Study", "fit", "load", "resume", "solitons", "solve", "study"]
-
-CaseLike = str | os.PathLike[str] | Mapping[str, Any]
 PathLike = str | os.PathLike[str]
+
+_NAMING_THE_FORM = ("form", "equation.form", "equation", "parameters")
 
 
 @short_traceback
@@ -64,14 +58,16 @@ def solve(
     comm: MPI.Comm = MPI.COMM_WORLD,
     **keywords: Any,
 ) -> Solution:
-    """Solve one problem. Collective.
+    """Solve a KdV-type equation from initial data, to a stated accuracy, and return the solution.
+
+    For example, `solve(initial="3*exp(-x^2)", interval=(-20, 20), end=2, tolerance=1e-6)`.
 
     Args:
         case: A built-in case's name, the path of a case file, or its tables as a dict.
         output: A folder for the results and checkpoints. Without one nothing is written.
         overwrite: Replace results that the folder holds.
         resume: Go on with the run that the folder holds.
-        comm: The ranks that take part.
+        comm: The MPI ranks that take part. All of them must make the call.
         **keywords: Entries of the case. Any name that is not below is a parameter of the form,
             such as `dispersion`. docs/keywords.md has their defaults and limits.
 
@@ -151,7 +147,7 @@ def study(
     comm: MPI.Comm = MPI.COMM_WORLD,
     **keywords: Any,
 ) -> Study | Ensemble:
-    """Solve a problem at several resolutions, or for several values of one entry. Collective.
+    """Solve a problem at several resolutions, or for several values of one entry.
 
     Give one of `cells`, `steps`, `degrees` and `sweep`, as in `sweep={"dispersion": [1, 2]}`; a
     single number of `cells` fixes the mesh. Or give `members`, a dict of entries for each or the
@@ -160,20 +156,19 @@ def study(
     if isinstance(cells, int | np.integer):
         keywords = {**keywords, "cells": cells}
         cells = None
+    destination = _destination(output, overwrite, resume)
     if members is not None:
         listed = listed_members(members, (cells, steps, degrees, sweep))
         loaded = _case(case, completing_entries(listed) | keywords, comm)
-        listed = [{key: _swept(key, value, loaded) for key, value in m.items()} for m in listed]
+        listed = [{key: _entry(key, value, loaded) for key, value in m.items()} for m in listed]
         with PythonReporter() as reporter:
-            destination = _destination(output, overwrite, resume)
             return run_ensemble(loaded, listed, comm, destination, reporter)
     if isinstance(sweep, Mapping) and isinstance(sweep.get("initial"), list | tuple):
         keywords = {"initial": next(iter(sweep["initial"]), None), **keywords}
     loaded = _case(case, keywords, comm)
     key, values = choose_levels(loaded, cells, steps, degrees, sweep)
     with all_or_none(comm):
-        values = [_swept(key, value, loaded) for value in values]
-    destination = _destination(output, overwrite, resume)
+        values = [_entry(key, value, loaded) for value in values]
     with PythonReporter() as reporter:
         return run_study(loaded, key, values, comm, destination, reporter)
 
@@ -186,7 +181,7 @@ def resume(
     wall_time: float | str | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Solution | Study | Ensemble:
-    """Finish the run or study in a folder, or extend a run to a later `end`. Collective."""
+    """Finish the run or study in a folder, or extend a run to a later `end`."""
     changes = {} if end is None else {"time.end": end}
     seconds = None if wall_time is None else parse_wall_time(wall_time)
     with wall_time_limit(seconds), PythonReporter() as reporter:
@@ -202,7 +197,7 @@ def solitons(
     comm: MPI.Comm = MPI.COMM_WORLD,
     **keywords: Any,
 ) -> Solitons:
-    """Find the solitons that KdV data will become, without a run. Collective.
+    """Find the solitons that KdV data will become, without a run.
 
     Args:
         case: As for `solve`, but it needs no end time; or a run's folder or `Solution`, for its
@@ -212,7 +207,7 @@ def solitons(
     Raises:
         InputError: The equation is not KdV with constant coefficients, or the data fills a period.
     """
-    return _report(Solitons, with_any_end, case, keywords, output, overwrite, comm)
+    return _report(Solitons, implied.with_any_end, case, keywords, output, overwrite, comm)
 
 
 @short_traceback
@@ -225,16 +220,16 @@ def spectrum(
     comm: MPI.Comm = MPI.COMM_WORLD,
     **keywords: Any,
 ) -> Spectrum:
-    """Find the cnoidal modes of periodic KdV data, and which are solitons. Collective.
+    """Find the cnoidal modes of periodic KdV data, and which are solitons.
 
     A gauge's `record`, as a file or as samples in time, takes the place of the initial data. The
     other arguments are those of `solitons`.
     """
     if record is None:
-        return _report(Spectrum, with_any_end, case, keywords, output, overwrite, comm)
+        return _report(Spectrum, implied.with_any_end, case, keywords, output, overwrite, comm)
     keywords["data.record"] = data_entries(record)
     find = partial(Spectrum, of_record=True)
-    return _report(find, with_equation_alone, case, keywords, output, overwrite, comm)
+    return _report(find, implied.with_equation_alone, case, keywords, output, overwrite, comm)
 
 
 @short_traceback
@@ -251,7 +246,7 @@ def travelling_wave(
     comm: MPI.Comm = MPI.COMM_WORLD,
     **keywords: Any,
 ) -> Any:
-    """Return a `TravellingWave` of a case's equation, or for a list a `Branch` of them. Collective.
+    """Return a `TravellingWave` of a case's equation, or for a list a `Branch` of them.
 
     Args:
         speed, height: Give one. The height is from crest to trough.
@@ -262,7 +257,7 @@ def travelling_wave(
     find = partial(
         travelling_waves, speed=speed, height=height, wavelength=wavelength, mean=mean, sign=sign
     )
-    return _report(find, with_equation_alone, case, keywords, output, overwrite, comm)
+    return _report(find, implied.with_equation_alone, case, keywords, output, overwrite, comm)
 
 
 @short_traceback
@@ -276,12 +271,12 @@ def dispersion_relation(
     comm: MPI.Comm = MPI.COMM_WORLD,
     **keywords: Any,
 ) -> Dispersion:
-    """Find the frequencies and speeds of small waves of the wavenumbers `k`. Collective.
+    """Find the frequencies and speeds of small waves of the wavenumbers `k`.
 
     The other arguments are those of `travelling_wave`.
     """
     find = partial(Dispersion, k=k, mean=mean)
-    return _report(find, with_equation_alone, case, keywords, output, overwrite, comm)
+    return _report(find, implied.with_equation_alone, case, keywords, output, overwrite, comm)
 
 
 def _report[R: Report](
@@ -300,7 +295,7 @@ def _report[R: Report](
         files = own.files
     elif isinstance(case, str | os.PathLike) and is_result_folder(case):
         case = case_of_folder(Path(case)).tables
-    loaded = _case(case, keywords, comm, files, completed=completed)
+    loaded = _case(case, keywords, comm, completed, files)
     with all_or_none(comm):
         found = find(loaded)
     for text in found.warnings if comm.rank == 0 else ():
@@ -324,7 +319,7 @@ def fit(
     comm: MPI.Comm = MPI.COMM_WORLD,
     **keywords: Any,
 ) -> Fit:
-    """Find numbers of a case from measurements, with their standard errors. Collective.
+    """Find numbers of a case from measurements, with their standard errors.
 
     Args:
         unknowns: For each name, such as "dispersion" or "constants.d", its start or (start,
@@ -340,7 +335,7 @@ def fit(
     job = Fitting(
         unknowns=unknowns, observed=observed, noise=noise, weights=weights, starts=starts, **gaps
     )
-    loaded = _case(case, keywords, comm, completed=job.completed)
+    loaded = _case(case, keywords, comm, job.completed)
     with PythonReporter() as reporter:
         return job.run(loaded, comm, _destination(output, overwrite, resume=False), reporter)
 
@@ -349,45 +344,39 @@ def _case(
     case: CaseLike | None,
     keywords: Mapping[str, Any],
     comm: MPI.Comm,
+    completed: Callable[[Tables], Tables] = implied.with_implied_end,
     files: Files | None = None,
-    *,
-    completed: Callable[[Tables], Tables] = with_implied_end,
 ) -> Case:
     if not isinstance(comm, MPI.Comm):
         raise InputError(f"comm is {comm!r}. Give an MPI communicator, or leave it out.")
-
-    def checked(tables: Tables) -> Case:
-        return Case(with_implied_interval(completed(tables)), files)
-
     with all_or_none(comm):
-        names = ("form", "equation.form", "equation", "parameters")
-        form = keyword_changes({k: keywords[k] for k in names if k in keywords})
-        own = own_parameters(keywords, lambda: load_tables({} if case is None else case, form))
+        tables = {} if case is None else case
+        form = {key: value for key, value in keywords.items() if key in _NAMING_THE_FORM}
+        own = own_parameters(keywords, lambda: load_tables(tables, keyword_changes(form)))
         keywords = {f"equation.{k}" if k in own else k: v for k, v in keywords.items()}
-        changes = keyword_changes(with_scipy_names(keywords))
-        _refuse_as_exact(changes.get("exact.function"))
-        if isinstance(wave := changes.get("initial.function"), TravellingWave) and case is None:
-            case = {"domain": {"interval": list(wave.interval)}}
-        if not isinstance(earlier := changes.get("initial.function"), Solution):
-            return checked(load_tables({} if case is None else case, changes))
-        end_state = EndState(earlier)
-        tables = {"domain": {"interval": end_state.interval}} if case is None else case
-        changes["initial.function"] = end_state
-        return end_state.checked(checked(load_tables(tables, changes)))
+        changes = keyword_changes(keywords)
+        start = changes.get("initial.function")
+        changes = {key: _entry(key, value) for key, value in changes.items()}
+        if case is None and isinstance(start, Solution | TravellingWave):
+            tables = {"domain": {"interval": list(changes["initial.function"].interval)}}
+        loaded = Case(implied.with_implied_interval(completed(load_tables(tables, changes))), files)
+        _entry("initial", start, loaded)  # only now is the interval known
+        return loaded
 
 
-def _swept(key: str, value: Any, case: Case) -> Any:
+def _entry(key: str, value: Any, case: Case | None = None) -> Any:
+    """Return a value, with an earlier result as its end state, which must cover the case."""
     if isinstance(value, Solution) and key.startswith("exact"):
-        _refuse_as_exact(value)
-    if isinstance(value, Solution) and key in ("initial", "initial.function"):
-        value = EndState(value)
-        value.checked(case)
-    return value
-
-
-def _refuse_as_exact(value: Any) -> None:
-    if isinstance(value, Solution):
         raise InputError("exact must hold at every x and t. Give an expression or f(x, t).")
+    if not (isinstance(value, Solution) and key in ("initial", "initial.function")):
+        return value
+    left, right = value._frames.interval
+    if case and case.domain.length > (right - left) * (1 + SLACK):
+        raise InputError(
+            f"The interval is longer than the earlier result's, [{left:g}, {right:g}]. Say "
+            "what lies outside with a function: initial=lambda x: earlier(x) repeats it."
+        )
+    return EndState(value)
 
 
 class EndState:
@@ -399,16 +388,6 @@ class EndState:
 
     def __call__(self, x: np.ndarray) -> list[np.ndarray]:
         return [self._earlier(x, field=name) for name in self._earlier.fields]
-
-    def checked(self, case: Case) -> Case:
-        """Return the case, if this state covers its interval."""
-        left, right = self.interval
-        if np.ptp(case.domain.interval) > (right - left) * (1 + SLACK):
-            raise InputError(
-                f"The interval is longer than the earlier result's, [{left:g}, {right:g}]. Say "
-                "what lies outside with a function: initial=lambda x: earlier(x) repeats it."
-            )
-        return case
 
 
 def _destination(output: PathLike | None, overwrite: bool, resume: bool) -> Destination | None:

@@ -70,10 +70,14 @@ def test_one_odd_sample_among_many_is_seen():
 
 
 @pytest.mark.parametrize(
-    "text", ["sin(3*x)*exp(-x^2) - x", "tanh(x)/(2 + cos(x))", "sqrt(abs(x))*atan(x) + min(x, x^2)"]
+    "text",
+    [
+        *("sin(3*x)*exp(-x^2) - x", "tanh(x)/(2 + cos(x))", "sqrt(abs(x))*atan(x) + min(x, x^2)"),
+        *("tan(x/4)", "coth(x + 6) - csch(x - 6)", "atan2(x, 1 + x^2)", "(6 + x)^sin(x)"),
+    ],
 )
 def test_an_enclosure_holds_every_value(text):
     low, high = np.sort(np.random.default_rng(1).uniform(-5, 5, (2, 1, 200)), axis=0)
-    bounds = Boxes("x", low, high, 1e-8).enclose(parsed(text).tree)
+    bounds = Boxes("x", np.array([low, high]), 1e-8).enclose(parsed(text).tree)
     values = parsed(text)(x=np.linspace(low[0], high[0], 50))
     assert (bounds.low - 1e-12 <= values).all() and (values <= bounds.high + 1e-12).all()

@@ -2,14 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 from kdv_dolfinx.case.section import Section
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
 
-SIDES = ("left", "right")
-_NAMED: tuple[Literal["open", "wall", "exact"], ...] = ("open", "wall", "exact")
+_NAMED = ("open", "wall", "exact")
 
 
 @dataclass(frozen=True)
@@ -17,14 +15,14 @@ class End:
     """One end of the interval.
 
     Attributes:
-        kind: Whether its conditions are given, are taken from the exact solution, or are those
-            of a line that goes on, or of a mirror.
+        kind: "given" conditions, those of the "exact" solution, of an "open" line that goes on, or
+            of a "wall".
         values: The given conditions, as expressions in t, by keys such as "u" and "u_x". An open
             end may have "incident".
     """
 
     side: str
-    kind: Literal["given", "exact", "open", "wall"]
+    kind: str
     values: Mapping[str, Expression] = field(default_factory=dict)
 
     @property
@@ -33,14 +31,7 @@ class End:
         return -1 if self.side == "left" else 1
 
 
-def read_boundary(section: Section, has_exact: bool) -> tuple[End, ...]:
-    """Return the left and the right end, or nothing for a periodic interval."""
-    if not section.entries:
-        return ()
-    return tuple(_end(section, side, has_exact) for side in SIDES)
-
-
-def _end(section: Section, side: str, has_exact: bool) -> End:
+def read_end(section: Section, side: str, has_exact: bool) -> End:
     entry = section.entries.get(side)
     if isinstance(entry, Mapping):
         if key := next((key for key, value in entry.items() if callable(value)), None):
@@ -58,10 +49,8 @@ def _end(section: Section, side: str, has_exact: bool) -> End:
     if entry == "periodic":
         raise InputError(f'boundary.{side} is "periodic". For that, remove the table [boundary].')
     if entry not in _NAMED:
-        raise InputError(
-            f"{unknown_name(f'boundary.{side}', entry, _NAMED)} "
-            'A condition is a table, such as { u = "sin(t)" }.'
-        )
+        error = unknown_name(f"boundary.{side}", entry, _NAMED)
+        raise InputError(f'{error} A condition is a table, such as {{ u = "sin(t)" }}.')
     if entry == "exact" and not has_exact:
         raise InputError(f'boundary.{side} is "exact", and the case has no [exact]. Add it.')
-    return End(side, _NAMED[_NAMED.index(entry)])
+    return End(side, entry)

@@ -1,6 +1,5 @@
 """A case: everything that a user states about one problem, checked."""
 
-import functools
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -8,19 +7,20 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx import limits
-from kdv_dolfinx.case.boundary import read_boundary
+from kdv_dolfinx.case.boundary import read_end
 from kdv_dolfinx.case.changes import Tables, with_changes
 from kdv_dolfinx.case.data import read_data_tables, with_named_samples
-from kdv_dolfinx.case.domain import Domain, read_domain
+from kdv_dolfinx.case.domain import Domain
 from kdv_dolfinx.case.fingerprint import fingerprint
 from kdv_dolfinx.case.frozen import frozen
-from kdv_dolfinx.case.output import read_output
+from kdv_dolfinx.case.output import Output
 from kdv_dolfinx.case.paths import Files, frozen_files, with_paths
-from kdv_dolfinx.case.section import KEYS, Section, misplaced, refuse_near_misses
-from kdv_dolfinx.case.source import Formulas, Source, read_source
+from kdv_dolfinx.case.section import KEYS, Section, misplaced, refuse_near_misses, table_of
+from kdv_dolfinx.case.source import Formulas, read_source
 from kdv_dolfinx.case.time import read_time
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.expressions.expression import RESERVED, switch
+from kdv_dolfinx.expressions.expression import RESERVED, Expression
+from kdv_dolfinx.expressions.tree import Number
 from kdv_dolfinx.runtime.signals import parse_wall_time
 
 CASE_FORMAT_VERSION = 1
@@ -39,52 +39,40 @@ class Case:
 
     def __init__(self, tables: Tables, files: Files | None = None) -> None:
         _check_top_level(tables)
-        refuse_near_misses(tables)
         tables = frozen({name: tables[name] for name in tables if name != "fit"})  # no run reads it
-        constants = read_constants(tables.get("constants", {}))
-        self.tables: Tables = frozen(with_named_samples(tables, constants), copies=False)
+        self.constants = read_constants(tables.get("constants", {}))
+        self.tables: Tables = frozen(with_named_samples(tables, self.constants), copies=False)
         self.files = frozen_files(self.tables, files or {})
         tables = self._with_files()
         self.title = str(tables.get("title", "case"))
-        self.constants = constants
-        self.data = read_data_tables(tables.get("data", {}), constants)
+        self.data = read_data_tables(tables.get("data", {}), self.constants)
         sections = {
-            name: Section(name, tables.get(name, {}), constants, tables=self.data) for name in KEYS
+            name: Section(name, tables.get(name, {}), self.constants, tables=self.data)
+            for name in KEYS
         }
 
         equation = sections["equation"]
         self.form = equation.entries.get("form", "kdv")
         if not isinstance(self.form, str | os.PathLike) and not hasattr(self.form, "residual"):
             raise equation.error("form", "a built-in form's name or the path of a .py file")
-        variables = "xt" if "z" in constants else "xtz"  # the form says which parameter takes z
-        self.parameters = {
-            key: switch(value, f"equation.{key}")
-            if isinstance(value, bool | np.bool)
-            else equation.expression(key, variables)
-            for key, value in equation.entries.items()
-            if key != "form"
-        }
-        self.exact: Source | None = read_source(sections["exact"])
-        self.ends = read_boundary(sections["boundary"], self.exact is not None)
-        self.domain: Domain = read_domain(sections["domain"], periodic=not self.ends)
-
-        initial = read_source(sections["initial"]) or self.exact
-        if initial is None:
-            raise InputError(
-                "The case has no initial data. Give [initial] an expression or a file."
-            )
-        self.initial: Source = initial
+        self.parameters = {k: _parameter(equation, k) for k in equation.entries if k != "form"}
+        self.exact = read_source(sections["exact"])
+        sides = ("left", "right") if sections["boundary"].entries else ()
+        self.ends = tuple(read_end(sections["boundary"], s, self.exact is not None) for s in sides)
+        self.domain = Domain(sections["domain"], periodic=not self.ends)
+        if (initial := read_source(sections["initial"]) or self.exact) is None:
+            remedy = "Give [initial] an expression or a file."
+            raise InputError(f"The case has no initial data. {remedy}")
+        self.initial = initial
         self.manufactured: bool = sections["exact"].flag("manufactured", False)
         if self.manufactured and not isinstance(self.exact, Formulas):
             raise sections["exact"].error("expression", "one, from which to derive the forcing")
 
         self.time = read_time(sections["time"])
         accuracy = sections["accuracy"]
-        self.tolerance: float | None = accuracy.positive("tolerance")
-        if self.tolerance is not None and self.tolerance >= 1:
-            raise accuracy.error("tolerance", "a relative error below 1, such as 1e-6")
+        self.tolerance = accuracy.fraction("tolerance", "a relative error below 1, such as 1e-6")
         self.budget: float = accuracy.positive("budget", 60.0)
-        self.output = read_output(sections["output"], self.domain, self.time)
+        self.output = Output(sections["output"], self.domain, self.time)
         self.split: bool | None = sections["parallel"].flag("split")
         wall_time = sections["parallel"].entries.get("wall_time")
         self.wall_time = None if wall_time is None else parse_wall_time(wall_time)
@@ -92,14 +80,12 @@ class Case:
         self.petsc = _petsc(sections["petsc"])
 
     def _with_files(self) -> Tables:
-        if not self.files:
-            return self.tables
         return with_paths(self.tables, lambda _, path: self.files[path])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Case, (self.tables, getattr(self, "files", None))  # older pickles have none
 
-    @functools.cached_property
+    @property
     def fingerprint(self) -> str:
         """A hash of the tables, the files' contents, and the code of the form and the functions."""
         return fingerprint(with_changes(self._with_files(), {}))  # which spells [data] one way
@@ -112,9 +98,10 @@ class Case:
         )
 
     @property
-    def has_code(self) -> bool:
-        """Whether it holds a Python form or function, whose variables may change later."""
-        return hasattr(self.form, "residual") or callable(self.initial) or callable(self.exact)
+    def code(self) -> list[Any]:
+        """Its Python form and functions. Their variables may change later, unlike all the rest."""
+        parts = self.form, self.initial, self.exact
+        return [part for part in parts if callable(part) or hasattr(part, "residual")]
 
     @property
     def usual_degree(self) -> int:
@@ -144,6 +131,20 @@ def _check_top_level(tables: Tables) -> None:
             if isinstance(value, Mapping):
                 raise unknown_name("table", name, KEYS)
             raise misplaced(str(name), "the lines above the first table", ["title", *KEYS])
+    domain = table_of(tables, "domain")
+    needed = {
+        "end": table_of(tables, "time").get("end") is not None,
+        "interval": "interval" in domain or "mesh" in domain,
+        "initial": table_of(tables, "initial") or table_of(tables, "exact"),
+    }
+    if lacking := [key for key, is_given in needed.items() if not is_given]:
+        refuse_near_misses(table_of(tables, "equation"), lacking)
+
+
+def _parameter(section: Section, key: str) -> Expression:
+    if isinstance(value := section.entries[key], bool | np.bool):  # its text tells it from a number
+        return Expression(str(value).lower(), f"equation.{key}", Number(float(value)))
+    return section.expression(key, "xt" if "z" in section.constants else "xtz")
 
 
 def read_constants(table: object) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """Replace entries of a case's tables, and drop those that the new ones make wrong."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 from kdv_dolfinx.case.data import data_entries
@@ -11,24 +11,28 @@ from kdv_dolfinx.errors import InputError, unknown_name
 
 Tables = dict[str, Any]
 
+_REPLACES = {
+    "domain.mesh": ("interval", "cells", "grade"),
+    "output.times": ("frames",),
+    "output.frames": ("times",),
+}
+
 
 def with_changes(tables: Tables, changes: Mapping[str, Any]) -> Tables:
     """Return the tables with some entries, named "table.key", replaced.
 
     The name "exact" or "boundary" alone, with None or "none", removes that table.
     """
-    result = dict(tables)
-    for name, table in tables.items():
-        if isinstance(table, Mapping):
-            new = {
-                path.removeprefix(f"{name}."): value
-                for path, value in changes.items()
-                if path.startswith(f"{name}.") and value is not None
-            }
-            result[name] = _surviving(name, dict(table), new)
+    given: dict[str, Tables] = {name: {} for name in tables}
+    for path, value in changes.items():
+        name, _, key = path.partition(".")
+        if name in given and value is not None:
+            given[name][key] = value
+    result = {name: _surviving(name, table, given[name]) for name, table in tables.items()}
     for path, value in changes.items():
         if path == "exact" and value in (None, "none"):
-            _remove_exact(result)
+            if isinstance(exact := result.pop(path, None), Mapping) and not result.get("initial"):
+                result["initial"] = _without(exact, {"manufactured"})
         elif path == "boundary" and value in (None, "none", "periodic"):
             result.pop(path, None)
         else:
@@ -56,38 +60,33 @@ def _mentions(value: Any, name: str) -> bool:
     return isinstance(value, str) and name in re.findall(r"[^\W\d]\w*", value)
 
 
-def _surviving(name: str, table: Tables, new: Mapping[str, Any]) -> Tables:
-    if name == "domain" and "mesh" in new:
-        return {k: v for k, v in table.items() if k not in ("interval", "cells", "grade")}
+def _without(table: Mapping[str, Any], keys: Container[str]) -> Tables:
+    return {key: value for key, value in table.items() if key not in keys}
+
+
+def _surviving(name: str, table: Any, new: Mapping[str, Any]) -> Any:
+    if not isinstance(table, Mapping):
+        return table
     if name == "data":
-        return {k: _surviving_data(k, data_entries(v), new) for k, v in table.items()}
-    if name == "output" and (given := new.keys() & {"times", "frames"}):
-        return {k: v for k, v in table.items() if k not in {"times", "frames"} - given}
+        return {
+            key: _without(data_entries(value), ["samples"] if f"{key}.file" in new else [])
+            for key, value in table.items()
+        }
     if name == "study" and new.keys() & {"cells", "steps", "degrees"}:
         return _published_for(table, new.get("cells"))
     kind = next((k for k in KINDS if k in new), None) if name in ("initial", "exact") else None
     if kind and (kind not in table or (kind == "family" and new[kind] != table[kind])):
-        return {k: v for k, v in table.items() if k == "manufactured"}
-    return table
+        return _without(table, table.keys() - {"manufactured"})
+    return _without(table, {old for key in new for old in _REPLACES.get(f"{name}.{key}", ())})
 
 
-def _surviving_data(name: str, entries: Mapping[str, Any], new: Mapping[str, Any]) -> Tables:
-    return {k: v for k, v in entries.items() if k != "samples" or f"{name}.file" not in new}
-
-
-def _published_for(study: Tables, cells: Any) -> Tables:
+def _published_for(study: Mapping[str, Any], cells: Any) -> Tables:
     """Keep each published error with its number of cells; 0 stands for none."""
     lists = (study.get("cells"), study.get("published"), cells)
     if not all(isinstance(items, list) for items in lists):
         return {}
     errors = dict(zip(map(str, study["cells"]), study["published"], strict=False))
     return {"published": [errors.get(str(count), 0) for count in cells]}
-
-
-def _remove_exact(tables: Tables) -> None:
-    exact = tables.pop("exact", None)
-    if isinstance(exact, Mapping) and not tables.get("initial"):
-        tables["initial"] = {k: v for k, v in exact.items() if k != "manufactured"}
 
 
 def _set(tables: Tables, path: str, value: Any) -> None:

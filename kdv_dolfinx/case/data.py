@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx.case.fingerprint import fingerprint
-from kdv_dolfinx.case.section import Section, misplaced
-from kdv_dolfinx.case.source import READING_KEYS, Samples, is_table, read_samples_entries
+from kdv_dolfinx.case.section import Section, misplaced, table_of
+from kdv_dolfinx.case.source import READING_KEYS, Samples, is_array, is_table, read_samples_entries
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import RESERVED, table_name
 from kdv_dolfinx.expressions.surface import Surface
@@ -24,12 +24,7 @@ from kdv_dolfinx.readers.tables import SampledFunction, read_record
 
 DATA_KEYS = ("file", "columns", "interpolation", *READING_KEYS)
 _OWN_KEYS = ("samples", "columns", "missing")  # whose values may be arrays, as columns are
-_ALSO_NAMES = (
-    "dates",
-    "average",
-    "profile",
-    "trim",
-)  # keys that older cases may have as tables' names
+_NO_NAMES = set(DATA_KEYS) - {"dates", "average", "profile", "trim"}  # older cases may use those
 _FEWEST_ROWS = {"smooth": MIN_SAMPLES, "linear": 2}
 
 
@@ -45,8 +40,7 @@ def read_data_tables(tables: object, constants: Mapping[str, float]) -> dict[str
     result = {}
     starts: dict[datetime, str] = {}
     for name, value in Section("data", tables, constants).entries.items():
-        is_key = name in DATA_KEYS and name not in _ALSO_NAMES
-        if not (isinstance(name, str) and name.isidentifier()) or is_key:
+        if not (isinstance(name, str) and name.isidentifier()) or name in _NO_NAMES:
             raise InputError(
                 f"[data] has an entry {name!r}. Give each table a name of letters, digits and "
                 "underscores, as in [data.bed], and its keys below that."
@@ -75,7 +69,7 @@ def read_data_table(section: Section) -> tuple[Table | Surface, datetime | None]
     if "samples" in section and "file" in section:
         raise InputError(f"[{section.name}] has both file and samples. Remove one.")
     interpolation = section.choice("interpolation", list(_FEWEST_ROWS), "smooth")
-    return _function(_Content.of(section), interpolation)
+    return _function(_content(section), interpolation)
 
 
 @dataclass(frozen=True)
@@ -86,12 +80,12 @@ class _Content:
     fingerprint: str
     samples: Samples = field(compare=False)
 
-    @classmethod
-    def of(cls, section: Section) -> "_Content":
-        samples = read_samples_entries(section)
-        order = list(samples.given) if isinstance(samples.given, Mapping) else None
-        parts = samples.given, order, samples.columns, samples.reading
-        return cls(section.name, fingerprint(parts), samples)
+
+def _content(section: Section) -> _Content:
+    samples = read_samples_entries(section)
+    order = list(samples.given) if isinstance(samples.given, Mapping) else None
+    parts = samples.given, order, samples.columns, samples.reading
+    return _Content(section.name, fingerprint(parts), samples)
 
 
 @functools.lru_cache(32)
@@ -111,28 +105,29 @@ def _record(content: _Content) -> SampledFunction:
 
 @functools.lru_cache(8)  # the splines of a large surface are large
 def _function(content: _Content, interpolation: str) -> tuple[Table | Surface, datetime | None]:
-    record = _record(content)
-    function = _interpolant(content, record, interpolation)
-    function.units = record.units
-    return function, record.first_stamp
-
-
-def _interpolant(content: _Content, record: SampledFunction, interpolation: str) -> Table | Surface:
-    arguments, values, variables, *_ = record
+    arguments, values, variables, first_stamp, units = _record(content)
     name = content.where.removeprefix("data.")
+    function: Table | Surface
     if len(arguments) > 1:
-        return Surface(name, arguments, values, interpolation, variables)
+        function = Surface(name, arguments, values, interpolation, variables)
+    else:
+        _check_record(content, arguments[0], interpolation)
+        function = Table(name, arguments[0], values, interpolation)
+    function.units = units
+    return function, first_stamp
+
+
+def _check_record(content: _Content, argument: np.ndarray, interpolation: str) -> None:
     given = content.samples.given
     source = str(given) if isinstance(given, os.PathLike) else content.where
-    if len(values) < (fewest := _FEWEST_ROWS[interpolation]):
-        other = ', or set interpolation = "linear"' * (len(values) >= _FEWEST_ROWS["linear"])
+    if (count := len(argument)) < (fewest := _FEWEST_ROWS[interpolation]):
+        other = ', or set interpolation = "linear"' * (count >= _FEWEST_ROWS["linear"])
         raise InputError(
-            f"{source} has {len(values)} sample{'s' * (len(values) != 1)}, and "
-            f"{interpolation} interpolation needs {fewest}. Add samples{other}."
+            f"{source} has {count} sample{'s' * (count != 1)}, and {interpolation} interpolation "
+            f"needs {fewest}. Add samples{other}."
         )
     if interpolation == "smooth":
-        refuse_dropout(arguments[0], content.samples.reading, source)
-    return Table(name, arguments[0], values, interpolation)
+        refuse_dropout(argument, content.samples.reading, source)
 
 
 def is_samples(value: Any) -> bool:
@@ -140,12 +135,8 @@ def is_samples(value: Any) -> bool:
     if isinstance(value, Mapping):
         return "samples" in value or is_table(value, _OWN_KEYS)
     if isinstance(value, tuple | list):
-        return bool(value) and all(map(_is_array, value))
+        return bool(value) and all(map(is_array, value))
     return getattr(value, "ndim", 0) > (0 if is_labelled(value) else 1)
-
-
-def _is_array(value: Any) -> bool:
-    return isinstance(value, tuple | list | range) or getattr(value, "ndim", 0) > 0
 
 
 def with_named_samples(tables: Mapping[str, Any], constants: Mapping[str, float]) -> dict[str, Any]:
@@ -158,8 +149,7 @@ def with_named_samples(tables: Mapping[str, Any], constants: Mapping[str, float]
     def named(entry: str, value: Any) -> Any:
         if not is_samples(value):
             return value
-        name = table_name(entry)
-        added[name], call = _as_data(entry, name, value, constants)
+        added[table_name(entry)], call = _as_data(entry, value, constants)
         return call
 
     def within(entry: str, table: Any) -> Any:
@@ -170,18 +160,16 @@ def with_named_samples(tables: Mapping[str, Any], constants: Mapping[str, float]
     result = dict(tables)
     if "equation" in tables:
         result["equation"] = within("equation", tables["equation"])
-    if isinstance(ends := tables.get("boundary"), Mapping):
+    if ends := table_of(tables, "boundary"):
         result["boundary"] = {side: within(f"boundary.{side}", end) for side, end in ends.items()}
-    output = tables.get("output")
-    if isinstance(output, Mapping) and _is_named_series(output.get("gauges")):
+    output = table_of(tables, "output")
+    if _is_named_series(output.get("gauges")):
         output = result["output"] = {**output, "gauges": output["gauges"].to_dict()}
-    if isinstance(output, Mapping) and "measured" in output:
+    if "measured" in output:
         records = _by_gauge(output["measured"], output.get("gauges"))
         records = [named(f"output.measured.{n}", r) for n, r in enumerate(records, 1)]
         result["output"] = {**output, "measured": records or output["measured"]}
-    if added and isinstance(data := tables.get("data", {}), Mapping):
-        result["data"] = {**data, **added}
-    return result
+    return result | {"data": {**table_of(tables, "data"), **added}} if added else result
 
 
 def _is_named_series(value: Any) -> bool:
@@ -189,9 +177,7 @@ def _is_named_series(value: Any) -> bool:
     return is_series and value.index.is_unique and all(isinstance(k, str) for k in value.index)
 
 
-def _as_data(
-    entry: str, name: str, value: Any, constants: Mapping[str, float]
-) -> tuple[dict[str, Any], str]:
+def _as_data(entry: str, value: Any, constants: Mapping[str, float]) -> tuple[dict[str, Any], str]:
     """Return the entries of a table that holds these samples, and its call."""
     if isinstance(value, list) and len(value) == 2 == len(value[0]):
         raise InputError(
@@ -200,7 +186,7 @@ def _as_data(
     entries = dict(data_entries(value))
     if entry.startswith("output.measured"):  # which may cover a part of the run
         entries.setdefault("trim", True)
-    record = _record(_Content.of(Section(entry, entries, constants)))
+    record = _record(_content(Section(entry, entries, constants)))
     if not entry.startswith("equation.") and record.variables not in (("",), ("t",)):
         raise InputError(
             f"{entry} depends on t alone, and its samples have another argument or two. Give "
@@ -208,9 +194,9 @@ def _as_data(
         )
     if record.values.size < MIN_SAMPLES:
         entries.setdefault("interpolation", "linear")
-    if all(record.variables):
-        return entries, f"{name}({', '.join(record.variables)})"
-    return entries, name  # which is called at the entry's own variables
+    # The name alone calls the table at the entry's own variables.
+    brackets = f"({', '.join(record.variables)})" if all(record.variables) else ""
+    return entries, table_name(entry) + brackets
 
 
 def _by_gauge(measured: Any, gauges: Any) -> list[Any]:

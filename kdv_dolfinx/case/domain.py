@@ -1,6 +1,5 @@
 """The [domain] table: the interval, its nodes and the weight."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -18,14 +17,12 @@ _HINGE = (
     "piecewise({s} <= -1, 0, {s} >= 1, {s}, "
     "35/256 + {s}/2 + 35/32*({s}^2/2 - {s}^4/4 + {s}^6/10 - {s}^8/56))"
 )
-WEIGHTS = {
-    "none": None,
+_WEIGHTS = {
     "linear": "50 + x",
     "ramp": f"1 + {_HINGE.format(s='(x + R)')} - {_HINGE.format(s='(x - R)')}",
 }
 
 
-@dataclass(frozen=True)
 class Domain:
     """Where the equation is solved; `cells` and `degree` are None if the solver is to choose.
 
@@ -36,19 +33,22 @@ class Domain:
         basis: "elements" or "fourier"; None leaves the choice to the solver.
     """
 
-    interval: tuple[float, float]
-    periodic: bool
-    cells: int | None
-    degree: int | None
-    pattern: Mesh | None
-    weight: Expression | None
-    radius: float
-    penalty: bool | None
-    basis: str | None
-
-    @property
-    def length(self) -> float:
-        return self.interval[1] - self.interval[0]
+    def __init__(self, section: Section, periodic: bool) -> None:
+        self.periodic = periodic
+        self.cells: int | None = section.integer("cells", limits.FEWEST_CELLS, limits.MOST_CELLS)
+        self.pattern: Mesh | None = None
+        if "mesh" in section:
+            self.pattern = Mesh(_given_nodes(section), periodic)
+            self.cells = self.cells or self.pattern.cells
+        self.interval = self.pattern.interval if self.pattern else section.interval("interval")
+        self.length = self.interval[1] - self.interval[0]
+        if "grade" in section:
+            self.pattern = Mesh(_graded_nodes(section, self.interval, periodic), periodic)
+        self.radius: float = section.positive("radius", self.length / 4)
+        self.degree: int | None = section.integer("degree", 1, limits.HIGHEST_DEGREE)
+        self.weight = _weight(section, self.interval, self.radius)
+        self.penalty: bool | None = section.flag("penalty")
+        self.basis: str | None = section.choice("basis", ("elements", "fourier", "auto"))
 
     def mesh(self, cells: int) -> Mesh:
         """Return the mesh with this many cells: uniform, or in the pattern's proportions."""
@@ -64,32 +64,7 @@ class Domain:
         return mesh
 
 
-def read_domain(section: Section, periodic: bool) -> Domain:
-    """Check the table and read its mesh."""
-    cells = section.integer("cells", limits.FEWEST_CELLS, limits.MOST_CELLS)
-    pattern: np.ndarray | None
-    if "mesh" in section:
-        pattern = _given_mesh(section)
-        interval = float(pattern[0]), float(pattern[-1])
-        cells = cells or len(pattern) - 1
-    else:
-        interval = section.interval("interval")
-        pattern = _graded_mesh(section, interval, periodic) if "grade" in section else None
-    radius = section.positive("radius", (interval[1] - interval[0]) / 4)
-    return Domain(
-        interval,
-        periodic,
-        cells,
-        section.integer("degree", 1, limits.HIGHEST_DEGREE),
-        None if pattern is None else Mesh(pattern, periodic),
-        _weight(section, interval, radius),
-        radius,
-        section.flag("penalty"),
-        section.choice("basis", ("elements", "fourier", "auto")),
-    )
-
-
-def _given_mesh(section: Section) -> np.ndarray:
+def _given_nodes(section: Section) -> np.ndarray:
     mesh = section.entries["mesh"]
     nodes = read_nodes(mesh) if isinstance(mesh, Path) else clean_nodes(mesh, source="domain.mesh")
     if not limits.FEWEST_CELLS < len(nodes) <= limits.MOST_CELLS + 1:
@@ -106,7 +81,7 @@ def _given_mesh(section: Section) -> np.ndarray:
     return nodes
 
 
-def _graded_mesh(section: Section, interval: tuple[float, float], periodic: bool) -> np.ndarray:
+def _graded_nodes(section: Section, interval: tuple[float, float], periodic: bool) -> np.ndarray:
     """Return nodes whose spacing grows linearly away from a region, up to `ratio` times."""
     grade = section.inner("grade", ("region", "ratio", "transition"))
     left, right = grade.interval("region")
@@ -130,12 +105,12 @@ def _graded_mesh(section: Section, interval: tuple[float, float], periodic: bool
 
 def _weight(section: Section, interval: tuple[float, float], radius: float) -> Expression | None:
     name = section.entries.get("weight", "none")
-    if isinstance(name, str) and name in WEIGHTS:
-        if (text := WEIGHTS[name]) is None:
-            return None
+    if isinstance(name, str) and name == "none":
+        return None
+    if isinstance(name, str) and (text := _WEIGHTS.get(name)):
         weight = parse(text, where="domain.weight", variables=["x"], constants={"R": radius})
     elif isinstance(name, str) and name.isalpha() and name not in ("x", *section.constants):
-        raise unknown_name("domain.weight", name, WEIGHTS)
+        raise unknown_name("domain.weight", name, ["none", *_WEIGHTS])
     else:
         weight = section.expression("weight", ["x"])
     x = np.linspace(*interval, 4097)

@@ -5,15 +5,12 @@ import io
 import os
 from collections.abc import Buffer, Mapping
 from pathlib import Path
-from types import NoneType
 from typing import Any, NoReturn
 
 import numpy as np
 
 from kdv_dolfinx.readers.objects import is_labelled
 from kdv_dolfinx.readers.text import MAX_FILE_BYTES, open_file
-
-_SCALAR = (str, int, float, np.generic, NoneType)
 
 
 def _refuse(*arguments: object, **keywords: object) -> NoReturn:
@@ -37,6 +34,9 @@ class FrozenList(list):
 
     def __reduce__(self) -> tuple[type, tuple[list]]:
         return list, (list(self),)
+
+
+_UNCHANGING = str | int | float | np.generic | FrozenDict | FrozenList | None
 
 
 class FrozenFile(Path):
@@ -74,19 +74,17 @@ def frozen(value: Any, *, copies: bool = True) -> Any:
 
     Without `copies` the arrays are read-only views, for those that nobody else writes to.
     """
-    if isinstance(value, _SCALAR) or callable(value):
+    if isinstance(value, _UNCHANGING) or callable(value):
         return value
     if getattr(value, "ndim", None) == 0 and np.asarray(value).dtype.kind in "biuf":
         return value.item()
-    if is_labelled(value):
+    if is_labelled(value) or hasattr(value, "to_numpy"):  # an array would lose an index's time zone
         return copy.deepcopy(value) if copies else value
     if isinstance(value, Mapping):
         return FrozenDict({key: frozen(item, copies=copies) for key, item in value.items()})
     if isinstance(value, list | tuple):
         kind = FrozenList if isinstance(value, list) else tuple
         return kind(frozen(item, copies=copies) for item in value)
-    if hasattr(value, "to_numpy"):  # an index, whose time zone an array would lose
-        return copy.deepcopy(value)
     if hasattr(value, "__array__") or (isinstance(value, Buffer) and not isinstance(value, bytes)):
         array = np.asanyarray(value)
         array = array.copy() if copies else array.view()

@@ -5,6 +5,8 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from kdv_dolfinx.case.data import data_entries
 from kdv_dolfinx.case.section import HOME_OF_KEY, KEYS
 from kdv_dolfinx.case.source import is_table
@@ -31,7 +33,7 @@ def full_key(name: str) -> str:
 def keyword_changes(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """Return the entries, by "table.key", that the keywords set."""
     changes: dict[str, Any] = {}
-    for name, value in keywords.items():
+    for name, value in _with_scipy_names(keywords).items():
         if name == "exact" and value is None:
             changes[name] = None
         elif name in ("initial", "exact"):
@@ -52,6 +54,19 @@ def keyword_changes(keywords: Mapping[str, Any]) -> dict[str, Any]:
     return changes
 
 
+def _with_scipy_names(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keywords with `t_span` as `start` and `end`, and `t_eval` as `times`."""
+    found = dict(keywords)
+    meant = {} if (times := found.pop("t_eval", None)) is None else {"times": times}
+    if (span := found.pop("t_span", None)) is not None:
+        if np.shape(span) != (2,):
+            raise InputError(f"t_span is {span!r}. Give (start, end).")
+        meant |= {"start": span[0], "end": span[1]}
+    if both := sorted(meant.keys() & found.keys()):
+        raise InputError(f"{both[0]} is given twice, once by t_span or t_eval. Remove one.")
+    return found | meant
+
+
 def _names_a_file(text: str) -> bool:
     """Tell a path from an expression, which stays one even if a file is called x or 0.5."""
     if text.lower().endswith(_FILE_SUFFIXES):
@@ -59,7 +74,7 @@ def _names_a_file(text: str) -> bool:
     if not os.path.isfile(os.path.expanduser(text)):  # noqa: PTH111, PTH113 (Path's can raise)
         return False
     try:
-        parse(text, where="initial", variables="xt", constants={})
+        parse(text, where="initial", variables="xt")
     except InputError:
         return True
     return False
@@ -75,11 +90,6 @@ def _source(value: Any) -> Mapping[str, Any]:
         return {"file": value}
     if callable(value):
         return {"function": value}
-    if getattr(value, "ndim", None) == 0:
-        return {"expression": value}
-    is_list = isinstance(value, list | tuple)
-    if isinstance(value, str | numbers.Real) or (
-        is_list and any(isinstance(v, str) for v in value)
-    ):
-        return {"expression": value}
-    return {"samples": value}
+    is_scalar = isinstance(value, str | numbers.Real) or getattr(value, "ndim", None) == 0
+    has_texts = isinstance(value, list | tuple) and any(isinstance(item, str) for item in value)
+    return {"expression" if is_scalar or has_texts else "samples": value}

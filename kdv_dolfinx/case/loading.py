@@ -15,6 +15,8 @@ from kdv_dolfinx.case.paths import with_absolute_paths
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.readers.text import read_text
 
+CaseLike = str | os.PathLike[str] | Mapping[str, Any]
+
 _HARMLESS_CHANGES = ("output.", "study.", "parallel.", "title")
 # What a word processor or a web page puts in place of plain characters.
 _TYPOGRAPHY = str.maketrans(
@@ -25,16 +27,12 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
-def load_case(
-    case: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[str, Any] | None = None
-) -> Case:
+def load_case(case: CaseLike, changes: Mapping[str, Any] | None = None) -> Case:
     """Return a built-in case, a file's or the given tables', with some entries replaced."""
     return Case(load_tables(case, changes))
 
 
-def load_tables(
-    case: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[str, Any] | None = None
-) -> Tables:
+def load_tables(case: CaseLike, changes: Mapping[str, Any] | None = None) -> Tables:
     """Return that case's tables, unchecked."""
     if isinstance(case, Mapping):
         tables = dict(case)
@@ -109,9 +107,7 @@ def _read_toml(path: Path) -> Tables:
 
 def _remedy(text: str, error: Exception) -> str:
     place = re.search(r"at line (\d+)", str(error))
-    line = text.rstrip().split("\n")[-1]
-    if place:
-        line = text.split("\n")[int(place[1]) - 1]
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]
     if "overwrite" in str(error) or "twice" in str(error):
         advice = "give each key and table once"
     elif "\\" in line:

@@ -9,17 +9,10 @@ import numpy as np
 
 from kdv_dolfinx import limits
 from kdv_dolfinx.case.domain import Domain
-from kdv_dolfinx.case.labels import read_labels
 from kdv_dolfinx.case.section import Section
 from kdv_dolfinx.case.time import Time
 from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.expressions.expression import Expression
-
-
-def _time_slack(run: Time, span: float) -> float:
-    """Return within what two times are the same; a clock that starts late has fewer digits."""
-    return max(SLACK * span, 2 * math.ulp(max(abs(run.start), abs(run.end))))
 
 
 @dataclass(frozen=True)
@@ -35,17 +28,19 @@ class OutputTimes:
     listed: tuple[float, ...] = ()
     with_end: bool = True
 
-    @property
+    @functools.cached_property
     def count(self) -> int:
         if self.spacing is None:
             return len(self.times)
         if self.with_end:
-            return math.ceil((self.run.duration - self._slack) / self.spacing) + 1
-        return math.floor((self.run.duration + self._slack) / self.spacing) + 1
+            return math.ceil((self.run.duration - self.slack) / self.spacing) + 1
+        return math.floor((self.run.duration + self.slack) / self.spacing) + 1
 
-    @property
-    def _slack(self) -> float:
-        return _time_slack(self.run, self.spacing or self.run.duration)
+    @functools.cached_property
+    def slack(self) -> float:
+        """Within this two times are the same. A clock that starts late has fewer digits."""
+        latest = max(abs(self.run.start), abs(self.run.end))
+        return max(SLACK * (self.spacing or self.run.duration), 2 * math.ulp(latest))
 
     @functools.cached_property
     def times(self) -> np.ndarray:
@@ -53,7 +48,7 @@ class OutputTimes:
         if self.spacing is None:
             return np.unique([run.start, *self.listed, run.end])[:: run.direction]
         times = run.at(np.arange(self.count) * self.spacing)
-        if self.with_end or (self.count - 1) * self.spacing + self._slack >= run.duration:
+        if self.with_end or (self.count - 1) * self.spacing + self.slack >= run.duration:
             times[-1] = run.end
         return times
 
@@ -63,14 +58,13 @@ class OutputTimes:
 
     def count_until(self, elapsed: float, nearly: bool = False) -> int:
         """Return how many of the times a run has passed, or also come within round-off of."""
-        return int(self.elapsed.searchsorted(elapsed + self._slack * nearly, "right"))
+        return int(self.elapsed.searchsorted(elapsed + self.slack * nearly, "right"))
 
     def spaced(self, spacing: float | None) -> "OutputTimes":
         """Return the times with the spacing of a shorter run, which this one extends."""
         return replace(self, spacing=spacing)
 
 
-@dataclass(frozen=True)
 class Output:
     """The [output] table.
 
@@ -81,63 +75,60 @@ class Output:
         gauge_names: One for each gauge, or none at all.
     """
 
-    points: int
-    frame_times: OutputTimes
-    gauges: list[float]
-    gauge_times: OutputTimes | None
-    measured: list[Expression | None]
-    plot: bool
-    vtx: bool
-    paraview: bool
-    diagnostics: bool
-    checkpoint_seconds: float
-    labels: dict[str, str]
-    units: dict[str, str]
-    gauge_names: tuple[str, ...] = ()
+    def __init__(self, section: Section, domain: Domain, time: Time) -> None:
+        self.points: int = section.integer("points", 2, limits.MOST_POINTS, 1024)
+        self.frame_times = _frame_times(section, time)
+        self.frames = self.frame_times.count
+        if self.points * self.frames > limits.MOST_STORED_VALUES:
+            raise InputError(
+                f"{self.frames:,} frames of {self.points:,} points are over the limit of "
+                f"{limits.MOST_STORED_VALUES:,} values. Lower output.frames or output.points."
+            )
+        self.gauge_names = _gauge_names(section)
+        named = [section.inner("gauges").number(name) for name in self.gauge_names]
+        self.gauges = named or section.numbers("gauges")
+        count = len(self.gauges)
+        left, right = domain.interval
+        if count > limits.MOST_GAUGES or not all(left <= x <= right for x in self.gauges):
+            raise section.error("gauges", f"at most {limits.MOST_GAUGES} points of the interval")
+        if len(records := section.items("measured")) not in (0, count):
+            expected = f'an expression in t, or "none", for each of {count} gauges'
+            raise section.error("measured", expected)
+        self.measured = [
+            None if _is_none(record) else section.expression("measured", "t", record)
+            for record in records
+        ]
+        at_frames = self.frame_times if any(self.measured) else None
+        self.gauge_times = _gauge_times(section, time, count) or at_frames
+        self.plot: bool = section.flag("plot", True)
+        self.vtx: bool = section.flag("vtx", False)
+        self.paraview: bool = section.flag("paraview", False)
+        self.diagnostics: bool = section.flag("diagnostics", False)
+        self.checkpoint_seconds: float = section.positive("checkpoint_seconds", 30.0)
+        self.labels = _texts(section, "names", '{ u = "surface elevation" }')
+        self.units = _texts(section, "units", '{ x = "m", time = "s" }')
 
-    @property
-    def frames(self) -> int:
-        return self.frame_times.count
+
+def _is_none(record: object) -> bool:
+    return record is None or (isinstance(record, str) and record == "none")
 
 
-def read_output(section: Section, domain: Domain, time: Time) -> Output:
-    points = section.integer("points", 2, limits.MOST_POINTS, 1024)
-    frame_times = _frame_times(section, time)
-    if points * frame_times.count > limits.MOST_STORED_VALUES:
-        raise InputError(
-            f"{frame_times.count:,} frames of {points:,} points are over the limit of "
-            f"{limits.MOST_STORED_VALUES:,} values. Lower output.frames or output.points."
-        )
-    gauge_names = _gauge_names(section)
-    gauges = [section.inner("gauges").number(n) for n in gauge_names] or section.numbers("gauges")
-    left, right = domain.interval
-    if len(gauges) > limits.MOST_GAUGES or not all(left <= x <= right for x in gauges):
-        raise section.error("gauges", f"at most {limits.MOST_GAUGES} points of the interval")
-    measured = _measured(section, len(gauges))
-    return Output(
-        points,
-        frame_times,
-        gauges,
-        _gauge_times(section, time, len(gauges)) or (frame_times if any(measured) else None),
-        measured,
-        section.flag("plot", True),
-        section.flag("vtx", False),
-        section.flag("paraview", False),
-        section.flag("diagnostics", False),
-        section.positive("checkpoint_seconds", 30.0),
-        read_labels(section, "names"),
-        read_labels(section, "units"),
-        gauge_names,
-    )
+def _is_text(value: object) -> bool:
+    return isinstance(value, str) and value.isprintable() and bool(value.strip())
+
+
+def _texts(section: Section, key: str, example: str) -> dict[str, str]:
+    """Return a table of texts by variable, in which "t" may stand for "time"."""
+    table = section.entries.get(key, {})
+    if not (isinstance(table, Mapping) and all(_is_text(v) or v == 1 for v in table.values())):
+        raise section.error(key, f"a quoted text for each variable, as in {example}")
+    return {"time" if name == "t" else name: str(text) for name, text in table.items()}
 
 
 def _gauge_names(section: Section) -> tuple[str, ...]:
     if not isinstance(gauges := section.entries.get("gauges"), Mapping):
         return ()
-    are_names = all(
-        isinstance(name, str) and name.strip() and name.isprintable() for name in gauges
-    )
-    if not (gauges and are_names and section.inner("gauges").entries == gauges):
+    if not (gauges and all(map(_is_text, gauges)) and section.inner("gauges").entries == gauges):
         raise section.error("gauges", "a list of points, or a point for each name: { G1 = 2.5 }")
     return tuple(gauges)
 
@@ -149,7 +140,7 @@ def _frame_times(section: Section, time: Time) -> OutputTimes:
     if "frames" in section:
         raise InputError("[output] has both times and frames. Remove one.")
     listed = np.sort(section.numbers("times"))
-    slack = _time_slack(time, time.duration)
+    slack = OutputTimes(time, None).slack
     elapsed = time.direction * (listed - time.start)
     if len(outside := listed[(elapsed < -slack) | (elapsed > time.duration + slack)]):
         raise InputError(
@@ -172,15 +163,3 @@ def _gauge_times(section: Section, time: Time, gauges: int) -> OutputTimes | Non
     if not shortest <= step <= time.duration:
         raise section.error("gauge_step", f"a time from {shortest:.3g} to {time.duration:g}")
     return OutputTimes(time, step, with_end=False)
-
-
-def _measured(section: Section, gauges: int) -> list[Expression | None]:
-    records = section.items("measured")
-    if records and len(records) != gauges:
-        raise section.error(
-            "measured", f'an expression in t, or "none", for each of {gauges} gauges'
-        )
-    return [
-        None if record in (None, "none") else section.expression("measured", "t", record)
-        for record in records
-    ]

@@ -14,6 +14,8 @@ from kdv_dolfinx.readers.objects import is_labelled
 
 type Files = Mapping[str, Path]
 
+_WITH_PATHS = ("data", "equation", "domain", "initial", "fit")
+
 
 def names_a_file(entry: str, value: Any) -> bool:
     """Return whether this value of an entry, named "table.key", is a path."""
@@ -36,7 +38,7 @@ def with_paths(tables: Tables, convert: Callable[[str, str], Any]) -> Tables:
             return {key: converted(f"{entry}.{key}", item) for key, item in value.items()}
         return convert(entry, os.fspath(value)) if names_a_file(entry, value) else value
 
-    return {name: converted(str(name), table) for name, table in tables.items()}
+    return tables | {name: converted(name, tables[name]) for name in _WITH_PATHS if name in tables}
 
 
 def with_absolute_paths(tables: Tables, folder: Path) -> Tables:

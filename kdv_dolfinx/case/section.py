@@ -2,14 +2,14 @@
 
 import difflib
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression, number, parse
-from kdv_dolfinx.expressions.tree import Tables
+from kdv_dolfinx.expressions.tree import DataTables, Number
 
 # None marks a table whose keys the user, the form or PETSc chooses.
 KEYS: dict[str, tuple[str, ...] | None] = {
@@ -74,19 +74,16 @@ _SYNONYMS = {
 }
 
 
-def refuse_near_misses(tables: Mapping[str, Any]) -> None:
+def table_of(tables: Mapping[str, Any], name: str) -> Mapping[str, Any]:
+    """Return one of a case's tables as it was given, or an empty one."""
+    if not isinstance(table := tables.get(name, {}), Mapping):
+        raise InputError(f"{name} must be a table. Write [{name}] and its keys below it.")
+    return table
+
+
+def refuse_near_misses(parameters: Iterable[str], lacking: Sequence[str]) -> None:
     """Where a case lacks an entry that it needs, name the parameter that was meant for it."""
-
-    def entries(name: str) -> Mapping[str, Any]:
-        return table if isinstance(table := tables.get(name), Mapping) else {}
-
-    given = {
-        "end": entries("time").get("end") is not None,
-        "interval": "interval" in entries("domain") or "mesh" in entries("domain"),
-        "initial": entries("initial") or entries("exact"),
-    }
-    lacking = [key for key, is_given in given.items() if not is_given]
-    for key in entries("equation") if lacking else ():
+    for key in parameters:
         word = _SYNONYMS.get(str(key).lower(), str(key).lower())
         if meant := difflib.get_close_matches(word, lacking, n=1, cutoff=_NEAR):
             raise InputError(f"The case has {key} and lacks {meant[0]}. Did you mean {meant[0]!r}?")
@@ -98,13 +95,11 @@ def misplaced(key: str, table: str, known: Sequence[str]) -> InputError:
         return InputError(f"{key!r} does not belong in {table}. Move it to [{HOME_OF_KEY[key]}].")
     word = str(key).lower()
     nearest = difflib.get_close_matches(word, [*known, *HOME_OF_KEY], n=1, cutoff=_NEAR)
-    if word in _SYNONYMS and word not in map(str.lower, known):
-        nearest = [_SYNONYMS[word]]
-        if nearest[0] in known:
-            return InputError(f"Unknown key in {table}: {key!r}. Did you mean {nearest[0]!r}?")
-    if nearest and nearest[0] not in known and nearest[0] in HOME_OF_KEY:
-        meant = f"{nearest[0]!r}, of [{HOME_OF_KEY[nearest[0]]}]"
-        return InputError(f"Unknown key in {table}: {key!r}. Did you mean {meant}?")
+    is_synonym = word in _SYNONYMS and word not in map(str.lower, known)
+    meant = _SYNONYMS[word] if is_synonym else next(iter(nearest), "")
+    home = f", of [{HOME_OF_KEY[meant]}]" if meant in HOME_OF_KEY.keys() - known else ""
+    if home or (is_synonym and meant in known):
+        return InputError(f"Unknown key in {table}: {key!r}. Did you mean {meant!r}{home}?")
     return unknown_name(f"key in {table}:", key, known)
 
 
@@ -117,22 +112,18 @@ class Section:
         entries: object,
         constants: Mapping[str, float],
         keys: Sequence[str] | None = None,
-        tables: Tables | None = None,
+        tables: DataTables | None = None,
     ) -> None:
-        if not isinstance(entries, Mapping):
-            raise InputError(f"{name} must be a table. Write [{name}] and its keys below it.")
         self.name = name
         self.constants = constants
         self.tables = tables
-        self.entries = {
-            key: value
-            for key, value in entries.items()
-            if value is not None and not (isinstance(value, str) and value == "auto")
-        }
+        self.entries = {}
         keys = keys or KEYS.get(name)
-        for key in entries:
-            if keys is not None and key not in keys:
+        for key, value in table_of({name: entries}, name).items():
+            if keys and key not in keys:
                 raise misplaced(key, f"[{name}]", keys)
+            if value is not None and not (isinstance(value, str) and value == "auto"):
+                self.entries[key] = value
 
     def __contains__(self, key: str) -> bool:
         return key in self.entries
@@ -146,19 +137,23 @@ class Section:
         found = repr(self.entries[key])[:80] if key in self else "missing"
         return InputError(f"{self.name}.{key} is {found}. Give {expected}.")
 
-    def number(self, key: str) -> float:
-        return self._number(key, self.entries[key])
+    def number(self, key: str, default: Any = None) -> float:
+        return self._number(key, self.entries.get(key, default))
 
     def _number(self, key: str, value: object) -> float:
-        return number(
-            value, where=f"{self.name}.{key}", constants=self.constants, tables=self.tables
-        )
+        where = f"{self.name}.{key}"
+        return number(value, where=where, constants=self.constants, tables=self.tables)
 
     def positive(self, key: str, default: Any = None) -> Any:
         if key not in self:
             return default
         if (value := self.number(key)) <= 0:
             raise self.error(key, "a positive number")
+        return value
+
+    def fraction(self, key: str, expected: str) -> float | None:
+        if (value := self.positive(key)) and value >= 1:
+            raise self.error(key, expected)
         return value
 
     def integer(self, key: str, least: int, most: int, default: Any = None) -> Any:
@@ -204,7 +199,8 @@ class Section:
         where = f"{self.name}.{key}"
         value = self.entries[key] if value is None else value
         if isinstance(value, numbers.Real):
-            value = repr(number(value, where=where))
+            value = number(value, where=where)
+            return Expression(repr(value), where, Number(value))
         if not isinstance(value, str):
             raise self.error(
                 key,

@@ -1,5 +1,6 @@
 """The [initial] and [exact] tables: where a function's values come from."""
 
+import functools
 import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -60,85 +61,76 @@ class Samples:
 Source = Formulas | Family | Samples | Callable[..., Any]
 
 
+def is_array(value: Any) -> bool:
+    return isinstance(value, tuple | list | range) or getattr(value, "ndim", 0) > 0
+
+
 def is_table(value: Mapping[Any, Any], keys: Sequence[str] = ()) -> bool:
     """Tell a Dataset or a dict of columns from a dict of entries, which has one of these keys."""
-    are_arrays = all(
-        isinstance(item, list | tuple | range) or getattr(item, "ndim", 0)
-        for item in value.values()
-    )
-    return is_labelled(value) or (bool(value) and are_arrays and value.keys().isdisjoint(keys))
+    are_columns = bool(value) and all(map(is_array, value.values()))
+    return is_labelled(value) or (are_columns and value.keys().isdisjoint(keys))
 
 
 def read_source(section: Section) -> Source | None:
     """Return the table's one source of values, or None for an empty table."""
-    is_exact = section.name == "exact"
-    offered = ("expression", "family") if is_exact else ("expression", "family", "file")
-    extra = ("manufactured",) if is_exact else ("columns", *READING_KEYS)
     kinds = [kind for kind in KINDS if kind in section]
     if len(kinds) > 1:
         raise InputError(f"[{section.name}] has both {kinds[0]} and {kinds[1]}. Remove one.")
     if kinds == ["family"]:
         return _family(section)
+    own = ("manufactured",) if section.name == "exact" else ("file", "columns", *READING_KEYS)
+    offered = ("expression", "family", *own)
     for key in section.entries:
-        if key not in (*offered, *extra, "function", *(() if is_exact else ("samples",))):
-            raise misplaced(key, f"[{section.name}]", (*offered, *extra))
+        if key not in (*offered, "function") and (section.name, key) != ("initial", "samples"):
+            raise misplaced(key, f"[{section.name}]", offered)
+    if kinds in (["file"], ["samples"]):
+        return read_samples_entries(section)
     _refuse_idle_keys(section)
-    if not kinds:
-        return None
-    value = section.entries[kinds[0]]
-    match kinds[0]:
-        case "expression" if isinstance(value, Mapping):
-            return Formulas(
-                {k: section.expression("expression", "xt", v) for k, v in value.items()}
-            )
-        case "expression":
-            parts = section.items("expression")
-            return Formulas([section.expression("expression", "xt", part) for part in parts])
-        case "file" | "samples":
-            return read_samples_entries(section)
-    if not callable(value):
+    if kinds == ["expression"]:
+        parsed = functools.partial(section.expression, "expression", "xt")
+        if isinstance(texts := section.entries["expression"], Mapping):
+            return Formulas({field: parsed(text) for field, text in texts.items()})
+        return Formulas(list(map(parsed, section.items("expression"))))
+    if kinds and not callable(section.entries["function"]):
         raise section.error("function", "a Python function, or write expression in its place")
-    return value
+    return section.entries.get("function")
 
 
 def read_samples_entries(section: Section) -> Samples:
     """Return the table that a section names as its file, or holds as its samples."""
-    given = section.entries["samples"] if "samples" in section else _path(section)
+    if (given := section.entries.get("samples")) is None:
+        if not isinstance(path := section.entries.get("file"), str | os.PathLike):
+            raise section.error("file", "a quoted path")
+        given = path if isinstance(path, Path) else Path(path)  # a frozen file must stay one
     _refuse_idle_keys(section)
-    return Samples(given, _columns(section), read_reading(section))
+    columns = section.items("columns")
+    if any(isinstance(c, bool) or not isinstance(c, str | numbers.Integral) for c in columns):
+        raise section.error("columns", "a list of quoted names, or of numbers from 1")
+    columns = [column if isinstance(column, str) else int(column) for column in columns]
+    return Samples(given, columns or None, read_reading(section))
 
 
 def _refuse_idle_keys(section: Section) -> None:
-    for key in ("columns", *READING_KEYS):
-        serves_arrays = key != "sheet" and "samples" in section
-        if key in section and "file" not in section and not serves_arrays:
-            raise InputError(
-                f"[{section.name}] has {key} but no file. Name the file, or remove {key}."
-            )
-
-
-def _path(section: Section) -> Path:
-    if not isinstance(value := section.entries.get("file"), str | os.PathLike):
-        raise section.error("file", "a quoted path")
-    return value if isinstance(value, Path) else Path(value)  # a frozen file must stay one
+    keys = ("sheet",) if "samples" in section else ("columns", *READING_KEYS)
+    if "file" not in section and (key := next((key for key in keys if key in section), None)):
+        raise InputError(f"[{section.name}] has {key} but no file. Name the file, or remove {key}.")
 
 
 def read_reading(section: Section) -> Reading:
-    bridge, sheet, origin, average = map(
-        section.entries.get, ("bridge", "sheet", "origin", "average")
-    )
-    if isinstance(average, bool | np.bool_):
-        width = 0.0 if average else None
+    given = section.entries.get
+    if isinstance(given("average"), bool | np.bool_):
+        width = 0.0 if given("average") else None
     else:
         width = section.positive("average")
-    if isinstance(bridge, bool | np.bool_):
-        longest = _SHORT_GAP if bridge else 0
+    if isinstance(given("bridge"), bool | np.bool_):
+        longest = _SHORT_GAP if given("bridge") else 0
     else:
         longest = section.integer("bridge", 0, MAX_FILE_BYTES, 0)
+    sheet = given("sheet")
     return Reading(
         missing=tuple(section.numbers("missing")) if "missing" in section else None,
         bridge=longest,
-        origin=None if origin is None else str(origin),
+        origin=str(given("origin")) if "origin" in section else None,
         sheet=sheet if isinstance(sheet, str) else section.integer("sheet", 1, MAX_FILE_BYTES),
         dates=section.choice("dates", DATE_STYLES),
         profile=section.integer("profile", 1, MAX_FILE_BYTES),
@@ -147,26 +139,16 @@ def read_reading(section: Section) -> Reading:
     )
 
 
-def _columns(section: Section) -> list[str | int] | None:
-    columns = section.items("columns")
-    if any(isinstance(c, bool) or not isinstance(c, str | numbers.Integral) for c in columns):
-        raise section.error("columns", "a list of quoted names, or of numbers from 1")
-    return [c if isinstance(c, str) else int(c) for c in columns] or None
-
-
 def _family(section: Section) -> Family:
-    name = section.entries["family"]
-    if not isinstance(name, str):
+    if not isinstance(name := section.entries["family"], str):
         raise section.error("family", 'a quoted name, such as "soliton"')
-
-    def argument(key: str, value: object) -> float | list[float] | Expression:
+    arguments: dict[str, float | list[float] | Expression] = {}
+    for key, value in section.entries.items():
         if (name, key) == ("random", "spectrum") and isinstance(value, str):
-            return section.expression(key, "k")
-        if (name, key) == ("one_way", "elevation"):
-            return section.expression(key, "x")
-        return (
-            section.number(key) if isinstance(value, str | numbers.Real) else section.numbers(key)
-        )
-
-    given = {k: v for k, v in section.entries.items() if k not in ("family", "manufactured")}
-    return Family(name, {key: argument(key, value) for key, value in given.items()})
+            arguments[key] = section.expression(key, "k")
+        elif (name, key) == ("one_way", "elevation"):
+            arguments[key] = section.expression(key, "x")
+        elif key not in ("family", "manufactured"):
+            is_one = isinstance(value, str | numbers.Real)
+            arguments[key] = section.number(key) if is_one else section.numbers(key)
+    return Family(name, arguments)

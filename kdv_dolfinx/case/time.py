@@ -3,6 +3,7 @@
 The solver counts *elapsed* time, from 0 to the duration, whichever way the run goes.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,9 +51,9 @@ class Time:
 def read_time(section: Section) -> Time:
     if "end" not in section:
         raise section.error("end", "the time at which the run ends")
-    start = section.number("start") if "start" in section else 0.0
+    start = section.number("start", 0.0)
     end = section.number("end")
-    if not abs(end - start) > _FEWEST_FLOATS * np.spacing(abs(start)):
+    if not abs(end - start) > _FEWEST_FLOATS * math.ulp(start):
         raise section.error("end", f"a time that differs from the start, t = {start:g}")
     scheme = section.choice("scheme", ("implicit-euler", "gauss", "radau"))
     stages = section.integer("stages", 1, limits.MOST_STAGES)
@@ -62,7 +63,5 @@ def read_time(section: Section) -> Time:
     step = section.expression("step", ["dx", "cfl"]) if "step" in section else None
     if iteration == "fixed-point" and step is None:
         raise section.error("step", 'one for the fixed-point iteration, such as "dx/25"')
-    newton_tolerance = section.positive("newton_tolerance")
-    if newton_tolerance is not None and newton_tolerance >= 1:
-        raise section.error("newton_tolerance", "a relative change below 1, such as 1e-10")
-    return Time(start, end, step, scheme, stages, iteration, newton_tolerance)
+    tolerance = section.fraction("newton_tolerance", "a relative change below 1, such as 1e-10")
+    return Time(start, end, step, scheme, stages, iteration, tolerance)

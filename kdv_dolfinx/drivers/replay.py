@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.case.fingerprint import fingerprint
 from kdv_dolfinx.errors import InputError, SolverError
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.results.solution import Solution, read_solution
@@ -43,7 +44,7 @@ class Replay:
         self._problem = problem
         self._plan = plan
         # Python code is the one part of a case that is not frozen.
-        self._fingerprint = case.fingerprint if case and case.has_code else None
+        self._fingerprint = fingerprint(case.code) if case and case.code else None
         self._pickled_case = b""
         self._trajectory: Trajectory | None = None
         self._refusal = ""
@@ -74,7 +75,8 @@ class Replay:
     def case(self, solution: Solution, *, trusted: bool) -> Case:
         """Return the result's case. A stored form file is a program, and needs to be `trusted`."""
         case = self._case or self._unpickled_case()
-        if case and (not self._fingerprint or case.changed({}).fingerprint == self._fingerprint):
+        # Older pickles hold the fingerprint of the whole case.
+        if case and self._fingerprint in (None, fingerprint(case.code), case.fingerprint):
             return case
         if case and hasattr(case.form, "residual"):
             raise InputError("Its form, or its Python function, has changed since.")

@@ -111,9 +111,7 @@ def _team(case: Case, comm: MPI.Comm, destination: Destination | None) -> list[i
 def _check_ranks_agree(problem: Problem, team: MPI.Comm) -> None:
     """Code may hold a rank's own variables, so a case with code is compared by its numbers."""
     case = problem.case
-    mine = (
-        (_checksum(problem), list(problem.equation.numbers)) if case.has_code else case.fingerprint
-    )
+    mine = (_checksum(problem), list(problem.equation.numbers)) if case.code else case.fingerprint
     if any(theirs != mine for theirs in team.allgather(mine)):
         raise InputError(
             "The ranks that share this run were given different cases. Give each the same data, "

@@ -11,22 +11,13 @@ from numpy.typing import ArrayLike
 
 from kdv_dolfinx import limits
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.expressions import tree as expression_tree
+from kdv_dolfinx.expressions import tree as trees
 from kdv_dolfinx.expressions.parser import ALIASES, KEYWORDS, Parser
-from kdv_dolfinx.expressions.tree import (
-    Node,
-    Number,
-    Tables,
-    Values,
-    Variable,
-    evaluate,
-    records_in,
-    variables_in,
-)
+from kdv_dolfinx.expressions.tree import DataTables, Node, Number, Values, Variable, evaluate
 
 _BUILT_IN = {"pi": math.pi, "e": math.e}
 
-FUNCTIONS = tuple(sorted([*expression_tree.FUNCTIONS, *ALIASES]))
+FUNCTIONS = tuple(sorted([*trees.FUNCTIONS, *ALIASES]))
 RESERVED = frozenset([*FUNCTIONS, *_BUILT_IN, *KEYWORDS])
 
 
@@ -44,7 +35,7 @@ class Expression:
     text: str
     where: str
     tree: Node = field(repr=False)
-    names: frozenset[str]
+    names: frozenset[str] = frozenset()
 
     def __call__(self, /, **values: ArrayLike) -> Values:
         """Return a new array with the broadcast shape of all values, used or not."""
@@ -55,16 +46,11 @@ class Expression:
 
     def where_recorded(self, /, **values: ArrayLike) -> Values:
         """Do the same, but with NaN at a time outside a table's record."""
-        if missing := self.names - values.keys():
-            raise TypeError(f"{self.where} needs a value for {', '.join(sorted(missing))}.")
         arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
-        shape = np.broadcast(0, *arrays.values()).shape
-        result = np.empty(shape)
-        result[...] = evaluate(self.tree, arrays)
-        return result
+        return np.full(np.broadcast(0, *arrays.values()).shape, evaluate(self.tree, arrays), float)
 
     def _refuse_unrecorded(self, times: Values) -> None:
-        for table, argument in records_in(self.tree):
+        for table, argument in trees.records_in(self.tree):
             asked = evaluate(argument, {"t": times})
             first, last = table.argument[[0, -1]]
             if (outside := table.lacks(asked)).any():
@@ -90,11 +76,9 @@ def parse(
     where: str,
     variables: Sequence[str] = (),
     constants: Mapping[str, float] | None = None,
-    tables: Tables | None = None,
+    tables: DataTables | None = None,
 ) -> Expression:
     """Parse an expression in the given variables, constants and tables, or raise InputError."""
-    if not isinstance(text, str):
-        raise InputError(f"{where}: {text!r:.60} is not an expression. Write one in quotes.")
     if not text.strip():
         raise InputError(f"{where}: the expression is empty. Write a number or a formula.")
     if len(text) > limits.EXPRESSION_LENGTH:
@@ -106,15 +90,10 @@ def parse(
     for name, value in {**_BUILT_IN, **(constants or {})}.items():
         names.setdefault(name, Number(float(value)))
     call = text
-    if text.startswith(table_name(where)) and (table := (tables or {}).get(text)):
+    if (table := (tables or {}).get(text)) and text.startswith(table_name(where)):
         call = f"{text}({', '.join(variables[: len(table.axes)])})"
     tree = Parser(call, where, names, tables or {}).tree()
-    return Expression(text, where, tree, variables_in(tree))
-
-
-def switch(value: object, where: str) -> Expression:
-    """Return true or false as the number 1 or 0, with a text that tells it from one."""
-    return Expression(str(bool(value)).lower(), where, Number(float(bool(value))), frozenset())
+    return Expression(text, where, tree, trees.variables_in(tree))
 
 
 def number(
@@ -122,7 +101,7 @@ def number(
     *,
     where: str,
     constants: Mapping[str, float] | None = None,
-    tables: Tables | None = None,
+    tables: DataTables | None = None,
 ) -> float:
     """Return a finite float from a number or an expression without variables."""
     if isinstance(value, str):

@@ -79,19 +79,16 @@ def switch_points(found: Iterable[Switch], name: str, interval: tuple[float, flo
 
 def _separating(switch: Switch, name: str, edges: np.ndarray, least: float) -> np.ndarray:
     """Return points between which the argument is monotone wherever it passes a level."""
-    left = edges[:-1]
-    right = edges[1:]
+    ends = np.array([edges[:-1], edges[1:]])
     found = [edges]
-    while 0 < len(left) < MOST_PANELS:
-        bounds = Boxes(name, left[None], right[None], ROUND_OFF).enclose(switch.argument)
-        rise = np.diff(evaluate(switch.argument, {name: np.array([left, right])}), axis=0)[0]
-        turns = (bounds.high - bounds.low > (1 + SLACK) * np.abs(rise)) | (bounds.hidden[0] > 0)
-        passes = switch.passed(bounds.low) != switch.passed(bounds.high)
-        split = turns & passes & (right - left > least)
-        middle = (left[split] + right[split]) / 2
-        found.append(middle)
-        left = np.r_[left[split], middle]
-        right = np.r_[middle, right[split]]
+    while 0 < ends.shape[1] < MOST_PANELS:
+        low, high, parts = Boxes(name, ends[:, None], ROUND_OFF).enclose(switch.argument)
+        rise = np.ptp(evaluate(switch.argument, {name: ends}), axis=0)
+        turns = (high - low > (1 + SLACK) * rise) | (parts[1, 0] > 0)
+        passes = switch.passed(low) != switch.passed(high)
+        left, right = ends[:, turns & passes & (ends[1] - ends[0] > least)]
+        found.append((left + right) / 2)
+        ends = np.hstack([[left, found[-1]], [found[-1], right]])
     return np.sort(np.concatenate(found))
 
 
@@ -124,8 +121,6 @@ def kinks(expression: Expression, interval: tuple[float, float]) -> tuple[np.nda
     A strength is the jump of the slope, times the interval's length, over the largest value. That
     of a jump in the value is huge. It is 1 if the expression depends on t.
     """
-    if "x" not in expression.names:
-        return np.empty(0), np.empty(0)
     places = switch_points(switches([expression.tree], corners=True), "x", interval)
     if "t" in expression.names or not len(places):
         return places, np.ones(len(places))

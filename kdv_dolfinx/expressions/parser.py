@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from operator import eq
 from typing import NamedTuple
 
 from kdv_dolfinx import limits
@@ -13,10 +13,10 @@ from kdv_dolfinx.expressions.tree import (
     FUNCTIONS,
     Call,
     Chain,
+    DataTables,
     Lookup,
     Node,
     Number,
-    Tables,
     variables_in,
 )
 
@@ -46,7 +46,6 @@ _PRECEDENCE = {
 _CLOSING = {"(": ")", "[": "]"}
 # The functions that do not take exactly one argument: the counts allowed, and the usage.
 _MANY = limits.EXPRESSION_LENGTH
-_ONE_ARGUMENT = range(1, 2), "x"
 _ARGUMENTS = {
     "pow": (range(2, 3), "base, exponent"),
     "atan2": (range(2, 3), "y, x"),
@@ -75,6 +74,7 @@ _USUAL_REMEDY = "Put one operator (+ - * / ^) between each two numbers, names or
 class _Token(NamedTuple):
     kind: str
     text: str
+    typed: str
     start: int
 
 
@@ -84,26 +84,17 @@ def _tokens(text: str) -> list[_Token]:
         kind = str(match.lastgroup)
         word = _SPELLINGS.get(match[0], match[0])
         if kind == "superscript":
-            tokens.append(_Token("symbol", "^", match.start()))
+            tokens.append(_Token("symbol", "^", match[0], match.start()))
             kind = "number"
             word = "".join(str(_SUPERSCRIPTS.index(digit)) for digit in word)
-        tokens.append(_Token("symbol" if word in KEYWORDS else kind, word, match.start()))
-    return [*tokens, _Token("end", "", len(text))]
-
-
-def _are_crossed(operands: list[Node], labels: tuple[str, ...]) -> bool:
-    """Tell whether f(t, x) calls a table whose arguments are labelled x and t, in that order."""
-
-    def count(order: tuple[str, ...]) -> int:
-        return sum(variables_in(o) == {label} for o, label in zip(operands, order, strict=True))
-
-    return count(labels[::-1]) > count(labels)
+        tokens.append(_Token("symbol" if word in KEYWORDS else kind, word, match[0], match.start()))
+    return [*tokens, _Token("end", "", "", len(text))]
 
 
 class Parser:
     """A Pratt parser for one text. `names` gives the leaf for each variable and constant."""
 
-    def __init__(self, text: str, where: str, names: Mapping[str, Node], tables: Tables) -> None:
+    def __init__(self, text: str, where: str, names: dict[str, Node], tables: DataTables) -> None:
         self._text = text
         self._where = where
         self._names = names
@@ -145,11 +136,8 @@ class Parser:
     def _nested(self, weakest: int) -> Node:
         self._depth += 1
         if self._depth > limits.EXPRESSION_NESTING:
-            raise self._error(
-                self._next,
-                f"brackets, signs and powers nest more than {limits.EXPRESSION_NESTING} deep",
-                "Simplify the expression.",
-            )
+            cause = f"brackets, signs and powers nest more than {limits.EXPRESSION_NESTING} deep"
+            raise self._error(self._next, cause, "Simplify the expression.")
         node = self._expression(weakest)
         self._depth -= 1
         return node
@@ -157,7 +145,10 @@ class Parser:
     def _operand(self) -> Node:
         token = self._pending.pop()
         if token.kind == "number":
-            return self._number(token)
+            value = float(token.text.lower().replace("d", "e").replace("\N{MINUS SIGN}", "-"))
+            if math.isinf(value):
+                raise self._error(token, "a number is too large", "The largest is about 1e308.")
+            return Number(value)
         if token.kind == "name":
             return self._name(token)
         if token.text == "+":
@@ -168,58 +159,54 @@ class Parser:
             inside = self._nested(_OR)
             self._close(token)
             return inside
-        found = "the text ends" if token.kind == "end" else f"{self._typed(token)!r} stands"
+        found = "the text ends" if token.kind == "end" else f"{token.typed!r} stands"
         remedy = _REMEDIES.get(token.text, "Add the missing value, or remove what is left over.")
         raise self._error(token, f"{found} where a number, name or bracket is needed", remedy)
 
-    def _number(self, token: _Token) -> Number:
-        value = float(token.text.lower().replace("d", "e").replace("\N{MINUS SIGN}", "-"))
-        if math.isinf(value):
-            raise self._error(token, "a number is too large", "The largest is about 1e308.")
-        return Number(value)
-
     def _name(self, token: _Token) -> Node:
         name = token.text
-        if self._next.text == "." and name not in self._names and self._pending[-2].kind == "name":
-            member = self._pending[-2].text
-            raise self._error(token, f"{name}.{member} has a prefix", f"Write {member} alone.")
-        if name in self._names:
-            if name == "x" and self._next.text == "[":
-                self._first_coordinate()
-            return self._names[name]
-        if name not in (*FUNCTIONS, *ALIASES, *self._tables, "pow"):
-            raise self._unknown(name)
-        if self._next.text == "^":
-            raise self._error(
-                token, f"a power follows the name {name}", f"Put it last: {name}(x)^2."
-            )
-        if self._next.text not in _CLOSING:
-            raise self._error(token, f"{name} is a function", f"Add brackets: {name}(x).")
+        if name not in self._names:
+            return self._call(token)
+        opening = self._next
+        has_index = name == "x" and self._accept("[")  # x[0], as FEniCS writes it
+        if has_index and not (self._accept("0") and self._accept("]")):
+            remedy = "Write x or x[0] for the coordinate, and * for a product."
+            raise self._error(opening, "x has one component", remedy)
+        return self._names[name]
+
+    def _call(self, token: _Token) -> Node:
+        name = token.text
         opening = self._pending.pop()
+        if opening.text == "." and self._next.kind == "name":
+            member = self._next.text
+            raise self._error(token, f"{name}.{member} has a prefix", f"Write {member} alone.")
+        if name not in (*FUNCTIONS, *ALIASES, *self._tables, "pow"):
+            raise self._unknown(name, is_called=opening.text in _CLOSING)
+        if opening.text == "^":
+            remedy = f"Put it last: {name}(x)^2."
+            raise self._error(token, f"a power follows the name {name}", remedy)
+        if opening.text not in _CLOSING:
+            raise self._error(token, f"{name} is a function", f"Add brackets: {name}(x).")
         operands = [] if self._next.text in _CLOSING.values() else [self._nested(_OR)]
         while self._accept(","):
             operands.append(self._nested(_OR))
         self._close(opening)
+        table = self._tables.get(name)
         function = ALIASES.get(name, name)
-        counts, usage = _ARGUMENTS.get("" if name in self._tables else function, _ONE_ARGUMENT)
-        if isinstance(table := self._tables.get(name), Surface):
+        counts, usage = _ARGUMENTS.get("" if table else function, (range(1, 2), "x"))
+        if isinstance(table, Surface):
             counts = range(2, 3)
-            usage = ", ".join(variable or "..." for variable in table.variables)
+            usage = ", ".join(label or "..." for label in table.variables)
         if len(operands) not in counts:
             given = f"{len(operands)} argument{'s' * (len(operands) != 1)}"
             raise self._error(token, f"{name} is given {given}", f"Write {name}({usage}).")
-        if isinstance(table, Surface) and _are_crossed(operands, table.variables):
-            operands.reverse()
+        if isinstance(table, Surface):  # f(t, x) may call a table whose labels are x and t
+            labels = [{label} for label in table.variables]
+            orders = operands, operands[::-1]
+            operands = max(orders, key=lambda o: sum(map(eq, map(variables_in, o), labels)))
         if table:
             return Lookup(table, tuple(operands))
         return Call("^" if name == "pow" else function, tuple(operands))
-
-    def _first_coordinate(self) -> None:
-        """Pass over the index of x[0], as FEniCS writes x."""
-        opening = self._pending.pop()
-        if not (self._accept("0") and self._accept("]")):
-            remedy = "Write x or x[0] for the coordinate, and * for a product."
-            raise self._error(opening, "x has one component", remedy)
 
     def _close(self, opening: _Token) -> None:
         closing = _CLOSING[opening.text]
@@ -229,13 +216,13 @@ class Parser:
             raise self._error(opening, f"{opening.text!r} is never closed", f"Add {closing!r}.")
         raise self._misplaced(self._next)
 
-    def _unknown(self, name: str) -> InputError:
+    def _unknown(self, name: str, is_called: bool) -> InputError:
         if name == "sinc":
             return InputError(
                 f"{self._where}: sinc has two meanings, sin(x)/x and sin(pi*x)/(pi*x). Write the "
                 "one that you mean, as in where(x == 0, 1, sin(x)/x)."
             )
-        if self._next.text in _CLOSING:
+        if is_called:
             error = unknown_name("function", name, [*self._tables, *sorted([*FUNCTIONS, "ln"])])
             return InputError(f"{self._where}: {error}")
         remedy = "Write its value, or define it as a constant."
@@ -252,11 +239,7 @@ class Parser:
             cause = f"an operator is missing before {token.text!r}"
             return self._error(token, cause, "Write products with *, as in 2*x or a*(x + 1).")
         remedy = _REMEDIES.get(token.text, _USUAL_REMEDY)
-        return self._error(token, f"{self._typed(token)!r} is not understood", remedy)
-
-    def _typed(self, token: _Token) -> str:
-        match = _TOKEN.match(self._text, token.start)
-        return match[0] if match else ""
+        return self._error(token, f"{token.typed!r} is not understood", remedy)
 
     def _error(self, token: _Token, cause: str, remedy: str) -> InputError:
         start = max(token.start - 30, 0)

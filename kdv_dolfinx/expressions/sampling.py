@@ -4,8 +4,9 @@ They come from the expressions' trees and their tables' spacing, not from trial 
 feature can fall between them.
 """
 
+import functools
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -85,85 +86,77 @@ def panels(
         }
     found = list(switches(trees))
     points = {name: switch_points(found, name, span) for name, span in intervals.items()}
-    edges = {name: _divided(points[name], span, fewest) for name, span in intervals.items()}
-    # Between two switches anything may happen.
-    rows = {
-        name: [np.c_[e[:-1], e[1:], np.isin(e[:-1], points[name]) & np.isin(e[1:], points[name])]]
-        for name, e in edges.items()
-    }
+    first = {name: _divided(points[name], span, fewest) for name, span in intervals.items()}
+    columns = {name: [first[name]] for name in intervals}
     unseen = 0.0
     for tree in trees:
         if names := "".join(sorted(variables_in(tree))):
-            low, high, strengths, rest = _bisected(tree, {n: edges[n] for n in names}, accuracy)
+            boxes, rest = _bisected(tree, names, [first[name] for name in names], accuracy)
             unseen = max(unseen, rest)
-            for name, *columns in zip(names, low, high, strengths, strict=True):
-                rows[name].append(np.column_stack(columns))
-    return {
-        name: Panels(*_distinct(np.concatenate(rows[name])), points[name], unseen) for name in rows
-    }
+            for index, name in enumerate(names):
+                columns[name].append(boxes[:, index])
+    return {name: _distinct(np.hstack(columns[name]), points[name], unseen) for name in intervals}
 
 
 def _divided(points: np.ndarray, interval: Interval, fewest: int) -> np.ndarray:
-    edges = np.r_[interval[0], points, interval[1]]
-    counts = np.r_[0, np.cumsum(np.ceil(np.diff(edges) / (interval[1] - interval[0]) * fewest))]
-    return np.interp(np.arange(counts[-1] + 1), counts, edges)
+    """Return the ends and the strengths of even panels between the switches."""
+    marks = np.concatenate([interval[:1], points, interval[1:]])
+    counts = np.ceil((marks[1:] - marks[:-1]) / (interval[1] - interval[0]) * fewest).astype(int)
+    edges = np.interp(np.arange(counts.sum() + 1), [0, *counts.cumsum()], marks)
+    is_between = counts == 1  # two switches, where anything may happen
+    is_between[[0, -1]] = False
+    return np.array([edges[:-1], edges[1:], is_between.repeat(counts)])
 
 
-def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the columns, with each interval once and at its greatest strength."""
-    rows = rows[np.lexsort((-rows[:, 2], rows[:, 1], rows[:, 0]))]
-    left, right, strengths = rows[np.diff(rows[:, :2], axis=0, prepend=np.nan).any(axis=1)].T
-    return left, right, strengths
+def _distinct(columns: np.ndarray, points: np.ndarray, unseen: float) -> Panels:
+    """Return each interval once, at its greatest strength."""
+    columns = columns[:, np.lexsort(columns[::-1])]
+    is_last = np.append((columns[:2, 1:] != columns[:2, :-1]).any(axis=0), True)
+    left, right, strengths = columns[:, is_last]
+    return Panels(left, right, strengths, points, unseen)
 
 
 def _bisected(
-    tree: Node, edges: Mapping[str, np.ndarray], accuracy: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """Return the boxes' corners and strengths, by variable and box, and what still hides."""
-    names = "".join(edges)
-    low, high = (
-        np.array(np.meshgrid(*(e[part] for e in edges.values()))).reshape(len(names), -1)
-        for part in (slice(-1), slice(1, None))
-    )
-    ranges = np.array([[e[-1] - e[0]] for e in edges.values()])
-    narrowest = 16 * ROUND_OFF * np.array([[np.abs(e).max()] for e in edges.values()])
+    tree: Node, names: str, first: Sequence[np.ndarray], accuracy: float
+) -> tuple[np.ndarray, float]:
+    """Halve the products of the variables' first panels until they hide too little to matter.
+
+    Return their low and high corners and their strengths, each indexed by variable and box; and
+    what still hides.
+    """
+    indices = np.indices([own.shape[1] for own in first]).reshape(len(names), -1)
+    boxes = np.stack([own[:, index] for own, index in zip(first, indices, strict=True)], axis=1)
+    boxes[2] = 0
+    ranges = boxes[1, :, -1:] - boxes[0, :, :1]
+    narrowest = 16 * ROUND_OFF * np.maximum(-boxes[0, :, :1], boxes[1, :, -1:])
     moving = [switch for switch in switches([tree]) if len(variables_in(switch.argument)) > 1]
     # A box that a moving switch crosses has both branches, which its corners show.
     branch_points = list(itertools.product((SLACK, 1 - SLACK), repeat=2)) if moving else [0.5]
-    strengths = np.zeros(low.shape)
-    kept = []
-    count = 0
+    kept: list[np.ndarray] = []
     kept_square = 0.0
-    unseen = 0.0
     while True:
-        versions = [Boxes(names, low, high, accuracy, point) for point in branch_points]
-        hidden = np.max([boxes.enclose(tree).hidden for boxes in versions], axis=0)
-        sides = (high - low) / ranges
-        values = np.nan_to_num(evaluate(tree, versions[0].at(0.382)), posinf=0, neginf=0)
-        squares = sides.prod(axis=0) * np.square(values)
-        size = np.sqrt(kept_square + squares.sum())
-        hidden = hidden * (high - low > narrowest)
-        hidden /= np.maximum(hidden.sum(axis=0), size + TINY)
+        versions = [Boxes(names, boxes[:2], accuracy, point) for point in branch_points]
+        hidden = functools.reduce(np.maximum, (each.enclose(tree).parts[1] for each in versions))
+        widths = boxes[1] - boxes[0]
+        volumes = (widths / ranges).prod(axis=0)
+        values = evaluate(tree, versions[0].at(0.382))
+        squares = volumes * np.where(np.isfinite(values), values, 0) ** 2
+        hidden = hidden * (widths > narrowest)
+        hidden /= np.maximum(hidden.sum(axis=0), np.sqrt(kept_square + squares.sum()) + TINY)
         if moving:
             tangled = _tangled(moving, versions[0], branch_points)
-            hidden = np.maximum(hidden, tangled * (sides > _PARTED))
+            hidden = np.maximum(hidden, tangled * (widths > _PARTED * ranges))
         split = hidden.sum(axis=0) > accuracy
-        if count + len(split) + split.sum() > MOST_PANELS:
-            unseen = float(np.sqrt(sides.prod(axis=0) @ np.square(hidden.max(axis=0))))
-            split[:] = False
-        kept.append(np.array([low, high, strengths])[..., ~split])
-        count += kept[-1].shape[-1]
+        is_full = sum(part.shape[2] for part in kept) + len(split) + split.sum() > MOST_PANELS
+        if is_full or not split.any():
+            unseen = float(np.sqrt(volumes @ hidden.max(axis=0) ** 2)) if is_full else 0.0
+            return np.concatenate([*kept, boxes], axis=2), unseen
+        kept.append(boxes[..., ~split])
         kept_square += squares[~split].sum()
-        if not split.any():
-            break
+        low, high, _ = boxes
+        halves = np.array([[low, (low + high) / 2, hidden], [(low + high) / 2, high, hidden]])
         is_halved = np.arange(len(names))[:, None] == hidden.argmax(axis=0)
-        middle = (low + high) / 2
-        halves = np.where(is_halved, middle, high), np.where(is_halved, middle, low)
-        low = np.c_[low[:, split], halves[1][:, split]]
-        high = np.c_[halves[0][:, split], high[:, split]]
-        strengths = np.tile(np.where(is_halved, hidden, strengths)[:, split], 2)
-    low, high, strengths = np.concatenate(kept, axis=-1)
-    return low, high, strengths, unseen
+        boxes = np.concatenate(np.where(is_halved, halves, boxes)[..., split], axis=2)
 
 
 def _tangled(moving: Sequence[Switch], boxes: Boxes, corners: Sequence[object]) -> np.ndarray:
@@ -183,7 +176,6 @@ def _tangled(moving: Sequence[Switch], boxes: Boxes, corners: Sequence[object]) 
         is_tangled = is_tangled | (crossings > np.minimum(np.ptp(switch.passed(values), axis=0), 1))
         place = np.abs(values[0] - switch.level(first)) / (np.ptp(values, axis=0) + TINY)
         places.append(np.where(crossings > 0, place, np.nan))
-        shares = bounds.parts[0] / (bounds.parts[0].sum(axis=0) + TINY)
-        spreads = np.maximum(spreads, shares * (crossings > 0))
+        spreads = np.maximum(spreads, bounds.shares()[0] * (crossings > 0))
     apart = np.fmax.reduce(places) - np.fmin.reduce(places)
     return spreads * (is_tangled | (apart > _PARTED))

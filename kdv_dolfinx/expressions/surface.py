@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kdv_dolfinx.constants import TINY
 from kdv_dolfinx.expressions.table import Table, reduced
 from kdv_dolfinx.runtime.clock import off_the_clock
 
@@ -39,6 +40,7 @@ class Surface:
         self.name = name
         self.values = values
         self.variables = tuple(variables)
+        self._range = values.min(), values.max()
         self.axes = (
             Table(name, arguments[0], values, interpolation),
             Table(name, arguments[1], values.T, interpolation),
@@ -87,23 +89,20 @@ class Surface:
             [np.maximum(second[:, 1:], second[:, :-1]).max(axis=0), second.max(axis=1)],
         ]
 
-    @functools.cached_property
-    def range(self) -> tuple[float, float]:
-        return self.values.min(), self.values.max()
-
-    def reaches(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """Return how far each argument can move the value from that at the centre of boxes.
-
-        The corners and the result are indexed by argument and box.
-        """
-        cells = [
-            (axis.argument[1:].searchsorted(start), axis.argument[:-1].searchsorted(stop, "right"))
-            for axis, start, stop in zip(self.axes, low, high, strict=True)
-        ]
-        cells = [(np.minimum(first, last - 1).clip(0), last.clip(1)) for first, last in cells]
+    def bounds(self, *intervals: Any) -> tuple[np.ndarray, np.ndarray, Any]:
+        """Return the least and the greatest value on boxes, and each argument's share in it."""
+        sides = []
+        cells = []
+        for axis, ends in zip(self.axes, intervals, strict=True):
+            sides.append(np.ptp(np.clip(ends, *axis.argument[[0, -1]]), axis=0))
+            stop = axis.argument[:-1].searchsorted(ends[1], "right").clip(1)
+            cells.append((np.minimum(axis.argument[1:].searchsorted(ends[0]), stop - 1), stop))
         slopes = [
             np.minimum(*(reduced(np.maximum, s, *c) for s, c in zip(strips, cells, strict=True)))
             for strips in self._steepest
         ]
-        ends = np.transpose([axis.argument[[0, -1]] for axis in self.axes])[..., None]
-        return _OVERSHOOT * np.array(slopes) * (np.clip(high, *ends) - np.clip(low, *ends)) / 2
+        reaches = _OVERSHOOT * np.multiply(slopes, np.broadcast_arrays(*sides)) / 2
+        reach = reaches.sum(axis=0)
+        centre = self(np.mean(intervals[0], axis=0), np.mean(intervals[1], axis=0))
+        least, most = np.clip([centre - reach, centre + reach], *self._range)
+        return least, most, reaches / (reach + TINY)

@@ -40,10 +40,6 @@ class Table:
         """The table along each of its arguments, as a `Surface` has them."""
         return (self,)
 
-    @property
-    def _secants(self) -> np.ndarray:
-        return (np.diff(self.values.T) / np.diff(self.argument)).T
-
     @functools.cached_property
     @off_the_clock()
     def _pieces(self) -> Any:
@@ -51,7 +47,7 @@ class Table:
 
         x = self.argument
         y = self.values
-        secants = self._secants
+        secants = (np.diff(y.T) / np.diff(x)).T
         if self.is_linear:
             return PPoly(np.array([secants, y[:-1]]), x)
         spline = CubicSpline(x, y)
@@ -82,7 +78,7 @@ class Table:
         """The arguments at which the slope jumps."""
         x = self.argument
         if self.is_linear:
-            slopes = self._secants
+            slopes = (np.diff(self.values.T) / np.diff(x)).T
             jumps = np.diff(slopes, axis=0, prepend=0, append=0)
         else:
             slopes = self(x, 1)
@@ -90,22 +86,18 @@ class Table:
             x = x[[0, -1]]
         return x[np.abs(jumps).reshape(len(x), -1).max(axis=1) > SLACK * np.abs(slopes).max()]
 
-    def bounds(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the least and the greatest value on intervals."""
-        low, high = np.atleast_1d(low, high)
-        ends = self(np.array([low, high]))
-        inner = self.argument.searchsorted(low), self.argument.searchsorted(high)
-        return (
-            np.fmin(reduced(np.minimum, self.values, *inner), ends.min(axis=0)),
-            np.fmax(reduced(np.maximum, self.values, *inner), ends.max(axis=0)),
-        )
+    def bounds(self, *intervals: Any) -> tuple[np.ndarray, np.ndarray, Any]:
+        """Return the least and the greatest value on intervals, and the argument's share in it."""
+        ends = self(np.array(intervals[0]))
+        inner = self.argument.searchsorted(intervals[0])
+        least = np.fmin(reduced(np.minimum, self.values, *inner), ends.min(axis=0))
+        return least, np.fmax(reduced(np.maximum, self.values, *inner), ends.max(axis=0)), [1]
 
     def is_coarse(self, low: np.ndarray, high: np.ndarray, accuracy: float) -> np.ndarray:
         """Return which intervals are wider than a panel may be there.
 
         A dozen points in a panel miss no more than `accuracy` of the largest value, noise apart.
         """
-        low, high = np.atleast_1d(low, high)
         if accuracy not in self._edges:
             self._edges[accuracy] = self._panel_edges(accuracy)
         edges = self._edges[accuracy]

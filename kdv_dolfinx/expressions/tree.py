@@ -1,6 +1,7 @@
 """What an expression is made of, and its value in NumPy."""
 
 import functools
+import importlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,7 @@ from kdv_dolfinx.expressions.surface import Surface
 from kdv_dolfinx.expressions.table import Table
 
 type Values = NDArray[np.float64]
-type Tables = Mapping[str, Table | Surface]
+type DataTables = Mapping[str, Table | Surface]
 
 
 @dataclass(frozen=True)
@@ -58,28 +59,20 @@ class Lookup:
         return [i for i, operand in enumerate(self.operands) if variables_in(operand) == {"t"}]
 
 
-type Node = Number | Variable | Call | Chain | Lookup
+Node = Number | Variable | Call | Chain | Lookup
 
 
 def special(name: str) -> Callable[..., Values]:
-    """Return one of SciPy's special functions."""
-
-    def function(*operands: Values) -> Values:
-        import scipy.special  # slow to import, and few expressions need it
-
-        return getattr(scipy.special, name)(*operands)
-
-    return function
+    """Return one of SciPy's special functions, which are slow to import and seldom needed."""
+    return lambda *operands: getattr(importlib.import_module("scipy.special"), name)(*operands)
 
 
 def _jacobi(z: Values, m: Values) -> tuple[Values, Values, Values]:
     """Return sn, cn and dn."""
-    import scipy.special
-
     # For m within 1e-9 of 1, SciPy's formula holds only for |z| <= K.
-    half_period = np.where(m == 1, 1.0, 2 * scipy.special.ellipk(m))
+    half_period = np.where(m == 1, 1.0, 2 * special("ellipk")(m))
     turns = np.round(z / half_period)
-    sn, cn, _, _ = scipy.special.ellipj(z - turns * half_period, m)
+    sn, cn, _, _ = special("ellipj")(z - turns * half_period, m)
     sign = 1 - 2 * np.mod(turns, 2)
     sn = np.where(m == 1, np.tanh(z), sign * sn)
     cn = np.where(m == 1, 1 / np.cosh(z), sign * cn)
@@ -98,7 +91,7 @@ _AS_IN_NUMPY = (
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
     *("exp", "log", "log10", "sqrt", "cbrt", "abs", "sign", "mod", "floor", "ceil"),
 )
-FUNCTIONS: dict[str, Callable[..., Values]] = {
+FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in _AS_IN_NUMPY},
     "sech": lambda z: 1 / np.cosh(z),
     "csch": lambda z: 1 / np.sinh(z),
@@ -121,12 +114,7 @@ COMPARISONS: dict[str, Callable[..., Any]] = {
     "==": np.equal,
     "!=": np.not_equal,
 }
-_CALLS: dict[str, Callable[..., Any]] = {
-    **FUNCTIONS,
-    "^": np.power,
-    "-": np.negative,
-    "not": np.logical_not,
-}
+_CALLS = FUNCTIONS | {"^": np.power, "-": np.negative, "not": np.logical_not}
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -137,10 +125,10 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 }
 
 
+@np.errstate(all="ignore")
 def evaluate(node: Node, values: Mapping[str, Values]) -> Values:
     """Return the value of a tree. Overflow and invalid operations give inf and nan, silently."""
-    with np.errstate(all="ignore"):
-        return _evaluate(node, values)
+    return _evaluate(node, values)
 
 
 def _evaluate(node: Node, values: Mapping[str, Values]) -> Values:
@@ -148,25 +136,21 @@ def _evaluate(node: Node, values: Mapping[str, Values]) -> Values:
         return np.asarray(node.value)
     if isinstance(node, Variable):
         return values[node.name]
+    if isinstance(node, Chain) and node.operators[0] not in COMPARISONS:
+        result = _evaluate(node.operands[0], values)
+        for operator, operand in zip(node.operators, node.operands[1:], strict=True):
+            result = _OPERATORS[operator](result, _evaluate(operand, values))
+        return np.asarray(result, float)
+    operands = [_evaluate(operand, values) for operand in node.operands]
     if isinstance(node, Call):
-        operands = [_evaluate(operand, values) for operand in node.operands]
-        return np.asarray(_CALLS[node.name](*operands), dtype=float)
-    if isinstance(node, Lookup):
-        operands = [_evaluate(operand, values) for operand in node.operands]
-        result = node.table(*operands)  # type: ignore[arg-type]
-        for index in node.times:  # No error yet, since where(t < 10, paddle(t), 0) discards this.
-            result = np.where(node.table.axes[index].lacks(operands[index]), np.nan, result)
-        return result
-    result = _evaluate(node.operands[0], values)
-    holds = np.True_
-    for operator, operand in zip(node.operators, node.operands[1:], strict=True):
-        right = _evaluate(operand, values)
-        if operator in COMPARISONS:
-            holds = holds & COMPARISONS[operator](result, right)
-            result = right
-        else:
-            result = _OPERATORS[operator](result, right)
-    return np.asarray(holds if node.operators[0] in COMPARISONS else result, dtype=float)
+        return np.asarray(_CALLS[node.name](*operands), float)
+    if isinstance(node, Chain):
+        links = (COMPARISONS[name](*operands[i : i + 2]) for i, name in enumerate(node.operators))
+        return np.asarray(functools.reduce(np.logical_and, links), float)
+    result = node.table(*operands)  # type: ignore[arg-type]
+    for index in node.times:  # No error yet, since where(t < 10, paddle(t), 0) discards this.
+        result = np.where(node.table.axes[index].lacks(operands[index]), np.nan, result)
+    return result
 
 
 def walk(node: Node) -> Iterator[Node]:
@@ -185,14 +169,14 @@ def records_in(tree: Node) -> Iterator[tuple[Table, Node]]:
             yield from ((node.table.axes[index], node.operands[index]) for index in node.times)
 
 
-def bound(node: Node, values: Mapping[str, float]) -> Node:
-    """Return a tree with numbers in the place of some variables."""
-    if isinstance(node, Variable) and node.name in values:
-        return Number(values[node.name])
-    if isinstance(node, Number | Variable) or not values:
+def bound(node: Node, values: Mapping[str, float | Node]) -> Node:
+    """Return a tree with numbers or trees in the place of some variables."""
+    if isinstance(node, Variable):
+        value = values.get(node.name, node)
+        return value if isinstance(value, Node) else Number(value)
+    if isinstance(node, Number) or not values:
         return node
-    operands: Any = tuple(bound(operand, values) for operand in node.operands)
-    return replace(node, operands=operands)
+    return replace(node, operands=tuple(bound(operand, values) for operand in node.operands))
 
 
 def variables_in(node: Node) -> frozenset[str]:

@@ -12,16 +12,17 @@ _LEAST_BREAK = 1e-7  # of the peak, over the interval's length for a slope
 def breaks(function: Piecewise, order: int, periodic: bool = False) -> np.ndarray:
     """Return where the function (order 0) or its slope (order 1) jumps, the largest jump first."""
     nodes = function.nodes
-    length = np.ptp(function.nodes)
-    least = _LEAST_BREAK * function.peak() / length**order
-    extent = (function.norm() / (function.peak() or 1)) ** 2
-    wide = np.flatnonzero(np.diff(nodes) > _ONE_PLACE * extent)
-    if not len(wide):
-        return np.empty(0)
+    peak = function.peak()
+    extent = (function.norm() / (peak or 1)) ** 2
+    (wide,) = (function.widths > _ONE_PLACE * extent).nonzero()
     ends = (function.derivative() if order else function).ends()[:, wide]
-    jumps = np.abs(np.roll(ends[..., 0], -1, axis=1) - ends[..., 1]).max(axis=0)
-    jumps[-1] *= periodic
-    found = np.flatnonzero(jumps > max(_SIGNIFICANT * np.ptp(ends), least))
+    following = np.concatenate([ends[:, 1:, 0], ends[:, :1, 0]], axis=1)
+    jumps = np.abs(following - ends[..., 1]).max(axis=0)
+    jumps[-1:] *= periodic
+    least = _LEAST_BREAK * peak / (nodes[-1] - nodes[0]) ** order
+    if jumps.max(initial=0) <= least:
+        return np.empty(0)
+    (found,) = (jumps > max(_SIGNIFICANT * np.ptp(ends), least)).nonzero()
     places = []
     for index in found[np.argsort(-jumps[found], kind="stable")].tolist():
         first = wide[index] + 1

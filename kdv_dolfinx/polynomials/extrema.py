@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.polynomial import Legendre
 
+from kdv_dolfinx.constants import EPSILON
 from kdv_dolfinx.polynomials.piecewise import Piecewise, legendre_values
 
 # Between this many Chebyshev points a degree, no polynomial exceeds its samples by the margin.
@@ -22,7 +23,7 @@ def largest_magnitude(u: Piecewise) -> float:
     scale = np.sqrt(2 * np.arange(u.degree + 1) + 1)
     highest = np.argsort(-tops)[:_MOST_CELLS]
     for cell in highest[tops[highest] > (1 - _MARGIN) * largest]:
-        polynomial = Legendre(cells[cell] * scale).trim(np.finfo(float).eps * largest)
+        polynomial = Legendre(cells[cell] * scale).trim(EPSILON * largest)
         crests = polynomial.deriv().roots().real.clip(-1, 1)
         largest = max(largest, float(np.abs(polynomial(crests)).max(initial=0)))
     return largest

@@ -3,16 +3,17 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from kdv_dolfinx.constants import ROUND_OFF, SLACK
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values
+from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values, to_legendre
 from kdv_dolfinx.runtime.clock import off_the_clock
 
 FIRST_PANELS = 128
-_DEGREE = 13
+_POINTS = 14  # of Gauss in a panel
 _ACCURACY = 1e-13  # of one panel's L2 error, relative to the whole norm
 _NARROWEST = 2.0**-90  # of the interval; reached only near x = 0, where floats are dense
 _MOST_PANELS = 2**17  # that bisection may add
@@ -35,13 +36,11 @@ class Approximation(Piecewise):
 
 
 @functools.cache
-def _panel_rule(probes: int) -> tuple[np.ndarray, ...]:
-    """Return the Gauss points, those with the checks, and the maps to and from coefficients."""
-    y, weights = gauss_rule(_DEGREE + 1)
+def _panel_rule(probes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the Gauss points followed by the checks, and the polynomials at the checks."""
     # A jump could hide between a panel's end and its first Gauss point.
     checks = np.r_[SLACK, (np.arange(probes) + 0.5) / probes, 1 - SLACK]
-    to_coefficients = legendre_values(y, _DEGREE) * weights[:, None]
-    return y, np.r_[y, checks], to_coefficients, legendre_values(checks, _DEGREE).T
+    return np.r_[gauss_rule(_POINTS)[0], checks], legendre_values(checks, _POINTS - 1).T
 
 
 def fit_function(
@@ -70,41 +69,35 @@ def fit_function(
     kept: list[np.ndarray] = []
     kept_energy = kept_misfit = 0.0
     while len(left):
-        y, sampled, to_coefficients, to_checks = _panel_rule(max(probes >> len(kept), 1))
+        y, to_checks = _panel_rule(max(probes >> len(kept), 1))
         width = right - left
-        x = width[:, None] * sampled
+        x = np.einsum("p,y->py", width, y)
         x += left[:, None]
         values = function(x.ravel()).reshape(-1, *x.shape)
-        highest = values.max(axis=2)
-        lowest = values.min(axis=2)
-        has_bad_point = np.zeros(len(x), bool)
-        if not (np.maximum(highest, -lowest) < _LARGEST).all():
+        has_bad_point: Any = False
+        if not np.vdot(values, values) < _LARGEST**2:
             bad = ~(np.abs(values) < _LARGEST)
             _refuse_bad_stretch(x, bad.any(axis=0), width > SLACK * length, where)
-            has_bad_point = bad[..., : len(y)].any(axis=(0, 2))
+            has_bad_point = bad[..., :_POINTS].any(axis=(0, 2))
             values = np.where(bad, 0.0, values)
-            highest = values.max(axis=2)
-            lowest = values.min(axis=2)
-        coefficients = values[..., : len(y)] @ to_coefficients
+        coefficients = values[..., :_POINTS] @ to_legendre(_POINTS)
         errors = coefficients @ to_checks
-        errors -= values[..., len(y) :]
-        misfit = np.einsum("fpc,fpc->pc", errors, errors).max(axis=1)
-        misfit[has_bad_point] = np.inf
-        energy = width * np.square(coefficients).sum(axis=(0, 2))
+        errors -= values[..., _POINTS:]
+        misfit = np.where(has_bad_point, np.inf, np.square(errors, errors).max(axis=2).sum(axis=0))
+        energy = width * np.vecdot(coefficients, coefficients).sum(axis=0)
         total = kept_energy + energy.sum()
 
-        # Rounding x alone moves the values by this much.
-        reach = np.maximum(np.abs(left), np.abs(right))
-        noise = _ROUNDINGS * np.spacing(reach) / width * (highest - lowest).max(axis=0)
-        rough = (width * misfit > _ACCURACY**2 * total) & (misfit > noise**2)
-        narrowest = width <= np.maximum(_FEWEST_FLOATS * np.spacing(reach), _NARROWEST * length)
-        if (energy[narrowest] > _MOST_IN_A_POINT * total).any():
-            place = left[narrowest][energy[narrowest].argmax()]
+        spacing = np.spacing(np.maximum(-left, right))
+        is_narrowest = width <= np.maximum(_FEWEST_FLOATS * spacing, _NARROWEST * length)
+        if (in_points := energy * is_narrowest).max() > _MOST_IN_A_POINT * total:
             raise InputError(
-                f"{where} is too singular near x = {place:.6g}: its square has no "
-                "finite integral, or none that floats can resolve. Smooth it."
+                f"{where} is too singular near x = {left[in_points.argmax()]:.6g}: its square has "
+                "no finite integral, or none that floats can resolve. Smooth it."
             )
-        split = rough & ~narrowest
+        split = (width * misfit > _ACCURACY**2 * total) & ~is_narrowest
+        if split.any():  # Rounding x alone moves the values by this noise.
+            noise = _ROUNDINGS * spacing / width * np.ptp(values[..., :_POINTS], axis=2).max(axis=0)
+            split &= misfit > noise**2
         if sum(map(len, kept_left)) + len(left) + split.sum() > _MOST_PANELS + len(edges):
             kept_misfit = float(width[split] @ np.minimum(misfit[split], total / length))
             split[:] = False  # noise, which no polynomial fits
@@ -112,14 +105,13 @@ def fit_function(
         kept.append(coefficients[:, ~split])
         kept_energy += energy[~split].sum()
         middle = (left[split] + right[split]) / 2
-        left = np.append(left[split], middle)
-        right = np.append(middle, right[split])
+        left = np.concatenate([left[split], middle])
+        right = np.concatenate([middle, right[split]])
     starts = np.concatenate(kept_left)
-    order = np.argsort(starts)
+    order = starts.argsort()
+    coefficients = np.concatenate(kept, axis=1)[:, order]
     nodes = np.append(starts[order], interval[1])
-    return Approximation(
-        nodes, np.concatenate(kept, axis=1)[:, order], (kept_misfit / (total or 1)) ** 0.5
-    )
+    return Approximation(nodes, coefficients, (kept_misfit / (total or 1)) ** 0.5)
 
 
 def _refuse_bad_stretch(x: np.ndarray, bad: np.ndarray, is_wide: np.ndarray, where: str) -> None:
@@ -151,7 +143,9 @@ def fit_samples(
     degree = _SPLINE_DEGREE if is_regular else 3
     nodes = np.union1d(interval, x[x < right])
     if periodic and is_regular and x[0] == left and np.ptp(gaps) <= ROUND_OFF * max(-left, right):
-        return Piecewise(np.r_[x[:-1], right], _even_spline(values[:, :-1]))
+        at_knots, pieces = _b_spline_modes(len(x) - 1)  # which spares importing SciPy
+        modes = (np.fft.fft(values[:, :-1]) / at_knots)[..., None] * pieces
+        return Piecewise(np.r_[x[:-1], right], np.fft.ifft(modes, axis=1).real.copy())
     with off_the_clock():
         from scipy.interpolate import make_interp_spline
 
@@ -161,39 +155,25 @@ def fit_samples(
         x = x[index] + laps * period
         values = values[:, index]
     spline = make_interp_spline(x, values, degree, axis=1)
-    y, weights = gauss_rule(degree + 1)
-    at_points = spline(nodes[:-1, None] + np.diff(nodes)[:, None] * y)
-    return Piecewise(nodes, at_points @ (legendre_values(y, degree) * weights[:, None]))
-
-
-def _b_spline(y: np.ndarray) -> np.ndarray:
-    """Return the uniform B-spline by piece and by place within it, from de Boor's recurrence."""
-    pieces = np.zeros((_SPLINE_DEGREE + 1, len(y)))
-    pieces[0] = 1
-    x = np.arange(_SPLINE_DEGREE + 1)[:, None] + y
-    for degree in range(1, _SPLINE_DEGREE + 1):
-        pieces = (x * pieces + (degree + 1 - x) * np.roll(pieces, 1, axis=0)) / degree
-    return pieces
+    at_points = spline(nodes[:-1, None] + np.diff(nodes)[:, None] * gauss_rule(degree + 1)[0])
+    return Piecewise(nodes, at_points @ to_legendre(degree + 1))
 
 
 @functools.lru_cache(maxsize=2)
 def _b_spline_modes(points: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the transforms of its values at the knots, and of its Legendre coefficients."""
-    y, weights = gauss_rule(_SPLINE_DEGREE + 1)
-    pieces = _b_spline(y) @ (legendre_values(y, _SPLINE_DEGREE) * weights[:, None])
-    offsets = np.arange(_SPLINE_DEGREE + 1) - (_SPLINE_DEGREE + 1) // 2
-    waves = np.exp(-2j * np.pi / points * np.outer(np.arange(points), offsets))
-    return (waves @ _b_spline(np.zeros(1)))[:, 0].real, waves @ pieces
-
-
-def _even_spline(values: np.ndarray) -> np.ndarray:
-    """Return that spline's coefficients for a period's even samples. It spares importing SciPy."""
-    at_knots, pieces = _b_spline_modes(values.shape[1])
-    return np.fft.ifft((np.fft.fft(values) / at_knots)[..., None] * pieces, axis=1).real.copy()
+    """Return the transforms of the uniform B-spline's knot values and Legendre coefficients."""
+    order = _SPLINE_DEGREE + 1
+    x = np.arange(order)[:, None] + np.r_[0, gauss_rule(order)[0]]
+    values = (x < 1).astype(float)
+    for degree in range(1, order):  # de Boor's recurrence, by piece and by place within it
+        values = (x * values + (degree + 1 - x) * np.roll(values, 1, axis=0)) / degree
+    offsets = np.arange(order) - order // 2
+    modes = np.exp(-2j * np.pi / points * np.outer(np.arange(points), offsets)) @ values
+    return modes[:, 0].real, modes[:, 1:] @ to_legendre(order)
 
 
 def spline_modes(values: np.ndarray, count: int) -> np.ndarray:
-    """Return the first Fourier modes of the same spline, for samples along the last axis."""
+    """Return the first Fourier modes of the spline through each row of a period's even samples."""
     points = values.shape[-1]
     k = np.arange(count)
     factors = np.sinc(k / points) ** (_SPLINE_DEGREE + 1) / _b_spline_modes(points)[0][k % points]

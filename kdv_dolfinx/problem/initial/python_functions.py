@@ -1,5 +1,7 @@
 """A user's Python function as data, called in NumPy's convention or in DOLFINx's."""
 
+import contextlib
+import functools
 import inspect
 import traceback
 from collections.abc import Callable
@@ -11,7 +13,7 @@ from kdv_dolfinx.errors import InputError
 
 type Function = Callable[[np.ndarray, float], Any]
 
-_PROBES = 1021
+_PROBES = (np.arange(1021) + 0.382) / 1021  # as shares of the interval
 # Parts of the probes that differ from the whole in their ends, middle, spacing and number.
 _PARTS = (slice(None, 400), slice(450, None, 3))
 _SAME = 1e-6  # of the largest value; single precision passes
@@ -19,18 +21,14 @@ _SAME = 1e-6  # of the largest value; single precision passes
 
 def with_time(function: Callable[..., Any]) -> Function:
     """Return a function of x, or of x and t, as one of both."""
-    return function if _takes_time(function) else lambda x, _: function(x)
-
-
-def _takes_time(function: Callable[..., Any]) -> bool:
-    if isinstance(function, np.ufunc):
-        return function.nin == 2
     try:
         parameters = list(inspect.signature(function).parameters.values())
-    except ValueError:
-        return False
+    except ValueError:  # a built-in function
+        parameters = []
     required = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
-    return required == 2 or (len(parameters) > 1 and parameters[1].name in ("t", "time"))
+    is_named = any(second.name in ("t", "time") for second in parameters[1:2])
+    takes_time = function.nin == 2 if isinstance(function, np.ufunc) else required == 2 or is_named
+    return function if takes_time else lambda x, _: function(x)
 
 
 def field_values(function: Function, count: int, what: str, x: np.ndarray, t: float) -> np.ndarray:
@@ -46,15 +44,14 @@ def field_values(function: Function, count: int, what: str, x: np.ndarray, t: fl
             f"The {what} raised {type(error).__name__}: {error} ({frame.filename}, line "
             f"{frame.lineno}). It must take a NumPy array of points and return their values."
         ) from error
-    try:
+    with contextlib.suppress(TypeError, ValueError):
         if isinstance(values, np.ndarray) and values.shape == (x.size, count) != (count, x.size):
             values = values.T
-        rows = [values] if count == 1 and np.ndim(values) < 2 else list(values)
-        result = np.array([np.broadcast_to(row, x.shape) for row in rows])
-        if len(result) == count:
-            return result.astype(float, casting="same_kind")
-    except (TypeError, ValueError):
-        pass
+        rows = [values] if count == 1 and np.ndim(values) < 2 else values
+        result = np.empty((count, *x.shape))
+        for field, row in zip(range(count), rows, strict=True):
+            np.copyto(result[field], row)
+        return result
     raise InputError(f"The {what} must return {count} real array(s), each shaped like x.")
 
 
@@ -67,47 +64,44 @@ class PointFunction:
     def __init__(
         self, function: Function, count: int, what: str, interval: tuple[float, float]
     ) -> None:
-        self._plain, self._count, self._what = function, count, what
-        self._probes = interval[0] + np.ptp(interval) * (np.arange(_PROBES) + 0.382) / _PROBES
+        self._what = what
+        self._probes = interval[0] + (interval[1] - interval[0]) * _PROBES
+        self._conventions = [
+            functools.partial(field_values, called, count, what)
+            for called in (function, lambda x, t: function(np.array([x, 0 * x, 0 * x]), t))
+        ]
         self._settled: Function | None = None
 
     def __call__(self, x: np.ndarray, t: float) -> np.ndarray:
-        return self._values(self._settled or self._convention(t), x, t)
-
-    def _values(self, function: Function, x: np.ndarray, t: float) -> np.ndarray:
-        return field_values(function, self._count, self._what, x, t)
-
-    def _in_rows(self, x: np.ndarray, t: float) -> Any:
-        return self._plain(np.array([x, 0 * x, 0 * x]), t)
+        return (self._settled or self._convention(t))(x, t)
 
     def _convention(self, t: float) -> Function:
         """Return the function as it must be called. One that is level may yet be either."""
-        level, failure = None, None
-        for function in (self._plain, self._in_rows):
+        level = []
+        failures = []
+        for function in self._conventions:
             try:
-                values = self._values(function, self._probes, t)
+                values = function(self._probes, t)
             except InputError as error:
-                failure = failure or error
+                failures.append(error)
                 continue
             if (values != values[:, :1]).any():
-                self._check_pointwise(function, values, t)
-                self._settled = function
+                self._settled = self._pointwise(function, values, t)
                 return function
-            level = level or (function, values)
-        if level is None:
-            assert failure
-            raise failure
-        self._check_pointwise(*level, t)
-        return level[0]
+            level.append((function, values))
+        if not level:
+            raise failures[0]
+        return self._pointwise(*level[0], t)
 
-    def _check_pointwise(self, function: Function, whole: np.ndarray, t: float) -> None:
+    @np.errstate(invalid="ignore")
+    def _pointwise(self, function: Function, whole: np.ndarray, t: float) -> Function:
+        """Return the function, unless its values depend on which other points it is given."""
         allowed = _SAME * np.abs(whole[np.isfinite(whole)]).max(initial=0)
         for part in _PARTS:
-            x, before = self._probes[part], whole[:, part]
-            now = self._values(function, x, t)
-            with np.errstate(invalid="ignore"):
-                change = np.nan_to_num(np.abs(now - before))
-            if change.max() > allowed:
+            x = self._probes[part]
+            before = whole[:, part]
+            now = function(x, t)
+            if (change := np.fmax(np.abs(now - before), 0)).max() > allowed:
                 field, point = np.unravel_index(change.argmax(), change.shape)
                 raise InputError(
                     f"The {self._what} gives {before[field, point]:.6g} or {now[field, point]:.6g} "
@@ -115,3 +109,4 @@ class PointFunction:
                     "solver picks its own points, so write numbers in place of x[0], x[-1], len(x) "
                     "or a mean, or evaluate it on your grid and pass the samples as (x, values)."
                 )
+        return function
