@@ -1,6 +1,7 @@
 """Long runs of a soliton, and what SNES would cost: python -m benchmarks.long_run."""
 
 import time
+from functools import partial
 
 import numpy as np
 
@@ -47,11 +48,8 @@ def drift() -> None:
 def snes_overhead() -> None:
     """Time Gauss steps with SNES driving the same band solver, without an assembled matrix."""
     problem, tuned = PROBLEMS["two_soliton"], settings.OURS["two_soliton"][3]
-    for name, solver in (
-        ("own Newton loop", stepper.Newton),
-        ("SNES", lambda system, tolerance, _: stepper.Snes(system, tolerance)),
-    ):
-        stepper.Newton = solver  # type: ignore[misc,assignment]
+    for name, on_snes in (("own Newton loop", False), ("SNES", True)):
+        vars(stepper)["has_user_options"] = partial(bool, on_snes)
         seconds = min(ours.solve_tuned(problem, *tuned)[1] for _ in range(9))
         print(f"two_soliton with {name}: {seconds:.4f} s")
 

@@ -13,9 +13,14 @@ from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.drivers.checkpoint import peek_checkpoint
 from kdv_dolfinx.fem.discrete import DiscreteEquation
-from kdv_dolfinx.methods.elements.indicator import missed_energy, missing_energy
+from kdv_dolfinx.fem.space import Space
+from kdv_dolfinx.fem.spectrum import Spectra
 from kdv_dolfinx.methods.elements.method import ElementIntegrator
-from kdv_dolfinx.methods.elements.size_function import SizeFunction, equidistributing_widths
+from kdv_dolfinx.methods.elements.size_function import (
+    SizeFunction,
+    equidistributing_widths,
+    missed_energy,
+)
 from kdv_dolfinx.polynomials.fit import fit_function
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.problem.problem import Problem
@@ -30,8 +35,11 @@ def lone():
 
 
 def test_the_indicator_continues_a_geometric_series():
-    assert missing_energy(0.1 ** np.arange(9.0)) == pytest.approx(1e-9)
-    assert missing_energy(np.array([1, 0, 1e-2, 0, 1e-4, 0.0])) > 1e-7
+    problem = Problem(load_case({}, keyword_changes({"interval": [0, 3], "initial": 0, "end": 1})))
+    space = Space(MPI.COMM_SELF, problem.mesh(3), ("DG",), 8)
+    energies = np.array([0.1 ** np.arange(9), [1, 0, 1, 0, 1e-2, 0, 1e-4, 0, 1e-6], np.zeros(9)])
+    missing = Spectra(space, 1, np.ones(3), range(3))(np.sqrt(energies).ravel()).missing
+    assert missing[0] == pytest.approx(1e-9) and missing[1] > 1e-9 and missing[2] == 0
 
 
 def test_waves_far_shorter_than_a_cell_are_missed_whole():
@@ -64,8 +72,8 @@ def test_a_transfer_conserves_mass_and_measures_its_loss():
         DiscreteEquation(problem, MPI.COMM_SELF, Mesh(np.r_[-10, np.sort(x), 10]), 10, True)
         for x in (random.uniform(-10, 10, 30), random.uniform(-10, 10, 7))
     )
-    u = old.initial_vector()
-    (moved,), loss = new.transferred(old, u[None])
+    u = old.vector(problem.initial, 0)
+    moved, loss = new.transferred(old, u)
     before, after = old.piecewise(u), new.piecewise(moved)
     masses = [np.diff(f.nodes) @ f.coefficients[0, :, 0] for f in (before, after)]
     assert masses[1] == pytest.approx(masses[0], rel=1e-12)

@@ -23,6 +23,17 @@ def as_csr(matrix, pattern):
     return SimpleNamespace(indptr=indptr, indices=indices, data=matrix[pattern.nonzero()])
 
 
+def factorise(solver, mass, stiffness, scale):
+    solver.scale[0] = scale
+    for call in solver.factorising(mass, stiffness):
+        call()
+
+
+def solve(solver):
+    for call in solver.solving:
+        call()
+
+
 @pytest.mark.parametrize("shifts", [[0.7], [1 + 2j, 2 + 1j, 3]])
 @pytest.mark.parametrize(
     ("cells", "block", "overlap"), [(3, 2, 2), (40, 1, 2), (400, 2, 2), (25, 5, 2), (3, 2, 4)]
@@ -35,11 +46,11 @@ def test_agrees_with_a_dense_solve_even_with_zeros_on_the_diagonal(shifts, cells
         for matrix in (mass, stiffness):
             matrix[np.arange(2, size, block), np.arange(2, size, block)] = 0
     solver = BandSolver(MPI.COMM_SELF, size, overlap, overlap + block - 1, np.array(shifts))
-    solver.factorise(stiffness[pattern], as_csr(mass, pattern), 1.0)  # to be forgotten
-    solver.factorise(mass[pattern], as_csr(stiffness, pattern), 2.0)
+    factorise(solver, stiffness[pattern], as_csr(mass, pattern), 1.0)  # to be forgotten
+    factorise(solver, mass[pattern], as_csr(stiffness, pattern), 2.0)
     load = rng.normal(size=size)
     solver.work[:size, : solver.lanes] = load[:, None]
-    solver.solve()
+    solve(solver)
     for lane, shift in enumerate(shifts):
         parts = solver.work[:size, lane :: solver.lanes]
         expected = np.linalg.solve(2 * shift * mass + stiffness, load)
@@ -54,10 +65,10 @@ def test_a_ring_so_long_that_its_ends_decouple():
     ).toarray()
     solver = BandSolver(MPI.COMM_SELF, size, 1, 1, np.array([1.0]))
     for scale in (0.01, 3.0):
-        solver.factorise(np.eye(size)[matrix != 0], as_csr(matrix, matrix), scale)
+        factorise(solver, np.eye(size)[matrix != 0], as_csr(matrix, matrix), scale)
         solver.work[:] = 0
         solver.work[:size, 0] = load = np.random.default_rng(0).normal(size=size)
-        solver.solve()
+        solve(solver)
         found = solver.work[:size, 0]
         assert np.abs(scale * found + matrix @ found - load).max() < 1e-13
 
@@ -70,8 +81,8 @@ def test_a_matrix_with_a_nan_does_not_spoil_the_next_factorisation():
         broken = matrix.copy()
         broken[row, row] = np.nan
         solver = BandSolver(MPI.COMM_SELF, size, 1, 1, np.array([1.0]))
-        solver.factorise(mass, as_csr(broken, matrix), 1e10)
-        solver.factorise(mass, as_csr(matrix, matrix), 1.0)
+        factorise(solver, mass, as_csr(broken, matrix), 1e10)
+        factorise(solver, mass, as_csr(matrix, matrix), 1.0)
         solver.work[:size] = 10
-        solver.solve()
+        solve(solver)
         assert solver.work[:size] == pytest.approx(1)

@@ -19,7 +19,7 @@ from kdv_dolfinx.timestepping.stepper import State
 
 class Spectra:
     def __call__(self, u):
-        return ModalEnergies(None, np.array([1.0, 0, 0]), 1.0)
+        return ModalEnergies(None, 0.0, np.array([1.0, 0, 0]), 1.0)
 
     def products(self, modes):
         return modes @ modes.T

@@ -32,10 +32,10 @@ def assembled(problem, lowest_degree, monkeypatch):
     points, out = discrete.new_points(2), np.zeros((2, discrete.space.size))
     points[:, : 2 * out.shape[1]] = np.random.default_rng(0).normal(size=(2, 2 * out.shape[1]))
     begin, calls = discrete.stage_residuals(points, out)
-    begin(np.array([0, 0.2, 0.7]), np.eye(2))
-    for call in calls:
+    begin(np.array([0, 0.2, 0.7]), np.eye(2), 1.0)
+    discrete.set_jacobian_time(0.2)
+    for call in (*calls, *discrete.first_linearising):  # at u = 0, where both rules are exact
         call()
-    discrete.linearise(0.2)  # at u = 0, where both rules are exact
     pattern = discrete.stiffness.indices, discrete.stiffness.indptr
     mass, stiffness = (
         sparse.csr_array((data, *pattern)).toarray()

@@ -105,7 +105,7 @@ class Health:
     def look(self, loop: TimeLoop) -> None:
         """Note the peak and the unresolved part."""
         space = loop.space
-        _, energies, norm = loop.discrete.spectrum(loop.state.u)
+        *_, energies, norm = loop.discrete.spectrum(loop.state.u)
         loop.setup.scale.note(norm)
         if norm:
             shrinkage = min(self.norm / norm, 1)

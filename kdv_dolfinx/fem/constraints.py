@@ -1,74 +1,67 @@
 """Boundary conditions on a mesh. An essential one takes the place of its unknown's equation."""
 
-import functools
-from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.fem.pattern import row_library
 from kdv_dolfinx.fem.space import Space
-from kdv_dolfinx.linalg.band import SparseRows
 from kdv_dolfinx.problem.boundaries.terms import is_essential, takes_fluxes
 from kdv_dolfinx.problem.linear_part import LinearPart
 from kdv_dolfinx.problem.problem import Problem
-
-
-def fixing_rows(
-    matrix: SparseRows, rows: Sequence[int], diagonal: float = 1.0
-) -> Callable[[], None]:
-    """Return the call that leaves nothing in some rows but the diagonal entry."""
-    starts = matrix.indptr
-    entries = [entry for row in rows for entry in range(starts[row], starts[row + 1])]
-    places = np.array(entries, dtype=int)
-    values = diagonal * (matrix.indices[places] == starts.searchsorted(places, "right") - 1)
-    return functools.partial(matrix.data.put, places, values)
+from kdv_dolfinx.runtime.c_calls import BoundCall, Calls, structure
 
 
 class Constraints:
     """A problem's conditions on a space. Times are elapsed times.
 
+    The forms read them from the *boundary vector*: their values, their rates and their penalties.
+
     Attributes:
         rows: This rank's unknowns that essential conditions fix.
+        penalties: The last third of that vector.
     """
 
-    def __init__(self, problem: Problem, space: Space, error: float = 0.0) -> None:
-        """`error` is the one aimed at, if any."""
+    def __init__(self, problem: Problem, space: Space, error: float) -> None:
+        """`error` is the one aimed at, or 0."""
         assert problem.ends
         self._error = error
         self._ends = problem.ends
         self._mesh = space.mesh
-        self.rows: list[int] = []
-        self._which = []
-        weights = []
+        self._essential: list[Any] = []
+        self.penalties = np.zeros(self._ends.size)
+        weak = problem.equation.weak
         for index, place in enumerate(self._ends.places):
             cell = space.end_facet(place.side)[:1]
-            if is_essential(problem.equation.weak, place) and len(cell):
-                width = space.widths[cell]
+            if is_essential(weak, place) and len(cell):
                 row, weight = space.end_derivative(
-                    place.field, place.derivative, place.side, cell, width
+                    place.field, place.derivative, place.side, cell, space.widths[cell]
                 )
-                self.rows.append(row.item())
-                self._which.append(index)
-                weights.append(weight.item())
-        self._weights = np.array(weights)
-        self._penalties = np.zeros(self._ends.size)
-        for index, place in enumerate(self._ends.places):
-            if takes_fluxes(problem.equation.weak) and not self._ends.walls[place.side]:
-                self._penalties[index] = _penalty(problem, space, place.side, place.field)
+                condition = structure(
+                    row=row.item(),
+                    place=index,
+                    point_stride=space.point_size,
+                    size=space.size,
+                    weight=weight.item(),
+                )
+                self._essential.append(condition)
+            if takes_fluxes(weak) and not self._ends.walls[place.side]:
+                self.penalties[index] = _penalty(problem, space, place.side, place.field)
+        self.rows = [condition.row for condition in self._essential]
 
-    def fill(self, times: np.ndarray, rates: np.ndarray, out: np.ndarray) -> None:
-        """Write the boundary vector of each stage. `times` has the step's start before theirs."""
-        values = self._ends.values(times, self._mesh, self._error)
-        count = len(self._penalties)
-        out[:, :count] = values[1:]
-        out[:, count : 2 * count] = rates @ (values[1:] - values[0])
-        out[:, 2 * count :] = self._penalties
+    def values(self, times: np.ndarray) -> np.ndarray:
+        """Return the conditions' values at a step's start and stages."""
+        return self._ends.values(times, self._mesh, self._error)
 
-    def unknowns(self, values: np.ndarray) -> np.ndarray:
-        """Return the fixed unknowns, from the conditions' values along the last axis."""
-        return values.take(self._which, -1) / self._weights
+    def unknowns_at(self, time: float) -> list[float]:
+        values = self.values(np.array([time]))[0]
+        return [values[condition.place] / condition.weight for condition in self._essential]
 
-    def unknowns_at(self, time: float) -> np.ndarray:
-        return self.unknowns(self._ends.values(np.array([time]), self._mesh, self._error)[0])
+    def for_stages(self, boundary: np.ndarray, points: np.ndarray, out: np.ndarray) -> Calls:
+        """Return the calls that put the essential conditions' residuals into each row of `out`."""
+        stride = boundary.strides[0] // boundary.itemsize
+        arguments = len(points), stride, boundary[0], points, out
+        return [BoundCall(row_library().fix_residuals, c, *arguments) for c in self._essential]
 
 
 def _penalty(problem: Problem, space: Space, side: int, field: int) -> float:

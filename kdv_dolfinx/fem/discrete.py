@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from typing import Literal
 
 from mpi4py import MPI
 
@@ -10,7 +9,8 @@ import numpy as np
 import ufl
 
 from kdv_dolfinx.fem.assembly import BoundForm, on_listed_entities
-from kdv_dolfinx.fem.constraints import Constraints, fixing_rows
+from kdv_dolfinx.fem.constraints import Constraints
+from kdv_dolfinx.fem.pattern import fixing_rows
 from kdv_dolfinx.fem.projection import project
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.fem.spectrum import Spectra
@@ -31,11 +31,11 @@ class DiscreteEquation:
     scales. Results are this rank's contributions, not summed with its neighbours'.
 
     Attributes:
-        stiffness: dF/du, as of the last `linearise`.
-        jacobian_point: Where that is taken.
+        stiffness: dF/du, after the calls of `first_linearising`, and later of `linearising`.
+        mass: In the same sparsity pattern, dF/du_t.
+        jacobian_point: Where those are taken.
+        stiffness_ratio: An array that holds the size of the one over that of the other.
         spectrum: Measures vectors.
-        mass: In the same sparsity pattern, the derivative by u's rate in elapsed time.
-        stiffness_ratio: The size of the one over that of the other.
         evolving: 1 for the unknowns of the fields and 0 for those of auxiliary fields.
     """
 
@@ -85,14 +85,25 @@ class DiscreteEquation:
         self.forms = self._terms.forms
         self.stiffness = self._terms.matrix
         self.mass = np.empty(len(self.stiffness.data))
-        self.stiffness_ratio = 0.0
+        self.stiffness_ratio = np.zeros(1)
         self.jacobian_point = self.new_points(1)[0]
-        self._rows = self._constraints.rows if self._constraints else []
-        self._jacobians: dict[str, tuple[Calls, Callable[[], None]]] = {}
+        rows = self._constraints.rows if self._constraints else []
+        if self._constraints:
+            self._numbers[self._boundary][2 * conditions :] = self._constraints.penalties
+        of_u_t, of_u = (
+            self._terms.for_jacobian(by, self._numbers, self.jacobian_point) for by in ("u_t", "u")
+        )
+        keep_mass = functools.partial(np.copyto, self.mass, self.stiffness.data)
+        of_u_t += [*fixing_rows(self.stiffness, rows, 0), keep_mass]
+        fixing = fixing_rows(self.stiffness, rows)
+        arrays = self.stiffness.data, self.mass, self.stiffness_ratio
+        compare = functools.partial(_compare_sizes, space, *arrays)
+        self.first_linearising: Calls = [*of_u_t, *of_u, compare, *fixing]
+        self.linearising: Calls = [*(of_u_t if self._terms.mass_varies else []), *of_u, *fixing]
 
         slots = np.zeros(space.basis.block)
         slots[np.concatenate(space.basis.field_offsets[: self.field_count]) % len(slots)] = 1
-        self.evolving = slots[space.indices % len(slots)] if equation.form.auxiliary else None
+        self.evolving = slots[space.indices % len(slots)]
 
     def new_points(self, count: int) -> np.ndarray:
         """Return points at which u and u_t are zero."""
@@ -102,49 +113,33 @@ class DiscreteEquation:
 
     def stage_residuals(
         self, points: np.ndarray, out: np.ndarray
-    ) -> tuple[Callable[[np.ndarray, np.ndarray], None], Calls]:
+    ) -> tuple[Callable[[np.ndarray, np.ndarray, float], None], Calls]:
         """Return the function that begins a step, and the calls that add F at `points` to `out`.
 
-        The function takes the times of the step's start and stages, and the matrix from the stages'
-        changes since the start to their derivatives in t. Both arrays have a row for each stage.
+        The function takes the times of the step's start and stages, the inverse Butcher matrix, and
+        the step. Both arrays have a row for each stage.
         """
         numbers = self._numbers[None].repeat(len(points), axis=0)
         boundary = numbers[:, self._boundary]
-        fixed = np.empty((len(points), len(self._rows)))
+        values, rates, _ = np.split(boundary, 3, axis=1)
         sampling, calls = self._terms.for_stages(numbers, points, out)
-        for row, values in zip(self._rows, fixed.T, strict=True):
-            calls.append(functools.partial(np.subtract, points[:, row], values, out[:, row]))
+        if constraints := self._constraints:
+            calls += constraints.for_stages(boundary, points, out)
 
-        def begin(times: np.ndarray, rates: np.ndarray) -> None:
+        def begin(times: np.ndarray, to_rates: np.ndarray, step: float) -> None:
             numbers[:, 0] = self._clock.at(times[1:])
-            if constraints := self._constraints:
-                constraints.fill(times, rates, boundary)
+            if constraints:
+                given = constraints.values(times)
+                values[...] = given[1:]
+                np.divide(to_rates @ (values - given[0]), self.direction * step, rates)
                 self._numbers[self._boundary] = boundary[len(points) // 2]
-                fixed[...] = constraints.unknowns(boundary)
             for call in sampling:
                 call()
 
         return begin, calls
 
-    def linearise(self, time: float) -> None:
-        """Assemble `mass` and `stiffness`."""
+    def set_jacobian_time(self, time: float) -> None:
         self._numbers[0] = self._clock.at(time)
-        if self._terms.mass_varies or not self._jacobians:
-            self._assemble("u_t")
-            np.multiply(self.stiffness.data, self.direction, self.mass)
-        self._assemble("u")
-
-    def _assemble(self, by: Literal["u", "u_t"]) -> None:
-        if by not in self._jacobians:
-            calls = self._terms.for_jacobian(by, self._numbers, self.jacobian_point)
-            self._jacobians[by] = calls, fixing_rows(self.stiffness, self._rows, by == "u")
-        calls, fix_rows = self._jacobians[by]
-        for call in calls:
-            call()
-        if by == "u" and not self.stiffness_ratio:
-            stiffness, mass = self.space.sum(np.ptp([self.stiffness.data, self.mass], axis=1))
-            self.stiffness_ratio = float(stiffness / mass) if mass else 0.0
-        fix_rows()
 
     def integrals(
         self, name: str, make: Callable[[], ufl.Form], times: np.ndarray, vectors: np.ndarray
@@ -180,19 +175,16 @@ class DiscreteEquation:
     def vector(self, data: Piecewise, time: float) -> np.ndarray:
         """Return the fields' L2 projection that meets the essential conditions. Collective."""
         if constraints := self._constraints:
-            return project(self.space, data, 1, constraints.rows, constraints.unknowns_at(time))[0]
-        return project(self.space, data)[0]
+            return project(self.space, data, constraints.rows, constraints.unknowns_at(time))
+        return project(self.space, data)
 
-    def initial_vector(self) -> np.ndarray:
-        return self.vector(self.problem.initial_on_line, 0.0)
+    def transferred(self, source: "DiscreteEquation", u: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return another mesh's vector on this one, and the norm that it has lost."""
+        projected = project(self.space, source.space.piecewise(u, len(self.space.basis.elements)))
+        before = source.piecewise(u)
+        return projected, self.piecewise(projected).distance(before) * before.norm()
 
-    def transferred(
-        self, source: "DiscreteEquation", vectors: np.ndarray
-    ) -> tuple[np.ndarray, float]:
-        """Return another mesh's vectors on this one, and the norm that the first has lost."""
-        count = len(self.space.basis.elements)
-        series = source.space.piecewise(vectors, count).coefficients
-        data = Piecewise(source.mesh.nodes, np.concatenate(series.swapaxes(0, 1)))
-        projected = project(self.space, data, len(vectors))
-        before = Piecewise(source.mesh.nodes, series[: self.field_count, 0])
-        return projected, self.piecewise(projected[0]).distance(before) * before.norm()
+
+def _compare_sizes(space: Space, stiffness: np.ndarray, mass: np.ndarray, out: np.ndarray) -> None:
+    of_stiffness, of_mass = space.sum(np.array([np.ptp(stiffness), np.ptp(mass)]))
+    out[0] = of_stiffness / of_mass if of_mass else 0.0

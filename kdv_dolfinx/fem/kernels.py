@@ -20,7 +20,7 @@ from kdv_dolfinx.fem.samples import Evaluate, inset_ends
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.linalg.band import SparseRows
 from kdv_dolfinx.polynomials.piecewise import gauss_rule
-from kdv_dolfinx.runtime.c_calls import BoundCall, Calls, address, members
+from kdv_dolfinx.runtime.c_calls import BoundCall, Calls, structure
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.runtime.jit import compile_text
 from kdv_dolfinx.symbolic.calculus import ZERO, is_zero, replaced
@@ -74,13 +74,6 @@ def factorised(
     return kernels, ufl.Form(residual.integrals_by_type("interior_facet"))
 
 
-class _Batch(ctypes.Structure):
-    _fields_ = (
-        *members(ctypes.c_int64, "cells size numbers_stride point_stride"),
-        *members(ctypes.c_void_p, "dofs places widths scales fixed"),
-    )
-
-
 class BoundKernel:
     """A compiled kernel on this rank's cells, or on its cell at one end."""
 
@@ -90,9 +83,8 @@ class BoundKernel:
         space: Space,
         matrix: SparseRows,
         evaluate: Evaluate,
-        strides: tuple[int, int],
+        numbers_stride: int,
     ) -> None:
-        """`strides` are the lengths of the arrays of numbers, and of the points."""
         side, self._source, self._library = compiled
         self._evaluate = evaluate
         nodes = space.mesh.nodes[space.cells.start :]
@@ -109,8 +101,17 @@ class BoundKernel:
             self._library.find_places, len(cells), dofs, matrix.indptr, matrix.indices, places
         )()
         scales = space.cell_scales[cells, 0] if space.basis.scale_count else np.ones(len(cells))
-        self._arrays = dofs, places, widths, scales, self._samples(self._source.fixed, np.zeros(1))
-        self._batch = _Batch(len(cells), space.size, *strides, *map(address, self._arrays))
+        self._batch = structure(
+            cells=len(cells),
+            size=space.size,
+            numbers_stride=numbers_stride,
+            point_stride=space.point_size,
+            dofs=dofs,
+            places=places,
+            widths=widths,
+            scales=scales,
+            fixed=self._samples(self._source.fixed, np.zeros(1)),
+        )
 
     def _samples(self, expressions: Collection[Expr], times: np.ndarray) -> np.ndarray:
         """Return values by time, cell, expression and point."""

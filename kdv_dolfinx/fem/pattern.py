@@ -1,11 +1,27 @@
 """A sparse matrix for a space, in NumPy: far quicker to make than one that DOLFINx can fill."""
 
+import ctypes
 import functools
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 
 from kdv_dolfinx.fem.space import Space
+from kdv_dolfinx.linalg.band import SparseRows
+from kdv_dolfinx.runtime.c_calls import BoundCall, Calls
+from kdv_dolfinx.runtime.jit import compile_library
+
+
+@functools.cache
+def row_library() -> ctypes.CDLL:
+    return compile_library(Path(__file__).with_name("rows.c"))
+
+
+def fixing_rows(matrix: SparseRows, rows: Iterable[int], diagonal: int = 1) -> Calls:
+    """Return the calls that leave nothing in some rows but the diagonal entry."""
+    arrays = matrix.indptr, matrix.indices, matrix.data
+    return [BoundCall(row_library().fix_row, row, diagonal, *arrays) for row in rows]
 
 
 class RingMatrix:

@@ -5,28 +5,18 @@ order p + 1 with ends and on non-uniform meshes. Each jump involves so few unkno
 as a row of weights: an integral over dS would widen the matrix's band to two whole cells.
 """
 
-import ctypes
-from pathlib import Path
-
 import numpy as np
 
+from kdv_dolfinx.fem.pattern import row_library
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.linalg.band import SparseRows
 from kdv_dolfinx.problem.linear_part import LinearPart
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
-from kdv_dolfinx.runtime.c_calls import BoundCall, address, members
-from kdv_dolfinx.runtime.jit import compile_library
+from kdv_dolfinx.runtime.c_calls import BoundCall, structure
 
 # By the order m of a term, the factor on |its coefficient| (h / p^2)^(5 - m). For the fifth order
 # the penalty is then the upwind flux. The first counts where there is next to no dispersion.
 _FACTORS = {1: 1.0, 3: 1.0, 5: 0.5}
-
-
-class _Jumps(ctypes.Structure):
-    _fields_ = (
-        *members(ctypes.c_int64, "jumps count"),
-        *members(ctypes.c_void_p, "unknowns weights strengths"),
-    )
 
 
 class Penalty:
@@ -42,8 +32,8 @@ class Penalty:
         mesh = space.mesh
         widths = [mesh.widths[(first + cells) % mesh.cells] for cells in (left, right)]
         strengths = _strengths(problem, mesh.nodes[first + left + 1], np.minimum(*widths), space)
-        self._library = compile_library(Path(__file__).with_name("penalty.c"))
-        self._arrays: list[tuple[np.ndarray, ...]] = []
+        self.groups = []
+        self._jumps = []
         for field, strength in enumerate(strengths):
             if space.basis.continuities[field] != "C1":
                 continue
@@ -53,22 +43,27 @@ class Penalty:
             ]
             unknowns = np.hstack([unknowns for unknowns, _ in sides])
             weights = np.hstack([sides[0][1], -sides[1][1]])
-            self._arrays.append(tuple(map(np.ascontiguousarray, (unknowns, weights, strength))))
-        self.groups = [unknowns for unknowns, _, _ in self._arrays]
-        self._jumps = [_Jumps(*each[0].shape, *map(address, each)) for each in self._arrays]
+            jumps = structure(
+                jumps=len(unknowns),
+                count=unknowns.shape[1],
+                point_stride=space.point_size,
+                size=space.size,
+                unknowns=np.ascontiguousarray(unknowns),
+                weights=np.ascontiguousarray(weights),
+                strengths=np.ascontiguousarray(strength),
+            )
+            self.groups.append(unknowns)
+            self._jumps.append(jumps)
 
     def for_stages(self, points: np.ndarray, out: np.ndarray) -> list[BoundCall]:
         """Return the calls that add the penalty at each row of `points` to that row of `out`."""
-        sizes = *points.shape, out.shape[1]
-        return [
-            BoundCall(self._library.add_residuals, jumps, *sizes, points, out)
-            for jumps in self._jumps
-        ]
+        add = row_library().add_residuals
+        return [BoundCall(add, jumps, len(points), points, out) for jumps in self._jumps]
 
     def for_matrix(self, matrix: SparseRows) -> list[BoundCall]:
         """Return the calls that add its entries."""
         arrays = matrix.indptr, matrix.indices, matrix.data
-        return [BoundCall(self._library.add_entries, jumps, *arrays) for jumps in self._jumps]
+        return [BoundCall(row_library().add_entries, jumps, *arrays) for jumps in self._jumps]
 
 
 def _strengths(problem: Problem, x: np.ndarray, widths: np.ndarray, space: Space) -> np.ndarray:

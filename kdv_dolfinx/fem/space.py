@@ -17,6 +17,7 @@ from kdv_dolfinx.fem.mesh import owned_cells, periodic_mesh, ring_index_map
 from kdv_dolfinx.linalg.band import BandSolver
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.runtime.c_calls import Calls
 
 
 class Space:
@@ -176,6 +177,10 @@ class Space:
         if self.comm.size > 1:
             self.comm.Allreduce(MPI.IN_PLACE, mine)
         return mine
+
+    def summing(self, mine: np.ndarray) -> Calls:
+        """Return the calls that do so in place."""
+        return [functools.partial(self.comm.Allreduce, MPI.IN_PLACE, mine)] * (self.comm.size > 1)
 
     def add_overlap(self, vectors: np.ndarray) -> None:
         """Add each rank's contributions to the next rank's unknowns, to those. Collective."""

@@ -1,6 +1,5 @@
 """A solution's Legendre spectrum, which the error indicators and the warnings read."""
 
-import ctypes
 import math
 from pathlib import Path
 from typing import NamedTuple
@@ -8,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kdv_dolfinx.fem.space import Space
-from kdv_dolfinx.runtime.c_calls import BoundCall, address, members
+from kdv_dolfinx.runtime.c_calls import BoundCall, structure
 from kdv_dolfinx.runtime.jit import compile_library
 
+_SOURCE = Path(__file__).with_name("spectrum.c")
 _MOST_VECTORS = 4
 
 
@@ -18,23 +18,16 @@ class ModalEnergies(NamedTuple):
     """Squared L2 norms of the Legendre modes, weighted by where errors matter.
 
     Attributes:
-        cell_energies: By this rank's cell, and degree.
+        missing: By this rank's cell, that of the first mode beyond its degree.
+        all_missing: Their sum over all ranks, which is the square of the error indicator.
         energies: By degree, over all ranks.
         norm: The plain L2 norm over the case's interval.
     """
 
-    cell_energies: np.ndarray
+    missing: np.ndarray
+    all_missing: float
     energies: np.ndarray
     norm: float
-
-
-class _Layout(ctypes.Structure):
-    _fields_ = (
-        *members(
-            ctypes.c_int64, "cells fields dofs_a_cell components size first_inside first_beyond"
-        ),
-        *members(ctypes.c_void_p, "dofs shapes scales weights widths"),
-    )
 
 
 class Spectra:
@@ -48,26 +41,29 @@ class Spectra:
         shapes = np.zeros((fields, components, count, count + -count % 4))
         for table, element in zip(shapes, space.basis.elements, strict=False):
             table[: len(element.shapes), :, :count] = element.shapes
-        self._arrays: list[np.ndarray] = [
-            space.dofs,
-            shapes,
-            space.cell_scales,
-            weights,
-            space.widths,
-        ]
-        sizes = len(space.cells), fields, space.dofs.shape[1], components, space.size
-        layout = _Layout(*sizes, window.start, window.stop, *map(address, self._arrays))
-        library = compile_library(Path(__file__).with_name("spectrum.c"), f"SHAPES={count}")
+        layout = structure(
+            cells=len(space.cells),
+            fields=fields,
+            dofs_a_cell=space.dofs.shape[1],
+            components=components,
+            size=space.size,
+            first_inside=window.start,
+            first_beyond=window.stop,
+            dofs=space.dofs,
+            shapes=shapes,
+            scales=space.cell_scales,
+            weights=weights,
+            widths=space.widths,
+        )
+        library = compile_library(_SOURCE, f"SHAPES={count}", level=3)
         self._vectors = np.zeros((_MOST_VECTORS, space.size))
-        self._by_cell = np.empty((len(space.cells), count))
-        self._sums = np.empty(count + 1)
+        self._missing = np.empty(len(space.cells))
+        self._sums = np.empty(count + 2)
         self._gram = np.empty((_MOST_VECTORS, _MOST_VECTORS))
         self._energies = BoundCall(
-            library.energies, layout, self._vectors, self._by_cell, self._sums
+            library.energies, layout, self._vectors, self._missing, self._sums
         )
-        self._products = BoundCall(
-            library.products, layout, _MOST_VECTORS, self._vectors, self._gram
-        )
+        self._products = BoundCall(library.products, layout, self._vectors, self._gram)
         self._last: tuple[np.ndarray, ModalEnergies] | None = None
 
     def __call__(self, u: np.ndarray) -> ModalEnergies:
@@ -76,7 +72,8 @@ class Spectra:
             self._vectors[0] = u
             self._energies()
             sums = self._space.sum(self._sums.copy())
-            self._last = u, ModalEnergies(self._by_cell.copy(), sums[:-1], math.sqrt(sums[-1]))
+            norm = math.sqrt(sums[-1])
+            self._last = u, ModalEnergies(self._missing.copy(), float(sums[-2]), sums[:-2], norm)
         return self._last[1]
 
     def products(self, vectors: np.ndarray) -> np.ndarray:

@@ -11,12 +11,12 @@ import ufl
 from kdv_dolfinx.fem.assembly import Assembler, on_listed_entities
 from kdv_dolfinx.fem.forms import forms_of
 from kdv_dolfinx.fem.kernels import BoundKernel, factorised
-from kdv_dolfinx.fem.pattern import RingMatrix
+from kdv_dolfinx.fem.pattern import RingMatrix, row_library
 from kdv_dolfinx.fem.penalty import Penalty
 from kdv_dolfinx.fem.samples import Evaluate
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.runtime.c_calls import Calls
+from kdv_dolfinx.runtime.c_calls import BoundCall, Calls
 
 
 class Terms:
@@ -55,9 +55,9 @@ class Terms:
             if patterns
             else RingMatrix(space, [group[0] for group in groups])
         )
-        strides = sum(c.ufl_shape[0] for c in constants), space.point_size
+        stride = sum(c.ufl_shape[0] for c in constants)
         self._kernels = [
-            BoundKernel(each, space, self.matrix, evaluate, strides) for each in kernels
+            BoundKernel(each, space, self.matrix, evaluate, stride) for each in kernels
         ]
         self.mass_varies = any(kernel.source.mass_varies for kernel in kernels)
         if mass := compiled.get("u_t"):
@@ -95,7 +95,7 @@ class Terms:
     ) -> Calls:
         """Return the calls that fill `matrix` with a derivative at whatever the arrays hold."""
         data = self.matrix.data
-        calls: Calls = [functools.partial(data.fill, 0)]
+        calls: Calls = [BoundCall(row_library().clear, len(data), data)]
         for kernel in self._kernels:
             sampling, call = kernel.bound(by, numbers[None], point, data)
             calls += [*sampling, call]

@@ -62,6 +62,8 @@ typedef struct { int16_t pivot, below, right; } extent;
  */
 typedef struct {
   int64_t owned, overlap, width, window_rows, rank, ranks, reach, upper_size;
+  const number *shifts;
+  const double *scale;
   number *window, *lower, *upper, *border;
   number *joined; /* the factors of all ranks' Schur complement, and a row for a right side */
   int64_t *joined_pivots;
@@ -159,10 +161,11 @@ static inline void eliminate(stretch s, int64_t k, number *restrict lower, numbe
 
 /* Eliminate, and write what remains to `corner`, a square of side 2 overlap. */
 void factorise(stretch *layout, int64_t rows, const int64_t *starts, const int32_t *columns,
-               const double *mass, const double *stiffness, const number *shift, number *corner)
+               const double *mass, const double *stiffness, number *corner)
 {
   stretch s = *layout;
-  const matrix m = {rows, starts, columns, mass, stiffness, *shift};
+  matrix m = {rows, starts, columns, mass, stiffness, zero};
+  add_entry(&m.shift, *s.shifts, *s.scale, 0);
   const int64_t end = s.owned + s.overlap, gap = s.owned - s.overlap;
   /* A NaN times the border's last zeros lands up to 2 `width` past `reach`. */
   memset(s.border, 0, lesser(s.reach + 2 * s.width, end) * 2 * s.overlap * sizeof(number));

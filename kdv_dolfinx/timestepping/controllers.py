@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,9 +12,10 @@ from kdv_dolfinx.polynomials.piecewise import unresolved_part
 from kdv_dolfinx.timestepping.error_scale import ErrorScale
 from kdv_dolfinx.timestepping.fast_waves import MODES_SEEN, damped_part, frozen_part
 from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, Collocation
-from kdv_dolfinx.timestepping.stages import SAME_STEP, Diverged
+from kdv_dolfinx.timestepping.stages import Diverged
 from kdv_dolfinx.timestepping.stepper import State, Stepper
 
+SAME_STEP = 1e-6  # relative difference
 # A probe costs two steps
 _STEPS_A_PROBE = 50
 _MOST_PROBES = 4
@@ -96,7 +96,7 @@ class ConstantSteps:
             time = self._duration
             step = self._duration - state.time
         try:
-            return replace(stepper.step(state, step), time=time)
+            return stepper.step(state, step)._replace(time=time)
         except Diverged as failure:
             raise SolverError(
                 f"The step from t = {stepper.clock.at(state.time):.6g} diverged: {failure}. Take a "
@@ -262,4 +262,4 @@ def _step_towards(stepper: Stepper, state: State, limit: float, longest: float) 
     count = math.ceil((limit - state.time) / longest - SAME_STEP)
     if count > 1:
         return stepper.step(state, (limit - state.time) / count)
-    return replace(stepper.step(state, limit - state.time), time=limit)
+    return stepper.step(state, limit - state.time)._replace(time=limit)

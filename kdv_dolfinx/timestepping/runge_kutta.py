@@ -21,6 +21,8 @@ class Collocation:
 
     Attributes:
         nodes: The stages' times.
+        knots: The same after a 0.
+        to_middle, to_end: Map increments to the change up to the Jacobian's point, and to the end.
         rates: Maps increments to the stages' time derivatives: the inverse Butcher matrix.
         shifts: Its eigenvalues, one of each conjugate pair.
         order: The order for ordinary differential equations.
@@ -41,14 +43,14 @@ class Collocation:
         self.mean_node = float(self.nodes.mean())
 
         # Barycentric formulas keep every digit, which conservation to round-off needs.
-        self._knots = np.r_[0, self.nodes]
-        gaps = self._knots[:, None] - self._knots + np.eye(stages + 1)
+        self.knots = np.r_[0, self.nodes]
+        gaps = self.knots[:, None] - self.knots + np.eye(stages + 1)
         self._products = gaps.prod(axis=1)
         derivative = self._products[:, None] / (self._products * gaps) - np.eye(stages + 1)
-        self.rates = (derivative - np.diag(derivative.sum(axis=1)))[1:, 1:]
+        self.rates = (derivative - np.diag(derivative.sum(axis=1)))[1:, 1:].copy()
         self.to_end = self.interpolation(np.ones(1))[0]
-        self.to_middle = self.interpolation(np.full(1, 0.5))[0]
-        self.to_modes = np.linalg.inv(legendre_values(self._knots, stages))[:, 1:]
+        self.to_middle = self.interpolation(np.full(1, 0.5))[0] if stages > 1 else np.ones(1)
+        self.to_modes = np.linalg.inv(legendre_values(self.knots, stages))[:, 1:]
         # Auxiliary fields obey no evolution law, so their start value must not be carried along.
         self.stages_to_end = self.to_end * self.nodes
 
@@ -63,7 +65,7 @@ class Collocation:
 
     def interpolation(self, times: np.ndarray) -> np.ndarray:
         """Return the matrix from increments to the collocation polynomial's at these times."""
-        factors = np.where(np.eye(self.stages + 1), 1, times[:, None, None] - self._knots)
+        factors = np.where(np.eye(self.stages + 1), 1, times[:, None, None] - self.knots)
         return (factors.prod(axis=2) / self._products)[:, 1:]
 
     @functools.cache  # noqa: B019 (there is one scheme of each kind, and it is kept anyway)

@@ -16,9 +16,10 @@ from petsc4py import PETSc
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.fem.pattern import RingMatrix
 from kdv_dolfinx.timestepping.options import has_user_options
-from kdv_dolfinx.timestepping.stages import NEGLIGIBLE, Diverged, StageSystem
+from kdv_dolfinx.timestepping.stages import Diverged, StageSystem
 
 _REASONS = {v: k for k, v in vars(PETSc.SNES.ConvergedReason).items() if k.startswith("DIVERGED")}
+_NO_RESIDUAL = 1e-90  # above where the band solver flushes values to zero
 _lasting_comms: list[MPI.Comm] = []
 
 
@@ -71,7 +72,7 @@ class Snes:
         callbacks = self._callbacks = _Callbacks(weakref.proxy(system), self._assembled)
         snes.setFunction(callbacks.residual, self._x.duplicate())
         snes.setJacobian(callbacks.jacobian, self._matrix)
-        snes.setTolerances(rtol=0, atol=1e-20 * NEGLIGIBLE, stol=tolerance, max_it=50)
+        snes.setTolerances(rtol=0, atol=_NO_RESIDUAL, stol=tolerance, max_it=50)
         snes.getLineSearch().setType("none")
         snes.getKSP().setType("gmres" if _needs_krylov() else "preonly")
         snes.getKSP().getPC().setType("python")
@@ -169,7 +170,8 @@ class _Callbacks:
                 m[:, None, None] for m in (system.discrete.mass, system.discrete.stiffness.data)
             )
             scheme = system.scheme
-            entries = mass * scheme.rates / system.step + stiffness * np.eye(scheme.stages)
+            rates = scheme.rates * system.discrete.direction / system.step
+            entries = mass * rates + stiffness * np.eye(scheme.stages)
             matrix.setValuesCOO(entries.ravel(), PETSc.InsertMode.INSERT_VALUES)
             operator.assemble()
         elif self._calls >= 4:
@@ -180,4 +182,5 @@ class _Callbacks:
         system = self._system
         system.residuals[:, : self._owned] = self._stages(residual, True)
         system.residuals[:, self._owned :] = 0
-        self._stages(result, False)[:] = system.solve()[:, : self._owned]
+        system.solve()
+        self._stages(result, False)[:] = system.residuals[:, : self._owned]

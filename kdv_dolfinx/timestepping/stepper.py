@@ -1,25 +1,23 @@
 """Single steps of an implicit Runge-Kutta scheme."""
 
-import functools
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from kdv_dolfinx.constants import LAST_DIGITS
 from kdv_dolfinx.fem.discrete import DiscreteEquation
-from kdv_dolfinx.timestepping.newton import FixedPoint, Newton
 from kdv_dolfinx.timestepping.options import has_user_options
 from kdv_dolfinx.timestepping.runge_kutta import Collocation
 from kdv_dolfinx.timestepping.snes import Snes
 from kdv_dolfinx.timestepping.stages import Diverged, StageSystem
 
-_FARTHEST_EXTRAPOLATION = 3.1  # in steps, from the start of the step that is extrapolated
 _SNES_TOLERANCES = (1e-9, 1e-11)  # for implicit Euler, and for higher orders
-_GUESS_DIGITS = 9  # to which steps agree that share a predictor
+_MOST_FIXED_POINT_ITERATIONS = 200
 
 
-@dataclass(frozen=True)
-class State:
+class State(NamedTuple):
     """The solution at a time, with the length and increments of the step that led there."""
 
     time: float
@@ -29,7 +27,7 @@ class State:
 
 
 class Stepper:
-    """Takes steps on one mesh.
+    """Takes steps on one mesh. Methods are collective.
 
     Attributes:
         iterations: How many the last step took.
@@ -51,18 +49,19 @@ class Stepper:
         self.scheme = scheme
         self.iterations = 0
         self.clock = discrete.problem.case.time
-        self.system = StageSystem(discrete, scheme)
-        self._solver: FixedPoint | Snes | Newton
-        if iteration == "fixed-point":
-            dx = discrete.mesh.widths.min()
-            self._solver = FixedPoint(
-                self.system, tolerance or (dx**2 if scheme.order == 1 else None)
-            )
+        system = self.system = StageSystem(discrete, scheme)
+        self._is_fixed_point = iteration == "fixed-point"
+        self._solve: Callable[[], int]
+        if self._is_fixed_point:
+            usual = discrete.mesh.widths.min() ** 2 if scheme.order == 1 else None
+            self._solve = _FixedPoint(system, tolerance or usual).solve
         elif scheme.order == 1 or has_user_options():
-            self._solver = Snes(self.system, tolerance or _SNES_TOLERANCES[scheme.order > 1])
+            self._solve = Snes(system, tolerance or _SNES_TOLERANCES[scheme.order > 1]).solve
         else:
             # By default to the last digits, so that Gauss steps conserve to round-off.
-            self._solver = Newton(self.system, tolerance or LAST_DIGITS, span)
+            self._solve = lambda: system.newton(
+                max((tolerance or 0) * system.step / max(span, system.step), LAST_DIGITS)
+            )
 
     def step(self, state: State, step: float, guide: State | None = None) -> State:
         """Return the state one step later, or raise `Diverged`.
@@ -70,44 +69,31 @@ class Stepper:
         The first guess continues the collocation polynomial of `guide`, by default `state`.
         """
         system = self.system
-        scheme = self.scheme
         guide = guide or state
         system.begin(state.time, state.u, step)
-        with np.errstate(all="ignore"):
-            guessed = self._guess(state, step, guide)
+        if guide.increments is None or self._is_fixed_point:
+            system.increments.fill(0)
+            self.iterations = self._solve()
+        else:
+            system.increments[...] = guide.increments
+            system.predict(1 + (state.time - guide.time) / guide.step, step / guide.step)
             try:
-                self.iterations = self._solver.solve()
+                self.iterations = self._solve()
             except Diverged:
-                if not guessed:
-                    raise
                 system.increments.fill(0)
-                system.linearise(at_zero=isinstance(self._solver, FixedPoint))
-                self.iterations = self._solver.solve()
-        change = scheme.to_end @ system.increments
-        if (evolving := self.discrete.evolving) is not None:
-            change = np.where(evolving, change, scheme.stages_to_end @ system.increments)
-        return State(state.time + step, state.u + change, step, system.increments.copy())
-
-    def _guess(self, state: State, step: float, guide: State) -> bool:
-        if guide.increments is not None:
-            start = round(1 + (state.time - guide.time) / guide.step, _GUESS_DIGITS)
-            length = round(step / guide.step, _GUESS_DIGITS)
-            if start + length <= _FARTHEST_EXTRAPOLATION:
-                predictor = _predictor(self.scheme, start, length)
-                np.dot(predictor, guide.increments, self.system.increments)
-                return True
-        self.system.increments.fill(0)
-        return False
+                system.linearise()
+                self.iterations = self._solve()
+        return State(state.time + step, system.end_value(), step, system.increments.copy())
 
     def response(self, time: float, u: np.ndarray, step: float) -> float:
         """Return the norm of the change over a step from u, by the linearised equation."""
         system = self.system
         system.begin(time, u, step)
         system.increments.fill(0)
-        with np.errstate(all="ignore"):
-            system.update_jacobian()
-            system.evaluate()
-            return float(np.nan_to_num(self.discrete.norm(self.scheme.to_end @ system.solve())))
+        system.update_jacobian()
+        system.iterate()
+        norm = self.discrete.norm(system.end_value() - u)
+        return 0.0 if math.isnan(norm) else norm
 
     def halves(self, state: State, whole: State) -> tuple[State, State]:
         """Return the middle and the end of the step from `state` to `whole`, taken in halves."""
@@ -123,7 +109,30 @@ class Stepper:
         return state.u + weights @ end.increments
 
 
-@functools.lru_cache(maxsize=64)
-def _predictor(scheme: Collocation, start: float, length: float) -> np.ndarray:
-    rows = scheme.interpolation(start + length * np.r_[0, scheme.nodes])
-    return rows[1:] - rows[0]
+class _FixedPoint:
+    """The paper's iteration: from w = u, with the Jacobian at 0, until ||change|| <= bound.
+
+    Without a bound it goes on to round-off.
+    """
+
+    def __init__(self, system: StageSystem, bound: float | None) -> None:
+        self._system = system
+        self._bound = bound
+        self._step = 0.0
+
+    def solve(self) -> int:
+        system = self._system
+        discrete = system.discrete
+        if system.step != self._step or not discrete.equation.autonomous:
+            system.linearise_at_zero()
+            self._step = system.step
+        bound = self._bound
+        for count in range(1, _MOST_FIXED_POINT_ITERATIONS + 1):
+            system.iterate()
+            change = max(map(discrete.norm, system.residuals))
+            bound = bound or system.round_off() * max(change, discrete.norm(system.u))
+            if change <= bound:
+                return count
+            if not math.isfinite(change):
+                break
+        raise Diverged("the fixed-point iteration does not contract")

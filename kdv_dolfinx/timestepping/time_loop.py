@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,9 +12,8 @@ from kdv_dolfinx.polynomials.mesh import Mesh, pack_meshes, unpack_meshes
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.moving_frame import in_moving_frame, shifted, travelling_speed
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.timestepping.controllers import StepController
+from kdv_dolfinx.timestepping.controllers import SAME_STEP, StepController
 from kdv_dolfinx.timestepping.error_scale import ErrorScale
-from kdv_dolfinx.timestepping.stages import SAME_STEP
 from kdv_dolfinx.timestepping.stepper import State, Stepper
 
 _SAME_TIME = 1e-10  # of the duration
@@ -97,8 +96,8 @@ class TimeLoop:
 
     def _project_data(self) -> None:
         discrete = self.discrete
-        self.state = State(0.0, discrete.initial_vector())
         data = self.problem.initial_on_line
+        self.state = State(0.0, discrete.vector(data, 0.0))
         self.projection_loss = 0.0
         if norm := data.norm():
             reference = self.setup.scale.reference(self.problem.initial.norm()) or norm
@@ -163,18 +162,15 @@ class TimeLoop:
         return speed if speed and in_moving_frame(problem.residual, problem.equation.weak) else 0.0
 
     def _remesh(self, mesh: Mesh) -> None:
-        """Transfer by L2 projection, which conserves the mass; the last step's stages go along."""
+        """Transfer by L2 projection, which conserves the mass."""
         state = self.state
         old = self.discrete
         self._use(mesh, state.time)
         if not self.steps:
             self._project_data()
         else:
-            stages = () if state.increments is None else state.increments
-            vectors, lost = self.discrete.transferred(old, np.array([state.u, *stages]))
-            self.state = replace(
-                state, u=vectors[0], increments=vectors[1:] if len(stages) else None
-            )
+            u, lost = self.discrete.transferred(old, state.u)
+            self.state = State(state.time, u, state.step)
             loss = lost / (self.setup.scale.reference(old.spectrum(state.u).norm) or 1)
             self.projection_loss = math.hypot(self.projection_loss, loss)
         self.controller.remeshed(state.time, mesh)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx.fem.discrete import DiscreteEquation
-from kdv_dolfinx.methods.elements.indicator import missing_energy
 from kdv_dolfinx.methods.elements.mesh_design import MeshDesigner
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.timestepping.error_scale import ErrorScale
@@ -94,8 +93,7 @@ class AdaptiveMesh:
     ) -> Mesh | None:
         """Return the mesh on which the step must be taken again, or None to keep it."""
         spectrum = discrete.spectrum(new)
-        missing = discrete.space.sum(np.array(missing_energy(spectrum.cell_energies).sum()))
-        self.indicator = float(missing) ** 0.5 / (self._scale.reference(spectrum.norm) or 1)
+        self.indicator = spectrum.all_missing**0.5 / (self._scale.reference(spectrum.norm) or 1)
         self._excess = self.indicator / self._bound
         rejects = self._excess > _REJECTED_EXCESS and self._rejections < _MOST_REJECTIONS
         if rejects and (mesh := self._finer(discrete, new, old)):
@@ -118,7 +116,7 @@ class AdaptiveMesh:
     ) -> tuple[Mesh, np.ndarray, float]:
         """Return the mesh, each cell's largest squared error, and the bound on their sum."""
         spectra = [discrete.spectrum(u) for u in vectors]
-        mine = np.max([missing_energy(spectrum.cell_energies) for spectrum in spectra], axis=0)
+        mine = np.max([spectrum.missing for spectrum in spectra], axis=0)
         errors = np.concatenate(discrete.space.comm.allgather(mine))
         return discrete.mesh, errors, self._bound * (self._scale.reference(spectra[0].norm) or 1)
 

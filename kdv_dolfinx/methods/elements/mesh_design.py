@@ -7,11 +7,11 @@ import numpy as np
 
 from kdv_dolfinx.expressions.sampling import panels_seen
 from kdv_dolfinx.fem.defaults import adapts_locally, fixed_nodes, is_penalised
-from kdv_dolfinx.methods.elements.indicator import missed_energy
 from kdv_dolfinx.methods.elements.size_function import (
     SizeFunction,
     cells_for_pattern,
     equidistributing_widths,
+    missed_energy,
     odd,
 )
 from kdv_dolfinx.polynomials.mesh import Mesh
