@@ -357,8 +357,10 @@ def _case(
         changes = keyword_changes(keywords)
         start = changes.get("initial.function")
         changes = {key: _entry(key, value) for key, value in changes.items()}
-        if case is None and isinstance(start, Solution | TravellingWave):
-            tables = {"domain": {"interval": list(changes["initial.function"].interval)}}
+        if case is None and isinstance(start, Solution):
+            tables = {"domain": {"interval": list(start._frames.interval)}}
+        if case is None and isinstance(start, TravellingWave):
+            tables = start._tables(changes)
         loaded = Case(implied.with_implied_interval(completed(load_tables(tables, changes))), files)
         _entry("initial", start, loaded)  # only now is the interval known
         return loaded

@@ -15,6 +15,8 @@ ROUND_OFF = 64 * EPSILON
 SLACK = 1e-9
 """Two times, places or values this close, relative to their range, are meant to be the same."""
 
+DIFFERENCE_STEP = 1e-7  # relative; it balances a difference quotient's truncation and round-off
+
 DEFAULT_TOLERANCE = 1e-6
 
 HIDDEN_SHARE = 1e-4

@@ -273,3 +273,13 @@ def test_a_stored_fit_of_version_1_opens_whole(tmp_path):
     newer.write_text(json.dumps(json.loads(newer.read_text()) | {"format_version": 2}))
     with pytest.raises(kdv.InputError, match="format version 2"):
         kdv.load(newer.parent)
+
+
+def test_the_order_of_the_keys_in_a_stored_fit_does_not_matter(tmp_path):
+    unknowns = {"dispersion": 1, "advection": 0.1}
+    found = kdv.fit(unknowns=unknowns, observed=scattered(), output=tmp_path, plot=False, **WAVE)
+    path = tmp_path / "fit.json"
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
+    again = kdv.load(tmp_path)
+    assert list(again.values) == sorted(unknowns) and again.errors == found.errors
+    assert (again.covariance == found.covariance[::-1, ::-1]).all()

@@ -32,7 +32,16 @@ def test_nothing_of_a_result_can_be_edited(tmp_path):
             result.fields["u"] = 0
         result.summary["estimated_error"] = 7
         result.summary["warnings"].append("mine")
-        assert result.estimated_error < 1e-6 and not result.warnings
+        result.function.x.array[:] = 0
+        for name in ("u", "times", "fields", "summary", "function", "folder"):
+            with pytest.warns(kdv.KdVWarning, match=f"{name} stays as it was"):
+                setattr(result, name, 0)
+        result.label = "mine"
+        assert result.summary["estimated_error"] == result.estimated_error < 1e-6
+        assert not result.warnings and result.label == "mine"
+        assert result.u.max() == pytest.approx(3, abs=0.01)
+        assert result.function.x.array.max() == pytest.approx(3, abs=0.1)
+        assert result.function.name == "u"
 
 
 @pytest.mark.parametrize("is_mapped", [False, True])

@@ -49,6 +49,7 @@ def test_cnoidal_waves_are_the_elliptic_functions(m, form, given):
         ({"height": 105 / 169, "form": "kawahara"}, 36 / 169, 105 / 169 * sech(X / 52**0.5) ** 4),
         ({"height": 12, "form": "bbm"}, 5, 12 * sech(0.2**0.5 * X) ** 2),
         ({"height": 0.9, **GARDNER}, 0.165, 0.99 / (1 + 0.1 * np.cosh(0.165**0.5 * X))),
+        ({"speed": 0.16665, **GARDNER}, 0.16665, 0.9999 / (1 + np.cosh(0.16665**0.5 * X) / 100)),
         ({"height": 1, "form": "hirota_satsuma"}, -1, np.array([sech(X / 2**0.5) ** 2, 0 * X])),
     ],
 )
@@ -89,6 +90,14 @@ def test_a_systems_periodic_wave_travels_unchanged():
     wave = kdv.travelling_wave(height=1, mean=1, wavelength=10, **case)
     run = kdv.solve(initial=pickle.loads(pickle.dumps(wave)), end=2, **case)
     assert run(X / 3) == pytest.approx(wave(X / 3, 2), abs=1e-5)
+
+
+def test_a_run_takes_the_waves_equation_unless_it_states_one():
+    water = {"form": "whitham", "depth": "d", "gravity": 1, "constants": {"d": 2}}
+    wave = kdv.travelling_wave(height=0.1, wavelength=9, **water)
+    assert kdv.solve(initial=wave, end=2)(X) == pytest.approx(wave(X, 2), abs=1e-6)
+    with pytest.warns(kdv.KdVWarning, match="its own depth, gravity"):
+        kdv.solve(initial=wave, form="whitham", end=0.1)
 
 
 def test_a_branch_says_where_and_why_it_ends():

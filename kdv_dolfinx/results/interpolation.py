@@ -1,7 +1,6 @@
 """Interpolate the frames of a run that cannot be repeated, with an estimate from them alone."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,29 +13,24 @@ from kdv_dolfinx.runtime.reporter import PythonReporter
 
 Function = Callable[[np.ndarray], np.ndarray]  # from points to values by field and point
 _STENCILS = 9, 5  # frames; the shorter one amplifies less noise near the run's ends
-_FEWEST_POINTS = 32  # every fourth of which still makes a spline of full degree
+_ORDER = 8  # of the splines in x
 _USELESS = 0.2  # an error at which the frames say nothing of the time between them
 
 
-def from_frames(
-    frames: Frames, times: Sequence[float], reason: InputError
-) -> list[tuple[Function, float]]:
-    """Return `interpolated` at each time, with a warning that gives the reason for doing so."""
-    found = [interpolated(frames, time) for time in times]
+def from_frames(frames: Frames, times: np.ndarray, reason: InputError) -> tuple[tuple, np.ndarray]:
+    """Return the `interpolated` functions and their errors, with a warning that says why."""
+    functions, errors = zip(*(interpolated(frames, time) for time in times), strict=True)
     cause = f"The run cannot be repeated. {reason}"
-    for time, (_, error) in zip(times, found, strict=True):
+    for time, error in zip(times, errors, strict=True):
         if error > _USELESS and frame_at(frames, time) is None:
-            raise InputError(
-                f"The frames do not tell u at t = {time:g}. {cause} Solve with more frames or "
-                "points."
-            ) from None
-    worst = max(error for _, error in found)
-    size = f"about {worst:.0e}" if math.isfinite(worst) else "an unknown amount"
+            remedy = "Solve with more frames or points."
+            raise InputError(f"The frames do not tell u at t = {time:g}. {cause} {remedy}")
+    size = f"about {max(errors):.0e}" if max(errors) < np.inf else "an unknown amount"
     PythonReporter().warn(
         f"These values are interpolated, and seem off by {size}, but frames and points cannot "
         f"show what lies between them. {cause} Solve again to be sure."
     )
-    return found
+    return functions, np.array(errors)
 
 
 def frame_at(frames: Frames, time: float) -> int | None:
@@ -48,61 +42,43 @@ def frame_at(frames: Frames, time: float) -> int | None:
 
 def interpolated(frames: Frames, time: float) -> tuple[Function, float]:
     """Return the spline in x through the polynomial in t, and its estimated relative error."""
-    row = frame_at(frames, time)
-    if row is None:
-        values, error = min((_between(frames, time, n) for n in _STENCILS), key=lambda b: b[1])
-    else:
-        values = _rows(frames, [row])[0]
-        error = 0.0
-    return _spline(frames, values, 1), error + _error_in_x(frames, values)
+    values, error = min((_in_time(frames, time, n) for n in _STENCILS), key=lambda pair: pair[1])
+    x = frames.x
+    if len(x) < MIN_SAMPLES and not frames.periodic:
+        return lambda points: np.array([np.interp(points, x, row) for row in values]), np.inf
+
+    def spline(stride: int) -> Function:
+        kept = np.arange(0, len(x), stride)
+        kept[-1] = kept[-1] if frames.periodic else len(x) - 1
+        return fit_samples(x[kept], values[:, kept], frames.interval, frames.periodic)
+
+    if len(x) < 4 * _ORDER:
+        return spline(1), np.inf
+    # Extrapolate from every fourth and second point, as far as the order allows, and double that.
+    coarse, fine = (np.linalg.norm(spline(stride)(x) - values) for stride in (4, 2))
+    in_x = fine and 2 * fine * max(fine / max(coarse, fine), 2**-_ORDER) / np.linalg.norm(values)
+    return spline(1), float(error + in_x)
 
 
-def _rows(frames: Frames, rows: list[int] | np.ndarray) -> np.ndarray:
-    return np.stack([field[rows] for field in frames.fields.values()], axis=1).astype(float)
-
-
-def _between(frames: Frames, time: float, stencil: int) -> tuple[np.ndarray, float]:
+def _in_time(frames: Frames, time: float, stencil: int) -> tuple[np.ndarray, float]:
     """The estimate is how badly the others predict a frame nearby, which also sees fast waves."""
-    rows = np.sort(np.argsort(np.abs(frames.times - time))[:stencil])
+    row = frame_at(frames, time)
+    rows = np.sort(np.argsort(np.abs(frames.times - time))[:stencil]) if row is None else [row]
     times = frames.times[rows]
-    values = _rows(frames, rows)
-    result = np.tensordot(_lagrange(times, time), values, 1)
+    values = np.stack([field[rows] for field in frames.fields.values()], axis=1).astype(float)
+    result = _lagrange(times, values, time)
     if len(rows) < min(_STENCILS) or not times.min() < time < times.max():
-        return result, math.inf
+        return result, np.inf if row is None else 0.0
     left_out = 1 + int(np.abs(times[1:-1] - time).argmin())
     others = np.arange(len(rows)) != left_out
-    weights = _lagrange(times[others], times[left_out])
-    miss = np.linalg.norm(np.tensordot(weights, values[others], 1) - values[left_out])
+    miss = _lagrange(times[others], values[others], times[left_out]) - values[left_out]
     # Where the frames are uneven, the gap that holds the time may be the harder one.
     harder = np.abs(time - times[others]).prod() / np.abs(times[left_out] - times[others]).prod()
     norm = max(np.linalg.norm(result), NORM_FLOOR * np.linalg.norm(values, axis=(1, 2)).max())
-    return result, float(miss * max(harder, 1) / (norm or 1))
+    return result, float(np.linalg.norm(miss) * max(harder, 1) / (norm or 1))
 
 
-def _lagrange(nodes: np.ndarray, at: float) -> np.ndarray:
+def _lagrange(nodes: np.ndarray, values: np.ndarray, at: float) -> np.ndarray:
     gaps = nodes[:, None] - nodes + np.eye(len(nodes))
-    return np.where(np.eye(len(nodes)), 1, (at - nodes) / gaps).prod(axis=1)
-
-
-def _spline(frames: Frames, values: np.ndarray, stride: int) -> Function:
-    count = len(frames.x)
-    if count < MIN_SAMPLES and not frames.periodic:
-        return lambda x: np.array([np.interp(x, frames.x, row) for row in values])
-    kept = np.arange(0, count, stride)
-    if not frames.periodic:
-        kept[-1] = count - 1
-    return fit_samples(frames.x[kept], values[:, kept], frames.interval, frames.periodic)
-
-
-def _error_in_x(frames: Frames, values: np.ndarray) -> float:
-    """Extrapolate from the splines through every fourth and every second point, and double that.
-
-    The splines' order, 8, bounds what one more halving can gain.
-    """
-    if len(frames.x) < _FEWEST_POINTS:
-        return math.inf
-    coarse, fine = (np.linalg.norm(_spline(frames, values, n)(frames.x) - values) for n in (4, 2))
-    if not fine:
-        return 0.0
-    next_error = fine * fine / max(coarse, fine)
-    return float(2 * max(next_error, fine / 2**8) / np.linalg.norm(values))
+    weights = np.where(np.eye(len(nodes)), 1, (at - nodes) / gaps).prod(axis=1)
+    return np.tensordot(weights, values, 1)

@@ -1,6 +1,6 @@
 """The solitons that a case's initial data will become, found without a run."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,16 +8,9 @@ from numpy.typing import ArrayLike
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.results.report import Columns, Report
+from kdv_dolfinx.results.report import Columns, Report, counted
 from kdv_dolfinx.scattering.prediction import predict
 from kdv_dolfinx.scattering.recognition import as_kdv
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from kdv_dolfinx.plots.lettering import Labels
-
-_COLUMNS = ("height", "speed", "position", "width", "mass", "energy")
 
 
 class Solitons(Report):
@@ -35,24 +28,22 @@ class Solitons(Report):
 
     def __init__(self, case: Case) -> None:
         problem = Problem(case)
-        super().__init__(case, problem.equation.fields)
         self._data = problem.initial
         self._kdv = as_kdv(problem)
-        self._start = case.time.start
-        found = predict(self._data, self._kdv, periodic=case.domain.periodic)
-        self._found = found
-        self.height = found.height
-        self.speed = found.speed
-        self.position = found.position
-        self.width = found.width
-        self.mass = found.mass
-        self.energy = found.energy
-        self.warnings += found.warnings + problem.equation.doubts(problem.given_waves())
+        self._found = found = predict(self._data, self._kdv, periodic=case.domain.periodic)
+        doubts = problem.equation.doubts(problem.given_waves())
+        super().__init__(case, problem.equation.fields, found.warnings + doubts)
         if any(end.kind != "open" or end.values for end in case.ends):
             self.warnings.append(
                 "These are the solitons of the initial data on the whole line. What the conditions "
                 "at the ends send in or reflect is left out: use `run` for that."
             )
+        self.height = found.height
+        self.speed = found.speed
+        self.position = found.position
+        self.width = found.width
+        self.mass = 2 * found.height * found.width
+        self.energy = 4 / 3 * found.height**2 * found.width
         widths = np.diff(self._data.nodes)
         mass = float(widths @ self._data.coefficients[0, :, 0])
         energy = self._data.norm() ** 2
@@ -70,7 +61,7 @@ class Solitons(Report):
 
     def __call__(self, x: ArrayLike, t: ArrayLike) -> Any:
         """Return the sum of the solitons, to which the solution tends once they have parted."""
-        return self._found(np.asarray(x, float), np.asarray(t, float) - self._start)
+        return self._found(np.asarray(x, float), np.asarray(t, float) - self._case.time.start)
 
     def to_xarray(self) -> Any:
         """Return the table as an `xarray.Dataset` along `soliton`."""
@@ -78,21 +69,17 @@ class Solitons(Report):
         return super().to_xarray().assign_attrs(shares)
 
     def _columns(self) -> Columns:
-        return {name: getattr(self, name) for name in _COLUMNS}
+        names = "height", "speed", "position", "width", "mass", "energy"
+        return {name: getattr(self, name) for name in names}
 
-    def _summary(self) -> str:
-        return f"{len(self) or 'no'} soliton{'s' * (len(self) != 1)}"
+    def _shown(self) -> tuple[str, Columns, str]:
+        shares = {k: 100 * round(v, 7) + 0 for k, v in self.radiation.items() if v is not None}
+        left = " and ".join(f"{share:.4g}% of the {name}" for name, share in shares.items())
+        footing = f"Left to radiation: {left}." if left else ""
+        return counted(len(self), "soliton"), self._columns(), footing
 
-    def _footing(self) -> str:
-        shares = [
-            f"{100 * round(share, 7) + 0:.4g}% of the {name}"
-            for name, share in self.radiation.items()
-            if share is not None
-        ]
-        return f"Left to radiation: {' and '.join(shares)}." if shares else ""
-
-    def _draw(self, axes: "Axes", words: "Labels", t: float | None = None) -> None:
+    def _draw(self, axes: Any, words: Any, t: float | None = None) -> None:
         from kdv_dolfinx.plots.solitons import soliton_train
 
-        train = self._data, self._found, self._kdv.advection
-        soliton_train(axes, *train, (self._start, t), words, self._fields[0], self._footing())
+        train = self._data, self._found, self._kdv.advection, (self._case.time.start, t)
+        soliton_train(axes, *train, words, self._fields[0], self._shown()[2])

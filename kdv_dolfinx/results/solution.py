@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -14,27 +13,16 @@ from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.frozen import frozen
-from kdv_dolfinx.constants import SLACK
+from kdv_dolfinx.constants import DIFFERENCE_STEP, SLACK
 from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.output import folder as files
 from kdv_dolfinx.output.archive import read_archive, write_archive
 from kdv_dolfinx.output.documents import read_json, write_json
-from kdv_dolfinx.output.folder import (
-    FRAMES,
-    GAUGES,
-    LEVELS,
-    SECTION,
-    STATE,
-    SUMMARY,
-    Destination,
-    claim,
-    holds_summary,
-    read_status,
-)
 from kdv_dolfinx.output.frames import Frames, read_frames
 from kdv_dolfinx.output.gauges import GaugeRecords, read_gauges
 from kdv_dolfinx.output.section import at_rest, read_section, with_wave, write_section
-from kdv_dolfinx.plots import try_drawing
 from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.results.base import Unchanging, draw_or_warn
 from kdv_dolfinx.results.description import aligned, case_attributes, describe
 from kdv_dolfinx.results.interpolation import Function, frame_at, from_frames
 from kdv_dolfinx.runtime.environment import start
@@ -45,8 +33,6 @@ if TYPE_CHECKING:
     import dolfinx
     from matplotlib.axes import Axes
 
-Meshes = Sequence[tuple[float, np.ndarray]]
-_NUDGE = 1e-7  # of the interval: the reach of the difference that gives a slope
 _KEPT_FUNCTIONS = 8  # for a caller who asks for one point at a time
 
 
@@ -60,10 +46,10 @@ class Repeater(Protocol):
     def case(self, solution: "Solution", *, trusted: bool) -> Case: ...
 
 
-class Solution:
+class Solution(Unchanging):
     """A finished run, whole on every rank. `solve`, `resume` and `load` make one.
 
-    It never changes: its arrays are read-only.
+    It never changes: its arrays are read-only, and `summary` and `function` are copies.
 
     Attributes:
         folder: Where the run's files are, or None.
@@ -86,11 +72,11 @@ class Solution:
         folder: Path | None = None,
         *,
         records: GaugeRecords | None = None,
-        meshes: Meshes = (),
+        meshes: Sequence[tuple[float, np.ndarray]] = (),
         initial: Piecewise | None = None,
     ) -> None:
         """`initial` is the initial data, if the summary has no formula for it."""
-        self._frames = _read_only(frames)
+        self._frames = frames
         self._end = end
         self._exact = exact
         self._initial = initial
@@ -98,18 +84,18 @@ class Solution:
         self._replay: Repeater | None = None
         self._kept: dict[float, Function] = {}
         self.folder = folder
-        self.records = records and _read_only(records)
+        self.records = records and GaugeRecords(**frozen(vars(records), copies=False))
         self.meshes = frozen(meshes)
-        self.x = self._frames.x
-        self.times = self._frames.times
-        self.fields = self._frames.fields
+        self.x = frozen(frames.x, copies=False)
+        self.times = frozen(frames.times, copies=False)
+        self.fields = frozen(frames.fields, copies=False)
         self.u = next(iter(self.fields.values()))
-        self.invariants = self._frames.series
-        self.gauges = self._frames.gauges
+        self.invariants = frozen(frames.series, copies=False)
+        self.gauges = frozen(frames.gauges, copies=False)
 
-    @functools.cached_property
+    @property
     def summary(self) -> dict[str, Any]:
-        """The content of summary.json, as a copy that is the caller's to keep."""
+        """The content of summary.json, as a new copy each time."""
         return copy.deepcopy(self._summary)
 
     @property
@@ -175,7 +161,11 @@ class Solution:
                 unsolved[time] = places
             else:
                 result[places] = values
-        functions: Iterable[Function] = self._functions(list(unsolved)) if unsolved else ()
+        try:
+            earlier = np.array(list(unsolved))
+            functions: Iterable = self._repeater.functions(self, earlier) if unsolved else ()
+        except InputError as reason:
+            functions, _ = from_frames(self._frames, earlier, reason)
         for (time, places), function in zip(unsolved.items(), functions, strict=True):
             result[places] = function(inside[places])[row]
             self._kept = dict([*self._kept.items(), (time, function)][-_KEPT_FUNCTIONS:])
@@ -192,14 +182,14 @@ class Solution:
         except (TypeError, ValueError):
             raise InputError(f"t is {t!r}. Give a time, or an array of them.") from None
         own = self._summary.get("estimated_error", 0.0)
-        own = math.inf if own is None else own
+        own = np.inf if own is None else own
         result = np.full(times.size, own)
         places = self._by_time(times.ravel())
-        earlier = [time for time in places if not self._is_end(time)]
+        earlier = np.array([time for time in places if not self._is_end(time)])
         try:
-            errors = list(self._repeater.errors(self, np.array(earlier))) if earlier else []
+            errors = self._repeater.errors(self, earlier) if len(earlier) else earlier
         except InputError as reason:
-            errors = [own + error for _, error in from_frames(self._frames, earlier, reason)]
+            errors = own + from_frames(self._frames, earlier, reason)[1]
         for time, error in zip(earlier, errors, strict=True):
             result[places[time]] = max(own, error)
         return result.reshape(times.shape)[()]
@@ -214,22 +204,26 @@ class Solution:
             raise InputError("A section is at one time. Join several with xarray.concat.")
         left, right = self._frames.interval
         x = self._at_rest.x.values
-        points = np.clip(x + _NUDGE * (right - left) * np.c_[[-1, 0, 1]], left, right)
+        points = np.clip(x + DIFFERENCE_STEP * (right - left) * np.c_[[-1, 0, 1]], left, right)
         before, u, after = self(points, t)
         dataset = with_wave(self._at_rest, u, (after - before) / np.ptp(points, axis=0))
         return dataset.assign_coords(time=float(self.times[-1] if t is None else t))
 
     @functools.cached_property
     def _at_rest(self) -> Any:
-        folder = self.folder
-        if folder and (folder / SECTION).exists() and holds_summary(folder, self._summary):
-            return read_section(folder / SECTION)
+        if (folder := self._own_folder()) and (folder / files.SECTION).exists():
+            return read_section(folder / files.SECTION)
         from kdv_dolfinx.problem.equation import Equation
 
         equation = Equation(self._repeater.case(self, trusted=False))
         if not equation.form.has_hook("section"):
             raise InputError('This run has no section. Solve with form="internal_waves".')
         return at_rest(equation.section, self.x, self._frames.interval)
+
+    def _own_folder(self) -> Path | None:
+        """Return the folder, if it still holds this result."""
+        is_own = self.folder and files.holds_summary(self.folder, self._summary)
+        return self.folder if is_own else None
 
     def _inside(self, x: np.ndarray) -> np.ndarray:
         left, right = self._frames.interval
@@ -271,12 +265,6 @@ class Solution:
         function = self._kept.get(time)
         return function(x)[row] if function else None
 
-    def _functions(self, times: list[float]) -> Iterable[Function]:
-        try:
-            return self._repeater.functions(self, np.array(times))
-        except InputError as reason:
-            return [function for function, _ in from_frames(self._frames, times, reason)]
-
     @property
     def _repeater(self) -> Repeater:
         if not self._replay:
@@ -293,13 +281,10 @@ class Solution:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Take up a pickle, in which an earlier release may have left some entries out."""
-        Solution.__init__(
-            self,
-            *(state[name] for name in ("_frames", "_end", "_exact", "summary", "folder")),
-            records=state.get("records"),
-            meshes=state.get("meshes", ()),
-            initial=state.get("_initial"),
-        )
+        frames = Frames(**vars(state["_frames"]))
+        given = (state[name] for name in ("_end", "_exact", "summary", "folder"))
+        later = {name: state[name] for name in ("records", "meshes") if name in state}
+        Solution.__init__(self, frames, *given, **later, initial=state.get("_initial"))
         self._replay = state.get("_replay")
 
     @property
@@ -310,11 +295,17 @@ class Solution:
     @property
     def function_space(self) -> "dolfinx.fem.FunctionSpace":
         """Discontinuous Lagrange elements on `mesh`, which hold any solution exactly."""
-        return self.function.function_space
+        return self._function.function_space
+
+    @property
+    def function(self) -> "dolfinx.fem.Function":
+        """The end state in `function_space`, with a component for each field; a new copy."""
+        function = self._function.copy()
+        function.name = self._function.name
+        return function
 
     @functools.cached_property
-    def function(self) -> "dolfinx.fem.Function":
-        """The solution at the end time in `function_space`, with a component for each field."""
+    def _function(self) -> "dolfinx.fem.Function":
         start()
         from kdv_dolfinx.fem.export import as_dolfinx_function
 
@@ -376,63 +367,54 @@ class Solution:
     @short_traceback
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a result folder that `load` and the command `plot` open. Call it on one rank."""
-        is_own = self.folder and self.folder.resolve() == Path(folder).resolve()
-        if is_own and holds_summary(Path(folder), self._summary):
+        if (own := self._own_folder()) and own.resolve() == Path(folder).resolve():
             return  # clearing it would cost the job and the checkpoint
         rest = None
         try:
             rest = self._at_rest if "section" in self._summary else None
         except InputError as reason:
-            PythonReporter().warn(f"The result is saved without {SECTION}. {reason}")
-        with claim(Destination(Path(folder), "overwrite" if overwrite else "refuse")) as path:
-            self._frames.write(path / FRAMES)
+            PythonReporter().warn(f"The result is saved without {files.SECTION}. {reason}")
+        destination = files.Destination(Path(folder), "overwrite" if overwrite else "refuse")
+        with files.claim(destination) as path:
+            self._frames.write(path / files.FRAMES)
             if self.records:
-                self.records.write(path / GAUGES)
+                self.records.write(path / files.GAUGES)
             if rest is not None:
-                write_section(path / SECTION, rest)
+                write_section(path / files.SECTION, rest)
             write_result(path, self)
-            failures = try_drawing(lambda: self.plot(path / "overview.png"))
-        for failure in failures:
-            PythonReporter().warn(failure)
-
-
-def _read_only[T](records: T) -> T:
-    """Return frames or gauges' records that share these arrays, but cannot write to them."""
-    return type(records)(**frozen(vars(records), copies=False))
+            draw_or_warn(lambda: self.plot(path / "overview.png"))
 
 
 def write_result(folder: Path, solution: Solution) -> None:
     """Write what a finished run has besides its frames. The summary, last, marks it finished."""
-    state = {"end": _stored(solution._end), "exact": solution._exact}
+    state: dict[str, Any] = {"exact": solution._exact}
+    for name, function in {"end": solution._end, "initial": solution._initial}.items():
+        if function:
+            state[name] = {"nodes": function.nodes, "coefficients": function.coefficients}
     if solution.meshes:
         state["meshes"] = solution.meshes
-    if solution._initial:
-        state["initial"] = _stored(solution._initial)
-    write_archive(folder / STATE, state)
-    write_json(folder / SUMMARY, solution._summary)
-
-
-def _stored(function: Piecewise) -> Any:
-    return {"nodes": function.nodes, "coefficients": function.coefficients}
+    write_archive(folder / files.STATE, state)
+    write_json(folder / files.SUMMARY, solution._summary)
 
 
 def is_finished(folder: Path) -> bool:
-    return read_status(folder) in ("done", "missed-tolerance")
+    return files.read_status(folder) in ("done", "missed-tolerance")
 
 
 def read_solution(folder: Path) -> Solution:
-    if (folder / LEVELS).is_dir() and not (folder / FRAMES).exists():
-        raise InputError(f"{folder} holds a study. Name one of its runs, in {folder / LEVELS}.")
-    if not (is_finished(folder) and (folder / FRAMES).exists()):
+    has_frames = (folder / files.FRAMES).exists()
+    if (levels := folder / files.LEVELS).is_dir() and not has_frames:
+        raise InputError(f"{folder} holds a study. Name one of its runs, in {levels}.")
+    if not (is_finished(folder) and has_frames):
         raise InputError(f"{folder} holds no finished run. Name one that does, or resume this one.")
-    state = read_archive(folder / STATE)
+    state = read_archive(folder / files.STATE)
     return Solution(
-        read_frames(folder / FRAMES),
+        read_frames(folder / files.FRAMES),
         Piecewise(**state["end"]),
         state["exact"],
-        read_json(folder / SUMMARY),
+        read_json(folder / files.SUMMARY),
         folder,
-        records=read_gauges(folder / GAUGES) if (folder / GAUGES).exists() else None,
+        records=read_gauges(folder / files.GAUGES) if (folder / files.GAUGES).exists() else None,
         meshes=[(time, nodes) for time, nodes in state.get("meshes", ())],
         initial=Piecewise(**state["initial"]) if "initial" in state else None,
     )

@@ -1,6 +1,6 @@
 """The cnoidal modes of periodic KdV data, or of a gauge's record."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,17 +15,11 @@ from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.problem.waves.level import refuse_varying
 from kdv_dolfinx.readers.samples import MIN_SAMPLES
-from kdv_dolfinx.results.report import Columns, Report
-from kdv_dolfinx.scattering.bands import bands
+from kdv_dolfinx.results.report import Columns, Report, counted
+from kdv_dolfinx.scattering.bands import band_edges, cnoidal_modes
 from kdv_dolfinx.scattering.recognition import as_kdv
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from kdv_dolfinx.plots.lettering import Labels
-
 _VISIBLE = 0.01  # of the highest mode, or of the norm: what is printed, drawn or warned of
-_SEAM = 2  # times the largest step between samples: a record whose ends differ more has a jump
 
 
 class Spectrum(Report):
@@ -51,35 +45,33 @@ class Spectrum(Report):
         if of_record:  # its case has only a stand-in for an interval
             refuse_varying(problem.equation)
         kdv = as_kdv(problem)
-        u = self._record(kdv.advection) if of_record else problem.initial
-        if of_record:
-            self.warnings += unit_warnings(problem.equation, record=case.data["record"].units)
+        u = self._record(problem, kdv.advection) if of_record else problem.initial
         if problem.equation.has_doubts:
             x = np.linspace(u.nodes[0], u.nodes[-1], u.coefficients.size, endpoint=False)
             (values,) = u(x)
             self._judge(problem.equation, x, values - values.mean())  # a gauge's datum is no wave
         scale = 6 * kdv.dispersion / kdv.nonlinearity
         tolerance = case.tolerance or DEFAULT_TOLERANCE
-        found = bands(Piecewise(u.nodes, u.coefficients / scale), tolerance)
-        mode = np.arange(1, len(found.gaps) + 1)
-        self.edges = found.edges
+        potential = Piecewise(u.nodes, u.coefficients / scale)
+        self.edges, error, unlisted = band_edges(potential, tolerance)
+        self.modulus, heights, solitons = cnoidal_modes(self.edges)
+        mode = np.arange(1, len(heights) + 1)
         self.wavenumber = 2 * np.pi * mode / np.ptp(u.nodes)
         self.frequency = abs(kdv.advection) * mode / np.ptp(u.nodes) if of_record else None
-        self.modulus = found.moduli
-        self.height = scale * found.heights + 0  # no -0
-        self.is_soliton = mode <= found.solitons
-        if found.error > tolerance:
+        self.height = scale * heights + 0  # no -0
+        self.is_soliton = mode <= solitons
+        if error > tolerance:
             self.warnings.append(
-                f"The data is so rough that the edges hold only to {found.error:.1g} of the "
+                f"The data is so rough that the edges hold only to {error:.1g} of the "
                 "potential's range. Smooth the data, take a part of it, or raise the tolerance."
             )
-        if found.unlisted > _VISIBLE:
+        if unlisted > _VISIBLE:
             self.warnings.append(
-                f"{100 * found.unlisted:.2g}% of the waves' norm lies beyond the {len(mode)} modes "
+                f"{100 * unlisted:.2g}% of the waves' norm lies beyond the {len(mode)} modes "
                 "that are listed. Unless that is noise, take a part of the data."
             )
 
-    def _record(self, speed: float) -> Piecewise:
+    def _record(self, problem: Problem, speed: float) -> Piecewise:
         """Return the record as a period in x: to KdV's own order, u depends on x - speed t."""
         if not speed:
             raise InputError(
@@ -93,18 +85,18 @@ class Spectrum(Report):
         is_whole = isinstance(self._case.tables["time"]["end"], AnyEnd)
         first = time.start if "start" in self._case.tables["time"] or not is_whole else -np.inf
         kept = (first <= table.argument) & (table.argument <= (np.inf if is_whole else time.end))
-        samples = table.argument[kept], table.values[kept]
-        if kept.sum() < MIN_SAMPLES:
+        t, values = samples = table.argument[kept], table.values[kept]
+        if len(t) < MIN_SAMPLES:
             raise InputError(
-                f"The record has {kept.sum()} samples between time.start and time.end. It runs "
+                f"The record has {len(t)} samples between time.start and time.end. It runs "
                 f"from {table.argument[0]:g} to {table.argument[-1]:g}: take more of it."
             )
-        t, values = samples
-        if abs(values[-1] - values[0]) > _SEAM * np.abs(np.diff(values)).max():
+        if abs(values[-1] - values[0]) / 2 > np.abs(np.diff(values)).max():  # over two steps
             self.warnings.append(
                 "The record is taken as one period, and the jump between its ends adds modes of "
                 "its own. Choose time.start and time.end where the levels are alike."
             )
+        self.warnings += unit_warnings(problem.equation, record=table.units)
         span = with_implied_interval({"initial": {"samples": samples}})["domain"]["interval"]
         u = fit_samples(t, values[None], tuple(span))
         return Piecewise(abs(speed) * (u.nodes - t[0]), u.coefficients)
@@ -113,27 +105,20 @@ class Spectrum(Report):
         return len(self.modulus)
 
     def _columns(self) -> Columns:
-        columns: dict[str, Any] = {"mode": np.arange(1, len(self) + 1)}
-        columns |= {"wavenumber": self.wavenumber}
+        columns = {"mode": np.arange(1, len(self) + 1), "wavenumber": self.wavenumber}
         columns |= {} if self.frequency is None else {"frequency": self.frequency}
         columns |= {"modulus": self.modulus, "height": self.height}
-        columns |= {"is_soliton": self.is_soliton.astype(int)}
-        edges = {"band_start": self.edges[:-1:2], "gap_start": self.edges[1::2]}
-        return columns | edges | {"gap_end": self.edges[2::2]}
+        columns |= {"is_soliton": self.is_soliton.astype(int), "band_start": self.edges[:-1:2]}
+        return columns | {"gap_start": self.edges[1::2], "gap_end": self.edges[2::2]}
 
-    def _printed(self) -> Columns:
+    def _shown(self) -> tuple[str, Columns, str]:
+        summary = f"{counted(sum(self.is_soliton), 'soliton')} among {len(self)} cnoidal modes"
         shown = np.abs(self.height) > _VISIBLE * np.abs(self.height).max()
-        return {name: values[shown] for name, values in list(self._columns().items())[:-3]}
+        columns = {name: values[shown] for name, values in list(self._columns().items())[:-3]}
+        return summary, columns, f"Modes below {_VISIBLE:.0%} of the highest are not printed."
 
-    def _summary(self) -> str:
-        count = self.is_soliton.sum()
-        return f"{count or 'no'} soliton{'s' * int(count != 1)} among {len(self)} cnoidal modes"
+    def _draw(self, axes: Any, words: Any) -> None:
+        from kdv_dolfinx.plots import waves
 
-    def _footing(self) -> str:
-        return f"Modes below {_VISIBLE:.0%} of the highest are not printed."
-
-    def _draw(self, axes: "Axes", words: "Labels") -> None:
-        from kdv_dolfinx.plots.waves import cnoidal_modes
-
-        last = self._printed()["mode"].max(initial=0) + 2
-        cnoidal_modes(axes, words, {name: v[:last] for name, v in self._columns().items()})
+        last = self._shown()[1]["mode"].max(initial=0) + 2
+        waves.cnoidal_modes(axes, words, {name: v[:last] for name, v in self._columns().items()})

@@ -1,8 +1,7 @@
 """Travelling waves, their branches and their stability, and the dispersion relation."""
 
-import numbers
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,27 +11,18 @@ from kdv_dolfinx.constants import DEFAULT_TOLERANCE, SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import number
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.waves.branches import (
-    low_periodic_wave,
-    periodic_wave_of_speed,
-    with_height,
-)
+from kdv_dolfinx.problem.waves.branches import linear_wave, low_wave, with_height, with_speed
 from kdv_dolfinx.problem.waves.level import Level
-from kdv_dolfinx.problem.waves.solitary import SolitarySearch, on_line, solitary_wave_near
+from kdv_dolfinx.problem.waves.solitary import on_line, solitary_wave, solitary_wave_near
 from kdv_dolfinx.problem.waves.stability import Hill
 from kdv_dolfinx.problem.waves.travelling import Wave
-from kdv_dolfinx.results.report import Columns, Report
+from kdv_dolfinx.results.report import Columns, Report, counted
+from kdv_dolfinx.runtime.launcher import launcher_rank
+from kdv_dolfinx.runtime.reporter import PythonReporter
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from kdv_dolfinx.plots.lettering import Labels
-
 _DRAWN = 1e-3  # of the height: the tails of a solitary wave are drawn down to this
-_DRAWN_POINTS = 1001
-_NEAR_ZERO = 1e-40  # the wavenumber that stands for 0
-_DECIMALS = 20  # beyond which, on either side of the point, a value there stands for 0 or infinity
+_DECIMALS = 20  # beyond which, on either side of the point, a value stands for 0 or infinity
 _NEIGHBOURS = 12  # times a tail like 1 / x^2: what the waves a period away change
 _MOST_WAVELENGTHS = 1000
 
@@ -70,11 +60,11 @@ def travelling_waves(
 
     def find(value: float, last: Wave | None) -> Wave:
         if height is None and length:
-            return periodic_wave_of_speed(level, length, value)
+            return with_speed(linear_wave(level, length, value), value)
         if height is None:
-            return on_line(SolitarySearch(level, value, sign).found())
+            return solitary_wave(level, value, sign)
         if length:
-            return with_height(last or low_periodic_wave(level, length, value, None), value)
+            return with_height(last or low_wave(linear_wave(level, length), value), value)
         return on_line(with_height(last or solitary_wave_near(level, value, sign), value), value)
 
     waves: list[Wave] = []
@@ -129,7 +119,24 @@ class TravellingWave(Report):
     @short_traceback
     def stability(self, wavelengths: int | None = None) -> "Stability":
         """Find the spectrum: of all disturbances, or of those that repeat in so many waves."""
-        return Stability(self, wavelengths).with_warnings()
+        found = Stability(self, wavelengths)
+        for text in () if launcher_rank() else found.warnings:
+            PythonReporter().warn(text)
+        return found
+
+    def _tables(self, keys: Collection[str]) -> dict[str, Any]:
+        """Return the case for a run from this wave, to which the caller adds these keys."""
+        names = "equation", "constants", "data"
+        own = {name: table for name, table in self._case.tables.items() if name in names}
+        if any(key.startswith("equation") for key in keys):
+            left_out = [key for key in own.get("equation", {}) if f"equation.{key}" not in keys]
+            if left_out and not launcher_rank():
+                PythonReporter().warn(
+                    f"The wave was found with its own {', '.join(left_out)}, which this call does "
+                    "not take over, since it states an equation. Give those too, or none."
+                )
+            own = {}
+        return own | {"domain": {"interval": list(self.interval)}}
 
     def _content(self) -> Any:
         return self.speed, self.interval, self._columns()
@@ -137,18 +144,16 @@ class TravellingWave(Report):
     def _columns(self) -> Columns:
         return _sampled(self._fields, self, self._wave.x)
 
-    def _printed(self) -> Columns:
-        return {name: np.array([getattr(self, name)]) for name in ("height", "speed")}
-
-    def _summary(self) -> str:
+    def _shown(self) -> tuple[str, Columns, str]:
         kind = f"wave of length {self.wavelength:g} and" if self.wavelength else "solitary wave of"
-        return f"{kind} height {self.height:.4g}"
+        columns = {"height": np.array([self.height]), "speed": np.array([self.speed])}
+        return f"{kind} height {self.height:.4g}", columns, ""
 
-    def _draw(self, axes: "Axes", words: "Labels") -> None:
+    def _draw(self, axes: Any, words: Any) -> None:
         from kdv_dolfinx.plots.waves import curves
 
         reach = self.wavelength or self._wave.reach(_DRAWN)
-        x = np.linspace(-reach, reach, _DRAWN_POINTS)
+        x = np.linspace(-reach, reach, 4 * self._wave.points + 1)
         names = list(map(words, self._fields))
         rows = dict(zip(names, np.atleast_2d(self(x)), strict=True))
         curves(axes, (words("x"), ", ".join(names)), x, rows)
@@ -163,11 +168,9 @@ def _by_field(values: np.ndarray, shape: tuple[int, ...]) -> Any:
 
 
 class Branch(Report):
-    """A sequence of `TravellingWave`s.
+    """A sequence of `TravellingWave`s, with the arrays `speed` and `height`.
 
-    Attributes:
-        speed, height: An entry for each wave.
-        end: Where and why the branch ended before the last that was asked for; or None.
+    `end` is None, or tells where and why it ended before the last wave that was asked for.
     """
 
     stem = "branch"
@@ -190,13 +193,10 @@ class Branch(Report):
     def _columns(self) -> Columns:
         return {"height": self.height, "speed": self.speed}
 
-    def _summary(self) -> str:
-        return f"a branch of {len(self)} wave{'s' * (len(self) != 1)}"
+    def _shown(self) -> tuple[str, Columns, str]:
+        return f"a branch of {counted(len(self), 'wave')}", self._columns(), ""
 
-    def _footing(self) -> str:
-        return self.end or ""
-
-    def _draw(self, axes: "Axes", words: "Labels") -> None:
+    def _draw(self, axes: Any, words: Any) -> None:
         from kdv_dolfinx.plots.waves import curves
 
         curves(axes, (words("height"), words("speed")), self.height, {"speed": self.speed})
@@ -216,10 +216,8 @@ class Stability(Report):
 
     def __init__(self, wave: TravellingWave, wavelengths: int | None = None) -> None:
         super().__init__(wave._case, wave._fields, wave.warnings)
-        is_count = (
-            isinstance(wavelengths, numbers.Integral) and 0 < wavelengths <= _MOST_WAVELENGTHS
-        )
-        if wavelengths is not None and not (is_count and wave.wavelength):
+        allowed = range(1, _MOST_WAVELENGTHS + 1) if wave.wavelength else ()
+        if wavelengths is not None and wavelengths not in allowed:
             raise InputError(
                 f"wavelengths is for a periodic wave, and a whole number up to {_MOST_WAVELENGTHS}."
             )
@@ -228,7 +226,7 @@ class Stability(Report):
         self._rate = hill.rate
         if wave.wavelength and not wavelengths:
             hill.scan()
-        self._wavelengths = wavelengths or 1
+        self._wavelengths = int(wavelengths or 1)
         for turns in range(self._wavelengths // 2 + 1):
             hill.growth(turns / self._wavelengths)
         self.exponent = float(hill.fastest())
@@ -266,20 +264,19 @@ class Stability(Report):
         return {"exponent": self.exponents, "real": values.real, "imaginary": values.imag}
 
     def _files(self) -> dict[str, Columns]:
-        if not self.growth_rate:  # an empty table, lest an earlier wave's mode stay in the folder
-            return super()._files() | {"mode": dict.fromkeys(["x", *self._fields], np.empty(0))}
         x = self._wave._wave.x
         x = np.add.outer(np.ptp(self._wave.interval) * np.arange(self._wavelengths), x).ravel()
-        return super()._files() | {"mode": _sampled(self._fields, self.mode, x)}
+        # Without growth the table is empty, lest an earlier wave's mode stay in the folder.
+        empty = dict.fromkeys(["x", *self._fields], x[:0])
+        mode = _sampled(self._fields, self.mode, x) if self._mode else empty
+        return super()._files() | {"mode": mode}
 
-    def _printed(self) -> Columns:
-        return {name: v[: int(self.growth_rate > 0)] for name, v in self._columns().items()}
-
-    def _summary(self) -> str:
+    def _shown(self) -> tuple[str, Columns, str]:
         verdict = f"growth rate {self.growth_rate:.7g}" if self.growth_rate else "no growth"
-        return f"{self._wave._summary()}: {verdict}"
+        leading = {name: v[: int(self.growth_rate > 0)] for name, v in self._columns().items()}
+        return f"{self._wave._shown()[0]}: {verdict}", leading, ""
 
-    def _draw(self, axes: "Axes", words: "Labels") -> None:
+    def _draw(self, axes: Any, words: Any) -> None:
         from kdv_dolfinx.plots.waves import eigenvalue_plane
 
         eigenvalue_plane(axes, self.eigenvalues, self._rate)
@@ -300,7 +297,7 @@ class Dispersion(Report):
         level = _level(case, mean)
         super().__init__(case, level.equation.fields)
         self.k = np.array(_numbers("k", k, case))
-        size = np.maximum(np.abs(self.k), _NEAR_ZERO)
+        size = np.maximum(np.abs(self.k), 100.0**-_DECIMALS)
         with np.errstate(all="ignore"):
             if not np.isfinite(level.symbol(size)).all():
                 raise InputError(f"{level.name} overflows at that k or mean. Take smaller ones.")
@@ -335,10 +332,10 @@ class Dispersion(Report):
             for name, values in parts.items()
         }
 
-    def _summary(self) -> str:
-        return "the dispersion relation"
+    def _shown(self) -> tuple[str, Columns, str]:
+        return "the dispersion relation", self._columns(), ""
 
-    def _draw(self, axes: "Axes", words: "Labels") -> None:
+    def _draw(self, axes: Any, words: Any) -> None:
         from kdv_dolfinx.plots.waves import curves
 
         order = np.argsort(self.k)

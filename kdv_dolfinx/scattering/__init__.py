@@ -1,1 +1,1 @@
-"""Solitons without a run: the scattering transform and solitary waves."""
+"""Solitons and cnoidal modes without a run, by the scattering transform."""

@@ -6,12 +6,10 @@ import numpy as np
 
 from kdv_dolfinx.constants import SLACK, TINY
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values
-from kdv_dolfinx.scattering.schroedinger import BoundStates, bound_states
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.scattering.schroedinger import bound_states
 
-# The eigenfunctions of a degenerate pair of kappas mix at random. A tilt of V by this share parts
-# them, and moves no crest by more than about as much.
-_TILT = 1e-6
+_TILT = 1e-6  # of V; it parts equal kappas, and moves no crest by more than about as much
 _END_SHARE = 0.05  # of the interval at each end, in which the data is compared with its peak
 _FILLS_PERIOD = 0.1
 _NEGLIGIBLE = 1e-3
@@ -36,14 +34,6 @@ class Prediction:
     width: np.ndarray
     warnings: list[str]
 
-    @property
-    def mass(self) -> np.ndarray:
-        return 2 * self.height * self.width
-
-    @property
-    def energy(self) -> np.ndarray:
-        return 4 / 3 * self.height**2 * self.width
-
     def __call__(self, x: np.ndarray, elapsed: np.ndarray | float) -> np.ndarray:
         """Return the sum of the solitons."""
         total = np.zeros(np.broadcast_shapes(x.shape, np.shape(elapsed)))
@@ -57,16 +47,14 @@ class Prediction:
 def predict(u: Piecewise, kdv: KdV, *, periodic: bool) -> Prediction:
     """Return the solitons of data that is zero outside its interval."""
     warnings = _warnings_at_ends(u, periodic)
-    potential = Piecewise(u.nodes, u.coefficients * kdv.nonlinearity / (6 * kdv.dispersion))
+    v = Piecewise(u.nodes, u.coefficients * kdv.nonlinearity / (6 * kdv.dispersion))
     direction = np.sign(kdv.dispersion)  # in which the solitons leave the radiation behind
     if direction < 0:
-        potential = _mirrored(potential)
-    states = bound_states(potential)
-    kappa = states.kappa
-    position = _positions(states)
-    if (degenerate := _degenerate(kappa)).any():
-        tilted = _positions(bound_states(_tilted(potential)))
-        position[degenerate] = np.resize(tilted, len(kappa))[degenerate]
+        v = Piecewise(-v.nodes[::-1], v.coefficients[:, ::-1] * (-1) ** np.arange(v.degree + 1))
+    kappa, position = _solitons(v)
+    degenerate = (np.abs(kappa[:, None] - kappa) < SLACK * kappa).sum(axis=1) > 1
+    if degenerate.any():  # their eigenfunctions mix at random
+        position[degenerate] = np.resize(_solitons(_tilted(v))[1], len(kappa))[degenerate]
         warnings.append(
             f"{degenerate.sum()} solitons have equal heights to 9 digits. Their positions are "
             "those that they keep until they begin to repel each other."
@@ -76,33 +64,20 @@ def predict(u: Piecewise, kdv: KdV, *, periodic: bool) -> Prediction:
     return Prediction(height, speed, direction * position, 1 / kappa, warnings)
 
 
-def _positions(states: BoundStates) -> np.ndarray:
-    """Each soliton ends behind all taller ones, and is set back by each of them."""
-    kappa = states.kappa
+def _solitons(v: Piecewise) -> tuple[np.ndarray, np.ndarray]:
+    """Return kappas and positions. Each soliton ends behind all taller ones, which set it back."""
+    kappa, log_norming = bound_states(v)
     ratios = np.abs(kappa[:, None] - kappa) / (kappa[:, None] + kappa)
     shifts = np.tril(np.log(np.maximum(ratios, TINY)), -1).sum(axis=1)
-    return (states.log_norming - np.log(2 * kappa) / 2 + shifts) / kappa
-
-
-def _degenerate(kappa: np.ndarray) -> np.ndarray:
-    near = -np.diff(kappa) < SLACK * kappa[1:]
-    return (np.r_[near, False] | np.r_[False, near])[: len(kappa)]
-
-
-def _mirrored(v: Piecewise) -> Piecewise:
-    return Piecewise(-v.nodes[::-1], v.coefficients[:, ::-1] * (-1) ** np.arange(v.degree + 1))
+    return kappa, (log_norming - np.log(2 * kappa) / 2 + shifts) / kappa
 
 
 def _tilted(v: Piecewise) -> Piecewise:
     """Deepen the well towards the right, so that no soliton overtakes its twin."""
-    y, weights = gauss_rule(v.degree + 1)
-    polynomials = legendre_values(y, v.degree)
-    x = v.nodes[:-1, None] + np.diff(v.nodes)[:, None] * y
-    middle = np.average(x.mean(axis=1), weights=v.squares(v.nodes))
-    spread = np.average((x.mean(axis=1) - middle) ** 2, weights=v.squares(v.nodes)) ** 0.5
-    values = v.coefficients @ polynomials.T
-    values += _TILT * np.abs(values) * (x - middle) / spread
-    return Piecewise(v.nodes, values * weights @ polynomials)
+    x = (v.nodes[:-1] + v.nodes[1:]) / 2
+    x -= np.average(x, weights=v.squares(v.nodes))
+    x /= np.average(x**2, weights=v.squares(v.nodes)) ** 0.5
+    return Piecewise(v.nodes, v.coefficients * (1 + _TILT * x[:, None]))
 
 
 def _warnings_at_ends(u: Piecewise, periodic: bool) -> list[str]:

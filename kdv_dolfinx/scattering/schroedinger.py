@@ -7,88 +7,64 @@ state is missed, however weak it is or however near to another.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import scipy  # which loads its submodules only when they are used
 
-from kdv_dolfinx.constants import EPSILON, ROUND_OFF
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE, EPSILON, LAST_DIGITS, ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values
 
 _DEGREE = 12
 # A cell's width times sqrt(max |V|). Below pi, no cell with fixed ends has a bound state itself.
 _WIDEST = 2.5
-_TAIL = 1e-15  # the share of the integral of |V| that may be cut from each end
 _CELL_ERROR = 1e-12  # what one cell may add to kappa, relative to the largest possible kappa
 _MOST_BISECTIONS = 14  # narrower cells would cost more in round-off than they gain
-_MOST_REFINED_CELLS = 4000  # only noise needs more, and it averages out within a cell
-_MOST_PANELS = 2048  # a longer record is first projected onto this many of its own nodes
+_MOST_PANELS = 4096  # only noise needs more, and it averages out within a cell
 _MOST_CELLS = 50_000
 _MOST_STATES = 2000
-# A kappa below this share of the largest possible one is zero but for the data's own errors.
-_WEAKEST = 1e-6
 _MOST_ITERATIONS = 100
 
 
-@dataclass(frozen=True)
-class BoundStates:
-    """The discrete scattering data, by falling kappa.
-
-    Attributes:
-        kappa: The decay rates.
-        log_norming: log c, where the eigenfunction of norm 1 is c exp(-kappa x) far to the right.
-    """
-
-    kappa: np.ndarray
-    log_norming: np.ndarray
-
-
-def bound_states(potential: Piecewise) -> BoundStates:
-    """Return every bound state of a potential that is zero outside its nodes."""
+def bound_states(potential: Piecewise) -> tuple[np.ndarray, np.ndarray]:
+    """Return each falling kappa, and log c: its psi of norm 1 ends as c exp(-kappa x)."""
     if not potential.norm():
-        return BoundStates(np.empty(0), np.empty(0))
+        return np.empty(0), np.empty(0)
     operator = _Operator(potential)
-    floor = max(_WEAKEST * operator.scale, operator.round_off)
-    diagonal, off_diagonal, _ = operator.condensed(floor)
-    count = int((_pivots(diagonal, off_diagonal) < 0).sum())
+    # A lower kappa is zero but for the data's own errors.
+    floor = max(DEFAULT_TOLERANCE * operator.scale, operator.round_off)
+    count = int((_pivots(*operator.condensed(floor)[:2]) < 0).sum())
     if count > _MOST_STATES:
         raise InputError(
             f"The data holds {count:,} solitons, over the limit of {_MOST_STATES:,}. "
             "Check the units of the data and of the dispersion, or take a part of the data."
         )
-    kappa = [2 * operator.scale]
-    log_norming = []
-    for index in range(count):
-        guess = 2 * kappa[-1] - kappa[-2] if index > 1 else kappa[-1] / 2
-        found, logarithm = operator.state(index, floor, kappa[-1], guess)
-        kappa.append(found)
-        log_norming.append(logarithm)
-    return BoundStates(np.array(kappa[1:]), np.array(log_norming))
+    kappa = np.full(count + 1, 2 * operator.scale)  # the last entry bounds the first from above
+    log_norming = np.empty(count)
+    for n in range(count):
+        guess = 2 * kappa[n - 1] - kappa[n - 2] if n > 1 else kappa[n - 1] / 2
+        kappa[n], log_norming[n] = operator.state(n, floor, kappa[n - 1], guess)
+    return kappa[:-1], log_norming
 
 
 class _Operator:
-    """The Galerkin matrices, with each cell's interior in its own eigenbasis.
-
-    Attributes:
-        scale: About the largest kappa that the potential could have.
-        round_off: The uncertainty that floats leave in any kappa.
-    """
+    """The Galerkin matrices, with each cell's interior in its own eigenbasis."""
 
     def __init__(self, potential: Piecewise) -> None:
-        if (stride := math.ceil(len(potential.nodes) / _MOST_PANELS)) > 2:
+        if (stride := math.ceil(2 * len(potential.nodes) / _MOST_PANELS)) > 2:
             kept = np.union1d(potential.nodes[::stride], potential.nodes[-1:])
             potential = potential.projected(kept, _DEGREE)
-        peak = potential.peak()
-        support, integral = _support(potential)
-        self.scale = min(math.sqrt(peak), integral / 2)
-        nodes = _mesh(potential, support, peak, self.scale)
+        parts = np.diff(potential.nodes) * np.linalg.norm(potential.coefficients[0], axis=1)
+        # About the largest possible kappa. A narrow spike binds no more than its integral allows.
+        self.scale = min(math.sqrt(potential.peak()), parts.sum() / 2)
+        first, last = (p.cumsum().searchsorted(LAST_DIGITS * p.sum()) for p in (parts, parts[::-1]))
+        nodes = _mesh(potential, potential.nodes[first], potential.nodes[-1 - last], self.scale)
         self._right = nodes[-1]
         widths = np.diff(nodes)[:, None, None]
-        self.round_off = 8 * EPSILON * float((1 / widths).sum())
+        self.round_off = 8 * EPSILON * float((1 / widths).sum())  # of any kappa
 
         y, weights = gauss_rule(2 * _DEGREE + 1)
-        values, slopes = _shape_functions(y)
+        values, slopes = _shape_functions(y, weights)
         # Products of shape functions see no more of V than this projection.
         v = potential.projected(nodes, 2 * _DEGREE).coefficients[0]
         v = v @ legendre_values(y, 2 * _DEGREE).T
@@ -148,48 +124,34 @@ def _pivots(diagonal: np.ndarray, off_diagonal: np.ndarray) -> np.ndarray:
     return np.array(pivots)
 
 
-def _shape_functions(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _shape_functions(y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the values and slopes of two hats and of orthonormal bubbles, at Gauss points."""
-    _, weights = gauss_rule(len(y))
     polynomials = legendre_values(y, _DEGREE)
-    order = np.arange(1, _DEGREE)
-    plain = polynomials / np.sqrt(2 * np.arange(_DEGREE + 1) + 1)
-    bubbles = (plain[:, 2:] - plain[:, :-2]) / (2 * np.sqrt(2 * order + 1))
+    norms = np.sqrt(2 * np.arange(_DEGREE + 1) + 1)
+    plain = polynomials / norms
+    bubbles = (plain[:, 2:] - plain[:, :-2]) / (2 * norms[1:-1])
     to_orthonormal = np.linalg.inv(np.linalg.cholesky((bubbles.T * weights) @ bubbles)).T
     values = np.column_stack([1 - y, y, bubbles @ to_orthonormal])
     one = np.ones_like(y)
     return values, np.column_stack([-one, one, polynomials[:, 1:-1] @ to_orthonormal])
 
 
-def _support(potential: Piecewise) -> tuple[tuple[float, float], float]:
-    """Return the stretch outside which V is negligible, and a bound on the integral of |V|."""
-    parts = np.diff(potential.nodes) * np.linalg.norm(potential.coefficients[0], axis=1)
-    first, last = (np.searchsorted(p.cumsum(), _TAIL * parts.sum()) for p in (parts, parts[::-1]))
-    return (potential.nodes[first], potential.nodes[-1 - last]), float(parts.sum())
-
-
-def _mesh(
-    potential: Piecewise, support: tuple[float, float], peak: float, scale: float
-) -> np.ndarray:
+def _mesh(potential: Piecewise, left: float, right: float, scale: float) -> np.ndarray:
     """Bisect cells while the part of V that they miss could move a kappa."""
-    # A narrow spike binds no more strongly than its integral allows.
-    cells = math.ceil((support[1] - support[0]) * min(math.sqrt(peak), 2 * scale) / _WIDEST)
+    cells = math.ceil((right - left) * min(math.sqrt(potential.peak()), 2 * scale) / _WIDEST)
     if cells > _MOST_CELLS:
         raise InputError(
             f"The data spans {cells * _WIDEST:,.0f} widths of its narrowest possible soliton, "
             "which is too many. Check the units of the data and the dispersion, or take a part."
         )
-    nodes = np.linspace(*support, cells + 1)
+    nodes = np.linspace(left, right, cells + 1)
     for _ in range(_MOST_BISECTIONS):
         widths = np.diff(nodes)
-        projection = potential.projected(nodes, _DEGREE - 2)
-        squares = potential.squares(np.union1d(nodes, potential.nodes[[0, -1]]))
-        squares = squares[int(nodes[0] > potential.nodes[0]) :][: len(widths)]
-        missed = squares * (1 - ROUND_OFF) - widths * (projection.coefficients[0] ** 2).sum(axis=1)
+        kept = widths * (potential.projected(nodes, _DEGREE - 2).coefficients[0] ** 2).sum(axis=1)
+        missed = potential.squares(nodes) * (1 - ROUND_OFF) - kept
         # The error of an eigenvalue is the square of what is missed, in the norm of H^-1.
         unresolved = (widths / _DEGREE) ** 2 * missed > _CELL_ERROR * scale
-        refined = len(widths) + unresolved.sum()
-        if not unresolved.any() or refined > max(_MOST_REFINED_CELLS, 2 * cells):
+        if not 0 < unresolved.sum() <= max(_MOST_PANELS, 2 * cells) - len(widths):
             break
         nodes = np.union1d(nodes, nodes[:-1][unresolved] + widths[unresolved] / 2)
     return nodes

@@ -24,7 +24,7 @@ from kdv_dolfinx.runtime.tracebacks import short_traceback
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WHOLE = ("member", "status", "warnings", "seed", "modes", "cells", "degree")
+_WHOLE = ("member", "status", "basis", "warnings", "seed", "modes", "cells", "degree")
 
 
 class EnsembleMember:

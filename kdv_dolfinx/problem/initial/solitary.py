@@ -11,7 +11,7 @@ from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.waves.level import Level
-from kdv_dolfinx.problem.waves.solitary import SolitarySearch, on_line
+from kdv_dolfinx.problem.waves.solitary import solitary_wave
 from kdv_dolfinx.problem.waves.travelling import Travelling, Wave
 from kdv_dolfinx.symbolic.contract import form_file
 
@@ -33,8 +33,8 @@ def solitary_family(case: Case) -> Callable[..., np.ndarray]:
         key = equation.weak, *equation.numbers, case.time.start, speed, sign, mean, period
         if key not in _kept or equation.tables:
             with np.errstate(all="ignore"):
-                wave = SolitarySearch(Level(equation, mean), speed, sign).found()
-                _kept[key] = _on_period(on_line(wave, longest=_PERIODS * period), period)
+                wave = solitary_wave(Level(equation, mean), speed, sign, _PERIODS * period)
+                _kept[key] = _on_period(wave, period)
             if len(_kept) > _MOST_KEPT:
                 _kept.popitem(last=False)
         return _kept[key]

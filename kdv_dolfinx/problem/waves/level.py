@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.constants import SLACK
+from kdv_dolfinx.constants import EPSILON, SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.collocation import PseudospectralResidual
 from kdv_dolfinx.problem.equation import Equation
 
 _NEWTON_STEPS = 8  # for the auxiliary fields, whose equations are mostly linear in them
-_DIFFERENCE = 1e-5  # the relative step in k that balances a central difference's two errors
 
 
 def rates(matrix: np.ndarray, evolving: int) -> np.ndarray:
@@ -79,29 +78,27 @@ class Level:
         """Return the linearised equations' symbol, by k, equation, and field or rate."""
         return self._grid.mean_symbol(self._state, self.time, k)
 
-    def travelling_symbols(self, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return A and B such that the symbol for functions of x - speed t is A + speed B."""
-        still, moving = np.split(self.symbol(k), 2, axis=2)
-        return still, -1j * k[:, None, None] * moving
+    def frequencies(self, k: np.ndarray) -> np.ndarray:
+        """Return by k the matrix whose eigenvalues are omega, above the auxiliary fields' rows."""
+        return 1j * rates(self.symbol(k), self.evolving)
 
     def waves(self, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return omega by k and branch, from the fastest down, and the fields by k and branch."""
-        matrix = rates(self.symbol(k), self.evolving)
-        omega, shapes = np.linalg.eig(1j * matrix[:, : self.evolving])
-        shapes = np.concatenate([shapes, matrix[:, self.evolving :] @ shapes], axis=1)
+        own, auxiliary = np.split(self.frequencies(k), [self.evolving], axis=1)
+        omega, shapes = np.linalg.eig(own)
+        shapes = np.concatenate([shapes, -1j * auxiliary @ shapes], axis=1)
         order = np.argsort(-omega.real, axis=1, kind="stable")
         return np.take_along_axis(omega, order, 1), np.take_along_axis(shapes, order[:, None], 2).mT
 
+    def speeds(self, k: np.ndarray) -> np.ndarray:
+        return self.waves(k)[0] / k[:, None]
+
     def group_speeds(self, k: np.ndarray) -> np.ndarray:
         """Return the slopes of omega by perturbation theory, which holds where branches cross."""
-        own = slice(self.evolving)
-        ahead, behind = (
-            1j * rates(self.symbol(k * factor), self.evolving)[:, own]
-            for factor in (1 + _DIFFERENCE, 1 - _DIFFERENCE)
-        )
-        shapes = self.waves(k)[1][..., own].mT
-        change = np.linalg.pinv(shapes) @ (ahead - behind) @ shapes
-        return np.einsum("kii->ki", change).real / (2 * _DIFFERENCE * k[:, None])
+        h = EPSILON ** (1 / 3) * k  # which balances a central difference's two errors
+        change = (self.frequencies(k + h) - self.frequencies(k - h))[:, : self.evolving]
+        shapes = self.waves(k)[1][..., : self.evolving].mT
+        return np.einsum("kii,k->ki", np.linalg.pinv(shapes) @ change @ shapes, 0.5 / h).real
 
 
 def _unpickled(case: Case, mean: Sequence[float]) -> Level:

@@ -9,20 +9,22 @@ behind it, and would be stopped by its own tail coming round, so a layer at the 
 """
 
 import bisect
-from dataclasses import dataclass, replace
+import functools
+import itertools
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from kdv_dolfinx.constants import ROUND_OFF, SLACK
+from kdv_dolfinx.constants import DIFFERENCE_STEP, ROUND_OFF, SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.waves.level import rates
 from kdv_dolfinx.problem.waves.travelling import RESOLVED, Travelling, Wave
 
 _FIRST_ACCURACY = 1e-4  # what the first grid leaves out of the wave's modes and tails
 _FEWEST_MODES = 12
-_FINER = 1.5  # each grid's highest wavenumber over the last one's
+_FINER = 1.5  # each grid's highest wavenumber over the last one's; its root is that of periods
 _ROOM = 3  # a solitary wave's first period, in distances from its crest to where it has died away
-_LONGER = 1.25  # likewise the period, for a solitary wave
 _LAYER = 1 / 12  # of the period: the width of the Gaussian damping about its ends
 _ABSORBED = 20  # e-foldings, of a wave that crosses the layer
 _MOST_ROWS = {True: 2000, False: 600}  # for a solitary wave's one matrix, or a periodic one's many
@@ -31,34 +33,19 @@ _CONVERGED = 1e-5  # likewise, for the leading one
 _SLOW = 1e-4  # of the wave's own rate: slower growth that does not recur is no cause to refine
 # A low wave's modulations are long. Exponents from 1/2 to 1 give the conjugate eigenvalues.
 _EXPONENTS = np.r_[0, np.geomspace(1e-4, 0.015, 12), np.linspace(0.025, 0.5, 20)]
-_LINEAR_WAVES = 200  # that stand for a solitary wave's continuous spectrum
 _MOST_COLLISIONS = 8
 _COLLISION_STEPS = 4
-_DIFFERENCE = 1e-6  # in the exponent
 
 
-@dataclass(frozen=True)
-class Eigenvalues:
-    """Those of one exponent.
-
-    Attributes:
-        accuracy, grid: What was asked of the leading one, and the grid that gave them.
-        doubt: The growth that no grid could settle.
-    """
-
+class Eigenvalues(NamedTuple):
     values: np.ndarray
-    accuracy: float
-    grid: int
-    doubt: float
+    accuracy: float  # that was asked of the leading one
+    grid: int  # that gave them
+    doubt: float  # the growth that no grid could settle
 
 
 class Hill:
-    """A wave's eigenvalue problems, on ever finer grids.
-
-    Attributes:
-        rate: The frequency at which dispersion would take the wave apart.
-        found: The `Eigenvalues` of each exponent that was tried.
-    """
+    """A wave's eigenvalue problems on ever finer grids. `found` has those solved, by exponent."""
 
     def __init__(self, wave: Wave) -> None:
         self._wave = wave
@@ -66,11 +53,12 @@ class Hill:
         spectrum = np.abs(np.fft.rfft(wave.values[0]))[1:]
         k = 2 * np.pi / wave.period * np.arange(1, len(spectrum) + 1)
         harmonic = 2 * np.average(k**2, weights=spectrum**2) ** 0.5
-        self.rate = np.abs(wave.level.waves(np.array([harmonic]))[0] - harmonic * wave.speed).min()
+        # The frequency at which dispersion would take the wave apart.
+        self.rate = harmonic * np.abs(wave.level.speeds(np.array([harmonic])) - wave.speed).min()
         self._passing = np.abs(wave.level.group_speeds(np.array([harmonic / 4])) - wave.speed).max()
         self._highest = k[spectrum > _FIRST_ACCURACY * spectrum.max()].max()
         self._period = _ROOM * wave.reach(_FIRST_ACCURACY) if wave.is_solitary else wave.period
-        self._grids: dict[int, tuple[Travelling, np.ndarray]] = {}
+        self._linearised = functools.cache(self._linearise)
         if not self._fits(1):
             raise InputError(
                 "The wave is so sharp or so long that Hill's method would need "
@@ -79,7 +67,7 @@ class Hill:
 
     def _size(self, grid: int) -> tuple[float, int]:
         """Return a grid's period, and its number of modes on either side of 0."""
-        period = self._period * (_LONGER**grid if self._wave.is_solitary else 1)
+        period = self._period * _FINER ** (grid / 2 if self._wave.is_solitary else 0)
         modes = max(self._highest * period / (2 * np.pi), _FEWEST_MODES)
         return period, int(modes * _FINER**grid)
 
@@ -87,7 +75,7 @@ class Hill:
         wave = self._wave
         return 2 * self._size(grid)[1] * wave.level.evolving <= _MOST_ROWS[wave.is_solitary]
 
-    def _linearised(self, grid: int) -> tuple[Travelling, np.ndarray]:
+    def _linearise(self, grid: int) -> tuple[Travelling, np.ndarray]:
         period, modes = self._size(grid)
         wave = self._wave.on(period) if self._wave.is_solitary else self._wave
         # Each grid gets the wave a little wrong in its own way, so that its error cannot recur.
@@ -98,16 +86,13 @@ class Hill:
     def matrix(self, exponent: float, grid: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the wavenumbers, and the matrix whose eigenvalues are lambda."""
         level = self._wave.level
-        if grid not in self._grids:
-            self._grids[grid] = self._linearised(grid)
-        problem, state = self._grids[grid]
-        modes = self._size(grid)[1]
+        problem, state = self._linearised(grid)
+        period, modes = self._size(grid)
         k = problem.grid.k[1] * (np.arange(-modes, modes + 1) + exponent)
         size = level.evolving * len(k)
         at_rest = rates(problem.grid.hill_matrix(state, level.time, k), size)[:size]
         own = np.diag(1j * self._wave.speed * k)
         if self._wave.is_solitary:
-            period = problem.grid.period
             gaussian = np.exp(-((np.subtract.outer(k, k) * _LAYER * period / 2) ** 2))
             own -= _ABSORBED * self._passing / period * gaussian
         return k, at_rest + np.kron(np.eye(level.evolving), own)
@@ -133,9 +118,7 @@ class Hill:
         if not values.real.any():
             return Eigenvalues(values, accuracy, 0, 0.0)
         slow = _SLOW * self.rate
-        grid = 0
-        while True:
-            grid += 1
+        for grid in itertools.count(1):
             coarse = values
             values = self._eigenvalues(exponent, grid)
             moved = np.abs(values[:, None] - coarse).min(axis=1)
@@ -144,17 +127,15 @@ class Hill:
             unsettled = values.real[moved > accuracy * np.maximum(values.real, slow)]
             doubt = unsettled[unsettled >= max(growth, slow)].max(initial=0)
             if not doubt or not self._fits(grid + 1):
-                neutral = ~recurs & (np.abs(values.real) < slow)
-                kept = np.r_[values[recurs], 1j * values[neutral].imag + 0]
-                if self._wave.is_solitary:
-                    kept = self._on_line(kept)
-                return Eigenvalues(kept, accuracy, grid, doubt)
-
-    def _on_line(self, values: np.ndarray) -> np.ndarray:
-        """Replace what the layer has damped by the growth's mirror image and the linear waves."""
-        k = np.linspace(0, self._highest, _LINEAR_WAVES + 1)[1:]
-        linear = 1j * (self._wave.speed * k[:, None] - self._wave.level.waves(k)[0].real).ravel()
-        return np.r_[values[values.real >= 0], -values[values.real > 0].conj(), linear, -linear] + 0
+                break
+        values = np.r_[values[recurs], 1j * values[~recurs & (np.abs(values.real) < slow)].imag]
+        if self._wave.is_solitary:
+            # The growth's mirror image and the linear waves stand for what the layer has damped.
+            k = np.linspace(0, self._highest, 2 * self._size(grid)[1])[1:]
+            linear = 1j * (k * (self._wave.speed - self._wave.level.speeds(k).real.T)).ravel()
+            values = values[values.real >= 0]
+            values = np.r_[values, -values[values.real > 0].conj(), linear, -linear]
+        return Eigenvalues(values + 0, accuracy, grid, doubt)
 
     def scan(self) -> None:
         """Try exponents evenly, then where eigenvalues are about to collide, then near the best."""
@@ -169,14 +150,11 @@ class Hill:
                 if growth > SLACK * self.rate and not self.growth(exponent):
                     growth, exponent, reach = self._collision(exponent, reach)
         tried = sorted(self.found)
-        place = max(range(len(tried)), key=lambda index: self.growth(tried[index]))
+        place = tried.index(max(tried, key=self.growth))
         bracket = [-tried[1], *tried, 1 - tried[-2]][place : place + 3]
-
-        def decay(exponent: float) -> float:
-            return -self.growth(exponent, _CONVERGED)
-
-        if place and decay(bracket[1]) < min(map(decay, bracket[::2])):
-            minimize_scalar(decay, bracket, tol=_CONVERGED**0.5)
+        before, best, after = (self.growth(mu, _CONVERGED) if place else 0 for mu in bracket)
+        if best > max(before, after):
+            minimize_scalar(lambda mu: -self.growth(mu, _CONVERGED), bracket, tol=_CONVERGED**0.5)
         if self.growth(peak := self.fastest()):  # enough to draw the curve of eigenvalues
             ends = [mu for mu in sorted(self.found) if not self.growth(mu) or mu in (0, 0.5)]
             above = min(bisect.bisect(ends, peak), len(ends) - 1)
@@ -192,7 +170,7 @@ class Hill:
         """
         matrix = self.matrix(exponent, 0)[1]
         values, vectors = np.linalg.eig(matrix)
-        slope = (self.matrix(exponent + _DIFFERENCE, 0)[1] - matrix) / _DIFFERENCE
+        slope = (self.matrix(exponent + DIFFERENCE_STEP, 0)[1] - matrix) / DIFFERENCE_STEP
         slope = np.linalg.solve(vectors, slope @ vectors)
         with np.errstate(all="ignore"):
             closing = np.subtract.outer(slope.diagonal(), slope.diagonal())

@@ -1,4 +1,4 @@
-"""A wave of permanent form on a periodic grid, as a fixed point, and its continuation.
+"""A wave of permanent form on a periodic grid, as a fixed point.
 
 With u = level + U(x - speed t) the equation is L U + N(U) = 0, for a Fourier symbol L, and the wave
 is a fixed point of U -> -N(U) / L. Petviashvili's rescaling leads towards it from a rough guess,
@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kdv_dolfinx.constants import SLACK
+from kdv_dolfinx.constants import DIFFERENCE_STEP, SLACK, TINY
 from kdv_dolfinx.polynomials.fit import fit_samples
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.collocation import PseudospectralResidual
@@ -20,38 +20,29 @@ from kdv_dolfinx.problem.waves.level import Level
 
 RESOLVED = 1e-11  # what may be left in the last quarter of the spectrum or of the grid
 BARELY_RESOLVED = 1e-7  # likewise, with the most points
-MOST_POINTS = 2**16
-MOST_POINTS_OF_A_STEP = 2**12  # a sharper wave ends a branch, or is reached from another speed
 HEIGHTS = np.geomspace(1e-12, 1e12, 161)  # tried for a first guess
 
-_PETVIASHVILI_SWEEPS = 40
+_MOST_POINTS = 2**12  # a sharper wave ends a branch, or is reached from another speed
+_MOST_SWEEPS = 40  # of Petviashvili's iteration, and of Newton's
+_RESCALINGS = np.geomspace(1 / 2.2, 2.2, 6)  # tried in each of the former
 _NEAR = 1e-3  # the relative change in a sweep at which Newton's method takes over
-_NEWTON_STEPS = 25
 _SOLVED = 1e-13  # the relative defect aimed at; round-off may leave one up to SLACK
-_HALVINGS = 6  # of a step, in its line search
+_DAMPINGS = 0.5 ** np.arange(6)  # of a Newton step; a flat crest, such as Gardner's, needs them
 _KRYLOV_SIZE = 60
 _KRYLOV_GAIN = 1e-4
-_DIFFERENCE = 1e-7  # the relative step of a difference quotient
-_RESCALINGS = np.geomspace(1 / 2.2, 2.2, 6)  # tried in each later sweep
 _NEAR_ZERO = 0.01  # of the height, in the grid's last quarter; a wave with more is not solitary
-_OVERSAMPLING = 4  # with which a spline holds a Fourier series to round-off
-_TOWARDS_EXTREMUM = 3  # Newton steps from the nearest point of the grid
 
 
 @dataclass(frozen=True)
 class Wave:
-    """U by field and point, on a grid whose middle is x = 0.
-
-    Attributes:
-        detuning: What is added to the speed in L, which is singular for a low periodic wave.
-    """
+    """U by field and point, on a grid whose middle is x = 0."""
 
     level: Level
     speed: float
     period: float
     values: np.ndarray
     is_solitary: bool = True
-    detuning: float = 0.0
+    detuning: float = 0.0  # added to the speed in L, which is singular for a low periodic wave
 
     @property
     def points(self) -> int:
@@ -82,7 +73,7 @@ class Wave:
 
     @functools.cached_property
     def spline(self) -> Piecewise:
-        fine = self.resampled(_OVERSAMPLING * self.points)
+        fine = self.resampled(4 * self.points)  # then a spline holds the series to round-off
         return fit_samples(fine.x, fine.values, (-self.period / 2, self.period / 2))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
@@ -104,51 +95,33 @@ class Wave:
         x = period * (np.arange(points) / points - 0.5)
         return replace(self, period=period, values=self(x))
 
-    def resolved(self, height: float | None, most_points: int, longest: float) -> "Wave | None":
+    def resolved(
+        self, height: float | None = None, most_points: int = _MOST_POINTS, longer: float = 1
+    ) -> "Wave | None":
         """Solve from this guess, with more points while the spectrum or the tails need them.
 
-        With a `height`, the speed is an unknown.
+        With a `height`, the speed is an unknown. The period may grow by the factor `longer`.
         """
         guess = self
-        while (wave := Travelling(guess).solved(height)) is not None:
-            is_cramped = wave.tail() > RESOLVED and wave.period < longest
-            if wave.points >= most_points or not (wave.roughness > RESOLVED or is_cramped):
+        while wave := Travelling(guess).solved(height):
+            is_rough = wave.roughness > RESOLVED
+            is_cramped = wave.tail() > RESOLVED and wave.period < longer * self.period
+            if wave.points >= most_points or not (is_rough or is_cramped):
                 is_good = wave.roughness < BARELY_RESOLVED and wave.tail() < _NEAR_ZERO
                 return wave if is_good else None
-            is_rough = wave.roughness > RESOLVED
             guess = wave.resampled(2 * wave.points) if is_rough else wave.on(2 * wave.period)
         return None
-
-
-def continued(
-    wave: Wave, start: float, end: float, finest: float, move: Callable[[Wave, float], Wave | None]
-) -> tuple[Wave, float]:
-    """Move a wave from one positive value of a parameter to another. Return how far it came."""
-    step = np.log(2)
-    while start != end and step > finest:
-        distance = np.log(end / start)
-        target = end if abs(distance) <= step else start * np.exp(np.sign(distance) * step)
-        if moved := move(wave, target):
-            wave = moved
-            start = target
-            step = min(1.5 * step, np.log(2))
-        else:
-            step = min(step, abs(distance)) / 3
-    return wave, start
 
 
 def _height(values: np.ndarray) -> float:
     """Return the distance from crest to trough of the Fourier series through the values."""
     modes = 2 * np.fft.rfft(values, norm="forward")
     k = 2 * np.pi * np.arange(len(modes)) / len(values)
-    nearest = np.array([values.argmax(), values.argmin()])
-    place = nearest.astype(float)
-    for _ in range(_TOWARDS_EXTREMUM):
+    place = nearest = np.array([values.argmax(), values.argmin()])
+    for _ in range(3):  # Newton's method doubles the digits each time
         terms = modes * np.exp(1j * np.outer(place, k))
-        slope = -terms.imag @ k
-        curvature = -terms.real @ k**2
-        place -= np.divide(slope, curvature, out=np.zeros(2), where=curvature != 0)
-        place = place.clip(nearest - 1, nearest + 1)
+        step = (terms.imag @ k) / (terms.real @ k**2 + TINY)
+        place = np.clip(place - step, nearest - 1, nearest + 1)
     return float(np.ptp((np.exp(1j * np.outer(place, k)) @ modes).real))
 
 
@@ -160,7 +133,8 @@ class Travelling:
         self._level = guess.level
         interval = -guess.period / 2, guess.period / 2
         self.grid = PseudospectralResidual(guess.level.equation, interval, guess.points)
-        still, moving = guess.level.travelling_symbols(self.grid.k[1:])
+        still, moving = np.split(guess.level.symbol(self.grid.k[1:]), 2, axis=2)
+        moving *= -1j * self.grid.k[1:, None, None]
         self._inverse = np.linalg.inv(still + (guess.speed + guess.detuning) * moving)
         self._lag = np.abs(self._inverse @ moving).max()
 
@@ -199,7 +173,7 @@ class Travelling:
 
     def approached(self, guess: np.ndarray) -> np.ndarray:
         """Return a better guess, by Petviashvili's iteration for any nonlinearity."""
-        for _ in range(_PETVIASHVILI_SWEEPS):
+        for _ in range(_MOST_SWEEPS):
             better = self.balanced(self.image(guess), _RESCALINGS)
             if better is None:
                 break
@@ -220,41 +194,39 @@ class Travelling:
             miss = size * (_height(wave[0]) / height - 1) if height else unknowns[-1]
             return np.append(wave - self.image(wave, unit * unknowns[-1]), miss)
 
-        unknowns = _newton_krylov(defect, np.append(guess.values, 0))
+        unknowns, miss = _newton_krylov(defect, np.append(guess.values, 0))
         wave = unknowns[:-1].reshape(guess.values.shape)
-        if not np.linalg.norm(defect(unknowns)) < SLACK * size < SLACK * 10 * np.linalg.norm(wave):
+        if not (miss < SLACK * size and np.linalg.norm(wave) > size / 10):  # 0 is a solution too
             return None
-        speed = guess.speed + unit * unknowns[-1] if height else guess.speed
-        return replace(guess, speed=float(speed), values=self._centred(wave))
-
-    def _centred(self, wave: np.ndarray) -> np.ndarray:
-        """Any shift of a wave is one too, so round-off may have moved it."""
+        # So is any shift of a wave, and round-off may have moved it.
         grid = self.grid
-        weight = wave[0] ** 2 if self._guess.is_solitary else wave[0]
+        weight = wave[0] ** 2 if guess.is_solitary else wave[0]
         middle = np.arctan(np.tan(np.angle(weight @ np.exp(1j * grid.k[1] * grid.x)))) / grid.k[1]
-        return grid.values(grid.modes(wave) * np.exp(1j * grid.k * middle))
+        wave = grid.values(grid.modes(wave) * np.exp(1j * grid.k * middle))
+        speed = guess.speed + unit * unknowns[-1] if height else guess.speed
+        return replace(guess, speed=float(speed), values=wave)
 
 
-def _newton_krylov(defect: Callable[[np.ndarray], np.ndarray], point: np.ndarray) -> np.ndarray:
-    """Return where damped Newton steps end. GMRES is not troubled by the freedom to shift."""
+def _newton_krylov(defect: Callable, point: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return where Newton steps cease to gain, and the defect's norm. GMRES copes with shifts."""
     from scipy.sparse.linalg import LinearOperator, gmres
 
     def slope(direction: np.ndarray) -> np.ndarray:
-        h = _DIFFERENCE * np.linalg.norm(point) / (np.linalg.norm(direction) or 1)
+        h = DIFFERENCE_STEP * size / (np.linalg.norm(direction) or 1)
         return (defect(point + h * direction) - value) / h
 
     jacobian = LinearOperator((point.size, point.size), slope, dtype=float)
     size = np.linalg.norm(point)
     value = defect(point)
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(_MOST_SWEEPS):
         if not (norm := np.linalg.norm(value)) > _SOLVED * size:
             break
         step, _ = gmres(jacobian, value, rtol=_KRYLOV_GAIN, restart=_KRYLOV_SIZE, maxiter=1)
-        for trial in (point - step / 2**n for n in range(_HALVINGS)):
-            if np.linalg.norm(found := defect(trial)) < norm * (1 - 0.5**_HALVINGS):
-                point = trial
-                value = found
+        for trial in (point - damping * step for damping in _DAMPINGS):
+            if np.linalg.norm(better := defect(trial)) < norm * (1 - _DAMPINGS[-1] / 2):
                 break
         else:
             break
-    return point
+        point = trial
+        value = better
+    return point, float(np.linalg.norm(value))
