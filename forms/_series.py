@@ -3,24 +3,23 @@
 The pieces come from fixed ranges by halving, so a value does not depend on what else is asked.
 """
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-type Piece = tuple[float, float]
+from kdv_dolfinx.constants import SLACK
 
 _DEGREE = 16
-_NODES = chebyshev.chebpts2(_DEGREE + 1) * (1 - 1e-9)  # so that a jump at an edge stays outside
-_ERROR = 1e-9
+_NODES = chebyshev.chebpts2(_DEGREE + 1) * (1 - SLACK)  # so that a jump at an edge stays outside
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
+_TO_SLOPE = np.pad(chebyshev.chebder(np.eye(_DEGREE + 1), axis=1), ((0, 0), (0, 1)))
 # Measurements make a series level off, and halving its piece would only follow their noise.
 _NOISE = 1e-5
 _LEVELLED = 1e-2
 _HALVINGS_INTO_NOISE = 3  # which a tight tolerance is worth
 _HALVINGS_FOR_ACCURACY = 12
-_MOST_HALVINGS = 30  # towards a place at which the functions cease to exist
 
 
 class Series:
@@ -43,64 +42,69 @@ class Series:
         self._wanted = min(wanted, _NOISE)
         self._edges = ranges
         self._halvings: dict[float, int] = {}  # of each piece, by its left edge
-        self._fits: dict[float, np.ndarray | None] = {}  # likewise, for those that are final
-        self._derivative = functools.cache(self._differentiated)
+        self._fits: dict[float, np.ndarray] = {}  # likewise, for those that are final
+        self._points = np.empty(0)
 
     def values(self, row: int, argument: ArrayLike, order: int = 0) -> np.ndarray:
         """Return a derivative of one of the functions."""
         points = np.asarray(argument, dtype=float)
         result = np.full(points.shape, np.nan)
         inside = (self._edges[0] <= points) & (points < self._edges[-1])
-        here = points[inside]
-        while len(here):
-            owners = self._edges[1:].searchsorted(here, "right")
-            indices, which = np.unique(owners, return_inverse=True)
-            pieces = list(zip(self._edges[indices], self._edges[indices + 1], strict=True))
-            if cuts := [cut for piece in pieces for cut in self._cuts(piece)]:
-                self._edges = np.union1d(self._edges, cuts)
-                continue
-            series = np.array([self._derivative(piece, row, order) for piece in pieces]).T
-            left, right = np.transpose(pieces)[:, which]
-            y = (2 * here - left - right) / (right - left)
-            result[inside] = chebyshev.chebval(y, series[:, which], tensor=False)
-            break
+        if inside.any():
+            if not np.array_equal(points[inside], self._points):  # forms ask many at the same
+                self._locate(points[inside])
+            series = self._series[:, row]
+            for _ in range(order):
+                series = series @ _TO_SLOPE / self._half_widths[:, None]
+            result[inside] = np.vecdot(series[self._which], self._polynomials)
         return result
 
-    def _differentiated(self, piece: Piece, row: int, order: int) -> np.ndarray:
-        if (fit := self._fits[piece[0]]) is None:
-            return np.full(_DEGREE + 1, np.nan)
-        return np.pad(chebyshev.chebder(fit[row], order, 2 / np.ptp(piece)), (0, order))
+    def _locate(self, points: np.ndarray) -> None:
+        """Fit the pieces that hold some points, and evaluate the Chebyshev polynomials there."""
+        while True:
+            owners = self._edges[1:].searchsorted(points, "right")
+            used = np.flatnonzero(np.bincount(owners))
+            left, right = self._edges[[used, used + 1]]
+            if not (cuts := np.concatenate(list(map(self._cuts, left, right)))).size:
+                break
+            self._edges = np.union1d(self._edges, cuts)
+        self._points = points
+        self._which = used.searchsorted(owners)
+        self._series = np.array([self._fits[edge] for edge in left])
+        self._half_widths = (right - left) / 2
+        y = (points - left[self._which]) / self._half_widths[self._which] - 1
+        self._polynomials = chebyshev.chebvander(y, _DEGREE)
 
-    def _cuts(self, piece: Piece) -> list[float]:
+    def _cuts(self, left: float, right: float) -> list[float]:
         """Return where a piece must be cut, or else fit it."""
-        left, right = piece
         if left in self._fits:
             return []
         halvings = self._halvings.get(left, -1)
-        features = np.ravel(self._features(*piece) if halvings < 0 else ())
+        features = np.ravel(self._features(left, right) if halvings < 0 else ())
         cuts = [x for x in features if left < x < right]
-        if not cuts and not self._fit(piece, halvings):
+        if not cuts and not self._fit(left, right, halvings):
             cuts = [(left + right) / 2]
         self._halvings |= dict.fromkeys([left, *cuts], halvings + 1)
         return cuts
 
-    def _fit(self, piece: Piece, halvings: int) -> bool:
+    def _fit(self, left: float, right: float, halvings: int) -> bool:
         """Keep a piece's series, and return whether it will do."""
         with np.errstate(all="ignore"):
-            values, sizes = self._sample(piece[0] + np.ptp(piece) * (_NODES + 1) / 2)
+            values, sizes = self._sample(left + (right - left) * (_NODES + 1) / 2)
+            series = values @ _TO_SERIES
         exists = np.isfinite(values).all(axis=0)
-        series = None
         if exists.all():
-            series = chebyshev.chebfit(_NODES, values.T, _DEGREE).T
             terms = np.abs(series / sizes[:, None]).max(axis=0)
             tail = terms[-2:].max()
             noise = self._wanted if halvings + 1 < _HALVINGS_INTO_NOISE else _NOISE
-            is_resolved = tail < _ERROR or _LEVELLED * terms[_DEGREE // 2 :].max() < tail < noise
+            is_resolved = tail < SLACK or _LEVELLED * terms[_DEGREE // 2 :].max() < tail < noise
             if halvings < _HALVINGS_FOR_ACCURACY and not is_resolved:
                 return False
-        elif exists.any():
-            if halvings < _MOST_HALVINGS:
-                return False
+        elif not exists.any():
+            series[:] = np.nan
+        elif 0.5**halvings > SLACK:  # close in on the place where the functions cease to exist
+            return False
+        else:
             series = np.pad(values[:, exists][:, :1], ((0, 0), (0, _DEGREE)))
-        self._fits[piece[0]] = series
+        self._fits[left] = series
         return True

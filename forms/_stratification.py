@@ -53,6 +53,8 @@ def _density(p: Any, z: Any, x: Any) -> np.ndarray:
 def _stable_density(p: Any, x: float, depth: float) -> Profile:
     depths = np.linspace(0, depth, _SECTION_LEVELS if varies(p) else _LEVELS)
     density = _density(p, -depths, x)
+    if (density[1:] >= density[:-1]).all():
+        return lambda z: _density(p, z, x)
     change = np.sort(density) - density
     return lambda z: _density(p, z, x) + np.interp(-z, depths, change, right=0)
 
@@ -106,7 +108,7 @@ def check(x: np.ndarray, p: Any) -> None:
     rise = _density(p, -depth, x) - surface
     worst = np.lexsort((depth, rise > _ROUND_OFF * surface))[:1]
     with np.errstate(all="ignore"):
-        coefficients = columns(p, x[worst], depth[worst]).coefficients()[:, 0]
+        coefficients = columns(p, x[worst], depth[worst]).coefficients(cubic=False)[:, 0]
     place = f"at x = {x[worst][0]:.6g}, where the depth is {depth[worst][0]:.4g}"
     if not rise[worst] > _ROUND_OFF * surface[worst]:
         raise InputError(

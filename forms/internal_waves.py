@@ -55,19 +55,26 @@ _CHECKING_FINENESS = 4  # times the panels in z with which the coefficients were
 def functions(p: Any) -> dict[str, Callable[..., np.ndarray]]:
     """Return the mode's coefficients as functions of the depth, or of x if the density varies."""
 
-    def sample(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def sample(cubic: bool, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         depths = p.depth(points) if stratification.varies(p) else points
-        values = stratification.columns(p, points, depths).coefficients()
+        values = stratification.columns(p, points, depths).coefficients(cubic)
         c, _, beta, _, _, strain, _ = values.max(axis=1)
-        cubic = c * strain**2 if p.cubic else np.inf
-        return values, np.array([c, c * strain, beta, 1, cubic, np.inf, np.inf])
+        of_alpha1 = c * strain**2 if p.cubic else np.inf
+        return values, np.array([c, c * strain, beta, 1, of_alpha1, np.inf, np.inf])
 
-    # A series is exact at the ends of its range, and so over a level bed.
-    series = Series(sample, _DEPTHS * p.depth(p.interval[0]), wanted=_FIT_SHARE * p.tolerance)
-    if stratification.varies(p):
-        ranges = p.interval[0] + np.ptp(p.interval) * np.r_[-_DISTANCES[::-1], 0, _DISTANCES]
-        series = Series(sample, ranges, p.panels)
-    return {name: functools.partial(series.values, row) for row, name in enumerate(NAMES)}
+    @functools.cache
+    def series(cubic: bool) -> Series:
+        sampler = functools.partial(sample, cubic)
+        if stratification.varies(p):
+            ranges = p.interval[0] + np.ptp(p.interval) * np.r_[-_DISTANCES[::-1], 0, _DISTANCES]
+            return Series(sampler, ranges, p.panels)
+        # A series is exact at the ends of its range, and so over a level bed.
+        return Series(sampler, _DEPTHS * p.depth(p.interval[0]), wanted=_FIT_SHARE * p.tolerance)
+
+    return {
+        name: functools.partial(series(bool(p.cubic) or name == "alpha1").values, row)
+        for row, name in enumerate(NAMES)
+    }
 
 
 def _coefficients(p: Any, column: Any) -> SimpleNamespace:
@@ -141,9 +148,7 @@ def coefficient_error(waves: Any, duration: float, p: Any) -> float:
     column = _column(x, p)
     _, first, which = np.unique(column, return_index=True, return_inverse=True)
     finer = stratification.columns(p, x[first], p.depth(x[first]), _CHECKING_FINENESS)
-    exact = finer.coefficients()[:, which]
-    misfit = np.array([getattr(p, name)(column) for name in NAMES]) - exact
-    c, alpha, beta, _, alpha1, *_ = exact
+    c, alpha, beta, log_q, alpha1, *_ = finer.coefficients(p.cubic)[:, which]
 
     signals = [(waves.u[0], np.diff(waves.x))]
     signals += [(record.values, c[0] * np.diff(record.times)) for record in waves.records]
@@ -155,12 +160,15 @@ def coefficient_error(waves: Any, duration: float, p: Any) -> float:
             k = max(k, np.linalg.norm(np.diff(values) / steps) / np.linalg.norm(values))
 
     # Each term's share in the speed of such waves. A misfit that changes its sign cancels.
-    weights = np.array([1, height / 3, k**2, 0, cubic / 6, 0, 0])
-    slips = weights[:, None] * misfit / c
+    misfits = [p.c(column) - c, height / 3 * (p.alpha(column) - alpha)]
+    misfits.append(k**2 * (p.beta(column) - beta))
+    if p.cubic:
+        misfits.append(cubic / 6 * (p.alpha1(column) - alpha1))
+    slips = np.array(misfits) / c
     travel = c.max() * duration
     summed = np.ptp(np.cumsum(np.pad(slips, ((0, 0), (1, 0))), axis=1), axis=1) / len(x)
     lags = np.minimum(np.abs(slips).max(axis=1) * travel, summed * max(length, travel))
-    return _SAFETY * (k * lags.sum() + np.ptp(misfit[NAMES.index("log_q")]) / 2)
+    return _SAFETY * (k * lags.sum() + np.ptp(p.log_q(column) - log_q) / 2)
 
 
 def section(x: np.ndarray, z: np.ndarray, p: Any) -> dict[str, np.ndarray]:
