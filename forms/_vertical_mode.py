@@ -186,7 +186,8 @@ class WaterColumns:
         alpha1 = self._total(self._cubic(alpha)) / (2 * energy) if cubic else 0 * c
         strain = np.abs(slope).max(axis=(1, 2), keepdims=True)
         polarity = -np.sign(slope[:, -1:, -1:])
-        return np.array([c, alpha, beta, np.log(c**3 * energy), alpha1, strain, polarity])[..., 0, 0]
+        rows = c, alpha, beta, np.log(c**3 * energy), alpha1, strain, polarity
+        return np.array(rows)[..., 0, 0]
 
     def shape(self, z: np.ndarray) -> np.ndarray:
         """Return phi and phi' by column and level, with nan below the bed."""

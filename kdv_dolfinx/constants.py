@@ -22,5 +22,8 @@ DEFAULT_TOLERANCE = 1e-6
 HIDDEN_SHARE = 1e-4
 """Of the tolerance: the most that may hide in an input, since a run can amplify it."""
 
+LOST_SHARE = 0.1
+"""Of the error aimed at: the most that any one thing which is left out on purpose may add to it."""
+
 NORM_FLOOR = 0.01
 """Errors are relative to a frame's own norm, or to this share of the run's largest if more."""

@@ -94,7 +94,7 @@ def test_the_wheel_lists_every_package():
 
 def test_forms_know_nothing_of_the_solver():
     used = {name for path in (ROOT / "forms").glob("*.py") for name in imported_layers(path)}
-    assert used <= {"solutions", "errors", "forms"}
+    assert used <= {"solutions", "errors", "constants", "forms"}
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from kdv_dolfinx.case.data import read_data_tables
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import parse
 from kdv_dolfinx.expressions.table import Table
-from kdv_dolfinx.problem.boundaries.records import at_stages
+from kdv_dolfinx.problem.boundaries.signal import at_stages
 from kdv_dolfinx.timestepping.runge_kutta import collocation
 
 pytestmark = pytest.mark.filterwarnings("error")

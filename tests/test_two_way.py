@@ -163,7 +163,7 @@ def test_what_is_taken_out_of_a_record_is_named():
     t = np.linspace(0, 30, 1501)
     record = 0.01 * np.cos(2 * t) + 1e-4 * np.random.default_rng(0).normal(size=len(t))
     problem = Problem(case_of(**sending((t, record)) | {"end": 30}))
-    faded, noise = problem.ends.incidents[0].record.warnings
+    faded, noise = problem.ends.incidents[0].signal.warnings
     assert "faded in" in faded
     assert float(re.search(r"noise of about (\S+)\.", noise)[1]) == pytest.approx(1e-4, rel=0.2)
 

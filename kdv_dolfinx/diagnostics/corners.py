@@ -31,7 +31,7 @@ def _abrupt_starts(problem: Problem) -> list[str]:
     """Warn of incident waves that are not sent as given, and of data that flows through a wall."""
     case = problem.case
     incidents = problem.ends.incidents if problem.ends else []
-    warnings = [text for incident in incidents for text in incident.record.warnings]
+    warnings = [text for incident in incidents for text in incident.signal.warnings]
     values = problem.initial.ends()
     for side, end in enumerate(case.ends):
         for name, field in zip(problem.equation.fields, values, strict=True):
@@ -78,7 +78,7 @@ def _disagreements(problem: Problem) -> list[str]:
     initial = problem.initial.ends()
     for index, signal in ends.signals.items():
         record = signal.record
-        side, field, derivative, _ = ends.places[index]
+        side, field, derivative, _ = ends.conditions[index]
         if derivative:
             continue
         name = problem.equation.fields[field]

@@ -31,7 +31,7 @@ class Constraints:
         self._essential: list[Any] = []
         self.penalties = np.zeros(self._ends.size)
         weak = problem.equation.weak
-        for index, place in enumerate(self._ends.places):
+        for index, place in enumerate(self._ends.conditions):
             cell = space.end_facet(place.side)[:1]
             if is_essential(weak, place) and len(cell):
                 row, weight = space.end_derivative(

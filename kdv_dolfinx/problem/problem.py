@@ -20,8 +20,8 @@ from kdv_dolfinx.problem.boundaries.ends import Ends
 from kdv_dolfinx.problem.boundaries.incoming import Incoming, incoming_waves
 from kdv_dolfinx.problem.boundaries.line import Line
 from kdv_dolfinx.problem.boundaries.open_ends import open_line
+from kdv_dolfinx.problem.boundaries.outside import sampled_interval
 from kdv_dolfinx.problem.boundaries.rotation import check_rotation
-from kdv_dolfinx.problem.boundaries.sampled_line import sampled_interval
 from kdv_dolfinx.problem.boundaries.terms import with_viscosity
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.initial.data import as_function, as_samples, is_users_code
@@ -129,7 +129,7 @@ class Problem:
             raise InputError("With ends, C1 elements need domain.degree = 3 or more. Raise it.")
         if any(end.kind == "open" for end in case.ends):
             knots = self.samples[0] if self.samples else np.empty(0)
-            line, self._data = open_line(case, equation, self._data, knots)
+            line, self._data = open_line(equation, self._data, knots)
             self.line = line
             first, last = line.interval
             left, right = line.window
@@ -141,7 +141,7 @@ class Problem:
             self._viscosities = tuple(
                 equation.function_of_x(self._viscosity(line, k)) for k in range(count)
             )
-        ends = Ends(case, equation, self.initial_on_line, self._exact)
+        ends = Ends(equation, self.initial_on_line, self._exact)
         self.line = replace(self.line, joints=tuple(each.joint for each in ends.incidents))
         return ends
 
@@ -245,7 +245,7 @@ class Problem:
     @property
     def input_error(self) -> float:
         """The relative size of what no resolution would see of the data and the coefficients."""
-        lost = [incident.record.lost for incident in self.ends.incidents] if self.ends else []
+        lost = [incident.signal.lost for incident in self.ends.incidents] if self.ends else []
         return max(self.data_error, self.panels["x"].unseen, self.coefficient_error, *lost)
 
     @functools.cached_property
@@ -267,12 +267,12 @@ class Problem:
         records = []
         if ends := self.ends:
             for index, signal in ends.signals.items():
-                side, field, derivative, _ = ends.places[index]
+                side, field, derivative, _ = ends.conditions[index]
                 if field == derivative == 0:
                     x = self.case.domain.interval[side]
                     records.append(Record(x, signal.times, signal.record))
             records += [
-                Record(end.x, end.record.times, end.record.values) for end in ends.incidents
+                Record(end.x, end.signal.times, end.signal.record) for end in ends.incidents
             ]
         return records
 

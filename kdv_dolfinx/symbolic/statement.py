@@ -222,8 +222,9 @@ class Statement:
 
 
 def statement(file: FormFile, values: Mapping[str, float | None], *others: Any) -> Statement:
-    """Return a `Statement`; an earlier one of this file, if the values did not shape that."""
+    """Return a `Statement`; an earlier one of this file, if the same values shaped that."""
     key = tuple(value is None for value in values.values()), others
-    if key not in file.statements or file.statements[key].branches.parameters:
+    earlier = file.statements[key].branches if key in file.statements else None
+    if not earlier or any(values[p.name] != earlier.values[p.name] for p in earlier.parameters):
         file.statements[key] = Statement(file, values, *others)
     return file.statements[key]

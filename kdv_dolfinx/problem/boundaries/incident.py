@@ -16,7 +16,7 @@ from kdv_dolfinx.case.boundary import End
 from kdv_dolfinx.constants import ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.boundaries.incident_record import IncidentRecord
-from kdv_dolfinx.problem.boundaries.records import at_stages, sample_rate
+from kdv_dolfinx.problem.boundaries.signal import at_stages
 from kdv_dolfinx.problem.boundaries.terms import boundary_vector, left_out
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.linear_part import LinearPart, highest_order, linearisation
@@ -48,8 +48,7 @@ class Incident:
         self.end = end
         self.x = case.domain.interval[end.normal > 0]
         self._equation = equation
-        self._rate = sample_rate(end.values["incident"], case.time)
-        self.record = IncidentRecord(end.values["incident"], case, level[0])
+        self.signal = IncidentRecord(end.values["incident"], case, level[0])
         part = LinearPart.at(equation, self.x, case.time.start, level)
         evolving = dict(zip(weak.u, level, strict=False))
         values = [linearisation(weak).auxiliary.get(u, u) for u in weak.u]
@@ -94,7 +93,7 @@ class Incident:
     def _runs(self, waves: LinearWaves) -> int:
         """Return a period so long that the wave decays far less than roots that do not travel."""
         for runs in _RUNS:
-            growth = self.record.growth(runs)
+            growth = self.signal.growth(runs)
             probes = 1j * growth * np.geomspace(1, 1e4, 128)
             roots = (waves.entering(growth / n + probes, self.end.normal)[0] for n in (1, 64))
             now, ideal = (r.real[:, :1] / r.real[:, 1:2] for r in roots)
@@ -109,7 +108,7 @@ class Incident:
         equation = self._equation
         time = equation.case.time
         runs = self._runs(waves)
-        s, modes = self.record.transform(runs, transit)
+        s, modes = self.signal.transform(runs, transit)
         roots, fields = waves.entering(s, self.end.normal)
         wave = np.abs(fields[:, :1])
         if not (wave.size and (wave[..., 0] > ROUND_OFF * wave.max(axis=2)).all()):
@@ -146,7 +145,7 @@ class Incident:
 
     def at_stages(self, elapsed: np.ndarray) -> np.ndarray:
         """Return its numbers at a step's start and stages."""
-        return at_stages(self._spline, self._rate, elapsed)
+        return at_stages(self._spline, self.signal.rate, elapsed)
 
     def source(self, size: int, first: int) -> ufl.Form:
         """Return its terms in the residual, with its numbers at a place of the boundary vector."""

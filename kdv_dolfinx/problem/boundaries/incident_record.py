@@ -6,55 +6,51 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.constants import DEFAULT_TOLERANCE, NORM_FLOOR, ROUND_OFF, TINY
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE, LOST_SHARE, NORM_FLOOR, ROUND_OFF, TINY
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.sampling import panels
 from kdv_dolfinx.expressions.tree import evaluate, special
-from kdv_dolfinx.problem.boundaries.records import noise
+from kdv_dolfinx.problem.boundaries.signal import Signal
 
-_FEWEST_SAMPLES = 256
-_MOST_SAMPLES = 2**18  # in the transform's period
+_SAMPLES = 256, 2**18  # the fewest in the run, and the most in the transform's period
 _SAMPLES_A_PANEL = 6
-_FIRST_LOOK = 4097
 _LONGEST_FADE = 0.05  # of the run
-_NUDGE = 1e-5  # of the fade: the step of the differences that find a slope or a jump
+_NUDGE = 1e-5  # of the fade: the step of the differences that find the first slope
 _LEAST_JUMP = 1e-3  # of the peak; a smaller one shows as a loss in the transform
-_LOST_SHARE = 0.1  # of the tolerance
+_NOISE_ORDER = 12  # of a difference that leaves nothing of waves with ten samples
+_NORMAL_MEDIAN = 0.6745  # of the magnitude of a standard normal variable
 _NOISE_LIMITS = 1.5, 8.0  # deviations: the root mean square and the peak of what is only noise
 _FILTER = 36, 16  # exp(-a (frequency / highest)^b), which keeps a corner's ringing near it
 
 
-class IncidentRecord:
+class IncidentRecord(Signal):
     """A record less its level, in elapsed time.
 
     Attributes:
-        times, values: Even samples of it over the run, in the case's times.
         lost: The share of a frame that its transform misses.
         warnings: Of what was taken out on purpose: an abrupt start, and noise.
     """
 
     def __init__(self, expression: Expression, case: Case, level: float) -> None:
-        time = self._time = case.time
-        self._expression = expression
+        super().__init__(expression, case, level, 0.0)
+        time = case.time
+        self.record -= level
         self._level = level
         tolerance = case.tolerance or DEFAULT_TOLERANCE
-        self._allowed = max(_LOST_SHARE * tolerance, ROUND_OFF)
-        span = min(time.start, time.end), max(time.start, time.end)
-        self._panels = panels([expression], NORM_FLOOR * self._allowed, t=span)["t"]
-        elapsed, step = np.linspace(0, time.duration, _FIRST_LOOK, retstep=True)
-        self.times = time.at(elapsed)
-        self.values = expression(t=self.times) - level
-        if not np.isfinite(self.values).all():
-            when = self.times[np.isfinite(self.values).argmin()]
-            raise InputError(f"{expression.where} is not finite at t = {when:.6g}. Correct it.")
-
-        norm = np.linalg.norm(self.values) + TINY
-        frequency = np.linalg.norm(np.diff(self.values)) / step / norm
+        self._allowed = max(LOST_SHARE * tolerance, ROUND_OFF)
+        jumps = np.abs(self.jumps[1:-1])
+        if jumps.max(initial=0) > _LEAST_JUMP * np.abs(self.record).max():
+            raise InputError(
+                f"{expression.where} jumps at t = {time.at(self.switches[1 + jumps.argmax()]):.6g}"
+                ", and a wave that comes in cannot. Switch it smoothly, as with tanh."
+            )
+        elapsed = np.abs(self.times - time.start)
+        norm = np.linalg.norm(self.record) + TINY
+        frequency = np.linalg.norm(np.diff(self.record)) / elapsed[1] / norm
         self._fade = 1 / max(frequency, 1 / (_LONGEST_FADE * time.duration))
         nudge = _NUDGE * self._fade
-        self._refuse_jumps(nudge)
-        first = expression(t=time.at(nudge * np.arange(1, 4))) - level
+        first = self(nudge * np.arange(1, 4)) - level
         self._start = Polynomial([first @ [3, -3, 1], first @ [-2.5, 4, -1.5] / nudge])
         self.lost = 0.0
         self.warnings = []
@@ -65,14 +61,14 @@ class IncidentRecord:
                 "ramp it up, as with tanh(t/T)^2."
             )
 
-    def _refuse_jumps(self, nudge: float) -> None:
-        switches = self._panels.switches
-        jumps = np.abs(self._expression(t=switches + nudge) - self._expression(t=switches - nudge))
-        if np.nanmax(jumps, initial=0) > _LEAST_JUMP * np.abs(self.values).max():
-            raise InputError(
-                f"{self._expression.where} jumps at t = {switches[np.nanargmax(jumps)]:.6g}, and a "
-                "wave that comes in cannot. Switch it smoothly, as with tanh."
-            )
+    def _noise(self) -> float:
+        """Return the standard deviation of the white noise in its tables, if any."""
+        count = round(self.rate * self._time.duration)
+        if count < 4 * _NOISE_ORDER:
+            return 0.0
+        differences = np.diff(self(np.linspace(0, self._time.duration, count + 1)), _NOISE_ORDER)
+        gain = math.comb(2 * _NOISE_ORDER, _NOISE_ORDER) ** 0.5
+        return float(np.median(np.abs(differences)) / (_NORMAL_MEDIAN * gain))
 
     def _abrupt(self, elapsed: np.ndarray) -> np.ndarray:
         """Return what takes out the first value and slope."""
@@ -82,7 +78,7 @@ class IncidentRecord:
         """Return so many samples over the run, and half as many beyond, which end smoothly."""
         shares = np.arange(3 * count // 2) / count
         elapsed = shares * self._time.duration
-        values = evaluate(self._expression.tree, {"t": self._time.at(elapsed)}) - self._level
+        values = evaluate(self.expression.tree, {"t": self._time.at(elapsed)}) - self._level
         values = values - self._abrupt(elapsed)
         values[0] = 0
         last = count - 1 + int(np.argmin(np.r_[np.isfinite(values[count:]), False]))
@@ -101,10 +97,12 @@ class IncidentRecord:
         """
         duration = self._time.duration
         growth = self.growth(runs)
-        deviation = noise(self._expression, self._time)
-        most = _MOST_SAMPLES // runs
-        wanted = _SAMPLES_A_PANEL * duration / self._panels.needed.widths.min(initial=duration)
-        count = min(2 ** math.ceil(math.log2(max(wanted, _FEWEST_SAMPLES))), most)
+        deviation = self._noise()
+        span = self.times.min(), self.times.max()
+        found = panels([self.expression], NORM_FLOOR * self._allowed, t=span)["t"]
+        most = _SAMPLES[1] // runs
+        wanted = _SAMPLES_A_PANEL * duration / found.needed.widths.min(initial=duration)
+        count = min(2 ** math.ceil(math.log2(max(wanted, _SAMPLES[0]))), most)
         while True:
             values = self._samples(count)
             damping = np.exp(-growth * duration / count * np.arange(len(values)))
@@ -120,11 +118,11 @@ class IncidentRecord:
             count = min(2 * count, most)
         if is_noise and share > self._allowed:
             self.warnings.append(
-                f"{self._expression.where} has a noise of about {deviation:.2g}. The part with "
+                f"{self.expression.where} has a noise of about {deviation:.2g}. The part with "
                 f"periods below {2.5 * duration / count:.2g} is taken for no waves, and left out."
             )
             share = 0.0
-        self.lost = max(share, self._panels.missed(duration / count))
+        self.lost = max(share, found.missed(duration / count))
         return growth + 2j * np.pi / (runs * duration) * np.arange(len(modes)), modes
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdv_dolfinx.constants import ROUND_OFF
+from kdv_dolfinx.constants import LOST_SHARE, ROUND_OFF
 from kdv_dolfinx.limits import MOST_CELLS
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.boundaries.line import Line
@@ -17,19 +17,14 @@ from kdv_dolfinx.problem.boundaries.medium import WAVENUMBERS
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.linear_part import LinearPart
 
-_SHARE = 0.1  # of the tolerance, which the waves that are lost may add up to
 _DEGREE = 10  # on cells of width 2 degree / k, polynomials miss the wavenumbers from about k on
 _PLACES = 1025
 
 
 class Incoming(NamedTuple):
-    """The slowest waves that arrive from the farthest data that matters.
+    """The slowest waves that arrive from the farthest data that matters."""
 
-    Attributes:
-        way: The interval between that data and the window.
-    """
-
-    way: np.ndarray
+    way: np.ndarray  # the interval between that data and the window
     wavenumber: float
     frequency: float
 
@@ -56,7 +51,7 @@ def incoming_waves(
         held = data.projected(nodes, _DEGREE).squares(nodes)
         missed = np.maximum((1 - ROUND_OFF) * data.squares(nodes) - held, 0)
         from_far = np.cumsum(missed[:: -layer.normal])
-        if count := np.count_nonzero(from_far > (_SHARE * line.tolerance * norm) ** 2):
+        if count := np.count_nonzero(from_far > (LOST_SHARE * line.tolerance * norm) ** 2):
             way = np.sort(end + layer.normal * distances[[0, count]])
             wavenumber = np.interp(distances[count], reaches, k[1:])
             frequency = np.abs(part.frequencies(np.array([wavenumber]))).max()

@@ -7,17 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kdv_dolfinx.constants import SLACK
+from kdv_dolfinx.constants import LOST_SHARE, SLACK
 from kdv_dolfinx.polynomials.mesh import Mesh
 
 _FEWEST_LAYER_CELLS = 24
 _GREATEST_EXPONENT = 30.0  # for an error at round-off
-_GROWTH = 0.5  # the buffer goes as this power of tolerance / error
-_SHARE = 0.1  # of the error aimed at, which a ramp may let through
 # A ramp's width, in dispersive lengths, is this times the cube root of its exponent. Waves that it
 # reflects must be so short to get back in time that a Gaussian of that width holds none of them.
 _WIDTH = 1.3
-_TURNING_WIDTH = 2**0.5  # likewise in turning lengths, for every exponent
 
 
 @dataclass(frozen=True)
@@ -58,15 +55,14 @@ class Layer:
         A solitary wave that is absorbed leaves a shelf behind, which no ramp keeps from radiating.
         So for a smaller error the waves are followed further, until none reaches the ramp.
         """
-        growth = max(tolerance / error, 1) ** _GROWTH - 1
+        growth = math.sqrt(max(tolerance / error, 1)) - 1
         spare = max(self.spare - growth * max(self.followed, self.length), 0)
-        exponent = min(-math.log(_SHARE * error), _GREATEST_EXPONENT)
+        exponent = min(-math.log(LOST_SHARE * error), _GREATEST_EXPONENT)
         return replace(self, edge=self.edge - self.normal * spare, exponent=exponent)
 
     @property
     def width(self) -> float:
-        dispersive = _WIDTH * self.length * self.exponent ** (1 / 3)
-        natural = max(dispersive, _TURNING_WIDTH * self.turning_length)
+        natural = max(_WIDTH * self.length * self.exponent ** (1 / 3), self.turning_length)
         return min(natural, self.room / math.sqrt(self.exponent))
 
     @property
@@ -74,18 +70,18 @@ class Layer:
         """The distance from the edge to where the ramp reaches its height."""
         return self.width * math.sqrt(self.exponent)
 
-    def _position(self, x: np.ndarray) -> np.ndarray:
-        return (self.normal * (x - self.edge) - self.depth) / self.width
+    def _before(self, x: np.ndarray) -> np.ndarray:
+        """Return the widths that are left to there."""
+        return np.maximum(self.depth - self.normal * (x - self.edge), 0) / self.width
 
     def rate(self, x: np.ndarray) -> np.ndarray:
         """Return the rate in x at which waves are weakened."""
-        profile = np.exp(-(np.minimum(self._position(x), 0) ** 2)) - math.exp(-self.exponent)
+        profile = np.exp(-(self._before(x) ** 2)) - math.exp(-self.exponent)
         return self.exponent / self.width * np.maximum(profile, 0)
 
     def weakening(self, x: np.ndarray) -> np.ndarray:
         """Return about the integral of that rate from the edge, up to the exponent."""
-        before = np.maximum(-self._position(x), 0)
-        return self.rate(x) * self.width / (1 + 2 * before)
+        return self.rate(x) * self.width / (1 + 2 * self._before(x))
 
 
 @dataclass(frozen=True)
@@ -139,7 +135,6 @@ class Line:
             width = min(mesh.widths[side], abs(end - start) / _FEWEST_LAYER_CELLS)
             joints = [x for x in self.joints if (x - start) * (end - start) > 0]
             for a, b in itertools.pairwise([start, *joints, end]):
-                nodes = np.union1d(
-                    nodes, np.linspace(a, b, math.ceil(abs(b - a) / width - SLACK) + 1)
-                )
+                cells = math.ceil(abs(b - a) / width - SLACK)
+                nodes = np.union1d(nodes, np.linspace(a, b, cells + 1))
         return Mesh(nodes, mesh.periodic) if self.layers else mesh

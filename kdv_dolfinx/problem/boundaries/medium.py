@@ -1,17 +1,17 @@
 """How waves travel beyond an open end: their speeds, their reach, and how far they spread."""
 
+import math
+
 import numpy as np
 
-from kdv_dolfinx.constants import ROUND_OFF
+from kdv_dolfinx.constants import ROUND_OFF, SLACK
 from kdv_dolfinx.problem.boundaries.outside import Outside
-from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.linear_part import LinearPart, highest_order, linearisation
 from kdv_dolfinx.symbolic.markers import depends_on_time, depends_on_x
 
 _MOST_TIMES = 32  # besides those at which a coefficient is extreme
 _LEAST_DISPERSION = 1e-6  # of that at the end; below it the coefficients count as invalid
 _SHORTEST_LENGTH = 0.005  # of the interval, where there is little dispersion to go by
-_LONGEST_GAP = 1e9  # durations, so that a ray which stands still has finite times
 WAVENUMBERS = np.geomspace(1e-2, 1e3, 129)  # times the dispersive length
 
 
@@ -20,79 +20,87 @@ class Medium:
 
     Attributes:
         distances: From the end, as far as the coefficients are valid.
-        limit: The x at which they no longer are, or None.
+        limit: The last of those, if they are invalid beyond it; else infinity.
         fastest: At each distance, the greatest speed of long waves on any level, or of shorter
             ones that run outward at a bounded speed.
         slowest_outward: There, the least outward speed on the far level; negative if inward.
         spread: There, how much faster or slower they are on the other levels.
+        fastest_inward: The greatest inward group speed at the end; huge if short waves come in.
+        time_outside: What is left of the run when the first long wave from within passes the end.
     """
 
-    def __init__(self, equation: Equation, outside: Outside, levels: np.ndarray) -> None:
-        """`levels` are the extremes that the fields are expected to take."""
-        self._equation = equation
-        self._outside = outside
-        self._time = equation.case.time
-        self._outward = outside.end.normal * self._time.direction
-        coefficients = linearisation(equation.weak).coefficients
-        self._may_travel = any(depends_on_time(c) and depends_on_x(c) for c in coefficients)
-        times = self._telling_times() if depends_on_time(*coefficients) else outside.times[:1]
+    def __init__(self, outside: Outside, extremes: np.ndarray) -> None:
+        """`extremes` are the levels that the fields are expected to reach."""
+        self.outside = outside
+        self.duration = outside.equation.case.time.duration
+        outward = outside.end.normal * outside.equation.case.time.direction
+        self._coefficients = linearisation(outside.equation.weak).coefficients
         places = outside.distances
-        levels = np.vstack([outside.data.level, levels])
-        parts = [LinearPart.at(equation, outside.x(places), times[:, None], u) for u in levels]
-
+        levels = np.c_[outside.data.level, extremes.T][..., None, None]
+        # Its points are by level, time and place.
+        whole = LinearPart.at(outside.equation, outside.x(places), self._times()[:, None], levels)
         first = int(places.searchsorted(0))
-        stop = first + _valid_points(parts[0].sliced(slice(first, None)))
-        self._within = places[: first + 1]
-        self.distances = places[first:stop]
-        self.limit = float(outside.x(places[stop])) if stop < len(places) else None
-        self._part = parts[0].sliced(slice(first, stop))
+        part = LinearPart(whole.of_u[..., 0, :, first:], whole.of_u_t[..., 0, :, first:])
+        valid = _valid_points(part)
+        self._part = part.sliced(slice(valid))
+        self._of_u, of_u_t = (np.nan_to_num(each).max(axis=1) for each in self._part.relative())
+        self.distances = places[first : first + valid]
+        self.limit = float(self.distances[-1]) if first + valid < len(places) else math.inf
 
-        speeds = self._outward * np.array([p.sliced(slice(stop)).long_wave_speeds() for p in parts])
+        speeds = outward * whole.sliced(slice(first + valid)).long_wave_speeds()
         fastest = np.abs(speeds).max(axis=(0, 1, 3))
-        self.fastest = fastest[first:]
         self.slowest_outward = speeds[0, :, first:].min(axis=(0, 2))
         self.spread = np.ptp(speeds[:, :, first:], axis=0).max(axis=(0, 2))
+        self._lengths = np.full(valid, _SHORTEST_LENGTH * outside.length)
+        for k in range(2, len(of_u_t)):
+            # A term in u_t's derivative, as in BBM, slows waves as a dispersion of one order more.
+            slowing = (fastest[first:] * of_u_t[k] * self.duration) ** (1 / (k + 1))
+            spreads = (self._of_u[k] * self.duration) ** (1 / k), of_u_t[k] ** (1 / k)
+            self._lengths = np.max([self._lengths, *spreads, slowing], axis=0)
+
         # With a fifth order a carrier may outrun the long waves.
-        groups = self._outward_group_speeds()
+        groups = outward * part.sliced(slice(1)).group_speeds(WAVENUMBERS / self._lengths[0])
         is_peak = groups[..., 1:-1] > np.maximum(groups[..., :-2], groups[..., 2:])
         fastest = np.maximum(fastest, groups[..., 1:-1][is_peak].max(initial=0))
-        self._fastest_within = fastest[: first + 1]
         self.fastest = fastest[first:]
+        self.fastest_inward = -float(groups.min(initial=0))
+        arrivals = self._arrivals(places[: first + 1], fastest[: first + 1])
+        start = np.interp(outside.first_stir(), places[: first + 1], arrivals)
+        self.time_outside = max(float(self.duration - arrivals[-1] + start), 0)
 
-    def _telling_times(self) -> np.ndarray:
+    def _times(self) -> np.ndarray:
         """Return some of the times, with those at which each coefficient is extreme at the end."""
-        outside = self._outside
-        part = LinearPart.at(self._equation, outside.x(0.0), outside.times, outside.data.level)
+        outside = self.outside
+        times = outside.times
+        if len(times) == 1 or not depends_on_time(*self._coefficients):
+            return times[:1]
+        part = LinearPart.at(outside.equation, outside.x(0.0), times, outside.data.level)
         values = np.r_[part.of_u, part.of_u_t]
-        spread = np.arange(0, len(outside.times), len(outside.times) // _MOST_TIMES + 1)
-        return outside.times[np.union1d(spread, [values.argmin(-1), values.argmax(-1)])]
+        spread = np.arange(0, len(times), len(times) // _MOST_TIMES + 1)
+        return times[np.union1d(spread, [values.argmin(-1), values.argmax(-1)])]
 
-    def _outward_group_speeds(self) -> np.ndarray:
-        k = WAVENUMBERS / self.dispersive_length(0.0)
-        return self._outward * self._part.sliced(slice(1)).group_speeds(k)
+    def _arrivals(self, x: np.ndarray, speeds: np.ndarray) -> np.ndarray:
+        """Return when a ray from the first point passes each; late, if it stands still."""
+        gaps = np.diff(x)
+        fastest = np.max([speeds[1:], speeds[:-1], SLACK * gaps / self.duration], axis=0)
+        return np.r_[0, np.cumsum(gaps / fastest)]
+
+    def reach(self, speeds: np.ndarray, duration: float) -> float:
+        """Return how far a ray gets from the end, with these speeds at the `distances`."""
+        arrivals = self._arrivals(self.distances, speeds)
+        return float(np.interp(duration, arrivals, self.distances)) if speeds.any() else 0.0
 
     def _up_to(self, distance: float) -> slice:
         """Return the points from the end to the first one at or beyond a distance."""
         return slice(self.distances.searchsorted(distance) + 1)
 
-    def reach(self, speeds: np.ndarray, duration: float) -> float:
-        """Return how far a ray gets from the end, with these speeds at the `distances`."""
-        if duration <= 0 or not speeds.any():
-            return 0.0
-        arrivals = _travel_times(self.distances, speeds, self._time.duration)
-        return float(np.interp(duration, arrivals, self.distances))
+    def dispersive_length(self, distance: float) -> float:
+        """Return how far dispersion or diffusion spreads a wave in the run, up to a distance."""
+        return float(self._lengths[self._up_to(distance)].max())
 
-    @property
-    def time_outside(self) -> float:
-        """What is left of the run when the first long wave from within can pass the end."""
-        duration = self._time.duration
-        start = -self._outside.quiet_stretch()
-        arrivals = _travel_times(self._within, self._fastest_within, duration)
-        return float(duration - arrivals[-1] + np.interp(start, self._within, arrivals))
-
-    def fastest_inward(self) -> float:
-        """Return the greatest inward group speed at the end. It is huge if short waves come in."""
-        return -float(self._outward_group_speeds().min(initial=0))
+    def fifth_order(self, distance: float) -> float:
+        """Return the largest magnitude of the coefficient of u_xxxxx, up to a distance."""
+        return float(self._of_u[5:6, self._up_to(distance)].max(initial=0))
 
     def turning_length(self, distance: float) -> float:
         """Return how far waves spread, once outside, about a wavenumber at which they stand still.
@@ -100,54 +108,28 @@ class Medium:
         A ramp easily turns those just longer into those just shorter, which run the other way.
         """
         k = WAVENUMBERS / self.dispersive_length(distance)
-        last = min(self._up_to(distance).stop, len(self.distances))
-        speeds = self._part.sliced(slice(last - 1, last)).group_speeds(k)
+        speeds = self._part.sliced(self._up_to(distance)).sliced(slice(-1, None)).group_speeds(k)
         turns = speeds[..., 1:] * speeds[..., :-1] < 0
         curvatures = np.abs(np.diff(speeds)) / np.diff(k[1:] + k[:-1]) * 2
-        return float(curvatures[turns].max(initial=0) * max(self.time_outside, 0) / 2) ** 0.5
+        return math.sqrt(curvatures[turns].max(initial=0) * self.time_outside)
 
-    def varying_extent(self, error: float) -> float:
+    def varying_extent(self) -> float:
         """Return the distance up to which the coefficients differ from their last values."""
-        if self._may_travel:
-            return float(self.distances[-1])
+        unsteady = filter(depends_on_time, self._coefficients)
+        if not self.outside.equation.autonomous and depends_on_x(*unsteady):
+            return float(self.distances[-1])  # their features may travel
         values = np.r_[self._part.of_u, self._part.of_u_t]
-        least = max(error, ROUND_OFF) * np.abs(values).max(axis=-1, keepdims=True)
+        least = max(self.outside.error, ROUND_OFF) * np.abs(values).max(axis=-1, keepdims=True)
         differs = (np.abs(values - values[..., -1:]) > least).reshape(-1, len(self.distances))
         return float(self.distances[1:][differs.any(axis=0)[:-1]].max(initial=0))
-
-    def dispersive_length(self, distance: float) -> float:
-        """Return how far dispersion or diffusion spreads a wave in the run, up to a distance."""
-        of_u, of_u_t = (np.nan_to_num(values).max(axis=1) for values in self._part.relative())
-        duration = self._time.duration
-        lengths = np.zeros(len(self.distances))
-        for k in range(2, len(of_u)):
-            # A term in u_t's derivative, as in BBM, slows waves as a dispersion of one order more.
-            slowing = (self.fastest * of_u_t[k] * duration) ** (1 / (k + 1))
-            spreads = (of_u[k] * duration) ** (1 / k), of_u_t[k] ** (1 / k)
-            lengths = np.max([lengths, *spreads, slowing], axis=0)
-        least = _SHORTEST_LENGTH * self._equation.case.domain.length
-        return float(lengths[self._up_to(distance)].max(initial=least))
-
-    def coefficient(self, order: int, distance: float) -> float:
-        """Return the largest magnitude of a derivative's coefficient, up to a distance."""
-        of_u = self._part.relative()[0][order : order + 1, :, self._up_to(distance)]
-        return float(np.nan_to_num(of_u).max(initial=0))
 
 
 def _valid_points(part: LinearPart) -> int:
     """Return over how many points the coefficients are finite and the dispersion keeps its sign."""
-    points = part.of_u.shape[-1]
-    good = np.isfinite(np.r_[part.of_u, part.of_u_t]).reshape(-1, points).all(axis=0)
+    good = np.isfinite(np.r_[part.of_u, part.of_u_t]).all(axis=(0, 1, 2, 3))
     for field in range(len(part.of_u)):
         own = part.own(field)[0]
-        if (order := highest_order(np.nan_to_num(own[..., :1]))) > 1:
+        if (order := highest_order(own[..., :1])) > 1:
             at_end = own[order, :, :1]
             good &= (own[order] * at_end >= _LEAST_DISPERSION * at_end**2).all(axis=0)
-    return max(points if good.all() else int(good.argmin()), 1)
-
-
-def _travel_times(x: np.ndarray, speeds: np.ndarray, duration: float) -> np.ndarray:
-    """Return when a ray from the first point passes each."""
-    gaps = np.diff(x)
-    fastest = np.max([speeds[1:], speeds[:-1], gaps / (_LONGEST_GAP * duration)], axis=0)
-    return np.r_[0, np.cumsum(gaps / fastest)]
+    return max(int(np.argmin(np.r_[good, False])), 1)

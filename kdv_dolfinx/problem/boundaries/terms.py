@@ -17,31 +17,22 @@ from kdv_dolfinx.problem.linear_part import linearisation
 from kdv_dolfinx.symbolic.calculus import ZERO, derivative, replaced, substituted
 from kdv_dolfinx.symbolic.contract import DERIVATIVES
 from kdv_dolfinx.symbolic.decomposition import decompose
-from kdv_dolfinx.symbolic.markers import (
-    DOMAIN,
-    Expr,
-    as_jet,
-    integrands,
-    jet,
-    leaves,
-    nodes,
-    orders,
-)
+from kdv_dolfinx.symbolic.markers import DOMAIN, Expr, integrands, jet, leaves, nodes, orders
 from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 
-class Place(NamedTuple):
-    """A condition without its value; see `Condition`."""
+class Condition(NamedTuple):
+    """A derivative of a field that is prescribed at one end."""
 
-    side: int
+    side: int  # 0 for the left end and 1 for the right one
     field: int
     derivative: int
-    order: int
+    order: int  # of the field's equation there; 0 if that does not tell
 
 
-def is_essential(weak: WeakForm, place: Place) -> bool:
-    is_lower = 2 * place.derivative + 1 < place.order or not place.order
-    return is_lower and place.derivative < DERIVATIVES[weak.file.continuities[place.field]]
+def is_essential(weak: WeakForm, condition: Condition) -> bool:
+    _, field, j, order = condition
+    return (2 * j + 1 < order or not order) and j < DERIVATIVES[weak.file.continuities[field]]
 
 
 def takes_fluxes(weak: WeakForm) -> bool:
@@ -60,36 +51,43 @@ def with_ends(
     residual: ufl.Form,
     weak: WeakForm,
     weights: tuple[Expr, ...],
-    places: tuple[Place, ...],
+    length: Expr,
+    conditions: tuple[Condition, ...],
     count: int,
     walls: tuple[bool, ...],
-) -> ufl.Form:
-    """Return the residual with its terms at both ends; `weights` are on its test functions.
+) -> tuple[ufl.Form, list[int]]:
+    """Return the residual with its terms at both ends, and the conditions that have no effect.
 
-    The boundary vector has `count` values, of which the places' come first.
+    `weights` are on its test functions, and `length` is the interval's. The boundary vector has
+    `count` values, of which the conditions' come first.
     """
     vector = boundary_vector(count)
+    completed = ufl.Form([i for i in residual.integrals() if i.integral_type() != "exterior_facet"])
+    unheeded = []
     for side, normal in enumerate((-1, 1)):
+        here = [(i, c) for i, c in enumerate(conditions) if c.side == side]
+        data = {c: (vector[i], vector[count + i], vector[2 * count + i]) for i, c in here}
+        natural = [c for c in data if not is_essential(weak, c)]
         if walls[side]:
             terms = half_node(sum(integrands(residual, "interior_facet"), ZERO), weak, side)
-            residual += (terms - sum(_at_end(residual, side))) * ufl.ds(side + 1, domain=DOMAIN)
-            continue
-        data = {
-            place: (vector[i], vector[count + i], vector[2 * count + i])
-            for i, place in enumerate(places)
-            if place.side == side
-        }
-        terms = -normal * _missing(residual, weak, weights, side)
-        if takes_fluxes(weak):
-            terms = _with_fluxes(terms, weak, data)
         else:
-            natural = [place for place in data if not is_essential(weak, place)]
-            terms += sum(normal * _lifting(weak, weights, p, *data[p][:2]) for p in natural)
-        residual += terms * ufl.ds(side + 1, domain=DOMAIN)
-    return residual
+            terms = -normal * _missing(residual, weak, weights, side)
+            if takes_fluxes(weak):
+                terms = _with_fluxes(terms, weak, data)
+            else:
+                terms += sum(normal * _lifting(weak, weights, c, *data[c][:2]) for c in natural)
+            terms += sum(own_terms(residual, side))
+        if weak.file.has_integral:  # the antiderivative's only condition is 0 at the right end
+            terms = substituted(terms, {weak.v[-1]: ZERO}) + side * weak.u[-1] * weak.v[-1] / length
+        completed += terms * ufl.ds(side + 1, domain=DOMAIN)
+        replaced_rows = {jet(weak.v[c.field], c.derivative): ZERO for c in data.keys() - natural}
+        held = set(nodes([replaced(terms, replaced_rows.get)]))
+        unheeded += [i for i, c in here if c in natural and held.isdisjoint(data[c][:2])]
+    return completed, unheeded
 
 
-def _at_end(form: ufl.Form, side: int) -> list[Expr]:
+def own_terms(form: ufl.Form, side: int) -> list[Expr]:
+    """Return a form's integrands under ds at one end."""
     integrals = form.integrals_by_type("exterior_facet")
     return [i.integrand() for i in integrals if i.subdomain_id() in ("everywhere", side + 1)]
 
@@ -99,7 +97,7 @@ def _missing(residual: ufl.Form, weak: WeakForm, weights: tuple[Expr, ...], side
     if not integrands(weak.stated, "exterior_facet"):
         return left_out(residual, weak)
     # A form with terms under ds has already been given those of the solver's integrations.
-    terms = left_out(weak.stated, weak, leaves(*_at_end(weak.stated, side)))
+    terms = left_out(weak.stated, weak, leaves(*own_terms(weak.stated, side)))
     return substituted(terms, {v: w * v for v, w in zip(weak.v, weights, strict=True)})
 
 
@@ -116,13 +114,13 @@ def left_out(form: ufl.Form, weak: WeakForm, stated: Collection[Expr] = ()) -> E
 
 
 def _lifting(
-    weak: WeakForm, weights: tuple[Expr, ...], place: Place, value: Expr, rate: Expr
+    weak: WeakForm, weights: tuple[Expr, ...], condition: Condition, value: Expr, rate: Expr
 ) -> Expr:
     """Return the terms of Green's formula that hold a natural condition's derivative.
 
     Taken with its misfit, they cancel its products in the energy estimate.
     """
-    _, field, j, order = place
+    _, field, j, order = condition
     found = linearisation(weak)
     terms = ZERO
     misfits = jet(weak.u[field], j) - value, jet(weak.u_t[field], j) - rate
@@ -134,37 +132,20 @@ def _lifting(
     return terms
 
 
-def _with_fluxes(terms: Expr, weak: WeakForm, data: dict[Place, tuple[Expr, Expr, Expr]]) -> Expr:
+def _with_fluxes(terms: Expr, weak: WeakForm, data: dict[Condition, tuple[Expr, ...]]) -> Expr:
     """Put the data in the place of the traces, and of the auxiliary fields that stand for them."""
-    traces = {jet(weak.u[p.field], p.derivative): value for p, (value, _, _) in data.items()}
-    rates = {jet(weak.u_t[p.field], p.derivative): rate for p, (_, rate, _) in data.items()}
+    traces = {jet(weak.u[c.field], c.derivative): value for c, (value, _, _) in data.items()}
+    rates = {jet(weak.u_t[c.field], c.derivative): rate for c, (_, rate, _) in data.items()}
     fluxes = traces | rates
     for marker, value in linearisation(weak).auxiliary.items():
         highest = max(orders(value).items(), key=lambda item: item[1], default=None)
         if highest and jet(*highest) in traces:
             fluxes[marker] = replaced(value, traces.get)
-    terms = replaced(terms, lambda leaf: fluxes.get(leaf) if as_jet(leaf) else None)
+    terms = replaced(terms, fluxes.get)
     for (_, field, j, _), (value, _, penalty) in data.items():
         if j == 0:
             terms += penalty * (weak.u[field] - value) * weak.v[field]
     return terms
-
-
-@functools.lru_cache(maxsize=64)
-def unheeded(
-    residual: ufl.Form, weak: WeakForm, places: tuple[Place, ...], count: int
-) -> list[Place]:
-    """Return the natural conditions that have no effect on a residual from `with_ends`."""
-    vector = boundary_vector(count)
-    found = []
-    for index, place in enumerate(places):
-        fixed = [p for p in places if p.side == place.side and is_essential(weak, p)]
-        replaced_rows = {jet(weak.v[p.field], p.derivative): ZERO for p in fixed}
-        terms = [replaced(f, replaced_rows.get) for f in integrands(residual, "exterior_facet")]
-        held = set(nodes(terms))
-        if place not in fixed and held.isdisjoint([vector[index], vector[count + index]]):
-            found.append(place)
-    return found
 
 
 @functools.lru_cache(maxsize=64)
