@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdv_dolfinx.case.boundary import SIDES, End
+from kdv_dolfinx.case.boundary import End
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.problem.boundaries.features import sample_grid
 from kdv_dolfinx.problem.boundaries.terms import Condition, own_terms
@@ -21,6 +21,7 @@ from kdv_dolfinx.problem.linear_part import LinearPart, eliminated, highest_orde
 from kdv_dolfinx.symbolic.contract import DERIVATIVES
 
 SUFFIXES = ("", "_x", "_xx")  # of the keys that a case may give
+_SIDES = ("left", "right")
 
 
 class Need(NamedTuple):
@@ -139,10 +140,11 @@ def _fault(
             return ""
     elif need is None:
         return (
-            f"The conditions on {name} at the {SIDES[side]} end cannot be counted: the coefficient "
-            f"of {name}_t is zero there, or the highest derivatives couple {name} to other fields, "
-            "into waves that go opposite ways. Give the form its own terms under ds. For "
-            'coupled fields that end may also be "open", or send waves in with { incident = ... }.'
+            f"The conditions on {name} at the {_SIDES[side]} end cannot be counted: the "
+            f"coefficient of {name}_t is zero there, or the highest derivatives couple {name} to "
+            "other fields, into waves that go opposite ways. Give the form its own terms under ds. "
+            'For coupled fields that end may also be "open", or send waves in with '
+            "{ incident = ... }."
         )
     if given in need.sets():
         return ""
@@ -154,14 +156,14 @@ def _fault(
     fault = ("too few", "the wrong", "too many")[1 + np.sign(len(given) - len(need.choices))]
     takes = [
         f"{' or '.join(map(listed, each.sets())) or 'more than a case can give'} at the {end} end"
-        for end, each in zip(SIDES, both, strict=True)
+        for end, each in zip(_SIDES, both, strict=True)
         if each
     ]
     reason = f"Its equation is of order {need.order}"
     if need.order % 2:
         its = "Backward in time, its" if equation.case.time.direction < 0 else "Its"
-        reason += f". {its} shortest waves come in from the {SIDES[side == need.is_inflow]}"
+        reason += f". {its} shortest waves come in from the {_SIDES[side == need.is_inflow]}"
     return (
-        f"boundary.{SIDES[side]} has {fault} conditions on {name}: it gives {listed(given)}. "
+        f"boundary.{_SIDES[side]} has {fault} conditions on {name}: it gives {listed(given)}. "
         f'{reason}, so it takes {", and ".join(takes)}. An end may also be "open".'
     )
