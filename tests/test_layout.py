@@ -81,6 +81,13 @@ def test_every_package_has_its_layer():
     assert packages - {"examples", "forms"} <= set(LAYERS)
 
 
+def test_every_import_finds_its_module():
+    """A stale import within a function would otherwise show only when that is called."""
+    wanted = {name for path in MODULES.values() for name in imported_modules(path)}
+    own = {name for name in wanted if name.startswith("kdv_dolfinx.") and ".forms" not in name}
+    assert own <= MODULES.keys()
+
+
 def test_no_imports_form_a_cycle():
     graph = {name: set(imported_modules(path)) & MODULES.keys() for name, path in MODULES.items()}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)

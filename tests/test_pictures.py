@@ -13,12 +13,11 @@ from PIL import Image
 import kdv_dolfinx as kdv
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.output.gauges import GaugeRecords
-from kdv_dolfinx.plots.kinds import draw, gauge_page
+from kdv_dolfinx.plots.kinds import draw
 from kdv_dolfinx.plots.lettering import lettering
-from kdv_dolfinx.plots.overview import overview
-from kdv_dolfinx.plots.request import Request
+from kdv_dolfinx.plots.picture import Request
 from kdv_dolfinx.plots.scene import Scene
-from kdv_dolfinx.plots.tweening import even_rows
+from kdv_dolfinx.plots.space_time import even_rows
 from kdv_dolfinx.polynomials.extrema import largest_magnitude
 from kdv_dolfinx.polynomials.fit import fit_function
 
@@ -78,6 +77,12 @@ def test_a_run_over_a_bed_keeps_the_bed_and_its_units(tmp_path):
 def test_a_case_in_other_units_is_not_said_to_be_in_metres(keywords, units):
     data = kdv.solve(**SHELF | keywords).to_xarray()
     assert {n: data[n].units for n in ("x", "time", "u") if "units" in data[n].attrs} == units
+
+
+def test_a_callers_mathematics_is_typeset_in_a_legend_too(solution):
+    (axes,) = solution.plot(kind="invariants", labels={"mass": "$M$"}).axes
+    text = axes.get_legend().texts[0]
+    assert (text.get_text(), text.get_parse_math()) == ("$M$", True)
 
 
 def test_profiles_at_any_times(solution):
@@ -145,7 +150,7 @@ def test_ends_do_not_wrap_and_time_runs_upward():
     frames = backward_flume()
     meshes = [(3.0, np.array([-1.0, 0, 2, 4])), (2.0, np.array([0.0, 1, 2, 4, 7]))]
     scene = Scene(frames, meshes=meshes)
-    _, _, profiles, *others = overview(scene).axes
+    _, _, profiles, *others = draw(scene, "overview", None, Request(), None).axes
     assert not any(axes.images for axes in others)
     space_time = draw(scene, "mesh", None, Request(), None).axes[0]
     assert np.array_equal(profiles.lines[1].get_data(), [frames.x, frames.x + 1])
@@ -162,10 +167,13 @@ def test_gauges_are_drawn_at_their_own_rate_beside_their_records():
     measured = np.column_stack([t * np.nan, np.cos(t)])
     records = GaugeRecords("", np.array([0, 0.5]), t, {"u": np.column_stack([t, -t])}, measured)
     scene = Scene(replace(backward_flume(), series={}), records=records)
-    first, second = gauge_page(scene).axes
+    first, second = draw(scene, "gauges", None, Request(), None).axes
     assert np.array_equal([line.get_ydata() for line in first.lines], [t])
     assert np.array_equal([line.get_ydata() for line in second.lines], [-t, np.cos(t)])
-    assert overview(scene).axes[-1].get_legend().texts[-1].get_text() == "measured"
+    assert (
+        draw(scene, "overview", None, Request(), None).axes[-1].get_legend().texts[-1].get_text()
+        == "measured"
+    )
 
 
 def test_the_peak_is_the_functions_own():

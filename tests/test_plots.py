@@ -12,9 +12,8 @@ from PIL import Image
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.plots.kinds import draw
-from kdv_dolfinx.plots.picture import save
-from kdv_dolfinx.plots.request import Request
-from kdv_dolfinx.plots.scene import scene_of
+from kdv_dolfinx.plots.picture import Request, save
+from kdv_dolfinx.plots.scene import Scene
 from kdv_dolfinx.plots.study import draw_study
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -30,7 +29,7 @@ def soliton(count=5, points=64):
 
 
 def picture(kind, frames, path=None, exact=None):
-    return draw(scene_of(frames, exact, {}), kind, None, Request(path), None)
+    return draw(Scene(frames, exact, {}), kind, None, Request(path), None)
 
 
 overview, waterfall, write_animation = (
@@ -109,7 +108,7 @@ def test_degenerate_data_and_odd_names_are_drawn(tmp_path, rows):
     )
     for figure in overview(frames), waterfall(frames), sweep(BAD_MATH, {BAD_MATH: frames}):
         save(figure, tmp_path / "a.png")
-        assert figure.get_suptitle() == BAD_MATH
+        assert figure.get_suptitle() == BAD_MATH.replace("$", r"\$")
     write_animation(frames, tmp_path / "a.gif")
     assert {path.name for path in tmp_path.iterdir()} == {"a.png", "a.gif"}
 
@@ -141,7 +140,7 @@ def test_a_waterfall_hides_no_trough(tmp_path, crest):
 def test_a_constant_integral_shows_no_change():
     frames = soliton()
     series = {"mass": 7 + 0 * frames.times, "energy": 8 - frames.times}
-    scene = scene_of(replace(frames, series=series), None, {"conserved": []})
+    scene = Scene(replace(frames, series=series), None, {"conserved": []})
     drawn = curves(draw(scene, "invariants", None, Request(), None).axes[0])
     assert not drawn["mass"].any()
     assert drawn["energy"] == pytest.approx(-frames.times / 8)
@@ -158,7 +157,7 @@ def test_a_constant_integral_shows_no_change():
 )
 def test_ticks_count_in_the_unit_of_their_label(stretch, asked, unit, size):
     frames = replace(soliton(), times=stretch * soliton().times, units={"time": "s"})
-    figure = draw(scene_of(frames, None, {}), "space-time", None, Request(units=asked), None)
+    figure = draw(Scene(frames, None, {}), "space-time", None, Request(units=asked), None)
     axes = figure.axes[0]
     assert axes.get_ylabel() == f"t ({unit})" and axes.get_ylim() == (0, 4 * stretch)
     numbers = [float(text.get_text()) for text in axes.get_yticklabels()]

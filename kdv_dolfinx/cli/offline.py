@@ -28,7 +28,7 @@ def execute_offline(options: Namespace) -> int:
 
 def _plot(options: Namespace) -> str:
     from kdv_dolfinx.plots.folder import plot_run, plot_study
-    from kdv_dolfinx.plots.request import Request
+    from kdv_dolfinx.plots.picture import Request
 
     folder: Path = options.folder
     Request(dpi=options.dpi)  # which checks it

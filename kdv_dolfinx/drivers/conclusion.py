@@ -191,12 +191,12 @@ class Run:
             summary = self._summary("interrupted" if stopped else "failed")
             write_json(folder / SUMMARY, summary | {"message": str(error)})
             if self._problem.case.output.plot and not stopped:
-                from kdv_dolfinx.plots.overview import overview
-                from kdv_dolfinx.plots.picture import save
+                from kdv_dolfinx.plots.kinds import draw
+                from kdv_dolfinx.plots.picture import Request
                 from kdv_dolfinx.plots.scene import Scene
 
                 scene = Scene(read_frames(folder / FRAMES))
-                try_drawing(lambda: save(overview(scene), folder / "overview.png"))
+                try_drawing(lambda: draw(scene, None, None, Request(folder / "overview.png"), None))
         if stopped:
             return self._stopped(error)
         if isinstance(error, DiskError) or not (folder / FRAMES).exists():

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.plots.lettering import Labels
-from kdv_dolfinx.plots.picture import new_figure
-from kdv_dolfinx.plots.request import Request
+from kdv_dolfinx.plots.lettering import Labels, literal
+from kdv_dolfinx.plots.picture import Request, new_figure
 from kdv_dolfinx.plots.style import COLOURS, GREY, label, legend
+from kdv_dolfinx.plots.thinning import spread
 
 _MOST_ROWS = 6  # gauges or snapshots of each field
 _FEWEST_IN_A_LINE = 8  # on average, or else the points count as scattered
@@ -32,7 +33,7 @@ def draw_fit(
         if len(own[fixed]) < _FEWEST_IN_A_LINE * len(lines):
             rows.append((own, field, ""))
         elif len(lines):
-            shown = lines[np.unique(np.linspace(0, len(lines) - 1, _MOST_ROWS).round().astype(int))]
+            shown = lines[spread(len(lines), _MOST_ROWS)]
             rows += [(_where(own, own[fixed] == line), field, fixed) for line in shown]
     count = len(rows) + len(tables)
     figure = new_figure(title.rstrip("."), 10, max(1.9 * count + 0.5, 4))
@@ -48,7 +49,7 @@ def draw_fit(
     for row, (name, (nodes, values, errors)) in enumerate(tables.items(), len(rows)):
         axes = figure.add_subplot(grid[row, :])
         axes.errorbar(nodes, values, 2 * errors, fmt="o-", color=COLOURS[0], ms=3, capsize=3)
-        label(axes, "node", name, "with two standard errors")
+        label(axes, "node", literal(name, 60), "with two standard errors")
     return request.deliver(figure)
 
 
@@ -72,9 +73,6 @@ def _scattered(left: Axes, right: Axes, points: _Points, field: str, words: Labe
     left.plot(points["fitted"], points["observed"], ".", color=COLOURS[0], ms=4)
     label(left, "fit", "measured", words(field))
     residuals = points["observed"] - points["fitted"]
-    most = np.abs(residuals).max()
-    dots = right.scatter(
-        points["x"], points["t"], 16, residuals, cmap="coolwarm", vmin=-most, vmax=most
-    )
+    dots = right.scatter("x", "t", 16, residuals, data=points, norm=CenteredNorm(), cmap="coolwarm")
     right.figure.colorbar(dots)
     label(right, words("x"), words("t"), "measured \N{MINUS SIGN} fit")

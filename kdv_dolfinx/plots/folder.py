@@ -1,6 +1,5 @@
 """Draw what a result folder holds."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from kdv_dolfinx.errors import InputError
@@ -11,10 +10,10 @@ from kdv_dolfinx.output.folder import ENSEMBLE, FRAMES, GAUGES, LEVELS, SECTION,
 from kdv_dolfinx.output.frames import read_frames
 from kdv_dolfinx.output.gauges import read_gauges
 from kdv_dolfinx.output.section import read_section
-from kdv_dolfinx.plots.ensemble import draw_ensemble
 from kdv_dolfinx.plots.kinds import draw
-from kdv_dolfinx.plots.request import Request
-from kdv_dolfinx.plots.scene import scene_of
+from kdv_dolfinx.plots.picture import Request
+from kdv_dolfinx.plots.profiles import draw_ensemble
+from kdv_dolfinx.plots.scene import Scene
 from kdv_dolfinx.plots.study import REFINED, draw_study
 
 
@@ -25,10 +24,10 @@ def plot_run(folder: Path, format: str = "png", dpi: float | None = None) -> lis
     state = read_archive(folder / STATE) if finished else {}
     records = read_gauges(folder / GAUGES) if (folder / GAUGES).exists() else None
     frames = read_frames(folder / FRAMES)
-    scene = scene_of(frames, state.get("exact"), summary, records, state.get("meshes", ()))
+    scene = Scene(frames, state.get("exact"), summary, records, state.get("meshes", ()))
     wanted = {"overview": True, "waterfall": True, "gauges": frames.gauges, "mesh": scene.meshes}
     if (folder / SECTION).exists():
-        scene = replace(scene, section=read_section(folder / SECTION))
+        scene.section = read_section(folder / SECTION)
         wanted["section"] = True
     paths = [folder / f"{kind}.{format}" for kind in wanted if wanted[kind]]
     for path in paths:

@@ -2,88 +2,93 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
-from kdv_dolfinx.plots.lettering import shorten
+from kdv_dolfinx.plots import style
+from kdv_dolfinx.plots.lettering import literal
+from kdv_dolfinx.plots.picture import PANEL, WIDTH, new_figure, new_panels
 from kdv_dolfinx.plots.scene import Scene
-from kdv_dolfinx.plots.style import COLOURS, FEW_POINTS, GRID, MOST_NAMED, label, legend, shades
+from kdv_dolfinx.plots.style import COLOURS, label, legend
 from kdv_dolfinx.plots.thinning import LARGEST, curve, drawable, limits, spread
 
 _AS_GOOD_AS_ZERO = 1e-11  # of the largest invariant, as is a cosine's mass
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_POWERS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def invariant_panels(scene: Scene) -> list[Callable[..., None]]:
     """Return what draws the invariants whose change is an error, and the others, if any."""
     names = list(scene.frames.series)
-    conserved = [n for n in names if scene.conserved is None or n in scene.conserved]
-    groups = {drift: conserved, change: [name for name in names if name not in conserved]}
+    conserved = [name for name in names if name in scene.summary.get("conserved", names)]
+    groups = {_drift: conserved, _change: [name for name in names if name not in conserved]}
     return [partial(panel, names=group) for panel, group in groups.items() if group]
 
 
-def drift(axes: Axes, scene: Scene, names: Sequence[str]) -> None:
+def invariants(axes: Axes, scene: Scene, _: str) -> None:
+    """Draw all invariants in one panel: as a drift only if all are conserved."""
+    invariant_panels(scene)[-1](axes, scene, names=list(scene.frames.series))
+
+
+def invariant_page(scene: Scene) -> Axes:
+    panels = invariant_panels(scene)
+    column = new_panels(scene.frames.title, [PANEL] * len(panels))
+    for axes, panel in zip(column, panels, strict=True):
+        panel(axes, scene)
+    return axes
+
+
+def _drift(axes: Axes, scene: Scene, names: Sequence[str]) -> None:
     """Draw how far invariants have moved from their first values, on a logarithmic scale."""
-    frames = scene.frames
-    series = {name: drawable(frames.series[name]) for name in names}
-    largest = np.nanmax([0, *(abs(drawable(values[:1])[0]) for values in frames.series.values())])
+    series = {name: drawable(values) for name, values in scene.frames.series.items()}
+    largest = np.nanmax([0, *(abs(values[0]) for values in series.values())])
+    # The first frame has not changed; on a logarithmic axis it would be a meaningless cliff.
+    later = slice(len(scene.frames.times) > 1, None)
     lines = []
-    for name, values in series.items():
-        relative = abs(values[0]) > max(_AS_GOOD_AS_ZERO * largest, 1 / LARGEST)
-        change = np.abs(values - values[0]) / (abs(values[0]) if relative else 1)
-        # The first frame has not changed; on a logarithmic axis it would be a meaningless cliff.
-        skip = int(len(values) > 1)
+    for name in names:
+        first = series[name][0]
+        relative = abs(first) > max(_AS_GOOD_AS_ZERO * largest, 1 / LARGEST)
+        change = np.abs(series[name] - first) / (abs(first) if relative else 1)
         # Plotting exponents avoids the logarithmic axis's slow mathematical typesetting.
-        points = curve(frames.times[skip:], np.log10(np.maximum(change[skip:], 1e-16)))
-        lines += _invariant(axes, scene, name, points, "" if relative else "\n(absolute)")
-    low, high = limits(np.array([-16.0]), *(np.asarray(n.get_ydata()) for n in lines))
+        powers = np.log10(np.maximum(change, 1e-16))
+        lines += _invariant(axes, scene, name, powers, later, "" if relative else "\n(absolute)")
+    low, high = limits(np.array([-16.0]), *(np.asarray(line.get_ydata()) for line in lines))
     axes.set_ylim(min(low, -16) - 0.5, max(high, -13) + 1)
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.yaxis.set_major_formatter(
-        FuncFormatter(lambda power, _: "10" + f"{power:.0f}".translate(_SUPERSCRIPTS))
-    )
-    axes.grid(axis="y", color=GRID)
-    title = "Change of the invariants" if scene.conserved is None else "Drift of the invariants"
-    _finish(axes, scene, "relative change since the start", title, lines)
+    axes.yaxis.set_major_formatter(lambda power, _: "10" + f"{power:.0f}".translate(_POWERS))
+    title = "Drift" if "conserved" in scene.summary else "Change"
+    _finish(axes, scene, "relative change since the start", f"{title} of the invariants", lines)
 
 
-def change(axes: Axes, scene: Scene, names: Sequence[str]) -> None:
+def _change(axes: Axes, scene: Scene, names: Sequence[str]) -> None:
     """Draw how far the problem itself has changed integrals, as shares of their largest sizes."""
-    frames = scene.frames
+    series = {name: drawable(values) for name, values in scene.frames.series.items()}
+    sizes = {name: np.nanmax(np.abs(values), initial=0) for name, values in series.items()}
     lines = []
-    sizes = {n: np.nanmax(np.abs(drawable(v)), initial=0) for n, v in frames.series.items()}
     for name in names:
         scale = max(sizes[name], _AS_GOOD_AS_ZERO * max(sizes.values()), 1 / LARGEST)
-        values = drawable(frames.series[name])
-        lines += _invariant(axes, scene, name, curve(frames.times, (values - values[0]) / scale))
-    axes.grid(axis="y", color=GRID)
+        lines += _invariant(axes, scene, name, (series[name] - series[name][0]) / scale)
     _finish(axes, scene, "change / largest magnitude", "Change of the integrals", lines)
 
 
 def _invariant(
-    axes: Axes, scene: Scene, name: str, points: tuple[np.ndarray, np.ndarray], note: str = ""
+    axes: Axes, scene: Scene, name: str, y: np.ndarray, rows: slice = slice(None), note: str = ""
 ) -> list[Line2D]:
-    colours = dict(zip(scene.frames.series, cycle(COLOURS)))
-    text = shorten(scene.labels.names.get(name, name), length=15)
-    marker = "." if len(scene.frames.times) < FEW_POINTS else ""
-    return axes.plot(*points, color=colours[name], label=type(text)(text + note), marker=marker)
-
-
-def shown_gauges(scene: Scene) -> np.ndarray:
-    """Return the indices of as many gauges as a picture can hold, from left to right."""
-    positions = scene.frames.gauge_positions
-    return np.argsort(positions)[spread(len(positions), MOST_NAMED)]
+    colour = COLOURS[list(scene.frames.series).index(name) % len(COLOURS)]
+    points = curve(scene.frames.times[rows], y[rows])
+    marker = "." if len(y) < style.FEW_POINTS else ""
+    axes.grid(axis="y", color=style.GRID)
+    return axes.plot(*points, marker=marker, color=colour, label=scene.labels.name(name, 15) + note)
 
 
 def gauges(axes: Axes, scene: Scene, name: str) -> None:
     """Draw a field at the gauges, over any measured records."""
     count = len(scene.frames.gauge_positions)
-    shown = shown_gauges(scene)
-    colours = COLOURS if count <= len(COLOURS) else shades(len(shown))
+    shown = _shown_gauges(scene)
+    colours = COLOURS if count <= len(COLOURS) else style.shades(len(shown))
     drawn = [_gauge(axes, scene, name, i, c, c) for i, c in zip(shown, colours, strict=False)]
     lines = [computed for computed, *_ in drawn]
     if any(measured for _, *measured in drawn):
@@ -92,53 +97,48 @@ def gauges(axes: Axes, scene: Scene, name: str) -> None:
     _finish(axes, scene, scene.labels(name), title, lines)
 
 
-def stacked_gauges(panels: Sequence[Axes], scene: Scene, name: str) -> None:
-    """Draw each of `shown_gauges` in a panel of its own, the first with the legend."""
-    labels = scene.labels
-    has_legend = False
-    for axes, index in zip(panels, shown_gauges(scene), strict=True):
-        lines = _gauge(axes, scene, name, index, COLOURS[0], "black")
-        label(
-            axes,
-            labels("t") if axes is panels[-1] else "",
-            labels(name),
-            _gauge_title(scene, index),
-        )
-        axes.set_xlim(limits(scene.frames.times))
-        if len(lines) > 1 and not has_legend:
+def gauge_page(scene: Scene) -> Axes:
+    """Draw a column for each field, with a panel for each gauge."""
+    shown = _shown_gauges(scene)
+    height = max(1.15 * len(shown), PANEL) + 0.9
+    figure = new_figure(scene.frames.title, WIDTH * len(scene.fields) ** 0.5, height)
+    grid = figure.subplots(len(shown), len(scene.fields), sharex=True, sharey="col", squeeze=False)
+    for (row, column), axes in np.ndenumerate(grid):
+        name = scene.fields[column]
+        lines = _gauge(axes, scene, name, shown[row], COLOURS[0], "black")
+        time = scene.labels("t") if row == len(shown) - 1 else ""
+        label(axes, time, scene.labels(name), str(lines[0].get_label()))
+        if len(lines) > 1 and not any(other.get_legend() for other in grid.flat):
             lines[0].set_label("computed")
             legend(axes, lines, above=True)
-            has_legend = True
+    axes.set_xlim(limits(scene.frames.times))
+    return axes
 
 
-def _gauge_title(scene: Scene, index: int) -> str:
-    names = scene.frames.gauge_names
-    position = scene.labels.at("x", scene.frames.gauge_positions[index])
-    return f"{names[index]}, {position}" if names else position
+def _shown_gauges(scene: Scene) -> np.ndarray:
+    """Return the indices of as many gauges as a picture can hold, from left to right."""
+    positions = scene.frames.gauge_positions
+    return np.argsort(positions)[spread(len(positions), style.MOST_NAMED)]
 
 
-def _gauge(
-    axes: Axes, scene: Scene, name: str, index: int, colour: object, measured_colour: object
-) -> list[Line2D]:
+def _gauge(axes: Axes, scene: Scene, name: str, index: int, *colours: Any) -> list[Line2D]:
+    """Draw the computed record and any measured one, in a colour for each."""
     frames = scene.frames
     records = scene.records
     times, fields = (records.times, records.fields) if records else (frames.times, frames.gauges)
-    lines = axes.plot(
-        *curve(times, fields[name][:, index]),
-        color=colour,
-        label=_gauge_title(scene, index),
-        linewidth=1.2,
-        marker="." if len(times) < FEW_POINTS else "",
-    )
-    if records and records.measured is not None and name == next(iter(records.fields)):
+    place = scene.labels.at("x", frames.gauge_positions[index])
+    text = f"{literal(frames.gauge_names[index], 60)}, {place}" if frames.gauge_names else place
+    marker = "." if len(times) < style.FEW_POINTS else ""
+    points = curve(times, fields[name][:, index])
+    lines = axes.plot(*points, color=colours[0], label=text, linewidth=1.2, marker=marker)
+    if records and records.measured is not None and name == next(iter(fields)):
         x, y = curve(times, records.measured[:, index])
         if np.isfinite(y).any():
-            lines += axes.plot(x, y, ":", color=measured_colour, linewidth=1, label="measured")
+            lines += axes.plot(x, y, ":", color=colours[1], linewidth=1, label="measured")
     return lines
 
 
 def _finish(axes: Axes, scene: Scene, y: str, title: str, lines: Sequence[Line2D]) -> None:
     axes.set_xlim(limits(scene.frames.times))
-    axes.locator_params("x", nbins=7, steps=[1, 2, 5, 10])
-    label(axes, scene.labels("t"), y, title)
-    legend(axes, lines)
+    axes.xaxis.set_major_locator(style.RoundTicks())
+    label(axes, scene.labels("t"), y, title, lines)

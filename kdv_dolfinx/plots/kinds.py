@@ -1,34 +1,45 @@
 """Draw one of a run's pictures by its name, in a new figure or in the caller's axes."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.plots import histories
 from kdv_dolfinx.plots.animation import MOVIE_FORMATS, Movie
-from kdv_dolfinx.plots.lettering import Typeset, lettering
-from kdv_dolfinx.plots.overview import overview
-from kdv_dolfinx.plots.picture import Picture, new_figure
-from kdv_dolfinx.plots.profiles import PANEL, WIDTH, bed, field_page, profiles
-from kdv_dolfinx.plots.request import Request
-from kdv_dolfinx.plots.scene import Scene
+from kdv_dolfinx.plots.histories import (
+    gauge_page,
+    gauges,
+    invariant_page,
+    invariant_panels,
+    invariants,
+)
+from kdv_dolfinx.plots.picture import PANEL, WIDTH, Request, new_figure
+from kdv_dolfinx.plots.profiles import Panel, bed, each_field, profiles, waterfall
+from kdv_dolfinx.plots.scene import Curves, Scene
 from kdv_dolfinx.plots.section import section, section_page
 from kdv_dolfinx.plots.space_time import space_time
-from kdv_dolfinx.plots.waterfall import waterfall
 
-KINDS = (
-    *("overview", "profiles", "space-time", "mesh", "waterfall"),
-    *("gauges", "invariants", "bed", "section", "animation"),
-)
-_WATERFALL = 6.0  # inches, shared by the fields
-
-Curves = Callable[[str], Mapping[float, np.ndarray]]
-"""Maps a field's name to its values at the output points, by time."""
+_PANELS: dict[str, Panel] = {
+    "profiles": profiles,
+    "space-time": space_time,
+    "mesh": partial(space_time, with_meshes=True),
+    "waterfall": waterfall,
+    "gauges": gauges,
+    "invariants": invariants,
+    "bed": bed,
+    "section": section,
+}
+KINDS = ("overview", *_PANELS, "animation")
+# The overview, in inches. Its margins are fixed, since fitting them would double the time to draw.
+_WIDE = 12.0
+_ROW = 3.5
+_WHOLE = (0.9, 9.6)  # a history's left edge and width, with room for its legend
+_HALVES = (0.9, 3.9), (6.9, 3.6)
+_BED = 0.6  # taken from the first field's profiles
 
 
 def draw(
@@ -39,7 +50,8 @@ def draw(
     ax = request.ax
     if kind is None and request.path in KINDS:
         raise InputError(f'The first argument is a file\'s name. Write kind="{request.path}".')
-    if kind is None and request.file_format in MOVIE_FORMATS:
+    suffix = Path(request.path or "").suffix[1:]
+    if kind is None and str(request.format or suffix).lower() in MOVIE_FORMATS:
         kind = "animation"
     kind = str(kind or ("profiles" if ax or curves else "overview")).replace("_", "-")
     if kind not in KINDS:
@@ -52,98 +64,49 @@ def draw(
         raise InputError('The run adapted no mesh. Solve with a tolerance and basis="elements".')
     if kind == "bed" and frames.bed is None:
         raise InputError('The result holds no bed. Solve with a form such as "surface_waves".')
-    scene = replace(scene, **request.words(["x", "t", *frames.fields, *frames.series]))
-    if field is not None or ax:
-        scene = of_one_field(scene, field or next(iter(frames.fields)))
+    if kind == "overview" and ax:
+        raise InputError('The overview fills a page. With ax=, take a kind such as "profiles".')
+    scene = replace(scene, curves=curves)
+    scene.follow(request, field, list(frames.series))
 
-    if kind != "animation":
-        return request.deliver(
-            _on_axes(ax, scene, kind, curves) if ax else _page(scene, kind, curves)
-        )
-    movie = Movie(scene, ax)
-    if ax and request.title is not None:  # the left is the clock's place
-        ax.set_title(request.title, loc="right", fontsize=11, **lettering(Typeset(request.title)))
-    else:
-        request.retitle(movie.figure)
-    if request.path is not None:
-        movie.write(Path(request.path), format=request.format, dpi=request.dpi)
-    elif request.dpi and not ax:
-        movie.figure.set_dpi(request.dpi)
-    return movie
-
-
-def of_one_field(scene: Scene, name: str) -> Scene:
-    frames = scene.frames
-    if name not in frames.fields:
-        raise unknown_name("field", name, frames.fields)
-    gauges = {name: frames.gauges[name]} if frames.gauges else {}
-    return replace(scene, frames=replace(frames, fields={name: frames.fields[name]}, gauges=gauges))
-
-
-def _section_curves(scene: Scene, curves: Curves | None) -> Mapping[float, np.ndarray]:
-    name, frames = next(iter(scene.frames.fields.items()))
-    return curves(name) if curves else {scene.frames.times[-1]: frames[-1]}
-
-
-def _on_axes(axes: Axes, scene: Scene, kind: str, curves: Curves | None) -> Figure:
-    (name,) = scene.frames.fields
-    match kind:
-        case "overview":
-            raise InputError('The overview fills a page. With ax=, take a kind such as "profiles".')
-        case "profiles":
-            profiles(axes, scene, name, curves(name) if curves else None)
-        case "space-time":
-            space_time(axes, replace(scene, meshes=()), name)
-        case "mesh":
-            space_time(axes, scene, name)
-        case "section":
-            (time, u), *others = _section_curves(scene, curves).items()
-            if others:
-                raise InputError("ax= holds the section at one time. Give one, or leave ax out.")
-            section(axes, scene, time, u)
-        case "waterfall":
-            waterfall(axes, scene, name)
-        case "bed":
-            bed(axes, scene)
-        case "gauges":
-            histories.gauges(axes, scene, name)
-        case "invariants":
-            histories.invariant_panels(scene)[-1](axes, scene, names=[*scene.frames.series])
-    return axes.figure.figure
-
-
-def _page(scene: Scene, kind: str, curves: Curves | None) -> Figure:
-    """Return a new figure of one kind, with all fields."""
-
-    def panel(axes: Axes, name: str) -> Figure:
-        return _on_axes(axes, of_one_field(scene, name), kind, curves)
-
-    fields = list(scene.frames.fields)
-    if kind == "section":
-        return section_page(scene, _section_curves(scene, curves))
+    if kind == "animation":
+        return Movie(scene, request)
+    pages = {"gauges": gauge_page, "invariants": invariant_page, "section": section_page}
+    page: Any = _overview if kind == "overview" else pages.get(kind)
+    if page and not ax:  # that of any other kind has a panel for each field
+        return request.deliver(page(scene))
     if kind == "bed":
-        return panel(new_figure(scene.frames.title, WIDTH, PANEL).subplots(), fields[0])
-    if whole := {"overview": overview, "gauges": gauge_page, "invariants": _invariants}.get(kind):
-        return whole(scene)
-    height = max(_WATERFALL / len(fields), PANEL) if kind == "waterfall" else PANEL
-    return field_page(scene, height, panel).figure.figure
+        ax = ax or new_figure(frames.title, WIDTH, PANEL).subplots()
+    height = max(6 / len(scene.fields), PANEL) if kind == "waterfall" else PANEL
+    return request.deliver(each_field(_PANELS[kind], scene, ax, height))
 
 
-def _invariants(scene: Scene) -> Picture:
-    panels = histories.invariant_panels(scene)
-    figure = new_figure(scene.frames.title, WIDTH, PANEL * len(panels) + 0.9)
-    for axes, panel in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True):
-        panel(axes, scene)
-    return figure
+def _overview(scene: Scene) -> Axes:
+    """Draw the picture that every run leaves."""
+    frames = scene.frames
+    gauged = [partial(gauges, name=name) for name in scene.fields if frames.gauges]
+    histories: list[Any] = [*invariant_panels(scene), *gauged]
+    # Gauges with a rate of their own have detail for the whole width.
+    pairs = (len(histories) - len(gauged) * bool(scene.records)) // 2
+    rows = len(scene.fields) + len(histories) - pairs
+    height = _ROW * rows + 0.4  # with the title
+    figure = new_figure(frames.title, _WIDE, height, fit=False)
 
+    def panel(row: int, left: float, width: float, low: float = 0, high: float = _ROW - 1) -> Axes:
+        bottom = _ROW * (rows - 1 - row) + 0.6 + low
+        box = (left / _WIDE, bottom / height, width / _WIDE, (high - low) / height)
+        return figure.add_axes(box)
 
-def gauge_page(scene: Scene) -> Picture:
-    """Draw a column for each field, with a panel for each gauge."""
-    names = list(scene.frames.gauges)
-    rows = len(histories.shown_gauges(scene))
-    height = max(1.15 * rows, PANEL) + 0.9
-    figure = new_figure(scene.frames.title, WIDTH * len(names) ** 0.5, height)
-    grid = figure.subplots(rows, len(names), sharex=True, sharey="col", squeeze=False)
-    for panels, name in zip(grid.T, names, strict=True):
-        histories.stacked_gauges(list(panels), scene, name)
-    return figure
+    for row, name in enumerate(scene.fields):
+        axes = panel(row, left=0.9, width=4.1)
+        space_time(axes, scene, name, bar=panel(row, left=5.1, width=0.12))
+        has_bed = scene.has_slope and not row
+        axes = panel(row, left=6.9, width=4.85, low=(_BED + 0.15) * has_bed)
+        profiles(axes, scene, name)
+        if has_bed:
+            bed(panel(row, left=6.9, width=4.85, high=_BED), scene, above=axes)
+    for index, history in enumerate(histories):
+        row = len(scene.fields) + max(index // 2, index - pairs)
+        left, width = _WHOLE if index >= 2 * pairs else _HALVES[index % 2]
+        history(panel(row, left, width), scene)
+    return axes

@@ -1,22 +1,29 @@
-"""A figure that pyplot does not own, which shows itself in a notebook, and its saving."""
+"""The figure of any picture: what a caller asks of it, its titles, its showing and saving."""
 
 import io
+import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.output.writing import replacing
-from kdv_dolfinx.plots.lettering import lettering, shorten
+from kdv_dolfinx.plots.lettering import lettering, literal, typeset
 from kdv_dolfinx.runtime.reporter import notebook
+
+WIDTH = 7.5  # of a page, in inches
+PANEL = 3.2  # the height of a panel
 
 
 class Picture(Figure):
-    """Matplotlib displays its own figures only once pyplot has started a backend."""
+    """A figure that pyplot does not own, and that shows itself without a backend of pyplot's."""
 
     _was_shown = False
 
@@ -43,36 +50,41 @@ class Picture(Figure):
 
     def show_after_cell(self) -> None:
         """In a notebook, appear when the cell ends, as pyplot's figures do."""
-        if not (shell := notebook()):
-            return
 
         def show_once(_: object) -> None:
             shell.events.unregister("post_run_cell", show_once)
             if not self._was_shown:
                 self.show()
 
-        shell.events.register("post_run_cell", show_once)
+        if shell := notebook():
+            shell.events.register("post_run_cell", show_once)
 
 
 def new_figure(title: str, width: float, height: float, *, fit: bool = True) -> Picture:
     """Return a titled figure of this size in inches. Fitting its margins takes time."""
     figure = Picture((width, height), dpi=110, layout="constrained" if fit else None)
     if title not in ("", "case", "study"):  # the stand-ins for a title that was not given
-        entitle(figure, shorten(title, length=int(9 * width)))
+        entitle(figure, literal(title, length=int(9 * width)))
     return figure
 
 
-def entitle(figure: Figure, title: str) -> None:
-    """Write or replace the title at the top of a figure."""
-    y = None if figure.get_layout_engine() else 1 - 0.12 / figure.get_figheight()
-    figure.suptitle(title, y=y, **lettering(title))
+def new_panels(title: str, heights: Sequence[float], width: float = WIDTH, **shared: Any) -> Any:
+    """Return the axes of a new figure, one below another."""
+    figure = new_figure(title, width, sum(heights) + 0.9)
+    return figure.subplots(len(heights), squeeze=False, height_ratios=heights, **shared)[:, 0]
 
 
-def save(
-    figure: Figure, path: str | Path, *, format: str | None = None, dpi: float | None = None
-) -> None:
+def entitle(owner: Figure | Axes, title: str, side: Any = "left") -> Any:
+    """Write or replace a title. A given height spares Matplotlib from measuring every tick."""
+    if isinstance(owner, Axes):
+        x = 0.015 if side == "left" else 1
+        return owner.set_title(title, loc=side, x=x, y=1, fontsize=11, **lettering(title))
+    y = None if owner.get_layout_engine() else 1 - 0.12 / owner.get_figheight()
+    return owner.suptitle(title, y=y, **lettering(title))
+
+
+def save(figure: Figure, path: Path, format: str | None = None, dpi: float | None = None) -> None:
     """Write the picture whole or not at all, by default in the format of the path's suffix."""
-    path = Path(path)
     kind = (format or path.suffix[1:] or "png").lower()
     if kind not in figure.canvas.get_supported_filetypes():
         raise InputError(f"Cannot save a picture as {format or path.name}. Use .png, .pdf or .svg.")
@@ -86,3 +98,46 @@ def without_glyph_warnings() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments that all `plot` methods share, checked. docs/python.md describes them."""
+
+    path: str | os.PathLike[str] | None = None
+    ax: Axes | None = None
+    title: str | None = None
+    labels: Mapping[str, str] | None = None
+    units: Mapping[str, str] | None = None
+    format: str | None = None
+    dpi: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.path, str | os.PathLike | None):
+            raise InputError(f"path is {self.path!r}. Give a file's name; axes go in ax=.")
+        if not isinstance(self.ax, Axes | None):
+            raise InputError("ax must be one Matplotlib Axes, as from fig, ax = plt.subplots().")
+        if not (self.dpi is None or (isinstance(self.dpi, Real) and 10 <= self.dpi <= 2400)):
+            raise InputError(f"dpi is {self.dpi!r}. Give a number from 10 to 2400.")
+        for name in "labels", "units":
+            if not isinstance(getattr(self, name), Mapping | None):
+                raise InputError(f'{name} must be a dict, such as {{"x": ..., "u": ...}}.')
+
+    def words(self, known: Collection[str]) -> dict[str, Any]:
+        """Return the names and units, having refused any for something that is not drawn."""
+        for key in (*(self.labels or {}), *(self.units or {})):
+            if key not in known and not (key == "time" and "t" in known):
+                raise unknown_name("quantity to label", key, known)
+        return {"names": self.labels or {}, "units": self.units or {}}
+
+    def deliver(self, drawn: Figure | Axes) -> Figure:
+        """Title the finished figure, and save it or have a notebook show it."""
+        figure = drawn.figure.figure
+        if self.title is not None:
+            entitle(self.ax or figure, typeset(str(self.title)))
+        if self.path is not None:
+            save(figure, Path(self.path), self.format, self.dpi)
+        elif isinstance(figure, Picture):
+            figure.set_dpi(self.dpi or figure.dpi)
+            figure.show_after_cell()
+        return figure

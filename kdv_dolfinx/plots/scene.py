@@ -1,59 +1,50 @@
 """Everything that the pictures of one run draw on."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.errors import unknown_name
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.output.gauges import GaugeRecords
 from kdv_dolfinx.plots.lettering import Labels
+from kdv_dolfinx.plots.picture import Request
+
+type Curves = Callable[[str], Mapping[float, np.ndarray]]  # a field at the output points, by time
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Scene:
     """A run's frames, and what else is known of it.
 
     Attributes:
         exact: By field, the exact solution at the last frame's time.
-        records: The gauges at their own rate.
         meshes: Each mesh's first time and its nodes, if the mesh was adapted.
-        conserved: The invariants that the problem conserves; None if that is not known.
         section: For internal waves, the Dataset of the water at rest, if it is to be drawn.
-        names, units: A caller's words for "x", "t", fields and invariants.
+        curves: The profiles that a caller asks for.
     """
 
     frames: Frames
-    exact: Mapping[str, np.ndarray] = field(default_factory=dict)
+    exact: np.ndarray | None = None
+    summary: Mapping[str, Any] = field(default_factory=dict)
     records: GaugeRecords | None = None
     meshes: Sequence[tuple[float, np.ndarray]] = ()
-    conserved: Collection[str] | None = None
     section: Any = None
-    names: Mapping[str, str] = field(default_factory=dict)
-    units: Mapping[str, str] = field(default_factory=dict)
+    curves: Curves | None = None
 
-    @property
-    def labels(self) -> Labels:
-        """The case's names and units, with the caller's in place of some."""
+    def __post_init__(self) -> None:
         frames = self.frames
-        duration = np.ptp(frames.times) if len(frames.times) else 0
-        own = Labels.stored(frames.labels, frames.units)
-        return own.spanning(x=np.ptp(frames.interval), t=duration).updated(self.names, self.units)
+        duration = np.ptp(frames.times) if frames.times.size else 0
+        self.labels = Labels.stored(frames.labels, frames.units, np.ptp(frames.interval), duration)
+        self.fields = list(frames.fields)  # those to draw
+        self.has_slope = frames.bed is not None and bool(np.ptp(frames.bed))
 
-    @property
-    def has_slope(self) -> bool:
-        """Whether there is a bed that is not level, and so worth a picture."""
-        return self.frames.bed is not None and bool(np.ptp(self.frames.bed))
-
-
-def scene_of(
-    frames: Frames,
-    exact: np.ndarray | None,
-    summary: Mapping[str, Any],
-    records: GaugeRecords | None = None,
-    meshes: Sequence[tuple[float, np.ndarray]] = (),
-) -> Scene:
-    """Return the scene of a run's stored parts."""
-    by_field = {} if exact is None else dict(zip(frames.fields, exact, strict=True))
-    return Scene(frames, by_field, records, meshes, summary.get("conserved"))
+    def follow(self, request: Request, field: str | None, labelled: Sequence[str] = ()) -> None:
+        """Take a caller's words, and the choice of a field. A caller's axes hold only one."""
+        self.labels = self.labels.updated(**request.words(["x", "t", *self.fields, *labelled]))
+        if field is not None and field not in self.fields:
+            raise unknown_name("field", field, self.fields)
+        if field or request.ax:
+            self.fields = [field or self.fields[0]]

@@ -11,19 +11,11 @@ from matplotlib.figure import Figure
 from kdv_dolfinx.constants import EPSILON
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.plots.lettering import Labels, lettering, shorten
-from kdv_dolfinx.plots.picture import new_figure
-from kdv_dolfinx.plots.request import Request
+from kdv_dolfinx.plots import style
+from kdv_dolfinx.plots.lettering import Labels, lettering, literal
+from kdv_dolfinx.plots.picture import Request, new_panels
 from kdv_dolfinx.plots.scene import Scene
-from kdv_dolfinx.plots.style import (
-    COLOURS,
-    GRID,
-    MOST_NAMED,
-    label,
-    legend,
-    logarithmic_ticks,
-    shades,
-)
+from kdv_dolfinx.plots.style import COLOURS, GRID, MOST_NAMED, label, legend
 from kdv_dolfinx.plots.text_table import tidy
 from kdv_dolfinx.plots.thinning import profile, spread
 
@@ -41,7 +33,8 @@ def draw_study(
     rows = summary["levels"]
     column = REFINED.get(key, key)
     variable = key.rpartition(".")[2]
-    texts = tidy(_file_names([row[column] for row in rows]))
+    values = [row[column] for row in rows]
+    texts = tidy([PurePath(v).name if str(v).startswith("/") else v for v in values])
     finished = {text: run for text, run in zip(texts, runs, strict=True) if run}
     if not finished:
         raise InputError("There is nothing to draw: every level failed.")
@@ -54,24 +47,17 @@ def draw_study(
     labels = _labels(next(iter(finished.values())), fields[0]).updated(**words)
 
     has_profiles = y == "profiles" or (y is None and key not in REFINED and not request.ax)
-    if request.ax:
-        panels = [request.ax]
-    else:
-        count = (y != "profiles") + has_profiles * len(fields)
-        figure = new_figure(str(summary["case"].get("title", "study")), 8, 1.8 + 2.8 * count)
-        panels = list(figure.subplots(count, squeeze=False)[:, 0])
+    count = (y != "profiles") + has_profiles * len(fields)
+    title = str(summary["case"].get("title", "study"))
+    panels = [request.ax] if request.ax else new_panels(title, [2.8 + 0.9 / count] * count, width=8)
     for axes, name in zip(panels, fields if has_profiles else (), strict=False):
-        _end_states(axes, labels(variable), finished, name, labels)
+        _end_states(axes, variable, finished, name, labels)
     if key in REFINED and y in (None, "error"):
         _errors(panels[-1], [row for row in rows if row["status"] != "failed"], column, labels)
     elif y != "profiles":
         _result(panels[-1], rows, column, texts, y or "peak")
         label(panels[-1], labels(variable), labels(y or "peak"))
-    return request.deliver(panels[0].figure.figure)
-
-
-def _file_names(values: list[Any]) -> list[Any]:
-    return [PurePath(v).name if isinstance(v, str) and v.startswith("/") else v for v in values]
+    return request.deliver(panels[0])
 
 
 def _labels(frames: Frames, field: str) -> Labels:
@@ -85,24 +71,22 @@ def _labels(frames: Frames, field: str) -> Labels:
         "peak": f"max |{field}| at the end" if has_one_field else "largest magnitude",
     }
     units = {"peak": own.units.get(field, "")} if has_one_field else {}
-    return Labels({**names, **own.names}, {**units, **own.units}, own.shown)
+    return Labels({**names, **own.names}, {**units, **own.units}, {}, own.shown_units)
 
 
-def _end_states(
-    axes: Axes, parameter: str, runs: Mapping[str, Frames], name: str, labels: Labels
-) -> None:
-    """Draw the last profile of each run; `runs` is keyed by the parameter's value, in order."""
+def _end_states(axes: Axes, key: str, runs: dict[str, Frames], name: str, labels: Labels) -> None:
+    """Draw the last profile of each run; `runs` is keyed by the value of `key`, in order."""
     ends = {labels.at("t", frames.times[-1]) for frames in runs.values()}
-    colours = COLOURS if len(runs) <= 4 else shades(len(runs))
+    colours = COLOURS if len(runs) <= 4 else style.shades(len(runs))
     lines = []
     for (value, frames), colour in zip(runs.items(), colours, strict=False):
         if name in frames.fields:
             when = f" ({labels.at('t', frames.times[-1])})" if len(ends) > 1 else ""
             points = profile(frames, frames.fields[name][-1])
-            lines += axes.plot(*points, color=colour, label=shorten(value) + when)
+            lines += axes.plot(*points, color=colour, label=literal(value) + when)
     axes.margins(x=0)
     label(axes, labels("x"), labels(name), "Last profiles" if len(ends) > 1 else f"At {min(ends)}")
-    legend(axes, [lines[i] for i in spread(len(lines), MOST_NAMED)], title=shorten(parameter))
+    legend(axes, [lines[i] for i in spread(len(lines), MOST_NAMED)], title=labels(key))
 
 
 def _errors(axes: Axes, rows: Rows, variable: str, labels: Labels) -> None:
@@ -123,17 +107,11 @@ def _errors(axes: Axes, rows: Rows, variable: str, labels: Labels) -> None:
             axes.plot(x, np.exp(intercept + slope * np.log(x)), ":", color=colour, linewidth=1)
             text += f"\nfitted slope {slope:.2f}"
         lines += axes.plot(x, y, color=colour, label=text, marker=marker, markersize=5)
-    if lines:
-        legend(axes, lines)
-    else:
+    if not lines:
         axes.set_ylim(EPSILON, 1)
         axes.text(0.5, 0.5, "No errors to show", ha="center", transform=axes.transAxes)
-    logarithmic_ticks(axes)
-    ticks = levels[spread(len(levels), most=9)]
-    axes.set_xticks(ticks, [f"{tick:.3g}" if tick % 1 else f"{tick:.0f}" for tick in ticks])
-    axes.set_xticks([], minor=True)
-    axes.grid(color=GRID)
-    label(axes, labels(variable), labels("error"))
+    style.refinement_ticks(axes, list(levels[spread(len(levels), most=9)]))
+    label(axes, labels(variable), labels("error"), lines=lines)
 
 
 def _result(axes: Axes, rows: Rows, column: str, texts: list[str], y: str) -> None:
@@ -148,12 +126,12 @@ def _result(axes: Axes, rows: Rows, column: str, texts: list[str], y: str) -> No
     else:
         axes.plot(results, "o", color=COLOURS[0], markersize=5)
         named = spread(len(texts), MOST_NAMED)
-        ticks = [shorten(texts[i]) for i in named]
+        ticks = [literal(texts[i]) for i in named]
         axes.set_xticks(named, ticks, rotation=20, ha="right", **lettering("".join(ticks)))
     finite = results[np.isfinite(results)]
     if finite.size and finite.min() > 0 and finite.max() > _WIDE_RANGE * finite.min():
         axes.set_yscale("log")
-        logarithmic_ticks(axes)
+        style.logarithmic_ticks(axes)
     else:
         axes.ticklabel_format(axis="y", useOffset=False)
     axes.grid(color=GRID)

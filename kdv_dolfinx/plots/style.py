@@ -4,73 +4,67 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
 
-from kdv_dolfinx.plots.lettering import Rescaled, lettering
-from kdv_dolfinx.plots.picture import Picture
+from kdv_dolfinx.plots.lettering import lettering
+from kdv_dolfinx.plots.picture import Picture, entitle
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 GREY = "#999999"
 GRID = "0.92"
+BED = "#cdbfa3"
 MOST_NAMED = 12  # curves in a legend, or ticks with names
 FEW_POINTS = 12  # a curve through fewer shows them, lest its corners pass for the solution's
-BED = "#cdbfa3"
 
 
-class _RescaledTicks(MaxNLocator):
-    """Ticks that are round in a larger unit. The data keep theirs, as do a caller's additions."""
+class RoundTicks(ticker.MaxNLocator):
+    """Ticks at multiples of 1, 2 or 5 times a power of ten, in a unit of `scale`."""
 
-    def __init__(self, scale: float) -> None:
-        super().__init__(7, steps=[1, 2, 5, 10])
+    def __init__(self, most: int = 7, scale: float = 1) -> None:
+        super().__init__(most, steps=[1, 2, 5, 10])
         self._scale = scale
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         return np.multiply(super().tick_values(vmin / self._scale, vmax / self._scale), self._scale)
 
-
-class _RescaledNumbers(Formatter):
-    def __init__(self, scale: float) -> None:
-        self._scale = scale
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return self.fix_minus(f"{x / self._scale:.10g}")
+    def text(self, tick: float, _: int) -> str:
+        return number(tick / self._scale, ".10g")
 
 
-def label(axes: Axes, x: str, y: str, title: str = "") -> None:
-    """Name the axes and the panel."""
+def number(value: float, layout: str = ".12g") -> str:
+    return format(value, layout).replace("-", "\N{MINUS SIGN}")
+
+
+def label(axes: Axes, x: str, y: str, title: str = "", lines: Sequence[Any] = ()) -> None:
+    """Name the axes, the panel and any lines. A larger unit changes the ticks, and not the data."""
     for axis, text in (axes.xaxis, x), (axes.yaxis, y):
-        if isinstance(text, Rescaled):
-            axis.set_major_locator(_RescaledTicks(text.scale))
-            axis.set_major_formatter(_RescaledNumbers(text.scale))
-            text = text.text
         axis.set_label_text(text, **lettering(text))
-    # A given height spares Matplotlib from measuring every tick.
-    axes.set_title(title, loc="left", x=0.015, y=1, fontsize=11, **lettering(title))
+        if (scale := getattr(text, "scale", 1)) != 1:
+            ticks = RoundTicks(scale=scale)
+            axis.set(major_locator=ticks, major_formatter=ticks.text)
+    entitle(axes, title)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=9)
     # Left alone, a factor such as 1e-5 would stand on top of the panel's title.
     axes.yaxis.get_offset_text().set_horizontalalignment("right")
+    if lines:
+        legend(axes, lines)
 
 
-def legend(axes: Axes, lines: Sequence[Line2D], *, title: str = "", above: bool = False) -> None:
-    """Name the lines beside the panel or in a row above it, where no data can be covered.
-
-    A caller's own axes may have neighbours, so there the names go inside.
-    """
-    names = [str(line.get_label()) for line in lines]
+def legend(axes: Axes, lines: Sequence[Any], *, title: str = "", above: bool = False) -> None:
+    """Name the lines beside the panel or in a row above it, where no data can be covered."""
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.5}
-    if not isinstance(axes.figure, Picture):
+    if not isinstance(axes.figure, Picture):  # a caller's own axes may have neighbours
         place = {"loc": "best"}
     elif above:
         place |= {"loc": "lower right", "borderaxespad": 0, "ncols": max(len(lines), 1)}
     place |= {"columnspacing": 1, "handlelength": 1.5, "handletextpad": 0.5}
+    names = [line.get_label() for line in lines]
     box = axes.legend(lines, names, fontsize=9, frameon=False, title=title, **place)
-    for text, content in zip((box.get_title(), *box.get_texts()), (title, *names), strict=True):
-        text.set(**lettering(content))
+    for text in (box.get_title(), *box.get_texts()):
+        text.set(**lettering(text.get_text()))
 
 
 def logarithmic_ticks(axes: Axes) -> None:
@@ -78,22 +72,18 @@ def logarithmic_ticks(axes: Axes) -> None:
     low, high = axes.get_ylim()
     if high < 100 * low:
         digits = range(1, 10) if high < 4 * low else (1, 2, 5)
-        axes.yaxis.set_major_locator(LogLocator(subs=digits))
-        axes.yaxis.set_major_formatter(lambda value, _: _scientific(value))
+        every_tick = ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
+        axes.yaxis.set(major_locator=ticker.LogLocator(subs=digits), major_formatter=every_tick)
         axes.set_yticks([], minor=True)
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _scientific(value: float) -> str:
-    digit, _, power = f"{value:.4e}".partition("e")
-    digit = digit.rstrip("0").rstrip(".")
-    factor = "" if digit == "1" else rf"{digit}{{\times}}"
-    return rf"$\mathdefault{{{factor}10^{{{int(power)}}}}}$"
-
-
-def round_ticks(most: int) -> MaxNLocator:
-    """Ticks at multiples of 1, 2 or 5 times a power of ten."""
-    return MaxNLocator(most, steps=[1, 2, 5, 10])
+def refinement_ticks(axes: Axes, levels: Sequence[float]) -> None:
+    """Mark the levels of a refinement along x, and its errors on a logarithmic y axis."""
+    axes.set_xticks(levels, [f"{level:.3g}" if level % 1 else f"{level:.0f}" for level in levels])
+    axes.set_xticks([], minor=True)
+    logarithmic_ticks(axes)
+    axes.grid(color=GRID)
 
 
 def shades(count: int) -> np.ndarray:

@@ -53,17 +53,6 @@ def profile(frames: Frames, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return (np.append(x, frames.interval[1]), np.append(y, y[0])) if frames.periodic else (x, y)
 
 
-def raster(field: np.ndarray, rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """For these rows, the value farthest from the row's mean in each bin of columns."""
-    image = np.empty((len(rows), len(starts)))
-    for line, row in zip(image, rows, strict=True):
-        values = drawable(field[row])
-        low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
-        mean = np.nansum(values) / len(values)
-        line[:] = np.where(high - mean >= mean - low, high, low)
-    return image
-
-
 def limits(*arrays: np.ndarray) -> tuple[float, float]:
     """The range of the finite values, widened if they are constant but for round-off."""
     finite = np.concatenate([array[np.isfinite(array)] for array in arrays])

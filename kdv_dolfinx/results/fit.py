@@ -61,7 +61,7 @@ class Fit(Unchanging, Tabular):
     def plot(self, path: str | os.PathLike[str] | None = None, **options: Any) -> Any:
         """Draw the measurements, the fit and the residuals. The options are a `Solution`'s."""
         from kdv_dolfinx.plots.fit import draw_fit
-        from kdv_dolfinx.plots.request import Request
+        from kdv_dolfinx.plots.picture import Request
 
         tables = {name: (x, self.values[name], self.errors[name]) for name, x in self.nodes.items()}
         request = Request(path, None, **options)

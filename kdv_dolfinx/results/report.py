@@ -69,8 +69,7 @@ class Report(Tabular):
     def plot(self, path: str | os.PathLike[str] | None = None, **options: Any) -> Any:
         """Draw it. The options are those of `Solution.plot`; solitons also take a time `t`."""
         from kdv_dolfinx.plots.lettering import Labels
-        from kdv_dolfinx.plots.picture import new_figure
-        from kdv_dolfinx.plots.request import Request
+        from kdv_dolfinx.plots.picture import Request, new_figure
 
         time = {"t": options.pop("t")} if "t" in options else {}
         request = Request(path, **options)

@@ -79,7 +79,7 @@ class Solitons(Report):
         return counted(len(self), "soliton"), self._columns(), footing
 
     def _draw(self, axes: Any, words: Any, t: float | None = None) -> None:
-        from kdv_dolfinx.plots.solitons import soliton_train
+        from kdv_dolfinx.plots.waves import soliton_train
 
         train = self._data, self._found, self._kdv.advection, (self._case.time.start, t)
         soliton_train(axes, *train, words, self._fields[0], self._shown()[2])

@@ -343,15 +343,15 @@ class Solution(Unchanging):
             dpi: Dots to the inch.
         """
         from kdv_dolfinx.plots.kinds import draw
-        from kdv_dolfinx.plots.request import Request
-        from kdv_dolfinx.plots.scene import scene_of
+        from kdv_dolfinx.plots.picture import Request
+        from kdv_dolfinx.plots.scene import Scene
 
         def curves(name: str) -> dict[float, np.ndarray]:
             listed = np.ravel(np.asarray(times))
             return dict(zip(listed, self(self.x, listed[:, None], name), strict=True))
 
         request = Request(path, ax, title, labels, units, format, dpi)
-        scene = scene_of(self._frames, self._exact, self._summary, self.records, self.meshes)
+        scene = Scene(self._frames, self._exact, self._summary, self.records, self.meshes)
         if kind == "section":
             scene = replace(scene, section=self._at_rest)
         return draw(scene, kind, field, request, None if times is None else curves)

@@ -68,7 +68,7 @@ class EnsembleMember:
     ) -> Any:
         """Draw its frames. The arguments are those of `Solution.plot`, without `times`."""
         from kdv_dolfinx.plots.kinds import draw
-        from kdv_dolfinx.plots.request import Request
+        from kdv_dolfinx.plots.picture import Request
         from kdv_dolfinx.plots.scene import Scene
 
         if self.row["status"] == "failed":
@@ -207,8 +207,8 @@ class Ensemble:
 
         The options are `ax`, `title`, `labels`, `units`, `format` and `dpi`, as for a `Solution`.
         """
-        from kdv_dolfinx.plots.ensemble import draw_ensemble
-        from kdv_dolfinx.plots.request import Request
+        from kdv_dolfinx.plots.picture import Request
+        from kdv_dolfinx.plots.profiles import draw_ensemble
 
         if options.keys() & {"kind", "times"}:
             raise InputError("An ensemble has one picture. For others, take ensemble[i].plot(...).")

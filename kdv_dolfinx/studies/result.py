@@ -77,7 +77,7 @@ class Study:
                 states. By default a refinement draws its errors, and a sweep its peaks and, if
                 the figure is its own, its profiles. The others are those of `Solution.plot`.
         """
-        from kdv_dolfinx.plots.request import Request
+        from kdv_dolfinx.plots.picture import Request
         from kdv_dolfinx.plots.study import draw_study
 
         summary = self.summary
