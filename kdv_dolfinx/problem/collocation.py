@@ -5,7 +5,7 @@ Terms over dS vanish for such functions.
 """
 
 import cmath
-import functools
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +14,6 @@ from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.symbolic.calculus import partial
 from kdv_dolfinx.symbolic.decomposition import cell_integrand
 from kdv_dolfinx.symbolic.markers import WAVENUMBER, Expr, Jet, Marker, Multiplied, jets_of
-from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 _NEAR_ZERO = np.array([1e-30, 1e-15])  # of the first wavenumber, for a symbol's limit at 0
 _SINGULAR_GROWTH = 1.5  # from the second of those to the first
@@ -100,21 +99,6 @@ class FourierEvaluator:
         return result
 
 
-class _Factors:
-    """The factor of each test jet, and the slopes of those factors. It holds no number."""
-
-    def __init__(self, weak: WeakForm) -> None:
-        integrand = cell_integrand(weak.unforced)
-        self.tests = jets_of([integrand], weak.v)
-        self.factors = [partial(integrand, test.marker, test.order) for test in self.tests]
-        self.inputs = jets_of(self.factors, weak.u + weak.u_t)
-        self.pairs = [(test, operand) for test in self.tests for operand in self.inputs]
-        self.slopes = [partial(f, j.marker, j.order) for f in self.factors for j in self.inputs]
-
-
-_factors = functools.lru_cache(maxsize=64)(_Factors)
-
-
 class PseudospectralResidual(FourierEvaluator):
     """The whole residual of any form, on a fixed number of points.
 
@@ -125,8 +109,14 @@ class PseudospectralResidual(FourierEvaluator):
         super().__init__(equation, interval)
         self.x = self.grid(points)
         self.k = self.wavenumbers(points // 2 + 1)
-        self._terms = _factors(equation.weak)
-        self._tests = self.of_jets(self._terms.tests, self.k).conj()
+        weak = equation.weak
+        integrand = cell_integrand(weak.unforced)
+        self._tests = jets_of([integrand], weak.v)
+        self._test_symbols = self.of_jets(self._tests, self.k).conj()
+        self._factors = [partial(integrand, test.marker, test.order) for test in self._tests]
+        self._inputs = jets_of(self._factors, weak.u + weak.u_t)
+        self._pairs = list(itertools.product(self._tests, self._inputs))
+        self._slopes = [partial(f, j.marker, j.order) for f in self._factors for j in self._inputs]
 
     def of_jets(self, jets: Sequence[Jet], k: np.ndarray) -> np.ndarray:
         """Leave out the wavenumbers at which a formula overflows."""
@@ -144,29 +134,26 @@ class PseudospectralResidual(FourierEvaluator):
 
     def residual(self, state: np.ndarray, t: float) -> np.ndarray:
         """Return the modes of each field's equation."""
-        terms = self._terms
-        _, factors = self.on_grid(terms.factors, terms.inputs, state, len(self.x), t)
+        _, factors = self.on_grid(self._factors, self._inputs, state, len(self.x), t)
         result = np.zeros((len(state) // 2, len(self.k)), complex)
-        for test, term in zip(terms.tests, self._tests * self.modes(factors), strict=True):
+        for test, term in zip(self._tests, self._test_symbols * self.modes(factors), strict=True):
             result[test.field] += term
         return result
 
     def mean_symbol(self, state: np.ndarray, t: float, k: np.ndarray) -> np.ndarray:
         """Return the `linear_symbol` of the residual's derivative, with mean coefficients."""
-        terms = self._terms
-        _, slopes = self.on_grid(terms.slopes, terms.inputs, state, len(self.x), t)
-        return self.linear_symbol(terms.pairs, slopes.mean(axis=1), k)
+        _, slopes = self.on_grid(self._slopes, self._inputs, state, len(self.x), t)
+        return self.linear_symbol(self._pairs, slopes.mean(axis=1), k)
 
     def hill_matrix(self, state: np.ndarray, t: float, k: np.ndarray) -> np.ndarray:
         """Return the residual's derivative, for wavenumbers that rise in steps of the first.
 
         Its rows are by equation and wavenumber, and its columns by field or rate and wavenumber.
         """
-        terms = self._terms
-        _, slopes = self.on_grid(terms.slopes, terms.inputs, state, len(self.x), t)
+        _, slopes = self.on_grid(self._slopes, self._inputs, state, len(self.x), t)
         steps = np.subtract.outer(np.arange(len(k)), np.arange(len(k)))
         result = np.zeros((len(state) // 2, len(k), len(state), len(k)), complex)
-        for pair, slope in zip(terms.pairs, slopes, strict=True):
+        for pair, slope in zip(self._pairs, slopes, strict=True):
             if slope.any():
                 at_zero, factors = np.split(self.of_jets(pair, np.r_[0, np.abs(k)]), [1], axis=1)
                 test, operand = np.select([k > 0, k < 0], [factors, factors.conj()], at_zero)
@@ -177,4 +164,4 @@ class PseudospectralResidual(FourierEvaluator):
     def fields_with_poles(self) -> list[int]:
         """Return the fields that need a mean of zero, since a multiplier has no value at k = 0."""
         count = len(self.equation.weak.u)
-        return [jet.field % count for jet in self._terms.inputs if self.limit_at_zero(jet) is None]
+        return [jet.field % count for jet in self._inputs if self.limit_at_zero(jet) is None]

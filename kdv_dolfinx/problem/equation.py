@@ -53,8 +53,7 @@ class Equation:
         inputs: All that depends on x or t: coefficients, and what the form builds of its own.
         weak: Its weak form in markers, shared by cases that differ only in their numbers.
         p: The parameters, x, t, weight and period as scalar UFL.
-        numbers: The value of the vector `constant`; entry 0 is the time.
-        tables: The function in each slot that a `TableValue` names.
+        numbers, tables: As a `Translator` collects them; the numbers are the value of `constant`.
     """
 
     def __init__(self, case: Case, column: float | None = None) -> None:

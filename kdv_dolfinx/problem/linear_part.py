@@ -1,7 +1,7 @@
 """The linearised PDE: its order, its wave speeds and the sign of its dispersion, point by point."""
 
 import functools
-from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,40 +12,41 @@ from kdv_dolfinx.symbolic.markers import Expr, orders
 from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 
-@dataclass(frozen=True)
 class Linearisation:
-    """The evolving fields' PDEs in UFL, with auxiliary fields eliminated where they can be.
+    """PDEs for as many fields, with the coefficients of their small changes in UFL.
 
     Attributes:
-        auxiliary: Each auxiliary field in terms of the evolving ones.
-        of_u: By equation, field and k, the coefficient of that field's k-th derivative in x.
-        of_u_t: Likewise for the derivatives of its rate.
+        auxiliary: The auxiliary fields that have been eliminated, in terms of the evolving ones.
+        of_u, of_u_t: By equation, field and k, the coefficient of the k-th derivative in x of that
+            field, and of its rate.
     """
 
-    equations: list[Expr]
-    auxiliary: dict[Expr, Expr]
-    of_u: list[list[list[Expr]]]
-    of_u_t: list[list[list[Expr]]]
+    def __init__(self, weak: WeakForm, pdes: list[Expr], auxiliary: dict[Expr, Expr]) -> None:
+        self.auxiliary = auxiliary
+        self.equations = [substituted(pde, auxiliary) for pde in pdes]
+        derivatives = range(max(orders(*self.equations).values(), default=0) + 1)
+        self.of_u, self.of_u_t = (
+            [[[_slope(f, m, k) for k in derivatives] for m in markers] for f in self.equations]
+            for markers in (weak.u[: len(pdes)], weak.u_t[: len(pdes)])
+        )
+        self._shape = len(pdes), len(pdes), len(derivatives)
+        self.coefficients = [c for row in self.of_u + self.of_u_t for field in row for c in field]
 
-    @property
-    def coefficients(self) -> list[Expr]:
-        return [each for row in self.of_u + self.of_u_t for field in row for each in field]
+    def at(self, equation: Equation, x: ArrayLike, t: ArrayLike, jets: dict) -> np.ndarray:
+        """Return the values of `of_u` and `of_u_t`, with the points on the last axes."""
+        values = equation.evaluate(self.coefficients, x, t, jets)
+        return values.reshape(2, *self._shape, *values.shape[1:])
+
+
+def _slope(pde: Expr, marker: Expr, order: int) -> Expr:
+    slope = partial(pde, marker, order)
+    return ZERO if vanishes(slope) else slope
 
 
 @functools.lru_cache(maxsize=64)
 def linearisation(weak: WeakForm) -> Linearisation:
-    count = len(weak.file.fields)
-    auxiliary = eliminated(weak) or {}
-    equations = [substituted(pde, auxiliary) for pde in weak.strong[:count]]
-    highest = max(orders(*equations).values(), default=0)
-
-    def table(markers: tuple[Expr, ...]) -> list[list[list[Expr]]]:
-        return [
-            [[_plain(partial(pde, marker, k)) for k in range(highest + 1)] for marker in markers]
-            for pde in equations
-        ]
-
-    return Linearisation(equations, auxiliary, table(weak.u[:count]), table(weak.u_t[:count]))
+    """Return that of the evolving fields, with auxiliary fields eliminated where they can be."""
+    return Linearisation(weak, weak.strong[: len(weak.file.fields)], eliminated(weak) or {})
 
 
 @functools.lru_cache(maxsize=64)
@@ -66,27 +67,17 @@ def eliminated(weak: WeakForm) -> dict[Expr, Expr] | None:
     return found if len(found) == len(weak.file.auxiliary) else None
 
 
-def _plain(expression: Expr) -> Expr:
-    return ZERO if vanishes(expression) else expression
-
-
-@dataclass(frozen=True)
-class LinearPart:
+class LinearPart(NamedTuple):
     """A `Linearisation` in numbers, by equation, field, derivative and then point."""
 
     of_u: np.ndarray
     of_u_t: np.ndarray
 
     @classmethod
-    def at(
-        cls, equation: Equation, x: ArrayLike, t: ArrayLike, level: ArrayLike = ()
-    ) -> "LinearPart":
+    def at(cls, equation: Equation, x: ArrayLike, t: ArrayLike, level: ArrayLike = ()) -> Self:
         """Linearise about fields that are constant in x, with these values, or else 0."""
-        found = linearisation(equation.weak)
-        shape = 2, len(found.of_u), len(found.of_u), len(found.of_u[0][0])
         jets = dict(zip(equation.weak.u, np.asarray(level), strict=False))
-        values = equation.evaluate(found.coefficients, x, t, jets)
-        return cls(*values.reshape(*shape, *values.shape[1:]))
+        return cls(*linearisation(equation.weak).at(equation, x, t, jets))
 
     def own(self, field: int) -> tuple[np.ndarray, np.ndarray]:
         """Return a field's coefficients in its own equation, by derivative and then point."""

@@ -1,40 +1,34 @@
 """An equation's small waves exp(s t + r x), in the uniform medium that matches it at one place."""
 
+import functools
+
 import numpy as np
 
 from kdv_dolfinx.constants import ROUND_OFF, SLACK
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.symbolic.calculus import partial
+from kdv_dolfinx.problem.linear_part import Linearisation
 from kdv_dolfinx.symbolic.decomposition import decompose, strong_form
-from kdv_dolfinx.symbolic.markers import orders
+from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 _SAME = 1e-8  # the relative distance of two roots that differ by round-off
 _TIMES = np.linspace(0, 1, 33) ** 1.5  # shares of the run; uneven, so that no period fits them
 
 
-class LinearWaves:
-    """The waves on a level of each field, auxiliary ones too. The time is the elapsed one.
+@functools.lru_cache(maxsize=64)
+def _local(weak: WeakForm) -> Linearisation:
+    return Linearisation(weak, [strong_form(f) for f in decompose(weak.generic, weak.v)], {})
 
-    Attributes:
-        is_steady: Whether they are the same throughout the run.
-    """
+
+class LinearWaves:
+    """The waves on a level of each field, auxiliary ones too. The time is the elapsed one."""
 
     def __init__(self, equation: Equation, x: float, level: np.ndarray) -> None:
-        weak = equation.weak
         time = equation.case.time
-        pdes = [strong_form(f) for f in decompose(weak.generic, weak.v)]
-        slopes = [
-            partial(pde, marker, order)
-            for markers in (weak.u, weak.u_t)
-            for order in range(max(orders(*pdes).values()) + 1)
-            for pde in pdes
-            for marker in markers
-        ]
         t = time.at(time.duration * _TIMES)
-        jets = dict(zip(weak.u, level, strict=False)) | equation.local_values(x, t)
-        values = equation.evaluate(slopes, x, t, jets)
-        self.is_steady = np.allclose(values, values[:, :1], rtol=ROUND_OFF, atol=0)
-        table = values[:, 0].reshape(2, -1, len(pdes), len(pdes))
+        jets = dict(zip(equation.weak.u, level, strict=False)) | equation.local_values(x, t)
+        values = _local(equation.weak).at(equation, x, t, jets)
+        self.is_steady = np.allclose(values, values[..., :1], rtol=ROUND_OFF, atol=0)
+        table = np.moveaxis(values[..., 0], -1, 1)
         table = table[:, : np.flatnonzero(table.any(axis=(0, 2, 3)))[-1] + 1]
         # Each by derivative in x, equation and field.
         self._of_u = table[0]

@@ -98,7 +98,8 @@ def cache_entry(build: Callable[[Path], object], *identity: object) -> Path:
     `build` fills a folder, with the compiler in CC. Where no compiler works, as on many compute
     nodes, the entry of any other serves.
     """
-    code = _digest(identity, target(), _c_library(), VERSION)
+    c_library = platform.mac_ver()[0] or " ".join(platform.libc_ver())
+    code = _digest(identity, target(), c_library, VERSION)
     try:
         command = compiler()
         program = Path(command[0]).resolve()  # asking it for its version would slow every start
@@ -114,12 +115,6 @@ def cache_entry(build: Callable[[Path], object], *identity: object) -> Path:
 
 def _digest(*identity: object) -> str:
     return hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
-
-
-def _c_library() -> str | None:
-    with suppress(ValueError, OSError):
-        return os.confstr("CS_GNU_LIBC_VERSION")
-    return platform.mac_ver()[0]
 
 
 def _is_whole(entry: Path) -> bool:

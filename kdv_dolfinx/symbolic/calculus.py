@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 
 import ufl
 from ufl import classes
+from ufl.algorithms.apply_derivatives import apply_derivatives
 
 from kdv_dolfinx.symbolic.markers import (
     Expr,
@@ -105,8 +106,9 @@ def derivative(expression: Expr, order: int = 1) -> Expr:
         return derivative(derivative(expression, order - 1)) if order else expression
 
     def of_leaf(leaf: Expr) -> Expr | None:
-        found = as_jet(leaf)
-        return jet(found[0], found[1] + 1) if found else {X: ONE}.get(leaf)
+        if found := as_jet(leaf):
+            return jet(found[0], found[1] + 1)
+        return ONE if leaf == X else None
 
     return _chain_rule(expression, of_leaf)
 
@@ -162,10 +164,9 @@ def _slope(node: Expr, inner: list[Expr], flat: float) -> Expr:
             return (df - node * dg) / g
         case classes.Conditional():
             return ufl.conditional(f, inner[1], dg)
-        case classes.MaxValue():
-            return ufl.conditional(ufl.gt(f, g), df, dg)
-        case classes.MinValue():
-            return ufl.conditional(ufl.lt(f, g), df, dg)
+        case classes.MaxValue() | classes.MinValue():
+            beats = ufl.gt if isinstance(node, classes.MaxValue) else ufl.lt
+            return ufl.conditional(beats(f, g), df, dg)
         case classes.Abs():
             return ufl.sign(f) * df
         case classes.Atan2():
@@ -179,5 +180,5 @@ def _slope(node: Expr, inner: list[Expr], flat: float) -> Expr:
             return slope * df if is_zero(dg) else slope * df + node * ufl.ln(f) * dg
     # A function of its last operand, whose rule UFL knows.
     function = node._ufl_expr_reconstruct_(*node.ufl_operands[:-1], _PLACEHOLDER)
-    slope = ufl.algorithms.expand_derivatives(ufl.diff(function, _PLACEHOLDER))
+    slope = apply_derivatives(ufl.diff(function, _PLACEHOLDER))
     return substituted(slope, {_PLACEHOLDER: g}) * dg

@@ -1,4 +1,4 @@
-"""A residual as the integral of f_0 v + f_1 v_x + f_2 v_xx + ..., and its strong form."""
+"""A scalar residual as the integral of f_0 v + f_1 v_x + f_2 v_xx + ..., and its strong form."""
 
 import functools
 from collections.abc import Sequence
@@ -7,7 +7,6 @@ import ufl
 
 from kdv_dolfinx.symbolic.calculus import ZERO, derivative, partial, substituted, vanishes
 from kdv_dolfinx.symbolic.markers import Expr, Marker, integrands, orders
-from kdv_dolfinx.symbolic.scalars import scalar_form
 
 
 @functools.lru_cache(maxsize=256)
@@ -23,8 +22,7 @@ def factors(integrand: Expr, test: Marker) -> list[Expr]:
 
 def decompose(form: ufl.Form, tests: Sequence[Marker]) -> list[list[Expr]]:
     """Return f[field][k], the factor of that test function's k-th derivative under dx."""
-    integrand = cell_integrand(scalar_form(form))
-    return [factors(integrand, test) for test in tests]
+    return [factors(cell_integrand(form), test) for test in tests]
 
 
 def strong_form(f: Sequence[Expr]) -> Expr:

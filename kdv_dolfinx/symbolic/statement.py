@@ -141,7 +141,7 @@ class Statement:
         return hash(self.file.path)  # so that a first statement needs no signature, which is slow
 
     def _call(self, file: FormFile, name: str, **arguments: object) -> Any:
-        with patched(OPERATORS), comparing(self.branches):
+        with comparing(self.branches):
             return file.call(name, **arguments)
 
     @comparing(None)
@@ -177,22 +177,22 @@ class Statement:
 
     def _checked_symbols(self, function: str, form: ufl.Form) -> set[Expr]:
         """Return a form's symbols, having refused what would be zero or has no value here."""
-        error = self.file.error
+        error = functools.partial(self.file.error, function)
         for integral in form.integrals():
-            if integral.integral_type() not in ("cell", "interior_facet", "exterior_facet"):
-                raise error(function, "may use only dx, dS and ds.")
-            is_end = integral.integral_type() == "exterior_facet"
-            if is_end and integral.subdomain_id() not in ("everywhere", 1, 2):
-                raise error(function, "names no end. ds(1) is the left one, and ds(2) the right.")
-            if not is_end and integral.subdomain_id() != "everywhere":
-                raise error(function, "names a subdomain. Use a parameter that depends on x.")
+            kind = integral.integral_type()
+            if kind not in ("cell", "interior_facet", "exterior_facet"):
+                raise error("may use only dx, dS and ds.")
+            if kind != "exterior_facet" and integral.subdomain_id() != "everywhere":
+                raise error("names a subdomain. Use a parameter that depends on x.")
+            if integral.subdomain_id() not in ("everywhere", 1, 2):
+                raise error("names no end. ds(1) is the left one, and ds(2) the right.")
             if integral.ufl_domain() != DOMAIN:
-                raise error(function, "has a mesh of its own. Integrate over plain dx.")
+                raise error("has a mesh of its own. Integrate over plain dx.")
         held = extract_type(form, (ufl.Coefficient, ufl.Constant, ufl.Argument))
         if not all(isinstance(each, Symbol | ufl.Argument) for each in held):
-            raise error(function, "has a Constant or Function of its own. Make it a parameter.")
+            raise error("has a Constant or Function of its own. Make it a parameter.")
         if not all(isinstance(each, Symbol) or each in self.fields for each in held):
-            raise error(function, "has a trial or test function of its own. Use u and v.")
+            raise error("has a trial or test function of its own. Use u and v.")
         return held
 
     def _add_invariants(self, file: FormFile, u: Expr, p: Parameters) -> None:
@@ -226,5 +226,6 @@ def statement(file: FormFile, values: Mapping[str, float | None], *others: Any) 
     key = tuple(value is None for value in values.values()), others
     earlier = file.statements[key].branches if key in file.statements else None
     if not earlier or any(values[p.name] != earlier.values[p.name] for p in earlier.parameters):
-        file.statements[key] = Statement(file, values, *others)
+        with patched(OPERATORS):
+            file.statements[key] = Statement(file, values, *others)
     return file.statements[key]

@@ -15,18 +15,10 @@ class Record(NamedTuple):
 
 
 class Waves(NamedTuple):
-    """A solution's first field.
-
-    Attributes:
-        x: Evenly spaced points of the interval.
-        times: The times of the frames.
-        u: The values, by time and point.
-        periodic: Whether the interval is a period.
-        records: Its values at single places, sampled finely enough to show their frequencies.
-    """
+    """A solution's first field in its frames, on evenly spaced points, and in its records."""
 
     x: np.ndarray
     times: np.ndarray
-    u: np.ndarray
+    u: np.ndarray  # by time and point
     periodic: bool
-    records: Sequence[Record] = ()
+    records: Sequence[Record] = ()  # sampled finely enough to show their frequencies
