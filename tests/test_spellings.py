@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import ufl
+from scipy import special
 from ufl import avg, div, dS, dx, grad, inner, jump
 
 from kdv_dolfinx import InputError, solve
@@ -214,6 +215,54 @@ def test_coordinates_and_derivatives_of_parameters():
 def test_what_cannot_work_gets_a_remedy(term, message):
     with pytest.raises(InputError, match=message):
         Equation(case(form(lambda u, u_t, v, p: (u_t + term(u)) * v * dx)))
+
+
+def by_vector(u):
+    w = ufl.variable(ufl.as_vector([u, u**2]))
+    slopes = ufl.diff(w[0] ** 2 * w[1], w)
+    return slopes[0] + 10 * slopes[1]
+
+
+@pytest.mark.parametrize(
+    ("term", "expected"),
+    [
+        (by_vector, lambda u: 2 * u**3 + 10 * u**2),
+        (lambda u: ufl.max_value(u, 2 * u).dx(0), lambda u: np.where(u > 0, 2, 1)),
+        (lambda u: ufl.min_value(u, 2 * u).dx(0), lambda u: np.where(u > 0, 1, 2)),
+        (lambda u: ufl.atan2(u, 2).dx(0), lambda u: 2 / (4 + u**2)),
+        (lambda u: ufl.erf(u).dx(0), lambda u: 2 * np.exp(-(u**2)) / np.sqrt(np.pi)),
+        (lambda u: ufl.bessel_J(0, u).dx(0), lambda u: -special.j1(u)),
+    ],
+)
+def test_derivatives_of_functions(term, expected):
+    equation = Equation(case(form(lambda u, u_t, v, p: (u_t + term(u)) * v * dx)))
+    (u,) = equation.weak.u
+    values = np.array([-1.5, 0.5, 2.0])
+    found = equation.evaluate(equation.weak.strong, 0, 0, {u: values, jet(u, 1): 1.0})
+    np.testing.assert_allclose(found[0], expected(values))
+
+
+@pytest.mark.parametrize(
+    ("term", "is_linear"),
+    [
+        (lambda u, v: v / (1 + u**2) + u * v.dx(0), True),
+        (lambda u, v: ufl.conditional(u > 0, v, 0), True),
+        (lambda u, v: ufl.conditional(u > 0, v, 2 * v.dx(0)), True),
+        (lambda u, v: ufl.conditional(u > 0, v, 1), False),
+        (lambda u, v: ufl.conditional(v > 0, v, 0), False),
+        (lambda u, v: u * (v + 1), False),
+        (lambda u, v: v * v / v, False),
+        (lambda u, v: abs(v), False),
+        (lambda u, v: ufl.max_value(v, 0), False),
+    ],
+)
+def test_a_residual_is_linear_in_v(term, is_linear):
+    stated = case(form(lambda u, u_t, v, p: (u_t * v + term(u, v)) * dx))
+    if is_linear:
+        assert Equation(stated).fields == ["u"]
+    else:
+        with pytest.raises(InputError, match="must be linear in v"):
+            Equation(stated)
 
 
 def switched(test):

@@ -301,13 +301,10 @@ class Equation:
     def numeric_parameters(self) -> Parameters:
         """Return the `p` that the form's `solutions` take: plain numbers."""
         domain = self.case.domain
-        values: dict[str, Any] = {
-            name: InputError(f"it needs a constant equation.{name}. Give an expression instead.")
-            if value.names
-            else float(value())
-            for name, value in self.coefficients.items()
-        }
-        values |= {name: self._callables[name] for name in self.profiles} | dict(self._functions)
+        values = {name: self._callables[name] for name in self.profiles} | dict(self._functions)
+        for name, value in self.coefficients.items():
+            refusal = f"it needs a constant equation.{name}. Give an expression instead."
+            values.setdefault(name, InputError(refusal) if value.names else float(value()))
         period = domain.length if domain.periodic else IntervalLength(domain.length)
         return Parameters(values | self._settings | {"period": period})
 

@@ -131,8 +131,7 @@ def _start_mpi() -> None:
         import mpi4py
 
         if held_back:  # another MPI would abort while starting
-            mpi4py.rc.initialize = False
-            mpi4py.rc.finalize = True
+            mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         cause = str(error).splitlines()[0]

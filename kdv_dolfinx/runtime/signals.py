@@ -64,9 +64,8 @@ def stop_cause() -> str:
     if LAUNCHER_LOST.is_set():
         return "The death of its launcher"
     deadlines = [found for found in _conditions.get() if isinstance(found, _Deadline)]
-    if not _received and any(deadline.is_near() for deadline in deadlines):
-        return "The wall-time limit"
-    return "A signal"
+    is_due = any(deadline.is_near() for deadline in deadlines)
+    return "The wall-time limit" if is_due and not _received else "A signal"
 
 
 def parse_wall_time(value: object) -> float:

@@ -27,13 +27,7 @@ _HIGHEST_POWER = 8  # of a polynomial whose antiderivative is sought
 
 
 class ByParts:
-    """A scalar form, integrated by parts.
-
-    Attributes:
-        form: The result; the very same form if nothing had to move.
-        lowest_degree: The polynomial degree below which a term would vanish.
-        limiting: The name of the derivative that asks for that degree.
-    """
+    """A scalar form, integrated by parts; `form` is the very same one if nothing had to move."""
 
     def __init__(self, form: ufl.Form, weak: WeakForm) -> None:
         self._weak = weak
@@ -43,8 +37,8 @@ class ByParts:
             for marker, continuity in zip(group, weak.file.continuities, strict=True)
         }
         self._fluxes = sum(integrands(form, "interior_facet"), ZERO)
-        self.lowest_degree = 0
-        self.limiting = ""
+        self.lowest_degree = 0  # of the elements, below which a term would vanish
+        self.limiting = ""  # the derivative in that term
         integrals = []
         for integral in form.integrals():
             self._terms: dict[str, list[Expr]] = {"dx": [], "dS": [], "ds": []}

@@ -19,10 +19,18 @@ from kdv_dolfinx.case.frozen import FrozenFile
 from kdv_dolfinx.case.paths import names_a_file
 from kdv_dolfinx.errors import InputError, unknown_name
 
-LOWEST_DEGREE = {"C1": 2, "C0": 1, "DG": 1}
 DERIVATIVES = {"C1": 2, "C0": 1, "DG": 0}  # that are functions, without a delta at the nodes
 _TAKEN = ("form", "x", "t", "weight", "period", "normal")
 _TRANSFORMS = frozenset(["fft", "fftpack", "signal"])  # the folders of NumPy's and SciPy's
+# For each table that a file may declare: what its values are, and a test of one.
+_TABLES: dict[str, tuple[str, Callable[[object], bool]]] = {
+    "parameters": ("numbers", lambda value: isinstance(value, int | float | str | None)),
+    "integers": ("whole numbers", lambda value: type(value) is int),
+    "variables": ('"x", "t", "z", "zx" or ""', ("xt", "x", "t", "z", "zx", "").__contains__),
+    "fields": ('"C1", "C0" or "DG"', tuple(DERIVATIVES).__contains__),
+    "auxiliary": ('"C1", "C0" or "DG"', tuple(DERIVATIVES).__contains__),
+    "solutions": ("functions", callable),
+}
 _HOOKS = {
     "functions": ("p",),
     "check": ("x", "p"),
@@ -82,12 +90,11 @@ class FormFile:
         is_builtin = self.path in builtin_forms().values()
         called, self.own_names = used_by(None if is_builtin else self.module.residual)
         self.base = next(filter(self._extends, map(_builtin, called)), None)
-        self.parameters = self._table("parameters", "numbers", _is_default)
-        self.integers = self._table("integers", "whole numbers", lambda v: type(v) is int)
-        spaces = '"C1", "C0" or "DG"', lambda value: value in tuple(LOWEST_DEGREE)
-        self.fields = self._table("fields", *spaces, default={"u": "C1"})
-        self.auxiliary = self._table("auxiliary", *spaces)
-        self.solutions = self._table("solutions", "functions", callable)
+        self.parameters = self._table("parameters")
+        self.integers = self._table("integers")
+        self.fields = self._table("fields", u="C1")
+        self.auxiliary = self._table("auxiliary")
+        self.solutions = self._table("solutions")
         if not self.fields or self.fields.keys() & self.auxiliary.keys():
             raise InputError(f"{self.path}: give at least one field, and each its own name.")
         names = [*self.parameters, *self.integers]
@@ -97,7 +104,7 @@ class FormFile:
         self.variables: dict[str, str] = getattr(self.base, "variables", {})
         declared = getattr(self.module, "variables", None)
         if isinstance(declared, Mapping) and declared.keys() <= self.parameters.keys():
-            self.variables = self._table("variables", '"x", "t", "z", "zx" or ""', _is_variables)
+            self.variables = self._table("variables")
         units = self._declared("units", Mapping, {})
         self.units: dict[str, str] = getattr(self.base, "units", {})
         self.units = self.units | {n: unit for n, unit in units.items() if isinstance(unit, str)}
@@ -110,7 +117,7 @@ class FormFile:
         self.statements: dict[object, Any] = {}
         self.has_integral = False
         self.continuities = (*self.fields.values(), *self.auxiliary.values())
-        self.lowest_degree = max(LOWEST_DEGREE[name] for name in self.continuities)
+        self.lowest_degree = 2 if "C1" in self.continuities else 1
 
     def _declared(self, name: str, kind: Any, default: Any) -> Any:
         value = getattr(self.module, name, None)
@@ -137,11 +144,10 @@ class FormFile:
         extended.statements = {}
         return extended
 
-    def _table(
-        self, name: str, expected: str, is_good: Callable[[Any], bool], default: Any = None
-    ) -> dict[str, Any]:
+    def _table(self, name: str, **default: object) -> dict[str, Any]:
+        expected, is_good = _TABLES[name]
         inherited = getattr(self.base, name, {})
-        table = getattr(self.module, name, inherited or default or {})
+        table = getattr(self.module, name, inherited or default)
         if not isinstance(table, Mapping) or not all(
             isinstance(key, str) and key.isidentifier() and is_good(value)
             for key, value in table.items()
@@ -211,14 +217,6 @@ def form_file(form: Any) -> FormFile:
 
 
 _builtin = functools.cache(FormFile)
-
-
-def _is_variables(value: object) -> bool:
-    return value in ("xt", "x", "t", "z", "zx", "")
-
-
-def _is_default(value: object) -> bool:
-    return isinstance(value, int | float | str | None)
 
 
 def _find(form: str | os.PathLike[str]) -> Path:

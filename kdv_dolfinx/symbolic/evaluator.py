@@ -20,11 +20,7 @@ class Differentiable(Protocol):
 
 
 class Evaluator:
-    """Scalar expressions as a list of NumPy operations, in which shared parts occur once.
-
-    Attributes:
-        inputs: The leaves that need values: jets, and quantities of the mesh.
-    """
+    """Scalar expressions as a list of NumPy operations, in which shared parts occur once."""
 
     def __init__(self, expressions: Sequence[Expr]) -> None:
         steps = tape(*expressions, into_tables=True)
@@ -49,7 +45,7 @@ class Evaluator:
                 self._numbers[place] = index
             else:
                 self._given[node] = place
-        self.inputs = [leaf for leaf in self._given if leaf != X]
+        self.inputs = [leaf for leaf in self._given if leaf != X]  # jets and mesh quantities
 
     def __call__(
         self,

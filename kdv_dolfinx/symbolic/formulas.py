@@ -24,18 +24,13 @@ _COMPARISONS = {"<": ufl.lt, "<=": ufl.le, ">": ufl.gt, ">=": ufl.ge, "==": ufl.
 
 
 class Translator:
-    """Turns expressions into scalar UFL, and collects their numbers and tables.
-
-    Attributes:
-        numbers: The value of the number vector, whose entry 0 is the time.
-        tables: The function in each slot that a `TableValue` names.
-    """
+    """Turns expressions into scalar UFL, and collects their numbers and tables."""
 
     def __init__(self, size: int, tables: Iterable[Differentiable] = ()) -> None:
         """Take a number vector of this size. One that is too short still serves to count."""
         self._size = size
-        self.numbers: list[float] = []
-        self.tables: list[Any] = list(tables)
+        self.numbers: list[float] = []  # the number vector, whose entry 0 is the time
+        self.tables: list[Any] = list(tables)  # in the slots that a TableValue names
         self.variables = {"x": X, "t": self.number(0.0)}
 
     def __call__(self, expression: Expression) -> Expr:

@@ -46,10 +46,7 @@ class ParameterMarker(Marker):
 
 
 class TableValue(Marker):
-    """The derivative of some order of a case's table, at arguments in x and t.
-
-    A table of two arguments has a pair of orders.
-    """
+    """A derivative of a case's table, at arguments in x and t; two have a pair of orders."""
 
     def __init__(self, slot: int, order: Any, *arguments: Expr) -> None:
         super().__init__()
