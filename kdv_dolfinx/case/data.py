@@ -16,10 +16,10 @@ from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import RESERVED, table_name
 from kdv_dolfinx.expressions.surface import Surface
 from kdv_dolfinx.expressions.table import Table
+from kdv_dolfinx.readers.arrays import is_time
 from kdv_dolfinx.readers.gaps import refuse_dropout
 from kdv_dolfinx.readers.objects import has_row_numbers, is_labelled
 from kdv_dolfinx.readers.samples import MIN_SAMPLES
-from kdv_dolfinx.readers.table_columns import is_time
 from kdv_dolfinx.readers.tables import SampledFunction, read_record
 
 DATA_KEYS = ("file", "columns", "interpolation", *READING_KEYS)

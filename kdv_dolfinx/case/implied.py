@@ -9,8 +9,8 @@ from kdv_dolfinx.case.section import Section, table_of
 from kdv_dolfinx.case.source import Samples, read_source
 from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.gaps import Columns
 from kdv_dolfinx.readers.samples import all_samples
-from kdv_dolfinx.readers.table_columns import Columns
 from kdv_dolfinx.readers.tables import open_table
 
 _DECISIVE = 10  # times smoother, for the values to decide the period

@@ -11,15 +11,18 @@ from typing import Any
 from kdv_dolfinx.case.loading import parse_value
 from kdv_dolfinx.case.section import KEYS
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.table_lines import Lines, table_lines
-from kdv_dolfinx.readers.table_numbers import is_ambiguous, is_missing, is_number, parse_columns
-from kdv_dolfinx.readers.table_rows import (
+from kdv_dolfinx.readers.cells import (
     WHITESPACE,
     comment_text,
     empty_cell,
+    is_ambiguous,
+    is_missing,
+    is_number,
+    parse_columns,
     split_line,
     split_rows,
 )
+from kdv_dolfinx.readers.lines import Lines, table_lines
 from kdv_dolfinx.readers.text import read_content
 
 _UNIT = r"\s*(\([^()]*\)|\[[^\[\]]*\])"

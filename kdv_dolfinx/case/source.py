@@ -13,11 +13,11 @@ import numpy as np
 from kdv_dolfinx.case.section import Section, misplaced
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
+from kdv_dolfinx.readers.gaps import Columns
 from kdv_dolfinx.readers.grids import bare_values
 from kdv_dolfinx.readers.objects import is_labelled
 from kdv_dolfinx.readers.options import PLAIN, Reading
 from kdv_dolfinx.readers.stamps import DATE_STYLES
-from kdv_dolfinx.readers.table_columns import Columns
 from kdv_dolfinx.readers.tables import field_columns
 from kdv_dolfinx.readers.text import MAX_FILE_BYTES
 

@@ -16,7 +16,7 @@ from kdv_dolfinx.output import netcdf
 from kdv_dolfinx.output.documents import check_version
 from kdv_dolfinx.output.writing import replacing
 from kdv_dolfinx.readers.array_formats import NETCDF_SIGNATURES, load_arrays
-from kdv_dolfinx.readers.packing import MARKS, SCALING
+from kdv_dolfinx.readers.arrays import MARKS, SCALING
 from kdv_dolfinx.readers.text import read_content
 
 RECORD_AXIS = "time"

@@ -8,8 +8,8 @@ import numpy as np
 
 from kdv_dolfinx.constants import ROUND_OFF
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.readers.arrays import real_array
 from kdv_dolfinx.readers.objects import has_row_numbers
-from kdv_dolfinx.readers.table_arrays import real_array
 
 _ORDER = 6  # Of the differences that measure how smoothly the ends join.
 _DIFFERENCES = np.diff(np.eye(2 * _ORDER), _ORDER)

@@ -3,17 +3,17 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.array_formats import PROFILE_AXES, Arrays, NamedArray, library_errors
+from kdv_dolfinx.readers.arrays import PROFILE_AXES, Arrays, NamedArray, unpacked
+from kdv_dolfinx.readers.cells import parse_columns
+from kdv_dolfinx.readers.lines import Lines
 from kdv_dolfinx.readers.options import PLAIN
-from kdv_dolfinx.readers.stamps import stamp_seconds
-from kdv_dolfinx.readers.table_lines import text_lines
-from kdv_dolfinx.readers.table_numbers import parse_columns
-from kdv_dolfinx.readers.text import first_text
+from kdv_dolfinx.readers.stamps import to_seconds
+from kdv_dolfinx.readers.text import library_errors
 
 _SEA_BIRD_WIDTH = 11  # of a cell, which a long number fills up to the one before
 _NDBC_CODES = {  # It fills a missing value's cell with nines.
@@ -26,68 +26,59 @@ _ARGO_BAD = b"4"
 type _Rows = dict[int, list[str]]  # the cells of each line of data
 
 
-def instrument_arrays(content: bytes, path: Path) -> Arrays | None:
-    """Return the columns of a text file that is in one of these formats, or else None."""
-    start = first_text(content)
-    if start.startswith("LabVIEW Measurement"):
-        read = _labview
-    elif re.match(r"#?YY(YY)? +MM +DD +hh\b", start):
-        read = _ndbc
-    elif re.search(r"^# name 0 = ", start, re.M):
-        read = _sea_bird
-    else:
-        return None
-    with library_errors(path):
-        return read(text_lines(content, path), path)
+def instrument_arrays(text: Lines) -> Arrays | None:
+    """Return the columns of a text that is in one of these formats, or else None."""
+    with library_errors(text.source):
+        if text.lines[0].startswith("LabVIEW Measurement"):
+            return _labview(text.lines, text.source)
+        if re.match(r"#?YY(YY)? +MM +DD +hh\b", text.lines[0]):
+            return _ndbc(text.lines, text.source)
+        if any(line.startswith("# name 0 = ") for line in text.probe):
+            return _sea_bird(text.lines, text.source)
+    return None
 
 
-def _arrays(names: Sequence[str], rows: _Rows, path: Path) -> Arrays:
+def _arrays(declared: Sequence[tuple[str, dict[str, Any]]], rows: _Rows, path: str) -> Arrays:
+    """Return the columns that have these names and attributes."""
     if not rows:
         raise InputError(f"{path} has no rows of numbers below its header. Export it again.")
     for line, cells in rows.items():
-        if len(cells) != len(names):
+        if len(cells) != len(declared):
             raise InputError(
                 f"{path}, row {line + 1} has {len(cells)} cells, and the header declares "
-                f"{len(names)}. Correct the row or remove it."
+                f"{len(declared)}. Correct the row or remove it."
             )
-    numbers = parse_columns(list(zip(*rows.values(), strict=True)))
-    variables = [
-        NamedArray(name, data, ("row",)) for name, data in zip(names, numbers, strict=True)
-    ]
+    columns = zip(declared, parse_columns(list(zip(*rows.values(), strict=True))), strict=True)
+    variables = [unpacked(name, data, ["row"], marks, False) for (name, marks), data in columns]
     return Arrays(variables, lines=list(rows))
 
 
-def _sea_bird(lines: list[str], path: Path) -> Arrays:
+def _sea_bird(lines: list[str], path: str) -> Arrays:
     ends = [index for index, line in enumerate(lines) if "*END*" in line]
     end = 1 + (ends[0] if ends else max(i for i, line in enumerate(lines) if line[:1] == "#"))
     header = "\n".join(lines[:end])
     if re.search(r"^# file_type = binary", header, re.M):
         raise InputError(f"{path} is a binary cast. Convert it with the output format ASCII.")
-    declared = re.findall(r"^# name \d+ = ([^:\n]*):?(.*)", header, re.M)
-    rows = {}
-    for index, line in enumerate(lines[end:], end):
-        cells = line.split()
-        if len(cells) < len(declared) and len(line.rstrip()) == _SEA_BIRD_WIDTH * len(declared):
-            cells = re.findall(f".{{{_SEA_BIRD_WIDTH}}}", line)[: len(declared)]
-        if cells:
-            rows[index] = cells
-    arrays = _arrays([name.strip() for name, _ in declared], rows, path)
     flags = [float(flag) for flag in re.findall(r"^# bad_flag = (\S+)", header, re.M)]
-    for variable, (_, description) in zip(arrays.variables, declared, strict=True):
-        variable.data[np.isin(variable.data, flags)] = np.nan
-        variable.attributes["description"] = description.strip()
-    return arrays
+    declared = [
+        (name.strip(), {"description": description.strip(), "missing_value": flags})
+        for name, description in re.findall(r"^# name \d+ = ([^:\n]*):?(.*)", header, re.M)
+    ]
+    rows = {index: line.split() for index, line in enumerate(lines[end:], end) if line.strip()}
+    full_length = _SEA_BIRD_WIDTH * len(declared)
+    for index, cells in rows.items():
+        if len(cells) < len(declared) and len(lines[index].rstrip()) == full_length:
+            rows[index] = re.findall("." * _SEA_BIRD_WIDTH, lines[index].rstrip())
+    return _arrays(declared, rows, path)
 
 
-def _ndbc(lines: list[str], path: Path) -> Arrays:
+def _ndbc(lines: list[str], path: str) -> Arrays:
     rows = {index: line.split() for index, line in enumerate(lines) if line.lstrip()[:1].isdigit()}
-    arrays = _arrays(lines[0].lstrip("#").split(), rows, path)
-    for variable in arrays.variables:
-        variable.data[variable.data == _NDBC_CODES.get(variable.name)] = np.nan
-    return arrays
+    names = lines[0].lstrip("#").split()
+    return _arrays([(n, {"missing_value": _NDBC_CODES.get(n, [])}) for n in names], rows, path)
 
 
-def _labview(lines: list[str], path: Path) -> Arrays:
+def _labview(lines: list[str], path: str) -> Arrays:
     """Each segment has a header of keys and values, a row of names, and then its samples."""
     separator = lines[0].removeprefix("LabVIEW Measurement")[:1].strip(" ") or "\t"
     declared: dict[str, list[str]] = {}
@@ -113,11 +104,11 @@ def _labview(lines: list[str], path: Path) -> Arrays:
             own = {line: [repr(t), *own[line][1:]] for line, t in zip(own, times, strict=True)}
         # A row lacks the cells of channels that have ended, and may have a comment.
         rows |= {line: (cells + [""] * len(names))[: len(names)] for line, cells in own.items()}
-    return _arrays(names, rows, path)
+    return _arrays([(name, {}) for name in names], rows, path)
 
 
 def _labview_times(
-    header: dict[str, list[str]], first: dict[str, list[str]], count: int, path: Path
+    header: dict[str, list[str]], first: dict[str, list[str]], count: int, path: str
 ) -> list[float]:
     starts = {float(cell) for cell in header["X0"] if cell}
     steps = {float(cell) for cell in header["Delta_X"] if cell}
@@ -129,7 +120,7 @@ def _labview_times(
     start = starts.pop()
     if header is not first and header["X0"] == first["X0"]:  # each counts from its own stamp
         stamps = [f"{each['Date'][0]} {each['Time'][0]}" for each in (first, header)]
-        start += np.diff(stamp_seconds(stamps, PLAIN, str(path))[0])[0]
+        start += np.diff(to_seconds(np.array(stamps), {}, PLAIN, path)[0])[0]
     return (start + steps.pop() * np.arange(count)).tolist()
 
 

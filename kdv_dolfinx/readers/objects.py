@@ -3,7 +3,6 @@
 Those two libraries are known by their objects' attributes, since importing them is slow.
 """
 
-import io
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,11 +10,18 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.array_formats import Arrays, NamedArray, library_errors, unpacked
-from kdv_dolfinx.readers.packing import MARKS, SCALING
-from kdv_dolfinx.readers.stamps import as_cell, is_stamp, with_numbered_months
-from kdv_dolfinx.readers.table_columns import ARGUMENTS, is_time
-from kdv_dolfinx.readers.table_numbers import is_number, parse_columns
+from kdv_dolfinx.readers.arrays import (
+    ARGUMENTS,
+    MARKS,
+    SCALING,
+    Arrays,
+    NamedArray,
+    is_time,
+    unpacked,
+)
+from kdv_dolfinx.readers.cells import is_number, parse_columns
+from kdv_dolfinx.readers.stamps import as_cells, is_stamp, with_numbered_months
+from kdv_dolfinx.readers.text import library_errors
 
 
 def is_labelled(value: Any) -> bool:
@@ -31,34 +37,12 @@ def has_row_numbers(value: Any) -> bool:
 
 def object_arrays(value: Any, source: str) -> Arrays:
     """Return the arrays that a file of this object would hold."""
-    if isinstance(value, Mapping):
-        variables = _of_mapping(value, source)
-    elif hasattr(value, "coords"):
-        variables = _of_data_array(value, source)
-    elif hasattr(value, "iloc"):
-        variables = _of_pandas(value, source)
-    else:
-        variables = _of_sequence(value, source)
-    return Arrays(variables)
-
-
-def parquet_arrays(content: bytes, source: str) -> Arrays | None:
-    """Return a Parquet file's columns, or None for any other file."""
-    if not content.startswith(b"PAR1\x15"):
-        return None
-    with library_errors(source):
-        from pyarrow import parquet
-
-        frame = parquet.ParquetFile(io.BytesIO(content)).read(use_threads=False).to_pandas()
-    return object_arrays(frame, source)
-
-
-def _of_mapping(columns: Mapping[Any, Any], source: str) -> list[NamedArray]:
-    """A Dataset is one too, and each of its DataArrays brings its coordinates."""
-    named: dict[Any, Any] = {}
-    for column in columns.values():
-        named |= getattr(column, "coords", {})
-    return [_variable(name, column, source) for name, column in (named | dict(columns)).items()]
+    if isinstance(value, Mapping):  # A Dataset is one too, and its DataArrays bring coordinates.
+        coordinates = {k: v for c in value.values() for k, v in getattr(c, "coords", {}).items()}
+        return Arrays([_variable(*each, source) for each in (coordinates | dict(value)).items()])
+    if hasattr(value, "coords"):
+        return Arrays(_of_data_array(value, source))
+    return Arrays((_of_pandas if hasattr(value, "iloc") else _of_sequence)(value, source))
 
 
 def _of_data_array(array: Any, source: str) -> list[NamedArray]:
@@ -83,9 +67,7 @@ def _of_data_array(array: Any, source: str) -> list[NamedArray]:
 
 def _of_pandas(table: Any, source: str) -> list[NamedArray]:
     index = table.index
-    levels = [
-        (name or "index", index.get_level_values(level)) for level, name in enumerate(index.names)
-    ]
+    levels = [(name or "index", index.get_level_values(i)) for i, name in enumerate(index.names)]
     if table.ndim == 1:
         columns = [*levels, (_value_name(table.name), table)]
     elif table.columns.name in ARGUMENTS:  # a pivot table
@@ -154,7 +136,7 @@ def _array(values: Any, source: str) -> np.ndarray:
         return np.ma.filled(array.astype(float), np.nan)
     if array.dtype.kind not in "OU" or not array.size:
         return array.data
-    cells = [" ".join(as_cell(item).split()) for item in array.data.flat]
+    cells = [" ".join(cell.split()) for cell in as_cells(array.data)]
     if with_numbered_months(cells[0]) != cells[0]:
         cells = list(map(with_numbered_months, cells))
     if not (first := next(filter(is_number, cells), "")) or is_stamp(first):

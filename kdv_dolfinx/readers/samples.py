@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.gaps import bridged, refuse_codes, runs
+from kdv_dolfinx.readers.gaps import Columns, refuse_codes, runs
 from kdv_dolfinx.readers.options import Reading
-from kdv_dolfinx.readers.table_columns import Columns
 
 MIN_SAMPLES = 4
 _END_SLACK = 1e-5  # Of the interval's length: the round-off of six printed digits.
@@ -20,16 +19,18 @@ _END_SHARE = 0.01
 _LEAST_FILL = 0.25  # Of a grid's points. Fewer samples than that are scattered.
 
 
+def is_monotone(values: np.ndarray) -> bool:
+    """Tell whether the finite values are several, and rise or fall throughout."""
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(steps.size and ((steps > 0).all() or (steps < 0).all()))
+
+
 def all_samples(columns: Columns, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
     """Return the whole of x, ascending, and a row of values for each field."""
-    columns = _averaged(columns.without(reading.missing), reading)
-    x = columns.numbers[0]
+    columns = _averaged(columns, reading)
     # Other columns of the table may be longer than these.
-    used = np.flatnonzero(np.isfinite(columns.numbers).any(axis=0))
-    rows = np.arange(used[0], used[-1] + 1) if used.size else used
-    rows = bridged(columns, rows, ~np.isfinite(x[rows]), reading)
-    rows = _complete(columns, columns.sorted_by_x(rows), reading)
-    return x[rows], np.ascontiguousarray(columns.numbers[1:, rows])
+    columns = _trimmed(columns, np.isfinite(columns.numbers).any(axis=0))
+    return _complete(columns.bridged(~np.isfinite(columns.x), reading).sorted_by_x(), reading)
 
 
 def samples_in_interval(
@@ -37,40 +38,37 @@ def samples_in_interval(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return x ascending in the closed interval, and a row of values for each field."""
     left, right = interval
-    columns = _averaged(columns.without(reading.missing), reading)
+    columns = _averaged(columns, reading)
     with np.errstate(over="ignore"):
-        x = _snap_to_ends(columns.numbers[0], interval)
-    inside = (left <= x) & (x <= right)
-    bridged(columns, np.arange(len(x)), _unknown_but_may_be_inside(x, interval), reading)
-    listed = columns.sorted_by_x(np.flatnonzero(inside))
-    rows = _complete(columns, listed, reading)
-    if len(rows) < MIN_SAMPLES:
-        known = x[np.isfinite(x)]
+        every = _snap_to_ends(columns.x, interval)
+    columns = replace(columns, numbers=np.vstack([every, columns.numbers[1:]]))
+    columns.bridged(_unknown_but_may_be_inside(every, interval), reading)
+    inside = columns[(left <= every) & (every <= right)].sorted_by_x()
+    x, values = _complete(inside, reading)
+    if len(x) < MIN_SAMPLES:
+        known = every[np.isfinite(every)]
         extent = f" Its x runs from {known.min():.9g} to {known.max():.9g}." if known.size else ""
         raise InputError(
-            f"{columns.source} has {len(rows)} samples in [{left:.9g}, {right:.9g}], and at least "
+            f"{columns.source} has {len(x)} samples in [{left:.9g}, {right:.9g}], and at least "
             f"{MIN_SAMPLES} are needed.{extent} Check the interval, the columns and x's unit."
         )
-    if hole := _uncovered_part(x[listed], interval):
+    if hole := _uncovered_part(inside.x, interval):
         raise InputError(
             f"{columns.source} has no samples between x = {hole[0]:.9g} and {hole[1]:.9g}, "
             f"{(hole[1] - hole[0]) / (right - left):.0%} of the interval "
             f"[{left:.9g}, {right:.9g}]. Add samples there or change the interval."
         )
-    return x[rows], np.ascontiguousarray(columns.numbers[1:, rows])
+    return x, values
 
 
-def samples_on_grid(
-    columns: Columns, reading: Reading
-) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+def samples_on_grid(columns: Columns, reading: Reading) -> tuple[np.ndarray, ...]:
     """Return two rising arguments, and the values over both. Gaps are filled along the second."""
-    columns = columns.without(reading.missing)
     if reading.average:
         raise InputError(f"{columns.source} has two arguments, so no bins. Set average = true.")
     if reading.trim:
         raise InputError(f"{columns.source} has two arguments. Set bridge in place of trim.")
     if (unknown := ~np.isfinite(columns.numbers[:2]).all(axis=0)).any():
-        raise columns.gap_error(int(unknown.argmax()))
+        raise columns.error(unknown.argmax())
     first, i = np.unique(columns.numbers[0], return_inverse=True)
     second, j = np.unique(columns.numbers[1], return_inverse=True)
     size = len(first) * len(second)
@@ -80,68 +78,62 @@ def samples_on_grid(
             "its two arguments, so they form no grid. Give a value for each pair of those; or, "
             "for a function of one argument, name two columns, as in columns = [1, 3]."
         )
-    rows = np.flatnonzero(np.isfinite(columns.numbers[2]))
-    places = (i * len(second) + j)[rows]
+    known = columns[~columns.gaps]
+    places = (i * len(second) + j)[~columns.gaps]
     counts = np.bincount(places, minlength=size)
     if counts.max() > 1 and reading.average is None:
-        one, other = rows[places == counts.argmax()][:2]
-        raise InputError(
-            f"{columns.source}, {columns.place(other)}: both arguments repeat "
-            f"{columns.place(one)}. Remove one of the two, or set average = true."
-        )
-    refuse_codes(columns, rows[np.argsort(places, kind="stable")], reading)
-    values = np.bincount(places, columns.numbers[2, rows], size) / np.maximum(counts, 1)
+        one, other = np.flatnonzero(places == counts.argmax())[:2]
+        cause = f"both arguments repeat {known.place(known.rows[one])}."
+        raise known.error(other, cause, "Remove one of the two, or set average = true.")
+    refuse_codes(known[np.argsort(places, kind="stable")], reading)
+    values = np.bincount(places, known.numbers[2], size) / np.maximum(counts, 1)
     values = values.reshape(len(first), -1)
     gaps = counts.reshape(values.shape) == 0
     for index in np.flatnonzero(gaps.any(axis=1)):
-        known = ~gaps[index]
+        filled = ~gaps[index]
         starts, lengths = runs(gaps[index])
-        if lengths.max() > reading.bridge or not known.any():
+        if lengths.max() > reading.bridge or not filled.any():
             longest = max(runs(line)[1].max(initial=0) for line in gaps)
             remedy = f" To fill gaps along the second argument, set bridge = {longest}."
             start = starts[lengths.argmax()]
             cause = f"{columns.source} has no value at ({first[index]:.9g}, {second[start]:.9g})."
-            if (listed := np.flatnonzero((i == index) & (j == start))).size:
-                cause += f" {columns.place(listed[0]).capitalize()}: {columns.fault(2, listed[0])}"
-            raise InputError(cause + remedy * bool(known.any()))
-        values[index] = np.interp(second, second[known], values[index, known])
-    return (first, second), values
+            for row in columns.rows[(i == index) & (j == start)][:1]:
+                cause += f" {columns.place(row).capitalize()}: {columns.fault(2, row)}"
+            raise InputError(cause + remedy * bool(filled.any()))
+        values[index] = np.interp(second, second[filled], values[index, filled])
+    return first, second, values
 
 
-def _complete(columns: Columns, rows: np.ndarray, reading: Reading) -> np.ndarray:
-    """Return those of these sorted rows that have all values."""
-    gaps = ~np.isfinite(columns.numbers[:, rows]).all(axis=0)
-    if reading.trim and (known := np.flatnonzero(~gaps)).size:
-        rows = rows[known[0] : known[-1] + 1]
-        gaps = gaps[known[0] : known[-1] + 1]
-    rows = bridged(columns, rows, gaps, reading)
-    refuse_codes(columns, rows, reading)
-    return rows
+def _trimmed(columns: Columns, wanted: np.ndarray) -> Columns:
+    """Return the samples from the first that is wanted to the last."""
+    return columns[np.maximum.accumulate(wanted) & np.maximum.accumulate(wanted[::-1])[::-1]]
+
+
+def _complete(columns: Columns, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
+    """Return x and the values of those of these sorted samples that have no gap."""
+    if reading.trim and not columns.gaps.all():
+        columns = _trimmed(columns, ~columns.gaps)
+    columns = columns.bridged(columns.gaps, reading)
+    refuse_codes(columns, reading)
+    return columns.x.copy(), np.ascontiguousarray(columns.numbers[1:])
 
 
 def _averaged(columns: Columns, reading: Reading) -> Columns:
-    """Return the mean of the complete rows in each bin of x. A bin without any is a gap."""
+    """Return the mean of the complete samples in each bin of x. A bin without any is a gap."""
     if reading.average is None:
         return columns
-    x = columns.numbers[0]
-    rows = np.flatnonzero(np.isfinite(x))
-    rows = rows[np.argsort(x[rows], kind="stable")]
-    is_whole = np.isfinite(columns.numbers[:, rows]).all(axis=0)
-    refuse_codes(columns, rows[is_whole], reading)  # before a mean hides them
-    keys = np.round(x[rows] / reading.average) if reading.average else x[rows]
+    columns = columns[np.isfinite(columns.x)]
+    columns = columns[np.argsort(columns.x, kind="stable")]
+    refuse_codes(columns, reading)  # before a mean hides them
+    keys = np.round(columns.x / reading.average) if reading.average else columns.x
     _, starts, bins = np.unique(keys, return_index=True, return_inverse=True)
-    firsts = rows[starts]
-    means = columns.numbers[:, firsts]
+    means = columns[starts]
+    is_whole = ~columns.gaps
     counts = np.bincount(bins[is_whole], minlength=len(starts))
-    for column in range(0 if reading.average else 1, len(means)):
-        sums = np.bincount(bins[is_whole], columns.numbers[column, rows[is_whole]], len(starts))
-        np.divide(sums, counts, out=means[column], where=counts > 0)
-    return replace(
-        columns,
-        numbers=means,
-        place=lambda row: columns.place(firsts[row]),
-        fault=lambda column, row: columns.fault(column, firsts[row]),
-    )
+    for column in range(0 if reading.average else 1, len(columns.numbers)):
+        sums = np.bincount(bins[is_whole], columns.numbers[column, is_whole], len(starts))
+        np.divide(sums, counts, out=means.numbers[column], where=counts > 0)
+    return means
 
 
 def _snap_to_ends(x: np.ndarray, interval: tuple[float, float]) -> np.ndarray:

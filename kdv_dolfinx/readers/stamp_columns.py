@@ -1,22 +1,12 @@
 """Find the columns of a table that hold time stamps, each of which may stand in several."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
-from datetime import date, datetime, timedelta
-
-import numpy as np
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.options import Reading
-from kdv_dolfinx.readers.stamps import (
-    DATE,
-    SERIAL_EPOCH,
-    full_year,
-    is_clock,
-    is_stamp,
-    stamp_seconds,
-)
+from kdv_dolfinx.readers.cells import to_float
+from kdv_dolfinx.readers.stamps import DATE, DAY, SERIAL_EPOCH, full_year, is_clock, is_stamp
 
 type Parts = dict[str, int]  # the column of each kind that a stamp has
 
@@ -35,25 +25,20 @@ _STAMP = re.compile("(YMD|DMY|MDY|d)(c|h([mM]s?)?)?|cd|c|S")
 _DAY = re.compile(rf"({DATE})([T ]0?0:00(:00(\.0*)?)?)?")  # A workbook's dates have a midnight.
 _PACKED_DAY = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)([.,]0*)?")
 _WHOLE = re.compile(r"(\d{1,6})([.,]0*)?")
-_MILLISECONDS_A_DAY = 86_400_000
 
 
 class Stamps:
-    """A table's columns of time stamps.
+    """A table's time stamps, as its headers and some numbers or stamps of each column show them."""
 
-    Attributes:
-        columns: For each column that stands for a stamp, that stamp's neighbouring columns.
-    """
-
-    def __init__(self, headers: Sequence[Sequence[str]], cells: Sequence[Sequence[str]]) -> None:
-        """`cells` has some of each column's, or none if it holds no numbers."""
+    def __init__(self, headers: list[list[str]], cells: list[list[str]], source: str) -> None:
+        self._source = source
         self._cells = cells
         names = [[row[i] for row in headers if i < len(row)] for i in range(len(cells))]
         self._named = list(map(_kind_by_name, names))
         self._kinds = "".join(map(_kind, self._named, cells))
-        self.columns = _stamps(self._kinds)
+        self.columns = _stamps(self._kinds)  # each column that stands for a stamp, and its parts
 
-    def candidates(self, numeric: Sequence[int]) -> list[int]:
+    def candidates(self, numeric: Iterable[int]) -> list[int]:
         """Return these columns with each stamp once, and first: it can only be an argument."""
         left = set(numeric)
         for parts in self.columns.values():
@@ -65,54 +50,55 @@ class Stamps:
                 left.discard(own[0])  # The date of a survey is a remark.
         return sorted(left, key=lambda index: (index not in self.columns, index))
 
-    def parts(self, index: int, others: Sequence[int], reading: Reading, source: str) -> Parts:
+    def parts(self, index: int, others: Sequence[int], is_serial: bool) -> Parts:
         """Return all columns of the stamp that this one stands for; none for plain numbers.
 
         A day is joined with the column named time, and a clock with that named date, wherever
         those stand. `others` are the columns that are read with it.
         """
-        kinds = list(self._kinds)
-        is_serial = reading.dates == "serial"
+        kinds = self._kinds
         if is_serial and kinds[index] == " " and all(map(_WHOLE.fullmatch, self._cells[index])):
-            kinds[index] = "n"
-        as_stamps = {"n": "d", "f": "c"} if is_serial or kinds[index] in "dnYMD" else {}
-        kinds = [as_stamps.get(kind, kind) for kind in kinds]
-        parts = _stamps("".join(kinds)).get(index, {})
-        if parts and parts.keys() <= set("dYMD"):
-            parts |= self._named_part(kinds, "c", "f")
-        elif parts.keys() == {"c"}:
-            parts |= self._named_part(kinds, "d", "n")
+            kinds = kinds[:index] + "n" + kinds[index + 1 :]
+        if is_serial or kinds[index] in "dnYMD":
+            kinds = kinds.replace("n", "d").replace("f", "c")
+        parts = _stamps(kinds).get(index, {})
+        lacking = "cf" if parts.keys() <= set("dYMD") else "dn"
+        found = [i for i, kind in enumerate(kinds) if kind + self._named[i] == lacking]
+        if len(found) == 1 and re.fullmatch("[dYMD]+|c", "".join(parts)):
+            parts[lacking[0]] = found[0]
         if is_serial and parts.keys() == {"d"} and "f" in self._named:
             raise InputError(
-                f"{source} has whole days, and a column of times that holds no times of day. "
+                f"{self._source} has whole days, and a column of times that holds no times of day. "
                 "Write those as hh:mm:ss or as fractions of a day, or remove that column."
             )
         if shared := [other for other in others if other in (*parts.values(), *self.columns)]:
             raise InputError(
-                f"{source}: column {shared[0] + 1} holds time stamps, which cannot be values. "
-                "List the argument and then a column of values, as in columns = [1, 2]."
+                f"{self._source}: column {shared[0] + 1} holds time stamps, which cannot be "
+                "values. List the argument and then a column of values, as in columns = [1, 2]."
+            )
+        if len(parts) > 1 and self.counts_days(parts) and not is_serial:
+            raise InputError(
+                f"{self._source} has dates such as {self._cells[parts['d']][0]} beside times of "
+                'day. If they are a spreadsheet\'s days, set dates = "serial".'
             )
         return parts if len(parts) > 1 or index in self.columns else {}
 
-    def _named_part(self, kinds: Sequence[str], kind: str, name: str) -> Parts:
-        found = [i for i, each in enumerate(kinds) if each == kind and self._named[i] == name]
-        return {kind: found[0]} if len(found) == 1 else {}
+    def counts_days(self, parts: Parts) -> bool:
+        """Tell whether a stamp's date is a spreadsheet's serial number."""
+        return "d" in parts and self._kinds[parts["d"]] != "d"
 
-    def seconds(
-        self, parts: Parts, cells: Sequence[Sequence[str]], reading: Reading, source: str
-    ) -> tuple[np.ndarray, datetime | None]:
-        """Return what `stamp_seconds` does, given the cells of each of a stamp's parts."""
-        if len(parts) == 1 and not _PACKED_DAY.fullmatch(self._cells[min(parts.values())][0]):
-            return stamp_seconds(cells[0], reading, source)
-        if "d" in parts and self._kinds[parts["d"]] != "d":
-            if reading.dates != "serial":
-                raise InputError(
-                    f"{source} has dates such as {self._cells[parts['d']][0]} beside times of "
-                    'day. If they are a spreadsheet\'s days, set dates = "serial".'
-                )
-            reading = replace(reading, dates=None)
-        rows = (dict(zip(parts, row, strict=True)) for row in zip(*cells, strict=True))
-        return stamp_seconds(list(map(_joined, rows)), reading, source)
+    def are_whole(self, parts: Parts) -> bool:
+        """Tell whether the parts are one column of stamps, which needs no `join_stamp`."""
+        return len(parts) == 1 and not _PACKED_DAY.fullmatch(self._cells[min(parts.values())][0])
+
+
+def join_stamp(kinds: Iterable[str], cells: Iterable[str]) -> str:
+    """Return the stamp whose parts of these kinds are these cells, or "" if one is faulty."""
+    parts = dict(zip(kinds, cells, strict=True))
+    n = {kind: to_float(parts.get(kind, "0").replace(",", ".")) for kind in "YMDhms"}
+    day = _day(parts["d"]) if "d" in parts else f"{full_year(n['Y']):g}-{n['M']:g}-{n['D']:g}"
+    clock = _clock(parts["c"]) if "c" in parts else f"{n['h']:g}:{n['m']:02g}:{n['s']:09.6f}"
+    return f"{day} {clock}" if day and clock else ""
 
 
 def _stamps(kinds: str) -> dict[int, Parts]:
@@ -139,18 +125,11 @@ def _kind(named: str, cells: Sequence[str]) -> str:
     return named if named != "f" or all(map(_clock, cells)) else " "
 
 
-def _number(cell: str) -> float:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return np.nan
-
-
 def _clock(cell: str) -> str:
     """Return a time of day that may be given as a fraction of the day, or else ""."""
-    if not 0 <= (fraction := _number(cell)) <= 1:
+    if not 0 <= (fraction := to_float(cell.replace(",", "."))) <= 1:
         return cell if is_clock(cell) else ""
-    minutes, milliseconds = divmod(round(fraction * _MILLISECONDS_A_DAY), 60_000)
+    minutes, milliseconds = divmod(round(fraction * (1000 * DAY)), 60_000)
     return f"{minutes // 60}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
 
 
@@ -160,11 +139,4 @@ def _day(cell: str) -> str:
     if found := _PACKED_DAY.fullmatch(cell):
         return "-".join(found.group(1, 2, 3))
     found = _WHOLE.fullmatch(cell)
-    return str(date.fromisoformat(SERIAL_EPOCH) + timedelta(int(found[1]))) if found else ""
-
-
-def _joined(parts: dict[str, str]) -> str:
-    n = {kind: _number(parts.get(kind, "0")) for kind in "YMDhms"}
-    day = _day(parts["d"]) if "d" in parts else f"{full_year(n['Y']):g}-{n['M']:g}-{n['D']:g}"
-    clock = _clock(parts["c"]) if "c" in parts else f"{n['h']:g}:{n['m']:02g}:{n['s']:09.6f}"
-    return f"{day} {clock}" if day and clock else ""
+    return str(SERIAL_EPOCH.date() + timedelta(int(found[1]))) if found else ""
