@@ -13,13 +13,13 @@ from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.drivers.checkpoint import peek_checkpoint
 from kdv_dolfinx.fem.discrete import DiscreteEquation
+from kdv_dolfinx.fem.projection import cell_moments
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.fem.spectrum import Spectra
 from kdv_dolfinx.methods.elements.method import ElementIntegrator
 from kdv_dolfinx.methods.elements.size_function import (
     SizeFunction,
     equidistributing_widths,
-    missed_energy,
 )
 from kdv_dolfinx.polynomials.fit import fit_function
 from kdv_dolfinx.polynomials.mesh import Mesh
@@ -44,7 +44,8 @@ def test_the_indicator_continues_a_geometric_series():
 
 def test_waves_far_shorter_than_a_cell_are_missed_whole():
     packet = fit_function(lambda x: np.exp(-(x**2)) * np.cos(30 * x), (-8, 8), where="packet")
-    assert missed_energy(packet, Mesh(np.array([-8.0, 8])), 10) == pytest.approx(packet.norm() ** 2)
+    _, missed = cell_moments(packet, np.array([-8.0, 8]), 10)
+    assert missed.item() == pytest.approx(packet.norm() ** 2)
 
 
 def test_equidistribution_meets_its_bound():
@@ -73,7 +74,7 @@ def test_a_transfer_conserves_mass_and_measures_its_loss():
         for x in (random.uniform(-10, 10, 30), random.uniform(-10, 10, 7))
     )
     u = old.vector(problem.initial, 0)
-    moved, loss = new.transferred(old, u)
+    moved, loss = new.projection(old.piecewise(u))
     before, after = old.piecewise(u), new.piecewise(moved)
     masses = [np.diff(f.nodes) @ f.coefficients[0, :, 0] for f in (before, after)]
     assert masses[1] == pytest.approx(masses[0], rel=1e-12)

@@ -10,8 +10,7 @@ from kdv_dolfinx.adaptivity.estimator import LEAST_GAIN, RichardsonEstimator
 from kdv_dolfinx.adaptivity.traces import Traces, sketched
 from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.fem.spectrum import ModalEnergies
-from kdv_dolfinx.timestepping.controllers import AdaptiveSteps, ConstantSteps, next_step
-from kdv_dolfinx.timestepping.error_scale import ErrorScale
+from kdv_dolfinx.timestepping.controllers import AdaptiveSteps, ConstantSteps, ErrorScale, next_step
 from kdv_dolfinx.timestepping.runge_kutta import collocation
 from kdv_dolfinx.timestepping.stages import Diverged
 from kdv_dolfinx.timestepping.stepper import State

@@ -41,7 +41,10 @@ def assembled(problem, lowest_degree, monkeypatch):
         sparse.csr_array((data, *pattern)).toarray()
         for data in (discrete.mass, discrete.stiffness.data)
     )
-    return out, mass, stiffness, len(discrete._terms._kernels)
+    invariant = list(problem.equation.weak.invariants.values())[-1]
+    name = f"invariant from degree {lowest_degree}"
+    integrals = discrete.integrals(name, lambda: invariant, np.zeros(2), points[:, : out.shape[1]])
+    return out, mass, stiffness, integrals, len(discrete._terms._kernels)
 
 
 @pytest.mark.parametrize("name", CASES)

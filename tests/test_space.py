@@ -64,14 +64,14 @@ def test_value_and_slope_are_continuous_at_every_node_and_the_seam(degree, even)
 def test_projection_keeps_a_member_of_the_space(degree, even):
     space = Space(SELF, mesh_of(3, even), ("C1",), degree)
     u = random_function(space)
-    assert space.piecewise(project(space, u), 1).distance(u) < 1e-10
+    assert space.piecewise(project(space, u)[0], 1).distance(u) < 1e-10
 
 
 @pytest.mark.parametrize("even", [True, False])
 def test_projection_converges_at_order_degree_plus_one(even):
     data = fit_function(lambda x: np.exp(np.sin(x)), (0, 2 * np.pi), where="data")
     spaces = [Space(SELF, mesh_of(cells, even), ("C1",), 3) for cells in (64, 256)]
-    coarse, fine = (s.piecewise(project(s, data), 1).distance(data) for s in spaces)
+    coarse, fine = (s.piecewise(project(s, data)[0], 1).distance(data) for s in spaces)
     assert 3.7 < np.log(coarse / fine) / np.log(4) < 4.3
 
 

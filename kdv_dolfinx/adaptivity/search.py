@@ -89,7 +89,8 @@ class Search:
         self.number = 1
         self.started = 0.0
         self.aim = goal.error
-        if problem.input_error > goal.error:  # no attempt could do better
+        self._inputs_fall_short = problem.input_error > goal.error  # so must every attempt
+        if self._inputs_fall_short:
             self.aim = min(LEAST_GAIN * problem.input_error, _LOOSEST_AIM)
         self.obstacle = Obstacle.NONE
         self.failure = ""
@@ -274,7 +275,7 @@ class Search:
             goal = max(goal, _MESH_FLOOR * outcome.unresolved, outcome.unseen)
         if self.estimator.is_slow() and not self.goal.tolerance:
             goal = max(goal, DEFAULT_TOLERANCE, outcome.unresolved / _MESH_FLOOR)
-        return max(goal, self.aim if self._problem.input_error > self.goal.error else 0)
+        return max(goal, self.aim if self._inputs_fall_short else 0)
 
     def _plan_after(self, outcome: Outcome, least: float, now: float) -> None:
         estimator = self.estimator
@@ -307,8 +308,8 @@ class Search:
         if plan := self.method.checking_plan(outcome, *self.covered):
             return self._next(now, Task(plan, Role.FIXED_CHECK))
         # The obstacle counts only if the goal was missed.
-        is_input = self._problem.input_error > self.goal.error
-        return self._next(now, obstacle=Obstacle.SLOW if is_input else Obstacle.LIMITS)
+        obstacle = Obstacle.SLOW if self._inputs_fall_short else Obstacle.LIMITS
+        return self._next(now, obstacle=obstacle)
 
     def _add_fixed_share(self, check: Result, now: float) -> None:
         assert self.best

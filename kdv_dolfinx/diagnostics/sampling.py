@@ -1,5 +1,7 @@
 """Sample a time loop: the fields, the gauges and the invariants."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import ufl
 
@@ -63,7 +65,9 @@ class Sampler:
         """Return the frames of vectors, at times within the last step."""
         problem = self._loop.problem
         if self._loop.speed:
-            values = self._moving(elapsed, np.r_[problem.output_points, self._output.gauges])
+            values = self._moving(
+                elapsed, vectors, np.r_[problem.output_points, self._output.gauges]
+            )
         else:
             values = self._probe("frames")(vectors)
         on_grid, gauges = np.split(values, [self._output.points], axis=2)
@@ -74,7 +78,7 @@ class Sampler:
     def gauges(self, elapsed: np.ndarray) -> np.ndarray:
         """Return the collocation polynomial at the gauges, by time, field and gauge."""
         if self._loop.speed:
-            return self._moving(elapsed, np.array(self._output.gauges))
+            return self._moving(elapsed, map(self._loop.at, elapsed), np.array(self._output.gauges))
         previous = self._loop.previous
         state = self._loop.state
         probe = self._probe("gauges")
@@ -83,16 +87,18 @@ class Sampler:
         weights = self._loop.stepper.scheme.interpolation((elapsed - previous.time) / state.step)
         return probe(previous.u[None]) + np.tensordot(weights, probe(state.increments), 1)
 
-    def _moving(self, elapsed: np.ndarray, x: np.ndarray) -> np.ndarray:
+    def _moving(
+        self, elapsed: np.ndarray, vectors: Iterable[np.ndarray], x: np.ndarray
+    ) -> np.ndarray:
         loop = self._loop
         left, right = loop.discrete.mesh.interval
         places = left + (x - left - loop.speed * elapsed[:, None]) % (right - left)
-        functions = (loop.discrete.piecewise(loop.at(time)) for time in elapsed.tolist())
+        functions = map(loop.discrete.piecewise, vectors)
         return np.array([function(row) for function, row in zip(functions, places, strict=True)])
 
     def _series(self, name: str, elapsed: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         discrete = self._loop.discrete
-        if name in (invariants := discrete.forms.invariants):
+        if name in (invariants := discrete.equation.weak.invariants):
             return discrete.integrals(name, lambda: invariants[name], elapsed, vectors)
         if name == "weighted_norm":
             return discrete.integrals("weighted square", self._weighted, elapsed, vectors) ** 0.5
@@ -101,11 +107,12 @@ class Sampler:
         return np.array([discrete.norm(vector) for vector in vectors])
 
     def _weighted(self) -> ufl.Form:
-        discrete = self._loop.discrete
-        return discrete.equation.p.weight * sum(u**2 for u in discrete.forms.fields) * ufl.dx
+        equation = self._loop.discrete.equation
+        fields = equation.weak.u[: len(equation.fields)]
+        return equation.p.weight * sum(u**2 for u in fields) * ufl.dx
 
     def _kato(self) -> ufl.Form:
         equation = self._loop.discrete.equation
-        fields = self._loop.discrete.forms.fields
+        fields = equation.weak.u[: len(equation.fields)]
         inside = ufl.conditional(ufl.le(abs(equation.p.x), equation.radius), 1.0, 0.0)
         return inside * sum(u.dx(0) ** 2 for u in fields) * ufl.dx

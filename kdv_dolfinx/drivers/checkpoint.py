@@ -15,6 +15,12 @@ from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 
 CHECKPOINT_VERSION = 3
+# The attributes that are stored as they are, under their own names.
+_OF_SEARCH = ("number", "best_number", "started", "aim", "estimate", "failure")
+_OF_OUTCOME = (
+    *("resolution", "largest_norm", "local_error", "unresolved", "warnings", "estimate"),
+    *("least_error", "unseen", "faint_waves"),
+)
 
 
 def peek_checkpoint(folder: Path | None) -> Stored:
@@ -38,59 +44,39 @@ def write_checkpoint(folder: Path, tree: Stored) -> None:
 
 
 def stored_search(search: Search) -> Stored:
-    return {
+    return {key: getattr(search, key) for key in _OF_SEARCH} | {
         "due": [
             {"plan": task.plan.stored(), "role": task.role.value, "origin": task.origin}
             for task in search.due
         ],
         "best": search.best and _stored_result(search.best),
         "previous": search.previous and _stored_result(search.previous),
-        "number": search.number,
-        "best_number": search.best_number,
-        "started": search.started,
-        "aim": search.aim,
         "gains": search.estimator.gains,
         "differences": search.estimator.differences,
-        "estimate": search.estimate,
         "covered": list(search.covered),
         "obstacle": search.obstacle.value,
-        "failure": search.failure,
     }
 
 
 def restore_search(search: Search, saved: Stored) -> None:
     method = search.method
+    vars(search).update({key: saved[key] for key in _OF_SEARCH})
     search.due = [
         Task(method.read_plan(task["plan"]), Role(task["role"]), task["origin"])
         for task in saved["due"]
     ]
     search.best = saved["best"] and _read_result(saved["best"], method)
     search.previous = saved["previous"] and _read_result(saved["previous"], method)
-    search.number = saved["number"]
-    search.best_number = saved["best_number"]
-    search.started = saved["started"]
-    search.aim = saved["aim"]
     search.estimator = RichardsonEstimator(saved["gains"], saved["differences"])
-    search.estimate = saved["estimate"]
     search.covered = tuple(saved["covered"])
     search.obstacle = Obstacle(saved["obstacle"])
-    search.failure = saved["failure"]
 
 
 def _stored_result(result: Result) -> Stored:
     outcome = result.outcome
-    return {
+    return {key: getattr(outcome, key) for key in _OF_OUTCOME} | {
         "plan": outcome.plan.stored(),
         "end": {"nodes": outcome.end.nodes, "coefficients": outcome.end.coefficients},
-        "resolution": outcome.resolution,
-        "largest_norm": outcome.largest_norm,
-        "local_error": outcome.local_error,
-        "unresolved": outcome.unresolved,
-        "warnings": outcome.warnings,
-        "estimate": outcome.estimate,
-        "least_error": outcome.least_error,
-        "unseen": outcome.unseen,
-        "faint_waves": outcome.faint_waves,
         "losses": list(outcome.losses),
         "meshes": pack_meshes(outcome.meshes),
         "sketches": result.traces.sketches,
@@ -103,16 +89,8 @@ def _read_result(saved: Stored, method: Method) -> Result:
     outcome = Outcome(
         plan=method.read_plan(saved["plan"]),
         end=Piecewise(saved["end"]["nodes"], saved["end"]["coefficients"]),
-        resolution=saved["resolution"],
-        largest_norm=saved["largest_norm"],
-        local_error=saved["local_error"],
-        unresolved=saved["unresolved"],
-        warnings=saved["warnings"],
-        estimate=saved["estimate"],
-        least_error=saved["least_error"],
-        unseen=saved["unseen"],
-        faint_waves=saved["faint_waves"],
         losses=tuple(saved["losses"]),
         meshes=unpack_meshes(saved["meshes"]),
+        **{key: saved[key] for key in _OF_OUTCOME},
     )
     return Result(outcome, Traces(saved["sketches"], saved["records"]), saved["snapshot"])

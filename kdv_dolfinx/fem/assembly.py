@@ -1,11 +1,12 @@
 """Compiled forms on a mesh, assembled by DOLFINx with as little work as can be for each call."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import dolfinx
 import numpy as np
 import ufl
 
+from kdv_dolfinx.fem.forms import Forms
 from kdv_dolfinx.fem.samples import Evaluate, SampledValues
 from kdv_dolfinx.fem.space import Space
 
@@ -110,12 +111,16 @@ class Assembler:
     def __init__(
         self,
         space: Space,
-        functions: Mapping[ufl.Coefficient, tuple[dolfinx.fem.FunctionSpace, int]],
-        constants: list[ufl.Constant],
+        forms: Forms,
+        constants: Sequence[ufl.Constant],
         window: range,
         evaluate: Evaluate,
     ) -> None:
-        """Take each function's space and first place in a point, and this rank's window cells."""
+        """`window` holds this rank's cells in the case's interval."""
+        functions = {forms.u: (space.function_space, 0)}  # with their first places in a point
+        functions[forms.u_t] = space.function_space, space.size
+        if space.basis.scale_count:
+            functions[forms.scales] = space.scale_space, 2 * space.size
         self._space = space
         self._window = window
         self._pool = list[_Take]()

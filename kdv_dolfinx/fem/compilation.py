@@ -15,7 +15,7 @@ from kdv_dolfinx.fem.elements import tabulation_key
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.runtime.jit import cache_entry, target
 
-# Its tables (elements.py) and its code for coefficients (samples.py) are replaced by our own.
+# Its tables are replaced by our own (elements.py).
 _FFCX_SERIES = "0.11"
 # FFCx's defaults round table entries within 1e-6 of 1, which caps the accuracy at high degree.
 _FFCX_OPTIONS: dict[str, Any] = {"scalar_type": "float64", "table_rtol": 1e-14, "table_atol": 1e-13}

@@ -1,6 +1,7 @@
 """An equation on a mesh: its residual, Jacobian and integrals."""
 
 import functools
+import math
 from collections.abc import Callable
 
 from mpi4py import MPI
@@ -8,7 +9,6 @@ from mpi4py import MPI
 import numpy as np
 import ufl
 
-from kdv_dolfinx.fem.assembly import BoundForm, on_listed_entities
 from kdv_dolfinx.fem.constraints import Constraints
 from kdv_dolfinx.fem.pattern import fixing_rows
 from kdv_dolfinx.fem.projection import project
@@ -72,7 +72,7 @@ class DiscreteEquation:
         ]
         self._boundary = slice(len(equation.numbers), len(equation.numbers) + 3 * conditions)
         line = problem.line.for_error(error)
-        self._integrals: dict[str, BoundForm | None] = {}
+        self._integrals: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {}
 
         window = mesh.cells_within(problem.line.window)
         mine = space.cells
@@ -82,7 +82,6 @@ class DiscreteEquation:
         evaluate = problem.evaluator(line)
         residual = in_moving_frame(problem.residual, equation.weak) if speed else problem.residual
         self._terms = Terms(problem, residual, space, constants, in_window, evaluate)
-        self.forms = self._terms.forms
         self.stiffness = self._terms.matrix
         self.mass = np.empty(len(self.stiffness.data))
         self.stiffness_ratio = np.zeros(1)
@@ -149,20 +148,12 @@ class DiscreteEquation:
         The form that `make` returns is compiled once for each name.
         """
         if name not in self._integrals:
-            compiled = self.forms.compiled(
-                f"integral {name}", lambda: on_listed_entities(make(), in_window=True)
-            )
-            self._integrals[name] = compiled and self._terms.assembler.bind(
-                compiled, in_window=True
-            )
-        result = np.zeros(len(times))
-        point = self.new_points(1)[0]
-        if bound := self._integrals[name]:
-            for index, time in enumerate(self._clock.at(times)):
-                self._numbers[0] = time
-                point[: self.space.size] = vectors[index]
-                result[index] = bound.scalar(self._numbers, point)
-        return self.space.sum(result)
+            self._integrals[name] = self._terms.integral(name, make)
+        numbers = self._numbers[None].repeat(len(times), axis=0)
+        numbers[:, 0] = self._clock.at(times)
+        points = self.new_points(len(times))
+        points[:, : self.space.size] = vectors
+        return self.space.sum(self._integrals[name](numbers, points))
 
     def norm(self, u: np.ndarray) -> float:
         """Return the fields' L2 norm over the case's interval. Collective."""
@@ -173,16 +164,18 @@ class DiscreteEquation:
         return self.space.piecewise(u, self.field_count)
 
     def vector(self, data: Piecewise, time: float) -> np.ndarray:
-        """Return the fields' L2 projection that meets the essential conditions. Collective."""
-        if constraints := self._constraints:
-            return project(self.space, data, constraints.rows, constraints.unknowns_at(time))
-        return project(self.space, data)
+        return self.projection(data, time)[0]
 
-    def transferred(self, source: "DiscreteEquation", u: np.ndarray) -> tuple[np.ndarray, float]:
-        """Return another mesh's vector on this one, and the norm that it has lost."""
-        projected = project(self.space, source.space.piecewise(u, len(self.space.basis.elements)))
-        before = source.piecewise(u)
-        return projected, self.piecewise(projected).distance(before) * before.norm()
+    def projection(self, data: Piecewise, time: float | None = None) -> tuple[np.ndarray, float]:
+        """Return a function's L2 projection, and the norm that its fields lose. Collective.
+
+        With a time, it meets the essential conditions then.
+        """
+        if time is not None and (constraints := self._constraints):
+            u, lost = project(self.space, data, constraints.rows, constraints.unknowns_at(time))
+        else:
+            u, lost = project(self.space, data)
+        return u, math.sqrt(lost[: self.field_count].sum())
 
 
 def _compare_sizes(space: Space, stiffness: np.ndarray, mass: np.ndarray, out: np.ndarray) -> None:

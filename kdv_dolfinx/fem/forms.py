@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any
 
 import ufl
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
@@ -10,7 +10,7 @@ from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.fem.compilation import compile_form
 from kdv_dolfinx.fem.elements import Basis
-from kdv_dolfinx.fem.samples import reading_samples_directly, with_samples
+from kdv_dolfinx.fem.samples import with_samples
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.symbolic.calculus import variation
 from kdv_dolfinx.symbolic.hoisting import collected, hoisted
@@ -34,18 +34,16 @@ class Forms:
     """An equation's forms for one basis. Each is compiled when first needed.
 
     Attributes:
-        residual, invariants: Forms in the markers.
-        fields: The markers of the evolving fields.
+        functionals: By name, the kernels of each integral so far, and the rest of its form.
         u, u_t, scales: The coefficients of the compiled forms.
     """
 
-    def __init__(self, residual: ufl.Form, weak: WeakForm, basis: Basis) -> None:
+    def __init__(self, weak: WeakForm, basis: Basis) -> None:
         self._weak = weak
         self._degree = basis.degree
         self._compiled: dict[str, Any] = {}
-        self.residual = residual
-        self.invariants = weak.invariants
-        self.fields = weak.u[: len(weak.file.fields)]
+        self.basis = basis
+        self.functionals: dict[str, Any] = {}
         space = ufl.FunctionSpace(DOMAIN, basis.ufl_element)
         self.u = ufl.Coefficient(space)
         self.u_t = ufl.Coefficient(space)
@@ -57,9 +55,7 @@ class Forms:
             for marker, field in zip(markers, basis.fields(function, self.scales), strict=True)
         }
 
-    def compiled(
-        self, name: str, make: Callable[[], ufl.Form], by: Literal["u", "u_t"] | None = None
-    ) -> Any:
+    def compiled(self, name: str, make: Callable[[], ufl.Form], by: str | None = None) -> Any:
         """Compile the form in markers that `make` returns, or its Jacobian `by` u or u_t.
 
         That is done once for each name. The result is None if the form is empty.
@@ -110,13 +106,12 @@ class Forms:
 
     def _compile(self, name: str, form: ufl.Form) -> Any:
         try:
-            with reading_samples_directly():
-                return compile_form(form)
+            return compile_form(form)
         except InputError as error:
             # A ValueError is UFL's verdict on the form; the C compiler's failures are not.
             if not isinstance(cause := error.__cause__, ValueError):
                 raise
-            function = "invariants" if name.split()[-1] in self.invariants else "residual"
+            function = "invariants" if name.split()[-1] in self._weak.invariants else "residual"
             remedy = 'Under dS write u("+"), avg(u) or jump(u).' if "restrict" in str(cause) else ""
             complaint = f"cannot be compiled: {str(cause).rstrip('.')}. {remedy or 'Correct it.'}"
             raise self._weak.file.error(function, complaint) from cause
@@ -126,7 +121,7 @@ class Forms:
 def forms_of(residual: ufl.Form, weak: WeakForm, basis: Basis) -> Forms:
     """Return the forms of a residual in a weak form's markers, which are built once."""
     with off_the_clock():
-        return Forms(residual, weak, basis)
+        return Forms(weak, basis)
 
 
 def _has_moving_table(form: ufl.Form) -> bool:

@@ -91,7 +91,7 @@ class KernelSource:
         rates, values = (self._slopes(factors, group) for group in (markers.u_t, markers.u))
         self.mass_varies = bool(orders(*rates.values())) or depends_on_time(*rates.values())
         functions = [
-            self._vector(factors),
+            self._vector(factors) if factors else self._functional(integrand),
             self._matrix("mass", rates),
             self._matrix("stiffness", values),
         ]
@@ -142,6 +142,11 @@ class KernelSource:
                 if test[0] == field
             ]
             body.append(f"  scatter(local, dofs + {field} * SHAPES, stretch[{field}], out); }}")
+        return _VECTOR.format(before=before, cells=_CELL_LOOP, body="\n    ".join(body))
+
+    def _functional(self, integrand: Expr) -> str:
+        before, body = self._pointwise([(integrand, self._measure(0))])
+        body.append("for (int q = 0; q < POINTS; q++) *out += f[0][q];")
         return _VECTOR.format(before=before, cells=_CELL_LOOP, body="\n    ".join(body))
 
     def _matrix(self, name: str, slopes: dict[tuple[_Jet, _Jet], Expr]) -> str:

@@ -43,7 +43,7 @@ class Compiled(NamedTuple):
 def factorised(
     residual: ufl.Form, weak: WeakForm, basis: Basis, constants: tuple[ufl.Constant, ...]
 ) -> tuple[list[Compiled], ufl.Form]:
-    """Return the kernels of a residual, and the part of it that is left to DOLFINx."""
+    """Return the kernels of a residual or a functional, and the part that is left to DOLFINx."""
     if basis.degree < LOWEST_DEGREE or any(i.metadata() for i in residual.integrals()):
         return [], residual
     with off_the_clock():
@@ -75,20 +75,21 @@ def factorised(
 
 
 class BoundKernel:
-    """A compiled kernel on this rank's cells, or on its cell at one end."""
+    """A compiled kernel on some of this rank's cells, or on its cell at one end."""
 
     def __init__(
         self,
         compiled: Compiled,
         space: Space,
-        matrix: SparseRows,
+        inner: range,
+        matrix: SparseRows | None,
         evaluate: Evaluate,
         numbers_stride: int,
     ) -> None:
         side, self._source, self._library = compiled
         self._evaluate = evaluate
         nodes = space.mesh.nodes[space.cells.start :]
-        cells = np.arange(len(space.cells)) if side is None else space.end_facet(side)[:1]
+        cells = np.arange(inner.start, inner.stop) if side is None else space.end_facet(side)[:1]
         left = nodes[cells]
         widths = space.widths[cells]
         if side is None:
@@ -97,9 +98,9 @@ class BoundKernel:
             self._x = inset_ends(left, nodes[cells + 1])[:, side, None]
         dofs = np.ascontiguousarray(space.dofs[cells])
         places = np.empty((len(cells), dofs.shape[1] ** 2), np.int32)
-        BoundCall(
-            self._library.find_places, len(cells), dofs, matrix.indptr, matrix.indices, places
-        )()
+        if matrix:
+            pattern = matrix.indptr, matrix.indices
+            BoundCall(self._library.find_places, len(cells), dofs, *pattern, places)()
         scales = space.cell_scales[cells, 0] if space.basis.scale_count else np.ones(len(cells))
         self._batch = structure(
             cells=len(cells),
@@ -126,7 +127,7 @@ class BoundKernel:
         """Return the calls for when the times in `numbers` have changed, and the one that adds.
 
         That adds the residual at each row of `points` to that row of `out`, or else the derivative
-        by "u" or "u_t" at the one row to a matrix's data.
+        by "u" or "u_t" at the one row to a matrix's data. A functional goes to each row's start.
         """
         expressions = self._source.moving
         moving = np.empty((len(numbers), len(self._x), len(expressions), self._x.shape[1]))

@@ -4,7 +4,6 @@ A function of x alone is sampled once for each mesh, and a table that moves once
 """
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 from mpi4py import MPI
@@ -13,21 +12,16 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
-from ffcx.codegeneration import lnodes
-from ffcx.codegeneration.definitions import FFCXBackendDefinitions
 
 from kdv_dolfinx.fem.space import numbered_space
 from kdv_dolfinx.symbolic.hoisting import hoisted
 from kdv_dolfinx.symbolic.markers import DOMAIN, Expr, depends_on_time
-from kdv_dolfinx.symbolic.patching import patched
 
 type Evaluate = Callable[[Sequence[Expr], np.ndarray, Any], np.ndarray]
 
 _TIMES_KEPT = 12  # Newton's iteration returns to the times of a step's stages
 # A cell's ends are sampled this share of it inside, so that each side of a kink keeps its slope.
 _INSET = 1e-12
-
-_general_coefficient = FFCXBackendDefinitions.coefficient
 
 
 class SampledCoefficient(ufl.Coefficient):
@@ -65,25 +59,6 @@ def with_samples(integrals: Sequence[ufl.Integral], degree: int | None) -> list[
         )
         for i in integrals
     ]
-
-
-def reading_samples_directly() -> AbstractContextManager[None]:
-    """Within the block, FFCx's kernels read a sample at its point's index.
-
-    Left alone they sum over a row of an identity matrix, which gives the same number and doubles
-    the cost of a kernel of high degree.
-    """
-
-    def coefficient(self: Any, terminal: Any, table: Any, rule: Any, symbol: Any) -> Any:
-        if not (isinstance(terminal.terminal, SampledCoefficient) and table.ttype == "quadrature"):
-            return _general_coefficient(self, terminal, table, rule, symbol)
-        place = self.symbols.quadrature_loop_index * table.block_size + table.offset
-        value = self.symbols.coefficient_dof_access(terminal.terminal, place)
-        one = self.symbols.element_tables[table.name][0][0][0][0]  # else it is reported as unused
-        declaration = lnodes.VariableDecl(symbol, one * value)
-        return lnodes.Section("Sample", [], [declaration], [value.array], [symbol], [])
-
-    return patched({(FFCXBackendDefinitions, "coefficient"): coefficient})
 
 
 class _Buffer(NamedTuple):

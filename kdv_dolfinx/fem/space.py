@@ -165,9 +165,9 @@ class Space:
                 )
         return result
 
-    def piecewise(self, vector: np.ndarray, fields: int) -> Piecewise:
-        """Return the first fields on the whole interval. Collective."""
-        parts = self.coefficients(vector, fields)
+    def piecewise(self, vector: np.ndarray, fields: int = 0) -> Piecewise:
+        """Return the first fields, or all, on the whole interval. Collective."""
+        parts = self.coefficients(vector, fields or len(self.basis.elements))
         if self.comm.size > 1:
             parts = np.concatenate(self.comm.allgather(parts), axis=-2)
         return Piecewise(self.mesh.nodes, parts)

@@ -33,7 +33,7 @@ def long_wave_error(u: Piecewise, reference: Piecewise) -> float:
 def projected_h1_norm(data: Piecewise, nodes: np.ndarray) -> float:
     """Return the H1 norm of the data's L2 projection onto C1 cubics."""
     space = Space(MPI.COMM_SELF, Mesh(nodes, periodic=True), ("C1",), 3)
-    projection = space.piecewise(project(space, data), 1)
+    projection = space.piecewise(project(space, data)[0], 1)
     return math.hypot(projection.norm(), projection.derivative().norm())
 
 

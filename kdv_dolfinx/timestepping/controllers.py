@@ -1,15 +1,17 @@
 """Step size controllers: constant steps, or adaptive ones."""
 
+import abc
 import math
+import operator
 from collections.abc import Callable
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import unresolved_part
-from kdv_dolfinx.timestepping.error_scale import ErrorScale
 from kdv_dolfinx.timestepping.fast_waves import MODES_SEEN, damped_part, frozen_part
 from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, Collocation
 from kdv_dolfinx.timestepping.stages import Diverged
@@ -26,7 +28,7 @@ _FIRST_STEP = 1 / 100
 _LONGEST_STEP = 1 / 8
 _SHORTEST_STEP = 1e-13
 # The elementary controller and its limiters (Hairer and Wanner, Solving ODEs II, IV.8).
-_REJECTED_EXCESS = 3.0
+REJECTED_EXCESS = 3.0  # a milder one is cheaper to keep than to redo
 _LEAST_FACTOR = 0.05
 _MOST_FACTOR = 2.0
 _DEAD_ZONE = (0.95, 1.05)  # an unchanged step keeps its factorisation
@@ -41,43 +43,73 @@ _MOST_NOISE = 0.1
 _NOISE_PER_ROUND_OFF = 0.01
 
 
-class StepController(Protocol):
+@dataclass
+class ErrorScale:
+    """What local errors are relative to: the norm, unless it was or will be far larger.
+
+    Attributes:
+        floor: The share of the largest norm below which the reference does not fall.
+        least: A norm that forcing will bring u to.
+        from_rest: Whether u starts at 0. No step then changes it by a small part of itself, so
+            the first norm that is seen becomes `least`, if that is unknown.
+        largest: The largest norm so far.
+    """
+
+    floor: float
+    least: float = 0.0
+    from_rest: bool = False
+    largest: float = 0.0
+
+    def reference(self, norm: float) -> float:
+        if self.from_rest and not self.least:
+            self.least = norm
+        return max(norm, self.least, self.floor * self.largest)
+
+    def note(self, norm: float) -> None:
+        self.largest = max(self.largest, norm)
+
+
+class StepController(abc.ABC):
     """Chooses the steps of one integration. Methods that take a stepper are collective.
 
     Attributes:
         indicator: The last step's error indicator relative to the norm, or 0 without one.
+        stiff_error: Likewise the size of the waves that were too fast for the steps to follow.
         ceiling: Rows of a time, and the longest step that may be chosen from then on.
     """
 
-    indicator: float
-    ceiling: np.ndarray | None
+    indicator = 0.0
+    stiff_error = 0.0
+    ceiling: np.ndarray | None = None
 
-    @property
-    def stiff_error(self) -> float:
-        """Likewise the size of the waves that were too fast for the steps to follow."""
-
+    @abc.abstractmethod
     def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
         """Return the next state. `mark` is the next time not to step over, at most the end."""
 
+    @abc.abstractmethod
     def accept(self) -> None:
         """Note that the last state taken is kept."""
 
     def remeshed(self, time: float, mesh: Mesh) -> None:
-        """Note a change of mesh."""
+        return None
 
     def dense_output(self, stepper: Stepper, previous: State, state: State, time: float) -> Any:
         """Return u at a time within the step from `previous` to `state`."""
+        return stepper.interpolate(previous, state, time)
 
     def probe_times(self) -> list[float]:
         """Return when to measure the local error, if nothing else controls it."""
+        return []
 
+    @abc.abstractmethod
     def snapshot(self) -> dict[str, Any]: ...
 
+    @abc.abstractmethod
     def restore(self, saved: dict[str, Any], is_extended: bool) -> None:
         """Take up a snapshot. That of a run which is extended may follow a step cut short."""
 
 
-class ConstantSteps:
+class ConstantSteps(StepController):
     """Equal steps, of a length that may depend on the mesh; only the last may be shorter."""
 
     def __init__(
@@ -85,8 +117,6 @@ class ConstantSteps:
     ) -> None:
         self._length = length
         self._duration = duration
-        self.ceiling: np.ndarray | None = None
-        self.indicator = self.stiff_error = 0.0
         self.remeshed(start, mesh)
 
     def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
@@ -135,7 +165,7 @@ class ConstantSteps:
             self._count = saved["count"]
 
 
-class AdaptiveSteps:
+class AdaptiveSteps(StepController):
     """Steps whose collocation polynomial has highest Legendre modes that suit an error `aim`.
 
     The modes are an error indicator that costs no further solve. What the mesh leaves unresolved
@@ -151,8 +181,7 @@ class AdaptiveSteps:
         self._scale = scale
         self.ceiling = ceiling
         self._step = _FIRST_STEP * duration if ceiling is None else float(ceiling[0, 1])
-        self._noise = self._new_noise = self.indicator = 0.0
-        self._damped = self._frozen = 0.0
+        self._noise = self._new_noise = self._damped = 0.0
 
     def take(self, stepper: Stepper, state: State, mark: float, frame: float) -> State:
         scheme = stepper.scheme
@@ -165,24 +194,23 @@ class AdaptiveSteps:
             except Diverged:
                 self._step = min(step, limit - state.time) * _AFTER_DIVERGENCE
                 continue
-            with np.errstate(all="ignore"):
-                excess = self._excess(stepper, new)
+            excess = self._excess(stepper, new)
             if math.isnan(excess):
                 raise SolverError(
                     f"The solution's norm overflows after t = {stepper.clock.at(state.time):.6g}. "
                     "Check the equation's signs, or end the run earlier."
                 )
             self._step = next_step(step, new.step, excess, scheme.stages, stepper.iterations)
-            if excess < _REJECTED_EXCESS:
+            if excess < REJECTED_EXCESS:
                 return new
 
     def _longest(self, time: float) -> float:
         longest = _LONGEST_STEP * self._duration
         if self.ceiling is None:
             return longest
-        times, steps = self.ceiling.T
         middle = (time + min(time + self._step, self._duration)) / 2
-        return min(float(steps[times.searchsorted(middle, "right") - 1]), longest)
+        row = self.ceiling[:, 0].searchsorted(middle, "right") - 1
+        return min(self.ceiling.item(row, 1), longest)
 
     def _excess(self, stepper: Stepper, new: State) -> float:
         discrete = stepper.discrete
@@ -195,32 +223,19 @@ class AdaptiveSteps:
         highest = scheme.to_modes[1:][-MODES_SEEN:] @ new.increments
         self._products = discrete.spectrum.products(highest / (reference or 1))
         self._scheme = scheme
-        modes = np.sqrt(self._products.diagonal()[-len(bounds) :])
-        self.indicator = float(modes[-1])
-        return float((modes / bounds).max()) if math.isfinite(reference) else math.nan
+        modes = [math.sqrt(self._products[i, i]) for i in range(-len(bounds), 0)]
+        self.indicator = modes[-1]
+        return max(map(operator.truediv, modes, bounds)) if math.isfinite(reference) else math.nan
 
     def accept(self) -> None:
         self._noise = max(self._noise, self._new_noise)
         scheme = self._scheme
         if scheme.stages < DENSE_STAGES:
             return
-        if scheme.is_gauss:
-            self._frozen = frozen_part(scheme, self._products)
-        else:
+        if not scheme.is_gauss:
             self._damped = damped_part(scheme, self._products, self._damped)
-
-    @property
-    def stiff_error(self) -> float:
-        return math.hypot(self._damped, self._frozen)
-
-    def remeshed(self, time: float, mesh: Mesh) -> None:
-        pass
-
-    def dense_output(self, stepper: Stepper, previous: State, state: State, time: float) -> Any:
-        return stepper.interpolate(previous, state, time)
-
-    def probe_times(self) -> list[float]:
-        return []
+        frozen = frozen_part(scheme, self._products) if scheme.is_gauss else 0.0
+        self.stiff_error = math.hypot(self._damped, frozen)
 
     def snapshot(self) -> dict[str, Any]:
         return {"step": self._step, "noise": self._noise, "damped": self._damped}
@@ -228,7 +243,7 @@ class AdaptiveSteps:
     def restore(self, saved: dict[str, Any], is_extended: bool) -> None:
         self._step = saved["step"]
         self._noise = saved["noise"]
-        self._damped = saved["damped"]
+        self.stiff_error = self._damped = saved["damped"]
 
 
 def mode_bounds(scheme: Collocation, aim: float, noise: float) -> list[float]:

@@ -1,9 +1,9 @@
 """The time loop on elements: steps and changes of mesh, as their controllers ask."""
 
+import bisect
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,26 +12,24 @@ from kdv_dolfinx.polynomials.mesh import Mesh, pack_meshes, unpack_meshes
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.moving_frame import in_moving_frame, shifted, travelling_speed
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.timestepping.controllers import SAME_STEP, StepController
-from kdv_dolfinx.timestepping.error_scale import ErrorScale
+from kdv_dolfinx.timestepping.controllers import SAME_STEP, ErrorScale, StepController
 from kdv_dolfinx.timestepping.stepper import State, Stepper
 
 _SAME_TIME = 1e-10  # of the duration
 _STEPS_WORTH_A_FRAME = 200  # fewer do not pay for compiling its kernels
 
 
-class MeshController(Protocol):
-    """Chooses the meshes of one integration. Methods that take an equation are collective.
+class MeshController:
+    """Chooses the meshes of one integration; this one keeps the first. Methods are collective.
 
     Attributes:
         indicator: The last step's error indicator relative to the norm, or 0 without one.
     """
 
-    indicator: float
+    indicator = 0.0
 
-    @property
-    def first(self) -> Mesh:
-        """The mesh for the initial data."""
+    def __init__(self, first: Callable[[], Mesh]) -> None:
+        self.first = first
 
     def before_step(self, discrete: DiscreteEquation, time: float, u: np.ndarray) -> Mesh | None:
         """Return the mesh for a step that is to reach `time`, if it should be another."""
@@ -41,13 +39,14 @@ class MeshController(Protocol):
     ) -> Mesh | None:
         """Return the mesh on which the step must be taken again, or None to keep it."""
 
-    def snapshot(self) -> dict[str, Any]: ...
+    def snapshot(self) -> dict[str, Any]:
+        return {}
 
-    def restore(self, saved: dict[str, Any]) -> None: ...
+    def restore(self, saved: dict[str, Any]) -> None:
+        pass
 
 
-@dataclass(frozen=True)
-class Setup:
+class Setup(NamedTuple):
     """The parts of a time loop.
 
     Attributes:
@@ -79,31 +78,29 @@ class TimeLoop:
         self.problem = problem
         self.setup = setup
         self.duration = problem.case.time.duration
+        self._marks: list[float] = problem.time_marks.tolist()
+        self.state: State
         self.steps = 0
         self.longest_step = 0.0
         self.speed = 0.0
-        self._squared_indicators = np.zeros(2)  # in space and in time, integrated over the run
+        self._squared_indicators = [0.0, 0.0]  # in space and in time, integrated over the run
         self.schedule: list[tuple[float, float]] = []
         self.meshes: list[tuple[float, np.ndarray]] = []
         if saved:
             self._restore(saved)
         else:
-            self._use(setup.meshes.first, 0.0)
-            self._project_data()
+            self._start_on(setup.meshes.first())
             self.controller = setup.steps(self.discrete.mesh, 0.0)
             setup.scale.note(self.discrete.spectrum(self.state.u).norm)
         self.previous = self.state
 
-    def _project_data(self) -> None:
-        discrete = self.discrete
+    def _start_on(self, mesh: Mesh) -> None:
+        self._use(mesh, 0.0)
         data = self.problem.initial_on_line
-        self.state = State(0.0, discrete.vector(data, 0.0))
-        self.projection_loss = 0.0
-        if norm := data.norm():
-            reference = self.setup.scale.reference(self.problem.initial.norm()) or norm
-            self.projection_loss = (
-                discrete.piecewise(self.state.u).distance(data) * norm / reference
-            )
+        u, lost = self.discrete.projection(data, 0.0)
+        self.state = State(0.0, u)
+        reference = self.setup.scale.reference(self.problem.initial.norm()) or data.norm()
+        self.projection_loss = lost / (reference or 1)
 
     def _use(self, mesh: Mesh, time: float) -> None:
         self.stepper = self.setup.stepper(mesh, self.speed)
@@ -120,14 +117,13 @@ class TimeLoop:
     @property
     def mean_indicators(self) -> list[float]:
         """The root mean squares so far of the error indicators in space and in time."""
-        return np.sqrt(self._squared_indicators / self.state.time).tolist()
+        return [math.sqrt(square / self.state.time) for square in self._squared_indicators]
 
     def advance(self, frame_time: float) -> None:
         """Take one step."""
         meshes = self.setup.meshes
-        marks = self.problem.time_marks
-        ahead = marks.searchsorted(self.state.time + _SAME_TIME * self.duration)
-        mark = float(marks[ahead]) if ahead < len(marks) else self.duration
+        ahead = bisect.bisect_left(self._marks, self.state.time + _SAME_TIME * self.duration)
+        mark = self._marks[ahead] if ahead < len(self._marks) else self.duration
         reach = min(self.state.time + self.state.step, self.duration)
         if mesh := meshes.before_step(self.discrete, reach, self.state.u):
             self._remesh(mesh)
@@ -165,11 +161,11 @@ class TimeLoop:
         """Transfer by L2 projection, which conserves the mass."""
         state = self.state
         old = self.discrete
-        self._use(mesh, state.time)
         if not self.steps:
-            self._project_data()
+            self._start_on(mesh)
         else:
-            u, lost = self.discrete.transferred(old, state.u)
+            self._use(mesh, state.time)
+            u, lost = self.discrete.projection(old.space.piecewise(state.u))
             self.state = State(state.time, u, state.step)
             loss = lost / (self.setup.scale.reference(old.spectrum(state.u).norm) or 1)
             self.projection_loss = math.hypot(self.projection_loss, loss)
@@ -199,7 +195,7 @@ class TimeLoop:
             "speed": self.speed,
             "schedule": np.array(self.schedule).reshape(-1, 2),
             "meshes": pack_meshes(tuple(self.meshes)),
-            "squared_indicators": self._squared_indicators.tolist(),
+            "squared_indicators": list(self._squared_indicators),
             "projection_loss": self.projection_loss,
             "least_norm": self.setup.scale.least,
             "largest_norm": self.setup.scale.largest,
@@ -215,7 +211,7 @@ class TimeLoop:
         self._use(Mesh(nodes, self.problem.case.domain.periodic), since)
         mine = self.space.indices
         self.steps = saved["steps"]
-        self._squared_indicators = np.array(saved["squared_indicators"])
+        self._squared_indicators = list(saved["squared_indicators"])
         self.projection_loss = saved["projection_loss"]
         self.schedule = [(time, step) for time, step in saved["schedule"].tolist()]
         self.longest_step = max(saved["schedule"][:, 1], default=0.0)

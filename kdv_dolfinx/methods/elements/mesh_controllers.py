@@ -1,4 +1,4 @@
-"""Mesh controllers: a fixed mesh, or an adaptive one that follows the waves."""
+"""The controller of an adaptive mesh, which follows the waves."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,36 +8,16 @@ import numpy as np
 from kdv_dolfinx.fem.discrete import DiscreteEquation
 from kdv_dolfinx.methods.elements.mesh_design import MeshDesigner
 from kdv_dolfinx.polynomials.mesh import Mesh
-from kdv_dolfinx.timestepping.error_scale import ErrorScale
+from kdv_dolfinx.timestepping.controllers import REJECTED_EXCESS, ErrorScale
+from kdv_dolfinx.timestepping.time_loop import MeshController
 
-_REJECTED_EXCESS = 3.0  # as for steps: a mild excess is cheaper to keep than to redo
 _MOST_REJECTIONS = 8  # of one step; the excess then shows in the indicator
 _STEPS_BETWEEN_COARSENINGS = 12
 _WORTHWHILE_SAVING = 0.7  # of the cells, with the next constant added to both counts
 _CELLS_A_CHANGE_COSTS = 50
 
 
-class FixedMesh:
-    """The mesh that the case gives."""
-
-    def __init__(self, mesh: Mesh) -> None:
-        self.first = mesh
-        self.indicator = 0.0
-
-    def before_step(self, discrete: DiscreteEquation, time: float, u: np.ndarray) -> None:
-        return None
-
-    def after_step(self, discrete: DiscreteEquation, old: np.ndarray, new: np.ndarray) -> None:
-        return None
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        pass
-
-
-class AdaptiveMesh:
+class AdaptiveMesh(MeshController):
     """Keeps the error indicator below a bound, relative to the solution's norm.
 
     An attempt that refines an earlier one follows that one's meshes, made finer, and departs from
@@ -61,15 +41,10 @@ class AdaptiveMesh:
         self._guide = 0
         self._steps = 0  # since the mesh was last reviewed
         self._rejections = 0
-        self._excess = self.indicator = 0.0
-
-    @property
-    def first(self) -> Mesh:
-        guide = self._guides[0][1] if self._guides else None
-        return self._designer.for_data(self._bound, self._scale, guide)
+        self._excess = 0.0
+        super().__init__(lambda: designer.for_data(bound, scale, guides[0][1] if guides else None))
 
     def before_step(self, discrete: DiscreteEquation, time: float, u: np.ndarray) -> Mesh | None:
-        """Return the mesh for a step that is to reach `time`, if it should be another."""
         guides = self._guides
         mesh = discrete.mesh
         is_guided = bool(guides) and time <= self._guided_until
@@ -91,15 +66,14 @@ class AdaptiveMesh:
     def after_step(
         self, discrete: DiscreteEquation, old: np.ndarray, new: np.ndarray
     ) -> Mesh | None:
-        """Return the mesh on which the step must be taken again, or None to keep it."""
         spectrum = discrete.spectrum(new)
         self.indicator = spectrum.all_missing**0.5 / (self._scale.reference(spectrum.norm) or 1)
         self._excess = self.indicator / self._bound
-        rejects = self._excess > _REJECTED_EXCESS and self._rejections < _MOST_REJECTIONS
+        rejects = self._excess > REJECTED_EXCESS and self._rejections < _MOST_REJECTIONS
         if rejects and (mesh := self._finer(discrete, new, old)):
             self._rejections += 1
             return mesh
-        self._steps = self._steps + 1
+        self._steps += 1
         self._rejections = 0
         return None
 
@@ -121,11 +95,7 @@ class AdaptiveMesh:
         return discrete.mesh, errors, self._bound * (self._scale.reference(spectra[0].norm) or 1)
 
     def snapshot(self) -> dict[str, Any]:
-        return {
-            "guide": self._guide,
-            "steps": self._steps,
-            "excess": self._excess,
-        }
+        return {"guide": self._guide, "steps": self._steps, "excess": self._excess}
 
     def restore(self, saved: dict[str, Any]) -> None:
         self._guide = saved["guide"]

@@ -7,17 +7,17 @@ import numpy as np
 
 from kdv_dolfinx.expressions.sampling import panels_seen
 from kdv_dolfinx.fem.defaults import adapts_locally, fixed_nodes, is_penalised
+from kdv_dolfinx.fem.projection import cell_moments
 from kdv_dolfinx.methods.elements.size_function import (
     SizeFunction,
     cells_for_pattern,
     equidistributing_widths,
-    missed_energy,
     odd,
 )
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.timestepping.error_scale import ErrorScale
+from kdv_dolfinx.timestepping.controllers import ErrorScale
 
 _HEADROOM = 20.0  # a new mesh has an error this far below the bound, so that it lasts
 _MARGIN = 8.0  # cells kept fine on each side of a wave, which moves one or two in a step
@@ -139,7 +139,8 @@ class MeshDesigner:
         return float((self._shares(mesh.centres) / mesh.widths).max())
 
     def _missed(self, function: Piecewise, mesh: Mesh) -> np.ndarray:
-        return missed_energy(function, mesh, self._degree) * self._line.importance(mesh.centres)
+        _, missed = cell_moments(function, mesh.nodes, self._degree)
+        return missed.sum(axis=0) * self._line.importance(mesh.centres)
 
     def _resolving(self, function: Piecewise, bound: float) -> tuple[Mesh, np.ndarray]:
         """Return a local mesh that holds a function to about the bound, and its cells' errors."""

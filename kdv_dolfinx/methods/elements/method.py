@@ -23,8 +23,12 @@ from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.timestepping.cfl import case_step
-from kdv_dolfinx.timestepping.controllers import AdaptiveSteps, ConstantSteps, StepController
-from kdv_dolfinx.timestepping.error_scale import ErrorScale
+from kdv_dolfinx.timestepping.controllers import (
+    AdaptiveSteps,
+    ConstantSteps,
+    ErrorScale,
+    StepController,
+)
 from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, collocation
 from kdv_dolfinx.timestepping.stepper import Stepper
 from kdv_dolfinx.timestepping.time_loop import Setup, TimeLoop

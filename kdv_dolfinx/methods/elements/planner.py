@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,14 +13,15 @@ from kdv_dolfinx.constants import LAST_DIGITS, ROUND_OFF
 from kdv_dolfinx.discretisation import Outcome, Stored
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.fem.defaults import adapts_locally, is_penalised
-from kdv_dolfinx.methods.elements.mesh_controllers import AdaptiveMesh, FixedMesh
+from kdv_dolfinx.methods.elements.mesh_controllers import AdaptiveMesh
 from kdv_dolfinx.methods.elements.mesh_design import MeshDesigner
 from kdv_dolfinx.methods.elements.plan import ElementPlan
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import unresolved_part
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.timestepping.error_scale import ErrorScale
+from kdv_dolfinx.timestepping.controllers import ErrorScale
 from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, collocation
+from kdv_dolfinx.timestepping.time_loop import MeshController
 
 # The first attempt's local bounds, as multiples of the error that the second aims at.
 _SPACE_SHARE = 0.1
@@ -129,9 +131,9 @@ class Planner:
                 break
         return degree
 
-    def mesh_controller(self, plan: ElementPlan, scale: ErrorScale) -> FixedMesh | AdaptiveMesh:
+    def mesh_controller(self, plan: ElementPlan, scale: ErrorScale) -> MeshController:
         if plan.cells:
-            return FixedMesh(self.problem.mesh(plan.cells))
+            return MeshController(partial(self.problem.mesh, plan.cells))
         periodic = self.problem.case.domain.periodic
         designer = self._designer(plan)
         guides = []

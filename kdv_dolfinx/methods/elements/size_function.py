@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kdv_dolfinx.constants import ROUND_OFF, TINY
+from kdv_dolfinx.constants import TINY
 from kdv_dolfinx.polynomials.mesh import Mesh
-from kdv_dolfinx.polynomials.piecewise import Piecewise
 
 _GRADATION = 0.5  # the most by which the wanted width grows over a unit of distance
 _MOST_COARSENING = 4.0  # beyond this an indicator says nothing
@@ -23,17 +22,6 @@ def odd(cells: float) -> int:
     mesh has none.
     """
     return math.ceil(cells - 1e-6) | 1
-
-
-def missed_energy(function: Piecewise, mesh: Mesh, degree: int) -> np.ndarray:
-    """Return the squared norm that each cell misses of a known function.
-
-    Waves much shorter than a cell leave no trace in its modes, but do in its norm.
-    """
-    projected = function.projected(mesh.nodes, degree + 2).coefficients
-    energies = mesh.widths[:, None] * np.square(projected).sum(axis=0)
-    beyond = (1 - 8 * ROUND_OFF) * function.squares(mesh.nodes) - energies.sum(axis=1)
-    return energies[:, degree + 1 :].sum(axis=1) + np.maximum(beyond, 0)
 
 
 def equidistributing_widths(mesh: Mesh, errors: np.ndarray, bound: float, order: int) -> np.ndarray:
