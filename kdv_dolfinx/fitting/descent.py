@@ -6,7 +6,7 @@ be so far out, so they are fitted first, and the rest is let in by stages.
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -15,70 +15,60 @@ from kdv_dolfinx.constants import EPSILON, SLACK
 from kdv_dolfinx.errors import InputError, SolverError
 from kdv_dolfinx.fitting.model import Model
 from kdv_dolfinx.fitting.observations import Observations
+from kdv_dolfinx.fitting.uncertainty import scatter
 from kdv_dolfinx.runtime.reporter import Reporter
 
 _WINDOWS = (1 / 16, 1 / 8, 1 / 4, 1 / 2)  # shares of the measurements' energy
 _BANDS = (4, 8, 16, 32)  # cosines in each of t and x
 _FIRST_STEP = 0.5  # of an unknown's scale, so that it does not land on 0
-_STAGE_GAIN = 0.01  # of the sum of squares: a stage ends at a step that gains less
-_LAST_GAIN = 0.01  # of the noise's variance, which is a step of a tenth of a standard error
-_SHORTEST_STEP = 0.1  # of a step with such a gain; a shorter one ends the descent too
+# A step that changes the residual by less than this share of it ends a stage. At the end it is a
+# share of the noise, and so of a standard error.
+_SETTLED = 0.1
 _MOST_TRIALS = 30  # in one stage, besides those for derivatives
 _SPREAD = 4.0  # the factor about an unbounded start within which others are sought
 _SCREENED = 16  # candidates for each other start
 
 
-@dataclass(frozen=True)
-class Descent:
-    """The stages of one fit. Methods are collective.
-
-    Attributes:
-        model: Returns the model of some of the points, planned for some values.
-        elapsed: The time of each point since the start.
-    """
-
-    model: Callable[[Observations, np.ndarray], Model]
-    points: Observations
-    elapsed: np.ndarray
-    reporter: Reporter
-
-    def minima(self, first: Model, starts: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield values and their residuals: from the user's start in two ways, then from others."""
-        start = first.unknowns.start
-        yield from self._attempt("in growing windows", start, self._windows())
-        yield from self._attempt("in growing bands", start, self._bands())
-        for number, other in enumerate(_other_starts(first, starts), 2):
-            yield from self._attempt(f"from start {number}", other, self._windows())
-
-    def _attempt(
-        self, label: str, values: np.ndarray, stages: list[tuple[Observations, int]]
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        self.reporter.note(f"fitting {label}")
+def descend(first: Model, starts: int, reporter: Reporter) -> Model:
+    """Return the model at the best minimum, of those up to one that leaves noise. Collective."""
+    minima = [(first.values, first.residuals)]
+    for way, values, stages in _ways(first, starts):
+        reporter.note(f"fitting {way}")
         with suppress(InputError, SolverError):  # what suits a window may blow up later
-            for number, (points, band) in enumerate(stages):
-                self.reporter.progress(f"fitting {label}", number / (len(stages) + 1))
-                values, _ = minimise(self.model(points, values), values, band, is_stage=True)
-            self.reporter.progress(f"fitting {label}", len(stages) / (len(stages) + 1))
-            yield minimise(self.model(self.points, values), values)
-
-    def _windows(self) -> list[tuple[Observations, int]]:
-        """Windows go by energy, since nothing is learnt before the waves reach a gauge."""
-        points = self.points
-        order = np.argsort(self.elapsed)
-        energy = np.cumsum((points.factor * (points.values - np.median(points.values)))[order] ** 2)
-        ends = np.unique(self.elapsed[order][energy.searchsorted(energy[-1] * np.array(_WINDOWS))])
-        ends = ends[(ends > 0) & (ends < self.elapsed.max())]
-        return [(points.where(self.elapsed <= end), 0) for end in ends]
-
-    def _bands(self) -> list[tuple[Observations, int]]:
-        return [(self.points, band) for band in _BANDS]
+            for number, (points, band) in enumerate([*stages, (first.points, 0)]):
+                reporter.progress(f"fitting {way}", number / (len(stages) + 1))
+                model = replace(first, points=points, values=values)
+                values, residuals = _minimise(model, band, is_stage=number < len(stages))
+            minima.append((values, residuals))
+            if not scatter(first, residuals)[1]:
+                break
+    penalty = first.unknowns.penalty
+    values, residuals = min(minima, key=lambda m: np.linalg.norm(np.r_[penalty @ m[0], m[1]]))
+    last = replace(first, values=values)
+    if np.linalg.norm(last.residuals - residuals) > _SETTLED * residuals.std():
+        return replace(first, values=_minimise(last)[0])  # now at its own resolution
+    return last
 
 
-def minimise(
-    model: Model, start: np.ndarray, band: int = 0, *, is_stage: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the nearest minimum and its residuals. The model must be planned for the start."""
+def _ways(first: Model, starts: int) -> Iterator[tuple[str, np.ndarray, list]]:
+    """Yield a name, a start and stages, each of which has its points and its band."""
+    points = first.points
+    elapsed = np.abs(points.t - first.case.time.start)
+    order = np.argsort(elapsed)
+    # Windows go by energy, since nothing is learnt before the waves reach a gauge.
+    energy = np.cumsum((points.factor * (points.values - np.median(points.values)))[order] ** 2)
+    ends = np.unique(elapsed[order][energy.searchsorted(energy[-1] * np.array(_WINDOWS))])
+    windows = [(points.where(elapsed <= end), 0) for end in ends if 0 < end < elapsed.max()]
+    yield "in growing windows", first.values, windows
+    yield "in growing bands", first.values, [(points, band) for band in _BANDS]
+    for number, other in enumerate(_other_starts(first, starts - 1), 2):
+        yield f"from start {number}", other, windows
+
+
+def _minimise(model: Model, band: int = 0, is_stage: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Return the minimum nearest to the model's values, and its residuals."""
     unknowns = model.unknowns
+    start = model.values
     count = len(model.residuals)
     # SciPy's first step is as long as its first point, so that is a unit vector.
     origin = np.full(len(start), len(start) ** -0.5)
@@ -110,19 +100,11 @@ def minimise(
         return np.vstack([columns, unknowns.penalty, tether]) * unit / model.size
 
     bounds = [origin + (bound - start) / unit for bound in (unknowns.least, unknowns.most)]
-    gain = _STAGE_GAIN if is_stage else _LAST_GAIN / count
+    gain = _SETTLED**2 / (1 if is_stage else count)
     misfit = max(np.linalg.norm(model.residuals) / model.size, SLACK)
-    shortest = _SHORTEST_STEP * gain**0.5 * misfit * min(*unknowns.reach / unit, 1)
-    found = least_squares(
-        function,
-        origin,
-        jacobian,
-        bounds,
-        ftol=gain,
-        xtol=max(shortest, EPSILON),
-        max_nfev=_MOST_TRIALS,
-        gtol=EPSILON,
-    )
+    shortest = max(_SETTLED * gain**0.5 * misfit * min(*unknowns.reach / unit, 1), EPSILON)
+    limits = {"ftol": gain, "xtol": shortest, "gtol": EPSILON, "max_nfev": _MOST_TRIALS}
+    found = least_squares(function, origin, jacobian, bounds, **limits)
     return values(found.x), residuals(found.x)
 
 

@@ -1,7 +1,7 @@
 """One fit, from a case's tables to its result."""
 
-import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,10 @@ from kdv_dolfinx.diagnostics.units import unit_warnings
 from kdv_dolfinx.drivers.checks import checked_problem
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.errors import InputError, SolverError
-from kdv_dolfinx.fitting.descent import Descent, minimise
+from kdv_dolfinx.fitting.descent import descend
 from kdv_dolfinx.fitting.model import Model
 from kdv_dolfinx.fitting.observations import Observations, as_measured, from_gauges, from_table
-from kdv_dolfinx.fitting.uncertainty import assess, scatter
+from kdv_dolfinx.fitting.uncertainty import assess
 from kdv_dolfinx.fitting.unknowns import Unknowns
 from kdv_dolfinx.output.folder import Destination, claim
 from kdv_dolfinx.results.fit import Fit
@@ -33,7 +33,6 @@ from kdv_dolfinx.symbolic.contract import FormFile
 _KEYS = ("unknowns", "observed", "noise", "weights", "starts", *READING_KEYS)
 _STARTS = 4
 _MOST_STARTS = 1000
-_SETTLED = 0.1  # of the noise; a change of this norm moves no value by more standard errors
 _FINEST = 1e-11  # a tolerance that round-off seldom prevents
 _FINER = 30  # times the tolerance, in the run that measures the solver's error
 
@@ -54,12 +53,14 @@ class Fitting:
             Section(name, tables.get(name, {}), constants)  # which refuses what is no table
         self._unknowns = Unknowns(entries.get("unknowns"), tables)
         changes = self._unknowns.changes(self._unknowns.start, tables)
-        self._fields = _fields(tables.get("equation", {}).get("form"))
+        form = tables.get("equation", {}).get("form")
+        is_form = isinstance(form, str) or hasattr(form, "residual")  # the case refuses the rest
+        fields = list(FormFile(form if is_form else "kdv").fields)
         self._units: Sequence[str] = ()
         if "observed" in self._settings:
-            self._observed, self._units = from_table(self._settings, self._fields)
+            self._observed, self._units = from_table(self._settings, fields)
             if tables.get("time", {}).get("end") is None:
-                changes["time.end"] = float(self._observed[0].t.max())
+                changes["time.end"] = float(self._observed.t.max())
         return with_changes(tables, changes)
 
     def run(
@@ -67,80 +68,46 @@ class Fitting:
     ) -> Fit:
         """Fit the case that has the `completed` tables. Collective."""
         unknowns = self._unknowns
+        settings = self._settings
         with all_or_none(comm):
             if case.wall_time:
                 raise InputError("A fit cannot be resumed. Remove parallel.wall_time.")
             equation = checked_problem(case).equation
-            starts = self._settings.integer("starts", 1, _MOST_STARTS, _STARTS)
-            is_table = "observed" in self._settings
-            points, has_noise = (
-                self._observed if is_table else from_gauges(self._settings, case, self._fields)
-            )
+            starts = settings.integer("starts", 1, _MOST_STARTS, _STARTS)
+            is_table = "observed" in settings
+            points = self._observed if is_table else from_gauges(settings, case, equation.fields)
             points, warnings = _within(points, case, len(unknowns.start), warns=is_table)
         of_units = unit_warnings(equation, observed=self._units)
         warnings += [text for text in of_units if text.startswith("observed")]  # a run has the rest
         warn_on_root(comm, reporter, warnings)
         folder = on_root(comm, lambda: _free_folder(destination)) if destination else None
         bare = case.changed({"output.measured": None}) if is_table else case
-
-        def model(points: Observations, values: np.ndarray, case: Case = bare) -> Model:
-            return Model(case, unknowns, points, values, comm)
-
         try:
-            first = model(points, unknowns.start)
+            first = Model(bare, unknowns, points, unknowns.start, comm)
         except SolverError as error:
             raise SolverError(f"The fit's start cannot be solved. {error}") from None
-        free = len(points.t) - len(unknowns.start)
-        minima = [(unknowns.start, first.residuals)]
-        descent = Descent(model, points, np.abs(points.t - case.time.start), reporter)
-        for minimum in descent.minima(first, starts - 1):
-            minima.append(minimum)
-            if not scatter(points, minimum[1], free, has_noise).fault:
-                break
-        values, residuals = min(minima, key=functools.partial(_squares, unknowns))
-        last = model(points, values)
-        if np.linalg.norm(last.residuals - residuals) > _SETTLED * residuals.std():
-            values, _ = minimise(last, values)  # now at its own resolution
-            last = model(points, values)
-
-        finer = model(points, values, _finer(bare))
-        covariance, doubts = assess(last, values, finer.residuals, has_noise)
+        last = descend(first, starts, reporter)
+        covariance, doubts = assess(last, replace(last, case=_finer(bare)).residuals)
         warn_on_root(comm, reporter, doubts)
-        fitted = case.changed(unknowns.changes(values, case.tables))
+        fitted = case.changed(unknowns.changes(last.values, case.tables))
         solution = run(fitted, comm, None, reporter, check_exact=False)
         points = points if is_table else as_measured(points, fitted)
-        nodes = {name: unknown.nodes for name, unknown in unknowns.named.items()}
+        columns = {"t": points.t, "x": points.x, "field": points.field, "observed": points.values}
         document = {
-            "values": unknowns.by_name(values),
+            "values": unknowns.by_name(last.values),
             "errors": unknowns.by_name(np.diag(covariance) ** 0.5),
             "start": unknowns.by_name(unknowns.start),
-            "nodes": {name: list(own) for name, own in nodes.items() if own is not None},
+            "nodes": {name: u.nodes for name, u in unknowns.named.items() if u.nodes is not None},
             "covariance": covariance,
             "misfit": np.linalg.norm(last.residuals) / last.size,
             "start_misfit": np.linalg.norm(first.residuals) / first.size,
             "warnings": warnings + doubts + solution.warnings,
-            "points": {
-                "t": points.t,
-                "x": points.x,
-                "field": points.field,
-                "observed": points.values,
-                "fitted": points.values + last.residuals / points.factor,
-            },
+            "points": columns | {"fitted": points.values + last.residuals / points.factor},
         }
         found = Fit(document, solution, folder)
         if destination and folder:
             on_root(comm, lambda: found.save(folder, overwrite=destination.if_used == "overwrite"))
         return found
-
-
-def _fields(form: object) -> list[str]:
-    """What is no form is left for the case to refuse."""
-    is_form = isinstance(form, str) or hasattr(form, "residual")
-    return list(FormFile(form if is_form else "kdv").fields)
-
-
-def _squares(unknowns: Unknowns, minimum: tuple[np.ndarray, np.ndarray]) -> float:
-    return float(np.sum((unknowns.penalty @ minimum[0]) ** 2) + np.sum(minimum[1] ** 2))
 
 
 def _within(

@@ -1,8 +1,8 @@
 """The residuals of trial values, and their derivatives, on all ranks."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mpi4py import MPI
@@ -36,38 +36,30 @@ _LEEWAY = 4  # the factor by which a difference may miss its aim
 _RESCALINGS = 4
 
 
+@dataclass
 class Model:
     """The case up to its last observation, at one plan of resolution. Methods are collective.
 
-    The plan is searched once, for the first values. Each trial is then one integration by it, so
-    nearby trials have nearly the same error, which cancels in their difference.
-
-    Attributes:
-        residuals: Those of the first values.
-        size: The norm of the weighted measurements.
+    The plan is searched once, for `values`, whose weighted `residuals` are kept. Each trial is then
+    one integration by it, so nearby ones have nearly the same error, which cancels in a difference.
     """
 
-    def __init__(
-        self,
-        case: Case,
-        unknowns: Unknowns,
-        points: Observations,
-        values: np.ndarray,
-        comm: MPI.Comm,
-    ) -> None:
-        self.unknowns = unknowns
-        self.points = points
-        self.size = float(np.linalg.norm(points.factor * points.values)) or 1.0
-        self._comm = comm
-        self._case = case
+    case: Case
+    unknowns: Unknowns
+    points: Observations
+    values: np.ndarray
+    comm: MPI.Comm
+
+    def __post_init__(self) -> None:
+        self.size = float(np.linalg.norm(self.points.factor * self.points.values)) or 1.0
         self._work = np.inf
-        self._basis, self._plan, error = on_root(comm, lambda: self._search(values))
-        self.residuals, self._work = on_root(comm, lambda: self._integrate(values))
+        self._basis, self._plan, error = on_root(self.comm, self._search)
+        self.residuals, self._work = on_root(self.comm, lambda: self._integrate(self.values))
         # A change of this size balances a difference's truncation against the solver's error.
         self._aim = self.size * np.clip(error or DEFAULT_TOLERANCE, *_ERRORS) ** 0.5
 
     def _trial(self, values: np.ndarray) -> tuple[Case, Observations]:
-        case = self._case.changed(self.unknowns.changes(values, self._case.tables))
+        case = self.case.changed(self.unknowns.changes(values, self.case.tables))
         points = as_measured(self.points, case) if any(case.output.measured) else self.points
         left, right = case.domain.interval
         x = points.x
@@ -82,8 +74,8 @@ class Model:
         }
         return Case(tables, case.files), replace(points, t=elapsed, x=x)
 
-    def _search(self, values: np.ndarray) -> tuple[str, Stored, float | None]:
-        case, _ = self._trial(values)
+    def _search(self) -> tuple[str, Stored, float | None]:
+        case, _ = self._trial(self.values)
         with _solving(case):
             attempts = Attempts(Problem(case), MPI.COMM_SELF, None, started=solving_time())
             attempts.run(Reporter())
@@ -125,15 +117,13 @@ class Model:
         rows = np.full((len(trials), len(self.points.t)), np.nan)
 
         def work(index: int) -> tuple[int, Any]:
-            values = trials[index]
-            is_inside = (self.unknowns.clip(values) == values).all()
-            try:
-                return index, self._integrate(values)[0] if is_inside else np.nan
-            except (InputError, SolverError):
-                return index, np.nan
+            with suppress(InputError, SolverError):
+                if (self.unknowns.clip(trials[index]) == trials[index]).all():
+                    return index, self._integrate(trials[index])[0]
+            return index, np.nan
 
-        dispatch(self._comm, range(len(trials)), work, lambda result: rows.__setitem__(*result))
-        self._comm.Bcast(rows)
+        dispatch(self.comm, range(len(trials)), work, lambda result: rows.__setitem__(*result))
+        self.comm.Bcast(rows)
         return rows
 
     def lengths(self) -> np.ndarray:

@@ -19,23 +19,18 @@ from kdv_dolfinx.readers.tables import read_points
 
 @dataclass(frozen=True)
 class Observations:
-    """Arrays with an entry for each measured value.
-
-    Attributes:
-        field: The index of the field.
-        row: The index of the table's row, or of the gauge, which it comes from.
-        factor: What the residual is multiplied by: the root of the weight, over the noise.
-    """
+    """Arrays with an entry for each measured value."""
 
     t: np.ndarray
     x: np.ndarray
     values: np.ndarray
-    field: np.ndarray
-    row: np.ndarray
-    factor: np.ndarray
+    field: np.ndarray  # its index
+    row: np.ndarray  # that of the table, or the gauge, which the value comes from
+    factor: np.ndarray  # of the residual: the root of the weight, over the noise
+    has_noise: bool = False  # whether that is stated
 
     def where(self, chosen: np.ndarray) -> "Observations":
-        return Observations(**{name: array[chosen] for name, array in vars(self).items()})
+        return replace(self, **{name: a[chosen] for name, a in vars(self).items() if np.ndim(a)})
 
     def unit_square(self) -> np.ndarray:
         """Return the points (t, x), scaled to lie from 0 to 1."""
@@ -43,10 +38,8 @@ class Observations:
         return (points - points.min(axis=0)) / np.where(np.ptp(points, 0), np.ptp(points, 0), 1)
 
 
-def from_table(
-    settings: Section, fields: Sequence[str]
-) -> tuple[tuple[Observations, bool], Sequence[str]]:
-    """Return the values of `observed` but for gaps, if their noise is stated; and their units."""
+def from_table(settings: Section, fields: Sequence[str]) -> tuple[Observations, Sequence[str]]:
+    """Return the values of `observed` but for gaps, and their units."""
     given = settings.entries["observed"]
     given = Path(given).expanduser() if isinstance(given, str | os.PathLike) else given
     extra = [name for name in ("noise", "weights", "weight") if name not in fields]
@@ -64,8 +57,8 @@ def from_table(
     return _weighted(found, entries, fields, x), units
 
 
-def from_gauges(settings: Section, case: Case, fields: Sequence[str]) -> tuple[Observations, bool]:
-    """Return the same for `output.measured`."""
+def from_gauges(settings: Section, case: Case, fields: Sequence[str]) -> Observations:
+    """Return the values of `output.measured`."""
     output = case.output
     if not (any(output.measured) and output.gauge_times):
         raise InputError(
@@ -101,7 +94,7 @@ def _sampled_at(record: Expression, usual: np.ndarray) -> np.ndarray:
 
 def _weighted(
     points: Observations, given: Mapping[str, Any], fields: Sequence[str], places: np.ndarray
-) -> tuple[Observations, bool]:
+) -> Observations:
     """Apply the noise and the weights. `places` tells each row's gauge."""
     gauges = list(dict.fromkeys(places[np.isfinite(places)]))
 
@@ -128,4 +121,5 @@ def _weighted(
             "noise must be positive, and weights 0 or more but not all 0. Give each as a number, "
             f"as a list for the {len(places):,} rows or for the gauges, or as a dict by field."
         )
-    return replace(points, factor=factor).where(factor > 0), given.get("noise") is not None
+    has_noise = given.get("noise") is not None
+    return replace(points, factor=factor, has_noise=has_noise).where(factor > 0)

@@ -1,13 +1,10 @@
 """The covariance at a minimum, and the reasons to doubt it."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.spatial import KDTree
 
 from kdv_dolfinx.constants import DEFAULT_TOLERANCE, SLACK
 from kdv_dolfinx.fitting.model import Model
-from kdv_dolfinx.fitting.observations import Observations
 
 _SIGNIFICANT = 3.5  # standard deviations, which chance exceeds in one fit of 4,000
 _NOISE_LEEWAY = 1.5  # a stated noise is seldom known better
@@ -19,24 +16,15 @@ _NEGLIGIBLE = 0.5  # of a standard error, or of the residual
 _ON_BOUND = 1e-4  # of an unknown's scale
 
 
-class Scatter(NamedTuple):
-    """How far weighted residuals are from independent noise.
-
-    Attributes:
-        variance: That of independent noise which would leave the unknowns as uncertain.
-        fault: What speaks against their being noise, or "".
-    """
-
-    variance: float
-    fault: str
-
-
-def scatter(points: Observations, residuals: np.ndarray, free: int, has_noise: bool) -> Scatter:
-    """Judge residuals with so many degrees of freedom. Noise is unrelated to its neighbour's."""
+def scatter(model: Model, residuals: np.ndarray) -> tuple[float, str]:
+    """Return the variance of noise that leaves as much doubt, and why these are no noise, or ""."""
+    points = model.points
+    has_noise = points.has_noise
+    free = len(residuals) - len(model.values)
     squares = residuals @ residuals
     variance = squares / free
     if squares <= np.sum((_EXACT * points.factor * points.values) ** 2):
-        return Scatter(1.0 if has_noise else variance, "")
+        return 1.0 if has_noise else variance, ""
     fault = ""
     level = np.average(points.values, weights=points.factor**2)
     if has_noise and variance > max(_NOISE_LEEWAY, 1 + _SIGNIFICANT / (2 * free) ** 0.5) ** 2:
@@ -45,6 +33,7 @@ def scatter(points: Observations, residuals: np.ndarray, free: int, has_noise: b
         variance = 1.0
     elif squares > np.sum((_MOST_MISFIT * points.factor * (points.values - level)) ** 2):
         fault = "it is over half the size of the waves"
+    # Noise is unrelated to its neighbour's.
     places = np.column_stack([points.unit_square(), 2 * points.field])
     nearest = KDTree(places).query(places, 2)[1]
     neighbour = np.where(nearest[:, 0] == np.arange(len(places)), nearest[:, 1], nearest[:, 0])
@@ -54,15 +43,15 @@ def scatter(points: Observations, residuals: np.ndarray, free: int, has_noise: b
         # As for a first-order autoregression, whose samples are worth so many times fewer.
         widening = (1 + correlation) / max(1 - correlation, 2 / len(places))
         variance = max(variance, squares / free * widening)
-    return Scatter(variance, fault)
+    return variance, fault
 
 
-def assess(
-    model: Model, values: np.ndarray, finer: np.ndarray, has_noise: bool
-) -> tuple[np.ndarray, list[str]]:
+def assess(model: Model, finer: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """Return the covariance and the warnings, given the residuals of a finer resolution too."""
     unknowns = model.unknowns
+    values = model.values
     residuals = model.residuals
+    has_noise = model.points.has_noise
     forward, backward = (model.jacobian(values, residuals, side) for side in (1, -1))
     jacobian = np.vstack([(forward + backward) / 2, unknowns.penalty])
     norms = np.linalg.norm(jacobian, axis=0)
@@ -74,7 +63,7 @@ def assess(
     is_free = np.linalg.norm(directions[~is_seen], axis=0) > _INVOLVED
     inverse = (directions[is_seen].T / singular[is_seen]) @ left.T[is_seen] / norms[:, None]
 
-    variance, fault = scatter(model.points, residuals, len(residuals) - len(values), has_noise)
+    variance, fault = scatter(model, residuals)
     covariance = variance * inverse @ inverse.T
     errors = np.where(is_free, np.inf, np.diag(covariance) ** 0.5)
     shift = inverse[:, : len(residuals)] @ (finer - residuals)
@@ -84,12 +73,10 @@ def assess(
 
     scale = np.maximum(unknowns.scale, np.abs(values))
     effects = np.linalg.norm(jacobian[: len(residuals)], axis=0)
-    is_tangled = is_free | (
-        np.where(is_free, 0, errors) * effects > _MOST_INFLATION * variance**0.5
-    )
-    is_loose = is_free | (errors > scale)
-    if np.count_nonzero(is_tangled) < 2:
-        is_tangled[:] = False
+    inflated = np.where(is_free, 0, errors) * effects
+    is_tangled = is_free | (inflated > _MOST_INFLATION * variance**0.5)
+    is_tangled &= np.count_nonzero(is_tangled) > 1
+    is_loose = ~is_tangled & (errors > scale)
     step = -inverse @ np.concatenate([residuals, unknowns.penalty @ values])
     room = np.minimum(values - unknowns.least, unknowns.most - values)
     is_stopped = ~is_free & (unknowns.clip(values + step) != values + step)
@@ -102,8 +89,7 @@ def assess(
     doubts = {
         "The data cannot tell the values of {} apart. Fix some, measure elsewhere too, or give a "
         "table fewer nodes or a roughness.": is_tangled,
-        "The data hardly determines {}. Fix that, or measure where it matters.": is_loose
-        & ~is_tangled,
+        "The data hardly determines {}. Fix that, or measure where it matters.": is_loose,
         "The fit leaves {} on a bound, where standard errors mean little. Widen the bounds, or "
         "look for a fault in the model.": on_bound,
         "The solver's error in {} matters beside the noise, and the standard errors include it. "

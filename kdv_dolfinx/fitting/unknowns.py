@@ -1,10 +1,10 @@
 """The numbers that a fit seeks, as one vector."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from kdv_dolfinx.case.case import read_constants
 from kdv_dolfinx.case.changes import Tables, check_constant_is_used
@@ -19,38 +19,20 @@ _MOST_NUMBERS = 100  # each costs a run in every iteration
 _NUMERICAL = ("accuracy.", "parallel.", "petsc.", "study.", "output.", "time.", "domain.")
 
 
-@dataclass(frozen=True)
-class Unknown:
+class Unknown(NamedTuple):
     """One number of the case, or the values of a table at its `nodes`."""
 
     key: str
-    start: np.ndarray
+    start: list[float]
     least: float
     most: float
+    scale: float  # the size that the user expects, as far as the start and the bounds tell
     nodes: np.ndarray | None
-    roughness: float
-
-    @property
-    def scale(self) -> float:
-        """The size that the user expects, as far as the start and the bounds tell."""
-        span = self.most - self.least
-        return min(np.abs(self.start).max(), span) or (span if span < np.inf else 1.0)
-
-    def penalty(self) -> np.ndarray:
-        """Return the matrix of second differences, times the roughness's weight."""
-        if self.nodes is None or not self.roughness:
-            return np.zeros((0, len(self.start)))
-        widths = np.diff(self.nodes)
-        slopes = np.diff(np.eye(len(self.nodes)), axis=0) / widths[:, None]
-        return self.roughness * widths.mean() * np.diff(slopes, axis=0)
+    penalty: np.ndarray  # the matrix of second differences, times the roughness
 
 
 class Unknowns:
-    """The unknowns by the user's names. Each array has an entry for each of their numbers.
-
-    Attributes:
-        reach: The change that would alter the solution by its own size, as last measured.
-    """
+    """The unknowns by the user's names. Each array has an entry for each of their numbers."""
 
     def __init__(self, given: object, tables: Tables) -> None:
         if not (isinstance(given, Mapping) and given):
@@ -72,10 +54,8 @@ class Unknowns:
         self.least = np.array([unknown.least for unknown in each])[self.owner]
         self.most = np.array([unknown.most for unknown in each])[self.owner]
         self.scale = np.array([unknown.scale for unknown in each])[self.owner]
-        self.reach = self.scale
-        self.penalty = np.vstack(
-            [u.penalty() @ np.eye(len(self.owner))[self.owner == i] for i, u in enumerate(each)]
-        )
+        self.reach = self.scale  # what would change the solution by its own size, as last measured
+        self.penalty = block_diag(*(unknown.penalty for unknown in each))
 
     def by_name(self, vector: np.ndarray) -> dict[str, Any]:
         """Return a number for each unknown, or a list for a table."""
@@ -96,11 +76,9 @@ class Unknowns:
         changes = {}
         for unknown, value in zip(self.named.values(), self.by_name(vector).values(), strict=True):
             if unknown.nodes is not None:
-                old = data_entries(
-                    tables.get("data", {}).get(unknown.key.removeprefix("data."), {})
-                )
+                old = tables.get("data", {}).get(unknown.key.removeprefix("data."), {})
                 usual = "linear" if len(value) < MIN_SAMPLES else "smooth"
-                kind = old.get("interpolation", usual)
+                kind = data_entries(old).get("interpolation", usual)
                 samples = unknown.nodes, np.array(value)
                 value = {"samples": samples, "missing": [], "interpolation": kind}
             changes[unknown.key] = value
@@ -110,9 +88,8 @@ class Unknowns:
 def _flat(given: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """TOML reads constants.d = 1 as a table within a table."""
     for name, value in given.items():
-        if isinstance(value, Mapping) and (
-            name in KEYS or (value and value.keys().isdisjoint(_KEYS))
-        ):
+        is_table = isinstance(value, Mapping)
+        if is_table and (name in KEYS or (value and value.keys().isdisjoint(_KEYS))):
             yield from _flat(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value
@@ -140,8 +117,13 @@ def _unknown(name: str, given: Any, tables: Tables) -> Unknown:
             f"The start of {name} must lie between its bounds, {least:g} and {most:g}. Give "
             "(start, least, most) in that order."
         )
-    roughness = section.number("roughness") if "roughness" in section else 0.0
-    return Unknown(key, np.array(start), least, most, nodes, roughness)
+    span = most - least
+    scale = min(max(map(abs, start)), span) or (span if span < np.inf else 1.0)
+    penalty = np.zeros((0, len(start)))
+    if nodes is not None and "roughness" in section:
+        slopes = np.diff(np.eye(len(nodes)), axis=0) / np.diff(nodes)[:, None]
+        penalty = section.number("roughness") * np.diff(nodes).mean() * np.diff(slopes, axis=0)
+    return Unknown(key, start, least, most, scale, nodes, penalty)
 
 
 def _table(section: Section, key: str, tables: Tables) -> tuple[np.ndarray, list[float]]:

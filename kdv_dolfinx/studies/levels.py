@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from mpi4py import MPI
@@ -51,24 +52,22 @@ def cost(case: Case) -> float:
     cells = case.domain.cells or _TYPICAL_CELLS
     steps = float(cells)
     if case.time.step:
-        dx = (case.domain.interval[1] - case.domain.interval[0]) / cells
+        dx = case.domain.length / cells
         step = float(case.time.step(dx=dx, cfl=dx**1.5))
-        steps = case.time.duration / step if step > 0 and math.isfinite(step) else 1
+        steps = case.time.duration / step if 0 < step < math.inf else 1
     return steps * cells * case.usual_degree
 
 
+@dataclass
 class _Progress(Reporter):
-    """Shows the level under way as a part of all."""
+    """Shows the level under way as its share of all."""
 
-    def __init__(self, outer: Reporter, costs: Mapping[str, float]) -> None:
-        total = sum(costs.values())
-        self._outer = outer
-        self.shares = {name: value / total for name, value in costs.items()}
-        self.finished = 0.0
-        self.under_way = 0.0
+    outer: Reporter
+    finished: float
+    share: float
 
     def progress(self, label: str, fraction: float) -> None:
-        self._outer.progress("levels", self.finished + self.under_way * fraction)
+        self.outer.progress("levels", self.finished + self.share * fraction)
 
 
 def run_levels(
@@ -84,23 +83,22 @@ def run_levels(
     `check_exact` names those whose exact solution is tried in the equation.
     """
     costs = {name: cost(case) for name, case in cases.items()}
-    progress = _Progress(reporter, costs)
-    finished = {}
+    total = sum(costs.values())
+    finished: dict[str, Solution | Path | SolverError] = {}
 
     def work(name: str) -> _Finished:
-        progress.under_way = progress.shares[name]
+        progress = _Progress(reporter, sum(costs[n] for n in finished) / total, costs[name] / total)
         case = cases[name].changed({"output.plot": False, "output.vtx": False})
         where = Destination(folder / LEVELS / name, "continue") if folder else None
         try:
             level = run(case, MPI.COMM_SELF, where, progress, check_exact=name in check_exact)
         except SolverError as error:
             return name, error, None
-        return name, level.folder or level, level.summary["solve_seconds"]
+        return name, level.folder or level, level._summary["solve_seconds"]
 
     def take(result: _Finished) -> None:
         name, level, seconds = result
         finished[name] = level
-        progress.finished += progress.shares[name]
         if seconds is not None:
             reporter.note(f"{name}: {seconds:.2f} s")
 

@@ -12,7 +12,7 @@ from kdv_dolfinx.case.keywords import full_key, keyword_changes
 from kdv_dolfinx.case.source import READING_KEYS
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.studies.levels import cost
-from kdv_dolfinx.studies.table import REFINEMENTS, is_sweep
+from kdv_dolfinx.studies.result import REFINEMENTS, is_sweep
 from kdv_dolfinx.symbolic.contract import FormFile
 
 REFERENCE = "reference"
@@ -102,10 +102,7 @@ def level_cases(case: Case, key: str, values: Sequence[Any]) -> dict[str, Case]:
     # A level is measured, not held to a tolerance; what it leaves open is still resolved.
     levels = [case.changed({key: value, "accuracy.tolerance": None}) for value in values]
     name = key.split(".")[1]
-    labels = (
-        range(1, len(values) + 1) if name == "step" else [getattr(c.domain, name) for c in levels]
-    )
-    cases = {f"{name}-{label}": level for label, level in zip(labels, levels, strict=True)}
+    cases = {f"{name}-{getattr(c.domain, name, n)}": c for n, c in enumerate(levels, 1)}
     if len(cases) < len(values):
         raise InputError(f"The study repeats a value of {key}. Give each once.")
     if case.exact is None:
@@ -124,10 +121,8 @@ def _finer(case: Case, key: str) -> Case:
     """Return a case whose error is small beside this one's."""
     has_one_stage = case.time.scheme == "implicit-euler" or case.time.stages == 1
     ratio = 4 if has_one_stage else 2  # one stage converges slowest
-    cells = case.domain.cells or 0
-    degree = case.usual_degree
     if key == "time.step" and case.time.step:
         return case.changed({key: f"({case.time.step.text})/{2 * ratio}"})
-    if key == "domain.degree" and degree + 2 <= limits.HIGHEST_DEGREE:
-        return case.changed({key: degree + 2})
-    return case.changed({"domain.cells": cells * ratio})
+    if key == "domain.degree" and case.usual_degree + 2 <= limits.HIGHEST_DEGREE:
+        return case.changed({key: case.usual_degree + 2})
+    return case.changed({"domain.cells": (case.domain.cells or 0) * ratio})

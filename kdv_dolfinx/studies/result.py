@@ -1,10 +1,10 @@
 """What a study returns, and opening any result. Neither needs DOLFINx or MPI."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,21 +13,25 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.documents import read_json
 from kdv_dolfinx.output.ensemble import read_ensemble
 from kdv_dolfinx.output.folder import ENSEMBLE, FIT, FRAMES, LEVELS, SUMMARY
-from kdv_dolfinx.plots.text_table import column_table, html_table, tidy
+from kdv_dolfinx.plots.text_table import cell, tidy
+from kdv_dolfinx.results.base import Tabular
 from kdv_dolfinx.results.description import case_attributes
 from kdv_dolfinx.results.fit import Fit
 from kdv_dolfinx.results.solution import Solution
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 from kdv_dolfinx.studies.ensemble_result import Ensemble
-from kdv_dolfinx.studies.table import columns, heading, is_sweep, stall
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+REFINEMENTS = {"cells": "domain.cells", "steps": "time.step", "degrees": "domain.degree"}
+# Lower rates say nothing of the order. That of the degree is in digits for each.
+_STALLED = {"domain.cells": 0.25, "time.step": 0.25, "domain.degree": 0.05}
+
+
+def is_sweep(key: str) -> bool:
+    return key not in REFINEMENTS.values()
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Tabular):
     """A finished study.
 
     Attributes:
@@ -42,20 +46,26 @@ class Study:
     summary: dict[str, Any]
     folder: Path | None
 
-    def table(self) -> str:
-        """Return the table that the command line prints."""
-        summary = self.summary
-        return (
-            f"{heading(summary)}\n\n{column_table(columns(summary))}\n\n{stall(summary)}".rstrip()
-        )
-
     def __repr__(self) -> str:
         summary = self.summary
         first = f"<Study of {summary['key']} at {len(self.rows)} levels: {summary['status']}>"
         return f"{first}\n{self.table()}"
 
-    def _repr_html_(self) -> str:
-        return html_table(heading(self.summary), columns(self.summary), stall(self.summary))
+    def _text(self) -> tuple[str, dict[str, list[str]], str]:
+        key = self.summary["key"]
+        heading = str(self.summary["case"].get("title", "study"))
+        if against := self.summary["measured_against"]:
+            finer = "a finer run ({cells} cells of degree {degree}, {steps} steps)"
+            other = "the exact solution" if against == "exact" else finer.format(**against)
+            heading += f": relative L2 error against {other}"
+        footing = ""
+        if (rate := self.rows[-1]["rate"]) is not None and rate <= _STALLED[key]:
+            limit = "the mesh" if key == "time.step" else "the time step"
+            footing = (
+                f"The error has stopped falling: {limit}, rough data, the interval's length or "
+                "round-off limits it, or the levels are still too coarse."
+            )
+        return heading, _cells(key, self.rows), footing
 
     @short_traceback
     def plot(
@@ -63,19 +73,13 @@ class Study:
         path: str | os.PathLike[str] | None = None,
         *,
         y: str | Callable[[Solution], float] | None = None,
-        ax: "Axes | None" = None,
-        title: str | None = None,
-        labels: Mapping[str, str] | None = None,
-        units: Mapping[str, str] | None = None,
-        format: str | None = None,
-        dpi: float | None = None,
-    ) -> "Figure":
-        """Draw a result against what was varied, and return the figure.
+        **options: Any,
+    ) -> Any:
+        """Draw a result against what was varied. The options are those of `Solution.plot`.
 
-        Args:
-            y: A column of `rows`, a function of a level's solution, or "profiles" for the end
-                states. By default a refinement draws its errors, and a sweep its peaks and, if
-                the figure is its own, its profiles. The others are those of `Solution.plot`.
+        `y` is a column of `rows`, a function of a level's solution, or "profiles" for the end
+        states. By default a refinement draws its errors, and a sweep its peaks and, if the figure
+        is its own, its profiles.
         """
         from kdv_dolfinx.plots.picture import Request
         from kdv_dolfinx.plots.study import draw_study
@@ -88,7 +92,7 @@ class Study:
             summary = summary | {"levels": rows}
             y = name
         runs = [level._frames if level else None for level in self.solutions]
-        return draw_study(summary, runs, y, Request(path, ax, title, labels, units, format, dpi))
+        return draw_study(summary, runs, y, Request(path, **options))
 
     @short_traceback
     def to_xarray(self) -> Any:
@@ -113,18 +117,43 @@ class Study:
             ).reindex({name: range(len(values))})
         for column in [n for n in self.rows[0] if n not in (key, name)]:
             cells = [row[column] for row in self.rows]
-            if any(isinstance(cell, str) for cell in cells):
-                dataset[column] = name, [cell or "" for cell in cells]
-            elif any(cell is not None for cell in cells):
+            if any(isinstance(own, str) for own in cells):
+                dataset[column] = name, [own or "" for own in cells]
+            elif any(own is not None for own in cells):
                 dataset[column] = name, np.array(cells, float)
         is_numeric = all(isinstance(value, int | float) for value in values)
         dataset = dataset.assign_coords({name: values if is_numeric else tidy(values)})
-        about = {
-            "title": self.summary["case"].get("title", "study"),
-            "varied": key,
-            "status": self.summary["status"],
-        }
+        title = self.summary["case"].get("title", "study")
+        about = {"title": title, "varied": key, "status": self.summary["status"]}
         return dataset.assign_attrs(about | case_attributes(self.summary))
+
+
+def _cells(key: str, rows: list[dict[str, Any]]) -> dict[str, list[str]]:
+    """Return the printed cells of each column that has any, by its header."""
+    found = {key: tidy([row[key] for row in rows])} if is_sweep(key) else {}
+    # A Fourier run's cells are only those on which its end state is kept.
+    rows = [row | {"cells": None, "degree": None} if row.get("modes") else row for row in rows]
+
+    def add(name: str, layout: str, header: str = "", scale: float = 1) -> None:
+        if any(row.get(name) is not None for row in rows):
+            found[header or name] = [cell(row.get(name), layout, scale) for row in rows]
+
+    if has_published := any(row.get("published") for row in rows):
+        add("cells", "g", "M", 0.5)
+    for name in "modes", "cells", "degree":
+        add(name, "d")
+    add("step", ".3e")
+    add("error", ".3e")
+    add("rate", ".2f", "digits/degree" if key == "domain.degree" else "rate")
+    if has_published:
+        add("error", "#.3g", "E (%)", 100)
+        add("published", ".3g", "paper's E (%)", 100)
+    add("estimated_error", ".1e", "estimated error")
+    add("peak", ".7g", "max |u|")
+    add("solve_seconds", ".2f", "seconds")
+    if any(row["status"] != "done" for row in rows):
+        found["status"] = [row["status"] for row in rows]
+    return found
 
 
 def as_folder(name: str, path: object) -> Path:
@@ -140,9 +169,8 @@ def load(folder: str | os.PathLike[str]) -> Solution | Study | Ensemble | Fit:
     path = as_folder("folder", folder)
     if (path / FIT).is_file():
         return Fit(read_json(path / FIT), open_solution(path), path)
-    if (path / FRAMES).exists() or not (path / SUMMARY).is_file():
-        return open_solution(path)
-    summary = read_json(path / SUMMARY)
+    is_job = (path / SUMMARY).is_file() and not (path / FRAMES).exists()
+    summary = read_json(path / SUMMARY) if is_job else {}
     if "members" in summary:
         return Ensemble(read_ensemble(path / ENSEMBLE), summary, path)
     if "levels" not in summary:
