@@ -6,6 +6,7 @@ VERSION = "0.1.0"
 
 EPSILON = sys.float_info.epsilon
 TINY = 1e-300  # keeps a quotient finite where its divisor may be 0
+HUGE = 1e150  # stands for infinity, and may be squared
 
 LAST_DIGITS = 1e-15  # no iteration or local error is brought below this
 

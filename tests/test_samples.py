@@ -53,6 +53,7 @@ def test_samples_take_the_variable_of_their_label_or_of_their_entry():
         ({"advection": (X, T)}, r"equation\.advection has arrays of shapes"),
         ({"boundary": {"left": {"u": GRID[:, 0]}, "right": "open"}}, "on t alone"),
         ({"gauges": {"a": 1}, "measured": {"a": "t", "b": "t"}}, "Unknown gauge"),
+        ({"gauges": [1, 2], "measured": (np.arange(9), np.ones(9))}, "output.measured is"),
         ({"end": None, "t_end": 1}, "Did you mean 'end'"),
         ({"equation": "surface_waves"}, "form='surface_waves'"),
     ],

@@ -43,7 +43,7 @@ class Case:
         self.constants = read_constants(tables.get("constants", {}))
         self.tables: Tables = frozen(with_named_samples(tables, self.constants), copies=False)
         self.files = frozen_files(self.tables, files or {})
-        tables = self._with_files()
+        tables = self._with_files() if self.files else self.tables
         self.title = str(tables.get("title", "case"))
         self.data = read_data_tables(tables.get("data", {}), self.constants)
         sections = {

@@ -22,6 +22,8 @@ from kdv_dolfinx.case.builtin import builtin_forms
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.text import MAX_FILE_BYTES, open_file
 
+_NUMPY_SCALARS = np.number | np.bool_ | np.str_
+_SCALARS = str | int | float | complex | None
 _LIBRARIES = (
     sysconfig.get_path("stdlib"),
     *site.getsitepackages(),
@@ -66,11 +68,11 @@ def _sorted(value: Any) -> Any:
 
 
 def _digest(value: Any, seen: dict[int, tuple[Any, bytes]]) -> bytes:
-    if isinstance(value, np.number | np.bool_ | np.str_):
+    if isinstance(value, _NUMPY_SCALARS):
         value = value.item()
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if isinstance(value, str | int | float | complex | None):
+    if isinstance(value, _SCALARS):
         value = ascii(value).encode()
     if isinstance(value, bytes):
         return hashlib.sha256(value).digest()
@@ -88,10 +90,10 @@ def _digest(value: Any, seen: dict[int, tuple[Any, bytes]]) -> bytes:
 def _parts(value: Any) -> list[Any]:
     """Return the simpler values that make up this one."""
     match value:
-        case Mapping():
-            return ["table", *value.items()]
         case tuple():
             return ["tuple", *value]
+        case Mapping():
+            return ["table", *value.items()]
         case list() | Set() | range():
             return ["list", *value]
         case np.ma.MaskedArray():

@@ -76,15 +76,15 @@ def frozen(value: Any, *, copies: bool = True) -> Any:
     """
     if isinstance(value, _UNCHANGING) or callable(value):
         return value
+    if isinstance(value, list | tuple):
+        kind = FrozenList if isinstance(value, list) else tuple
+        return kind([frozen(item, copies=copies) for item in value])
+    if isinstance(value, Mapping) and not is_labelled(value):
+        return FrozenDict({key: frozen(item, copies=copies) for key, item in value.items()})
     if getattr(value, "ndim", None) == 0 and np.asarray(value).dtype.kind in "biuf":
         return value.item()
     if is_labelled(value) or hasattr(value, "to_numpy"):  # an array would lose an index's time zone
         return copy.deepcopy(value) if copies else value
-    if isinstance(value, Mapping):
-        return FrozenDict({key: frozen(item, copies=copies) for key, item in value.items()})
-    if isinstance(value, list | tuple):
-        kind = FrozenList if isinstance(value, list) else tuple
-        return kind(frozen(item, copies=copies) for item in value)
     if hasattr(value, "__array__") or (isinstance(value, Buffer) and not isinstance(value, bytes)):
         array = np.asanyarray(value)
         array = array.copy() if copies else array.view()

@@ -73,6 +73,8 @@ def is_table(value: Mapping[Any, Any], keys: Sequence[str] = ()) -> bool:
 
 def read_source(section: Section) -> Source | None:
     """Return the table's one source of values, or None for an empty table."""
+    if not section.entries:
+        return None
     kinds = [kind for kind in KINDS if kind in section]
     if len(kinds) > 1:
         raise InputError(f"[{section.name}] has both {kinds[0]} and {kinds[1]}. Remove one.")
@@ -112,7 +114,7 @@ def read_samples_entries(section: Section) -> Samples:
 
 def _refuse_idle_keys(section: Section) -> None:
     keys = ("sheet",) if "samples" in section else ("columns", *READING_KEYS)
-    if "file" not in section and (key := next((key for key in keys if key in section), None)):
+    if "file" not in section and (key := min(section.entries.keys() & keys, default=None)):
         raise InputError(f"[{section.name}] has {key} but no file. Name the file, or remove {key}.")
 
 

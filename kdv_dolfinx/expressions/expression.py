@@ -46,6 +46,8 @@ class Expression:
 
     def where_recorded(self, /, **values: ArrayLike) -> Values:
         """Do the same, but with NaN at a time outside a table's record."""
+        if isinstance(self.tree, Number) and not values:
+            return np.array(self.tree.value)
         arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
         return np.full(np.broadcast(0, *arrays.values()).shape, evaluate(self.tree, arrays), float)
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kdv_dolfinx.constants import SLACK, TINY
+from kdv_dolfinx.constants import HUGE, SLACK, TINY
 from kdv_dolfinx.expressions.expression import parse
 from kdv_dolfinx.expressions.tree import (
     COMPARISONS,
@@ -26,7 +26,6 @@ from kdv_dolfinx.expressions.tree import (
     variables_in,
 )
 
-_HUGE = 1e150  # stands for infinity, and may be squared
 _E_FOLDS = 16.0
 _DIVISOR_E_FOLDS = 3.0
 # How far each function's argument may range. The others have no scale, and so hide nothing.
@@ -183,13 +182,13 @@ def _turning_points(name: str, argument: Enclosure, m: Any = 0.0) -> np.ndarray:
     low, high, _ = argument
     if name not in ("sin", "cos", "sn", "cn", "dn"):
         return np.array([low, high, np.minimum(np.maximum(low, 0.0), high)])
-    quarter = np.minimum(special("ellipk")(m), _HUGE) if np.any(m) else np.pi / 2
+    quarter = np.minimum(special("ellipk")(m), HUGE) if np.any(m) else np.pi / 2
     turns = (np.ceil(low / quarter) + np.arange(4)[:, None]) * quarter
     return np.vstack([low, high, turns.clip(low, high)])
 
 
 def _hull(values: Any) -> tuple[np.ndarray, np.ndarray]:
-    values = np.fmin(np.fmax(values, -_HUGE), _HUGE)
+    values = np.fmin(np.fmax(values, -HUGE), HUGE)
     return values.min(axis=0), values.max(axis=0)
 
 
@@ -209,7 +208,7 @@ def _sum(a: Enclosure, b: Enclosure) -> Enclosure:
 
 def _product(a: Enclosure, b: Enclosure) -> Enclosure:
     low, high = _hull([p * q for p in a[:2] for q in b[:2]])
-    return Enclosure(low, high, np.minimum(a.parts * b.size + b.parts * a.size, _HUGE))
+    return Enclosure(low, high, np.minimum(a.parts * b.size + b.parts * a.size, HUGE))
 
 
 def _extreme(name: str, a: Enclosure, b: Enclosure) -> Enclosure:

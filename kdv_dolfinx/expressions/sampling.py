@@ -54,7 +54,8 @@ class Panels(NamedTuple):
 
     @property
     def edges(self) -> np.ndarray:
-        return np.union1d(self.left, self.right)
+        ends = np.sort(np.concatenate([self.left, self.right]))
+        return ends[np.append(True, ends[1:] > ends[:-1])]
 
     @property
     def needed(self) -> "Panels":
@@ -125,7 +126,7 @@ def _bisected(
     what still hides.
     """
     indices = np.indices([own.shape[1] for own in first]).reshape(len(names), -1)
-    boxes = np.stack([own[:, index] for own, index in zip(first, indices, strict=True)], axis=1)
+    boxes = np.array([own[:, i] for own, i in zip(first, indices, strict=True)]).swapaxes(0, 1)
     boxes[2] = 0
     ranges = boxes[1, :, -1:] - boxes[0, :, :1]
     narrowest = 16 * ROUND_OFF * np.maximum(-boxes[0, :, :1], boxes[1, :, -1:])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kdv_dolfinx.constants import ROUND_OFF, SLACK
+from kdv_dolfinx.constants import HUGE, ROUND_OFF, SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values, to_legendre
 from kdv_dolfinx.runtime.clock import off_the_clock
@@ -17,7 +17,6 @@ _POINTS = 14  # of Gauss in a panel
 _ACCURACY = 1e-13  # of one panel's L2 error, relative to the whole norm
 _NARROWEST = 2.0**-90  # of the interval; reached only near x = 0, where floats are dense
 _MOST_PANELS = 2**17  # that bisection may add
-_LARGEST = 1e150  # its square does not overflow
 _MOST_BAD_POINTS = 3  # more of them, in a panel that is no point, are no mere singularity
 _ROUNDINGS = 16
 _FEWEST_FLOATS = 1024
@@ -75,8 +74,8 @@ def fit_function(
         x += left[:, None]
         values = function(x.ravel()).reshape(-1, *x.shape)
         has_bad_point: Any = False
-        if not np.vdot(values, values) < _LARGEST**2:
-            bad = ~(np.abs(values) < _LARGEST)
+        if not np.vdot(values, values) < HUGE**2:
+            bad = ~(np.abs(values) < HUGE)
             _refuse_bad_stretch(x, bad.any(axis=0), width > SLACK * length, where)
             has_bad_point = bad[..., :_POINTS].any(axis=(0, 2))
             values = np.where(bad, 0.0, values)

@@ -8,23 +8,29 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-_CONSTANT = 1e-9  # waves below this share of the norm are round-off
+from kdv_dolfinx.constants import SLACK
+
 _CHUNK = 4096  # cells worked on at once, which bounds the memory
 
 
 def legendre_values(y: np.ndarray, degree: int) -> np.ndarray:
     """Return the orthonormal Legendre polynomials of [0, 1] at y, along a new last axis."""
-    z = 2 * np.atleast_1d(y) - 1.0
-    values = np.empty((degree + 1, *z.shape))
+    ahead, behind = _recurrence(degree)
+    values = np.multiply.outer(ahead, 2 * np.atleast_1d(y) - 1.0)
     values[0] = 1
-    behind = 0.0
-    for k in range(degree):  # z p_k = ahead p_(k+1) + behind p_(k-1)
-        ahead = (k + 1) / (4 * (k + 1) ** 2 - 1) ** 0.5
-        np.multiply(1 / ahead * z, values[k], values[k + 1])
-        if k:
-            values[k + 1] -= behind / ahead * values[k - 1]
-        behind = ahead
+    rows = list(values)
+    for k in range(2, degree + 1):
+        rows[k] *= rows[k - 1]
+        rows[k] -= behind[k] * rows[k - 2]
     return values.transpose(*range(1, values.ndim), 0)
+
+
+@functools.cache
+def _recurrence(degree: int) -> tuple[np.ndarray, list[float]]:
+    """Return a and b of the three-term recurrence p_k = a_k z p_(k-1) - b_k p_(k-2)."""
+    k = np.arange(1.0, degree + 1)
+    ahead = np.r_[0, np.sqrt(4 * k**2 - 1) / k]
+    return ahead, [0, 0, *(ahead[2:] / ahead[1:-1]).tolist()]
 
 
 @functools.cache
@@ -96,7 +102,7 @@ class Piecewise:
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Return the fields at points of the interval, indexed by field and point."""
         cells, polynomials = self.locate(x)
-        return np.einsum("fpk,pk->fp", self.coefficients[:, cells], polynomials)
+        return np.vecdot(self.coefficients.take(cells, axis=1), polynomials)
 
     def derivative(self) -> "Piecewise":
         """Return the derivative within each cell."""
@@ -116,7 +122,7 @@ class Piecewise:
         waves = self.coefficients.copy()
         waves[:, :, 0] -= (waves[:, :, 0] @ self.widths / (self.nodes[-1] - self.nodes[0]))[:, None]
         share = Piecewise(self.nodes, waves).norm() / (self.norm() or 1)
-        return share if share > _CONSTANT else 1.0
+        return share if share > SLACK else 1.0  # smaller waves are round-off
 
     def squares(self, marks: np.ndarray) -> np.ndarray:
         """Return the squared L2 norm between each two neighbouring marks."""

@@ -1,7 +1,6 @@
 """The family "solitary": the solitary wave of a given speed, computed for any form."""
 
 import functools
-from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -20,7 +19,7 @@ _NEGLIGIBLE = 1e-13
 _PERIODS = 4  # a wave with algebraic tails is first found on so many of the case's periods
 _MOST_KEPT = 16
 
-_kept: OrderedDict[object, Wave] = OrderedDict()
+_kept: dict[object, Wave] = {}
 
 
 def solitary_family(case: Case) -> Callable[..., np.ndarray]:
@@ -36,7 +35,7 @@ def solitary_family(case: Case) -> Callable[..., np.ndarray]:
                 wave = solitary_wave(Level(equation, mean), speed, sign, _PERIODS * period)
                 _kept[key] = _on_period(wave, period)
             if len(_kept) > _MOST_KEPT:
-                _kept.popitem(last=False)
+                del _kept[next(iter(_kept))]
         return _kept[key]
 
     def solitary(
