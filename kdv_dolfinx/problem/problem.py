@@ -41,20 +41,17 @@ class Problem:
 
     Attributes:
         initial: The initial data, to round-off.
-        data_error: The relative size of what even that misses, such as endless oscillations.
         samples: The points and values that it came from, if any.
         panels: For "x" and "t", those in which a dozen points see all that the coefficients and
             the boundary values do.
-        time_marks: The elapsed times that chosen steps land on: the edges of those in t.
         line: The stretch that is computed.
     """
 
     def __init__(self, case: Case) -> None:
         self.case = case
         self.equation = Equation(case)
-        form = self.equation.form
         domain = case.domain
-        if domain.degree is not None and domain.degree < form.lowest_degree:
+        if domain.degree == 1 and "C1" in self.equation.form.continuities:
             raise InputError(
                 f"domain.degree is {domain.degree}, and C1 elements need at least 2. Raise it, or "
                 'take a form with C0 elements, such as "kdv_mixed".'
@@ -62,7 +59,7 @@ class Problem:
         self._hidden = HIDDEN_SHARE * (case.tolerance or DEFAULT_TOLERANCE)
         self._exact = as_function(case.exact, self.equation, "exact") if case.exact else None
         self.samples = None
-        self.data_error = 0.0
+        self._misfit = 0.0  # what even the fit misses, such as endless oscillations
         if isinstance(case.initial, Samples):
             span = sampled_interval(case.initial, self.equation)
             self.samples = as_samples(case.initial, self.equation, span, domain.periodic)
@@ -73,7 +70,7 @@ class Problem:
             function = as_function(case.initial, self.equation, "initial")
             self._data = lambda x: function(x, case.time.start)
             self.initial = self._fit(self._data, case.initial, domain.interval, case.time.start)
-            self.data_error = self.initial.misfit
+            self._misfit = self.initial.misfit
         if case.time.direction < 0:
             check_reversible(case, self.equation, self.initial)
         self._fitted: dict[tuple[str, float], Piecewise] = {}
@@ -82,7 +79,6 @@ class Problem:
         self._viscosities: tuple[Expr, ...] = ()
         self.ends = self._ends() if case.ends else None
         self.panels = self._input_panels()
-        self.time_marks = self._time_marks()
 
     def _fit(
         self,
@@ -106,13 +102,12 @@ class Problem:
 
     def _fit_outside(self, interval: tuple[float, float]) -> Piecewise:
         """Fit the data beyond an end, where a faint tail needs no more than the window's digits."""
-        case = self.case
         peak = self.initial.peak()
 
         def with_peak(x: np.ndarray) -> np.ndarray:
             return np.r_[self._data(x), [np.full(len(x), peak)]]
 
-        fit = self._fit(with_peak, case.initial, interval, case.time.start)
+        fit = self._fit(with_peak, self.case.initial, interval, self.case.time.start)
         return Piecewise(fit.nodes, fit.coefficients[:-1])
 
     def _ends(self) -> Ends:
@@ -149,15 +144,14 @@ class Problem:
         return lambda x, _=0: self.case.time.direction * line.viscosity(x, index)
 
     @functools.cached_property
+    @off_the_clock()
     def residual(self) -> ufl.Form:
         """The residual that finite elements take, with its terms at the ends and beyond them."""
-        equation = self.equation
-        with off_the_clock():
-            residual = self.ends.residual if self.ends else equation.residual
-            if not self._viscosities:
-                return residual
-            weights = tuple(equation.test_weights)
-            return with_viscosity(residual, equation.weak, weights, self._viscosities)
+        residual = self.ends.residual if self.ends else self.equation.residual
+        if not self._viscosities:
+            return residual
+        weights = tuple(self.equation.test_weights)
+        return with_viscosity(residual, self.equation.weak, weights, self._viscosities)
 
     def evaluator(self, line: Line) -> Callable[[Sequence[Expr], np.ndarray, float], np.ndarray]:
         """Return `Equation.evaluate` for one attempt's version of the line."""
@@ -246,7 +240,7 @@ class Problem:
     def input_error(self) -> float:
         """The relative size of what no resolution would see of the data and the coefficients."""
         lost = [incident.signal.lost for incident in self.ends.incidents] if self.ends else []
-        return max(self.data_error, self.panels["x"].unseen, self.coefficient_error, *lost)
+        return max(self._misfit, self.panels["x"].unseen, self.coefficient_error, *lost)
 
     @functools.cached_property
     def coefficient_error(self) -> float:
@@ -258,10 +252,9 @@ class Problem:
 
     def given_waves(self) -> Waves:
         """Return the first field's initial data and inflows."""
-        case = self.case
         x = self.output_points
-        times = np.array([case.time.start])
-        return Waves(x, times, self.initial(x)[:1], case.domain.periodic, self.inflows())
+        times = np.array([self.case.time.start])
+        return Waves(x, times, self.initial(x)[:1], self.case.domain.periodic, self.inflows())
 
     def inflows(self) -> list[Record]:
         records = []
@@ -282,18 +275,18 @@ class Problem:
         cells = nodes[1:-1].searchsorted(found.centres)
         return found.missed(np.diff(nodes)[cells] / (PANELS_A_CELL * panels_seen(degree)))
 
-    def _time_marks(self) -> np.ndarray:
+    @functools.cached_property
+    def time_marks(self) -> np.ndarray:
+        """The elapsed times that chosen steps land on: the edges of the panels in t."""
         time = self.case.time
         marks = np.sort(np.abs(self.panels["t"].edges - time.start))
         return marks[1:-1][np.diff(marks)[1:] > ROUND_OFF * time.duration]
 
     def weight(self) -> Piecewise | None:
         """Return the weight, or None if it is 1."""
-        weight = self.case.domain.weight
-        interval = self.case.domain.interval
-        if weight is None:
+        if (weight := self.case.domain.weight) is None:
             return None
-        return fit_function(lambda x: weight(x=x), interval, where=weight.where)
+        return fit_function(lambda x: weight(x=x), self.case.domain.interval, where=weight.where)
 
     def exact(self, time: float) -> Piecewise:
         """Return the exact solution, if the case has one."""

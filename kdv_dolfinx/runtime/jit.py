@@ -20,7 +20,7 @@ import sysconfig
 import tempfile
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -51,14 +51,14 @@ def compiler() -> list[str]:
     return [found, *flags]
 
 
-def _caches() -> list[Path]:
-    """Return the caches in the order searched; new entries go to the first writable one."""
+def _caches() -> Iterator[Path]:
+    """Yield the caches in the order searched; new entries go to the first writable one."""
     home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    first = os.environ.get("KDV_DOLFINX_CACHE") or Path(home_cache, "kdv-dolfinx")
+    yield Path(os.environ.get("KDV_DOLFINX_CACHE") or Path(home_cache, "kdv-dolfinx"))
     fallback = Path(tempfile.gettempdir(), f"kdv-dolfinx-{os.getuid()}")
     # Code is loaded from here, so a folder that someone else planted must not be used.
-    foreign = fallback.exists() and fallback.lstat().st_uid != os.getuid()
-    return [Path(first)] if foreign else [Path(first), fallback]
+    if not fallback.exists() or fallback.lstat().st_uid == os.getuid():
+        yield fallback
 
 
 def writable_cache() -> Path:
@@ -104,7 +104,7 @@ def cache_entry(build: Callable[[Path], object], *identity: object) -> Path:
         command = compiler()
         program = Path(command[0]).resolve()  # asking it for its version would slow every start
         name = f"{code}-{_digest(str(program), program.stat().st_size, command[1:])}"
-        entries = [folder / name for folder in _caches()]
+        entries = (folder / name for folder in _caches())
         return next(filter(_is_whole, entries), None) or _built(build, command, name)
     except InputError:
         others = (entry for folder in _caches() for entry in folder.glob(f"{code}-*"))

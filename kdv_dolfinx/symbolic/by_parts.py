@@ -8,7 +8,6 @@ as a stabilisation that scales with the cell, stay as they are.
 
 import functools
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 
 import ufl
@@ -67,7 +66,7 @@ class ByParts:
                 self._place(-derivative(factor), test, k - 1, moves)
                 return
             self._note(test, k, k - 1)
-        for field, j in list(self._excess(factor)):
+        for field, j in self._excess(factor):
             slope = partial(factor, field, j)
             if vanishes(slope):
                 factor = _without(factor, field, j)
@@ -80,10 +79,10 @@ class ByParts:
                 return
         self._terms["dx"].append(factor * jet(test, k))
 
-    def _excess(self, factor: Expr) -> Iterator[tuple[Marker, int]]:
-        """Yield the derivatives of fields that their elements lack, the highest first."""
-        for field, highest in sorted(orders(factor).items(), key=lambda item: -item[1]):
-            yield from ((field, j) for j in range(highest, self._room.get(field, highest), -1))
+    def _excess(self, factor: Expr) -> list[tuple[Marker, int]]:
+        """Return the derivatives of fields that their elements lack, the highest first."""
+        held = sorted(orders(factor).items(), key=lambda item: -item[1])
+        return [(field, j) for field, n in held for j in range(n, self._room.get(field, n), -1)]
 
     def _move(self, factor: Expr, field: Marker, j: int, test: Marker, k: int, moves: int) -> None:
         """Split a factor into the derivative of a flux and a rest without that jet."""
@@ -123,11 +122,11 @@ class ByParts:
 
     def _refusal(self, field: Marker, j: int, circumstance: str) -> Exception:
         continuity = next(name for name, room in DERIVATIVES.items() if room == self._room[field])
-        smoother = "" if continuity == "C1" else 'Declare the field "C1" in `fields`, or m'
+        remedy = "Make" if continuity == "C1" else 'Declare the field "C1" in `fields`, or make'
         return self._weak.file.error(
             "residual",
             f"holds {self._name(field, j)} {circumstance}, which {continuity} elements cannot "
-            f"carry. {smoother or 'M'}ake a lower derivative an `auxiliary` field. On a period, "
+            f"carry. {remedy} a lower derivative an `auxiliary` field. On a period, "
             'domain.basis = "fourier" takes any derivative.',
         )
 
@@ -158,7 +157,6 @@ def _antiderivative(factor: Expr, field: Marker, j: int) -> Expr | None:
     There is one if the factor is linear in that jet, with a polynomial in the next lower one.
     """
     slope = partial(factor, field, j)
-    flux = ZERO
     if not vanishes(partial(slope, field, j)):
         return None
     slopes = [_without(slope, field, j)]
@@ -166,6 +164,7 @@ def _antiderivative(factor: Expr, field: Marker, j: int) -> Expr | None:
         if len(slopes) > _HIGHEST_POWER:
             return None
         slopes.append(slope)
+    flux = ZERO
     for power, slope in enumerate(slopes, 1):
         flux += _without(slope, field, j - 1) * jet(field, j - 1) ** power / math.factorial(power)
     return flux

@@ -31,6 +31,7 @@ _TABLES: dict[str, tuple[str, Callable[[object], bool]]] = {
     "auxiliary": ('"C1", "C0" or "DG"', tuple(DERIVATIVES).__contains__),
     "solutions": ("functions", callable),
 }
+# The optional functions in NumPy, which are known by their names and those of their arguments.
 _HOOKS = {
     "functions": ("p",),
     "check": ("x", "p"),
@@ -117,7 +118,6 @@ class FormFile:
         self.statements: dict[object, Any] = {}
         self.has_integral = False
         self.continuities = (*self.fields.values(), *self.auxiliary.values())
-        self.lowest_degree = 2 if "C1" in self.continuities else 1
 
     def _declared(self, name: str, kind: Any, default: Any) -> Any:
         value = getattr(self.module, name, None)

@@ -56,8 +56,10 @@ def jacobi(name: str, z: Expr, m: float, number: AsExpr) -> Expr:
     quarter_period = ellipk(below_one)
     nome = math.exp(-math.pi * ellipkm1(below_one) / quarter_period)
     n = np.arange(_THETA_TERMS)
-    theta2, theta3 = nome ** (n * (n + 1)), np.where(n, 2, 1) * nome ** (n * n)
-    theta1, theta4 = (-1) ** n * theta2, (-1) ** n * theta3
+    theta2 = nome ** (n * (n + 1))
+    theta3 = np.where(n, 2, 1) * nome ** (n * n)
+    theta1 = (-1) ** n * theta2
+    theta4 = (-1) ** n * theta3
     v = number(float(math.pi / (2 * quarter_period))) * z
 
     def series(weights: np.ndarray, wave: Callable[[Expr], Expr], first: int) -> Expr:

@@ -19,8 +19,7 @@ from kdv_dolfinx.problem.boundaries.incident_record import IncidentRecord
 from kdv_dolfinx.problem.boundaries.signal import at_stages
 from kdv_dolfinx.problem.boundaries.terms import boundary_vector, left_out
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.linear_part import LinearPart, highest_order, linearisation
-from kdv_dolfinx.problem.linear_waves import LinearWaves
+from kdv_dolfinx.problem.linear_part import LinearPart, LinearWaves, highest_order, linearisation
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.symbolic.calculus import derivative, partial, substituted
 from kdv_dolfinx.symbolic.decomposition import cell_integrand

@@ -9,7 +9,7 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.polynomials.fit import fit_samples
 from kdv_dolfinx.problem.equation import Equation
-from kdv_dolfinx.problem.linear_waves import LinearWaves
+from kdv_dolfinx.problem.linear_part import LinearWaves
 
 _POINTS = 2**13
 _LONGEST = 1e-6  # of the first wavenumber: it stands for 0, at which no wave has a direction
