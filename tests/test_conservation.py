@@ -5,7 +5,7 @@ import pytest
 import kdv_dolfinx as kdv
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
-from kdv_dolfinx.cli.commands import run_report
+from kdv_dolfinx.cli.commands import _report
 from kdv_dolfinx.diagnostics.conservation import conserved
 from kdv_dolfinx.problem.problem import Problem
 
@@ -36,7 +36,7 @@ def test_the_equation_says_what_it_conserves(entries, expected):
 
 def test_reports_and_pictures_keep_a_real_change_apart():
     found = kdv.solve(**CASE, dispersion="1 + t", cells=64, step=0.05, frames=3)
-    lines = {line.split()[0]: line for line in run_report(found).splitlines()}
+    lines = {line.split()[0]: line for line in _report(found)[0].splitlines()}
     assert "drift" in lines["mass"] and "drift" not in lines["hamiltonian"]
     panels = {a.get_title("left"): [n.get_label() for n in a.lines] for a in found.plot().axes}
     assert panels["Drift of the invariants"] == ["mass", "l2_norm"]

@@ -15,7 +15,6 @@ from processes import assert_one_error, contents, ended, flags, held, started, w
 import kdv_dolfinx as kdv
 from kdv_dolfinx.case.builtin import builtin_forms
 from kdv_dolfinx.cli import main
-from kdv_dolfinx.cli.doctor import doctor
 from kdv_dolfinx.output.frames import read_frames
 from kdv_dolfinx.output.records import RecordWriter
 from kdv_dolfinx.runtime.jit import compiler
@@ -280,11 +279,10 @@ def test_doctor(command):
     assert lines["tiny solve"].startswith("ok")
 
 
-def test_doctor_tries_the_compiler_even_with_a_warm_cache(monkeypatch):
+def test_doctor_tries_the_compiler_even_with_a_warm_cache(monkeypatch, capsys):
     monkeypatch.setenv("CC", "false")
-    report, healthy = doctor(MPI.COMM_SELF)
-    assert not healthy
-    assert "FAILED: false cannot compile" in report
+    assert main(["doctor"]) == 1
+    assert "FAILED: false cannot compile" in capsys.readouterr().out
 
 
 def test_closed_output_is_no_crash(tmp_path):

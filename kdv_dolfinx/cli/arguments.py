@@ -43,16 +43,15 @@ class _Parser(argparse.ArgumentParser):
 def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     """Return the options. Without a command they are those of the paper's first study."""
     arguments, petsc = _split_petsc_options(arguments)
-    if not arguments or (
-        arguments[0][:1] == "-" and arguments[0] not in ("-h", "--help", "--version")
-    ):
+    first = arguments[0] if arguments else "-"
+    if first.startswith("-") and first not in ("-h", "--help", "--version"):
         position = next((i for i, word in enumerate(arguments) if word in COMMANDS), None)
         if position is None or arguments[position - 1] == "--output":
             arguments = ["study", "one-soliton", *arguments]
         else:
             arguments = arguments[position:] + arguments[:position]
-    if arguments[0][:1] != "-" and arguments[0] not in COMMANDS:
-        raise InputError(f"{unknown_name('command', arguments[0], COMMANDS)} A case follows `run`.")
+    elif first[:1] != "-" and first not in COMMANDS:
+        raise InputError(f"{unknown_name('command', first, COMMANDS)} A case follows `run`.")
     parser, commands = _parsers()
     options, unknown = parser.parse_known_args(_shield_signed_values(arguments))
     if unknown:
@@ -131,14 +130,9 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     writing = f"run study fit {reports} paper"
     add(writing, "--output", metavar="DIR", type=Path, help="default: under results/")
     add(writing, "--overwrite", action="store_true", help="replace earlier results")
-    add(
-        f"run study fit {reports} resume",
-        "--set",
-        action="append",
-        default=[],
-        metavar="TABLE.KEY=VALUE",
-        help='override an entry of the case; "auto" leaves it open',
-    )
+    entry = {"metavar": "TABLE.KEY=VALUE", "action": "append", "default": []}
+    effect = 'override an entry of the case; "auto" leaves it open'
+    add(f"run study fit {reports} resume", "--set", help=effect, **entry)
     add(f"run study {reports}", "--no-plot", action="store_true", help="draw no picture")
     add("study", "--cells", nargs="+", metavar="N", help="refine the mesh")
     add("study", "--steps", "--step", nargs="+", metavar="DT", help="refine the time step")

@@ -5,54 +5,43 @@ from argparse import Namespace
 from pathlib import Path
 
 from kdv_dolfinx.case.builtin import builtin_cases, builtin_forms
-from kdv_dolfinx.cli.terminal import print_result
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.folder import FIT, FRAMES, LEVELS, PARAVIEW, SUMMARY
 from kdv_dolfinx.output.frames import read_frames
 from kdv_dolfinx.output.paraview import write_paraview, write_vtx
-from kdv_dolfinx.runtime.environment import start
 from kdv_dolfinx.runtime.launcher import launcher_rank
 
 
-def execute_offline(options: Namespace) -> int:
-    """Carry out `list` or `plot` on rank 0, and return the exit status."""
-    if options.command == "plot" and options.vtx:
-        start()
-    if launcher_rank() == 0:
-        try:
-            print_result(_list() if options.command == "list" else _plot(options))
-        except PermissionError as error:
-            raise InputError(f"Cannot use {error.filename}: {error.strerror}.") from None
-    return 0
+def execute(options: Namespace) -> tuple[str, bool]:
+    if options.command == "list":
+        return _list(), True
+    return "" if launcher_rank() else "\n".join(map(str, _plot(options.folder, options))), True
 
 
-def _plot(options: Namespace) -> str:
+def _plot(folder: Path, options: Namespace) -> list[Path]:
     from kdv_dolfinx.plots.folder import plot_run, plot_study
     from kdv_dolfinx.plots.picture import Request
+    from kdv_dolfinx.studies.result import load
 
-    folder: Path = options.folder
     Request(dpi=options.dpi)  # which checks it
-    if (folder / FRAMES).is_file():
-        paths = plot_run(folder, options.format, options.dpi)
-        if (folder / FIT).is_file():
-            from kdv_dolfinx.studies.result import load
-
-            paths.append(folder / f"fit.{options.format}")
-            load(folder).plot(paths[-1], dpi=options.dpi)  # type: ignore[union-attr]
-        if options.vtx:
-            paths.append(folder / "solution.bp")
-            write_vtx(read_frames(folder / FRAMES), paths[-1])
-        if options.paraview:
-            paths.append(folder / PARAVIEW)
-            write_paraview(read_frames(folder / FRAMES), paths[-1])
-    elif not (folder / SUMMARY).is_file():
-        raise InputError(f"{folder} holds no run and no finished study. Name a result folder.")
-    elif options.vtx or options.paraview:
-        flag = "--vtx" if options.vtx else "--paraview"
-        raise InputError(f"{flag} needs one run. Name a folder in {folder / LEVELS}.")
-    else:
-        paths = plot_study(folder, options.format, options.dpi)
-    return "\n".join(map(str, paths))
+    if not (folder / FRAMES).is_file():
+        if not (folder / SUMMARY).is_file():
+            raise InputError(f"{folder} holds no run and no finished study. Name a result folder.")
+        if options.vtx or options.paraview:
+            flag = "--vtx" if options.vtx else "--paraview"
+            raise InputError(f"{flag} needs one run. Name a folder in {folder / LEVELS}.")
+        return plot_study(folder, options.format, options.dpi)
+    paths = plot_run(folder, options.format, options.dpi)
+    if (folder / FIT).is_file():
+        paths.append(folder / f"fit.{options.format}")
+        load(folder).plot(paths[-1], dpi=options.dpi)  # type: ignore[union-attr]
+    if options.vtx:
+        paths.append(folder / "solution.bp")
+        write_vtx(read_frames(folder / FRAMES), paths[-1])
+    if options.paraview:
+        paths.append(folder / PARAVIEW)
+        write_paraview(read_frames(folder / FRAMES), paths[-1])
+    return paths
 
 
 def _list() -> str:
