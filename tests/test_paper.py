@@ -13,9 +13,8 @@ import pytest
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.paper import reproduce
 from kdv_dolfinx.paper.experiments import FULL, QUICK, Sizes, level_cases
-from kdv_dolfinx.paper.layout import Column, PrintedTable
-from kdv_dolfinx.paper.measures import long_waves
-from kdv_dolfinx.paper.tables import _floor_note
+from kdv_dolfinx.paper.layout import PrintedTable
+from kdv_dolfinx.paper.tables import _floor_note, long_waves
 from kdv_dolfinx.polynomials.fit import fit_function
 from kdv_dolfinx.runtime.reporter import Reporter
 
@@ -138,7 +137,7 @@ def test_two_ranks_finish_a_stopped_job(paper, python, tmp_path):
 
 def test_a_floor_is_reported_as_measured_and_only_once_reached(paper):
     assert "floor" not in paper[1]
-    note = _floor_note("one-soliton", [0.9, 0.052, 0.05])
+    note = _floor_note("one-soliton", {"gauss_percent": 0.05, "gauss_rate": 0.06})
     tail = 9 / np.cosh(np.sqrt(3) / 2 * 7) ** 2
     assert "floor near 0.05," in note and f"{tail:.0e}" in note
 
@@ -149,8 +148,11 @@ def test_long_waves_of_a_cosine():
 
 
 def test_latex_is_escaped():
-    columns = [Column("m", "M", "d", [1, 2]), Column("e", "||u_x||^2 (%)", ".0e", [2e-5, None])]
-    latex = PrintedTable("name", "Title", columns, "c_0").latex()
+    table = PrintedTable("Title")
+    table.add("m", "M", "d", [1, 2])
+    table.add("e", "||u_x||^2 (%)", ".0e", [2e-5, None])
+    table.notes = "c_0"
+    latex = table.latex()
     assert r"u\_x\textbar{}\textbar{}\^{}2 (\%) \\ \hline" in latex
     assert r"$1$ & $2 \cdot 10^{-5}$ \\" in latex
     assert r"\caption{Title. c\_0}" in latex

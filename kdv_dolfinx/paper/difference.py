@@ -35,13 +35,9 @@ def courant_step(initial: np.ndarray, length: float) -> float:
 
 
 def solve(initial: np.ndarray, length: float, end: float, step: float) -> np.ndarray:
-    """Return the solution at time `end` on the grid of the initial data.
+    """Return the solution at time `end`, reached by equal steps no longer than `step`.
 
-    Args:
-        initial: Values at equally spaced points of one period, without its right end.
-        length: The period.
-        end: The duration of the run.
-        step: The longest step allowed. The run takes equal steps that end exactly at `end`.
+    `initial` has values at equally spaced points of the period `length`, without its right end.
     """
     u = initial
     steps = max(1, math.ceil(end / step * (1 - SLACK)))

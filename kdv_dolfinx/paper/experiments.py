@@ -1,10 +1,13 @@
-"""Which runs the paper's tables need, and the figures that it publishes."""
+"""The runs that the paper's tables need, their results, and the figures that it publishes."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.loading import load_case
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.results.solution import Solution
 
 FIGURE_1_M = 256
 
@@ -23,19 +26,12 @@ THEORY = {
 
 @dataclass(frozen=True)
 class Sizes:
-    """How far each table goes.
-
-    Attributes:
-        largest_m: For each of the paper's cases; its mesh has 2M cells.
-        theory_cells: The meshes on which the theory's bounds are observed.
-        difference_points: The grids of the difference scheme.
-        reference_steps: The time steps of the references for rough data.
-    """
+    """How far each table goes. A case's mesh has 2M cells."""
 
     largest_m: dict[str, int]
     theory_cells: tuple[int, ...]
     difference_points: tuple[int, ...]
-    reference_steps: int = 5000
+    reference_steps: int = 5000  # of the references for rough data
 
     def ms(self, case: str) -> list[int]:
         """Return the rows of a case's table."""
@@ -72,10 +68,6 @@ def published(case: str) -> dict[int, float]:
     return {round(cells / 2): round(100 * error, 9) for cells, error in pairs}
 
 
-def level_name(case: str, variant: str, size: int) -> str:
-    return f"{case}-{variant}-{size}"
-
-
 def level_cases(sizes: Sizes) -> dict[str, Case]:
     """Return every finite element run by its name, which is the same for any sizes."""
     cases = {}
@@ -88,8 +80,7 @@ def level_cases(sizes: Sizes) -> dict[str, Case]:
             variants |= {"fixed-point": {"time.iteration": "fixed-point"}, "gauss": GAUSS}
         for variant, changes in variants.items():
             for m in sizes.ms(name):
-                mesh = {"domain.cells": 2 * m}
-                cases[level_name(name, variant, m)] = case.changed(changes | mesh)
+                cases[f"{name}-{variant}-{m}"] = case.changed(changes | {"domain.cells": 2 * m})
     rough = paper_case("rough")
     # 128 quadratic cells have 384 unknowns, the nearest to the 386 of the paper's reference.
     reference = {"domain.weight": "none", "domain.cells": 128, "time.stages": 3}
@@ -98,6 +89,31 @@ def level_cases(sizes: Sizes) -> dict[str, Case]:
     cases[sizes.reference("ldg")] = rough.changed(reference | ldg)
     cases[sizes.reference("gauss")] = rough.changed(reference | {"time.scheme": "gauss"})
     for cells in sizes.theory_cells:
-        mesh = {"domain.cells": cells}
-        cases[level_name("rough", "theory", cells)] = rough.changed(THEORY | mesh)
+        cases[f"rough-theory-{cells}"] = rough.changed(THEORY | {"domain.cells": cells})
     return cases
+
+
+class Results:
+    """The element runs, and the end states of those and of `others`. Failed runs are absent."""
+
+    def __init__(self, sizes: Sizes, runs: dict[str, Solution], others: dict[str, Any]) -> None:
+        self.sizes = sizes
+        self.runs = runs
+        self.ends: dict[str, Piecewise] = {name: run._end for name, run in runs.items()} | others
+        self.reference = self.ends.get(sizes.reference("ldg"))
+
+    def finest(self, case: str, variant: str) -> Piecewise | None:
+        return self.ends.get(f"{case}-{variant}-{self.sizes.ms(case)[-1]}")
+
+    def values(self, case: str, sizes: Iterable[int], value: Callable, variant: str) -> list:
+        """Return a value of the run of each size."""
+        runs = (self.runs.get(f"{case}-{variant}-{size}") for size in sizes)
+        return [None if run is None else float(value(run)) for run in runs]
+
+    def errors(
+        self, case: str, sizes: Iterable[int], truth: Any, variant: str, measure: Any = None
+    ) -> list:
+        """Return the error of the run of each size, in per cent."""
+        measure = measure or Piecewise.distance
+        ends = (self.ends.get(f"{case}-{variant}-{size}") for size in sizes)
+        return [100 * measure(end, truth) if end and truth else None for end in ends]

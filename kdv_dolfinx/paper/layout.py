@@ -1,8 +1,8 @@
 """A table of results, for the terminal, as CSV and as LaTeX."""
 
+import math
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,72 +10,61 @@ from kdv_dolfinx.output.documents import DOCUMENT_VERSION, write_csv
 from kdv_dolfinx.output.writing import replacing
 from kdv_dolfinx.plots import text_table
 
-_LATEX = str.maketrans(
-    {"%": r"\%", "_": r"\_", "^": r"\^{}", "|": r"\textbar{}", "&": r"\&", "#": r"\#"}
-)
+_LATEX = str.maketrans({c: f"\\{c}" for c in "%_&#"} | {"^": r"\^{}", "|": r"\textbar{}"})
 
 
-@dataclass(frozen=True)
-class Column:
-    """One quantity: its key in CSV and JSON, its header and number format for a reader."""
-
-    key: str
-    header: str
-    layout: str
-    values: Sequence[Any]
-
-
-@dataclass(frozen=True)
 class PrintedTable:
-    """Columns of equal length, in which None marks what is missing. `name` names its files."""
+    """Columns of equal length, by their keys in CSV and JSON. None marks what is missing."""
 
-    name: str
-    title: str
-    columns: list[Column]
-    notes: str
+    def __init__(self, title: str) -> None:
+        self.title = title
+        self.notes = ""
+        self.columns: dict[str, Sequence[Any]] = {}
+        self._printed: list[list[str]] = []  # each column, under its header
 
-    def __getitem__(self, key: str) -> Sequence[Any]:
-        return {column.key: column.values for column in self.columns}[key]
+    def add(self, key: str, header: str, layout: str, values: Sequence[Any]) -> None:
+        self.columns[key] = values
+        self._printed.append([header, *(text_table.cell(v, layout).rstrip(".") for v in values)])
+
+    def add_errors(self, key: str, header: str, errors: Sequence[Any], rate: bool = True) -> None:
+        """Add errors in per cent, and their orders: each mesh is twice as fine as the last."""
+        self.add(f"{key}_percent", header, "#.3g", errors)
+        if rate:
+            pairs = zip([None, *errors], errors, strict=False)
+            orders = [math.log2(last / own) if last and own else None for last, own in pairs]
+            self.add(f"{key}_rate", "rate", ".2f", orders)
 
     def rows(self) -> list[dict[str, Any]]:
-        return [
-            {column.key: column.values[index] for column in self.columns}
-            for index in range(len(self.columns[0].values))
-        ]
-
-    def _cells(self) -> list[list[str]]:
-        return [
-            [text_table.cell(row[column.key], column.layout).rstrip(".") for column in self.columns]
-            for row in self.rows()
-        ]
+        rows = zip(*self.columns.values(), strict=True)
+        return [dict(zip(self.columns, row, strict=True)) for row in rows]
 
     def text(self) -> str:
-        body = text_table.table([column.header for column in self.columns], self._cells())
+        header, *rows = zip(*self._printed, strict=True)
+        body = text_table.table(header, rows)
         return "\n\n".join([self.title, body, textwrap.fill(self.notes, 100)])
 
     def latex(self) -> str:
         """Return a table environment that needs no package."""
-        header = [column.header.translate(_LATEX) for column in self.columns]
-        body = [[f"${cell}$" if cell else "" for cell in map(_power, row)] for row in self._cells()]
+        header, *rows = zip(*self._printed, strict=True)
         lines = [
             r"\begin{table}",
             r"  \centering\small",
             rf"  \begin{{tabular}}{{r|{'r' * (len(header) - 1)}}}",
-            rf"    {' & '.join(header)} \\ \hline",
-            *(rf"    {' & '.join(row)} \\" for row in body),
+            rf"    {' & '.join(text.translate(_LATEX) for text in header)} \\ \hline",
+            *(rf"    {' & '.join(map(_mathematics, row))} \\" for row in rows),
             r"  \end{tabular}",
             rf"  \caption{{{f'{self.title}. {self.notes}'.translate(_LATEX)}}}",
             r"\end{table}",
         ]
         return "\n".join(lines) + "\n"
 
-    def write(self, folder: Path) -> None:
+    def write(self, stem: Path) -> None:
         rows = [row | {"format_version": DOCUMENT_VERSION} for row in self.rows()]
-        write_csv(folder / f"{self.name}.csv", rows)
-        with replacing(folder / f"{self.name}.tex") as partial:
+        write_csv(stem.with_suffix(".csv"), rows)
+        with replacing(stem.with_suffix(".tex")) as partial:
             partial.write_text(self.latex(), encoding="utf-8")
 
 
-def _power(number: str) -> str:
+def _mathematics(number: str) -> str:
     digits, _, exponent = number.partition("e")
-    return rf"{digits} \cdot 10^{{{int(exponent)}}}" if exponent else number
+    return rf"${digits} \cdot 10^{{{int(exponent)}}}$" if exponent else number and f"${number}$"

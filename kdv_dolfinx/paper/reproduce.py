@@ -1,24 +1,25 @@
 """The command `paper`: run every experiment, and write the tables and figures."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from kdv_dolfinx.errors import SolverError
+from kdv_dolfinx.output.archive import read_archive, write_archive
 from kdv_dolfinx.output.documents import write_json
-from kdv_dolfinx.output.folder import SUMMARY, Destination
+from kdv_dolfinx.output.folder import LEVELS, STATE, SUMMARY, Destination, claim
 from kdv_dolfinx.output.job import Job
-from kdv_dolfinx.paper.difference_runs import run_differences
-from kdv_dolfinx.paper.experiments import FULL, QUICK, level_cases
-from kdv_dolfinx.paper.measures import long_waves
-from kdv_dolfinx.paper.results import Results
-from kdv_dolfinx.paper.tables import all_tables
+from kdv_dolfinx.paper import difference
+from kdv_dolfinx.paper.experiments import FULL, QUICK, Results, Sizes, level_cases, paper_case
+from kdv_dolfinx.paper.tables import all_tables, long_waves
+from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.results.solution import Solution
 from kdv_dolfinx.runtime.environment import versions
 from kdv_dolfinx.runtime.parallel import on_root, warn_on_root
 from kdv_dolfinx.runtime.reporter import Reporter
+from kdv_dolfinx.studies.dispatch import dispatch
 from kdv_dolfinx.studies.levels import job_folder, run_levels
 
 
@@ -34,9 +35,7 @@ def reproduce(
         assert folder
         levels = run_levels(level_cases(sizes), comm, folder, reporter)
         solutions = {name: run for name, run in levels.items() if isinstance(run, Solution)}
-        ends = {name: run._end for name, run in solutions.items()}
-        results = Results(sizes, solutions, ends | run_differences(sizes, comm, folder))
-
+        results = Results(sizes, solutions, _run_differences(sizes, comm, folder))
         failures = [f"{n} failed: {run}" for n, run in levels.items() if n not in solutions]
         warn_on_root(comm, reporter, failures)
         summary = {
@@ -58,18 +57,43 @@ def _about(run: Solution | SolverError) -> dict[str, Any]:
     return {key: run.summary[key] for key in ("status", "resolution", "solve_seconds", "warnings")}
 
 
-def _write(results: Results, summary: Mapping[str, Any], folder: Path) -> str:
+def _write(results: Results, summary: dict[str, Any], folder: Path) -> str:
     # Only the rank that draws should pay for importing Matplotlib.
     from kdv_dolfinx.paper.figures import draw_all
 
     tables = all_tables(results)
-    for table in tables.values():
-        table.write(folder)
+    for name, table in tables.items():
+        table.write(folder / name)
     waves = long_waves(results.reference).tolist() if results.reference else []
-    measured = {
-        "tables": {name: table.rows() for name, table in tables.items()},
-        "reference_long_waves": [[c.real, c.imag] for c in waves],
-    }
-    write_json(folder / SUMMARY, {**summary, **measured})
+    summary["tables"] = {name: table.rows() for name, table in tables.items()}
+    summary["reference_long_waves"] = [[c.real, c.imag] for c in waves]
+    write_json(folder / SUMMARY, summary)
     draw_all(results, tables, folder)  # last, so that a failure costs no result
     return "\n\n\n".join([*(table.text() for table in tables.values()), f"Results are in {folder}"])
+
+
+def _run_differences(sizes: Sizes, comm: MPI.Comm, folder: Path) -> dict[str, Piecewise]:
+    """Return the difference scheme's end states. Its runs are shared and kept like levels."""
+    runs = {
+        f"{case}-difference-{points}": (case, points)
+        for case in ("one-soliton", "rough")
+        for points in sizes.difference_points
+    }
+
+    def work(name: str) -> None:
+        with claim(Destination(folder / LEVELS / name, "continue")) as level:
+            if not (level / STATE).exists():
+                write_archive(level / STATE, {"end": vars(_by_differences(*runs[name]))})
+
+    dispatch(comm, sorted(runs, key=lambda name: -runs[name][1]), work, lambda _: None)
+    return {name: Piecewise(**read_archive(folder / LEVELS / name / STATE)["end"]) for name in runs}
+
+
+def _by_differences(name: str, points: int) -> Piecewise:
+    """The grid values are cell means, which exist for singular data too."""
+    case = paper_case(name)
+    nodes = case.domain.mesh(points).nodes
+    initial = Problem(case).initial.projected(nodes, 0).coefficients.ravel()
+    length = float(nodes[-1] - nodes[0])
+    end = difference.solve(initial, length, case.time.end, difference.courant_step(initial, length))
+    return Piecewise(nodes, end[None, :, None])
