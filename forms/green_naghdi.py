@@ -74,6 +74,16 @@ def check(x: np.ndarray, p: Any) -> None:
         raise InputError("equation.friction and equation.rounding must not be negative.")
 
 
+def check_data(x: np.ndarray, u: np.ndarray, p: Any) -> None:
+    lowest = np.argmin(u + p.depth(x))
+    if u[lowest] <= -(depth := p.depth(x[lowest])):
+        raise InputError(
+            f"The data puts eta = {u[lowest]:.4g} below the bed at x = {x[lowest]:.4g}, where the "
+            f"depth is {depth:.4g}. The bed runs dry, and Green-Naghdi has no shoreline. Keep the "
+            "troughs above the bed, with eta in metres from the still level."
+        )
+
+
 def corners(x: np.ndarray, p: Any) -> dict[str, float]:
     """The equations hold b_xx, so the bed's corners are rounded over about its least depth."""
     return {"depth": p.rounding * p.depth(x).min()}

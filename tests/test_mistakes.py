@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import kdv_dolfinx as kdv
+from benchmarks.honesty.forms import camassa_holm
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
@@ -73,12 +74,22 @@ def test_an_end_that_is_no_multiple_of_the_step():
         ({"exact": "3*sech(x/2)^2", "end": 1000}, "does not satisfy"),
         ({"exact": "1000 + 3*sech((x - 2*t)/2)^2", "advection": -1000}, "does not satisfy"),
         ({"exact": "3*sech((x - 2*t)/2)^2", "interval": (-1000, 1000)}, "does not satisfy"),
+        ({"exact": "3*sech(mod(x - 1.02*t + 20, 40)/2 - 10)^2"}, "off by 1.9"),
+        ({"exact": "3*sech((x - 1.05*t)/2)^2", "form": "kdv_mixed"}, "off by 4.7"),
+        ({"exact": "3*sech((x - 2.1*t)/8^0.5)^2", "form": "bbm", "interval": (-40, 40)}, "off by"),
+        ({"exact": "sin(pi*x/20 - t/99)", "form": "kawahara", "nonlinearity": 0}, "off by"),
         ({"exact": "3*sech((x - t)/2)^2", "end": 2000}, "not periodic"),
     ],
 )
 def test_an_exact_solution_that_is_none(keywords, finding):
-    (warning,) = exact_warnings(problem(**keywords), 3)
+    (warning,) = exact_warnings(problem(**keywords))
     assert finding in warning
+
+
+@pytest.mark.parametrize(("speed", "count"), [(1, 0), (1.05, 1)])
+def test_only_one_speed_suits_a_peakon(speed, count):
+    peakon = problem(exact=f"exp(-abs(x - {speed}*t))", form=camassa_holm)
+    assert len(exact_warnings(peakon)) == count
 
 
 def test_the_mismatch_is_named_before_the_run():
@@ -95,7 +106,7 @@ def test_the_verdict_is_the_same_in_any_units(x, t, u):
     units |= {"nonlinearity": x / t / u, "dispersion": x**3 / t}
     for speed, count in ((1, 0), (1.05, 1)):
         scaled = problem(exact=f"{3 * u}*sech((x/{x} - {speed}*t/{t})/2)^2", **units)
-        assert len(exact_warnings(scaled, 3) + data_warnings(scaled)) == count
+        assert len(exact_warnings(scaled) + data_warnings(scaled)) == count
 
 
 @pytest.mark.parametrize(
@@ -115,11 +126,14 @@ def test_the_verdict_is_the_same_in_any_units(x, t, u):
             "interval": (0, "2*pi"),
         },
         {"exact": {"family": "cnoidal", "m": 0.9, "crests": 3}},
+        {"exact": SOLITON, "form": "schamel"},
+        {"exact": SOLITON, "form": "benjamin_ono"},
+        {"exact": {"family": "soliton"}, "form": "kawahara", "interval": (-90, 90)},
         {"exact": {"family": "two_soliton", "collision": 10}, "interval": (-40, 40), "end": 20},
     ],
 )
 def test_a_true_exact_solution_gets_no_warning(keywords):
-    assert exact_warnings(problem(**keywords), 3) == []
+    assert exact_warnings(problem(**keywords)) == []
 
 
 @pytest.mark.parametrize(

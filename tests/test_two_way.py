@@ -10,7 +10,6 @@ import pytest
 import kdv_dolfinx as kdv
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
-from kdv_dolfinx.drivers.doubts import input_doubts
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.problem import Problem
@@ -63,13 +62,14 @@ def test_serres_solitary_wave_keeps_its_shape_and_is_found_in_either_direction()
     "entries",
     [
         {"initial": ["-0.6*exp(-x^2)", "0"]},
+        {"initial": ["-0.51*exp(-(99*(x - 0.7))^2)", "0"]},
+        {"initial": ["-exp(-(x - 9)^2)", "0"], "boundary": {"left": "wall", "right": "open"}},
         {"initial": ["0", "0"], "boundary": {"left": {"incident": "-t^3"}, "right": "wall"}},
     ],
 )
-def test_a_trough_below_the_bed_is_named(entries):
-    case = case_of(form="green_naghdi", depth=0.5, interval=[-6, 6], end=1, **entries)
-    (doubt,) = input_doubts(Problem(case))
-    assert "runs dry" in doubt
+def test_data_below_the_bed_is_refused(entries):
+    with pytest.raises(kdv.InputError, match=r"below the bed .* runs dry"):
+        kdv.solve(form="green_naghdi", depth=0.5, interval=[-6, 6], end=1, points=9, **entries)
 
 
 def test_a_wave_keeps_its_mass_and_energy_over_corners_and_at_a_wall():

@@ -34,26 +34,20 @@ def conserved(problem: Problem) -> list[str]:
     equation = problem.equation
     if case.manufactured or any(end.kind != "wall" for end in case.ends):
         return []  # anything may be forced, or flow through an end
-    if case.ends:  # the flux of an even density is odd, so it vanishes at a wall
-        odd = [
-            name
-            for name, form in equation.weak.invariants.items()
-            if not is_even(equation, cell_integrand(form), equation.form.odd)
-        ]
-        return [name for name in _conserved(problem) if name not in odd]
-    if equation.tables or not equation.autonomous:
-        return _conserved(problem)
+    size = problem.initial.norm() / case.domain.length**0.5 or 1.0
     # A sweep over the data asks the same of the same equation again and again.
-    size = round(math.log2(_size(problem)))
-    key = equation.weak, *equation.numbers, case.domain.interval, size
-    if key not in _known:
+    key = equation.weak, *equation.numbers, case.domain.interval, round(math.log2(size))
+    if equation.tables or not equation.autonomous or key not in _known:
         if len(_known) >= _MOST_KNOWN:
             _known.clear()
-        _known[key] = _conserved(problem)
-    return list(_known[key])
+        _known[key] = _conserved(problem, size)
+    # The flux of an even density is odd, so it vanishes at a wall.
+    forms = equation.weak.invariants if case.ends else {}
+    odd = [n for n in forms if not is_even(equation, cell_integrand(forms[n]), equation.form.odd)]
+    return [name for name in _known[key] if name not in odd]
 
 
-def _conserved(problem: Problem) -> list[str]:
+def _conserved(problem: Problem, size: float) -> list[str]:
     case = problem.case
     equation = problem.equation
     if case.domain.weight:
@@ -65,34 +59,25 @@ def _conserved(problem: Problem) -> list[str]:
     points = _POINTS_FOR_COEFFICIENTS if varies else _POINTS
     grid = PseudospectralResidual(equation, case.domain.interval, points)
     fields = np.zeros((len(equation.fields), len(grid.k)), complex)
-    fields[:, : len(_MODES)] = _MODES * np.exp(
-        1j * np.outer(range(len(fields)), range(len(_MODES))) ** 2
-    )
-    fields *= _size(problem)
-
+    phases = np.outer(range(len(fields)), range(len(_MODES))) ** 2
+    fields[:, : len(_MODES)] = size * _MODES * np.exp(1j * phases)
     jets = jets_of(densities.values(), weak.u + weak.u_t)
 
     def on_grid(modes: np.ndarray, t: float) -> np.ndarray:
-        return grid.on_grid([*densities.values()], jets, _completed(grid, modes, t), points, t)[1]
+        return grid.on_grid([*densities.values()], jets, completed(grid, modes, t), points, t)[1]
 
     is_kept = np.ones(len(densities), bool)
     with np.errstate(all="ignore"):
         for t in _times(problem):
-            rates = _completed(grid, fields, t)[len(weak.u) :][: len(fields)]
+            rates = completed(grid, fields, t)[len(weak.u) :][: len(fields)]
             step = _NUDGE * np.linalg.norm(fields) / (np.linalg.norm(rates) or 1)
             step = step if equation.autonomous else min(step, _NUDGE * case.time.duration)
             after = on_grid(fields + step * rates, t + step)
             before = on_grid(fields - step * rates, t - step)
             round_off = np.spacing(np.abs(after).max(axis=1)) * points**0.5
             change = after - before
-            is_kept &= (
-                np.abs(change.sum(axis=1)) <= _CONSERVED * np.abs(change).sum(axis=1) + round_off
-            )
+            is_kept &= abs(change.sum(axis=1)) <= _CONSERVED * abs(change).sum(axis=1) + round_off
     return [name for name, kept in zip(densities, is_kept, strict=True) if kept]
-
-
-def _size(problem: Problem) -> float:
-    return problem.initial.norm() / problem.case.domain.length**0.5 or 1.0
 
 
 def _times(problem: Problem) -> np.ndarray:
@@ -104,7 +89,7 @@ def _times(problem: Problem) -> np.ndarray:
     return time.at(middles[:: len(middles) // _MOST_TIMES + 1])
 
 
-def _completed(grid: PseudospectralResidual, fields: np.ndarray, t: float) -> np.ndarray:
+def completed(grid: PseudospectralResidual, fields: np.ndarray, t: float) -> np.ndarray:
     """Return the state with these fields: their rates and the auxiliary fields are solved for."""
     count = len(grid.equation.weak.u)
     state = np.zeros((2 * count, len(grid.k)), complex)

@@ -1,7 +1,7 @@
 """Watch a time loop for signs that its result is wrong."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,13 @@ _LOOKS = 16.18  # not whole, or a wave that moves by whole cells would always lo
 _FEWEST_STEPS_FOR_A_PROBE = 150
 _LEAST_PROBED_UNRESOLVED = 1e-7
 _FLAT = 1e-3  # of the norm over the length: the least slope, so that round-off is no roughness
-_LOWEST_DEGREE_FOR_SLOPES = 3
 
 
 @dataclass
 class Health:
     """What has been seen so far. The methods that take a loop are collective.
+
+    Checkpoints store the attributes by name, so a change of those needs a new version.
 
     Attributes:
         watch_seam: Whether to note |u| at the seam after every step.
@@ -50,41 +51,11 @@ class Health:
     unresolved_slope: float = 0.0
 
     def snapshot(self) -> dict[str, Any]:
-        return {
-            "watch_seam": self.watch_seam,
-            "watch_mesh": self.watch_mesh,
-            "probes_at": self.probes_at,
-            "next_look": self.next_look,
-            "first_peak": self.first_peak,
-            "peak": self.peak,
-            "at_seam": self.at_seam,
-            "norm": self.norm,
-            "unresolved": self.unresolved,
-            "error_rates": self.error_rates,
-            "mesh_error_rates": self.mesh_error_rates,
-            "stiff": self.stiff,
-            "slope_norm": self.slope_norm,
-            "unresolved_slope": self.unresolved_slope,
-        }
+        return asdict(self)
 
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "Health":
-        return cls(
-            watch_seam=saved["watch_seam"],
-            watch_mesh=saved["watch_mesh"],
-            probes_at=saved["probes_at"],
-            next_look=saved["next_look"],
-            first_peak=saved["first_peak"],
-            peak=saved["peak"],
-            at_seam=saved["at_seam"],
-            norm=saved["norm"],
-            unresolved=saved["unresolved"],
-            error_rates=saved["error_rates"],
-            mesh_error_rates=saved["mesh_error_rates"],
-            stiff=saved["stiff"],
-            slope_norm=saved["slope_norm"],
-            unresolved_slope=saved["unresolved_slope"],
-        )
+        return cls(**{each.name: saved[each.name] for each in fields(cls)})
 
     def observe(self, loop: TimeLoop) -> None:
         """Look at the initial state, or at the state after a step."""
@@ -115,7 +86,7 @@ class Health:
             self.mesh_error_rates = [rate * shrinkage for rate in self.mesh_error_rates]
             self.stiff *= shrinkage
         coefficients = space.coefficients(loop.state.u, loop.discrete.field_count)
-        if self.watch_mesh and space.basis.degree >= _LOWEST_DEGREE_FOR_SLOPES:
+        if self.watch_mesh and space.basis.degree >= 3:  # then u_x has three terms to compare
             self._look_at_slope(loop, coefficients)
         samples = sampled_legendre(space.basis.degree, space.basis.degree + 1)
         peak = max(space.comm.allgather(float(np.abs(coefficients @ samples).max())))

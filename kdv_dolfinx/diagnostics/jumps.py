@@ -1,35 +1,34 @@
-"""Find initial data that does not fit the period: it jumps at the seam, or its slope does."""
+"""Find initial data and forcings that do not fit the period: they jump at the seam."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import Samples
-from kdv_dolfinx.diagnostics.forcing import forcing_warnings
+from kdv_dolfinx.constants import ROUND_OFF, SLACK
 from kdv_dolfinx.polynomials.breaks import breaks
 from kdv_dolfinx.polynomials.piecewise import Piecewise
+from kdv_dolfinx.problem.boundaries.features import sample_grid
+from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.readers.grids import holds_end
+from kdv_dolfinx.symbolic.decomposition import decompose
+from kdv_dolfinx.symbolic.markers import depends_on_x, integrands
 
-# A jump in the value is named from so many tolerances on, within bounds; all of the range.
-_TOLERANCES = 10.0
-_JUMP_BOUNDS = (1e-9, 1e-3)
+VISIBLE = 1e-2  # of a wave's size: what shows in a picture
+LEAST_JUMP = 1e-3  # of the range: a jump that is named whatever the tolerance
 _SLOPE_LENIENCE = 10.0  # a kink radiates less than a jump
 _FLAT = 1e-4  # of its size: the least range, so that round-off in a constant field is no wave
-# A jump in samples must stand out from their bends
-_NEARBY_SAMPLES = 8
+# A jump in samples must be so many times the bends among so many samples beside it.
 _SCATTERS = 4.0
-_REMEDY = (
-    "The interval is periodic, so this radiates short waves and limits the accuracy. Make the "
-    "interval a whole number of periods, lengthen it and taper the data to one level, or give it "
-    "ends with [boundary]."
-)
-_SLOPE_NOISE = 1e-10  # Of the peak over a panel's width: what round-off does to a fit's slope.
+_NEARBY_SAMPLES = 8
+_SLOPE_NOISE = 1e-10  # of the peak over a panel's width: what round-off does to a fit's slope
 
 
-def seam_jump(function: Piecewise) -> tuple[float, float]:
-    """Return the largest jump of any field at the seam, and the same over that field's height."""
-    ends = function.ends()
-    return _largest(np.abs(ends[:, -1, 1] - ends[:, 0, 0]), ends)
+def named_share(case: Case, most: float = LEAST_JUMP, tolerances: float = 10) -> float:
+    """Return the share of a field's range from which a mismatch gets a warning."""
+    return min(max(tolerances * (case.tolerance or 1), SLACK), most)
 
 
 def heights(values: np.ndarray) -> np.ndarray:
@@ -43,8 +42,10 @@ def _largest(jumps: np.ndarray, values: np.ndarray) -> tuple[float, float]:
     return float(jumps[shares.argmax()]), float(shares.max())
 
 
-def _allowed_share(case: Case) -> float:
-    return min(max(_TOLERANCES * (case.tolerance or 1), _JUMP_BOUNDS[0]), _JUMP_BOUNDS[1])
+def seam_jump(function: Piecewise) -> tuple[float, float]:
+    """Return the largest jump of any field at the seam, and the same over that field's height."""
+    ends = function.ends()
+    return _largest(np.abs(ends[:, -1, 1] - ends[:, 0, 0]), ends)
 
 
 def may_jump_at_seam(case: Case, values: np.ndarray) -> np.ndarray:
@@ -52,63 +53,7 @@ def may_jump_at_seam(case: Case, values: np.ndarray) -> np.ndarray:
     x = np.linspace(*case.domain.interval, values.shape[1], endpoint=False)
     jumps, slopes = _clear_jumps(x, values, case.domain.length)
     ranges = [np.ptp(values, axis=1), _SLOPE_LENIENCE * np.ptp(slopes, axis=1)]
-    return (jumps > _allowed_share(case) * np.array(ranges)).any(axis=0)
-
-
-def data_warnings(problem: Problem) -> list[str]:
-    """Warn of initial data and forcings that do not fit the period."""
-    case = problem.case
-    allowed = _allowed_share(case)
-    if not case.domain.periodic:
-        return _initial_warnings(problem, allowed)
-    span = case.time.start, case.time.end
-    forcing = forcing_warnings(problem.equation, case.domain.interval, span, allowed)
-    return _placing_warnings(problem) + _initial_warnings(problem, allowed) + forcing
-
-
-def _placing_warnings(problem: Problem) -> list[str]:
-    source = problem.case.initial
-    left, right = problem.case.domain.interval
-    values = source.bare(problem.equation.fields) if isinstance(source, Samples) else None
-    if values is None or holds_end(values) is not None:
-        return []
-    return [
-        f"The initial values do not show whether the last lies at x = {right:g}, as with "
-        f"linspace({left:g}, {right:g}, n), or a step before it. They were placed without that "
-        "end. Give a pair (x, values) to say where they lie."
-    ]
-
-
-def _initial_warnings(problem: Problem, allowed: float) -> list[str]:
-    """Warn if the initial data's value, or else its slope, jumps at the seam."""
-    initial = problem.initial
-    left, right = problem.case.domain.interval
-    if not problem.case.domain.periodic:
-        return []
-    if problem.samples:
-        value, slope = _sampled_jumps(*problem.samples, right - left)
-    else:
-        value = seam_jump(initial)
-        slope = seam_jump(initial.derivative())
-        width = np.diff(initial.nodes)[[0, -1]].max()
-        # In data with kinks of its own, such as a triangle wave, the seam's is one more of them.
-        if slope[0] * width < _SLOPE_NOISE * initial.peak() or len(breaks(initial, 1)):
-            slope = 0, 0
-    for name, (jump, share), most in (
-        ("value", value, allowed),
-        ("slope", slope, _SLOPE_LENIENCE * allowed),
-    ):
-        if share > most:
-            return [
-                f"The initial data's {name} jumps by {jump:.3g} ({100 * share:.3g}% of its range) "
-                f"at the seam, where x = {right:g} meets x = {left:g}. {_REMEDY}"
-            ]
-    return []
-
-
-def _sampled_jumps(x: np.ndarray, values: np.ndarray, period: float) -> list[tuple[float, float]]:
-    jumps, slopes = _clear_jumps(x, values, period)
-    return [_largest(j, f) for j, f in zip(jumps, (values, slopes), strict=True)]
+    return (jumps > named_share(case) * np.array(ranges)).any(axis=0)
 
 
 def _clear_jumps(x: np.ndarray, values: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:
@@ -123,3 +68,67 @@ def _clear_jumps(x: np.ndarray, values: np.ndarray, period: float) -> tuple[np.n
     # A kink anywhere in the gap explains this much of a step.
     clear = jumps > [scatter * spacing + gap * jumps[1], scatter]
     return jumps * clear, slopes
+
+
+def data_warnings(problem: Problem) -> list[str]:
+    if not problem.case.domain.periodic:
+        return []
+    return [*_initial_warnings(problem), *_forcing_warnings(problem.equation)]
+
+
+def _initial_warnings(problem: Problem) -> Iterator[str]:
+    """Warn of bare values that fit two grids, and of a jump in the value, or else in the slope."""
+    case = problem.case
+    left, right = case.domain.interval
+    bare = case.initial.bare(problem.equation.fields) if isinstance(case.initial, Samples) else None
+    if bare is not None and holds_end(bare) is None:
+        yield (
+            f"The initial values do not show whether the last lies at x = {right:g}, as with "
+            f"linspace({left:g}, {right:g}, n), or a step before it. They were placed without that "
+            "end. Give a pair (x, values) to say where they lie."
+        )
+    if problem.samples:
+        jumps, slopes = _clear_jumps(*problem.samples, right - left)
+        value, slope = map(_largest, jumps, (problem.samples[1], slopes))
+    else:
+        initial = problem.initial
+        value = seam_jump(initial)
+        slope = seam_jump(initial.derivative())
+        width = np.diff(initial.nodes)[[0, -1]].max()
+        # In data with kinks of its own, such as a triangle wave, the seam's is one more of them.
+        if slope[0] * width < _SLOPE_NOISE * initial.peak() or len(breaks(initial, 1)):
+            slope = 0, 0
+    for name, (jump, share), lenience in (("value", value, 1), ("slope", slope, _SLOPE_LENIENCE)):
+        if share > lenience * named_share(case):
+            yield (
+                f"The initial data's {name} jumps by {jump:.3g} ({100 * share:.3g}% of its range) "
+                f"at the seam, where x = {right:g} meets x = {left:g}. The interval is periodic, "
+                "so this radiates short waves and limits the accuracy. Make the interval a whole "
+                "number of periods, lengthen it and taper the data to one level, or give it ends "
+                "with [boundary]."
+            )
+            return
+
+
+def _forcing_warnings(equation: Equation) -> Iterator[str]:
+    """Warn if what is left of the residual at u = 0 jumps, wherever the form has that from."""
+    weak = equation.weak
+    if not depends_on_x(*integrands(weak.unforced)):
+        return
+    terms = [f for field in decompose(weak.unforced, weak.v) for f in field if depends_on_x(f)]
+    x, times = sample_grid(equation)
+    left, right = x[[0, -1]]
+    x[[0, -1]] += np.array([1, -1]) * ROUND_OFF * np.abs(x).max()  # mod jumps at the very end
+    weight, *values = equation.evaluate([equation.p.weight, *terms], x, times[:, None])
+    with np.errstate(all="ignore"):
+        forcings = np.nan_to_num(np.divide(values, weight), posinf=0, neginf=0)
+    for forcing in forcings:
+        jumps = np.abs(forcing[:, -1] - forcing[:, 0])
+        if (share := jumps.max() / heights(forcing[None])[0]) > named_share(equation.case):
+            yield (
+                f"The forcing differs at the two ends of the period, by {jumps.max():.3g} "
+                f"({100 * share:.3g}% of its range) at t = {times[jumps.argmax()]:.6g}. It jumps "
+                f"at the seam, where x = {right:g} meets x = {left:g}, and so radiates short "
+                "waves. Make it periodic, or give the interval ends with [boundary]."
+            )
+            return

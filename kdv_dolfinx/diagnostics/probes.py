@@ -1,7 +1,6 @@
 """Measure the errors of a given step and a given mesh, by short runs aside from the main one."""
 
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,20 +19,11 @@ _PROBE_TOLERANCE = 1e-8
 _NOISE = 2.0  # times what the finer mesh adds at once, which does not add up
 
 
-class StepError(NamedTuple):
-    """Norms of the last step's error.
+def step_error(loop: TimeLoop) -> tuple[float, float]:
+    """Return the last step's error that adds up, and the size of what it cannot follow at all.
 
-    Attributes:
-        local: The part that adds up from step to step.
-        stiff: The size of what the step cannot follow at all, and so neither damps nor moves.
+    It is taken again in halves, and its first half in quarters. That may raise `Diverged`.
     """
-
-    local: float
-    stiff: float
-
-
-def step_error(loop: TimeLoop) -> StepError:
-    """Take the last step again in halves, and its first half in quarters. May raise `Diverged`."""
     stepper = loop.stepper
     start = loop.previous
     state = loop.state
@@ -48,8 +38,8 @@ def step_error(loop: TimeLoop) -> StepError:
     if stepper.scheme.order > 1:
         finer = smooth_norm(stepper.halves(start, middle)[1].u - middle.u)
         if finer * _LEAST_SHRINKAGE > error:
-            return StepError(0.0, error)
-    return StepError(error / (1 - 0.5**stepper.scheme.order), 0.0)
+            return 0.0, error
+    return error / (1 - 0.5**stepper.scheme.order), 0.0
 
 
 def mesh_error_rate(loop: TimeLoop) -> float:

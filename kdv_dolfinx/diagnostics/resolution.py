@@ -4,15 +4,14 @@ import numpy as np
 
 from kdv_dolfinx.diagnostics.blow_up import BLOW_UP_GROWTH
 from kdv_dolfinx.diagnostics.health import Health
+from kdv_dolfinx.diagnostics.jumps import VISIBLE
 from kdv_dolfinx.problem.linear_part import LinearPart, highest_order
 from kdv_dolfinx.problem.problem import Problem
 
 # Shares of the norm or the peak beyond which a result is visibly wrong.
-_MOST_UNRESOLVED = 2e-3
 _MOST_UNRESOLVED_SLOPE = 5e-2  # peaks and fronts show here first
 _MOST_SPACE_ERROR = 2e-3
 _MOST_TIME_ERROR = 2e-2
-_MOST_AT_SEAM = 1e-2
 # A weight's jump costs a little of what passes the seam; a coefficient's may cost all of it.
 _TOLERANCES_AT_SEAM = {"domain": 100.0, "equation": 0.1}
 
@@ -20,13 +19,13 @@ _TOLERANCES_AT_SEAM = {"domain": 100.0, "equation": 0.1}
 def seam_warnings(health: Health, jumping: list[str], tolerance: float | None) -> list[str]:
     share = health.at_seam / (health.peak or 1)
     factor = min((_TOLERANCES_AT_SEAM[name.split(".")[0]] for name in jumping), default=0)
-    if not jumping or share < min(_MOST_AT_SEAM, factor * (tolerance or 1)):
+    if not jumping or share < min(VISIBLE, factor * (tolerance or 1)):
         return []
     remedy = "Make it periodic, give the interval ends with [boundary]"
     if "domain.weight" in jumping:
         remedy = 'Set domain.weight = "none"'
     return [
-        f"The result {'is wrong' if share > _MOST_AT_SEAM else 'may miss its tolerance'}: "
+        f"The result {'is wrong' if share > VISIBLE else 'may miss its tolerance'}: "
         f"{' and '.join(jumping)} jumps at the seam, where the interval's ends meet, and the "
         f"solution reached {min(share, 1):.1e} of its peak there, so the scheme is "
         f"inconsistent. {remedy}, or take a longer interval."
@@ -37,12 +36,11 @@ def resolution_warnings(health: Health, problem: Problem, is_gauss: bool) -> lis
     """Return what should be refined in a run that had no tolerance."""
     duration = problem.case.time.duration
     warnings = []
-    in_space, in_time = (
-        duration * np.mean(r or [0]) for r in (health.mesh_error_rates, health.error_rates)
-    )
-    is_undamped = is_gauss and health.stiff > _MOST_TIME_ERROR and is_dissipative(problem)
+    in_space = duration * np.mean(health.mesh_error_rates or [0])
+    in_time = duration * np.mean(health.error_rates or [0])
+    is_undamped = is_gauss and health.stiff > _MOST_TIME_ERROR and _is_dissipative(problem)
     finding = ""
-    if health.unresolved > _MOST_UNRESOLVED:
+    if health.unresolved > _MOST_SPACE_ERROR:
         finding = f"the mesh misses about {health.unresolved:.1e} of the solution's norm"
     elif health.unresolved_slope > _MOST_UNRESOLVED_SLOPE:
         finding = f"the mesh misses about {health.unresolved_slope:.1e} of the norm of its slope"
@@ -69,7 +67,7 @@ def resolution_warnings(health: Health, problem: Problem, is_gauss: bool) -> lis
     return warnings
 
 
-def is_dissipative(problem: Problem) -> bool:
+def _is_dissipative(problem: Problem) -> bool:
     """Return whether the equation has a term of even order, two or more above that of its u_t."""
     equation = problem.equation
     x = problem.initial.nodes

@@ -6,13 +6,11 @@ from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.output import Output
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps, unseen_warnings
 from kdv_dolfinx.diagnostics.corners import corner_warnings
-from kdv_dolfinx.diagnostics.exact_check import exact_warnings
 from kdv_dolfinx.diagnostics.jumps import data_warnings
 from kdv_dolfinx.diagnostics.units import unit_warnings
-from kdv_dolfinx.discretisation import Plan
 from kdv_dolfinx.limits import FEWEST_CELLS
-from kdv_dolfinx.methods.elements.plan import ElementPlan
 from kdv_dolfinx.output.frames import check_names
+from kdv_dolfinx.polynomials.piecewise import gauss_rule
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.timestepping.cfl import case_step
@@ -22,6 +20,8 @@ from kdv_dolfinx.timestepping.options import option_file_warnings
 def checked_problem(case: Case) -> Problem:
     """Return a case's problem, having refused all that can be refused before any work."""
     problem = Problem(case)
+    if problem.equation.form.has_hook("check_data"):
+        problem.equation.check_data(*_given_values(problem))
     output = case.output
     check_names(problem.equation.fields, problem.series_names, [*output.labels, *output.units])
     mesh = case.domain.mesh(case.domain.cells or FEWEST_CELLS)
@@ -32,6 +32,16 @@ def checked_problem(case: Case) -> Problem:
         with off_the_clock():
             _ = problem.exact_at_end  # fitting it refuses one that is not finite
     return problem
+
+
+def _given_values(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """Return places, and the values that the initial data and the inflows give the first field."""
+    data = problem.initial_on_line
+    inside = gauss_rule(data.degree + 1)[0]
+    x = (data.nodes[:-1, None] + np.diff(data.nodes)[:, None] * inside).ravel()
+    inflows = [np.broadcast_arrays(record.x, record.values) for record in problem.inflows()]
+    x, values = np.hstack([[x, data(x)[0]], *inflows])
+    return x, values
 
 
 def _refuse_unrecorded(output: Output) -> None:
@@ -52,10 +62,3 @@ def input_warnings(problem: Problem) -> list[str]:
         *unseen_warnings(problem),
         *option_file_warnings(),
     ]
-
-
-def exact_warnings_for(problem: Problem, plan: Plan) -> list[str]:
-    """Try the exact solution in the basis that a plan will compile anyway. Not collective."""
-    if isinstance(plan, ElementPlan):
-        return exact_warnings(problem, plan.degree)
-    return exact_warnings(problem, problem.case.usual_degree, "fourier")

@@ -10,9 +10,10 @@ from mpi4py import MPI
 from kdv_dolfinx.adaptivity.causes import slow_feature
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import Family, Formulas
+from kdv_dolfinx.diagnostics.exact_check import exact_warnings
 from kdv_dolfinx.discretisation import Stored
 from kdv_dolfinx.drivers.attempts import Attempts
-from kdv_dolfinx.drivers.checks import exact_warnings_for, input_warnings
+from kdv_dolfinx.drivers.checks import input_warnings
 from kdv_dolfinx.drivers.doubts import input_doubts, model_doubts
 from kdv_dolfinx.drivers.summary import results, summarise
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError, SolverError
@@ -93,7 +94,7 @@ class Run:
             with off_the_clock():
                 self._warn(input_warnings(problem))
                 if check_exact:
-                    self._warn(on_root(comm, lambda: exact_warnings_for(problem, search.plan)))
+                    self._warn(on_root(comm, lambda: exact_warnings(problem)))
             with petsc_options(problem.case.petsc) as unused:
                 if options := options_in_force():
                     self._extras["petsc_options"] = options

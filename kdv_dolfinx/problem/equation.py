@@ -238,6 +238,11 @@ class Equation:
             x = np.union1d(np.linspace(*interval, _SAMPLES), self.kinks(interval)[0])
             file.call("check", x=x, p=Parameters(self._callables))
 
+    def check_data(self, x: np.ndarray, u: np.ndarray) -> None:
+        """Let the form refuse these values of its first field at these places."""
+        for file in self.form.defining("check_data"):
+            file.call("check_data", x=x, u=u, p=Parameters(self._callables))
+
     @property
     def has_doubts(self) -> bool:
         """Whether the form can judge if it is a fair model of a solution."""

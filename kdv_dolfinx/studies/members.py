@@ -183,11 +183,10 @@ def solve_member(case: Case, member: Member, index: int, fields: list[str]) -> S
         solution = run(own, MPI.COMM_SELF, None, Reporter(), check_exact=False)
         summary = solution.summary
         warnings = solution.warnings
-        # The check costs more than a short run, and one that meets the exact solution confirms it.
+        # A run that meets the exact solution confirms it, and needs no check.
         tolerance = summary["case"]["accuracy"]["tolerance"] if "estimated_error" in summary else 0
         if solution.error is not None and not solution.error <= tolerance:
-            degree = summary["resolution"]["degree"]
-            warnings += exact_warnings(Problem(own), degree, summary["basis"])
+            warnings += exact_warnings(Problem(own))
         if list(solution.fields) != fields:
             raise InputError(f"Its fields are not the others', {', '.join(fields)}. Run it apart.")
     except Interrupted:

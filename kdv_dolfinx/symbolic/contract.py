@@ -35,6 +35,7 @@ _TABLES: dict[str, tuple[str, Callable[[object], bool]]] = {
 _HOOKS = {
     "functions": ("p",),
     "check": ("x", "p"),
+    "check_data": ("x", "u", "p"),
     "corners": ("x", "p"),
     "section": ("x", "z", "p"),
     "doubts": ("waves", "p"),

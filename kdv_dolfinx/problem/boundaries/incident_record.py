@@ -13,7 +13,8 @@ from kdv_dolfinx.expressions.sampling import panels
 from kdv_dolfinx.expressions.tree import evaluate, special
 from kdv_dolfinx.problem.boundaries.signal import Signal
 
-_SAMPLES = 256, 2**18  # the fewest in the run, and the most in the transform's period
+_FEWEST_SAMPLES = 256
+_MOST_SAMPLES = 2**18  # in the transform's period
 _SAMPLES_A_PANEL = 6
 _LONGEST_FADE = 0.05  # of the run
 _NUDGE = 1e-5  # of the fade: the step of the differences that find the first slope
@@ -100,9 +101,9 @@ class IncidentRecord(Signal):
         deviation = self._noise()
         span = self.times.min(), self.times.max()
         found = panels([self.expression], NORM_FLOOR * self._allowed, t=span)["t"]
-        most = _SAMPLES[1] // runs
+        most = _MOST_SAMPLES // runs
         wanted = _SAMPLES_A_PANEL * duration / found.needed.widths.min(initial=duration)
-        count = min(2 ** math.ceil(math.log2(max(wanted, _SAMPLES[0]))), most)
+        count = min(2 ** math.ceil(math.log2(max(wanted, _FEWEST_SAMPLES))), most)
         while True:
             values = self._samples(count)
             damping = np.exp(-growth * duration / count * np.arange(len(values)))

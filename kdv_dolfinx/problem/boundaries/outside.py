@@ -20,6 +20,7 @@ type Data = Callable[[np.ndarray], np.ndarray]
 _DISTANCES = np.r_[np.linspace(-1, 0, 129), np.geomspace(1e-3, FARTHEST, 1024)]
 # Those for the initial data, which may be a Python function that does not tell its features.
 _PROBES = np.r_[np.linspace(-1, 8, 4609), np.geomspace(8, FARTHEST, 4096)[1:]]
+_EVEN_TIMES = 9
 _TIMES_AT_ONCE = 64  # bounds the memory
 _FAINT = 1e-3  # a change of this share of a height, or of an error, counts as none beside it
 _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1])
@@ -96,7 +97,9 @@ class Outside:
 
         distances, times = features(equation.inputs, case, end, accuracy, is_initial=False)
         self.distances = np.union1d(self.length * _DISTANCES, distances)
-        even = np.linspace(case.time.start, case.time.end, 1 if equation.autonomous else 9)
+        even = np.linspace(
+            case.time.start, case.time.end, 1 if equation.autonomous else _EVEN_TIMES
+        )
         self.times = np.union1d(even, times)
 
         distances = end.normal * (knots - self._start)

@@ -1,0 +1,110 @@
+"""Find whether an exact solution satisfies the equation, by putting it in.
+
+The defect is approximated twice, with other differences in time and with fewer terms in x. It
+counts only where the two agree, so round-off, truncation and kinks raise no alarm.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from kdv_dolfinx.constants import SLACK
+from kdv_dolfinx.diagnostics.conservation import completed
+from kdv_dolfinx.polynomials.breaks import breaks
+from kdv_dolfinx.problem.collocation import PseudospectralResidual
+from kdv_dolfinx.problem.linear_part import eliminated, linearisation
+from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.spectral.series import Expansion
+from kdv_dolfinx.symbolic.markers import jets_of
+
+# From samples of u and u_t, and the share of terms to keep, to values by equation, cell and point.
+type Residual = Callable[[np.ndarray, float], np.ndarray]
+
+_NODES = chebyshev.chebpts1(17)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1)).T
+_INNER = _NODES[4:-4]  # where a polynomial's derivatives are most accurate
+_MERGED = 8  # panels of the fit, in a wider one
+_MOST_MODES = 2**13
+_CHANGE = 1e-5  # of the waves, over the longer difference in time; less over a run is no defect
+_CHECK = 0.01, 0.8  # the shares of that difference, and of the terms, in the second approximation
+_AGREEMENT = 0.1
+_LEAST_DEFECT = 3e-3
+
+
+def relative_defect(problem: Problem, time: float) -> float:
+    """Return by which share the exact solution's u_t misses the equation's, or 0 if by little."""
+    weak = problem.equation.weak
+    start = problem.exact(time)
+    if not start.norm() or weak.file.has_integral:  # rotation needs the line beyond the ends
+        return 0.0
+    is_local = not weak.is_nonlocal and eliminated(weak) is not None
+    # The fit's own panels resolve every wave, and wider ones have less round-off.
+    meshes = np.union1d(start.nodes[::_MERGED], start.nodes[-1]), start.nodes
+    for nodes in meshes if is_local else ():
+        x = nodes[:-1, None] + np.diff(nodes)[:, None] * (_NODES + 1) / 2
+        residual = functools.partial(_on_panels, problem, time, nodes)
+        if defect := _defect(problem, time, x.ravel(), residual):
+            return defect
+    # Only the weak form sets a peak's speed. Its longest waves show that, if nothing jumps.
+    has_peak = len(breaks(start, 1)) > 0 and not len(breaks(start, 0, periodic=True))
+    if is_local and not has_peak:
+        return 0.0
+    share = start.wave_share()
+    series = Expansion.of(start, SLACK * share, _MOST_MODES)
+    points = 4 << int(min(series.count(SLACK * share), _MOST_MODES)).bit_length()
+    grid = PseudospectralResidual(problem.equation, problem.case.domain.interval, points)
+    tested = slice(series.count(_AGREEMENT * share) if has_peak else None)
+    return _defect(problem, time, grid.x, functools.partial(_on_grid, grid, time, tested))
+
+
+def _on_panels(
+    problem: Problem, time: float, nodes: np.ndarray, samples: np.ndarray, share: float
+) -> np.ndarray:
+    equation = problem.equation
+    count = len(equation.fields)
+    halves = np.diff(nodes)[:, None] / 2
+    terms = samples.reshape(2 * count, -1, len(_NODES)) @ _TO_SERIES[:, : int(share * len(_NODES))]
+    pdes = linearisation(equation.weak).equations
+    jets = {}
+    for jet in jets_of(pdes, equation.weak.u[:count] + equation.weak.u_t[:count]):
+        series = chebyshev.chebder(terms[jet.field].T, jet.order)
+        jets[jet.leaf] = chebyshev.chebval(_INNER, series) / halves**jet.order
+    x = nodes[:-1, None] + halves * (_INNER + 1)
+    return equation.evaluate(pdes, x, time, jets) * np.sqrt(halves)
+
+
+def _on_grid(
+    grid: PseudospectralResidual, time: float, tested: slice, samples: np.ndarray, share: float
+) -> np.ndarray:
+    fields, rates = grid.modes(samples) * (grid.k < share * grid.k[-1] / 2)
+    has_auxiliary = bool(grid.equation.form.auxiliary)
+    state = completed(grid, fields, time) if has_auxiliary else np.r_[fields, rates]
+    state[len(state) // 2 :][: len(rates)] = rates
+    return grid.residual(state, time)[: len(rates), None, tested]
+
+
+def _defect(problem: Problem, time: float, x: np.ndarray, residual: Residual) -> float:
+    clock = problem.case.time
+    u = problem.exact_values(x, time)
+    waves = u - u.mean(axis=1, keepdims=True)
+    height = np.abs(waves).max() or np.abs(u).max()
+
+    def rates(step: float) -> np.ndarray:
+        later = time + clock.direction * step
+        return (problem.exact_values(x, later) - u) / (later - time)
+
+    with np.errstate(all="ignore"):
+        step = clock.duration / np.e**2  # which is no whole number of laps
+        while (change := step * np.abs(u_t := rates(step)).max() / height) > 2 * _CHANGE:
+            step *= _CHANGE / change
+        defect, still, slow = (residual(np.array([u, r]), 1.0) for r in (u_t, 0 * u, waves))
+        check = residual(np.array([u, rates(_CHECK[0] * step)]), _CHECK[1])
+        parts = defect, defect - check, defect - still, still, (slow - still) / clock.duration
+        size, noise, given, needed, least = np.linalg.norm(np.linalg.norm(parts, axis=1), axis=2)
+    found = np.linalg.norm(size[noise < _AGREEMENT * size])
+    is_known = noise < _AGREEMENT * np.maximum(size, given)
+    given, needed, least = (np.linalg.norm(each[is_known]) for each in (given, needed, least))
+    total = max(given, needed)
+    return float(found / total) if found > max(_LEAST_DEFECT * total, _CHANGE * least) else 0.0
