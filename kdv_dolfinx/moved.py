@@ -12,6 +12,7 @@ _MOVED = {
     "drivers.solution": {"Solution": "results.solution"},
     "drivers.study": {"Study": "studies.result"},
     "files.frames": {"Frames": "output.frames"},
+    "output.gauges": {"GaugeRecords": "output.frames"},
     "space.piecewise": {"Piecewise": "polynomials.piecewise"},
 }
 

@@ -142,7 +142,7 @@ def test_a_picture_that_fails_does_not_cost_a_run(tmp_path, monkeypatch):
 
 
 def test_a_picture_that_fails_does_not_cost_a_study(tmp_path, monkeypatch):
-    monkeypatch.setattr("kdv_dolfinx.plots.folder.draw_study", lambda *_: 1 / 0)
+    monkeypatch.setattr("kdv_dolfinx.plots.study.draw_study", lambda *_: 1 / 0)
     with pytest.warns(KdVWarning, match="picture could not be drawn"):
         result = study(**LINE | {"plot": True}, **EXACT, sweep={"advection": [0]}, output=tmp_path)
     assert result.summary["status"] == "done"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import kdv_dolfinx as kdv
-from kdv_dolfinx.plots.folder import plot_study
+from kdv_dolfinx.cli import main
 
 CASE = {"interval": (0, 40), "end": 0.1, "frames": 3, "points": 64, "tolerance": 1e-3}
 RANDOM = {"family": "random", "spectrum": [1, 1], "rms": 0.3, "seed": 0}
@@ -50,4 +50,5 @@ def test_a_saved_ensemble_opens_whole_and_counts_in_whole_numbers(ensemble, tmp_
     assert data.identical(ensemble.to_xarray()) and again.rows == ensemble.rows
     assert {data[name].dtype.kind for name in ("member", "status", "initial.seed")} == {"i"}
     assert data["initial.seed"].values.tolist() == SEEDS
-    assert plot_study(tmp_path, dpi=30) == [tmp_path / "ensemble.png"]
+    assert main(["plot", str(tmp_path), "--dpi", "30"]) == 0
+    assert (tmp_path / "ensemble.png").exists()

@@ -11,8 +11,7 @@ from matplotlib.ft2font import FT2Font
 from PIL import Image
 
 import kdv_dolfinx as kdv
-from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.output.gauges import GaugeRecords
+from kdv_dolfinx.output.frames import Frames, GaugeRecords
 from kdv_dolfinx.plots.kinds import draw
 from kdv_dolfinx.plots.lettering import lettering
 from kdv_dolfinx.plots.picture import Request

@@ -205,7 +205,7 @@ def test_what_cannot_be_drawn_or_saved_is_refused(tmp_path):
 def test_plotting_needs_neither_pyplot_nor_the_solver():
     script = """
 import sys
-from kdv_dolfinx.plots import folder
+from kdv_dolfinx.plots import kinds, study
 assert not {"matplotlib.pyplot", "dolfinx", "scipy"} & sys.modules.keys()
 """
     subprocess.run([sys.executable, "-c", script], check=True)

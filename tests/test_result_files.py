@@ -16,8 +16,7 @@ import pytest
 import xarray
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.output.frames import Frames, check_names, read_frames
-from kdv_dolfinx.output.gauges import GaugeRecords, read_gauges
+from kdv_dolfinx.output.frames import Frames, GaugeRecords, check_names, read_frames, read_gauges
 from kdv_dolfinx.output.paraview import write_paraview
 from kdv_dolfinx.output.records import RecordWriter
 from kdv_dolfinx.output.writing import DiskError
@@ -152,7 +151,7 @@ def test_results_are_read_without_dolfinx_or_mpi(path):
     script = """
 import sys
 sys.modules.update(dict.fromkeys(["mpi4py", "dolfinx", "ufl", "petsc4py"]))
-from kdv_dolfinx.output import archive, folder, frames, gauges, job, paraview
+from kdv_dolfinx.output import folder, frames, job, paraview
 assert frames.read_frames(sys.argv[1]).title == "flume"
 """
     subprocess.run([sys.executable, "-c", script, path], check=True)

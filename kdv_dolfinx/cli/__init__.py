@@ -66,4 +66,4 @@ def _world() -> Any:
 
 
 def _is_first_rank() -> bool:
-    return (_world().rank if _world() else launcher_rank()) == 0
+    return not (launcher_rank() or (_world() and _world().rank))

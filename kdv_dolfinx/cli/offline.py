@@ -6,42 +6,72 @@ from pathlib import Path
 
 from kdv_dolfinx.case.builtin import builtin_cases, builtin_forms
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.output.folder import FIT, FRAMES, LEVELS, PARAVIEW, SUMMARY
-from kdv_dolfinx.output.frames import read_frames
+from kdv_dolfinx.output.documents import read_archive, read_json
+from kdv_dolfinx.output.folder import FIT, FRAMES, GAUGES, LEVELS, PARAVIEW, SECTION, STATE, SUMMARY
+from kdv_dolfinx.output.frames import read_frames, read_gauges
 from kdv_dolfinx.output.paraview import write_paraview, write_vtx
+from kdv_dolfinx.output.section import read_section
 from kdv_dolfinx.runtime.launcher import launcher_rank
 
 
 def execute(options: Namespace) -> tuple[str, bool]:
-    if options.command == "list":
+    if options.command == "list" or launcher_rank():  # only the first rank draws and prints
         return _list(), True
-    return "" if launcher_rank() else "\n".join(map(str, _plot(options.folder, options))), True
+    folder = options.folder
+    summary = read_json(folder / SUMMARY) if (folder / SUMMARY).is_file() else {}
+    plot = _plot_run if (folder / FRAMES).is_file() else _plot_study
+    return "\n".join(map(str, plot(folder, summary, options))), True
 
 
-def _plot(folder: Path, options: Namespace) -> list[Path]:
-    from kdv_dolfinx.plots.folder import plot_run, plot_study
+def _plot_run(folder: Path, summary: dict, options: Namespace) -> list[Path]:
+    """Draw the pictures of a run, finished or not, and return the paths of what was written."""
+    from kdv_dolfinx.plots.kinds import draw
     from kdv_dolfinx.plots.picture import Request
-    from kdv_dolfinx.studies.result import load
+    from kdv_dolfinx.plots.scene import Scene
 
-    Request(dpi=options.dpi)  # which checks it
-    if not (folder / FRAMES).is_file():
-        if not (folder / SUMMARY).is_file():
-            raise InputError(f"{folder} holds no run and no finished study. Name a result folder.")
-        if options.vtx or options.paraview:
-            flag = "--vtx" if options.vtx else "--paraview"
-            raise InputError(f"{flag} needs one run. Name a folder in {folder / LEVELS}.")
-        return plot_study(folder, options.format, options.dpi)
-    paths = plot_run(folder, options.format, options.dpi)
+    is_finished = "resolution" in summary and (folder / STATE).exists()
+    state = read_archive(folder / STATE) if is_finished else {}
+    records = read_gauges(folder / GAUGES) if (folder / GAUGES).exists() else None
+    rest = read_section(folder / SECTION) if (folder / SECTION).exists() else None
+    frames = read_frames(folder / FRAMES)
+    scene = Scene(frames, state.get("exact"), summary, records, state.get("meshes", ()), rest)
+    extras = {"gauges": frames.gauges, "mesh": scene.meshes, "section": rest}
+    kinds = ["overview", "waterfall", *filter(extras.get, extras)]
+    paths = [*(folder / f"{kind}.{options.format}" for kind in kinds), folder / "animation.gif"]
+    for path in paths:
+        dpi = None if path.suffix == ".gif" else options.dpi
+        draw(scene, path.stem, None, Request(path, dpi=dpi), None)
     if (folder / FIT).is_file():
-        paths.append(folder / f"fit.{options.format}")
-        load(folder).plot(paths[-1], dpi=options.dpi)  # type: ignore[union-attr]
+        paths.append(_plot_whole(folder, "fit", options))
     if options.vtx:
         paths.append(folder / "solution.bp")
-        write_vtx(read_frames(folder / FRAMES), paths[-1])
+        write_vtx(frames, paths[-1])
     if options.paraview:
         paths.append(folder / PARAVIEW)
-        write_paraview(read_frames(folder / FRAMES), paths[-1])
+        write_paraview(frames, paths[-1])
     return paths
+
+
+def _plot_study(folder: Path, summary: dict, options: Namespace) -> list[Path]:
+    from kdv_dolfinx.plots.study import picture_name
+
+    if not summary.keys() & {"tables", "members", "levels"}:
+        raise InputError(f"{folder} holds no run and no finished study. Name a result folder.")
+    if options.vtx or options.paraview:
+        flag = "--vtx" if options.vtx else "--paraview"
+        raise InputError(f"{flag} needs one run. Name a folder in {folder / LEVELS}.")
+    if "tables" in summary:  # `paper` has drawn all that there is
+        return sorted(folder.glob("*.png"))
+    name = "ensemble" if "members" in summary else picture_name(summary)
+    return [_plot_whole(folder, name, options)] if name else []
+
+
+def _plot_whole(folder: Path, name: str, options: Namespace) -> Path:
+    from kdv_dolfinx.studies.result import load
+
+    path = folder / f"{name}.{options.format}"
+    load(folder).plot(path, dpi=options.dpi)
+    return path
 
 
 def _list() -> str:

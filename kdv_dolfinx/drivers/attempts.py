@@ -25,8 +25,7 @@ from kdv_dolfinx.errors import InputError, Interrupted, SolverError
 from kdv_dolfinx.limits import MOST_FRAMES, MOST_STORED_VALUES
 from kdv_dolfinx.methods.choice import choose_methods
 from kdv_dolfinx.output.folder import FRAMES, GAUGES, STATE
-from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.output.gauges import GaugeRecords
+from kdv_dolfinx.output.frames import Frames, GaugeRecords
 from kdv_dolfinx.output.writing import DiskError
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock, solving_time

@@ -8,7 +8,7 @@ from kdv_dolfinx.adaptivity.traces import Traces
 from kdv_dolfinx.adaptivity.verdict import Obstacle
 from kdv_dolfinx.discretisation import Method, Outcome, Stored
 from kdv_dolfinx.drivers.migration import from_version_1, from_version_2
-from kdv_dolfinx.output.archive import read_archive, write_archive
+from kdv_dolfinx.output.documents import read_archive, write_archive
 from kdv_dolfinx.output.folder import CHECKPOINT
 from kdv_dolfinx.polynomials.mesh import pack_meshes, unpack_meshes
 from kdv_dolfinx.polynomials.piecewise import Piecewise

@@ -19,8 +19,7 @@ from kdv_dolfinx.drivers.summary import results, summarise
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError, SolverError
 from kdv_dolfinx.output.documents import write_json
 from kdv_dolfinx.output.folder import FRAMES, GAUGES, PARAVIEW, SECTION, SUMMARY
-from kdv_dolfinx.output.frames import read_frames
-from kdv_dolfinx.output.gauges import read_gauges
+from kdv_dolfinx.output.frames import read_frames, read_gauges
 from kdv_dolfinx.output.paraview import write_paraview, write_vtx
 from kdv_dolfinx.output.section import at_rest, section_summary, write_section
 from kdv_dolfinx.output.writing import DiskError

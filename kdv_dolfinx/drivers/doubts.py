@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.output.gauges import GaugeRecords
+from kdv_dolfinx.output.frames import Frames, GaugeRecords
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.symbolic.waves import Record, Waves
 

@@ -12,8 +12,7 @@ import numpy as np
 from kdv_dolfinx.adaptivity.traces import Traces, sketch_size, sketched
 from kdv_dolfinx.case.output import OutputTimes
 from kdv_dolfinx.discretisation import Frame, Integrator, Stored
-from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.output.gauges import GaugeRecords
+from kdv_dolfinx.output.frames import Frames, GaugeRecords
 from kdv_dolfinx.output.records import RecordWriter
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock

@@ -8,8 +8,7 @@ from kdv_dolfinx.adaptivity.search import Search
 from kdv_dolfinx.case.changes import with_changes
 from kdv_dolfinx.diagnostics.conservation import conserved
 from kdv_dolfinx.output.documents import plain
-from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.output.gauges import GaugeRecords
+from kdv_dolfinx.output.frames import Frames, GaugeRecords
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.environment import versions
 

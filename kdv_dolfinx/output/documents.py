@@ -1,9 +1,10 @@
-"""The small text files of a result: JSON documents and CSV tables."""
+"""The documents of a result: JSON, alone or in an archive with its arrays, and CSV tables."""
 
 import csv
 import json
 import math
 import os
+import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -16,6 +17,7 @@ from kdv_dolfinx.output.writing import replacing
 
 DOCUMENT_VERSION = 1  # of summary.json and study.csv
 _NUMBER = int | float | None  # JSON has null for a number that is not finite.
+STATE_VERSION = 1  # of state.npz
 
 
 class Schema(NamedTuple):
@@ -118,3 +120,37 @@ def _cell(value: Any) -> Any:
     # A spreadsheet would run such a text as a formula.
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value
+
+
+def write_archive(path: Path, tree: dict[str, Any], version: int = STATE_VERSION) -> None:
+    """Write nested dicts and lists as JSON in a NumPy archive, with their arrays as its members.
+
+    Nothing is pickled, so opening a file runs no code.
+    """
+    arrays: dict[str, Any] = {}
+
+    def encode(value: np.ndarray | np.generic) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        name = f"array{len(arrays)}"
+        arrays[name] = value
+        return {"array": name}
+
+    text = json.dumps({"format_version": version, **tree}, default=encode)
+    with replacing(path) as partial, partial.open("wb") as file:
+        np.savez(file, tree=np.frombuffer(text.encode(), np.uint8), **arrays)
+
+
+def read_archive(path: Path, newest: int = STATE_VERSION) -> dict[str, Any]:
+    def decode(item: dict[str, Any]) -> Any:
+        return archive[item["array"]] if list(item) == ["array"] else item
+
+    try:
+        with np.load(path, allow_pickle=False) as archive:
+            tree = json.loads(archive["tree"].tobytes(), object_hook=decode)
+    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+        raise InputError(
+            f"{path} is missing or damaged. Restore it, or remove it and resume from the start."
+        ) from None
+    check_version(tree, newest, path)
+    return tree

@@ -6,31 +6,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from kdv_dolfinx.paper.experiments import FIGURE_1_M, GAUSS, Results, paper_case
+from kdv_dolfinx.paper.experiments import FIGURE_1_M, Results, paper_case
 from kdv_dolfinx.paper.layout import PrintedTable
 from kdv_dolfinx.plots.picture import new_panels, save
 from kdv_dolfinx.plots.style import COLOURS, GREY, label, legend, refinement_ticks
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
-
-# The columns that are drawn, and their names in the legend.
-_SOLITONS = {
-    "published_percent": "published",
-    "error_percent": "implicit Euler, Newton",
-    "fixed_point_percent": "implicit Euler, fixed point",
-    "gauss_percent": f"Gauss, {GAUSS['time.stages']} stages",
-}
-_ROUGH = {
-    "published_percent": "published",
-    "error_percent": "implicit Euler",
-    "long_waves_percent": "its long waves",
-    "unweighted_long_waves_percent": "the same, no weight",
-}
-_THEORY = {
-    "projected_h1_norm": "H¹ norm of the projected data",
-    "largest_weighted_norm": "largest weighted norm",
-    "kato_sum": "Kato sum",
-}
 
 
 def draw_all(results: Results, tables: Mapping[str, PrintedTable], folder: Path) -> None:
@@ -52,13 +33,14 @@ def draw_all(results: Results, tables: Mapping[str, PrintedTable], folder: Path)
 
     panels = new_panels("The errors of Tables 1 to 3", [2.55] * 3, width=8)
     for axes, name in zip(panels, ("table1", "table2", "table3"), strict=True):
-        lines = _refinement(axes, tables[name], "M", _ROUGH if name == "table3" else _SOLITONS)
-        label(axes, "M (the mesh has 2M cells)", "relative L² error (%)", tables[name].title, lines)
+        _refinement(axes, tables[name], "M")
+        label(axes, "M (the mesh has 2M cells)", "relative L² error (%)", tables[name].title)
     save(axes.figure, folder / "errors.png")
 
     title = "Rough data under refinement, with the ramp weight and Δt = Δx²"
     (axes,) = new_panels(title, [2.7], width=8)
-    label(axes, "cells", "norm or sum", lines=_refinement(axes, tables["theory"], "cells", _THEORY))
+    _refinement(axes, tables["theory"], "cells")
+    label(axes, "cells", "norm or sum")
     save(axes.figure, folder / "theory.png")
 
 
@@ -73,11 +55,12 @@ def _profiles(axes: Axes, curves: Mapping[str, Piecewise | None]) -> None:
     legend(axes, axes.lines, above=True)
 
 
-def _refinement(axes: Axes, table: PrintedTable, size: str, curves: Mapping[str, str]) -> list:
-    for (key, name), colour, marker in zip(curves.items(), (GREY, *COLOURS), "so^d", strict=False):
-        values = np.array(table.columns[key], float)
-        axes.loglog(table.columns[size], values, color=colour, marker=marker, ms=4, label=name)
+def _refinement(axes: Axes, table: PrintedTable, size: str) -> None:
+    sizes = table.columns[size]
+    for name, colour, marker in zip(table.curves, (GREY, *COLOURS), "so^d", strict=False):
+        values = np.array(table.curves[name], float)
+        axes.loglog(sizes, values, color=colour, marker=marker, ms=4, label=name)
     powers = np.log10(axes.get_ylim())
     axes.set_ylim(10 ** np.floor(powers[0]), 10 ** max(np.ceil(powers[1]), np.floor(powers[0]) + 2))
-    refinement_ticks(axes, table.columns[size])
-    return list(axes.lines)
+    refinement_ticks(axes, sizes)
+    legend(axes, axes.lines)

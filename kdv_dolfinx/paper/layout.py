@@ -10,6 +10,7 @@ from kdv_dolfinx.output.documents import DOCUMENT_VERSION, write_csv
 from kdv_dolfinx.output.writing import replacing
 from kdv_dolfinx.plots import text_table
 
+PERCENT = "#.3g"
 _LATEX = str.maketrans({c: f"\\{c}" for c in "%_&#"} | {"^": r"\^{}", "|": r"\textbar{}"})
 
 
@@ -20,19 +21,21 @@ class PrintedTable:
         self.title = title
         self.notes = ""
         self.columns: dict[str, Sequence[Any]] = {}
+        self.curves: dict[str, Sequence[Any]] = {}  # those drawn, by their names in the legend
         self._printed: list[list[str]] = []  # each column, under its header
 
-    def add(self, key: str, header: str, layout: str, values: Sequence[Any]) -> None:
+    def add(self, key: str, header: str, layout: str, values: Sequence, curve: str = "") -> None:
         self.columns[key] = values
         self._printed.append([header, *(text_table.cell(v, layout).rstrip(".") for v in values)])
+        if curve:
+            self.curves[curve] = values
 
-    def add_errors(self, key: str, header: str, errors: Sequence[Any], rate: bool = True) -> None:
+    def add_errors(self, key: str, header: str, errors: list, curve: str = "") -> None:
         """Add errors in per cent, and their orders: each mesh is twice as fine as the last."""
-        self.add(f"{key}_percent", header, "#.3g", errors)
-        if rate:
-            pairs = zip([None, *errors], errors, strict=False)
-            orders = [math.log2(last / own) if last and own else None for last, own in pairs]
-            self.add(f"{key}_rate", "rate", ".2f", orders)
+        pairs = zip([None, *errors], errors, strict=False)
+        orders = [math.log2(last / own) if last and own else None for last, own in pairs]
+        self.add(f"{key}_percent", header, PERCENT, errors, curve)
+        self.add(f"{key}_rate", "rate", ".2f", orders)
 
     def rows(self) -> list[dict[str, Any]]:
         rows = zip(*self.columns.values(), strict=True)

@@ -6,8 +6,7 @@ from typing import Any
 from mpi4py import MPI
 
 from kdv_dolfinx.errors import SolverError
-from kdv_dolfinx.output.archive import read_archive, write_archive
-from kdv_dolfinx.output.documents import write_json
+from kdv_dolfinx.output.documents import read_archive, write_archive, write_json
 from kdv_dolfinx.output.folder import LEVELS, STATE, SUMMARY, Destination, claim
 from kdv_dolfinx.output.job import Job
 from kdv_dolfinx.paper import difference

@@ -10,7 +10,7 @@ import numpy as np
 from kdv_dolfinx.fem.projection import project
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.paper.experiments import GAUSS, THEORY, Results, paper_case, published
-from kdv_dolfinx.paper.layout import PrintedTable
+from kdv_dolfinx.paper.layout import PERCENT, PrintedTable
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule
 from kdv_dolfinx.problem.problem import Problem
@@ -54,7 +54,7 @@ def _projected_h1_norm(data: Piecewise, nodes: np.ndarray) -> float:
 def _published_table(title: str, case: str, ms: list[int]) -> PrintedTable:
     table = PrintedTable(title)
     table.add("M", "M", "d", ms)
-    table.add("published_percent", "paper's E", "g", list(map(published(case).get, ms)))
+    table.add("published_percent", "paper's E", "g", [*map(published(case).get, ms)], "published")
     return table
 
 
@@ -62,9 +62,10 @@ def _soliton_table(results: Results, title: str, case: str) -> PrintedTable:
     ms = results.sizes.ms(case)
     errors = partial(results.values, case, ms, lambda run: 100 * run.summary["error"])
     table = _published_table(title, case, ms)
-    table.add_errors("error", "our E", errors("euler"))
-    table.add_errors("fixed_point", "fixed point", errors("fixed-point"))
-    table.add_errors("gauss", "Gauss", errors("gauss"))
+    table.add_errors("error", "our E", errors("euler"), "implicit Euler, Newton")
+    iterated = errors("fixed-point")
+    table.add_errors("fixed_point", "fixed point", iterated, "implicit Euler, fixed point")
+    table.add_errors("gauss", "Gauss", errors("gauss"), f"Gauss, {GAUSS['time.stages']} stages")
     table.notes = (
         "E is the relative L2 error in per cent, on 2M cubic cells with the weight 50 + x. Ours: "
         "implicit Euler with dt = dx/25, each step solved by Newton's method. Fixed point: the "
@@ -94,10 +95,12 @@ def _rough_table(results: Results) -> PrintedTable:
     errors = partial(results.errors, "rough", ms, reference)
     squares = results.values("rough", ms, lambda run: run.invariants["l2_norm"][0] ** 2, "euler")
     table = _published_table("Table 3: rough data", "rough", ms)
-    table.add_errors("error", "our E", errors("euler"))
-    table.add_errors("long_waves", "long waves", errors("euler", _long_wave_error), rate=False)
-    table.add_errors("unweighted", "E, no weight", errors("unweighted"), rate=False)
-    table.add_errors("unweighted_long_waves", "long waves", errors("unweighted", _long_wave_error))
+    waves = partial(errors, measure=_long_wave_error)
+    bare = waves("unweighted")
+    table.add_errors("error", "our E", errors("euler"), "implicit Euler")
+    table.add("long_waves_percent", "long waves", PERCENT, waves("euler"), "its long waves")
+    table.add("unweighted_percent", "E, no weight", PERCENT, errors("unweighted"))
+    table.add_errors("unweighted_long_waves", "long waves", bare, "the same, no weight")
     table.add("projected_squared_norm", "||Pu0||^2", ".4f", squares)
     table.notes = (
         "Errors are in per cent, against the local discontinuous Galerkin solution on 128 "
@@ -124,9 +127,9 @@ def _difference_table(results: Results) -> PrintedTable:
     table = PrintedTable("Cross-check: the difference scheme")
     table.add("points", "points", "d", points)
     table.add_errors("soliton", "soliton's E", errors)
-    table.add_errors("rough", "rough data's E", rough(results.reference), rate=False)
+    table.add("rough_percent", "rough data's E", PERCENT, rough(results.reference))
     table.add_errors("long_waves", "long waves", rough(results.reference, measure=_long_wave_error))
-    table.add_errors("elements", "from elements", from_elements, rate=False)
+    table.add("elements_percent", "from elements", PERCENT, from_elements)
     table.notes = (
         "Holden, Koley and Risebro's scheme with dt = dx / max|u0|; errors in per cent, as in "
         "Tables 1 and 3. The last column is its distance from the element solution for rough "
@@ -140,17 +143,19 @@ def _theory_table(results: Results) -> PrintedTable:
     case = paper_case("rough").changed(THEORY)
     left, right = case.domain.interval
     data = Problem(case).initial
-    h1_norms = [_projected_h1_norm(data, case.domain.mesh(cells).nodes) for cells in meshes]
+    h1 = [_projected_h1_norm(data, case.domain.mesh(cells).nodes) for cells in meshes]
     each = partial(results.values, "rough", meshes, variant="theory")
     largest = each(lambda run: run.invariants["weighted_norm"].max())
     final = each(lambda run: run.invariants["weighted_norm"][-1])
+    kato = each(lambda run: run.invariants["kato_sum"][-1])
     table = PrintedTable("The theory, observed")
     table.add("cells", "cells", "d", meshes)
     table.add("dx", "dx", ".4g", [(right - left) / cells for cells in meshes])
-    table.add("projected_h1_norm", "H1 norm of Pu0", "#.4g", h1_norms)
-    table.add("largest_weighted_norm", "largest weighted norm", ".3f", largest)
+    table.add("projected_h1_norm", "H1 norm of Pu0", "#.4g", h1, "H¹ norm of the projected data")
+    name = "largest weighted norm"
+    table.add("largest_weighted_norm", name, ".3f", largest, name)
     table.add("final_weighted_norm", "at the end", ".3f", final)
-    table.add("kato_sum", "Kato sum", ".3f", each(lambda run: run.invariants["kato_sum"][-1]))
+    table.add("kato_sum", "Kato sum", ".3f", kato, "Kato sum")
     table.add("at_seam", "|u| at the seam", ".0e", each(lambda run: np.abs(run.u[:, 0]).max()))
     table.notes = (
         f"Rough data on [{left:g}, {right:g}] to t = {case.time.end:g}, with the ramp weight for "

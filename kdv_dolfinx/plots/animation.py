@@ -17,9 +17,8 @@ from kdv_dolfinx.output.writing import replacing
 from kdv_dolfinx.plots.lettering import typeset
 from kdv_dolfinx.plots.picture import Request, entitle, without_glyph_warnings
 from kdv_dolfinx.plots.profiles import each_field
-from kdv_dolfinx.plots.scene import Scene
+from kdv_dolfinx.plots.scene import Scene, chosen_frames, limits, profile
 from kdv_dolfinx.plots.style import COLOURS, GREY, label
-from kdv_dolfinx.plots.thinning import chosen_frames, limits, profile
 
 MOVIE_FORMATS = ("gif", "mp4")
 _MOST_PICTURES = 201  # Pillow holds them all in memory

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.plots.lettering import Labels, literal
 from kdv_dolfinx.plots.picture import Request, new_figure
+from kdv_dolfinx.plots.scene import spread
 from kdv_dolfinx.plots.style import COLOURS, GREY, label, legend
-from kdv_dolfinx.plots.thinning import spread
 
 _MOST_ROWS = 6  # gauges or snapshots of each field
 _FEWEST_IN_A_LINE = 8  # on average, or else the points count as scattered
@@ -23,8 +23,7 @@ def draw_fit(
     points: _Points, tables: Mapping[str, tuple], frames: Frames, title: str, request: Request
 ) -> Figure:
     """Draw a row for each gauge or snapshot, and for each table's nodes, values and errors."""
-    words = Labels.stored(frames.labels, frames.units)
-    words = words.updated(**request.words(["x", "t", *frames.fields]))
+    words = request.relabel(Labels(frames.labels, frames.units), ["x", "t", *frames.fields])
     rows = []
     for index, field in enumerate(frames.fields):
         own = _where(points, (points["field"] == index) & np.isfinite(points["observed"]))

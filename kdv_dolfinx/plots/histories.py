@@ -12,9 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from kdv_dolfinx.plots import style
 from kdv_dolfinx.plots.lettering import literal
 from kdv_dolfinx.plots.picture import PANEL, WIDTH, new_figure, new_panels
-from kdv_dolfinx.plots.scene import Scene
+from kdv_dolfinx.plots.scene import LARGEST, Scene, curve, drawable, limits, spread
 from kdv_dolfinx.plots.style import COLOURS, label, legend
-from kdv_dolfinx.plots.thinning import LARGEST, curve, drawable, limits, spread
 
 _AS_GOOD_AS_ZERO = 1e-11  # of the largest invariant, as is a cosine's mass
 _POWERS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -24,13 +23,8 @@ def invariant_panels(scene: Scene) -> list[Callable[..., None]]:
     """Return what draws the invariants whose change is an error, and the others, if any."""
     names = list(scene.frames.series)
     conserved = [name for name in names if name in scene.summary.get("conserved", names)]
-    groups = {_drift: conserved, _change: [name for name in names if name not in conserved]}
-    return [partial(panel, names=group) for panel, group in groups.items() if group]
-
-
-def invariants(axes: Axes, scene: Scene, _: str) -> None:
-    """Draw all invariants in one panel: as a drift only if all are conserved."""
-    invariant_panels(scene)[-1](axes, scene, names=list(scene.frames.series))
+    groups = conserved, [name for name in names if name not in conserved]
+    return [partial(invariants, names=group) for group in groups if group]
 
 
 def invariant_page(scene: Scene) -> Axes:
@@ -41,20 +35,28 @@ def invariant_page(scene: Scene) -> Axes:
     return axes
 
 
-def _drift(axes: Axes, scene: Scene, names: Sequence[str]) -> None:
-    """Draw how far invariants have moved from their first values, on a logarithmic scale."""
+def invariants(axes: Axes, scene: Scene, _: str = "", names: Sequence[str] = ()) -> None:
+    """Draw the drift of conserved quantities on a logarithmic scale, or else their plain change."""
+    times = scene.frames.times
     series = {name: drawable(values) for name, values in scene.frames.series.items()}
-    largest = np.nanmax([0, *(abs(values[0]) for values in series.values())])
-    # The first frame has not changed; on a logarithmic axis it would be a meaningless cliff.
-    later = slice(len(scene.frames.times) > 1, None)
+    names = names or list(series)
+    is_drift = set(names) <= set(scene.summary.get("conserved", names))
+    # A drift is relative to the first value, and any other change to the largest.
+    rows = slice(1 if is_drift else None)
+    sizes = {name: np.nanmax(np.abs(values[rows]), initial=0) for name, values in series.items()}
+    zero = max(_AS_GOOD_AS_ZERO * max(sizes.values()), 1 / LARGEST)
+    marker = "." if len(times) < style.FEW_POINTS else ""
     lines = []
     for name in names:
-        first = series[name][0]
-        relative = abs(first) > max(_AS_GOOD_AS_ZERO * largest, 1 / LARGEST)
-        change = np.abs(series[name] - first) / (abs(first) if relative else 1)
-        # Plotting exponents avoids the logarithmic axis's slow mathematical typesetting.
-        powers = np.log10(np.maximum(change, 1e-16))
-        lines += _invariant(axes, scene, name, powers, later, "" if relative else "\n(absolute)")
+        is_absolute = is_drift and sizes[name] <= zero
+        change = (series[name] - series[name][0]) / (1 if is_absolute else max(sizes[name], zero))
+        points = _exponents(times, change) if is_drift else curve(times, change)
+        text = scene.labels.name(name, 15) + "\n(absolute)" * bool(is_absolute)
+        colour = COLOURS[list(series).index(name) % len(COLOURS)]
+        lines += axes.plot(*points, marker=marker, color=colour, label=text)
+    axes.grid(axis="y", color=style.GRID)
+    if not is_drift:
+        return _finish(axes, scene, "change / largest magnitude", "Change of the integrals", lines)
     low, high = limits(np.array([-16.0]), *(np.asarray(line.get_ydata()) for line in lines))
     axes.set_ylim(min(low, -16) - 0.5, max(high, -13) + 1)
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -63,25 +65,10 @@ def _drift(axes: Axes, scene: Scene, names: Sequence[str]) -> None:
     _finish(axes, scene, "relative change since the start", f"{title} of the invariants", lines)
 
 
-def _change(axes: Axes, scene: Scene, names: Sequence[str]) -> None:
-    """Draw how far the problem itself has changed integrals, as shares of their largest sizes."""
-    series = {name: drawable(values) for name, values in scene.frames.series.items()}
-    sizes = {name: np.nanmax(np.abs(values), initial=0) for name, values in series.items()}
-    lines = []
-    for name in names:
-        scale = max(sizes[name], _AS_GOOD_AS_ZERO * max(sizes.values()), 1 / LARGEST)
-        lines += _invariant(axes, scene, name, (series[name] - series[name][0]) / scale)
-    _finish(axes, scene, "change / largest magnitude", "Change of the integrals", lines)
-
-
-def _invariant(
-    axes: Axes, scene: Scene, name: str, y: np.ndarray, rows: slice = slice(None), note: str = ""
-) -> list[Line2D]:
-    colour = COLOURS[list(scene.frames.series).index(name) % len(COLOURS)]
-    points = curve(scene.frames.times[rows], y[rows])
-    marker = "." if len(y) < style.FEW_POINTS else ""
-    axes.grid(axis="y", color=style.GRID)
-    return axes.plot(*points, marker=marker, color=colour, label=scene.labels.name(name, 15) + note)
+def _exponents(times: np.ndarray, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Plotting these avoids the logarithmic axis's slow mathematical typesetting."""
+    first = int(len(times) > 1)  # the first frame's zero would be a meaningless cliff
+    return curve(times[first:], np.log10(np.maximum(np.abs(change[first:]), 1e-16)))
 
 
 def gauges(axes: Axes, scene: Scene, name: str) -> None:

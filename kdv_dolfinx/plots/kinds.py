@@ -9,14 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.plots import histories
 from kdv_dolfinx.plots.animation import MOVIE_FORMATS, Movie
-from kdv_dolfinx.plots.histories import (
-    gauge_page,
-    gauges,
-    invariant_page,
-    invariant_panels,
-    invariants,
-)
+from kdv_dolfinx.plots.histories import gauge_page, invariant_page
 from kdv_dolfinx.plots.picture import PANEL, WIDTH, Request, new_figure
 from kdv_dolfinx.plots.profiles import Panel, bed, each_field, profiles, waterfall
 from kdv_dolfinx.plots.scene import Curves, Scene
@@ -28,11 +23,13 @@ _PANELS: dict[str, Panel] = {
     "space-time": space_time,
     "mesh": partial(space_time, with_meshes=True),
     "waterfall": waterfall,
-    "gauges": gauges,
-    "invariants": invariants,
+    "gauges": histories.gauges,
+    "invariants": histories.invariants,
     "bed": bed,
     "section": section,
 }
+# The page of any other kind has a panel for each field.
+_PAGES = {"gauges": gauge_page, "invariants": invariant_page, "section": section_page}
 KINDS = ("overview", *_PANELS, "animation")
 # The overview, in inches. Its margins are fixed, since fitting them would double the time to draw.
 _WIDE = 12.0
@@ -71,10 +68,10 @@ def draw(
 
     if kind == "animation":
         return Movie(scene, request)
-    pages = {"gauges": gauge_page, "invariants": invariant_page, "section": section_page}
-    page: Any = _overview if kind == "overview" else pages.get(kind)
-    if page and not ax:  # that of any other kind has a panel for each field
-        return request.deliver(page(scene))
+    if kind == "overview":
+        return request.deliver(_overview(scene))
+    if kind in _PAGES and not ax:
+        return request.deliver(_PAGES[kind](scene))
     if kind == "bed":
         ax = ax or new_figure(frames.title, WIDTH, PANEL).subplots()
     height = max(6 / len(scene.fields), PANEL) if kind == "waterfall" else PANEL
@@ -84,11 +81,11 @@ def draw(
 def _overview(scene: Scene) -> Axes:
     """Draw the picture that every run leaves."""
     frames = scene.frames
-    gauged = [partial(gauges, name=name) for name in scene.fields if frames.gauges]
-    histories: list[Any] = [*invariant_panels(scene), *gauged]
+    gauged = [partial(histories.gauges, name=name) for name in scene.fields if frames.gauges]
+    over_time: list[Any] = [*histories.invariant_panels(scene), *gauged]
     # Gauges with a rate of their own have detail for the whole width.
-    pairs = (len(histories) - len(gauged) * bool(scene.records)) // 2
-    rows = len(scene.fields) + len(histories) - pairs
+    pairs = (len(over_time) - len(gauged) * bool(scene.records)) // 2
+    rows = len(scene.fields) + len(over_time) - pairs
     height = _ROW * rows + 0.4  # with the title
     figure = new_figure(frames.title, _WIDE, height, fit=False)
 
@@ -105,7 +102,7 @@ def _overview(scene: Scene) -> Axes:
         profiles(axes, scene, name)
         if has_bed:
             bed(panel(row, left=6.9, width=4.85, high=_BED), scene, above=axes)
-    for index, history in enumerate(histories):
+    for index, history in enumerate(over_time):
         row = len(scene.fields) + max(index // 2, index - pairs)
         left, width = _WHOLE if index >= 2 * pairs else _HALVES[index % 2]
         history(panel(row, left, width), scene)

@@ -6,7 +6,6 @@ A caller's $...$ is mathematics. Text from a case or a file never is, and passes
 import functools
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import Any
 
 from matplotlib import font_manager, rcParams
@@ -25,29 +24,19 @@ class AxisLabel(str):
     scale = 1.0
 
 
-@dataclass(frozen=True)
 class Labels:
     """The stored names and units of "x", "t", fields and invariants, and those shown instead."""
 
-    names: _Texts
-    units: _Texts
-    shown_names: _Texts = field(default_factory=dict)
-    shown_units: _Texts = field(default_factory=dict)
-
-    @classmethod
-    def stored(cls, names: _Texts, units: _Texts, x: float = 0, t: float = 0) -> "Labels":
-        """Return a case's or a file's labels, in kilometres or hours if x or t spans several."""
-        units = _keyed(units)
-        shown = {
+    def __init__(self, names: _Texts, units: _Texts, x: float = 0, t: float = 0) -> None:
+        """Kilometres or hours are shown if the spans `x` or `t` have several."""
+        self.names = keyed(names)
+        self.units = keyed(units)
+        self.shown_names: dict[str, str] = {}
+        self.shown_units = {
             key: larger
             for key, span, own, larger in (("x", x, "m", "km"), ("t", t, "s", "h"))
-            if units.get(key) == own and span >= _FEWEST_UNITS * _SCALES[own, larger]
+            if self.units.get(key) == own and span >= _FEWEST_UNITS * _SCALES[own, larger]
         }
-        return cls(_keyed(names), units, {}, shown)
-
-    def updated(self, names: _Texts, units: _Texts) -> "Labels":
-        """Return these labels with a caller's in place of some."""
-        return Labels(self.names, self.units, _keyed(names), {**self.shown_units, **_keyed(units)})
 
     def name(self, key: str, length: int = 60) -> str:
         if key in self.shown_names:
@@ -73,7 +62,7 @@ class Labels:
         return f"{key} = {value / scale:{layout}} {unit}".strip()
 
 
-def _keyed(texts: _Texts) -> dict[str, str]:
+def keyed(texts: _Texts) -> dict[str, str]:
     return {"t" if key == "time" else key: str(text) for key, text in texts.items()}
 
 

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.output.writing import replacing
-from kdv_dolfinx.plots.lettering import lettering, literal, typeset
+from kdv_dolfinx.plots.lettering import Labels, keyed, lettering, literal, typeset
 from kdv_dolfinx.runtime.reporter import notebook
 
 WIDTH = 7.5  # of a page, in inches
@@ -123,12 +123,14 @@ class Request:
             if not isinstance(getattr(self, name), Mapping | None):
                 raise InputError(f'{name} must be a dict, such as {{"x": ..., "u": ...}}.')
 
-    def words(self, known: Collection[str]) -> dict[str, Any]:
-        """Return the names and units, having refused any for something that is not drawn."""
-        for key in (*(self.labels or {}), *(self.units or {})):
-            if key not in known and not (key == "time" and "t" in known):
+    def relabel(self, labels: Labels, known: Collection[str]) -> Labels:
+        """Put the caller's words in `labels`, but refuse any for something that is not drawn."""
+        labels.shown_names |= keyed(self.labels or {})
+        labels.shown_units |= keyed(self.units or {})
+        for key in labels.shown_names | labels.shown_units:
+            if key not in known:
                 raise unknown_name("quantity to label", key, known)
-        return {"names": self.labels or {}, "units": self.units or {}}
+        return labels
 
     def deliver(self, drawn: Figure | Axes) -> Figure:
         """Title the finished figure, and save it or have a notebook show it."""

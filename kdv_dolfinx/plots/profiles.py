@@ -15,17 +15,16 @@ from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.plots import style
 from kdv_dolfinx.plots.lettering import lettering, literal
 from kdv_dolfinx.plots.picture import PANEL, Request, new_panels
-from kdv_dolfinx.plots.scene import Scene
+from kdv_dolfinx.plots.scene import Scene, chosen_frames, drawable, limits, profile, spread
 from kdv_dolfinx.plots.style import COLOURS, GREY, GRID, label, legend
-from kdv_dolfinx.plots.thinning import chosen_frames, drawable, limits, profile, spread
 
 _FEW_COLOURS = {1: COLOURS[:1], 2: (GREY, COLOURS[0]), 3: (GREY, COLOURS[2], COLOURS[0])}
 _PASSED = 3  # a wave has come and gone if the norm was this many times that at both ends
 _RELIEF = 0.2  # a field's range in a waterfall, as a fraction of the time axis
 _WATER = "#dcecf5"
+_MOST_MEMBERS = 5
 
 type Panel = Callable[[Axes, Scene, str], object]  # draws the field of this name
-_MOST_MEMBERS = 5
 
 
 def each_field(panel: Panel, scene: Scene, ax: Axes | None, height: float = PANEL) -> Axes:

@@ -1,4 +1,4 @@
-"""Everything that the pictures of one run draw on."""
+"""What the pictures of one run draw on, cut down to what they can show with no peak lost."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from kdv_dolfinx.errors import unknown_name
-from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.output.gauges import GaugeRecords
+from kdv_dolfinx.constants import SLACK
+from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.output.datasets import release
+from kdv_dolfinx.output.frames import Frames, GaugeRecords
 from kdv_dolfinx.plots.lettering import Labels
 from kdv_dolfinx.plots.picture import Request
 
 type Curves = Callable[[str], Mapping[float, np.ndarray]]  # a field at the output points, by time
+_BINS = 1000  # more than a panel has pixels
+LARGEST = 1e150  # Matplotlib's own arithmetic overflows on the last values of a blow-up
 
 
 @dataclass(eq=False)
@@ -37,14 +40,66 @@ class Scene:
     def __post_init__(self) -> None:
         frames = self.frames
         duration = np.ptp(frames.times) if frames.times.size else 0
-        self.labels = Labels.stored(frames.labels, frames.units, np.ptp(frames.interval), duration)
+        self.labels = Labels(frames.labels, frames.units, np.ptp(frames.interval), duration)
         self.fields = list(frames.fields)  # those to draw
         self.has_slope = frames.bed is not None and bool(np.ptp(frames.bed))
 
     def follow(self, request: Request, field: str | None, labelled: Sequence[str] = ()) -> None:
         """Take a caller's words, and the choice of a field. A caller's axes hold only one."""
-        self.labels = self.labels.updated(**request.words(["x", "t", *self.fields, *labelled]))
+        request.relabel(self.labels, ["x", "t", *self.fields, *labelled])
         if field is not None and field not in self.fields:
             raise unknown_name("field", field, self.fields)
         if field or request.ax:
             self.fields = [field or self.fields[0]]
+
+
+def spread(count: int, most: int) -> np.ndarray:
+    """At most `most` evenly spread indices below `count`, the first and last included."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def chosen_frames(frames: Frames, most: int) -> np.ndarray:
+    """The indices of at most `most` frames to draw, the first and last included."""
+    count = len(frames.times)
+    if not count:
+        raise InputError("There are no frames to draw: the run stopped before its first.")
+    # A whole stride, since uneven gaps would look like structure in the solution.
+    stride = max(1, -(-(count - 1) // (most - 1)))
+    return np.append(np.arange(0, count - 1, stride), count - 1)
+
+
+def drawable(values: np.ndarray) -> np.ndarray:
+    """A copy with NaN, which is drawn as a gap, for whatever cannot be drawn."""
+    result = np.array(values, float)
+    release(values)
+    result[~(np.abs(result) < LARGEST)] = np.nan
+    return result
+
+
+def curve(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The points of a curve, or for a long one the lowest and highest of each bin."""
+    y = drawable(y)
+    if len(y) <= 2 * _BINS:
+        return x, y
+    width = -(-len(y) // _BINS)
+    groups = np.pad(y, (0, -len(y) % width), "edge").reshape(-1, width)
+    starts = np.arange(0, len(y), width)
+    lowest, highest = starts + groups.argmin(axis=1), starts + groups.argmax(axis=1)
+    kept = np.unique(np.r_[0, lowest, highest, len(y) - 1])
+    return x[kept], y[kept]
+
+
+def profile(frames: Frames, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The curve of values at the output points; on a period, continued to the right end."""
+    x, y = curve(frames.x, values)
+    return (np.append(x, frames.interval[1]), np.append(y, y[0])) if frames.periodic else (x, y)
+
+
+def limits(*arrays: np.ndarray) -> tuple[float, float]:
+    """The range of the finite values, widened if they are constant but for round-off."""
+    finite = np.concatenate([array[np.isfinite(array)] for array in arrays])
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    if high - low <= SLACK * max(abs(low), abs(high), 1 / LARGEST):
+        margin = abs(high) / 10 if abs(high) > 1 / LARGEST else 1.0
+        return low - margin, high + margin
+    return low, high

@@ -6,9 +6,8 @@ from matplotlib.axes import Axes
 
 from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.plots.lettering import lettering, literal
-from kdv_dolfinx.plots.scene import Scene
+from kdv_dolfinx.plots.scene import Scene, chosen_frames, drawable, limits, spread
 from kdv_dolfinx.plots.style import FEW_POINTS, GREY, RoundTicks, label
-from kdv_dolfinx.plots.thinning import chosen_frames, drawable, limits, spread
 
 _PIXEL_ROWS = 512
 _PIXEL_COLUMNS = 1024

@@ -14,15 +14,28 @@ from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.plots import style
 from kdv_dolfinx.plots.lettering import Labels, lettering, literal
 from kdv_dolfinx.plots.picture import Request, new_panels
-from kdv_dolfinx.plots.scene import Scene
+from kdv_dolfinx.plots.scene import Scene, profile, spread
 from kdv_dolfinx.plots.style import COLOURS, GRID, MOST_NAMED, label, legend
 from kdv_dolfinx.plots.text_table import tidy
-from kdv_dolfinx.plots.thinning import profile, spread
 
 REFINED = {"domain.cells": "cells", "time.step": "step", "domain.degree": "degree"}
 _WIDE_RANGE = 50  # positive values that span this factor get a logarithmic axis
+_NAMES = {
+    "step": "time step",
+    "error": "relative L² error",
+    "estimated_error": "estimated error",
+    "solve_seconds": "solve time (s)",
+    "peak": "largest magnitude",
+}
 
 Rows = Sequence[Mapping[str, Any]]
+
+
+def picture_name(summary: Mapping[str, Any]) -> str | None:
+    """Return the name of a study's default picture, unless there is nothing to draw."""
+    if summary["key"] in REFINED:
+        return "convergence" if any(row["error"] for row in summary["levels"]) else None
+    return "sweep" if any(row["status"] != "failed" for row in summary["levels"]) else None
 
 
 def draw_study(
@@ -43,8 +56,12 @@ def draw_study(
         raise unknown_name("result to draw", y, [*numeric, "profiles"])
     all_fields = list(dict.fromkeys(name for run in finished.values() for name in run.fields))
     fields = all_fields[:1] if request.ax else all_fields
-    words = request.words(["x", "t", variable, *all_fields, *numeric])
-    labels = _labels(next(iter(finished.values())), fields[0]).updated(**words)
+    labels = Scene(next(iter(finished.values()))).labels
+    labels.names = _NAMES | labels.names
+    if len(all_fields) == 1:
+        labels.names["peak"] = f"max |{fields[0]}| at the end"
+        labels.units["peak"] = labels.units.get(fields[0], "")
+    request.relabel(labels, ["x", "t", variable, *all_fields, *numeric])
 
     has_profiles = y == "profiles" or (y is None and key not in REFINED and not request.ax)
     count = (y != "profiles") + has_profiles * len(fields)
@@ -58,20 +75,6 @@ def draw_study(
         _result(panels[-1], rows, column, texts, y or "peak")
         label(panels[-1], labels(variable), labels(y or "peak"))
     return request.deliver(panels[0])
-
-
-def _labels(frames: Frames, field: str) -> Labels:
-    own = Scene(frames).labels
-    has_one_field = len(frames.fields) == 1
-    names = {
-        "step": "time step",
-        "error": "relative L² error",
-        "estimated_error": "estimated error",
-        "solve_seconds": "solve time (s)",
-        "peak": f"max |{field}| at the end" if has_one_field else "largest magnitude",
-    }
-    units = {"peak": own.units.get(field, "")} if has_one_field else {}
-    return Labels({**names, **own.names}, {**units, **own.units}, {}, own.shown_units)
 
 
 def _end_states(axes: Axes, key: str, runs: dict[str, Frames], name: str, labels: Labels) -> None:

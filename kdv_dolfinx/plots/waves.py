@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from kdv_dolfinx.plots.lettering import Labels
+from kdv_dolfinx.plots.scene import curve
 from kdv_dolfinx.plots.style import COLOURS, FEW_POINTS, GREY, label, legend, number
-from kdv_dolfinx.plots.thinning import curve
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.scattering.prediction import Prediction
 

@@ -73,8 +73,8 @@ class Report(Tabular):
 
         time = {"t": options.pop("t")} if "t" in options else {}
         request = Request(path, **options)
-        words = Labels.stored(self._case.output.labels, Equation(self._case).units)
-        words = words.updated(**request.words(["x", "t", *self._fields, *self._columns()]))
+        words = Labels(self._case.output.labels, Equation(self._case).units)
+        request.relabel(words, ["x", "t", *self._fields, *self._columns()])
         axes = request.ax or new_figure(self._text()[0], 9, 4).subplots()
         self._draw(axes, words, **time)
         return request.deliver(axes.figure.figure)

@@ -16,10 +16,8 @@ from kdv_dolfinx.case.frozen import frozen
 from kdv_dolfinx.constants import DIFFERENCE_STEP, SLACK
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.output import folder as files
-from kdv_dolfinx.output.archive import read_archive, write_archive
-from kdv_dolfinx.output.documents import read_json, write_json
-from kdv_dolfinx.output.frames import Frames, read_frames
-from kdv_dolfinx.output.gauges import GaugeRecords, read_gauges
+from kdv_dolfinx.output.documents import read_archive, read_json, write_archive, write_json
+from kdv_dolfinx.output.frames import Frames, GaugeRecords, read_frames, read_gauges
 from kdv_dolfinx.output.section import at_rest, read_section, with_wave, write_section
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.results.base import Unchanging, draw_or_warn

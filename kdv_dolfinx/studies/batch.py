@@ -20,8 +20,7 @@ from kdv_dolfinx.methods.choice import choose_methods, may_take_fourier
 from kdv_dolfinx.methods.fourier.batch import MOST_MODES, Finished, Start, finished_members
 from kdv_dolfinx.methods.fourier.method import FourierMethod
 from kdv_dolfinx.output.ensemble import BASES, STATUSES
-from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.output.gauges import GaugeRecords
+from kdv_dolfinx.output.frames import Frames, GaugeRecords
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral.splitting import Unsuitable

@@ -14,9 +14,8 @@ import numpy as np
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.errors import KdVError
-from kdv_dolfinx.output.archive import read_archive, write_archive
 from kdv_dolfinx.output.datasets import Dataset
-from kdv_dolfinx.output.documents import plain, write_json
+from kdv_dolfinx.output.documents import plain, read_archive, write_archive, write_json
 from kdv_dolfinx.output.ensemble import (
     BASES,
     PENDING,

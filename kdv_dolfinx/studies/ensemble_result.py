@@ -18,7 +18,7 @@ from kdv_dolfinx.output.datasets import Dataset
 from kdv_dolfinx.output.documents import write_json
 from kdv_dolfinx.output.ensemble import BASES, RESULTS, STATUSES, member_frames
 from kdv_dolfinx.output.folder import ENSEMBLE, SUMMARY, Destination, claim, holds_summary
-from kdv_dolfinx.output.gauges import GaugeRecords
+from kdv_dolfinx.output.frames import GaugeRecords
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 
 if TYPE_CHECKING:

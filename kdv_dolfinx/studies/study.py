@@ -72,10 +72,11 @@ def run_study(
             "ranks": comm.size,
             "versions": versions(),
         }
-        failures = on_root(comm, lambda: _write(summary, folder, case)) if folder else []
+        solutions = [level if isinstance(level, Solution) else None for level in levels.values()]
+        study = Study(rows, solutions, summary, folder)
+        failures = on_root(comm, lambda: _write(study, folder, case)) if folder else []
         warn_on_root(comm, reporter, warnings + failures)
-    solutions = [level if isinstance(level, Solution) else None for level in levels.values()]
-    return Study(rows, solutions, summary, folder)
+    return study
 
 
 def _check(key: str, cases: Mapping[str, Case], labels: Mapping[str, str]) -> None:
@@ -132,15 +133,16 @@ def _rate(variable: str, coarse: Mapping[str, Any], fine: Mapping[str, Any]) -> 
     return digits / math.log10(ratio if variable == "cells" else 1 / ratio)
 
 
-def _write(summary: dict[str, Any], folder: Path, case: Case) -> list[str]:
+def _write(study: Study, folder: Path, case: Case) -> list[str]:
     """Write the files. Return why the picture failed, if it did."""
 
     def draw() -> None:
-        from kdv_dolfinx.plots.folder import plot_study
+        from kdv_dolfinx.plots.study import picture_name
 
-        plot_study(folder)
+        if name := picture_name(study.summary):
+            study.plot(folder / f"{name}.png")
 
-    rows = [row | {"format_version": DOCUMENT_VERSION} for row in summary["levels"]]
+    rows = [row | {"format_version": DOCUMENT_VERSION} for row in study.rows]
     write_csv(folder / "study.csv", rows)
-    write_json(folder / SUMMARY, summary)
+    write_json(folder / SUMMARY, study.summary)
     return try_drawing(draw) if case.output.plot else []
