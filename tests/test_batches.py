@@ -26,6 +26,7 @@ def alone(monkeypatch):
         return solve_member(case, member, number, fields)
 
     monkeypatch.setattr(driver, "solve_member", counted)
+    monkeypatch.setattr(driver, "_BATCHES_A_RANK", 1)
     return numbers
 
 
@@ -80,6 +81,91 @@ def test_members_that_differ_in_parameters_share_their_fitted_data(alone):
     data = 0.3 * np.sin(np.pi * X / 8)
     assert worst_frame(result.u[1], by_scipy(2 * data, 0.5) / 2) < 1e-6
     assert worst_frame(result.u[2, -1], 0.3 * np.sin(np.pi * X / 8 + 8 * (np.pi / 8) ** 3)) < 1e-6
+
+
+def assert_own_runs(result, case, members):
+    """Each member is within its estimate of a far stricter run, and has its invariants."""
+    for member, entries in zip(result, members, strict=True):
+        own = solve(**case | {"tolerance": 1e-10} | entries)
+        for name, values in own.fields.items():
+            assert (
+                worst_frame(member.fields[name], values) < 2 * member.estimated_error + 1e-9 < 2e-6
+            )
+        for name, values in own.invariants.items():
+            assert member.invariants[name] == pytest.approx(values, rel=1e-4, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("case", "columns"),
+    [
+        ({"form": "whitham"}, {"depth": [1, 1.5, 3], "gravity": [1, 9.81, 2]}),
+        ({"form": "bbm"}, {"dispersion": [1, 0.2, 3]}),
+        ({"form": "ostrovsky"}, {"rotation": [0, 0.1, 0.3]}),
+        ({"form": "kdv_burgers"}, {"viscosity": [0.1, 0, 2]}),
+        ({"form": "hirota_satsuma", "end": 1}, {"equation.a": [0.5, 0.3, -1]}),
+        ({"form": "generalised_kdv"}, {"power": [2, 3, 2], "nonlinearity": [1, 2, 3]}),
+        ({"form": "forced_kdv", "forcing": "0.01*sin(pi*x/8 - t)"}, {"dispersion": [1, 2, -1]}),
+        ({"form": "surface_waves"}, {"depth": [1, 1.5, 2]}),
+        ({"advection": "0.2*sin(pi*x/32)", "dispersion": "d^2"}, {"constants.d": [1, 2, 0.7]}),
+        ({"advection": "a*sin(pi*x/32)"}, {"constants.a": [0.1, 0.2, 0.2]}),
+    ],
+    ids=lambda entries: "-".join(map(str, entries)),
+)
+@pytest.mark.filterwarnings("ignore::kdv_dolfinx.KdVWarning")
+def test_any_form_takes_parameters_that_differ(case, columns, alone):
+    case = BASE | {"initial": RANDOM | {"rms": 0.03}} | case
+    members = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    result = study(**case, members=members)
+    assert not alone
+    assert_own_runs(result, case, members)
+    assert np.array_equal(result.u[2:], study(**case, members=members[2:]).u)
+
+
+@pytest.mark.parametrize(
+    "initial",
+    [
+        "h*sech((x - 22)/w)^2",
+        "sin(pi*x/32)/9 + h*exp(-(x - 20.03)^2*w^4)",
+        {"family": "soliton", "height": "3*h + 1"},
+        RANDOM | {"rms": "h/3", "mean": "w"},
+    ],
+    ids=["pulse", "narrow", "soliton", "random"],
+)
+def test_constants_may_enter_the_data_and_each_other(initial, alone):
+    case = BASE | {"initial": initial, "constants": {"h": 1, "w": "1 + h"}, "dispersion": "1/w"}
+    case |= {"end": 0.5}
+    members = [{"constants.h": h} for h in (0.2, 0.5, 0.9)]
+    result = study(**case, members=members)
+    assert not alone
+    assert_own_runs(result, case, members)
+
+
+def test_formulas_that_hide_a_spike_or_jump_at_the_seam_get_a_run_of_their_own(alone):
+    initial = "sin(pi*x/32) + b*x + a*exp(-(x - 20.0031)^2*1e6)"
+    members = {"constants.a": [0, 1, 0], "constants.b": [0, 0, 1e-3]}
+    with pytest.warns(KdVWarning, match="Member 2.*seam"):
+        study(
+            **BASE | {"end": 1e-9, "basis": "fourier"},
+            tolerance=1e-3,
+            initial=initial,
+            members=members,
+        )
+    assert alone == [1, 2]
+
+
+def test_parameters_that_a_form_refuses_or_branches_on(alone, tmp_path):
+    (tmp_path / "own.py").write_text(
+        'from ufl import dx\nparameters = {"c": 1, "m": 1}\ndef residual(u, u_t, v, p):\n'
+        "    return (p.m*(p.m - 2)*u_t - (p.c if p.c > 1 else -p.c)*u.dx(0))*v*dx"
+    )
+    members = {"equation.c": [2, 0.5, 3, 3, 0.25], "equation.m": [1, 1, 2, 1, 1]}
+    with pytest.warns(KdVWarning, match="Member 2 failed"):
+        result = study(
+            **BASE, form=str(tmp_path / "own.py"), initial="sin(pi*x/8)", members=members
+        )
+    assert alone == [2]
+    for place, speed in {0: 2, 1: -0.5, 3: 3, 4: -0.25}.items():
+        assert result.u[place, -1] == pytest.approx(np.sin(np.pi * (X - 4 * speed) / 8), abs=1e-9)
 
 
 def test_even_samples_give_the_periodic_spline_of_scipy():

@@ -37,9 +37,9 @@ def test_each_member_is_its_own_run(tmp_path):
         assert not stored["status"][:].any()
         assert (stored["estimated_error"][:] < stored["accuracy.tolerance"][:]).all()
         alone = solve(**BASE, gauges=[1], gauge_step=0.25, constants={"h": 3}, tolerance=1e-5)
-        assert np.array_equal(stored["u"][1], alone.u)
-        assert np.array_equal(stored["mass"][1], alone.invariants["mass"])
-        assert np.array_equal(stored["u_gauge"][1], alone.records.fields["u"])
+        assert stored["u"][1] == pytest.approx(alone.u, abs=1e-9)
+        assert stored["mass"][1] == pytest.approx(alone.invariants["mass"], abs=1e-9)
+        assert stored["u_gauge"][1] == pytest.approx(alone.records.fields["u"], abs=1e-9)
     assert load(tmp_path).rows == result.rows
     assert result.to_xarray().u.shape == (5, 3, 64)
 

@@ -43,21 +43,22 @@ def with_changes(tables: Tables, changes: Mapping[str, Any]) -> Tables:
 def check_constant_is_used(tables: Tables, path: str) -> None:
     """Refuse to change a constant that no expression names: it would silently do nothing."""
     table, _, name = path.partition(".")
-    if table != "constants" or _mentions({**tables, "title": None}, name):
+    if table != "constants" or mentions({**tables, "title": None}, name):
         return
-    used = [known for known in tables.get("constants", {}) if _mentions(tables, known)]
+    used = [known for known in tables.get("constants", {}) if mentions(tables, known)]
     raise InputError(
         f"No expression uses {path}, so it would change nothing. "
         f"{unknown_name('constant', name, used)}"
     )
 
 
-def _mentions(value: Any, name: str) -> bool:
+def mentions(value: Any, *names: str) -> bool:
+    """Return whether a text among some entries holds one of these names."""
     if isinstance(value, Mapping):
         value = list(value.values())
     if isinstance(value, list | tuple):
-        return any(_mentions(item, name) for item in value)
-    return isinstance(value, str) and name in re.findall(r"[^\W\d]\w*", value)
+        return any(mentions(item, *names) for item in value)
+    return isinstance(value, str) and not set(names).isdisjoint(re.findall(r"[^\W\d]\w*", value))
 
 
 def _without(table: Mapping[str, Any], keys: Container[str]) -> Tables:

@@ -48,12 +48,17 @@ def seam_jump(function: Piecewise) -> tuple[float, float]:
     return _largest(np.abs(ends[:, -1, 1] - ends[:, 0, 0]), ends)
 
 
-def may_jump_at_seam(case: Case, values: np.ndarray) -> np.ndarray:
-    """Return for each row of even samples, without the right end, whether it may get a warning."""
-    x = np.linspace(*case.domain.interval, values.shape[1], endpoint=False)
-    jumps, slopes = _clear_jumps(x, values, case.domain.length)
-    ranges = [np.ptp(values, axis=1), _SLOPE_LENIENCE * np.ptp(slopes, axis=1)]
-    return (jumps > named_share(case) * np.array(ranges)).any(axis=0)
+def may_jump_at_seam(case: Case, values: np.ndarray, jumps: np.ndarray | None = None) -> np.ndarray:
+    """Return for each row of even samples, without the right end, whether it may get a warning.
+
+    `jumps` are those of the values and of the slopes, if they are known.
+    """
+    rows = values.reshape(-1, values.shape[-1])
+    x = np.linspace(*case.domain.interval, rows.shape[1], endpoint=False)
+    clear, slopes = _clear_jumps(x, rows, case.domain.length)
+    ranges = np.array([np.ptp(rows, axis=1), _SLOPE_LENIENCE * np.ptp(slopes, axis=1)])
+    found = clear if jumps is None else jumps.reshape(clear.shape)
+    return (found > named_share(case) * ranges).any(axis=0).reshape(values.shape[:-1])
 
 
 def _clear_jumps(x: np.ndarray, values: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ periods of a sine, say, or the width of a tanh. Beyond that, its whole range may
 """
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,7 +84,7 @@ class Boxes:
     """
 
     def __init__(
-        self, names: str, corners: np.ndarray, accuracy: float, branch_point: Any = 0.5
+        self, names: Sequence[str], corners: np.ndarray, accuracy: float, branch_point: Any = 0.5
     ) -> None:
         self._names = names
         self._low, self._high = corners

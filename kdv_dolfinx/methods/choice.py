@@ -8,11 +8,10 @@ from kdv_dolfinx.diagnostics.coefficients import seam_coefficients
 from kdv_dolfinx.discretisation import Method
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.methods.elements.method import ElementMethod
-from kdv_dolfinx.methods.fourier.costs import MOST_CHOSEN_MODES, may_start
+from kdv_dolfinx.methods.fourier.costs import is_promising
 from kdv_dolfinx.methods.fourier.method import FourierMethod
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral.splitting import Unsuitable
-from kdv_dolfinx.spectral.stepper import DATA_SHARE
 from kdv_dolfinx.timestepping.options import has_user_options
 
 
@@ -33,13 +32,6 @@ def choose_methods(
 def may_take_fourier(case: Case) -> bool:
     """Return whether the case itself leaves that basis open."""
     return case.domain.basis != "elements" and not _element_settings(case, is_needed=False)
-
-
-def _is_promising(method: FourierMethod) -> bool:
-    accuracy = method.goal.error
-    data = method.expansion(accuracy, MOST_CHOSEN_MODES)
-    count = max(data.count(DATA_SHARE * accuracy), method.modal.fewest_modes)
-    return count <= MOST_CHOSEN_MODES and may_start(method.modal, data.first(count), accuracy)
 
 
 def _fourier_method(
@@ -68,7 +60,7 @@ def _fourier_method(
         if jumping := seam_coefficients(problem):
             raise Unsuitable(f"{' and '.join(jumping)} jumps where the interval's ends meet")
         method = FourierMethod(problem, elements.goal)
-        return method if is_needed or _is_promising(method) or not elements.can_serve() else None
+        return method if is_needed or is_promising(method) or not elements.can_serve() else None
     except Unsuitable as reason:
         if not is_needed:
             return None

@@ -4,7 +4,6 @@ Derivatives and multipliers act on the modes, and products are taken on equally 
 Terms over dS vanish for such functions.
 """
 
-import cmath
 import itertools
 from collections.abc import Sequence
 
@@ -39,17 +38,19 @@ class FourierEvaluator:
 
         Where a formula has no value at k = 0, that is its limit, or 0 if it has none.
         """
-        result = np.empty((len(jets), len(k)), complex)
+        result = np.empty((len(jets), *k.shape), complex)
         for row, jet in zip(result, jets, strict=True):
             row[:] = self._formula(jet, k)
-            if k[0] == 0 and not cmath.isfinite(row[0]):
-                row[0] = self.limit_at_zero(jet) or 0
+            if isinstance(jet.marker, Multiplied) and not np.isfinite(first := row[..., 0]).all():
+                limit = self.limit_at_zero(jet)
+                is_lacking = ~np.isfinite(first) & (k[..., 0] == 0)
+                row[..., 0] = np.where(is_lacking, 0 if limit is None else limit, first)
         return result
 
-    def limit_at_zero(self, jet: Jet) -> float | None:
+    def limit_at_zero(self, jet: Jet) -> np.ndarray | None:
         """Return the mean of the limits of a jet's symbol from both sides; None at a pole."""
-        limit, nearby = self._formula(jet, self.first_wavenumber * _NEAR_ZERO)
-        return float(limit.real) if abs(limit) <= _SINGULAR_GROWTH * abs(nearby) else None
+        limit, nearby = self._formula(jet, self.wavenumbers(2)[..., 1:] * _NEAR_ZERO).T
+        return limit.real if np.all(abs(limit) <= _SINGULAR_GROWTH * abs(nearby)) else None
 
     def _formula(self, jet: Jet, k: np.ndarray) -> np.ndarray:
         values = k**jet.order
@@ -75,7 +76,7 @@ class FourierEvaluator:
         The modes are indexed by field first and by mode last; each result has a row for each item.
         """
         factors = self.of_jets(jets, self.wavenumbers(modes.shape[-1]))
-        factors = factors.reshape(len(jets), *[1] * (modes.ndim - 2), modes.shape[-1])
+        factors = factors.reshape(len(jets), *[1] * (modes.ndim - factors.ndim), *factors.shape[1:])
         values = np.fft.irfft(factors * modes[[jet.field for jet in jets]], points, norm="forward")
         given = {jet.leaf: row for jet, row in zip(jets, values, strict=True)}
         x = self.grid(points) if jets else np.broadcast_to(self.grid(points), values.shape[1:])

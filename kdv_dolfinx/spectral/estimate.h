@@ -8,6 +8,7 @@
 #define DATA_ROUND_OFF 3e-14
 #define TINY 1e-300
 
+typedef struct { const double *times; double *modes, *sizes; int64_t count, done; } Samples;
 typedef struct { double all, active, upper_half, tail, squared_rate; } Energies;
 
 static Energies energies(const Grid *g, const double *modes)
@@ -58,11 +59,28 @@ static double error_factor(const Grid *g, Energies answer, double distance, doub
     return ERROR_SAFETY + smaller(extra, most / (distance + TINY));
 }
 
-/* Turn each sample's check, by field and mode, into the modes of the error that it shows. Each row
- * of `sizes` gets the root mean squares of the answer, of that error, and of the shared one. */
-void estimate(const Grid *g, const Control *c, const Samples *samples, double *sizes)
+static void to_fields(const Grid *g, double complex *modes)
 {
+    double complex branches[g->branches];
+    for (int64_t k = 0; k < g->modes; k++) {
+        for (int64_t b = 0; b < g->branches; b++) {
+            branches[b] = modes[b * g->modes + k];
+            modes[b * g->modes + k] = 0;
+        }
+        for (int64_t row = 0; row < g->branches * g->branches; row++)
+            modes[row / g->branches * g->modes + k] +=
+                g->vectors[row * g->count + k] * branches[row % g->branches];
+    }
+}
+
+/* Turn each sample into the fields' modes, and its check into those of the error that it shows.
+ * Each row of `sizes` gets the root mean squares of the answer, of that error, and of the shared one. */
+static void estimate(const Grid *g, const Control *c, const Samples *samples)
+{
+    double *sizes = samples->sizes;
     const int64_t length = 2 * g->branches * g->modes;
+    for (int64_t row = 0; g->vectors && row < SOLUTIONS * samples->done; row++)
+        to_fields(g, (double complex *)(samples->modes + row * length));
     for (int64_t s = 0; s < samples->done; s++) {
         const double *modes = samples->modes + s * SOLUTIONS * length;
         double *error = samples->modes + (s * SOLUTIONS + CHECK) * length;

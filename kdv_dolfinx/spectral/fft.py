@@ -3,6 +3,7 @@
 import bisect
 import ctypes
 import functools
+import math
 from typing import ClassVar
 
 import numpy as np
@@ -64,4 +65,4 @@ def _factors(count: int) -> list[int]:
 
 
 def _digit_reversed(radices: list[int]) -> np.ndarray:
-    return np.arange(np.prod(radices)).reshape(radices[::-1]).T.ravel()
+    return np.arange(math.prod(radices)).reshape(radices[::-1]).T.ravel()

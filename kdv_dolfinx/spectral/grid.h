@@ -1,8 +1,6 @@
 /* The arrays of a grid, and the way of two solutions' modes to its points and back. */
+#include <complex.h>
 #include <string.h>
-
-#define ORDER 5 /* of the predictor; 4 gives a worse estimate, and 6 is stable for shorter steps */
-#define TERMS (ORDER + 2)
 
 enum { ANSWER, CHECK, SOLUTIONS };
 
@@ -44,6 +42,8 @@ typedef struct {
     int64_t *damped_blocks; /* their number, and then their places */
     double duration, largest_rate; /* the second is of N */
     const double *numbers, *profiles;
+    const double complex *vectors; /* by field, branch and `count` modes, unless fields are branches */
+    int64_t count;
     Pointwise *pointwise;
     Transform transform;
 } Grid;
@@ -112,12 +112,13 @@ static void transform(const Grid *g, double time)
         to_modes(t, g->output_rows + o * count, 0, count, 1, t->radices);
 }
 
-/* The usual grid, with its sizes as constants for the compiler. */
 INLINE int is_plain(const Grid *g) { return g->branches == 1 && g->inputs == 1 && g->outputs == 1; }
 
-INLINE Grid plain(Grid g)
+/* Copy such a grid, so that the compiler knows those sizes. */
+INLINE const Grid *plain(Grid *copy, const Grid *g)
 {
-    g.branches = g.inputs = g.outputs = 1;
-    g.coupling = 0;
-    return g;
+    *copy = *g;
+    copy->branches = copy->inputs = copy->outputs = 1;
+    copy->coupling = 0;
+    return copy;
 }

@@ -1,8 +1,9 @@
 /* The time loop of the Fourier basis: it chooses the steps, and says when the modes must change.
  * kernel.py compiles it as one text with the headers of this folder. */
 
+#define STEP_SHARE 0.08      /* of the aim, for the first neglected term of a step */
 #define REVIEW_STEPS 10      /* between two looks at the whole solution */
-#define LONG_STEP 1e-3       /* of the duration; such steps are looked at more often */
+#define FEWEST_REVIEWS 60    /* of a run, unless its steps are still fewer */
 #define SETTLING_STEPS 8     /* until a change no longer shows in the differences */
 #define USUAL_STEPS 2000     /* more share the allowance, by the power 3/4 of their number */
 #define FIRST_STEP 1e-6      /* of the time in which N would change u by its own size */
@@ -19,13 +20,12 @@
 #define SHORTEST_STEP 4e-16  /* relative to the time */
 #define CLOSE_WATCH 0.2 /* while `bound_share` is below this, the solution is looked at more often */
 
-typedef struct { const double *times; double *modes; int64_t count, done; } Samples;
-
 static double allowed(const Grid *g, const Control *c, double least_share)
 {
     double ratio = smaller(USUAL_STEPS * c->step / c->duration, 1);
     double share = sqrt(ratio * sqrt(ratio));
-    double error = c->allowance * c->steering * bound_share(g, c) * larger(share, least_share);
+    double allowance = STEP_SHARE * smaller(c->aim, LOOSEST);
+    double error = allowance * c->steering * bound_share(g, c) * larger(share, least_share);
     if (c->held_steps) error = larger(error, HELD_SHARE * c->tail / scale(c));
     return scale(c) * larger(error, ROUND_OFF);
 }
@@ -33,7 +33,7 @@ static double allowed(const Grid *g, const Control *c, double least_share)
 /* Forget the past, and take N at the present values by a step of no length. */
 static void start(const Grid *g, Control *c)
 {
-    Formula f = {0, 0, {1}, {{1}}};
+    Formula f = {0, 0, {1}};
     set_weights(g, &f, 1);
     for (int64_t b = 0; b < g->branches * g->blocks; b++)
         for (Solution *s = g->block[b].solution; s < g->block[b].solution + SOLUTIONS; s++)
@@ -103,8 +103,7 @@ static void pass_time(Control *c, double step, double until)
     c->longest_taken = larger(c->longest_taken, step);
 }
 
-/* Step toward `until`, and store both solutions at the times of the samples that are passed. */
-int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Samples *samples)
+static int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Samples *samples)
 {
     if (!c->known) {
         start(g, c);
@@ -154,8 +153,8 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
         pass_time(c, step, until);
         follow_damping(g);
 
-        int interval =
-            step > LONG_STEP * c->duration || bound_share(g, c) < CLOSE_WATCH ? 2 : REVIEW_STEPS;
+        double spacing = bound_share(g, c) < CLOSE_WATCH ? 0 : c->duration / FEWEST_REVIEWS;
+        int interval = smaller(larger(spacing / step, 2), REVIEW_STEPS);
         int is_due = c->steps % interval == 0 || c->time >= until || c->is_ramping || c->held_steps;
         if (c->is_ramping)
             ramp(g, c, neglected);
@@ -174,4 +173,19 @@ int64_t march(const Grid *g, Control *c, double until, int64_t most_steps, Sampl
         if (c->time >= until && (status == PAUSED || is_last)) return REACHED;
         if (status != PAUSED || --most_steps <= 0) return status;
     }
+}
+
+/* Step toward `until`, and sample those of `count` times that are passed; `count` becomes their
+ * number. With no steps to take, sample the present. */
+int64_t advance(const Grid *g, Control *c, double until, int64_t most_steps, const double *elapsed,
+                double *modes, double *sizes, int64_t *count)
+{
+    Samples samples = {elapsed, modes, sizes, *count, !most_steps};
+    int64_t status = most_steps ? march(g, c, until, most_steps, &samples) : REACHED;
+    for (int64_t b = 0; !most_steps && b < g->branches * g->blocks; b++)
+        for (int which = 0; which < SOLUTIONS; which++)
+            store(g, modes, which, b, times(g->block[b].phase, g->block[b].solution[which].value));
+    estimate(g, c, &samples);
+    *count = samples.done;
+    return status;
 }

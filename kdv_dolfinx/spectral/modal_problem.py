@@ -2,81 +2,105 @@
 
 import functools
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from kdv_dolfinx.constants import HIDDEN_SHARE, ROUND_OFF, SLACK
-from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral.kernel import points_for
 from kdv_dolfinx.spectral.series import Expansion, energies
 from kdv_dolfinx.spectral.symbols import Symbols
-from kdv_dolfinx.symbolic.markers import depends_on_time
 
-FEWEST_MODES = 42  # fewer would save less than the Python around them costs
-_PROBED_MODES = 2**12  # among which one that grows is looked for
+DATA_SHARE = 0.15  # of the aim, for the modes of the data that are not active at the start
+_FEWEST_MODES = 42  # fewer would save less than the Python around them costs
+_PROBED_MODES = np.r_[0, np.geomspace(1, 2**12, 512).round()]  # one of which may grow
 _MODES_A_PANEL = 1.3  # which puts the shortest wave that a panel may hold below the grid's last
 _FORCED_SHARE = 0.1  # of the response to forcing: errors in a far smaller u do not matter
-_FEWEST_STRETCHES = 8
-_MOST_STRETCHES = 48
+_STRETCHES = (8, 48)  # the fewest and the most
 _WITHIN = 0.618  # of a stretch of time, where its forcing is taken
 
 
 @dataclass(frozen=True)
 class ModalProblem:
-    """What is to be integrated. Times are elapsed since `start`.
+    """What is to be integrated, for one member or several. Times are elapsed since `start`.
 
     Attributes:
         marks: The times to land on, ending with the duration.
         fewest_modes: What it takes to see the coefficients.
-        least_norm: A root mean square that forcing will bring u to.
         switches: From marks just before a coefficient changes its branch, to times just after.
     """
 
     symbols: Symbols
     start: float
-    direction: int
     marks: np.ndarray = field(repr=False)
-    fewest_modes: int = FEWEST_MODES
-    least_norm: float = 0.0
-    switches: dict[float, float] = field(default_factory=dict)
+    fewest_modes: int
+    switches: dict[float, float]
 
     @property
     def duration(self) -> float:
         return float(self.marks[-1])
 
-    def stretches(self) -> tuple[np.ndarray, np.ndarray]:
+    def _stretches(self) -> tuple[np.ndarray, np.ndarray]:
         """Return a time t within each of some stretches between the marks, and their lengths."""
-        edges = np.union1d(np.linspace(0, self.duration, _FEWEST_STRETCHES + 1), self.marks)
-        some = slice(None, None, len(edges) // _MOST_STRETCHES + 1)
-        starts = edges[:-1][some]
+        fewest, most = _STRETCHES
+        edges = np.union1d(np.linspace(0, self.duration, fewest + 1), self.marks)
+        some = slice(None, None, len(edges) // most + 1)
         lengths = np.diff(edges)[some]
-        return self.start + self.direction * (starts + _WITHIN * lengths), lengths
-
-    @functools.cached_property
-    def may_amplify(self) -> bool:
-        """Whether a faint mode may grow: through another field, or by a rate of its own."""
-        terms = self.symbols.terms
-        if terms.fields > 1 or depends_on_time(*(slope for _, _, slope in terms.slopes)):
-            return True
-        # Only an even derivative or a multiplier gives a mode a real rate, of either sign.
-        rates = self.symbols.linear_terms(FEWEST_MODES).matrices[0, 0, :FEWEST_MODES]
-        if np.abs(rates.real).max() > SLACK * np.abs(rates).max():
-            rates = self.symbols.linear_terms(_PROBED_MODES).matrices[0, 0]
-        return bool(rates.real.max() * self.duration > 1)
-
-    def first_modes(self, data: Expansion, accuracy: float, aim: float) -> int:
-        """Return the modes that hold data to an accuracy, and what is faint in it but may grow."""
-        faint = data.count(HIDDEN_SHARE * aim) if self.may_amplify else 0
-        has_end = 2 * faint <= len(data.tails)  # the modes of rough data have none
-        # The harmonic of a short free wave could lie where neither solution shows its size.
-        harmonics = 0 if self.symbols.terms.degree in (0, 1) else 2 * data.count(aim**0.5)
-        return max(data.count(accuracy), self.fewest_modes, faint * has_end, harmonics)
+        return self.start + self.symbols.direction * (edges[:-1][some] + _WITHIN * lengths), lengths
 
     def sample_times(self) -> np.ndarray:
         """Return times t that show how the coefficients vary."""
-        return np.array([self.start]) if self.symbols.equation.autonomous else self.stretches()[0]
+        return np.array([self.start]) if self.symbols.equation.autonomous else self._stretches()[0]
+
+    @functools.cached_property
+    def may_amplify(self) -> np.ndarray:
+        """For each member, whether a faint mode may grow: through another field, or by itself."""
+        symbols = self.symbols
+        if symbols.terms.fields > 1 or symbols.terms.slopes_vary_in_time:
+            return np.ones(symbols.members, bool)
+        # Only an even derivative or a multiplier gives a mode a real rate, of either sign.
+        rates = symbols.linear_terms(_FEWEST_MODES).matrices[0, 0, :, :_FEWEST_MODES]
+        if np.abs(rates.real).max() > SLACK * np.abs(rates).max():
+            k = symbols.wavenumbers(2)[..., 1:] * _PROBED_MODES
+            rates = symbols.tabulated(k).matrices[0, 0]
+        return rates.real.max(axis=1) * self.duration > 1
+
+    @functools.cached_property
+    def least_norms(self) -> list[float]:
+        """For each member, a root mean square that forcing will bring u to."""
+        rows = range(self.symbols.members)
+        if not self.symbols.terms.is_forced:
+            return [0.0] * len(rows)
+        return [self._forced_norm(self.symbols.of_members(slice(row, row + 1))) for row in rows]
+
+    def _forced_norm(self, symbols: Symbols) -> float:
+        """Return a share of the largest response from rest to the forcing of a stretch of time."""
+        modes = self.fewest_modes
+        t, lengths = self._stretches()
+        rest = np.zeros((symbols.terms.fields, len(t), modes))
+        forcing, *_ = symbols.rates(rest, points_for(symbols.terms, modes), t[:, None])
+        rates = np.abs(symbols.linear_terms(modes).matrices[..., :modes]).max(axis=(0, 1))
+        responses = (forcing / (rates + 1 / lengths[:, None])).swapaxes(0, 1)
+        least = _FORCED_SHARE * math.sqrt(energies(responses).sum(axis=1).max())
+        return least if math.isfinite(least) else 0.0
+
+    def first_modes(self, data: Expansion, aims: np.ndarray) -> np.ndarray:
+        """Return the modes that hold each member's data, and what is faint in it but may grow."""
+        modes = np.maximum(data.count(DATA_SHARE * aims), self.fewest_modes)
+        if self.may_amplify.any():
+            faint = data.count(HIDDEN_SHARE * aims)
+            has_end = 2 * faint <= data.tails.shape[-1]  # the modes of rough data have none
+            modes = np.maximum(modes, faint * (has_end & self.may_amplify))
+        if self.symbols.terms.degree in (0, 1):
+            return modes
+        # The harmonic of a short free wave could lie where neither solution shows its size.
+        return np.maximum(modes, 2 * data.count(aims**0.5))
+
+    def refused_means(self, data: Expansion, aim: float) -> list[int]:
+        """Return the fields that have a mean in this data, though the form divides by k."""
+        most = DATA_SHARE * aim * data.tails[0] + data.errors(1)[1]
+        return [i for i in sorted(self.symbols.needs_zero_mean) if abs(data.modes[i, 0]) > most]
 
 
 def modal_problem(problem: Problem) -> ModalProblem:
@@ -85,39 +109,9 @@ def modal_problem(problem: Problem) -> ModalProblem:
     symbols = Symbols(problem.equation, problem.case.domain.interval)
     # A step that ends on a switch must still see the branch before it.
     early = ROUND_OFF * max(abs(time.start), abs(time.end), time.duration)
-    exact = np.abs(problem.panels["t"].switches - time.start)
-    switches = exact[exact > early] - early
-    marks = np.union1d(np.setdiff1d(problem.time_marks, exact), [*switches, time.duration])
+    exact = {abs(t - time.start) for t in problem.panels["t"].switches.tolist()}
+    switches = {elapsed - early: elapsed + early for elapsed in exact if elapsed > early}
+    marks = sorted({*problem.time_marks.tolist()} - exact | {*switches, time.duration})
     narrowest = problem.panels["x"].needed.widths.min(initial=np.inf)
-    modes = max(math.ceil(_MODES_A_PANEL * symbols.period / narrowest), FEWEST_MODES)
-    after = {before: before + 2 * early for before in switches.tolist()}
-    modal = ModalProblem(symbols, time.start, time.direction, marks, modes, switches=after)
-    return replace(modal, least_norm=_forced_norm(modal)) if symbols.terms.is_forced else modal
-
-
-def _forced_norm(modal: ModalProblem) -> float:
-    """Return a share of the largest response from rest to the forcing of a stretch of time."""
-    symbols = modal.symbols
-    modes = modal.fewest_modes
-    t, lengths = modal.stretches()
-    rest = np.zeros((symbols.terms.fields, len(t), modes))
-    forcing = np.nan_to_num(symbols.remainder(rest, points_for(symbols.terms, modes), t[:, None]))
-    linear, to_rate = symbols.matrices(symbols.wavenumbers(modes))
-    rates = np.abs(linear).max(axis=(1, 2)) + 1 / lengths[:, None]
-    responses = np.einsum("kfo,otk->tfk", to_rate, forcing) / rates[:, None]
-    least = _FORCED_SHARE * float(np.sqrt(energies(responses).sum(axis=1).max()))
-    return least if np.isfinite(least) else 0.0
-
-
-def check_mean(problem: Problem, symbols: Symbols, data: Expansion, accuracy: float) -> None:
-    """Refuse data with a mean, if the form divides by k."""
-    for index in sorted(symbols.needs_zero_mean):
-        mean = data.modes[index, 0].real
-        _, aliased = data.errors(1)
-        if abs(mean) > accuracy * data.tails[0] + aliased:
-            name = problem.equation.fields[index]
-            raise InputError(
-                f"The form {problem.equation.form.path.stem} divides by the wavenumber, so the "
-                f"mean of {name} must be zero, and that of the initial data is {mean:.12g}. "
-                "Subtract it."
-            )
+    modes = max(math.ceil(_MODES_A_PANEL * symbols.period / narrowest), _FEWEST_MODES)
+    return ModalProblem(symbols, time.start, np.array(marks), modes, switches)

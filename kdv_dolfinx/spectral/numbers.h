@@ -11,7 +11,7 @@
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 8")
+#define UNROLLED _Pragma("GCC unroll 18")
 
 typedef double real __attribute__((vector_size(8 * WIDTH), aligned(8)));
 typedef int64_t mask __attribute__((vector_size(8 * WIDTH), aligned(8)));

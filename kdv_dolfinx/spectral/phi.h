@@ -1,5 +1,7 @@
 /* The phi-functions of exponential integrators. */
 
+#define ORDER 5 /* of the predictor; 4 gives a worse estimate, and 6 is stable for shorter steps */
+#define TERMS (ORDER + 2)
 #define TAYLOR_RADIUS 1.0 /* below it the recurrence for phi cancels */
 #define TAYLOR_DEGREE 18  /* 1 / 19! is below round-off */
 
@@ -21,29 +23,29 @@ INLINE number exponential(number z)
     }
     z = scaled(z, scale);
     number excess = scaled(z, over_factorial[degree]); /* e^z - 1, which keeps its digits */
-    for (int m = degree - 1; m > 0; m--)
+    UNROLLED for (int m = degree - 1; m > 0; m--)
         excess = times(z, shifted(excess, over_factorial[m]));
     while (squarings--)
         excess = times(excess, shifted(excess, 2));
     return shifted(excess, 1);
 }
 
-/* phi[m] is the sum of z^j / (j + m)! over j, for m from 0 to `top`. */
-INLINE void phi_functions(number z, int top, number *phi)
+/* phi[m] is the sum of z^j / (j + m)! over j, for m from 0 to TERMS. */
+static void phi_functions(number z, number *phi)
 {
     mask is_small = (mask)(squared(z) <= TAYLOR_RADIUS * TAYLOR_RADIUS);
     double small_lanes = total(either(is_small, zero.re + 1, zero.re));
     if (small_lanes > 0) {
         number sum = shifted(zero, over_factorial[TAYLOR_DEGREE]);
-        for (int m = TAYLOR_DEGREE - 1; m >= 0; m--) {
+        UNROLLED for (int m = TAYLOR_DEGREE - 1; m >= 0; m--) {
             sum = shifted(times(z, sum), over_factorial[m]);
-            if (m <= top) phi[m] = sum;
+            if (m <= TERMS) phi[m] = sum;
         }
     }
     if (small_lanes == WIDTH) return;
     number inverse = {z.re / squared(z), -z.im / squared(z)};
     number value = exponential(z);
-    for (int m = 0; m <= top; m++) {
+    UNROLLED for (int m = 0; m <= TERMS; m++) {
         phi[m].re = either(is_small, phi[m].re, value.re);
         phi[m].im = either(is_small, phi[m].im, value.im);
         value = times(shifted(value, -over_factorial[m]), inverse);

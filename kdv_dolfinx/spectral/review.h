@@ -1,5 +1,10 @@
 /* What the time loop sees of the whole solution: its error, and whether it needs other modes. */
 
+/* Shares of the error that is aimed at. */
+#define TAIL_SHARE 0.6       /* for the modes that are not active */
+#define TARGET_SHARE 0.45    /* for the distance between the answer and the check, at the end */
+#define LOOSEST 1e-3         /* aim for the steps: with longer ones the check errs as the answer does */
+
 #define TRUNCATION_WEIGHT 40 /* where it is large, the tail acts back on the other modes */
 #define CREDIBLE 10          /* times the energy in the answer */
 #define IDLE_SHARE 0.8       /* of the active modes, beyond which a grid too fine holds nothing */
@@ -13,6 +18,13 @@
 #define DEAR_POINTS 400.0    /* a finer grid is kept for long, so it is never cheap */
 #define SHORT_RUN 20.0       /* over N's largest rate: too short for errors to grow much */
 #define LEAST_BOUND_SHARE 0.07
+#define GROWTH 1.07          /* of the modes */
+#define MOST_SHRINKAGE 0.4   /* at once, since the truncation beyond the new modes is not known yet */
+#define STAY_WORK 1e6        /* points times steps on a grid, before it may shrink */
+#define STAY_STEPS 30
+#define PATIENCE 3           /* times that, each time that a shrunk grid had to grow again */
+#define HELD_STEPS (ORDER + 3) /* until the jump in N from more modes has left the differences */
+#define VANISHED 1e-13       /* of the largest norm */
 #define NORM_CHANGE 1.3      /* after which N's Jacobian is measured again */
 #define TAIL_ROUND_OFF 2e-14 /* of the norm: more modes would hold as much */
 #define TRUNCATION_ROUND_OFF 3e-15 /* of an output */
@@ -20,16 +32,20 @@
 enum { REACHED, PAUSED, MORE_MODES, FEWER_MODES, RESCALED, COLLAPSED };
 
 typedef struct { /* All that the loop remembers besides the modes. kernel.py mirrors this. */
-    double allowance, most_tail, idle_tail, target; /* relative to the norm */
+    double aim, target, idle_tail; /* relative to the norm; the end's error may be the second */
     double duration, longest, least_norm, measured_norm;
-    double time, time_lost, step, longest_taken, age[TERMS];
+    double time, time_lost, step, longest_taken;
     double norm, distance, hidden, tail, upper; /* as of the last review */
     double largest_norm, largest_truncation, largest_risk, steering, window_time, window_error;
-    double left_out, aliased, dropped, data_decay, uneven_error; /* see estimate.h */
-    int64_t order, known, steps, even_steps, held_steps, is_ramping, is_cautious, varies_in_time;
+    double uneven_error, left_out, aliased, dropped, data_decay; /* see estimate.h */
+    double age[TERMS];
+    int64_t order, known, steps, even_steps, held_steps, is_ramping, is_cautious;
+    int64_t changed_at, reversals, has_shrunk; /* of the grid */
+    int64_t varies_in_time, fewest_modes, most_modes, wanted_modes;
 } Control;
 
-static double scale(const Control *c) { return larger(larger(c->norm, c->least_norm), 1e-150); }
+static double scale(const Control *c)
+{ return larger(larger(c->norm, c->least_norm), larger(VANISHED * c->largest_norm, 1e-150)); }
 
 /* The check's last modes are the first to turn unstable, and then far exceed the answer's. */
 static double credible(double in_check, double in_answer)
@@ -117,12 +133,13 @@ static void steer(Control *c)
     double span = c->time - c->window_time;
     double error = c->distance / scale(c);
     if (span < c->duration / WINDOWS) return;
+    double target = TARGET_SHARE * smaller(c->target, LOOSEST);
     double to_come = (error - c->window_error) / span * (c->duration - c->time);
-    double room = larger(c->target - error, LEAST_ROOM * c->target);
+    double room = larger(target - error, LEAST_ROOM * target);
     double ahead = c->duration / c->time;
     if (c->window_time > 0 && to_come > room)
         c->steering *= larger(room / to_come, WINDOW_CUT);
-    else if (WINDOW_RAISE * error * ahead * ahead < c->target) /* solitons drift as t^2 */
+    else if (WINDOW_RAISE * error * ahead * ahead < target) /* solitons drift as t^2 */
         c->steering *= WINDOW_RAISE;
     else if (c->steering < 1 && to_come < WINDOW_CUT * room)
         c->steering = smaller(c->steering * WINDOW_RAISE, 1);
@@ -131,13 +148,63 @@ static void steer(Control *c)
     c->window_error = error;
 }
 
-static int64_t verdict(const Grid *g, const Control *c)
+/* How many modes hold all of the answer but so small a root mean square. */
+static int64_t modes_above(const Grid *g, double tail)
 {
-    double change = scale(c) / c->measured_norm;
+    int64_t k = g->modes;
+    for (double energy = 0; k && energy <= square(tail); k--)
+        for (const Block *b = g->block + (k - 1) / WIDTH; b < g->block + g->branches * g->blocks;
+             b += g->blocks)
+            energy += 2 * squared(b->solution[ANSWER].value)[(k - 1) % WIDTH];
+    return k + 1;
+}
+
+/* Say whether the grid must change, and set `wanted_modes` if its size must. */
+static int64_t verdict(const Grid *g, Control *c)
+{
     if (!isfinite(c->norm)) return COLLAPSED;
+    const double active = g->active_modes;
     double share = smaller(larger(bound_share(g, c), square(g->points / DEAR_POINTS)), 1);
-    double unit = scale(c) * share;
-    if (c->tail > larger(c->most_tail * unit, TAIL_ROUND_OFF * scale(c))) return MORE_MODES;
-    if (c->upper < c->idle_tail * unit) return FEWER_MODES;
+    double most_tail = scale(c) * larger(TAIL_SHARE * c->aim * share, TAIL_ROUND_OFF);
+    if (c->tail > most_tail && active < c->most_modes) {
+        c->wanted_modes = ceil(smaller(GROWTH * active, c->most_modes));
+        return MORE_MODES;
+    }
+    if (c->upper < c->idle_tail * scale(c) * share && IDLE_SHARE * active >= c->fewest_modes) {
+        double stay = larger(STAY_STEPS, STAY_WORK / g->points) * pow(PATIENCE, c->reversals);
+        if (c->steps - c->changed_at >= stay) {
+            double fewest = larger(c->fewest_modes, MOST_SHRINKAGE * active);
+            double needed = larger(modes_above(g, c->idle_tail * c->norm), fewest);
+            c->wanted_modes = ceil(smaller(needed, IDLE_SHARE * active));
+            return FEWER_MODES;
+        }
+    }
+    double change = scale(c) / c->measured_norm;
     return change > NORM_CHANGE || change < 1 / NORM_CHANGE ? RESCALED : PAUSED;
+}
+
+/* Go on from another grid. What has no room here counts as dropped. */
+void take_over(const Grid *g, const Grid *old, Control *c)
+{
+    real dropped = {0};
+    for (int64_t branch = 0; branch < g->branches; branch++)
+        for (int64_t b = 0; b < old->blocks; b++) {
+            const Block *from = old->block + branch * old->blocks + b;
+            real kept = below(b, g->modes);
+            dropped += (1 - kept) * (squared(from->solution[ANSWER].value) + taken(from));
+            if (b >= g->blocks) continue;
+            Block *to = g->block + branch * g->blocks + b;
+            for (size_t slot = 0; slot < SLOTS; slot++)
+                ((number *)to)[slot] = weighted(((const number *)from)[slot], kept);
+            to->phase.re += 1 - kept;
+        }
+    if (g->points == old->points) { /* only the Jacobian is new */
+        c->measured_norm = scale(c);
+        return;
+    }
+    c->dropped = hypot(c->dropped, sqrt(2 * total(dropped)) / c->measured_norm);
+    if (g->points > old->points) c->held_steps = HELD_STEPS;
+    c->reversals += c->has_shrunk && g->points > old->points;
+    c->has_shrunk = g->points < old->points;
+    c->changed_at = c->steps;
 }

@@ -6,6 +6,7 @@ Modes k >= 0 are the last axis, and mode j is the factor of exp(i k_j (x - left 
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -25,14 +26,16 @@ _ALIASED_PART = 8  # the last modes, from whose fall those beyond them are fores
 
 def energies(modes: np.ndarray) -> np.ndarray:
     """Return each mode's part of the mean square of all fields, which are the axis before."""
-    result = 2 * (modes * modes.conj()).real.sum(axis=-2)
+    result = 2 * (np.square(modes.real) + np.square(modes.imag)).sum(axis=-2)
     result[..., 0] /= 2
     return result
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Expansion:
     """A function's modes, by field, from its values on equally spaced points.
+
+    Those of several members are stacked along a first axis, which an index selects from.
 
     Attributes:
         tails: The root mean square of the modes from each on, and of what the points missed.
@@ -71,24 +74,21 @@ class Expansion:
             points *= 2
 
     @classmethod
-    def of_modes(cls, modes: np.ndarray) -> list["Expansion"]:
-        """Return those of functions whose modes are all known, by function, field and mode."""
-        tails = np.sqrt(np.cumsum(energies(modes)[:, ::-1], axis=1)[:, ::-1])
-        return list(map(cls, modes, tails))
+    def of_modes(cls, modes: np.ndarray) -> "Expansion":
+        """Return that of functions whose modes are all known."""
+        return cls(modes, np.sqrt(np.cumsum(energies(modes)[..., ::-1], axis=-1)[..., ::-1]))
 
-    def wave_share(self) -> float:
-        """Return the part of the norm that is not the mean level; 1 for a constant."""
-        norm, waves = self.tails[:2].tolist()
-        return waves / norm if waves > SLACK * norm else 1.0
+    def __getitem__(self, members: int | np.ndarray | None) -> "Expansion":
+        return Expansion(self.modes[members], self.tails[members])
 
-    def count(self, accuracy: float) -> int:
+    def count(self, accuracy: float | np.ndarray) -> Any:
         """Return how many modes leave out no more than this share of the norm."""
-        return int(np.count_nonzero(self.tails > accuracy * self.tails[0]))
+        return (self.tails > (accuracy * self.tails[..., 0])[..., None]).sum(axis=-1)
 
     def first(self, count: int) -> np.ndarray:
         """Return so many modes."""
-        result = np.zeros((len(self.modes), count), complex)
-        result[:, : self.modes.shape[1]] = self.modes[:, :count]
+        result = np.zeros((*self.modes.shape[:-1], count), complex)
+        result[..., : self.modes.shape[-1]] = self.modes[..., :count]
         return result
 
     def errors(self, count: int) -> tuple[float, float]:
@@ -135,20 +135,9 @@ def _sampled(function: Piecewise, x: np.ndarray) -> np.ndarray:
 
 def on_points(modes: np.ndarray, points: int) -> np.ndarray:
     """Return the values on equally spaced points, however few."""
-    count = modes.shape[-1]
-    if 2 * count <= points:
-        return np.fft.irfft(modes, points, norm="forward")
-    padded = np.zeros((*modes.shape[:-1], math.ceil(count / points), points), complex)
-    padded.reshape(*modes.shape[:-1], -1)[..., :count] = modes
-    return 2 * np.fft.ifft(padded.sum(axis=-2), norm="forward").real - modes[..., :1].real
-
-
-def at_phases(modes: np.ndarray, phases: np.ndarray) -> np.ndarray:
-    """Return the values at points that lie these shares of the period from its left end."""
-    if not len(phases):
-        return np.empty((*modes.shape[:-1], 0))
-    waves = np.exp(2j * np.pi * np.outer(np.arange(modes.shape[-1]), phases))
-    return 2 * (modes @ waves).real - modes[..., :1].real
+    stride = math.ceil(2 * modes.shape[-1] / points)
+    values = np.fft.irfft(modes, stride * points, norm="forward")
+    return np.ascontiguousarray(values[..., ::stride])
 
 
 def as_piecewise(modes: np.ndarray, interval: tuple[float, float]) -> Piecewise:

@@ -10,7 +10,8 @@ typedef struct { /* kernel.py mirrors this, and semilinear.py explains it */
     int64_t branches, inputs, outputs, count; /* each table's rows have so many modes */
     int64_t may_resonate;
     double duration, first_wavenumber, free_share;
-    const double *symbol, *to_input, *to_rate, *coupling, *jacobian, *speeds, *numbers;
+    const double *symbol, *to_input, *to_rate, *coupling, *vectors, *jacobian, *speeds;
+    const double *numbers, *profiles;
     Pointwise *pointwise;
 } Tables;
 
@@ -89,12 +90,12 @@ static uintptr_t lay_out(Grid *g, int has_coupling, uintptr_t next)
 }
 
 /* Return a grid with all modes at zero, or NULL if memory is short. */
-Grid *new_grid(const Tables *e, const Transform *t, const double *profiles, int64_t active_modes,
-               int64_t modes)
+Grid *new_grid(const Tables *e, const Transform *t, int64_t active_modes, int64_t modes)
 {
     Grid sizes = {e->branches, e->inputs, e->outputs, t->points, active_modes, modes,
                   (modes + WIDTH - 1) / WIDTH, .duration = e->duration, .numbers = e->numbers,
-                  .profiles = profiles, .pointwise = e->pointwise, .transform = *t};
+                  .profiles = e->profiles, .vectors = (const void *)e->vectors, .count = e->count,
+                  .pointwise = e->pointwise, .transform = *t};
     Grid *g = calloc(1, lay_out(&sizes, !!e->coupling, sizeof *g + CACHE_LINE));
     if (!g) return NULL;
     *g = sizes;
@@ -114,42 +115,17 @@ Grid *new_grid(const Tables *e, const Transform *t, const double *profiles, int6
 
 void free_grid(Grid *g) { free(g); }
 
-/* A state is indexed by slot, branch and mode. */
-void get_state(const Grid *g, double *state)
+/* Copy a slot of the state to an array by branch and mode, or from it. */
+void copy_slot(const Grid *g, int64_t slot, double *modes, int64_t count, int64_t is_setting)
 {
-    for (int64_t b = 0; b < g->branches * g->blocks; b++)
-        for (size_t slot = 0; slot < SLOTS; slot++)
-            store(g, state, slot, b, ((const number *)(g->block + b))[slot]);
-}
-
-/* Take the first modes of a state that has `count` of them. */
-void set_state(const Grid *g, const double *state, int64_t count)
-{
-    for (size_t slot = 0; slot < SLOTS; slot++)
-        for (int64_t branch = 0; branch < g->branches; branch++, state += 2 * count)
-            for (int64_t k = 0; k < count && k < g->modes; k++) {
-                number *target = (number *)(g->block + branch * g->blocks + k / WIDTH) + slot;
-                target->re[k % WIDTH] = state[2 * k];
-                target->im[k % WIDTH] = state[2 * k + 1];
+    for (int64_t branch = 0; branch < g->branches; branch++, modes += 2 * count)
+        for (int64_t k = 0; k < count && k < g->modes; k++) {
+            number *held = (number *)(g->block + branch * g->blocks + k / WIDTH) + slot;
+            if (is_setting) {
+                held->re[k % WIDTH] = modes[2 * k];
+                held->im[k % WIDTH] = modes[2 * k + 1];
             }
-}
-
-/* Start both solutions from an array by branch and mode. */
-void begin(const Grid *g, const double *data)
-{
-    for (int64_t branch = 0; branch < g->branches; branch++)
-        for (int64_t k = 0; k < g->modes; k++, data += 2)
-            for (int which = 0; which < SOLUTIONS; which++) {
-                number *value = &g->block[branch * g->blocks + k / WIDTH].solution[which].value;
-                value->re[k % WIDTH] = data[0];
-                value->im[k % WIDTH] = data[1];
-            }
-}
-
-/* Both solutions, by branch and mode. */
-void solutions(const Grid *g, double *modes)
-{
-    for (int64_t b = 0; b < g->branches * g->blocks; b++)
-        for (int which = 0; which < SOLUTIONS; which++)
-            store(g, modes, which, b, times(g->block[b].phase, g->block[b].solution[which].value));
+            modes[2 * k] = held->re[k % WIDTH];
+            modes[2 * k + 1] = held->im[k % WIDTH];
+        }
 }

@@ -48,6 +48,7 @@ class Splitting:
         is_smooth: Whether they are smooth functions of the inputs.
         varies: Whether they depend on x itself.
         is_forced: Whether they may be nonzero where the fields are zero.
+        jets: All that the linear terms, the inputs and the outputs hold.
         densities: The integrand of each invariant, a function of the jets in `density_inputs`.
     """
 
@@ -81,6 +82,9 @@ class Splitting:
         self.is_forced = self.degree is None or not all(
             is_zero(replaced(part, _zero_if_field)) for part in self.remainders
         )
+        self.slopes_vary_in_time = depends_on_time(*(slope for _, _, slope in self.slopes))
+        in_linear = (jet for pair in self.linear for jet in pair)
+        self.jets = list(dict.fromkeys([*self.outputs, *self.inputs, *in_linear]))
         self.densities = list(map(cell_integrand, weak.invariants.values()))
         self.density_inputs = jets_of(self.densities, weak.u)
 

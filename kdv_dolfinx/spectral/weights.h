@@ -25,23 +25,26 @@ typedef struct { /* the coefficients of one step */
 /* `age[i]` is how long ago the value of N before the last i was taken. */
 static Formula formula(int order, double step, const double *age)
 {
-    Formula f = {order, step, {1}, {{1}}};
+    Formula f = {order, step, {1}, {{step}}};
     for (int j = 1; j <= order + 1; j++) {
         double span = step + age[j - 1];
         const double *last = f.polynomial[j - 1];
         f.beta[j] = j <= order ? f.beta[j - 1] * span / age[j] : 1;
-        /* Newton's basis, in powers s^m / m! of the fraction s of the step. */
-        for (int m = 0; m <= j; m++)
-            f.polynomial[j][m] = (last[m] * age[j - 1] + (m ? m * step * last[m - 1] : 0)) / span;
+        /* The step times Newton's basis, in powers s^m / m! of the fraction s of the step. */
+        for (int m = 1; m <= j; m++)
+            f.polynomial[j][m] = (last[m] * age[j - 1] + m * step * last[m - 1]) / span;
     }
     return f;
 }
 
-INLINE number weight(const Formula *f, int j, const number *phi)
+/* The weights of all differences; those beyond the formula's order are zero. */
+INLINE void combine(const Formula *restrict f, const number *restrict phi, number *restrict weights)
 {
-    number sum = zero;
-    for (int m = 0; m <= j; m++) sum = plus(sum, scaled(phi[m + 1], f->polynomial[j][m]));
-    return scaled(sum, f->step);
+    UNROLLED for (int j = 0; j < TERMS; j++) {
+        number sum = scaled(phi[j + 1], f->polynomial[j][j]);
+        UNROLLED for (int m = 1; m < j; m++) sum = plus(sum, scaled(phi[m + 1], f->polynomial[j][m]));
+        weights[j] = sum;
+    }
 }
 
 static void set_weights(const Grid *g, const Formula *f, int is_new_step)
@@ -52,7 +55,7 @@ static void set_weights(const Grid *g, const Formula *f, int is_new_step)
         Spectrum *s = g->spectrum + b;
         if (is_new_step) {
             number z = scaled(minus(s->symbol, s->carrier), f->step);
-            phi_functions(z, f->order + 2, s->phi);
+            phi_functions(z, s->phi);
             block->turn = exponential(scaled(s->carrier, f->step));
             real turn = absolute(z.im);
             real onset = clipped((turn - RESOLVED_TURN) / (UNRESOLVED_TURN - RESOLVED_TURN), 1);
@@ -71,7 +74,7 @@ static void set_weights(const Grid *g, const Formula *f, int is_new_step)
             if (total(loss + slow + squared(block->taken)) > 0)
                 g->damped_blocks[++g->damped_blocks[0]] = b;
         }
-        for (int j = 0; j <= f->order + 1; j++) block->weight[j] = weight(f, j, s->phi);
+        combine(f, s->phi, block->weight);
     }
 }
 

@@ -4,28 +4,25 @@ import copy
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from kdv_dolfinx.adaptivity.goal import Goal
+from kdv_dolfinx.adaptivity.goal import goal_for_waves
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.case.source import Family
-from kdv_dolfinx.drivers.checks import checked_problem, input_warnings
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.drivers.doubts import model_doubts
 from kdv_dolfinx.errors import InputError, SolverError
-from kdv_dolfinx.methods.choice import choose_methods, may_take_fourier
-from kdv_dolfinx.methods.fourier.batch import MOST_MODES, Finished, Start, finished_members
-from kdv_dolfinx.methods.fourier.method import FourierMethod
+from kdv_dolfinx.methods.choice import may_take_fourier
+from kdv_dolfinx.methods.fourier.batch import MOST_MODES, Finished, finished_members
 from kdv_dolfinx.output.ensemble import BASES, STATUSES
 from kdv_dolfinx.output.frames import Frames, GaugeRecords
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.problem import Problem
+from kdv_dolfinx.spectral.modal_problem import DATA_SHARE
 from kdv_dolfinx.spectral.splitting import Unsuitable
-from kdv_dolfinx.spectral.stepper import DATA_SHARE
-from kdv_dolfinx.studies.batch_data import data_keys, direct_starts, has_direct_data
+from kdv_dolfinx.studies.batch_group import Group, may_differ
 from kdv_dolfinx.studies.members import Member, SolvedMembers, member_case
 
 _MOST_MEMBERS = 128
@@ -41,14 +38,6 @@ def batch_size(case: Case, layout: Frames) -> int:
     return min(_MOST_VALUES // values, _MOST_MEMBERS)
 
 
-class _Group(NamedTuple):
-    """What members share. With direct data the method's problem has zero in its place."""
-
-    case: Case
-    method: FourierMethod
-    has_direct_data: bool
-
-
 class Batches:
     """Solves an ensemble's members on this rank. Each of them is done, or left for its own run."""
 
@@ -56,88 +45,71 @@ class Batches:
         self._case = case
         self._members = members
         self._layout = layout
-        self._plain: dict[bool, FourierMethod | None] = {}  # of the ensemble's own case
-        self._last: tuple[object, _Group | None] | None = None
+        self._last: dict[object, Group] = {}  # by what its members share
 
     def solve(self, numbers: Sequence[int]) -> list[SolvedMembers]:
-        groups = defaultdict(list)
+        alike = defaultdict(list)
         for number in numbers:
-            member = self._members[number]
-            own = data_keys(self._case, member)
-            shared = tuple((key, _identity(member[key])) for key in member if key not in own)
-            groups[tuple(own), shared].append(number)
+            entries = self._members[number].items()
+            alike[tuple(may_differ(*entry) or _identity(entry[1]) for entry in entries)].append(
+                number
+            )
         solved: list[SolvedMembers] = []
-        for key, group in groups.items():
-            with suppress(InputError, SolverError), np.errstate(over="ignore", invalid="ignore"):
-                solved += self._solve_group(key, group)
+        with np.errstate(all="ignore"):
+            for shared, own in alike.items():
+                for group, served in self._groups(shared, np.array(own)):
+                    solved += self._solve(group, served)
         return solved
 
-    def _solve_group(self, key: object, numbers: list[int]) -> Iterator[SolvedMembers]:
-        """Solve members that differ in nothing but data which needs no fitting."""
+    def _groups(self, shared: object, numbers: np.ndarray) -> Iterator[tuple[Group, np.ndarray]]:
+        """Yield groups with the numbers of their members. Each is set up from the first of them."""
+        while len(numbers):
+            members = [self._members[number] for number in numbers]
+            group = self._last.get(shared)
+            if not (group and group.serves(members[:1])[0]):
+                try:
+                    case = member_case(self._case, members[0])
+                    if case.exact is not None or not may_take_fourier(case):
+                        return
+                    group = Group(case, members[0])
+                except (InputError, SolverError):
+                    numbers = numbers[1:]
+                    continue
+                self._last = {shared: group}
+            is_served = group.serves(members)
+            is_served[0] = True
+            if group.method and group.method.problem.equation.fields == list(self._layout.fields):
+                yield group, numbers[is_served]
+            numbers = numbers[~is_served]
+
+    def _solve(self, group: Group, numbers: np.ndarray) -> list[SolvedMembers]:
         started = time.perf_counter()
+        by_place = group.equations([self._members[number] for number in numbers])
+        numbers = numbers[list(by_place)]
+        equations = list(by_place.values())
         members = [self._members[number] for number in numbers]
-        if not self._last or self._last[0] != key:
-            self._last = key, self._group_of(members[0])
-        if not (group := self._last[1]):
-            return
-        method = group.method
-        problem = method.problem
-        if group.has_direct_data:
-            starts = direct_starts(group.case, method, members)
-        else:
-            goal = method.goal.error
-            values = problem.initial(problem.output_points)
-            start = Start(method.expansion(goal, MOST_MODES), values, goal)
-            starts = dict.fromkeys(range(len(members)), start)
-        places = [
-            place
-            for place, start in starts.items()
-            if start.data.count(DATA_SHARE * start.goal) < MOST_MODES
-        ]
-        found = list(finished_members(problem, method.modal, [starts[place] for place in places]))
-        seconds = (time.perf_counter() - started) / len(members)
-        for part in found:
-            yield self._solved(problem, np.take(numbers, places)[part.places], part, seconds)
-
-    def _group_of(self, member: Member) -> _Group | None:
-        own = data_keys(self._case, member)
-        shared = {key: value for key, value in member.items() if key not in own}
-        case = member_case(self._case, shared) if shared else self._case
-        is_direct = case.time.direction > 0 and has_direct_data(case, member)
-        if own and not is_direct:
-            return None
-        are_parameters = all(_is_parameter(*entry) for entry in shared.items())
-        keeps_data = is_direct or not isinstance(case.initial, Family)
-        if shared and are_parameters and keeps_data and case.time.direction > 0:
-            if is_direct not in self._plain:
-                self._plain[is_direct] = None
-                with suppress(InputError, SolverError):
-                    self._plain[is_direct] = self._method(self._case, is_direct)
-            if method := _with_parameters(self._plain[is_direct], case):
-                return _Group(case, method, is_direct)
-        method = self._method(case, is_direct)
-        return _Group(case, method, is_direct) if method else None
-
-    def _method(self, case: Case, is_direct: bool) -> FourierMethod | None:
-        """Return the method if the case can be a batch, and gets no warning."""
-        if case.exact is not None or not may_take_fourier(case):
-            return None
-        zero = {"initial.expression": ["0"] * len(self._layout.fields)}
-        problem = checked_problem(case.changed(zero) if is_direct else case)
-        method, _ = choose_methods(problem, Goal(problem), 1, case.domain.basis)
-        is_alike = problem.equation.fields == list(self._layout.fields)
-        if isinstance(method, FourierMethod) and is_alike and not input_warnings(problem):
-            return method
-        return None
+        try:
+            found = list(_finished(group, members, equations)) if members else []
+        except (InputError, Unsuitable):  # for the numbers of some member
+            halves = np.array_split(numbers, 2) if len(numbers) > 1 else []
+            return [part for half in halves for part in self._solve(group, half)]
+        seconds = (time.perf_counter() - started) / max(len(members), 1)
+        problem = group.method.problem
+        return [self._solved(problem, equations, numbers, part, seconds) for part in found]
 
     def _solved(
-        self, problem: Problem, numbers: np.ndarray, found: Finished, seconds: float
+        self,
+        problem: Problem,
+        equations: Sequence[Equation],
+        numbers: np.ndarray,
+        found: Finished,
+        seconds: float,
     ) -> SolvedMembers:
         fields = list(enumerate(problem.equation.fields))
-        doubts: list[list[str]] = [[]] * len(numbers)
+        doubts: list[list[str]] = [[]] * len(found.places)
         if problem.equation.has_doubts:
-            pairs = zip(found.values, found.gauges, strict=True)
-            doubts = [self._doubts(problem, *pair) for pair in pairs]
+            members = zip(found.places, found.values, found.gauges, strict=True)
+            doubts = [self._doubts(problem, equations[place], *own) for place, *own in members]
         record: dict[str, Any] = {
             "status": STATUSES.index("done"),
             "basis": BASES.index("fourier"),
@@ -148,10 +120,14 @@ class Batches:
             **{name: found.values[:, :, i] for i, name in fields},
             **{f"{name}_gauge": found.gauges[:, :, i] for i, name in fields},
         }
-        return SolvedMembers(numbers, record, doubts)
+        return SolvedMembers(numbers[found.places], record, doubts)
 
-    def _doubts(self, problem: Problem, values: np.ndarray, gauges: np.ndarray) -> list[str]:
-        name = problem.equation.fields[0]
+    def _doubts(
+        self, problem: Problem, equation: Equation, values: np.ndarray, gauges: np.ndarray
+    ) -> list[str]:
+        problem = copy.copy(problem)
+        problem.equation = equation
+        name = equation.fields[0]
         frames = replace(self._layout, fields={name: values[:, 0]})
         records = None
         if times := problem.case.output.gauge_times:
@@ -164,23 +140,29 @@ class Batches:
         return model_doubts(problem, frames, records)
 
 
-def _is_parameter(key: str, value: object) -> bool:
-    return key.startswith("equation.") and isinstance(value, int | float)
-
-
-def _with_parameters(method: FourierMethod | None, case: Case) -> FourierMethod | None:
-    """Return the method for other parameters, with the data as it was fitted, if nothing varies."""
-    if method is None or method.problem.equation.inputs:
-        return None
-    problem = copy.copy(method.problem)
-    problem.case = case
-    problem.equation = Equation(case)
-    if problem.equation.inputs or problem.equation.fields != method.problem.equation.fields:
-        return None
-    try:
-        return FourierMethod(problem, method.goal)
-    except Unsuitable:
-        return None
+def _finished(
+    group: Group, members: Sequence[Member], equations: Sequence[Equation]
+) -> Iterator[Finished]:
+    method = group.method
+    symbols = group.symbols(members)
+    for places, data, values in group.starts(members, equations):
+        goals = np.full(len(places), method.goal.error)
+        if group.data:
+            norms, waves = data.tails[:, :2].T
+            shares = np.where(waves > SLACK * norms, waves / norms, 1)
+            goals[:] = [goal_for_waves(method.goal.error, share) for share in shares.tolist()]
+        counts = data.count(DATA_SHARE * goals)
+        is_good = (counts < MOST_MODES) & (data.tails[:, 0] < np.inf)
+        if group.data:
+            is_good &= 2 * counts <= data.tails.shape[1]
+        for row in range(len(places)) if symbols.needs_zero_mean else ():
+            is_good[row] &= not method.modal.refused_means(data[row], goals[row])
+        if not len(rows := np.flatnonzero(is_good)):
+            continue
+        modal = replace(method.modal, symbols=symbols.of_members(places[rows]))
+        for part in finished_members(method.problem, modal, data[rows], goals[rows]):
+            part.values[:, 0] = values[rows[part.places]]
+            yield part._replace(places=places[rows[part.places]])
 
 
 def _identity(value: object) -> object:

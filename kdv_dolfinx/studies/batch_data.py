@@ -1,112 +1,63 @@
-"""Initial data whose modes need no fitting: evenly spaced samples, and the family "random"."""
+"""The initial data of many members at once, as modes that need no fitting."""
 
+import contextlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kdv_dolfinx.adaptivity.goal import goal_for_waves
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.case.source import Family, Samples
-from kdv_dolfinx.constants import ROUND_OFF
+from kdv_dolfinx.case.source import Family
+from kdv_dolfinx.constants import HIDDEN_SHARE, ROUND_OFF
 from kdv_dolfinx.diagnostics.jumps import may_jump_at_seam
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.methods.fourier.batch import Start
-from kdv_dolfinx.methods.fourier.method import FourierMethod
+from kdv_dolfinx.expressions.expression import Expression
+from kdv_dolfinx.expressions.intervals import Boxes
+from kdv_dolfinx.methods.fourier.planner import FourierPlanner
 from kdv_dolfinx.polynomials.fit import FEWEST_REGULAR_SAMPLES, spline_modes
+from kdv_dolfinx.problem.equation import Equation
+from kdv_dolfinx.problem.initial.data import as_function
 from kdv_dolfinx.problem.initial.random_waves import mode_variances, random_amplitudes
 from kdv_dolfinx.readers.grids import holds_end
-from kdv_dolfinx.spectral.modal_problem import check_mean
 from kdv_dolfinx.spectral.series import Expansion, on_points
-from kdv_dolfinx.spectral.stepper import DATA_SHARE
-from kdv_dolfinx.studies.members import Member
 
-_SAMPLE_KEYS = ("initial", "initial.samples")
-_DRAW_KEYS = ("initial.seed", "initial.rms", "initial.mean")
-_RANDOM_ARGUMENTS = {"spectrum", "seed", "modes", "rms", "mean"}
+type Columns = Mapping[str, np.ndarray]
+
 _FEWEST_SPLINE_MODES = 256
-_MOST_SAMPLES = 2**13  # of a field, which bounds the memory of a batch
+_GRIDS = (2**9, 2**11, 2**13)  # on which functions are tried; the last bounds a batch's memory
+_POINTS_A_PANEL = 16
 _SMOOTH = 1e-3  # of the norm, beyond the samples' last mode; a code for a missing value has more
 
 
-def data_keys(case: Case, member: Member) -> list[str]:
-    """Return the member's entries that `direct_starts` reads."""
-    keys = [key for key in member if key.partition(".")[0] == "initial"]
-    if len(keys) == 1 and keys[0] in _SAMPLE_KEYS:
-        return keys if _is_array(member[keys[0]]) else []
-    if not _is_random(case) or "initial" in keys:
-        return []
-    return [key for key in keys if key in _DRAW_KEYS and _is_number(member[key])]
+class Starts(NamedTuple):
+    """Some members' places and data, and that data by member, field and output point.
+
+    Members are left out whose run would refuse their data, warn of it, or have to fit it.
+    """
+
+    places: np.ndarray
+    data: Expansion
+    values: np.ndarray
 
 
-def has_direct_data(case: Case, member: Member) -> bool:
-    """Return whether `direct_starts` serves a member, whose other entries are in the case."""
-    if _is_array(_given(case, member)):
-        return not isinstance(case.initial, Samples) or len(case.tables["initial"]) == 1
-    return _is_random(case)
+def _of_modes(case: Case, places: np.ndarray, modes: np.ndarray) -> Starts:
+    return Starts(places, Expansion.of_modes(modes), on_points(modes, case.output.points))
 
 
-def _is_array(value: Any) -> bool:
-    parts = value if isinstance(value, tuple) and len(value) == 2 else [value]
-    return all(type(part) is np.ndarray and part.dtype.kind == "f" for part in parts)
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float | np.integer) and not isinstance(value, bool)
-
-
-def _is_random(case: Case) -> bool:
-    source = case.initial
-    return (
-        isinstance(source, Family)
-        and source.name == "random"
-        and {"spectrum", "seed"} <= source.arguments.keys() <= _RANDOM_ARGUMENTS
-    )
-
-
-def _given(case: Case, member: Member) -> Any:
-    own = case.initial.given if isinstance(case.initial, Samples) else None
-    return member.get("initial", member.get("initial.samples", own))
-
-
-def direct_starts(case: Case, method: FourierMethod, members: Sequence[Member]) -> dict[int, Start]:
-    """Return the starts by place, without those whose run would refuse them or warn."""
-    problem = method.problem
-    symbols = method.modal.symbols
-    find = _sampled if _is_array(_given(case, members[0])) else _drawn
-    starts = {}
-    for places, modes in find(case, method, members):
-        if not places:
-            continue
-        values = on_points(modes, case.output.points)
-        for place, data, own in zip(places, Expansion.of_modes(modes), values, strict=True):
-            goal = goal_for_waves(method.goal.error, data.wave_share())
-            with suppress(InputError):
-                check_mean(problem, symbols, data, DATA_SHARE * goal)
-                if 2 * data.count(DATA_SHARE * goal) <= len(data.tails) and data.tails[0] < np.inf:
-                    starts[place] = Start(data, own, goal)
-    return starts
-
-
-def _sampled(
-    case: Case, method: FourierMethod, members: Sequence[Member]
-) -> Iterator[tuple[list[int], np.ndarray]]:
-    """Yield some members' places, and their splines' modes by member, field and mode."""
-    fields = len(method.problem.equation.fields)
+def from_arrays(case: Case, fields: int, arrays: Sequence[Any]) -> Iterator[Starts]:
+    """Yield the splines through evenly spaced samples."""
     by_count: dict[int, dict[int, np.ndarray]] = defaultdict(dict)
-    for place, member in enumerate(members):
-        if (rows := _one_period(_given(case, member), fields, case.domain.interval)) is not None:
+    for place, given in enumerate(arrays):
+        if (rows := _one_period(given, fields, case.domain.interval)) is not None:
             by_count[rows.shape[1]][place] = rows
     for count, found in by_count.items():
         values = np.array(list(found.values()), float)
         modes = spline_modes(values, max(2 * count, _FEWEST_SPLINE_MODES))
         sizes = np.abs(modes)
-        is_good = sizes[..., count // 2 :].max(axis=2) <= _SMOOTH * sizes[..., 1:].max(axis=2)
-        is_good &= ~may_jump_at_seam(case, values.reshape(-1, count)).reshape(is_good.shape)
-        chosen = is_good.all(axis=1)
-        yield np.array(list(found))[chosen].tolist(), modes[chosen]
+        is_smooth = sizes[..., count // 2 :].max(axis=2) <= _SMOOTH * sizes[..., 1:].max(axis=2)
+        is_good = (is_smooth & ~may_jump_at_seam(case, values)).all(axis=1)
+        yield _of_modes(case, np.array(list(found))[is_good], modes[is_good])
 
 
 def _one_period(given: Any, fields: int, interval: tuple[float, float]) -> np.ndarray | None:
@@ -114,7 +65,7 @@ def _one_period(given: Any, fields: int, interval: tuple[float, float]) -> np.nd
     x, values = given if isinstance(given, tuple) else (None, given)
     rows = np.atleast_2d(values)
     count = rows.shape[-1]
-    if rows.shape != (fields, count) or not FEWEST_REGULAR_SAMPLES < count <= _MOST_SAMPLES:
+    if rows.shape != (fields, count) or not FEWEST_REGULAR_SAMPLES < count <= _GRIDS[-1]:
         return None
     if x is None:
         has_end = holds_end(rows)
@@ -130,28 +81,88 @@ def _one_period(given: Any, fields: int, interval: tuple[float, float]) -> np.nd
     return None if has_end is None else rows[:, : count - has_end]
 
 
-def _drawn(
-    case: Case, method: FourierMethod, members: Sequence[Member]
-) -> Iterator[tuple[list[int], np.ndarray]]:
-    """Likewise, for the family's draws."""
+def from_draws(case: Case, fields: int, columns: Columns, members: int) -> Iterator[Starts]:
+    """Yield the draws of the family "random". The columns hold its arguments that vary."""
     assert isinstance(case.initial, Family)
-    if "random" in method.problem.equation.form.solutions:
-        return
-    symbols = method.modal.symbols
     given: dict[str, Any] = {"rms": None, "mean": 0.0, "modes": None, **case.initial.arguments}
-    variances = mode_variances(given["spectrum"], symbols.first_wavenumber, given["modes"])
+    first = 2 * np.pi / case.domain.length
+    variances = mode_variances(given["spectrum"], first, given["modes"])
     count = len(variances) + 1
-    shifts = np.exp(1j * symbols.wavenumbers(count)[1:] * symbols.interval[0]) / 2
-    modes = np.zeros((len(members), symbols.terms.fields, 2 * count), complex)
-    places = []
-    for place, member in enumerate(members):
-        own = given | {
-            key[len("initial.") :]: float(member[key]) for key in data_keys(case, member)
-        }
-        with suppress(InputError):
-            amplitudes = random_amplitudes(variances, symbols.terms.fields, own["seed"], own["rms"])
-            modes[place, :, 1:count] = amplitudes.T * shifts
-            if isinstance(own["mean"], float):
-                modes[place, :, 0] = own["mean"]
-                places.append(place)
-    yield places, modes[places]
+    modes = np.full((members, fields, 2 * count), np.nan, complex)
+    for place in range(members):
+        own = given | {name: float(column[place]) for name, column in columns.items()}
+        with contextlib.suppress(InputError):
+            modes[place, :, 1:count] = random_amplitudes(
+                variances, fields, own["seed"], own["rms"]
+            ).T
+            modes[place, :, 0] = own["mean"]
+    modes[..., 1:count] *= np.exp(1j * first * np.arange(1, count) * case.domain.interval[0]) / 2
+    modes[..., count:] = 0
+    places = np.flatnonzero(np.isfinite(modes).all(axis=(1, 2)))
+    yield _of_modes(case, places, modes[places])
+
+
+def from_formulas(
+    method: FourierPlanner, formulas: Sequence[Expression], constants: Columns, members: int
+) -> Iterator[Starts]:
+    """Yield the values of a formula for each field, in which the constants are variables."""
+    case = method.problem.case
+    variables = {"t": np.full(members, case.time.start), **constants}
+    places = np.arange(members)
+
+    def evaluate(x: np.ndarray) -> np.ndarray:
+        own = {name: column[places, None] for name, column in variables.items()}
+        return np.stack([formula(x=x, **own) for formula in formulas], axis=1)
+
+    for points in _GRIDS:
+        # Interval arithmetic bounds what may lie between the points.
+        edges = np.linspace(*case.domain.interval, points // _POINTS_A_PANEL + 1)
+        corners = np.empty((2, 1 + len(variables), len(places), len(edges) - 1))
+        corners[:, 0] = [[edges[:-1]], [edges[1:]]]
+        corners[:, 1:] = [column[places, None] for column in variables.values()]
+        boxes = Boxes(["x", *variables], corners.reshape(*corners.shape[:2], -1), 0.0)
+        hidden = np.max([boxes.enclose(formula.tree).parts[1, 0] for formula in formulas], axis=0)
+        found = _sampled(method, evaluate, points, hidden.reshape(len(places), -1).max(axis=1))
+        yield found._replace(places=places[found.places])
+        if not len(places := np.delete(places, found.places)):
+            return
+
+
+def from_family(
+    method: FourierPlanner, family: Any, equations: Sequence[Equation], columns: Columns
+) -> Iterator[Starts]:
+    """Yield the values of a built-in family, for each member's equation and arguments."""
+    case = method.problem.case
+
+    def evaluate(x: np.ndarray) -> np.ndarray:
+        values = np.full((len(equations), len(equations[0].fields), len(x)), np.nan)
+        for place, equation in enumerate(equations):
+            varying = {name: float(column[place]) for name, column in columns.items()}
+            own = Family(family.name, {**family.arguments, **varying})
+            with contextlib.suppress(InputError):
+                values[place] = as_function(own, equation, "initial")(x, case.time.start)
+        return values
+
+    yield _sampled(method, evaluate, _GRIDS[1], 0.0)  # as dense as a fit's first points
+
+
+def _sampled(
+    method: FourierPlanner,
+    evaluate: Callable[[np.ndarray], np.ndarray],
+    points: int,
+    hidden: np.ndarray | float,
+) -> Starts:
+    """Return the functions that so many points resolve, and that join smoothly at the seam."""
+    case = method.problem.case
+    x = np.linspace(*case.domain.interval, points, endpoint=False)
+    found = evaluate(np.r_[x, x[:2] + case.domain.length, method.problem.output_points])
+    values, beyond, at_output = np.split(found, [points, points + 2], axis=2)
+    steps = beyond - values[..., :2]
+    jumps = np.abs([steps[..., 0], (steps[..., 1] - steps[..., 0]) / (x[1] - x[0])])
+    data = Expansion.of_modes(np.fft.rfft(values, norm="forward")[..., :-1])
+    waves = data.tails[:, 1]
+    tolerance = method.goal.error
+    is_good = data.tails[:, points // 4] <= method.sampling_accuracy(tolerance) * waves
+    is_good &= (hidden <= HIDDEN_SHARE * tolerance * waves) & np.isfinite(found).all(axis=(1, 2))
+    places = np.flatnonzero(is_good & ~may_jump_at_seam(case, values, jumps).any(axis=1))
+    return Starts(places, data[places], at_output[places])

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ from mpi4py import MPI
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.case.changes import mentions
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.members import read_members
 from kdv_dolfinx.case.section import misplaced
@@ -112,10 +112,9 @@ def _layout(case: Case) -> dict[str, object]:
 
 def check_layouts(case: Case, members: Sequence[Member], mine: slice) -> None:
     """Refuse members whose results would not lie on the case's points and times."""
-    words = re.findall(r"\w+", repr([case.tables.get(name) for name in _LAYOUT_TABLES]))
-    if not (
-        case.constants.keys() & words or any(key.startswith(_LAYOUT_TABLES) for key in members[0])
-    ):
+    tables = [case.tables.get(name) for name in _LAYOUT_TABLES]
+    has_constants = mentions(tables, *case.constants)
+    if not (has_constants or any(key.startswith(_LAYOUT_TABLES) for key in members[0])):
         return
     layout = _layout(case)
     for index in range(len(members))[mine]:

@@ -26,6 +26,7 @@ class Branches:
     def __init__(self, values: Mapping[str, float | None]) -> None:
         self.values = values
         self.parameters: list[ParameterMarker] = []  # those on which the form has branched
+        self._decided: list[tuple[Evaluator, bool]] = []
 
     def decide(self, condition: Expr) -> bool:
         if not _holds_only_parameters(condition):
@@ -40,8 +41,21 @@ class Branches:
             if isinstance(condition, classes.EQ | classes.NE) and condition.ufl_operands[1] == 0:
                 return isinstance(condition, classes.NE)
             raise refusal(varying[0])
-        given: dict[Expr, Any] = {marker: self.values[marker.name] for marker in held}
-        return bool(Evaluator([scalar(condition)])([], [], 0.0, 0.0, given)[0])
+        evaluate = Evaluator([scalar(condition)])
+        outcome = bool(self._outcomes(evaluate, self.values))
+        self._decided.append((evaluate, outcome))
+        return outcome
+
+    def _outcomes(self, condition: Evaluator, values: Mapping[str, Any]) -> Any:
+        given: dict[Expr, Any] = {marker: values[marker.name] for marker in condition.inputs}
+        return condition([], [], 0.0, 0.0, given)[0]
+
+    def hold_for(self, columns: Mapping[str, Any]) -> Any:
+        """Return whether the form would take the same branches, for arrays of other values."""
+        holds = True
+        for condition, outcome in self._decided:
+            holds &= self._outcomes(condition, {**self.values, **columns}) == outcome
+        return holds
 
 
 def refusal(parameter: ParameterMarker) -> InputError:

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kdv_dolfinx.methods.fourier.planner import MOST_CHOSEN_MODES, FourierPlanner
 from kdv_dolfinx.spectral.fft import good_size
 from kdv_dolfinx.spectral.kernel import STEP_ROUND_OFF, points_for
-from kdv_dolfinx.spectral.modal_problem import ModalProblem
+from kdv_dolfinx.spectral.modal_problem import DATA_SHARE, ModalProblem
 from kdv_dolfinx.spectral.pointwise import pointwise
 from kdv_dolfinx.spectral.series import energies, on_points
 from kdv_dolfinx.spectral.stepper import FEWEST_STEPS, ModalStepper
 
-MOST_CHOSEN_MODES = 2**15
 # A step of the Fourier basis: for each point and transform, and for formulas in x and t.
 _POINT_SECONDS = 4e-9
 _FORMULA_SECONDS = 60e-9
@@ -49,7 +49,7 @@ def _step_seconds(modal: ModalProblem, points: int) -> float:
     return points * each
 
 
-def _cells(modal: ModalProblem, modes: np.ndarray, accuracy: float) -> float:
+def _cells(modes: np.ndarray, accuracy: float) -> float:
     """Return the cells of a mesh that is as fine as the shortest waves at each place."""
     count = modes.shape[1]
     points = good_size(modes.shape[1])
@@ -70,46 +70,44 @@ def _frequency(modal: ModalProblem, modes: np.ndarray, t: float, accuracy: float
     """Return the fastest rate of change of any band of modes that matters."""
     symbols = modal.symbols
     count = modes.shape[1]
-    linear, to_rate = symbols.matrices(symbols.wavenumbers(count))
-    outputs = np.nan_to_num(symbols.remainder(modes, points_for(symbols.terms, count), t))
-    rates = np.einsum("kfg,gk->fk", linear, modes) + np.einsum("kfo,ok->fk", to_rate, outputs)
+    rates = symbols.rates(modes[:, None], points_for(symbols.terms, count), t)[0][:, 0]
     edges = np.unique(np.geomspace(1, count, 4 * _BANDS, endpoint=False).astype(int))
     sizes, changes = (np.add.reduceat(energies(z), edges) for z in (modes, rates))
-    least = accuracy**2 * max(energies(modes).sum(), modal.least_norm**2)
+    least = accuracy**2 * max(energies(modes).sum(), modal.least_norms[0] ** 2)
     matters = (np.cumsum(sizes[::-1])[::-1] > least) & (sizes > least / len(sizes))
     return math.sqrt((changes[matters] / sizes[matters]).max(initial=0))
 
 
-def element_pace(modal: ModalProblem, modes: np.ndarray, elapsed: float, accuracy: float) -> float:
+def _element_pace(modal: ModalProblem, modes: np.ndarray, elapsed: float, accuracy: float) -> float:
     """Return the seconds that elements would take for each unit of time, on waves like these."""
-    frequency = _frequency(modal, modes, modal.start + modal.direction * elapsed, accuracy)
+    frequency = _frequency(modal, modes, modal.start + modal.symbols.direction * elapsed, accuracy)
     fewest = max(_FEWEST_ELEMENT_STEPS, len(modal.marks)) / modal.duration
-    return _CELL_SECONDS * _cells(modal, modes, accuracy) * (fewest + frequency / _RADIANS_A_STEP)
+    return _CELL_SECONDS * _cells(modes, accuracy) * (fewest + frequency / _RADIANS_A_STEP)
 
 
-def may_start(modal: ModalProblem, modes: np.ndarray, accuracy: float) -> bool:
-    """Return whether the Fourier basis is worth trying on data with these modes."""
-    if accuracy < _STRICTEST:
-        return False
-    points = points_for(modal.symbols.terms, modes.shape[1])
-    each = _step_seconds(modal, points)
-    seconds = each * FEWEST_STEPS
-    if seconds < _ELEMENT_START_SECONDS / 2:
-        return True
+def is_promising(method: FourierPlanner) -> bool:
+    """Return whether the Fourier basis is worth trying on a problem's data."""
+    modal = method.modal
     terms = modal.symbols.terms
-    t = modal.start
-    slopes = [slope for _, _, slope in terms.slopes]
-    values = modal.symbols.on_grid(slopes, terms.inputs, modes, points, t)[1]
-    k = modal.symbols.wavenumbers(modes.shape[1])[-1:]
-    to_rate = modal.symbols.matrices(k)[1]
-    inputs = modal.symbols.of_jets(terms.inputs, k)
+    accuracy = method.goal.error
+    data = method.expansion(accuracy, MOST_CHOSEN_MODES)
+    count = max(int(data.count(DATA_SHARE * accuracy)), modal.fewest_modes)
+    if accuracy < _STRICTEST or count > MOST_CHOSEN_MODES:
+        return False
+    modes = data.first(count)
+    points = points_for(terms, count)
+    each = _step_seconds(modal, points)
+    if each * FEWEST_STEPS < _ELEMENT_START_SECONDS / 2:
+        return True
+    *_, slopes = modal.symbols.rates(modes[:, None], points, modal.start)
+    _, to_input, to_rate = (table[..., count - 1] for table in modal.symbols.linear_terms(count))
     rate = sum(
-        np.ptp(np.nan_to_num(row)) * np.abs(to_rate[0, :, o] * inputs[i]).max()
-        for (o, i, _), row in zip(terms.slopes, values, strict=True)
+        np.ptp(slope) * np.abs(to_rate[:, o]).max() * np.abs(to_input[:, i]).max()
+        for (o, i, _), slope in zip(terms.slopes, slopes, strict=True)
     )
-    seconds += terms.is_smooth * each * modal.duration * rate / _STABLE_TURN
-    elements = _ELEMENT_START_SECONDS + modal.duration * element_pace(modal, modes, 0, accuracy)
-    return bool(seconds < _MARGIN * elements)
+    steps = FEWEST_STEPS + terms.is_smooth * modal.duration * rate / _STABLE_TURN
+    elements = _ELEMENT_START_SECONDS + modal.duration * _element_pace(modal, modes, 0, accuracy)
+    return bool(each * steps < _MARGIN * elements)
 
 
 @dataclass
@@ -147,7 +145,7 @@ class CostComparison:
             return True  # elements take far fewer steps
         if each * left / step < _MARGIN * self.on_elements:
             return False
-        pace = element_pace(modal, stepper.answer(), control.time, accuracy)
+        pace = _element_pace(modal, stepper.answer(), control.time, accuracy)
         self.on_elements += pace * (control.time - self.looked)
         self.next_look = _LOOK_RATIO * self.spent
         self.looked = control.time

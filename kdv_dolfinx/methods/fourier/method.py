@@ -43,17 +43,15 @@ class FourierIntegrator:
         self._plan = plan
         self._problem = method.problem
         self._times = np.ascontiguousarray(times, float)
-        fewest = max(plan.fewest_modes, method.modal.fewest_modes)
-        modal = replace(method.modal, fewest_modes=fewest)
+        modal = method.modal
+        if plan.fewest_modes > modal.fewest_modes:
+            modal = replace(modal, fewest_modes=plan.fewest_modes)
+        bounds = plan.aim, plan.most_modes
         if saved:
-            self._stepper = ModalStepper.restored(
-                modal, saved["stepper"], plan.aim, plan.most_modes
-            )
+            self._stepper = ModalStepper.restored(modal, saved["stepper"], *bounds)
         else:
-            (self._stepper,) = ModalStepper.started(
-                modal, [method.data(plan)], [plan.aim], plan.most_modes
-            )
-        self._stepper.steer_toward(max(plan.aim, plan.target))
+            self._stepper = ModalStepper.started(modal, method.expansion(*bounds), *bounds)
+        self._stepper.control.target = max(plan.aim, plan.target)
         self._sample_times = np.array([self.time])
         self._samples = self._stepper.present()
         gauges = len(self._problem.case.output.gauges)
@@ -93,7 +91,9 @@ class FourierIntegrator:
         if self._problem.case.output.gauge_times:
             self._gauge_squares += records.gauge_squares(self._problem, self._samples)
         modal = stepper.modal
-        if modal.least_norm and (self.time >= self._next_look or self.time in modal.marks):
+        if stepper.control.least_norm and (
+            self.time >= self._next_look or self.time in modal.marks
+        ):
             self._first_peak = max(self._first_peak, self._peak())
             self._next_look = self.time + modal.duration / _LOOKS
 
@@ -105,10 +105,10 @@ class FourierIntegrator:
             places = self._sample_times.searchsorted(elapsed)
             samples = ModalStates(*(part[places] for part in self._samples))
             t = self._problem.case.time.at(elapsed)
-            made = records.frame_arrays(self._problem, self._stepper.modal.symbols, samples, t)
-            self._frame_errors.append(made.errors[elapsed > 0])
-            gauges = self.gauges(elapsed)
-            return list(map(Frame, t.tolist(), made.values, made.series.tolist(), gauges))
+            symbols = self._stepper.modal.symbols
+            values, numbers, errors = records.frame_arrays(self._problem, symbols, samples, t)
+            self._frame_errors.append(errors[elapsed > 0])
+            return list(map(Frame, t.tolist(), values, numbers.tolist(), self.gauges(elapsed)))
 
     def gauges(self, elapsed: np.ndarray) -> np.ndarray:
         return records.at_gauges(self._problem, self._answers(elapsed))
@@ -159,8 +159,8 @@ class FourierIntegrator:
             last.sizes[0],
             np.concatenate(self._frame_errors),
             self._gauge_squares,
-            control.largest_norm,
-        )
+            np.array(control.largest_norm),
+        ).item()
         unresolved = control.tail / (control.largest_norm or 1)
         if self._plan.aim > self._method.goal.error:
             # Modes that were not held to the goal may lack far more than the check shows.

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.constants import HIDDEN_SHARE, ROUND_OFF
 from kdv_dolfinx.discretisation import Outcome, Stored
+from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.spectral.modal_problem import check_mean, modal_problem
+from kdv_dolfinx.spectral.modal_problem import DATA_SHARE, modal_problem
 from kdv_dolfinx.spectral.series import Expansion
-from kdv_dolfinx.spectral.stepper import DATA_SHARE
 
 _MODES_A_CELL = 8  # for the search, which counts in cells
 _MOST_MODES = 2**20
+MOST_CHOSEN_MODES = 2**15  # for data that needs more, `auto` takes elements
 STRICTEST_AIM = 2e-13
 _SAMPLING_SHARE = 0.1  # of what the first modes may leave out of the data
 # Cost goes as these powers of the gain: where the modes fall off fast, and where they do not.
@@ -49,13 +50,24 @@ class FourierPlanner:
         self._data: tuple[tuple[float, int], Expansion] | None = None
         symbols.linear_terms(self.modal.fewest_modes)  # which refuses a symbol that has a pole
         if symbols.needs_zero_mean:
-            check_mean(problem, symbols, self.expansion(goal.error, 2**14), DATA_SHARE * goal.error)
+            data = self.expansion(goal.error, MOST_CHOSEN_MODES)
+            for field in self.modal.refused_means(data, goal.error):
+                raise InputError(
+                    f"The form {problem.equation.form.path.stem} divides by the wavenumber, so the "
+                    f"mean of {problem.equation.fields[field]} must be zero, and that of the "
+                    f"initial data is {data.modes[field, 0].real:.12g}. Subtract it."
+                )
+
+    def sampling_accuracy(self, aim: float) -> float:
+        """Return the share of the data that its modes may miss."""
+        accuracy = _SAMPLING_SHARE * DATA_SHARE * max(aim, STRICTEST_AIM)
+        if self.modal.may_amplify.any() and not self.goal.is_rough:
+            return min(accuracy, max(HIDDEN_SHARE * aim, ROUND_OFF))
+        return accuracy
 
     def expansion(self, aim: float, most_modes: int) -> Expansion:
         """Return the initial data's modes. The last result serves again if it was resolved."""
-        accuracy = _SAMPLING_SHARE * DATA_SHARE * max(aim, STRICTEST_AIM)
-        if self.modal.may_amplify and not self.goal.is_rough:
-            accuracy = min(accuracy, max(HIDDEN_SHARE * aim, ROUND_OFF))
+        accuracy = self.sampling_accuracy(aim)
         if self._data and self._data[0][0] == accuracy:
             data = self._data[1]
             if self._data[0][1] == most_modes or 2 * data.count(accuracy) <= len(data.tails):
@@ -63,9 +75,6 @@ class FourierPlanner:
         data = Expansion.of(self.problem.initial, accuracy, most_modes)
         self._data = (accuracy, most_modes), data
         return data
-
-    def data(self, plan: FourierPlan) -> Expansion:
-        return self.expansion(plan.aim, plan.most_modes)
 
     def has_kinks(self) -> bool:
         """Return whether the equation has one, in the fields or in x."""
