@@ -72,8 +72,9 @@ def _case(options: Namespace, source: Any, entries: dict, completed: Callable = 
 
 def _destination(options: Namespace, suffix: str = "") -> Destination:
     name = re.sub(r"[^\w.-]", "_", Path(options.case).stem) + suffix
-    if_used = "overwrite" if options.overwrite else "refuse" if options.output else "number"
-    return Destination(options.output or Path("results", name), if_used)  # type: ignore[arg-type]
+    if options.output:
+        return Destination(options.output, "overwrite" if options.overwrite else "refuse")
+    return Destination(Path("results", name), "overwrite" if options.overwrite else "number")
 
 
 def _report(result: Solution | Study | Ensemble) -> tuple[str, bool]:

@@ -1,9 +1,9 @@
-"""Whole NetCDF result files: written in blocks, and read whichever tool saved them last."""
+"""Whole NetCDF result files: described, written in blocks, and read whichever tool saved them."""
 
 import json
 import mmap
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -20,6 +20,9 @@ from kdv_dolfinx.readers.arrays import MARKS, SCALING
 from kdv_dolfinx.readers.text import read_content
 
 RECORD_AXIS = "time"
+_LABELS = {"x": "position"}  # where a case gives none
+_BED_LABEL = "height of the bed"
+_Axes = tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,34 @@ class Dataset:
         """The gauges' names, unless a tool has removed some gauges and left their names."""
         names = json.loads(self.header.variable_attributes.get("gauge_x", {}).get("names", "[]"))
         return tuple(names) if len(names) == self.header.dimensions.get("gauge") else ()
+
+    @property
+    def bed(self) -> np.ndarray | None:
+        """The heights of the bed, but no variable of that name that a user's tool has added."""
+        label = self.header.variable_attributes.get("bed", {}).get("long_name")
+        is_ours = self.header.variables.get("bed") == ("x",) and label == _BED_LABEL
+        return np.array(self.arrays["bed"], float) if is_ours else None
+
+    def words(self, names: Sequence[str], x: str = "x") -> tuple[dict[str, str], dict[str, str]]:
+        """Return the labels and the units that were given to "x", "time" and these variables."""
+        variables = {"x": x, "time": "time"} | {name: name for name in names}
+        found = {n: self.header.variable_attributes.get(v, {}) for n, v in variables.items()}
+        labels = {n: str(a.get("long_name", n)) for n, a in found.items()}
+        given = {n: text for n, text in labels.items() if text not in (n, _LABELS.get(n))}
+        return given, {n: str(a["units"]) for n, a in found.items() if "units" in a}
+
+    def listed(self, attribute: str, axes: _Axes) -> list[str]:
+        """Return the variables that a global attribute lists. A user's tool may have added others.
+
+        One that is missing, or does not lie along `axes`, raises `ValueError` or `LookupError`.
+        """
+        rest = str(self.header.attributes[attribute])
+        candidates = [name for name, own in self.header.variables.items() if own == axes]
+        names = []
+        while rest:  # A name may hold spaces, so the longest that fits is taken.
+            names.append(max((n for n in candidates if f"{rest} ".startswith(f"{n} ")), key=len))
+            rest = rest[len(names[-1]) + 1 :]
+        return names
 
     def load(self, names: Sequence[str]) -> dict[str, np.ndarray]:
         """Return copies of some record variables, in the machine's byte order."""
@@ -176,3 +207,52 @@ def _converted(path: Path, axis: str) -> Dataset:
             key: value for key, value in variable.attributes.items() if key not in SCALING | MARKS
         }
     return Dataset(header, {v.name: v.data for v in arrays.variables}, None, axis)
+
+
+class Builder:
+    """Collects variables, and describes them by the CF conventions with a case's words."""
+
+    def __init__(self, labels: Mapping[str, str], units: Mapping[str, str]) -> None:
+        self._labels = labels
+        self._units = units
+        self._header = netcdf.Header({RECORD_AXIS: 0}, {}, {})
+        self._arrays: dict[str, np.ndarray] = {}
+
+    def add(
+        self, name: str, axes: _Axes, values: Any, like: str = "", note: str = "", **more: Any
+    ) -> None:
+        """Add a variable. `like` names the one whose label and unit it has, after `note`."""
+        header = self._header
+        like = like or name
+        self._arrays[name] = values
+        header.variables[name] = axes
+        for axis, length in zip(axes, np.shape(values), strict=True):
+            header.dimensions.setdefault(axis, length)
+        label = self._labels.get(like) or _LABELS.get(like, like)
+        attributes = {"long_name": f"{label} {note}".strip(), **more}
+        # CF takes a variable without units as dimensionless, and a time axis as one of dates.
+        if like in self._units:
+            attributes["units"] = self._units[like]
+        if name == "x":
+            attributes["axis"] = "X"
+        elif name == "time" and " since " in attributes.get("units", ""):
+            attributes |= {"axis": "T", "standard_name": "time", "calendar": "standard"}
+        elif axes == ("time", "gauge"):
+            attributes["coordinates"] = "gauge_x"
+        header.variable_attributes[name] = attributes
+
+    def add_bed(self, heights: np.ndarray | None) -> None:
+        """Add the bed, if there is one. A field or a series of its name takes its place."""
+        if heights is not None:
+            self.add("bed", ("x",), heights, like="x", long_name=_BED_LABEL)
+
+    def add_gauges(self, positions: np.ndarray, names: Sequence[str], note: str = "") -> None:
+        """Add the gauges' positions. Their names are an attribute: our variables hold doubles."""
+        named = {"names": json.dumps(list(names), ensure_ascii=False)} if names else {}
+        self.add("gauge_x", ("gauge",), positions, like="x", note=note, **named)
+
+    def dataset(self, version: int, title: str, attributes: Mapping[str, Any]) -> Dataset:
+        """Return the variables, with these global attributes beside those of every file."""
+        common = {"Conventions": "CF-1.8", "title": title, "source": "kdv-dolfinx"}
+        self._header.attributes.update(format_version=version, **common, **attributes)
+        return Dataset(self._header, self._arrays)

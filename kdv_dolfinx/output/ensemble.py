@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.limits import BLOCK_BYTES
-from kdv_dolfinx.output import conventions, netcdf
+from kdv_dolfinx.output import netcdf
 from kdv_dolfinx.output.datasets import (
     RECORD_AXIS,
+    Builder,
     Dataset,
     damaged,
     read_dataset,
@@ -57,7 +58,7 @@ def empty_ensemble(
     names = [*frames.fields, *frames.series]
     if taken := sorted({"member", "gauge_time", *RESULTS, *entries}.intersection(names)):
         raise InputError(f"ensemble.nc has its own {taken[0]!r}. Rename that in the form.")
-    data = conventions.Builder(frames.labels, frames.units)
+    data = Builder(frames.labels, frames.units)
     data.add("x", ("x",), frames.x)
     data.add("time", ("time",), frames.times)
     clock = "time" if gauge_times is None else "gauge_time"
@@ -207,10 +208,10 @@ def member_frames(dataset: Dataset, index: int) -> Frames:
     """Return one member's frames. Their gauges are at `gauge_time`, if the file has that."""
     header = dataset.header
     arrays = dataset.arrays
-    fields = conventions.listed_variables(header, "fields", ("member", "time", "x"))
-    series = conventions.listed_variables(header, "series", ("member", "time"))
+    fields = dataset.listed("fields", ("member", "time", "x"))
+    series = dataset.listed("series", ("member", "time"))
     gauged = fields if "gauge_x" in arrays else []
-    labels, units = conventions.read_labels(header, {n: n for n in ("x", "time", *fields, *series)})
+    labels, units = dataset.words([*fields, *series])
     left, right = map(float, header.attributes["interval"])
     return Frames(
         title=str(header.attributes["title"]),
@@ -225,7 +226,7 @@ def member_frames(dataset: Dataset, index: int) -> Frames:
         labels=labels,
         units=units,
         gauge_names=dataset.gauge_names,
-        bed=conventions.read_bed(dataset),
+        bed=dataset.bed,
     )
 
 
@@ -233,7 +234,7 @@ def read_ensemble(path: Path) -> Dataset:
     """Open an ensemble's file. Its fields are mapped, not loaded."""
     dataset = read_dataset(path, FORMAT_VERSION, "member", "member")
     try:
-        fields = conventions.listed_variables(dataset.header, "fields", ("member", "time", "x"))
+        fields = dataset.listed("fields", ("member", "time", "x"))
     except (ValueError, LookupError):
         fields = []
     if not fields or not dataset.arrays.keys() >= {"x", "time", *RESULTS}:

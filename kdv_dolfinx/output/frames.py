@@ -9,9 +9,7 @@ from typing import Self
 import numpy as np
 
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.output.conventions import Builder, listed_variables, read_bed, read_labels
-from kdv_dolfinx.output.datasets import Dataset
-from kdv_dolfinx.output.netcdf import Header
+from kdv_dolfinx.output.datasets import Builder, Dataset
 from kdv_dolfinx.output.records import Records
 
 _AXES = ("time", "gauge")  # of a field at the gauges
@@ -98,12 +96,12 @@ class Frames(Records):
     @classmethod
     def _of(cls, dataset: Dataset) -> Self:
         header = dataset.header
-        fields = listed_variables(header, "fields", ("time", "x"))
-        series = _series_names(header)
+        fields = dataset.listed("fields", ("time", "x"))
+        series = _series_names(dataset)
         left, right = map(float, header.attributes["interval"])
         gauged = fields if "gauge" in header.dimensions else []
         small = dataset.load(["time", *series, *(f"{name}_gauge" for name in gauged)])
-        labels, units = read_labels(header, {n: n for n in ("x", "time", *fields, *series)})
+        labels, units = dataset.words([*fields, *series])
         return cls(
             title=str(header.attributes["title"]),
             interval=(left, right),
@@ -117,13 +115,14 @@ class Frames(Records):
             labels=labels,
             units=units,
             gauge_names=dataset.gauge_names,
-            bed=read_bed(dataset),
+            bed=dataset.bed,
         )
 
 
-def _series_names(header: Header) -> list[str]:
+def _series_names(dataset: Dataset) -> list[str]:
+    header = dataset.header
     if "series" in header.attributes:
-        return listed_variables(header, "series", ("time",))
+        return dataset.listed("series", ("time",))
     names = [name for name, axes in header.variables.items() if axes == ("time",) != (name,)]
     # Version 1 does not list them. What follows its last series was added by a user's tool.
     ends = [index + 1 for index, name in enumerate(names) if name in ("l2_norm", "kato_sum")]
@@ -172,7 +171,7 @@ class GaugeRecords(Records):
     @classmethod
     def _of(cls, dataset: Dataset) -> Self:
         header = dataset.header
-        fields = listed_variables(header, "fields", _AXES)
+        fields = dataset.listed("fields", _AXES)
         measured = f"{fields[0]}_measured"
         arrays = dataset.load(["time", *fields, *({measured} & header.variables.keys())])
         return cls(
@@ -181,7 +180,7 @@ class GaugeRecords(Records):
             arrays["time"],
             {name: arrays[name] for name in fields},
             arrays.get(measured),
-            *read_labels(header, {"x": "gauge_x"} | {name: name for name in ("time", *fields)}),
+            *dataset.words(fields, x="gauge_x"),
             dataset.gauge_names,
         )
 

@@ -1,11 +1,10 @@
 """Measurements against their fit, with the residuals and any fitted table."""
 
-from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
-from matplotlib.figure import Figure
 
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.plots.lettering import Labels, literal
@@ -16,24 +15,21 @@ from kdv_dolfinx.plots.style import COLOURS, GREY, label, legend
 _MOST_ROWS = 6  # gauges or snapshots of each field
 _FEWEST_IN_A_LINE = 8  # on average, or else the points count as scattered
 
-type _Points = Mapping[str, np.ndarray]
 
-
-def draw_fit(
-    points: _Points, tables: Mapping[str, tuple], frames: Frames, title: str, request: Request
-) -> Figure:
+def draw_fit(columns: dict, tables: dict, frames: Frames, title: str, request: Request) -> Any:
     """Draw a row for each gauge or snapshot, and for each table's nodes, values and errors."""
     words = request.relabel(Labels(frames.labels, frames.units), ["x", "t", *frames.fields])
+    points = np.rec.fromarrays(list(columns.values()), names=list(columns))
     rows = []
     for index, field in enumerate(frames.fields):
-        own = _where(points, (points["field"] == index) & np.isfinite(points["observed"]))
+        own = points[(points["field"] == index) & np.isfinite(points["observed"])]
         fixed = min("xt", key=lambda name: len(np.unique(own[name])))
         lines = np.unique(own[fixed])
         if len(own[fixed]) < _FEWEST_IN_A_LINE * len(lines):
             rows.append((own, field, ""))
         elif len(lines):
             shown = lines[spread(len(lines), _MOST_ROWS)]
-            rows += [(_where(own, own[fixed] == line), field, fixed) for line in shown]
+            rows += [(own[own[fixed] == line], field, fixed) for line in shown]
     count = len(rows) + len(tables)
     figure = new_figure(title.rstrip("."), 10, max(1.9 * count + 0.5, 4))
     grid = figure.add_gridspec(count, 2)
@@ -52,13 +48,9 @@ def draw_fit(
     return request.deliver(figure)
 
 
-def _where(points: _Points, chosen: np.ndarray) -> _Points:
-    return {name: values[chosen] for name, values in points.items()}
-
-
-def _line(left: Axes, right: Axes, points: _Points, field: str, fixed: str, words: Labels) -> None:
+def _line(left: Axes, right: Axes, points: Any, field: str, fixed: str, words: Labels) -> None:
     along = "t" if fixed == "x" else "x"
-    points = _where(points, np.argsort(points[along]))
+    points = points[np.argsort(points[along])]
     left.plot(points[along], points["observed"], ".", color=GREY, ms=4, label="measured")
     left.plot(points[along], points["fitted"], color=COLOURS[0], linewidth=1.2, label="fit")
     label(left, words(along), words(field), words.at(fixed, points[fixed][0]))
@@ -67,7 +59,7 @@ def _line(left: Axes, right: Axes, points: _Points, field: str, fixed: str, word
     label(right, words(along), "measured \N{MINUS SIGN} fit")
 
 
-def _scattered(left: Axes, right: Axes, points: _Points, field: str, words: Labels) -> None:
+def _scattered(left: Axes, right: Axes, points: Any, field: str, words: Labels) -> None:
     left.plot(*[[points["fitted"].min(), points["fitted"].max()]] * 2, color=GREY, linewidth=0.8)
     left.plot(points["fitted"], points["observed"], ".", color=COLOURS[0], ms=4)
     label(left, "fit", "measured", words(field))

@@ -15,20 +15,17 @@ _ISOPYCNALS = 9
 _COEFFICIENTS = {"c": "c (m/s)", "alpha": "α (1/s)", "beta": "β (m³/s)"}  # noqa: RUF001
 
 
-def section(axes: Axes, scene: Scene, _: str) -> None:
-    (time, u), *others = _curves(scene).items()
-    if others:
-        raise InputError("ax= holds the section at one time. Give one, or leave ax out.")
-    _wave(axes, scene, time, u)
-
-
 def _curves(scene: Scene) -> Mapping[float, np.ndarray]:
     name = scene.fields[0]
     last = {scene.frames.times[-1]: scene.frames.fields[name][-1]}
     return scene.curves(name) if scene.curves else last
 
 
-def _wave(axes: Axes, scene: Scene, time: float, u: np.ndarray) -> None:
+def section(axes: Axes, scene: Scene, _: str = "", curves: Mapping | None = None) -> None:
+    """Draw the wave at the one time of `curves`, or else of the scene's."""
+    (time, u), *others = (curves or _curves(scene)).items()
+    if others:
+        raise InputError("ax= holds the section at one time. Give one, or leave ax out.")
     rest = scene.section
     wave = with_wave(rest, np.interp(rest.x, scene.frames.x, u))
     velocity = wave.horizontal_velocity.values
@@ -56,7 +53,7 @@ def section_page(scene: Scene) -> Axes:
     heights = [3.15] * len(curves) + [0.85] * len(_COEFFICIENTS)
     panels = new_panels(scene.frames.title, heights, width=9, sharex=True)
     for axes, (time, u) in zip(panels, curves.items(), strict=False):
-        _wave(axes, scene, time, u)
+        section(axes, scene, curves={time: u})
     for axes, (name, text) in zip(panels[len(curves) :], _COEFFICIENTS.items(), strict=True):
         axes.plot(rest.x, rest[name], color=COLOURS[0])
         axes.axhline(0, color=GREY, linewidth=0.5)

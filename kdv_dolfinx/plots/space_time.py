@@ -89,15 +89,15 @@ def even_rows(image: np.ndarray, times: np.ndarray, periodic: bool, most: int) -
     along the shift that best maps its surroundings onto the next frame. The frames' own rows stay.
     """
     gaps = len(times) - 1
-    if not gaps or times[0] == times[-1]:
+    if times[0] == times[-1]:
         return image
     progress = (times - times[0]) / (times[-1] - times[0])
     is_even = np.allclose(np.diff(progress), 1 / gaps)
-    if is_even and len(times) < FEW_POINTS:
+    # Rows that are as fine as the pixels need no help, even if the last gap differs.
+    is_fine = gaps > most // 3 and np.ptp(np.diff(progress)[:-1]) < SLACK
+    if is_fine or (is_even and len(times) < FEW_POINTS):
         return image
     count = gaps * max((most - 1) // gaps, 1) + 1 if is_even else most
-    if gaps > most // 3 and np.ptp(np.diff(progress)[:-1]) < SLACK:
-        return image  # the rows are as fine as the pixels, and only the last gap may differ
     place = np.interp(np.linspace(0, 1, count), progress, np.arange(len(times)))
     if len(times) < FEW_POINTS or count == len(times) or not np.isfinite(image).all():
         return image[place.round().astype(int)]

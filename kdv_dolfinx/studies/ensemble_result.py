@@ -13,7 +13,6 @@ import numpy as np
 
 from kdv_dolfinx.case.frozen import frozen
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.output import conventions
 from kdv_dolfinx.output.datasets import Dataset
 from kdv_dolfinx.output.documents import write_json
 from kdv_dolfinx.output.ensemble import BASES, RESULTS, STATUSES, member_frames
@@ -126,7 +125,7 @@ class Ensemble:
         self.folder = folder
         self.x = frozen(dataset.arrays["x"].astype(float))
         self.times = frozen(dataset.arrays["time"].astype(float))
-        names = conventions.listed_variables(dataset.header, "fields", ("member", "time", "x"))
+        names = dataset.listed("fields", ("member", "time", "x"))
         self.fields = frozen({name: dataset.arrays[name] for name in names}, copies=False)
         self.u = self.fields[names[0]]
 
@@ -147,7 +146,7 @@ class Ensemble:
     def rows(self) -> list[dict[str, Any]]:
         """A dict for each member: its number, entries, status, errors and messages."""
         header = self._dataset.header
-        entries = conventions.listed_variables(header, "entries", ("member",))
+        entries = self._dataset.listed("entries", ("member",))
         choices = {"status": STATUSES, "basis": BASES} | {
             name: json.loads(header.variable_attributes[name]["choices"])
             for name in entries
