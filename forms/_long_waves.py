@@ -10,6 +10,7 @@ import numpy as np
 from ufl import Form, dx
 from ufl.core.expr import Expr
 
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 
 # beta k^2 / c at the shortest fair wave. On the surface that is k h = 1, where KdV's phase speed is
@@ -52,20 +53,13 @@ def checked_depth(x: np.ndarray, p: Any) -> np.ndarray:
 def doubts(waves: Any, local: Any, depth: np.ndarray, highest: np.ndarray) -> list[str]:
     """Return warnings if the waves are above `highest`, are short, or are turned back."""
     x, c, beta = waves.x, local.advection, local.dispersion
-    found = [too_high(waves, depth, highest, "KdV")]
+    shortest = np.sqrt(SHORTEST * c / beta)
+    found = [
+        too_high(waves, depth, highest, "KdV"),
+        too_short(waves, depth, c, shortest, 1 - SHORTEST, "KdV"),
+    ]
     cutoff = 2 / 3 * c * np.sqrt(c / (3 * beta))
     ahead = np.minimum.accumulate(cutoff[::-1])[::-1]
-
-    shortest = np.sqrt(SHORTEST * c / beta)
-    share, place = largest_share(waves, c, c * shortest, (1 - SHORTEST) * c * shortest)
-    if share > SHORT_SHARE:
-        found.append(
-            f"The waves are too short for KdV to be a fair model: near x = {x[place]:.4g}, "
-            f"{share:.0%} of their energy is in wavelengths below {2 * np.pi / shortest[place]:.3g}"
-            f", in a depth of {depth[place]:.3g}. KdV makes those too slow. Take a fully "
-            "dispersive model."
-        )
-
     # c k where the frequency is the cutoff ahead, by the trigonometric root of a cubic.
     passing = 3 * cutoff * np.sin(np.arcsin(ahead / cutoff) / 3)
     passing[ahead > _DEEPER * cutoff] = np.inf
@@ -108,6 +102,18 @@ def too_high(waves: Any, depth: np.ndarray, highest: np.ndarray, model: str) -> 
     )
 
 
+def too_short(
+    waves: Any, depth: np.ndarray, c: np.ndarray, k: np.ndarray, speed: float, model: str
+) -> str:
+    """Return a warning if much is in wavenumbers above k, whose phase speed is `speed` times c."""
+    share, place = largest_share(waves, c, c * k, speed * c * k)
+    return (share > SHORT_SHARE) * (
+        f"The waves are too short for {model} to be a fair model: near x = {waves.x[place]:.4g}, "
+        f"{share:.0%} of their energy is in wavelengths below {2 * np.pi / k[place]:.3g}, in a "
+        f"depth of {depth[place]:.3g}. It gets their speeds wrong. Take a fully dispersive model."
+    )
+
+
 def largest_share(
     waves: Any, c: np.ndarray, in_frames: np.ndarray, in_records: np.ndarray
 ) -> tuple[float, int]:
@@ -140,7 +146,7 @@ def _frames_share(waves: Any, c: np.ndarray, threshold: np.ndarray) -> tuple[flo
         return 0.0, 0
     u, high = u[is_judged], np.zeros(u[is_judged].shape)
     levels = np.unique(np.geomspace(limits.min(), limits[np.isfinite(limits)].max(), _BANDS))
-    bands = np.searchsorted(levels, limits * (1 - 1e-9))
+    bands = np.searchsorted(levels, limits * (1 - SLACK))
     for band in np.unique(bands[bands < len(levels)]):
         high[:, bands == band] = _high_pass(u, float(step), float(levels[band]))[:, bands == band]
     shares = np.square(high).sum(axis=1) / energies[is_judged]

@@ -43,20 +43,23 @@ class Series:
         self._edges = ranges
         self._halvings: dict[float, int] = {}  # of each piece, by its left edge
         self._fits: dict[float, np.ndarray] = {}  # likewise, for those that are final
-        self._points = np.empty(0)
+        self._points = np.array(np.nan)
 
     def values(self, row: int, argument: ArrayLike, order: int = 0) -> np.ndarray:
         """Return a derivative of one of the functions."""
         points = np.asarray(argument, dtype=float)
+        if not np.array_equal(points, self._points):  # a form asks for many at the same ones
+            inside = (self._edges[0] <= points) & (points < self._edges[-1])
+            if not inside.any():
+                return points * np.nan
+            self._locate(points[inside])
+            self._inside = inside
+            self._points = points.copy()
+        series = self._series[:, row]
+        for _ in range(order):
+            series = series @ _TO_SLOPE / self._half_widths[:, None]
         result = np.full(points.shape, np.nan)
-        inside = (self._edges[0] <= points) & (points < self._edges[-1])
-        if inside.any():
-            if not np.array_equal(points[inside], self._points):  # forms ask many at the same
-                self._locate(points[inside])
-            series = self._series[:, row]
-            for _ in range(order):
-                series = series @ _TO_SLOPE / self._half_widths[:, None]
-            result[inside] = np.vecdot(series[self._which], self._polynomials)
+        result[self._inside] = np.vecdot(series.take(self._which, 0), self._polynomials)
         return result
 
     def _locate(self, points: np.ndarray) -> None:
@@ -68,12 +71,11 @@ class Series:
             if not (cuts := np.concatenate(list(map(self._cuts, left, right)))).size:
                 break
             self._edges = np.union1d(self._edges, cuts)
-        self._points = points
         self._which = used.searchsorted(owners)
         self._series = np.array([self._fits[edge] for edge in left])
         self._half_widths = (right - left) / 2
         y = (points - left[self._which]) / self._half_widths[self._which] - 1
-        self._polynomials = chebyshev.chebvander(y, _DEGREE)
+        self._polynomials = chebyshev.chebvander(y, _DEGREE).copy()  # by point in memory
 
     def _cuts(self, left: float, right: float) -> list[float]:
         """Return where a piece must be cut, or else fit it."""

@@ -50,6 +50,7 @@ def _density(p: Any, z: Any, x: Any) -> np.ndarray:
     return gsw.rho(salinity, gsw.CT_from_t(salinity, p.temperature(z, x), pressure), 0)
 
 
+@functools.lru_cache(maxsize=1)
 def _stable_density(p: Any, x: float, depth: float) -> Profile:
     depths = np.linspace(0, depth, _SECTION_LEVELS if varies(p) else _LEVELS)
     density = _density(p, -depths, x)
@@ -75,21 +76,19 @@ def columns(p: Any, x: np.ndarray, depths: np.ndarray, fineness: int = 1) -> Wat
         return lambda z: p.gravity * (density(z) - surface) / p.reference_density
 
     depths = np.where(np.isfinite(depths) & (depths > 0), depths, np.nan)
-    return WaterColumns(
-        list(map(buoyancy, stable_densities(p, x, depths))), depths, p.mode, fineness
-    )
+    profiles = list(map(buoyancy, stable_densities(p, x, depths)))
+    return WaterColumns(profiles, depths, p.mode, fineness)
 
 
-def _soundings(x: np.ndarray, p: Any) -> list[tuple[str, np.ndarray, np.ndarray]]:
-    """Return the columns that show all of the water: a name, the depths and the densities."""
+def _soundings(x: np.ndarray, p: Any) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """Return the columns that show all of the water: their names, depths and densities."""
     name = "equation.density" if "density" in p.given else "The density from TEOS-10"
     if not varies(p):
-        depths = np.linspace(0, p.depth(x).max(), _LEVELS)
-        return [(name, depths, _density(p, -depths, 0))]
+        depths = np.linspace(0, p.depth(x).max(), _LEVELS)[None]
+        return [name], depths, _density(p, -depths, 0)
     x = np.union1d(np.linspace(x[0], x[-1], _SECTION_COLUMNS), p.panels(x[0], x[-1]))
     depths = np.linspace(0, p.depth(x), _SECTION_LEVELS, axis=1)
-    names = (f"{name}, at x = {place:.6g}," for place in x)
-    return list(zip(names, depths, _density(p, -depths, x[:, None]), strict=True))
+    return [f"{name}, at x = {at:.6g}," for at in x], depths, _density(p, -depths, x[:, None])
 
 
 def check(x: np.ndarray, p: Any) -> None:
@@ -101,7 +100,7 @@ def check(x: np.ndarray, p: Any) -> None:
     if "density" in p.given and len(p.given) > 1:
         raise InputError("Give equation.density, or temperature and salinity, but not both.")
     _check_sea_water(x, p)
-    for sounding in _soundings(x, p):
+    for sounding in zip(*_soundings(x, p), strict=True):
         _check_stable(*sounding, p.reference_density)
     depth = p.depth(x)
     surface = _density(p, 0 * x, x)
@@ -160,26 +159,10 @@ def _check_stable(name: str, depths: np.ndarray, density: np.ndarray, reference:
         )
 
 
-def _weakest_gradient(depths: np.ndarray, density: np.ndarray) -> float:
-    """Leave out the first stretch and the last, where a cast may have no samples."""
-    stretch = len(depths) // _STRETCHES
-    inner = density[stretch:-stretch]
-    return (inner[stretch:] - inner[:-stretch]).min() / depths[stretch]
-
-
-def _unsampled_rise(depths: np.ndarray, density: np.ndarray, reach: float) -> float:
-    """Return what a cast's last gradient would add down to the bed, as a share of its range."""
-    if not 0 < reach < depths[-1]:
-        return 0.0
-    stretch = reach / _STRETCHES
-    rise = np.ptp(np.interp([reach - stretch, reach], depths, np.sort(density)))
-    return rise * (depths[-1] - reach) / stretch / np.ptp(density)
-
-
 def doubts(x: np.ndarray, p: Any) -> list[str]:
     """Return warnings of inversions that were removed, and of a density that is not the water's."""
     found = []
-    names, depths, density = map(np.array, zip(*_soundings(x, p), strict=True))
+    names, depths, density = _soundings(x, p)
     deficit = np.maximum.accumulate(density, axis=1) - density
     worst = np.unravel_index(deficit.argmax(), deficit.shape)
     if deficit[worst] > _ROUND_OFF * np.abs(density).max():
@@ -187,7 +170,11 @@ def doubts(x: np.ndarray, p: Any) -> list[str]:
             f"{names[worst[0]]} has inversions of up to {deficit[worst]:.2g} kg/m^3, at a depth of "
             f"{depths[worst]:.4g}. They were taken for noise, and removed by sorting."
         )
-    weakest = min(map(_weakest_gradient, depths, np.sort(density)))
+    # The first stretch and the last are left out, since a cast may have no samples there.
+    density = np.sort(density)
+    stretch = depths.shape[1] // _STRETCHES
+    inner = density[:, stretch:-stretch]
+    weakest = ((inner[:, stretch:] - inner[:, :-stretch]).min(axis=1) / depths[:, stretch]).min()
     if "density" in p.given and _COMPRESSION[0] < weakest < _COMPRESSION[1]:
         found.append(
             f"equation.density grows by {weakest:.2g} kg/m^3 a metre or more throughout, as "
@@ -196,7 +183,9 @@ def doubts(x: np.ndarray, p: Any) -> list[str]:
         )
     deepest = depths[:, -1].argmax()
     reach = p.sampled_depth(depths[deepest])
-    if _unsampled_rise(depths[deepest], density[deepest], reach) > _UNSAMPLED_SHARE:
+    last = np.ptp(np.interp([reach - reach / _STRETCHES, reach], depths[deepest], density[deepest]))
+    unsampled = last * _STRETCHES * (depths.max() / reach - 1) if reach else 0
+    if unsampled > _UNSAMPLED_SHARE * np.ptp(density[deepest]):
         found.append(
             f"The cast stops at a depth of {reach:.4g}, where the density still grows, and the bed "
             f"lies as deep as {depths.max():.4g}. The water below was taken as uniform, which "

@@ -164,11 +164,12 @@ class WaterColumns:
         slope = self._slope
         source = 1.5 * c**2 * slope**2 - alpha * c * slope
         rest = self._beyond_modes(source)
+        least = _ERROR**2 * self._total(np.square(slope**2))
         t_z = rest / c**2
         for _ in range(_MOST_ITERATIONS):
             old = t_z
             t_z = (rest + self._buoyancy(old)) / c**2
-            if not (self._total((t_z - old) ** 2) > _ERROR**2 * self._total(slope**4)).any():
+            if not (self._total((t_z - old) ** 2) > least).any():
                 break
         for square, faster in self._modes[:-1]:
             t_z += faster * self._total(source * faster) / (c**2 - square)

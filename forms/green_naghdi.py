@@ -100,17 +100,9 @@ def doubts(waves: Any, p: Any) -> list[str]:
     kd = np.linspace(0.1, 10, 100)
     speeds = np.sqrt((3 + (p.alpha - 1) * kd**2) / (3 + p.alpha * kd**2))  # over c
     last = np.argmax(np.abs(speeds / np.sqrt(np.tanh(kd) / kd) - 1) > SPEED_ERROR)
-    k = kd[last] / depth
-    found = [long_waves.too_high(waves, depth, HIGHEST * depth, "Green-Naghdi")]
-    share, place = long_waves.largest_share(waves, c, c * k, speeds[last] * c * k)
-    if share > long_waves.SHORT_SHARE:
-        found.append(
-            f"The waves are too short for Green-Naghdi to be a fair model: near x = "
-            f"{waves.x[place]:.4g}, {share:.0%} of their energy is in wavelengths below "
-            f"{2 * np.pi / k[place]:.3g}, in a depth of {depth[place]:.3g}, whose speeds it misses "
-            f"by over {SPEED_ERROR:.0%}. Take a fully dispersive model."
-        )
-    return [text for text in found if text]
+    high = long_waves.too_high(waves, depth, HIGHEST * depth, "Green-Naghdi")
+    short = long_waves.too_short(waves, depth, c, kd[last] / depth, speeds[last], "Green-Naghdi")
+    return [text for text in (high, short) if text]
 
 
 def soliton(

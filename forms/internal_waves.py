@@ -17,6 +17,7 @@ import numpy as np
 from ufl import Form, dx
 from ufl.core.expr import Expr
 
+from kdv_dolfinx.constants import LOST_SHARE
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.forms import _long_waves as long_waves
 from kdv_dolfinx.forms import _stratification as stratification
@@ -47,7 +48,6 @@ _DISTANCES = 2.0 ** np.arange(24)
 _NEARBY = 1e-7  # of the interval: the two sides of a jump
 _JUMP = 1e-3  # in log Q
 _COLUMNS_AT_ONCE = 32  # which share their panels in z
-_FIT_SHARE = 0.1  # of the tolerance
 _SAFETY = 2  # on the effect of the misfit, which was 0.5 to 1.1 times its estimate for noisy casts
 _CHECKING_FINENESS = 4  # times the panels in z with which the coefficients were found
 
@@ -55,26 +55,19 @@ _CHECKING_FINENESS = 4  # times the panels in z with which the coefficients were
 def functions(p: Any) -> dict[str, Callable[..., np.ndarray]]:
     """Return the mode's coefficients as functions of the depth, or of x if the density varies."""
 
-    def sample(cubic: bool, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def sample(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         depths = p.depth(points) if stratification.varies(p) else points
-        values = stratification.columns(p, points, depths).coefficients(cubic)
+        values = stratification.columns(p, points, depths).coefficients()
         c, _, beta, _, _, strain, _ = values.max(axis=1)
-        of_alpha1 = c * strain**2 if p.cubic else np.inf
-        return values, np.array([c, c * strain, beta, 1, of_alpha1, np.inf, np.inf])
+        cubic = c * strain**2 if p.cubic else np.inf
+        return values, np.array([c, c * strain, beta, 1, cubic, np.inf, np.inf])
 
-    @functools.cache
-    def series(cubic: bool) -> Series:
-        sampler = functools.partial(sample, cubic)
-        if stratification.varies(p):
-            ranges = p.interval[0] + np.ptp(p.interval) * np.r_[-_DISTANCES[::-1], 0, _DISTANCES]
-            return Series(sampler, ranges, p.panels)
-        # A series is exact at the ends of its range, and so over a level bed.
-        return Series(sampler, _DEPTHS * p.depth(p.interval[0]), wanted=_FIT_SHARE * p.tolerance)
-
-    return {
-        name: functools.partial(series(bool(p.cubic) or name == "alpha1").values, row)
-        for row, name in enumerate(NAMES)
-    }
+    # A series is exact at the ends of its range, and so over a level bed.
+    series = Series(sample, _DEPTHS * p.depth(p.interval[0]), wanted=LOST_SHARE * p.tolerance)
+    if stratification.varies(p):
+        ranges = p.interval[0] + np.ptp(p.interval) * np.r_[-_DISTANCES[::-1], 0, _DISTANCES]
+        series = Series(sample, ranges, p.panels)
+    return {name: functools.partial(series.values, row) for row, name in enumerate(NAMES)}
 
 
 def _coefficients(p: Any, column: Any) -> SimpleNamespace:
@@ -117,9 +110,8 @@ def doubts(waves: Any, p: Any) -> list[str]:
     x = waves.x
     column = _column(x, p)
     found = stratification.doubts(x, p)
-    found += long_waves.doubts(
-        waves, _coefficients(p, column), p.depth(x), HIGHEST / p.strain(column)
-    )
+    highest = HIGHEST / p.strain(column)
+    found += long_waves.doubts(waves, _coefficients(p, column), p.depth(x), highest)
     if len(flips := np.flatnonzero(np.diff(p.polarity(column) > 0))):
         found.append(
             f"Near x = {x[flips[0]]:.4g} the mode's largest displacement passes to a lobe of the "
@@ -148,7 +140,9 @@ def coefficient_error(waves: Any, duration: float, p: Any) -> float:
     column = _column(x, p)
     _, first, which = np.unique(column, return_index=True, return_inverse=True)
     finer = stratification.columns(p, x[first], p.depth(x[first]), _CHECKING_FINENESS)
-    c, alpha, beta, log_q, alpha1, *_ = finer.coefficients(p.cubic)[:, which]
+    exact = finer.coefficients(p.cubic)[:, which]
+    misfit = np.array([getattr(p, name)(column) for name in NAMES]) - exact
+    c, alpha, beta, _, alpha1, *_ = exact
 
     signals = [(waves.u[0], np.diff(waves.x))]
     signals += [(record.values, c[0] * np.diff(record.times)) for record in waves.records]
@@ -160,15 +154,11 @@ def coefficient_error(waves: Any, duration: float, p: Any) -> float:
             k = max(k, np.linalg.norm(np.diff(values) / steps) / np.linalg.norm(values))
 
     # Each term's share in the speed of such waves. A misfit that changes its sign cancels.
-    misfits = [p.c(column) - c, height / 3 * (p.alpha(column) - alpha)]
-    misfits.append(k**2 * (p.beta(column) - beta))
-    if p.cubic:
-        misfits.append(cubic / 6 * (p.alpha1(column) - alpha1))
-    slips = np.array(misfits) / c
+    slips = np.c_[[1, height / 3, k**2, 0, cubic / 6, 0, 0]] * misfit / c
     travel = c.max() * duration
     summed = np.ptp(np.cumsum(np.pad(slips, ((0, 0), (1, 0))), axis=1), axis=1) / len(x)
     lags = np.minimum(np.abs(slips).max(axis=1) * travel, summed * max(length, travel))
-    return _SAFETY * (k * lags.sum() + np.ptp(p.log_q(column) - log_q) / 2)
+    return _SAFETY * (k * lags.sum() + np.ptp(misfit[NAMES.index("log_q")]) / 2)
 
 
 def section(x: np.ndarray, z: np.ndarray, p: Any) -> dict[str, np.ndarray]:
@@ -191,9 +181,7 @@ def section(x: np.ndarray, z: np.ndarray, p: Any) -> dict[str, np.ndarray]:
 def soliton(x: np.ndarray, t: float, p: Any, height: float, position: float = 0) -> np.ndarray:
     """The solitary wave over a level bed, without rotation or drag: KdV's, or Gardner's."""
     if stratification.varies(p):
-        raise InputError(
-            "it needs a density that does not depend on x. Give an expression instead."
-        )
+        raise InputError("it needs a density that does not depend on x. Give an expression.")
     level = {name: float(value) for name, value in vars(_coefficients(p, p.depth)).items()}
     family = gardner.soliton if p.cubic else KDV_FAMILIES["soliton"]
     local = SimpleNamespace(period=p.period, cubic=float(p.alpha1(p.depth)), **level)
