@@ -14,7 +14,6 @@ _TRUSTED_REDUCTIONS = (4.0, 30.0)
 _TRUSTED_ROUGH_REDUCTIONS = (1.4, 2.2)
 _SLOWEST_REDUCTION = 1.4
 _SAFETY = 1.4
-_LONGEST_MEMORY = 3  # attempts over which a slow trend is looked for
 _LEAST_EFFICIENCY = (1.0, 0.4)  # one poor step may be chance; a second shows slow convergence
 _SLOW_EFFICIENCY = 0.5
 _HEADROOM = 0.7  # of the goal, which the next estimate is aimed at
@@ -62,7 +61,7 @@ class RichardsonEstimator:
         return min(
             math.log(differences[-1 - back] / differences[-1])
             / math.log(math.prod(self.gains[-1 - back : -1]))
-            for back in range(1, min(len(differences), _LONGEST_MEMORY + 1))
+            for back in range(1, len(differences))
         )
 
     def is_slow(self) -> bool:

@@ -238,7 +238,7 @@ class Search:
             self.estimate = max(self.estimator.estimate(self.goal.is_rough), lost)
         if fine.estimate is not None:
             # With rough data, an attempt's own check is hardly better than the attempt.
-            self.estimate = max(fine.estimate, distance * self.goal.is_rough)
+            self.estimate = max(fine.estimate, distance and distance * self.goal.is_rough)
             self.covered = (True, True)
         least = self._least_error(result)
         if self.estimate is not None:

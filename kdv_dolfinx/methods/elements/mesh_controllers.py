@@ -13,8 +13,7 @@ from kdv_dolfinx.timestepping.time_loop import MeshController
 
 _MOST_REJECTIONS = 8  # of one step; the excess then shows in the indicator
 _STEPS_BETWEEN_COARSENINGS = 12
-_WORTHWHILE_SAVING = 0.7  # of the cells, with the next constant added to both counts
-_CELLS_A_CHANGE_COSTS = 50
+_WORTHWHILE_SAVING = 0.6  # a change of mesh costs several steps
 
 
 class AdaptiveMesh(MeshController):
@@ -60,8 +59,7 @@ class AdaptiveMesh(MeshController):
             return None
         self._steps = 0
         coarser = self._designer.for_errors(*self._needs(discrete, u))
-        cost, present = (m.cells + _CELLS_A_CHANGE_COSTS for m in (coarser, mesh))
-        return coarser if cost < _WORTHWHILE_SAVING * present else None
+        return coarser if coarser.cells < _WORTHWHILE_SAVING * mesh.cells else None
 
     def after_step(
         self, discrete: DiscreteEquation, old: np.ndarray, new: np.ndarray

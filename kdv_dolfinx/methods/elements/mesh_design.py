@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.expressions.sampling import panels_seen
 from kdv_dolfinx.fem.defaults import adapts_locally, fixed_nodes, is_penalised
 from kdv_dolfinx.fem.projection import cell_moments
@@ -21,10 +22,7 @@ from kdv_dolfinx.timestepping.controllers import ErrorScale
 
 _HEADROOM = 20.0  # a new mesh has an error this far below the bound, so that it lasts
 _MARGIN = 8.0  # cells kept fine on each side of a wave, which moves one or two in a step
-_WIDEST_WITH_MARGIN = 4.0  # times the narrowest cell; the gradation leaves room for longer waves
-# No wave outruns a uniform mesh, so it wins unless it has this many times the cells, and some more.
-_UNIFORM_ADVANTAGE = 1.2
-_UNIFORM_ALLOWANCE = 16
+_UNIFORM_ADVANTAGE = 1.5  # no wave outruns a uniform mesh, so it may have this many times the cells
 _DEEPEST_REFINEMENT = 256  # times narrower than the finest uniform mesh that may be used
 _MOST_PASSES = 20
 _FULL = 0.9  # of the most cells; a mesh this large is redesigned only now and then
@@ -45,9 +43,8 @@ class MeshDesigner:
         self._fixed = Mesh(fixed_nodes(problem), domain.periodic)
         self._widest = np.ptp(self._line.interval) / fewest_cells
         self._narrowest = domain.length / self._most
-        if (
-            not problem.has_kinks_or_samples
-        ):  # else the finest cells would only make waves for finer ones
+        # With rough data the finest cells would only make waves for finer ones.
+        if not problem.has_kinks_or_samples:
             self._narrowest /= _DEEPEST_REFINEMENT
 
     def can_improve(self, mesh: Mesh, steps_on_it: int) -> bool:
@@ -99,24 +96,23 @@ class MeshDesigner:
         if guide is not None:
             fewest = max(fewest, self._cells_as_fine_as(guide))
         cells = max(self._cells_of_pattern(mesh, errors, bound), fewest)
-        never_more = self._fewest * _UNIFORM_ADVANTAGE + _UNIFORM_ALLOWANCE
-        if not self._is_local or (self._may_be_uniform and cells <= never_more):
+        is_few = cells <= _UNIFORM_ADVANTAGE * self._fewest
+        if not self._is_local or (self._may_be_uniform and is_few):
             return self._patterned(cells, self._most)
         widths = equidistributing_widths(mesh, errors, bound, self._degree)
         sizes = SizeFunction.on_cells(mesh, np.maximum(widths, self._narrowest))
-        widest = min(self._widest / _MARGIN**0.5, _WIDEST_WITH_MARGIN * sizes.widths.min())
-        sizes = sizes.with_margins(_MARGIN, widest)
+        sizes = sizes.with_margins(_MARGIN, self._widest / _MARGIN**0.5)
         if guide is not None:
             sizes &= SizeFunction(guide.centres, guide.widths)
         local = self._local(sizes & self._coefficient_sizes & self._incoming_sizes)
-        allowed = min(_UNIFORM_ADVANTAGE * local.cells + _UNIFORM_ALLOWANCE, self._most)
+        allowed = min(_UNIFORM_ADVANTAGE * local.cells, self._most)
         if self._may_be_uniform and min(cells, self._finest_uniform) <= allowed:
             return self._patterned(cells, self._most)
         return local
 
     @property
     def _finest_uniform(self) -> float:
-        return self._problem.case.domain.length / self._narrowest * (1 - 1e-9)
+        return self._problem.case.domain.length / self._narrowest * (1 - SLACK)
 
     def _local(self, sizes: SizeFunction) -> Mesh:
         return sizes.mesh(self._fixed, self._narrowest, self._widest, self._most)

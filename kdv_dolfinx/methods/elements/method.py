@@ -35,7 +35,6 @@ from kdv_dolfinx.timestepping.time_loop import Setup, TimeLoop
 
 _FORCED_SHARE = 0.1  # of the response to forcing: errors in a far smaller u do not matter
 _NEWTON_SPAN = 0.1  # of the duration, within which Newton's errors may add up to its tolerance
-_FEWEST_RESPONSES = 8
 _MOST_RESPONSES = 100
 # How errors at the end compare with the indicators, from benchmarks.honesty.
 _TIME_WEIGHT = 0.5  # beside the indicator in space
@@ -124,8 +123,7 @@ class ElementIntegrator:
         loop = self._loop
         if not (problem.is_driven and self._plan.aim):
             return 0.0
-        marks = np.linspace(0, loop.duration, _FEWEST_RESPONSES + 1)
-        marks = np.union1d(marks, problem.time_marks)
+        marks = np.union1d([0, loop.duration], problem.time_marks)
         pieces = list(itertools.pairwise(marks))[:: len(marks) // _MOST_RESPONSES + 1]
         return _FORCED_SHARE * max(loop.stepper.response(a, loop.state.u, b - a) for a, b in pieces)
 

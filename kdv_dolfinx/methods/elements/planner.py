@@ -31,15 +31,11 @@ _NEWTON_SHARE = 0.002
 # so that two attempts may agree by chance; the indicator shows only a few percent of its size.
 _FORCED_CAUTION = 5.0
 _STRICTEST_AIM = 1e-12
-# High orders win at all but loose tolerances; even degrees have no spurious null vector.
-_HIGH_DEGREE = 10
-_LOW_DEGREE = 6
-_LOW_DEGREE_GOAL = 2e-3
+_DEGREE = 10  # high orders win even at loose tolerances; even degrees have no spurious null vector
 _DEGREES_ON_GIVEN_CELLS = range(4, 15, 2)
 _STAGES_WITH_GIVEN_STEP = 4
 _STAGES_WITHOUT_TOLERANCE = 3
 _RAISE = 2  # by which a degree or the stages go up
-_LEAST_RATIO = 1.1
 _LEAST_ROUGH_RATIOS = 1.5, 2.5  # of the cells and the steps, as errors then fall at a low order
 # Of one refinement
 _MOST_CELL_RATIO = 4
@@ -96,8 +92,7 @@ class Planner:
             return ElementPlan(cells, degree, self._scheme, stages, penalised, newton_tolerance)
         aim = max(aim, _STRICTEST_AIM)
         if cells is None:
-            low = goal.error > _LOW_DEGREE_GOAL
-            degree = case.domain.degree or (_LOW_DEGREE if low else _HIGH_DEGREE)
+            degree = case.domain.degree or _DEGREE
         elif self._open_degree:
             degree = self._degree_for_data(cells, _SPACE_SHARE * aim)
         if goal.open_step:
@@ -155,7 +150,7 @@ class Planner:
     def _ratios(self, plan: ElementPlan, gain: float) -> tuple[float, float]:
         """Return the factors on the cells and the steps that divide the error by `gain`."""
         order = collocation(plan.scheme or "radau", plan.stages).reliable_order
-        space, time = (max(gain ** (1 / q), _LEAST_RATIO) for q in (plan.degree, order))
+        space, time = (gain ** (1 / q) for q in (plan.degree, order))
         if self.goal.is_rough:
             space, time = np.maximum((space, time), _LEAST_ROUGH_RATIOS).tolist()
         return space if self.goal.open_cells else 1, time if self.goal.open_step else 1
