@@ -137,7 +137,7 @@ def test_an_extension_goes_on_from_the_end_while_there_is_room(tmp_path, monkeyp
 
 
 def test_an_extension_starts_again_when_the_error_outgrows_the_tolerance(tmp_path):
-    case = LONE | {"interval": [-20, 20], "end": 1, "frames": 2, "tolerance": 1e-2}
+    case = LONE | {"interval": [-20, 20], "end": 1, "frames": 2, "tolerance": 1e-2, "degree": 6}
     kdv_dolfinx.solve(**case, output=tmp_path)
     far = kdv_dolfinx.resume(tmp_path, end=60)
     assert len(far.times) == 61 and far.error / 2 < far.estimated_error < 1e-2

@@ -8,7 +8,7 @@ import numpy as np
 from kdv_dolfinx.constants import TINY
 from kdv_dolfinx.polynomials.mesh import Mesh
 
-_GRADATION = 0.2  # the most by which the wanted width grows over a unit of distance
+_GRADATION = 0.5  # the most by which the wanted width grows over a unit of distance
 _MOST_COARSENING = 4.0  # beyond this an indicator says nothing
 _STAMP_SPACING = 1.5  # in cells, between the points that carry a width into a margin
 _SHORTFALL = 0.05  # of a cell, by which the cells between two fixed nodes may fall short
