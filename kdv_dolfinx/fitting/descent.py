@@ -16,6 +16,7 @@ from kdv_dolfinx.errors import InputError, SolverError
 from kdv_dolfinx.fitting.model import Model
 from kdv_dolfinx.fitting.observations import Observations
 from kdv_dolfinx.fitting.uncertainty import scatter
+from kdv_dolfinx.runtime.parallel import on_root
 from kdv_dolfinx.runtime.reporter import Reporter
 
 _WINDOWS = (1 / 16, 1 / 8, 1 / 4, 1 / 2)  # shares of the measurements' energy
@@ -84,7 +85,7 @@ def _minimise(model: Model, band: int = 0, is_stage: bool = False) -> tuple[np.n
 
     def residuals(z: np.ndarray) -> np.ndarray:
         if z.tobytes() not in known:
-            (known[z.tobytes()],) = model.trials([values(z)])
+            known[z.tobytes()] = on_root(model.comm, lambda: model.residuals_at(values(z)))
         return known[z.tobytes()]
 
     def function(z: np.ndarray) -> np.ndarray:
@@ -94,7 +95,7 @@ def _minimise(model: Model, band: int = 0, is_stage: bool = False) -> tuple[np.n
     def jacobian(z: np.ndarray) -> np.ndarray:
         nonlocal taken_at, columns
         # Within the differences' own length, new ones would be no better.
-        if not (np.abs(values(z) - taken_at) < model.lengths()).all():
+        if not (np.abs(values(z) - taken_at) < unknowns.reach * model.aim).all():
             taken_at = values(z)
             columns = np.array(list(map(seen, model.jacobian(taken_at, residuals(z)).T))).T
         return np.vstack([columns, unknowns.penalty, tether]) * unit / model.size
@@ -127,5 +128,5 @@ def _other_starts(model: Model, count: int) -> list[np.ndarray]:
     with np.errstate(invalid="ignore"):
         between = unknowns.least + shares * (unknowns.most - unknowns.least)
     trials = unknowns.clip(np.where(np.isfinite(between), between, around))
-    misfits = np.linalg.norm(model.trials(list(trials)), axis=1)
+    misfits = model.shared(lambda n: np.linalg.norm(model.residuals_at(trials[n])), len(trials))
     return [trials[index] for index in np.argsort(misfits)[:count] if np.isfinite(misfits[index])]

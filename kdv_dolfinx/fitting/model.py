@@ -1,9 +1,8 @@
 """The residuals of trial values, and their derivatives, on all ranks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 from mpi4py import MPI
 
@@ -55,8 +54,8 @@ class Model:
         self._work = np.inf
         self._basis, self._plan, error = on_root(self.comm, self._search)
         self.residuals, self._work = on_root(self.comm, lambda: self._integrate(self.values))
-        # A change of this size balances a difference's truncation against the solver's error.
-        self._aim = self.size * np.clip(error or DEFAULT_TOLERANCE, *_ERRORS) ** 0.5
+        # This relative change balances a difference's truncation against the solver's error.
+        self.aim = np.clip(error or DEFAULT_TOLERANCE, *_ERRORS) ** 0.5
 
     def _trial(self, values: np.ndarray) -> tuple[Case, Observations]:
         case = self.case.changed(self.unknowns.changes(values, self.case.tables))
@@ -112,49 +111,44 @@ class Model:
         # A shifted record may have lost a sample at its end.
         return points.factor * np.where(np.isnan(points.values), 0, found - points.values), work
 
-    def trials(self, trials: Sequence[np.ndarray]) -> np.ndarray:
-        """Return each trial's residuals; NaN if it is out of bounds, refused, or blows up."""
-        rows = np.full((len(trials), len(self.points.t)), np.nan)
+    def residuals_at(self, values: np.ndarray) -> np.ndarray:
+        """Return NaN for values that are out of bounds, refused, or blow up. Not collective."""
+        with suppress(InputError, SolverError):
+            if (self.unknowns.clip(values) == values).all():
+                return self._integrate(values)[0]
+        return self.residuals * np.nan
 
-        def work(index: int) -> tuple[int, Any]:
-            with suppress(InputError, SolverError):
-                if (self.unknowns.clip(trials[index]) == trials[index]).all():
-                    return index, self._integrate(trials[index])[0]
-            return index, np.nan
-
-        dispatch(self.comm, range(len(trials)), work, lambda result: rows.__setitem__(*result))
-        self.comm.Bcast(rows)
-        return rows
-
-    def lengths(self) -> np.ndarray:
-        """Return the steps of the differences."""
-        return self.unknowns.reach * self._aim / self.size
+    def shared(self, work: Callable[[int], object], count: int) -> np.ndarray:
+        """Return the rows work(0), work(1) and so on, of which each rank computes some."""
+        rows: dict[int, object] = {}
+        dispatch(self.comm, range(count), lambda index: {index: work(index)}, rows.update)
+        return on_root(self.comm, lambda: np.array([rows[index] for index in range(count)]))
 
     def jacobian(self, values: np.ndarray, residuals: np.ndarray, side: int = 1) -> np.ndarray:
         """Return one-sided differences, from the other side where a trial fails.
 
         An unknown's size says little of its effect, so each step is scaled by the change it makes.
         """
-        columns = np.zeros((len(values), len(residuals)))
         longest = _LONGEST_DIFFERENCE * np.maximum(self.unknowns.scale, np.abs(values))
-        lengths = np.minimum(self.lengths(), longest)
-        sides = np.full(len(values), side)
-        due = np.arange(len(values))
-        for _ in range(_RESCALINGS):
-            steps = np.diag(sides * lengths)[due]
-            changes = self.trials(list(values + steps)) - residuals
-            sizes = np.linalg.norm(changes, axis=1)
-            failed = np.isnan(sizes)
-            columns[due[~failed]] = (changes / steps.sum(axis=1)[:, None])[~failed]
-            sides[due[failed]] *= -1
-            gain = np.where(failed, 1, self._aim / np.fmax(sizes, SLACK * self._aim))
-            better = np.minimum(lengths[due] * gain, longest[due])
-            is_off = failed | (np.abs(np.log(better / lengths[due])) > np.log(_LEEWAY))
-            lengths[due] = better
-            if not len(due := due[is_off]):
-                break
-        self.unknowns.reach = lengths * self.size / self._aim
-        return columns.T
+
+        def difference(index: int) -> np.ndarray:
+            step = side * min(self.unknowns.reach[index] * self.aim, longest[index])
+            column = np.zeros(len(residuals))
+            for _ in range(_RESCALINGS):
+                change = self.residuals_at(values + step * np.eye(len(values))[index]) - residuals
+                if np.isnan(size := np.linalg.norm(change) / (self.size * self.aim)):
+                    step = -step
+                    continue
+                column = change / step
+                gain = min(1 / max(size, SLACK), longest[index] / abs(step))
+                step *= gain
+                if 1 / _LEEWAY <= gain <= _LEEWAY:
+                    break
+            return np.r_[abs(step), column]
+
+        found = self.shared(difference, len(values))
+        self.unknowns.reach = found[:, 0] / self.aim
+        return found[:, 1:].T
 
 
 @contextmanager

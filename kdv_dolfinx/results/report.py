@@ -42,9 +42,15 @@ class Report(Tabular):
     def _shown(self) -> tuple[str, Columns, str]:
         """Return a summary, the part of the table that is printed, and a footing."""
 
-    @abc.abstractmethod
+    def _drawn(self) -> Columns:
+        return self._columns()
+
     def _draw(self, axes: Any, words: Any) -> None:
-        """Draw in Matplotlib's axes, with `Labels` for the words."""
+        """Draw in Matplotlib's axes, with `Labels`: by default, each column against the first."""
+        from kdv_dolfinx.plots.waves import curves
+
+        (along, x), *others = ((words(name), values) for name, values in self._drawn().items())
+        curves(axes, (along, ", ".join(dict(others))), x, dict(others))
 
     def _files(self) -> dict[str, Columns]:
         return {self.stem: self._columns()}

@@ -3,15 +3,14 @@
 import copy
 import functools
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.frozen import frozen
 from kdv_dolfinx.constants import DIFFERENCE_STEP, SLACK
 from kdv_dolfinx.errors import InputError, unknown_name
@@ -32,16 +31,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _KEPT_FUNCTIONS = 8  # for a caller who asks for one point at a time
-
-
-class Repeater(Protocol):
-    """Repeats a run, or raises `InputError` with the reason. Times are in the order run."""
-
-    def functions(self, solution: "Solution", times: np.ndarray) -> Iterator[Piecewise]: ...
-
-    def errors(self, solution: "Solution", times: np.ndarray) -> np.ndarray: ...
-
-    def case(self, solution: "Solution", *, trusted: bool) -> Case: ...
 
 
 class Solution(Unchanging):
@@ -79,7 +68,7 @@ class Solution(Unchanging):
         self._exact = exact
         self._initial = initial
         self._summary = summary
-        self._replay: Repeater | None = None
+        self._replay: Any = None  # a `Replay`, of the layer above
         self._kept: dict[float, Function] = {}
         self.folder = folder
         self.records = records and GaugeRecords(**frozen(vars(records), copies=False))
@@ -161,7 +150,7 @@ class Solution(Unchanging):
                 result[places] = values
         try:
             earlier = np.array(list(unsolved))
-            functions: Iterable = self._repeater.functions(self, earlier) if unsolved else ()
+            functions = self._repeater.functions(self, earlier) if unsolved else ()
         except InputError as reason:
             functions, _ = from_frames(self._frames, earlier, reason)
         for (time, places), function in zip(unsolved.items(), functions, strict=True):
@@ -264,7 +253,7 @@ class Solution(Unchanging):
         return function(x)[row] if function else None
 
     @property
-    def _repeater(self) -> Repeater:
+    def _repeater(self) -> Any:
         if not self._replay:
             raise InputError("Its case was not kept with it.")
         return self._replay

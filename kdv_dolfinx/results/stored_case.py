@@ -61,9 +61,8 @@ def case_of_folder(folder: Path) -> Case:
         raise InputError(
             f"{folder} holds no single run. Name a case, a run's folder, or a level of a study."
         )
-    return stored_case(
-        read_json(folder / SUMMARY), read_frames(folder / FRAMES), folder, trusted=True
-    )
+    frames = read_frames(folder / FRAMES)
+    return stored_case(read_json(folder / SUMMARY), frames, folder, trusted=True)
 
 
 def _from_summary(

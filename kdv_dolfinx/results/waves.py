@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
@@ -149,14 +150,9 @@ class TravellingWave(Report):
         columns = {"height": np.array([self.height]), "speed": np.array([self.speed])}
         return f"{kind} height {self.height:.4g}", columns, ""
 
-    def _draw(self, axes: Any, words: Any) -> None:
-        from kdv_dolfinx.plots.waves import curves
-
+    def _drawn(self) -> Columns:
         reach = self.wavelength or self._wave.reach(_DRAWN)
-        x = np.linspace(-reach, reach, 4 * self._wave.points + 1)
-        names = list(map(words, self._fields))
-        rows = dict(zip(names, np.atleast_2d(self(x)), strict=True))
-        curves(axes, (words("x"), ", ".join(names)), x, rows)
+        return _sampled(self._fields, self, np.linspace(-reach, reach, 4 * self._wave.points + 1))
 
 
 def _sampled(fields: Sequence[str], function: Callable[[ArrayLike], Any], x: np.ndarray) -> Columns:
@@ -196,11 +192,6 @@ class Branch(Report):
     def _shown(self) -> tuple[str, Columns, str]:
         return f"a branch of {counted(len(self), 'wave')}", self._columns(), ""
 
-    def _draw(self, axes: Any, words: Any) -> None:
-        from kdv_dolfinx.plots.waves import curves
-
-        curves(axes, (words("height"), words("speed")), self.height, {"speed": self.speed})
-
 
 class Stability(Report):
     """The eigenvalues lambda of disturbances exp(lambda t), in the frame of a wave.
@@ -222,20 +213,19 @@ class Stability(Report):
                 f"wavelengths is for a periodic wave, and a whole number up to {_MOST_WAVELENGTHS}."
             )
         self._wave = wave
+        self._wavelengths = int(wavelengths or 1)
         hill = Hill(wave._wave)
-        self._rate = hill.rate
         if wave.wavelength and not wavelengths:
             hill.scan()
-        self._wavelengths = int(wavelengths or 1)
         for turns in range(self._wavelengths // 2 + 1):
             hill.growth(turns / self._wavelengths)
+        self._rate = hill.rate
         self.exponent = float(hill.fastest())
         self.growth_rate = hill.growth(self.exponent)
         pairs = [(value, mu) for mu, found in hill.found.items() for value in found.values]
         pairs += [(value.conjugate(), -mu) for value, mu in pairs if 0 < mu < 0.5]
-        values, exponents = np.array(sorted(pairs, key=lambda pair: -pair[0].real)).T
-        self.eigenvalues = values
-        self.exponents = exponents.real
+        pairs.sort(key=lambda pair: -pair[0].real)
+        self.eigenvalues, self.exponents = map(np.array, zip(*pairs, strict=True))
         if (doubt := max(found.doubt for found in hill.found.values())) > self.growth_rate:
             self.warnings.append(
                 f"Eigenvalues with real parts up to {doubt:.2g} had not converged on the finest "
@@ -249,10 +239,9 @@ class Stability(Report):
             raise InputError("No disturbance of this wave grows. Add one of your own.")
         k, modes = self._mode
         z = np.ravel(x).astype(float)
-        half = np.pi / (k[1] - k[0])
-        turn = np.exp(1j * (k[1] - k[0]) * z)
-        values = np.polynomial.polynomial.polyval(turn, modes.T) * np.exp(1j * k[0] * z)
-        is_within = (np.abs(z) <= half) | bool(self._wave.wavelength)
+        phase = (k[1] - k[0]) * z
+        values = polyval(np.exp(1j * phase), modes.T) * np.exp(1j * k[0] * z)
+        is_within = (np.abs(phase) <= np.pi) | bool(self._wave.wavelength)
         return _by_field(values.real * is_within, np.shape(x))
 
     def disturbed(self, size: float) -> Callable[[ArrayLike], Any]:

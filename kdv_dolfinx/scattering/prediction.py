@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kdv_dolfinx.constants import SLACK, TINY
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE, SLACK, TINY
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.scattering.schroedinger import bound_states
 
-_TILT = 1e-6  # of V; it parts equal kappas, and moves no crest by more than about as much
 _END_SHARE = 0.05  # of the interval at each end, in which the data is compared with its peak
 _FILLS_PERIOD = 0.1
 _NEGLIGIBLE = 1e-3
@@ -73,11 +72,11 @@ def _solitons(v: Piecewise) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _tilted(v: Piecewise) -> Piecewise:
-    """Deepen the well towards the right, so that no soliton overtakes its twin."""
+    """Part equal kappas, by a little more depth to the right, so that no twin overtakes."""
     x = (v.nodes[:-1] + v.nodes[1:]) / 2
     x -= np.average(x, weights=v.squares(v.nodes))
     x /= np.average(x**2, weights=v.squares(v.nodes)) ** 0.5
-    return Piecewise(v.nodes, v.coefficients * (1 + _TILT * x[:, None]))
+    return Piecewise(v.nodes, v.coefficients * (1 + DEFAULT_TOLERANCE * x[:, None]))
 
 
 def _warnings_at_ends(u: Piecewise, periodic: bool) -> list[str]:

@@ -30,38 +30,33 @@ def as_kdv(problem: Problem) -> KdV:
         raise _refusal(problem, "has a nonlocal term")
     if not equation.autonomous and isinstance(case.tables["time"]["end"], AnyEnd):
         raise _refusal(problem, "changes with t")
-    if (strong := without_auxiliary_fields(equation)) is None:
+    if (strong := _without_auxiliary_fields(equation)) is None:
         raise _refusal(problem, "has auxiliary fields that cannot be removed")
     u, u_t = equation.weak.u[0], equation.weak.u_t[0]
     random = np.random.default_rng(0)
     x = random.uniform(*case.domain.interval, _POINTS)
     t = np.linspace(case.time.start, case.time.end, _POINTS)
 
-    def residual(values: Mapping[Expr, ArrayLike]) -> np.ndarray:
-        return equation.evaluate([strong], x, t, values)[0]
+    def value(expression: Expr, jets: Mapping[Expr, ArrayLike]) -> np.ndarray:
+        return equation.evaluate([expression], x, t, jets)[0]
 
-    if residual({}).any():
+    if value(strong, {}).any():
         raise _refusal(problem, "has a forcing")
-    inertia = residual({u_t: 1.0})
+    inertia = value(strong, {u_t: 1.0})
     size = problem.initial.norm() / case.domain.length**0.5 or 1.0
 
-    def rate(values: Mapping[Expr, ArrayLike]) -> np.ndarray:
+    def rate(jets: Mapping[Expr, ArrayLike], expression: Expr = strong) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return residual(values) / inertia
+            return value(expression, jets) / inertia
 
-    advection = rate({jet(u, 1): 1.0})
-    dispersion = rate({jet(u, 3): 1.0})
-    # So far out, an advection takes no digits from a weak nonlinearity.
-    estimate = np.abs(rate({u: size, jet(u, 1): 1.0}) - advection).max() / size
-    far = size + np.abs(advection).max() / (estimate or np.inf)
-    nonlinearity = (rate({u: far, jet(u, 1): 1.0}) - advection) / far
-    found = {"advection": advection, "nonlinearity": nonlinearity, "dispersion": dispersion}
+    nonlinearity = rate({u: size}, partial(partial(strong, u, 1), u))
+    found = {"advection": rate({jet(u, 1): 1.0}), "nonlinearity": nonlinearity}
+    found["dispersion"] = rate({jet(u, 3): 1.0})
     floors = {"advection": np.abs(nonlinearity).max() * size}
     for name, values in found.items():
         if not np.ptp(values) <= SLACK * max(np.abs(values).max(), floors.get(name, 0)):
             raise _refusal(problem, f"has a varying {name}")
     kdv = KdV(**{name: float(values[0]) for name, values in found.items()})
-
     if not kdv.nonlinearity:
         raise _refusal(problem, "has no term u u_x")
 
@@ -77,15 +72,15 @@ def as_kdv(problem: Problem) -> KdV:
             raise _refusal(problem, f"has a term in {name}")
     if not kdv.dispersion:
         raise _refusal(problem, "has no term u_xxx")
-    values = {leaf: most * random.normal(size=_POINTS) for leaf, most in sizes.items()}
-    expected = values[u_t] + (kdv.advection + kdv.nonlinearity * values[u]) * values[jet(u, 1)]
-    expected += kdv.dispersion * values[jet(u, 3)]
-    if not np.abs(rate(values) - expected).max() <= SLACK * scale:
+    jets = {leaf: most * random.normal(size=_POINTS) for leaf, most in sizes.items()}
+    expected = jets[u_t] + (kdv.advection + kdv.nonlinearity * jets[u]) * jets[jet(u, 1)]
+    expected += kdv.dispersion * jets[jet(u, 3)]
+    if not np.abs(rate(jets) - expected).max() <= SLACK * scale:
         raise _refusal(problem, "has a nonlinear term other than u u_x")
     return kdv
 
 
-def without_auxiliary_fields(equation: Equation) -> Expr | None:
+def _without_auxiliary_fields(equation: Equation) -> Expr | None:
     """Return one field's strong form in that field alone, if each other is given outright."""
     weak = equation.weak
     equations = list(weak.strong)

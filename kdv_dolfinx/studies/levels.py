@@ -24,8 +24,6 @@ from kdv_dolfinx.studies.dispatch import dispatch
 type Level = Solution | SolverError
 type _Finished = tuple[str, Solution | Path | SolverError, float | None]
 
-_TYPICAL_CELLS = 100  # for `cost`, where a case leaves them open
-
 
 @contextmanager
 def job_folder(
@@ -49,7 +47,7 @@ def job_folder(
 
 def cost(case: Case) -> float:
     """Return a rough measure of a run's work, to compare with other runs'."""
-    cells = case.domain.cells or _TYPICAL_CELLS
+    cells = case.domain.cells or 1  # a study's levels all leave them open, or none does
     steps = float(cells)
     if case.time.step:
         dx = case.domain.length / cells

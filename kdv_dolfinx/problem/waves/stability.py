@@ -30,7 +30,6 @@ _ABSORBED = 20  # e-foldings, of a wave that crosses the layer
 _MOST_ROWS = {True: 2000, False: 600}  # for a solitary wave's one matrix, or a periodic one's many
 _RECURS = 0.01  # of its real part: how far an eigenvalue may move between two grids
 _CONVERGED = 1e-5  # likewise, for the leading one
-_SLOW = 1e-4  # of the wave's own rate: slower growth that does not recur is no cause to refine
 # A low wave's modulations are long. Exponents from 1/2 to 1 give the conjugate eigenvalues.
 _EXPONENTS = np.r_[0, np.geomspace(1e-4, 0.015, 12), np.linspace(0.025, 0.5, 20)]
 _MOST_COLLISIONS = 8
@@ -117,7 +116,7 @@ class Hill:
         values = self._eigenvalues(exponent, 0)
         if not values.real.any():
             return Eigenvalues(values, accuracy, 0, 0.0)
-        slow = _SLOW * self.rate
+        slow = _FIRST_ACCURACY * self.rate  # slower growth is no cause to refine
         for grid in itertools.count(1):
             coarse = values
             values = self._eigenvalues(exponent, grid)

@@ -23,12 +23,11 @@ BARELY_RESOLVED = 1e-7  # likewise, with the most points
 HEIGHTS = np.geomspace(1e-12, 1e12, 161)  # tried for a first guess
 
 _MOST_POINTS = 2**12  # a sharper wave ends a branch, or is reached from another speed
-_MOST_SWEEPS = 40  # of Petviashvili's iteration, and of Newton's
-_RESCALINGS = np.geomspace(1 / 2.2, 2.2, 6)  # tried in each of the former
+_MOST_ITERATIONS = 60  # of Petviashvili's, of Newton's and of GMRES
+_RESCALINGS = np.geomspace(1 / 2.2, 2.2, 6)  # tried in each of Petviashvili's
 _NEAR = 1e-3  # the relative change in a sweep at which Newton's method takes over
-_SOLVED = 1e-13  # the relative defect aimed at; round-off may leave one up to SLACK
+_SOLVED = RESOLVED / 100  # the relative defect aimed at; round-off may leave one up to SLACK
 _DAMPINGS = 0.5 ** np.arange(6)  # of a Newton step; a flat crest, such as Gardner's, needs them
-_KRYLOV_SIZE = 60
 _KRYLOV_GAIN = 1e-4
 _NEAR_ZERO = 0.01  # of the height, in the grid's last quarter; a wave with more is not solitary
 
@@ -173,7 +172,7 @@ class Travelling:
 
     def approached(self, guess: np.ndarray) -> np.ndarray:
         """Return a better guess, by Petviashvili's iteration for any nonlinearity."""
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(_MOST_ITERATIONS):
             better = self.balanced(self.image(guess), _RESCALINGS)
             if better is None:
                 break
@@ -218,10 +217,10 @@ def _newton_krylov(defect: Callable, point: np.ndarray) -> tuple[np.ndarray, flo
     jacobian = LinearOperator((point.size, point.size), slope, dtype=float)
     size = np.linalg.norm(point)
     value = defect(point)
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(_MOST_ITERATIONS):
         if not (norm := np.linalg.norm(value)) > _SOLVED * size:
             break
-        step, _ = gmres(jacobian, value, rtol=_KRYLOV_GAIN, restart=_KRYLOV_SIZE, maxiter=1)
+        step, _ = gmres(jacobian, value, rtol=_KRYLOV_GAIN, restart=_MOST_ITERATIONS, maxiter=1)
         for trial in (point - damping * step for damping in _DAMPINGS):
             if np.linalg.norm(better := defect(trial)) < norm * (1 - _DAMPINGS[-1] / 2):
                 break
