@@ -29,8 +29,7 @@ from kdv_dolfinx.timestepping.options import petsc_options
 _FRAMES = 17  # at which the resolution is held to the tolerance
 _MOST_WORK = 100  # times the first trial's; one that needs more is nearing a shock or a blow-up
 _FEWEST_STEPS = 100  # that count as the first trial's, which may have been in still water
-_LONGEST_DIFFERENCE = 0.01  # of an unknown's scale
-_ERRORS = (1e-9, 1e-4)  # the range in which the solver's estimate sets a difference's step
+_LONGEST_DIFFERENCE = 0.01  # relative, in an unknown and in the solution
 _LEEWAY = 4  # the factor by which a difference may miss its aim
 _RESCALINGS = 4
 
@@ -55,7 +54,7 @@ class Model:
         self._basis, self._plan, error = on_root(self.comm, self._search)
         self.residuals, self._work = on_root(self.comm, lambda: self._integrate(self.values))
         # This relative change balances a difference's truncation against the solver's error.
-        self.aim = np.clip(error or DEFAULT_TOLERANCE, *_ERRORS) ** 0.5
+        self.aim = min(max(error or DEFAULT_TOLERANCE, SLACK) ** 0.5, _LONGEST_DIFFERENCE)
 
     def _trial(self, values: np.ndarray) -> tuple[Case, Observations]:
         case = self.case.changed(self.unknowns.changes(values, self.case.tables))

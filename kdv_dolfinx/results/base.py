@@ -1,7 +1,7 @@
 """What results have in common."""
 
 import abc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from kdv_dolfinx.plots import try_drawing
@@ -24,7 +24,7 @@ class Unchanging:
 class Tabular(abc.ABC):
     """Prints as a table, in a terminal and in a notebook."""
 
-    warnings: Sequence[str] = ()
+    warnings: list[str]
 
     @abc.abstractmethod
     def _text(self) -> tuple[str, dict[str, list[str]], str]:

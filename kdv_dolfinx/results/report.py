@@ -33,7 +33,7 @@ class Report(Tabular):
     def __init__(self, case: Case, fields: Sequence[str], warnings: Sequence[str] = ()) -> None:
         self._case = case
         self._fields = list(fields)
-        self.warnings: list[str] = list(warnings)
+        self.warnings = list(warnings)
 
     @abc.abstractmethod
     def _columns(self) -> Columns: ...

@@ -20,6 +20,7 @@ from kdv_dolfinx.scattering.bands import band_edges, cnoidal_modes
 from kdv_dolfinx.scattering.recognition import as_kdv
 
 _VISIBLE = 0.01  # of the highest mode, or of the norm: what is printed, drawn or warned of
+_SEAM = 2  # times the largest step between samples: a record whose ends differ more has a jump
 
 
 class Spectrum(Report):
@@ -91,7 +92,7 @@ class Spectrum(Report):
                 f"The record has {len(t)} samples between time.start and time.end. It runs "
                 f"from {table.argument[0]:g} to {table.argument[-1]:g}: take more of it."
             )
-        if abs(values[-1] - values[0]) / 2 > np.abs(np.diff(values)).max():  # over two steps
+        if abs(values[-1] - values[0]) > _SEAM * np.abs(np.diff(values)).max():
             self.warnings.append(
                 "The record is taken as one period, and the jump between its ends adds modes of "
                 "its own. Choose time.start and time.end where the levels are alike."

@@ -23,6 +23,7 @@ from kdv_dolfinx.runtime.reporter import PythonReporter
 from kdv_dolfinx.runtime.tracebacks import short_traceback
 
 _DRAWN = 1e-3  # of the height: the tails of a solitary wave are drawn down to this
+_DRAWN_POINTS = 1001
 _DECIMALS = 20  # beyond which, on either side of the point, a value stands for 0 or infinity
 _NEIGHBOURS = 12  # times a tail like 1 / x^2: what the waves a period away change
 _MOST_WAVELENGTHS = 1000
@@ -152,7 +153,7 @@ class TravellingWave(Report):
 
     def _drawn(self) -> Columns:
         reach = self.wavelength or self._wave.reach(_DRAWN)
-        return _sampled(self._fields, self, np.linspace(-reach, reach, 4 * self._wave.points + 1))
+        return _sampled(self._fields, self, np.linspace(-reach, reach, _DRAWN_POINTS))
 
 
 def _sampled(fields: Sequence[str], function: Callable[[ArrayLike], Any], x: np.ndarray) -> Columns:

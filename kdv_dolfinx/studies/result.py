@@ -46,10 +46,15 @@ class Study(Tabular):
     summary: dict[str, Any]
     folder: Path | None
 
+    @property
+    def warnings(self) -> list[str]:  # type: ignore[override]
+        """The doubts about its levels."""
+        return list(self.summary["warnings"])
+
     def __repr__(self) -> str:
         summary = self.summary
         first = f"<Study of {summary['key']} at {len(self.rows)} levels: {summary['status']}>"
-        return f"{first}\n{self.table()}"
+        return f"{first}\n{super().__repr__()}"
 
     def _text(self) -> tuple[str, dict[str, list[str]], str]:
         key = self.summary["key"]

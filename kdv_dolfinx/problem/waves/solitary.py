@@ -14,7 +14,8 @@ from kdv_dolfinx.problem.waves.travelling import BARELY_RESOLVED, RESOLVED, Trav
 _WAVENUMBERS = np.geomspace(1e-9, 1e9, 2000)
 _STILL_LONG = 100  # the index of one that is some 8 times the first
 _BENT = 1 / 3  # the wave is as long as the linear ones whose lead or lag has changed by this share
-_FIRST_PERIOD = 64  # in the wave's own lengths, each of which gets 8 points
+_FIRST_PERIOD = 64  # in the wave's own lengths
+_FIRST_POINTS = 512
 _MOST_POINTS = 2**16
 # Where a guess fails, the wave is followed from speeds nearer to that of the linear waves.
 _FIRST_SHARES = 1, 1 / 2, 1 / 8, 1 / 64
@@ -130,7 +131,7 @@ def _guessed(
         raise _none(level, speed, "it has no dispersion", "Add some, or start from an expression")
     carrier = _WAVENUMBERS[top] * is_packet
     k = _WAVENUMBERS[bent.argmax()] - carrier
-    points = min(8 * _FIRST_PERIOD * 2 ** int(np.log2(1 + carrier / k)), _MOST_POINTS)
+    points = min(_FIRST_POINTS * 2 ** int(np.log2(1 + carrier / k)), _MOST_POINTS)
     flat = Wave(level, speed, _FIRST_PERIOD / k, np.zeros((len(active), points)))
     problem = Travelling(flat)
     shape = np.cos(carrier * flat.x) / np.cosh(max(k, carrier / 2) * flat.x / np.sqrt(2)) ** 2

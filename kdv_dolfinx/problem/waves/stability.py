@@ -23,7 +23,8 @@ from kdv_dolfinx.problem.waves.travelling import RESOLVED, Travelling, Wave
 
 _FIRST_ACCURACY = 1e-4  # what the first grid leaves out of the wave's modes and tails
 _FEWEST_MODES = 12
-_FINER = 1.5  # each grid's highest wavenumber over the last one's; its root is that of periods
+_FINER = 1.5  # each grid's highest wavenumber over the last one's
+_LONGER = 1.25  # likewise its period, for a solitary wave
 _ROOM = 3  # a solitary wave's first period, in distances from its crest to where it has died away
 _LAYER = 1 / 12  # of the period: the width of the Gaussian damping about its ends
 _ABSORBED = 20  # e-foldings, of a wave that crosses the layer
@@ -66,7 +67,7 @@ class Hill:
 
     def _size(self, grid: int) -> tuple[float, int]:
         """Return a grid's period, and its number of modes on either side of 0."""
-        period = self._period * _FINER ** (grid / 2 if self._wave.is_solitary else 0)
+        period = self._period * (_LONGER**grid if self._wave.is_solitary else 1)
         modes = max(self._highest * period / (2 * np.pi), _FEWEST_MODES)
         return period, int(modes * _FINER**grid)
 

@@ -25,11 +25,12 @@ HEIGHTS = np.geomspace(1e-12, 1e12, 161)  # tried for a first guess
 _MOST_POINTS = 2**12  # a sharper wave ends a branch, or is reached from another speed
 _MOST_ITERATIONS = 60  # of Petviashvili's, of Newton's and of GMRES
 _RESCALINGS = np.geomspace(1 / 2.2, 2.2, 6)  # tried in each of Petviashvili's
-_NEAR = 1e-3  # the relative change in a sweep at which Newton's method takes over
+_NEAR = 1e-3  # the relative change that ends Petviashvili's iteration, and the gain of GMRES
 _SOLVED = RESOLVED / 100  # the relative defect aimed at; round-off may leave one up to SLACK
 _DAMPINGS = 0.5 ** np.arange(6)  # of a Newton step; a flat crest, such as Gardner's, needs them
-_KRYLOV_GAIN = 1e-4
 _NEAR_ZERO = 0.01  # of the height, in the grid's last quarter; a wave with more is not solitary
+_OVERSAMPLING = 4  # with which a spline holds a Fourier series to round-off
+_TOWARDS_EXTREMUM = 3  # Newton steps from the nearest point of the grid
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Wave:
 
     @functools.cached_property
     def spline(self) -> Piecewise:
-        fine = self.resampled(4 * self.points)  # then a spline holds the series to round-off
+        fine = self.resampled(_OVERSAMPLING * self.points)
         return fit_samples(fine.x, fine.values, (-self.period / 2, self.period / 2))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
@@ -117,7 +118,7 @@ def _height(values: np.ndarray) -> float:
     modes = 2 * np.fft.rfft(values, norm="forward")
     k = 2 * np.pi * np.arange(len(modes)) / len(values)
     place = nearest = np.array([values.argmax(), values.argmin()])
-    for _ in range(3):  # Newton's method doubles the digits each time
+    for _ in range(_TOWARDS_EXTREMUM):
         terms = modes * np.exp(1j * np.outer(place, k))
         step = (terms.imag @ k) / (terms.real @ k**2 + TINY)
         place = np.clip(place - step, nearest - 1, nearest + 1)
@@ -220,7 +221,7 @@ def _newton_krylov(defect: Callable, point: np.ndarray) -> tuple[np.ndarray, flo
     for _ in range(_MOST_ITERATIONS):
         if not (norm := np.linalg.norm(value)) > _SOLVED * size:
             break
-        step, _ = gmres(jacobian, value, rtol=_KRYLOV_GAIN, restart=_MOST_ITERATIONS, maxiter=1)
+        step, _ = gmres(jacobian, value, rtol=_NEAR, restart=_MOST_ITERATIONS, maxiter=1)
         for trial in (point - damping * step for damping in _DAMPINGS):
             if np.linalg.norm(better := defect(trial)) < norm * (1 - _DAMPINGS[-1] / 2):
                 break
