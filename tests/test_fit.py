@@ -283,3 +283,6 @@ def test_the_order_of_the_keys_in_a_stored_fit_does_not_matter(tmp_path):
     again = kdv.load(tmp_path)
     assert list(again.values) == sorted(unknowns) and again.errors == found.errors
     assert (again.covariance == found.covariance[::-1, ::-1]).all()
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"errors": {}}))
+    with pytest.raises(kdv.InputError, match="damaged"):
+        kdv.load(tmp_path)

@@ -10,6 +10,7 @@ import numpy as np
 
 from kdv_dolfinx.drivers.replay import open_solution
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.output.datasets import damaged
 from kdv_dolfinx.output.documents import read_json
 from kdv_dolfinx.output.ensemble import read_ensemble
 from kdv_dolfinx.output.folder import ENSEMBLE, FIT, FRAMES, LEVELS, SUMMARY
@@ -173,7 +174,11 @@ def load(folder: str | os.PathLike[str]) -> Solution | Study | Ensemble | Fit:
     """Open the finished run, study, ensemble or fit in a folder."""
     path = as_folder("folder", folder)
     if (path / FIT).is_file():
-        return Fit(read_json(path / FIT), open_solution(path), path)
+        stored = read_json(path / FIT), open_solution(path)
+        try:
+            return Fit(*stored, path)
+        except (LookupError, TypeError, ValueError):
+            raise damaged(path / FIT) from None
     is_job = (path / SUMMARY).is_file() and not (path / FRAMES).exists()
     summary = read_json(path / SUMMARY) if is_job else {}
     if "members" in summary:
