@@ -22,6 +22,7 @@ from kdv_dolfinx.timestepping.controllers import ErrorScale
 
 _HEADROOM = 20.0  # a new mesh has an error this far below the bound, so that it lasts
 _MARGIN = 8.0  # cells kept fine on each side of a wave, which moves one or two in a step
+_WIDEST_WITH_MARGIN = 4.0  # times the narrowest cell; the gradation leaves room for longer waves
 _UNIFORM_ADVANTAGE = 1.5  # no wave outruns a uniform mesh, so it may have this many times the cells
 _DEEPEST_REFINEMENT = 256  # times narrower than the finest uniform mesh that may be used
 _MOST_PASSES = 20
@@ -101,7 +102,8 @@ class MeshDesigner:
             return self._patterned(cells, self._most)
         widths = equidistributing_widths(mesh, errors, bound, self._degree)
         sizes = SizeFunction.on_cells(mesh, np.maximum(widths, self._narrowest))
-        sizes = sizes.with_margins(_MARGIN, self._widest / _MARGIN**0.5)
+        widest = min(self._widest / _MARGIN**0.5, _WIDEST_WITH_MARGIN * sizes.widths.min())
+        sizes = sizes.with_margins(_MARGIN, widest)
         if guide is not None:
             sizes &= SizeFunction(guide.centres, guide.widths)
         local = self._local(sizes & self._coefficient_sizes & self._incoming_sizes)
