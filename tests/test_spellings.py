@@ -16,7 +16,8 @@ from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.symbolic.calculus import vanishes
-from kdv_dolfinx.symbolic.markers import jet
+from kdv_dolfinx.symbolic.markers import ELEMENT, integrands, jet
+from kdv_dolfinx.symbolic.operations import estimated_degree
 
 pytestmark = pytest.mark.filterwarnings("error::kdv_dolfinx.KdVWarning")
 
@@ -263,6 +264,23 @@ def test_a_residual_is_linear_in_v(term, is_linear):
     else:
         with pytest.raises(InputError, match="must be linear in v"):
             Equation(stated)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        lambda u, p: u**3 * u.dx(0) + p.x * d(u, 2),
+        lambda u, p: u / (1 + u**2) + p.x**9,
+        lambda u, p: ufl.sqrt(abs(u)) * ufl.sin(p.t) * ufl.atan2(u, p.x),
+        lambda u, p: abs(u) ** 1.5 * u**-2 * ufl.bessel_J(0, p.x),
+        lambda u, p: ufl.conditional(u**4 > 0, u, 1) * ufl.max_value(p.x, u.dx(0)),
+    ],
+)
+def test_the_degree_is_estimated_as_ufl_does(term):
+    weak = Equation(case(form(lambda u, u_t, v, p: (u_t + term(u, p)) * v * dx))).weak
+    (integrand,) = integrands(weak.stated)
+    expected = ufl.algorithms.estimate_total_polynomial_degree(integrand)
+    assert estimated_degree(integrand, ELEMENT.degree) == expected
 
 
 def switched(test):

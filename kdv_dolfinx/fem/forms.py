@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import ufl
-from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
+from ufl.algorithms import expand_derivatives
 
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.fem.compilation import compile_form
@@ -24,6 +24,7 @@ from kdv_dolfinx.symbolic.markers import (
     number_vector,
     orders,
 )
+from kdv_dolfinx.symbolic.operations import estimated_degree
 from kdv_dolfinx.symbolic.scalars import scalar_form, with_integrands
 from kdv_dolfinx.symbolic.weak_form import WeakForm
 
@@ -76,8 +77,7 @@ class Forms:
         return expand_derivatives(ufl.replace(form, self._discrete))
 
     def _degree_of(self, form: ufl.Form) -> int:
-        parts = integrands(self._on_basis(form))
-        return max(map(estimate_total_polynomial_degree, parts), default=0)
+        return max((estimated_degree(f, self._degree) for f in integrands(form)), default=0)
 
     def quadrature_degree(self, form: ufl.Form, is_jacobian: bool = False) -> int:
         """Return the degree of the rule for a scalar form."""

@@ -6,6 +6,7 @@ Python's `if` takes one on parameters that are numbers.
 """
 
 import numbers
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -66,6 +67,21 @@ def refusal(parameter: ParameterMarker) -> InputError:
 
 
 _branches: ContextVar[Branches | None] = ContextVar("branches", default=None)
+_patching = threading.RLock()
+
+
+@contextmanager
+def patched_operators() -> Iterator[None]:
+    """Give UFL's classes the operators that heed `comparing`. Blocks of other threads wait."""
+    with _patching:
+        originals = {(owner, name): vars(owner)[name] for owner, name in _OPERATORS}
+        try:
+            for (owner, name), method in _OPERATORS.items():
+                setattr(owner, name, method)
+            yield
+        finally:
+            for (owner, name), method in originals.items():
+                setattr(owner, name, method)
 
 
 @contextmanager
@@ -112,8 +128,7 @@ def _operator(owner: type, name: str, by_value: Callable[..., Any]) -> Callable[
     return method
 
 
-# The methods that UFL's classes must be given for `comparing` to act.
-OPERATORS = {
+_OPERATORS = {
     (owner, name): _operator(owner, name, by_value)
     for name, owners, by_value in [
         ("__eq__", (classes.Expr, classes.Variable, classes.Coefficient), _comparison(classes.EQ)),

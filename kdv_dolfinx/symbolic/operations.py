@@ -8,7 +8,7 @@ import numpy as np
 from ufl import classes
 
 from kdv_dolfinx.expressions.tree import special
-from kdv_dolfinx.symbolic.markers import Expr
+from kdv_dolfinx.symbolic.markers import ELEMENT, Expr, TableValue, X, as_jet, fold
 
 _MOST_FACTORS = 8
 
@@ -59,6 +59,28 @@ def whole_power(node: Expr) -> int | None:
         if isinstance(exponent, classes.RealValue) and float(exponent).is_integer():
             return int(exponent)
     return None
+
+
+def estimated_degree(expression: Expr, of_fields: int) -> int:
+    """Return the polynomial degree in x by UFL's rules, whose own code is slow to start."""
+
+    def rule(node: Expr, degrees: list[int]) -> int:
+        match node:
+            case classes.Product() | classes.Division():
+                return sum(degrees)
+            case classes.Power():
+                exponent = node.ufl_operands[1]
+                is_polynomial = isinstance(exponent, classes.IntValue) and int(exponent) > 0
+                return degrees[0] * int(exponent) if is_polynomial else degrees[0] + 2
+            case classes.MathFunction() | classes.BesselFunction() | classes.Atan2():
+                return max(degrees) + 2 if any(degrees) else 0
+            case TableValue():
+                return ELEMENT.degree
+        if found := as_jet(node):
+            return max(of_fields - found[1], 0)
+        return max(degrees[-2:], default=int(node == X))  # a choice's condition does not count
+
+    return fold(expression, rule)
 
 
 def in_c(node: Expr, operands: Sequence[str]) -> str | None:

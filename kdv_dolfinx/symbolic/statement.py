@@ -10,10 +10,9 @@ from ufl.algorithms import extract_type
 
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.symbolic import markers
-from kdv_dolfinx.symbolic.branching import OPERATORS, Branches, comparing, refusal
+from kdv_dolfinx.symbolic.branching import Branches, comparing, patched_operators, refusal
 from kdv_dolfinx.symbolic.contract import FormFile
 from kdv_dolfinx.symbolic.markers import DOMAIN, Expr, Marker, Multiplied, Symbol, parameter_marker
-from kdv_dolfinx.symbolic.patching import patched
 from kdv_dolfinx.symbolic.scalars import scalar
 
 
@@ -226,6 +225,6 @@ def statement(file: FormFile, values: Mapping[str, float | None], *others: Any) 
     key = tuple(value is None for value in values.values()), others
     earlier = file.statements[key].branches if key in file.statements else None
     if not earlier or any(values[p.name] != earlier.values[p.name] for p in earlier.parameters):
-        with patched(OPERATORS):
+        with patched_operators():
             file.statements[key] = Statement(file, values, *others)
     return file.statements[key]
