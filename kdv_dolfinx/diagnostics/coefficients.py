@@ -11,6 +11,7 @@ from kdv_dolfinx.timestepping.cfl import case_step
 
 _LEAST_DEFECTS = 1e-6, 1e-3  # a jump over the peak, and a slope's over that per interval
 _REACH = 1e-5  # of the interval, on each side of a node at which a jump is sought
+_SIDES = -1, -1 / 8, 1 / 8, 1  # the places that are compared there, in reaches
 
 
 def seam_coefficients(problem: Problem) -> list[str]:
@@ -79,7 +80,7 @@ def _inner_jump(function: Piecewise, least: float) -> float | None:
     left, right = function.nodes[[0, -1]]
     reach = _REACH * (right - left)
     x = function.nodes[(left + reach < function.nodes) & (function.nodes < right - reach)]
-    values = [function(x + h * reach)[0] for h in (-1, -1 / 8, 1 / 8, 1)]
+    values = [function(x + h * reach)[0] for h in _SIDES]
     before, across, after = np.abs(np.diff(values, axis=0))
     # A continuous function changes less over a short stretch than over the longer ones beside it.
     jumps = np.where(across > before + after, across, 0)

@@ -10,6 +10,7 @@ from kdv_dolfinx.problem.problem import Problem
 _ALWAYS_NAMED = 5e-2  # of the field's range, however loose the tolerance
 _COMPARED_TIMES = 33
 _LAST_SHARE = 0.02  # of the samples, which must be level at an open end
+_FEWEST_LAST = 4
 
 
 def corner_warnings(problem: Problem) -> list[str]:
@@ -66,7 +67,7 @@ def _cut_samples(problem: Problem) -> Iterator[str]:
     for end in problem.case.ends:
         if problem.samples and end.kind == "open":
             x, values = problem.samples
-            last = values[:, :: -end.normal][:, : max(int(_LAST_SHARE * len(x)), 4)]
+            last = values[:, :: -end.normal][:, : max(int(_LAST_SHARE * len(x)), _FEWEST_LAST)]
             # Noise alone bends as much as it rises.
             rise = np.abs(last[:, 0] - last[:, -1]) - np.abs(np.diff(last, 2)).max(axis=1)
             if (rise > VISIBLE * np.ptp(values, axis=1)).any():

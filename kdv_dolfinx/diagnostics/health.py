@@ -16,6 +16,7 @@ _LOOKS = 16.18  # not whole, or a wave that moves by whole cells would always lo
 _FEWEST_STEPS_FOR_A_PROBE = 150
 _LEAST_PROBED_UNRESOLVED = 1e-7
 _FLAT = 1e-3  # of the norm over the length: the least slope, so that round-off is no roughness
+_LOWEST_DEGREE_FOR_SLOPES = 3
 
 
 @dataclass
@@ -86,7 +87,7 @@ class Health:
             self.mesh_error_rates = [rate * shrinkage for rate in self.mesh_error_rates]
             self.stiff *= shrinkage
         coefficients = space.coefficients(loop.state.u, loop.discrete.field_count)
-        if self.watch_mesh and space.basis.degree >= 3:  # then u_x has three terms to compare
+        if self.watch_mesh and space.basis.degree >= _LOWEST_DEGREE_FOR_SLOPES:
             self._look_at_slope(loop, coefficients)
         samples = sampled_legendre(space.basis.degree, space.basis.degree + 1)
         peak = max(space.comm.allgather(float(np.abs(coefficients @ samples).max())))

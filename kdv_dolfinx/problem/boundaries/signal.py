@@ -17,6 +17,7 @@ from kdv_dolfinx.expressions.tree import evaluate, records_in
 _RECORD_TIMES = 4097
 _NO_JUMP = 1e-2  # of the error aimed at: steps pass a smaller jump as it is
 _LONGEST_SPAN = 1e-2  # of the duration, for a jump after which nothing is looked at for long
+_MOST_EASING = 0.1  # of the span, by whose end the easing is then below round-off
 _POINTS_A_SAMPLE = 3
 _POINTS = 64, 2**14  # the fewest and the most, for a step's moments
 
@@ -84,8 +85,7 @@ class Signal:
         last = self.switches.searchsorted(elapsed + self._blur, "right") - 1
         since = elapsed - self.switches[last]
         shares = self._shares[last]
-        # With tau at most a tenth of the span, the easing is below round-off by its end.
-        taus = self._spans[last] * np.sqrt(error / np.maximum(shares, 10**2 * error))
+        taus = self._spans[last] * np.sqrt(error / np.maximum(shares, error / _MOST_EASING**2))
         squares = (np.maximum(since, 0) / taus) ** 2
         values = np.where(since > self._blur, given, self._after[last])
         values += self.jumps[last] * (2 * squares - 1) * np.exp(-squares)
