@@ -345,3 +345,28 @@ def test_another_unit_gets_a_warning_unless_it_is_scaled():
         assert f"equation.depth takes samples in {unit}" in warning
     assert not unit_warnings(Equation(flume(depth=levels + 1, gravity=981)))
     assert not unit_warnings(Equation(flume(depth="1 + bed(x/1000)", data={"bed": bed})))
+
+
+def test_a_snapshot_along_another_axis_of_the_same_length_is_refused():
+    snapshot = xr.Dataset({"u": ("z", U)}, {"t": [0.0], "x": X, "z": X})
+    with pytest.raises(InputError, match="does not lie over"):
+        read_points(snapshot, ["u"])
+
+
+def test_durations_are_no_serial_dates():
+    with pytest.raises(InputError, match="Remove dates"):
+        read(pd.Series(U, MOMENTS - MOMENTS[0]), dates="serial")
+
+
+def test_an_instruments_title_in_a_sheet_is_only_a_title(path):
+    book = openpyxl.Workbook()
+    for row in [["LabVIEW Measurement"], ["x", "u"], *zip(X, U, strict=True)]:
+        book.active.append(row)
+    book.save(path)
+    assert read(path) == (X, U)
+
+
+def test_a_place_keeps_its_unit_beside_a_calendar():
+    frame = calendar("Year", "Month", "Day", "Hour", "Minute", "Second")
+    grid = pd.concat([frame.assign(**{"x (km)": x, "u": U}) for x in (0, 1)], ignore_index=True)
+    assert read_data_tables({"u": grid}, {})["u"].units == ("km", "", "")

@@ -4,7 +4,7 @@ import csv
 import functools
 import math
 import re
-import statistics
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -21,6 +21,7 @@ _TO_ASCII = str.maketrans("\u2212\u2010\u2011\u2012\u2013\uff0d\uff0e\uff0bdD", 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d+)*\.?|\.\d+)([eE]?[+-]\d{3}|[eE][+-]?\d+)?")
 _ADORNED = re.compile(r"[(<>~]?[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?([-)*?%]|[a-zA-Z]{1,2})?")
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#[a-z/0]+[!?]?|\*+|\?|-*", re.I)
+is_missing = _MISSING.fullmatch  # tells whether a cell is empty, or marks a gap as #N/A does
 
 # These match whole cells, in a column that is joined with line feeds. M stands for the mark.
 _GROUP = r"[+-]?[1-9]\d{0,2}"
@@ -38,11 +39,6 @@ def is_number(cell: str) -> bool:
 def resembles_number(cell: str) -> bool:
     """Tell whether a cell is meant as a number, even if as (1.5), 1.5- or 1.5m it is not read."""
     return is_number(cell) or bool(_ADORNED.fullmatch(_plain(cell)))
-
-
-def is_missing(cell: str) -> bool:
-    """Tell whether a cell is empty or marks a missing value, as NaN and #N/A do."""
-    return bool(_MISSING.fullmatch(cell))
 
 
 def is_ambiguous(cell: str) -> bool:
@@ -159,7 +155,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
     lines = [line for line in lines if comment_text(line) is None and line.strip(" \t,;")]
     voters = [(line, vote) for line in lines if (vote := _line_delimiter(line))]
     later = voters[len(voters) // 2 :]  # Titles may hold numbers too.
-    delimiter = statistics.mode([vote for _, vote in later] or [WHITESPACE])
+    delimiter = Counter([vote for _, vote in later] or [WHITESPACE]).most_common(1)[0][0]
     if delimiter == "\t" and _is_padded([line for line, _ in voters]):
         return WHITESPACE
     if delimiter == "," and _is_one_column([line for line, _ in later], lines):
@@ -169,6 +165,8 @@ def find_delimiter(lines: Sequence[str]) -> str:
 
 def _line_delimiter(line: str) -> str | None:
     words = split_line(line, WHITESPACE)
+    if not re.search(r"[;\t|,]", line):
+        return WHITESPACE if any(map(is_number, words)) else None
     # In 10:00:00,1200 the comma marks a fraction only if the line has a value besides.
     has_values = len(words) > 1 and not all(is_stamp(word) for word in words if is_number(word))
     has_decimal_commas = has_values and all(is_number(word) for word in words if "," in word)

@@ -34,9 +34,14 @@ class Columns:
     fault: Callable[[int, int], str]  # the cause and remedy of a gap, given its column and row
     origin: datetime | None = None  # the moment at which the time is 0, if it came as stamps
     arguments: int = 1  # how many of the columns are arguments
+    units: tuple[str, ...] = ()  # the unit that each column states, or ""
 
-    def __getitem__(self, chosen: np.ndarray | slice) -> "Columns":
-        return replace(self, numbers=self.numbers[:, chosen], rows=self.rows[chosen])
+    def __getitem__(self, chosen: np.ndarray) -> "Columns":
+        """Return the samples that a mask or indices choose."""
+        if chosen.dtype == bool and chosen.all():
+            return self
+        chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return replace(self, numbers=self.numbers.take(chosen, axis=1), rows=self.rows[chosen])
 
     @property
     def x(self) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Find the data and the column names among a text table's titles, units and comments."""
 
 import re
-import statistics
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,12 +26,12 @@ from kdv_dolfinx.readers.stamps import CLOCK, DATE, is_stamp
 _UNIT = re.compile(r"[(\[].*[)\]]|[-1%]?|[mck]?m(/s)?|m?s|sec(onds?)?|met(er|re)s?|ft|m?V|units?")
 _SPLIT_STAMP = re.compile(rf"(?<!\S)({DATE}) +(?={CLOCK})")
 _SPLIT_CLOCK = re.compile(rf"({CLOCK}) +(?=([AaPp][Mm]|UTC|GMT)\b)")
-_WIDE = 2 * MIN_SAMPLES  # More columns than this, and fewer rows, are a table along rows.
+_WIDE = 2 * MIN_SAMPLES  # This many columns, and fewer rows, are a table along rows.
 _UNEVEN = 2  # A step this many times longer or shorter than the next does not belong to a grid.
 
 
 class Layout:
-    """Where a table's data and names stand."""
+    """Where a table's data and names stand, and the length and the numbers of a usual row."""
 
     def __init__(self, text: Lines) -> None:
         self.text = text
@@ -47,8 +46,8 @@ class Layout:
         usual = usual[len(usual) // 2 :] if len(usual) > 8 else usual[::-1]
         counts = Counter(i for cells in usual for i, cell in enumerate(cells) if is_number(cell))
         most = max(counts.values())
-        self.length = statistics.mode(map(len, usual))  # of a usual row, with its empty cells
-        self.numeric = sorted(i for i, count in counts.items() if 2 * count > most)  # its numbers
+        self.length = Counter(map(len, usual)).most_common(1)[0][0]  # with its empty cells
+        self.numeric = sorted(i for i, count in counts.items() if 2 * count > most)
         self.start = list(text.first_rows)[self._first_data(rows)]  # the first line of data
         self.headers = self._headers()  # the rows that may name the columns, the likeliest first
 
@@ -88,7 +87,8 @@ class Layout:
         # Without a header above them, rows such as "Rate,100" and "Time,1,2" are not data.
         for index in range(first_whole, start, -1):
             used = [cell for i, cell in enumerate(rows[index - 1]) if i in self.numeric]
-            if self.length > 1 and any(map(_is_word, used)):
+            words = [cell for cell in used if not any(map(resembles_number, cell.split()))]
+            if self.length > 1 and not all(map(is_missing, words)):
                 return index
         return start
 
@@ -134,10 +134,6 @@ def _starts_with_pandas_names(rows: Sequence[Sequence[str]]) -> bool:
     return first <= 0 and first < second and all("." in row[0] or "e" in row[0] for row in rows[1:])
 
 
-def _is_word(cell: str) -> bool:
-    return not is_missing(cell) and not any(map(resembles_number, cell.split()))
-
-
 def find_layout(text: Lines) -> Layout:
     """Return the layout, once each quantity has one column and no row gives the table's size."""
     if (line := _size_line(text)) is not None:
@@ -173,7 +169,9 @@ def _size_line(text: Lines) -> int | None:
     x = [c[0] for _, c in split_rows(text.lines, text.delimiter, line) if any(map(is_number, c))]
     count = len(x) - 1
     is_size = len(sizes) == len(first) and sizes in ([count], sorted([count, width]))
-    values = parse_columns([x])[0] if is_size or first[0] == str(count) else np.arange(3.0)
+    if not (is_size or first[0] == str(count)):
+        return None
+    values = parse_columns([x])[0]
     step, following = np.diff(values[:3])
     is_uneven = not (following and 1 / _UNEVEN <= step / following <= _UNEVEN)
     is_stray = is_uneven and is_monotone(values[1:]) and not is_monotone(values)

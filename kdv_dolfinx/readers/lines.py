@@ -96,7 +96,8 @@ def _sheet_lines(content: bytes, path: Path, sheet: str | int | None) -> Lines:
     for page in pages:
         page.reset_dimensions()  # Some programs state too small a size.
     if sheet is None:
-        chosen = [page for page in pages if any(map(_has_number, page.values))] or pages[:1]
+        chosen = [p for p in pages if any({int, float} & set(map(type, row)) for row in p.values)]
+        chosen = chosen or pages[:1]
     else:  # A workbook's names differ by more than their case.
         chosen = [page for number, page in enumerate(pages, 1) if number == sheet]
         chosen = chosen or [p for p in pages if p.title.casefold() == str(sheet).casefold()]
@@ -115,10 +116,6 @@ def _sheet_lines(content: bytes, path: Path, sheet: str | int | None) -> Lines:
             "spreadsheet program and save it, so that it holds their values too."
         )
     return Lines(f"{path}, sheet {page.title!r}", _with_plain_dates(lines), "\t")
-
-
-def _has_number(row: Iterable[Any]) -> bool:
-    return any(isinstance(cell, int | float) for cell in row)
 
 
 def _cell(value: Any, before: Any) -> Any:

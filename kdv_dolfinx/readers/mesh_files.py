@@ -64,7 +64,7 @@ def clean_nodes(nodes: ArrayLike, *, source: str) -> np.ndarray:
         raise InputError(f"{source} has shape {nodes.shape}. Give the nodes as a 1-D array.")
     fault = "the node is missing or infinite. Fill it in or remove the entry."
     rows = np.arange(len(nodes))
-    return _sorted_nodes(Columns(source, nodes[None], rows, "index {}".format, fault.format))
+    return _sorted_nodes(Columns(source, nodes[None], rows, "index {}".format, lambda *_: fault))
 
 
 def _refuse_blank_cells(table: TextTable, steps: np.ndarray) -> None:

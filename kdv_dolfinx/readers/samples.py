@@ -115,7 +115,7 @@ def _complete(columns: Columns, reading: Reading) -> tuple[np.ndarray, np.ndarra
         columns = _trimmed(columns, ~columns.gaps)
     columns = columns.bridged(columns.gaps, reading)
     refuse_codes(columns, reading)
-    return columns.x.copy(), np.ascontiguousarray(columns.numbers[1:])
+    return columns.x, columns.numbers[1:]
 
 
 def _averaged(columns: Columns, reading: Reading) -> Columns:

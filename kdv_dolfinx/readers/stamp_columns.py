@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
 
+import numpy as np
+
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.cells import to_float
-from kdv_dolfinx.readers.stamps import DATE, DAY, SERIAL_EPOCH, full_year, is_clock, is_stamp
+from kdv_dolfinx.readers.stamps import DATE, DAY, SERIAL_EPOCH, as_cells, is_clock, is_stamp
 
 type Parts = dict[str, int]  # the column of each kind that a stamp has
 
@@ -76,27 +78,29 @@ class Stamps:
                 f"{self._source}: column {shared[0] + 1} holds time stamps, which cannot be "
                 "values. List the argument and then a column of values, as in columns = [1, 2]."
             )
-        if len(parts) > 1 and self.counts_days(parts) and not is_serial:
+        if len(parts) > 1 and "d" in parts and self._kinds[parts["d"]] != "d" and not is_serial:
             raise InputError(
                 f"{self._source} has dates such as {self._cells[parts['d']][0]} beside times of "
                 'day. If they are a spreadsheet\'s days, set dates = "serial".'
             )
         return parts if len(parts) > 1 or index in self.columns else {}
 
-    def counts_days(self, parts: Parts) -> bool:
-        """Tell whether a stamp's date is a spreadsheet's serial number."""
-        return "d" in parts and self._kinds[parts["d"]] != "d"
+    def joined(
+        self, parts: Parts, pieces: Sequence[np.ndarray], dates: str | None
+    ) -> tuple[np.ndarray, str | None]:
+        """Return the stamps in these parts' columns, and the style of their dates."""
+        if len(parts) == 1 and not _PACKED_DAY.fullmatch(self._cells[min(parts.values())][0]):
+            return pieces[0], dates
+        rows = zip(*map(as_cells, pieces), strict=True)
+        stamps = np.array([_joined(dict(zip(parts, row, strict=True))) for row in rows], object)
+        is_counted = self._kinds[parts["d"]] != "d" if "d" in parts else dates != "serial"
+        return stamps, "ymd" if is_counted else dates  # as `_joined` writes a date of numbers
 
-    def are_whole(self, parts: Parts) -> bool:
-        """Tell whether the parts are one column of stamps, which needs no `join_stamp`."""
-        return len(parts) == 1 and not _PACKED_DAY.fullmatch(self._cells[min(parts.values())][0])
 
-
-def join_stamp(kinds: Iterable[str], cells: Iterable[str]) -> str:
-    """Return the stamp whose parts of these kinds are these cells, or "" if one is faulty."""
-    parts = dict(zip(kinds, cells, strict=True))
+def _joined(parts: dict[str, str]) -> str:
+    """Return the stamp that has these cells of each kind, or "" if one is faulty."""
     n = {kind: to_float(parts.get(kind, "0").replace(",", ".")) for kind in "YMDhms"}
-    day = _day(parts["d"]) if "d" in parts else f"{full_year(n['Y']):g}-{n['M']:g}-{n['D']:g}"
+    day = _day(parts["d"]) if "d" in parts else f"{n['Y']:02g}/{n['M']:02g}/{n['D']:02g}"
     clock = _clock(parts["c"]) if "c" in parts else f"{n['h']:g}:{n['m']:02g}:{n['s']:09.6f}"
     return f"{day} {clock}" if day and clock else ""
 

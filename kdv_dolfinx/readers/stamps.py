@@ -56,10 +56,6 @@ def with_numbered_months(line: str) -> str:
     return line
 
 
-def full_year(year: float) -> float:
-    return year if year >= 100 else _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100
-
-
 def as_cells(array: np.ndarray) -> list[str]:
     """Return the entries as text. Durations are in days, as a spreadsheet has them."""
     items = (array / np.timedelta64(1, "D") if array.dtype.kind == "m" else array).flat
@@ -78,9 +74,13 @@ def to_seconds(
     if array.dtype.kind in "MOSU":
         seconds, start = _stamp_seconds(as_cells(array), reading, source)
         return seconds.reshape(array.shape), start
+    if since or str(attributes.get("dtype")).startswith("timedelta"):  # as xarray stores a duration
+        if not (scale := _SECONDS_IN.get(unit.strip().lower().removesuffix("s"))):
+            raise InputError(f"{source} counts time in {unit!r}. Save it in seconds or days.")
+        array = array * scale
     if since:
         zero = _moment(re.sub(r":(\d)\b", r":0\1", epoch.strip()))
-        return _from_origin(array * _seconds_in(unit, source), zero, reading.origin, source)
+        return _from_origin(array, zero, reading.origin, source)
     if reading.dates == "serial" and array.dtype.kind != "m":  # held to the millisecond
         return _from_origin(np.round(array * DAY, 3), SERIAL_EPOCH, reading.origin, source)
     if reading.origin is not None or reading.dates:
@@ -89,16 +89,7 @@ def to_seconds(
             f"{'dates' if reading.dates else 'origin'}; or, if its numbers are a spreadsheet's "
             'days, set dates = "serial".'
         )
-    if array.dtype.kind == "m":
-        return array / np.timedelta64(1, "s"), None
-    is_duration = str(attributes.get("dtype")).startswith("timedelta")  # as xarray stores one
-    return array * _seconds_in(unit, source) if is_duration else array, None
-
-
-def _seconds_in(unit: str, source: str) -> float:
-    if (seconds := _SECONDS_IN.get(unit.strip().lower().removesuffix("s"))) is None:
-        raise InputError(f"{source} counts time in {unit!r}. Save it in seconds, hours or days.")
-    return seconds
+    return array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array, None
 
 
 def _from_origin(
@@ -199,7 +190,7 @@ def _moment(cell: str, order: str = "dmy") -> datetime | None:
         numbers = re.split(r"\D", parts["date"] or _ANY_DAY)
         order = "ymd" if len(numbers[0]) == 4 else order
         year, month, day = (numbers[order.index(letter)] for letter in "ymd")
-        year = year if len(year) == 4 else full_year(int(year))
+        year = year if len(year) == 4 else _FIRST_SHORT_YEAR + (int(year) - _FIRST_SHORT_YEAR) % 100
         hour, _, rest = (parts["clock"] or "0:00").partition(":")
         if re.match(r"\d+[.,]", rest):  # a spreadsheet's mm:ss.0
             rest = f"{hour:0>2}:{rest}"

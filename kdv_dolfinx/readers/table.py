@@ -13,7 +13,7 @@ from kdv_dolfinx.readers.cells import is_number
 from kdv_dolfinx.readers.gaps import SINGLE_PRECISION, Columns
 from kdv_dolfinx.readers.options import Reading
 from kdv_dolfinx.readers.samples import is_monotone
-from kdv_dolfinx.readers.stamp_columns import Stamps, join_stamp
+from kdv_dolfinx.readers.stamp_columns import Stamps
 from kdv_dolfinx.readers.stamps import as_cells, is_stamp, to_seconds
 
 _MAX_LISTED = 30
@@ -24,8 +24,9 @@ class Table:
     """What every source becomes. `cells` has some of each column's numbers or stamps, as text."""
 
     ordered = True  # whether the order of the columns says which is x
-    rows_are_frames = True  # as in NumPy's habit; MATLAB's users have both
+    rows_are_frames = True  # as is NumPy's habit; MATLAB's users have both
     lines: Sequence[int] = ()  # the line of each row, if it comes from text
+    noun = "row"  # what such a line is in the user's file
 
     def __init__(
         self, source: str, headers: list[list[str]], cells: list[list[str]], numeric: Iterable[int]
@@ -57,7 +58,7 @@ class Table:
         words = (w for label in self._labels(index) for w in ARGUMENTS if matches([label], w))
         return "t" if index in self.times else ARGUMENTS.get(next(words, ""), "")
 
-    def unit(self, index: int) -> str:
+    def _unit(self, index: int) -> str:
         """Return the unit that a column states in brackets, as in "x (km)", or else ""."""
         stated = (re.search(r"[(\[] *(\w+) *[)\]]$", label) for label in self._labels(index))
         return next((found[1] for found in stated if found), "")
@@ -69,14 +70,14 @@ class Table:
         others = [*indices[:time], *indices[time + 1 :]]
         parts = self._stamps.parts(indices[time], others, reading.dates == "serial")
         loaded = self._load(others if parts else indices, list(parts.values()))
-        times = loaded[indices[time]]
+        column = loaded[indices[time]]
         pieces = [loaded[index].data for index in parts.values()]
-        if len(set(map(np.shape, pieces))) == 1 and not self._stamps.are_whole(parts):
-            stamps = [join_stamp(parts, row) for row in zip(*map(as_cells, pieces), strict=True)]
-            times = replace(times, data=np.array(stamps, object))
-            reading = replace(reading, dates=None) if self._stamps.counts_days(parts) else reading
-        seconds, origin = to_seconds(times.data, times.attributes, reading, self.source)
-        loaded[indices[time]] = replace(times, data=seconds)
+        if len(set(map(np.shape, pieces))) == 1:
+            stamps, dates = self._stamps.joined(parts, pieces, reading.dates)
+            seconds, origin = to_seconds(stamps, {}, replace(reading, dates=dates), self.source)
+        else:
+            seconds, origin = to_seconds(column.data, column.attributes, reading, self.source)
+        loaded[indices[time]] = replace(column, data=seconds)
         chosen = [loaded[index] for index in indices]
         numbers = at_points(chosen, arguments, self.source, self.rows_are_frames)
         coded = np.zeros(numbers.shape, bool)
@@ -91,10 +92,12 @@ class Table:
 
         known = np.where(coded, np.nan, numbers)
         rows = np.arange(known.shape[1])
-        return Columns(self.source, known, rows, self.place, fault, origin, arguments)
+        converted = {*self.times, *(indices[:1] if reading.dates else ())}  # to seconds
+        units = tuple("" if index in converted else self._unit(index) for index in indices)
+        return Columns(self.source, known, rows, self._place, fault, origin, arguments, units)
 
-    def place(self, row: int) -> str:
-        return f"row {self.lines[row] + 1}" if self.lines else f"index {row}"
+    def _place(self, row: int) -> str:
+        return f"{self.noun} {self.lines[row] + 1}" if self.lines else f"index {row}"
 
     def _fault(self, row: int, index: int, parts: Sequence[int]) -> str:
         """Give the cause and the remedy of a gap in a column, whose stamps have these parts."""
@@ -109,7 +112,8 @@ class ArrayTable(Table):
     """Named arrays as columns. A sole matrix or structured array is split into its own."""
 
     def __init__(self, source: str, arrays: Arrays) -> None:
-        self.ordered = self.rows_are_frames = arrays.ordered
+        self.ordered = arrays.ordered
+        self.rows_are_frames = arrays.ordered
         self.lines = arrays.lines
         columns = [v for v in arrays.variables if v.data.ndim and (v.data.size or v.axes)]
         usable = [v for v in columns if _is_numeric(v.data) or v.data.dtype.names]
@@ -183,17 +187,14 @@ def _some_cells(data: np.ndarray) -> list[str]:
     return list(filter(is_number, as_cells(data[spread])))
 
 
-def _holds_stamps(data: np.ndarray) -> bool:
-    return data.size > 1 and data.dtype.kind in "OSU" and any(map(is_stamp, _some_cells(data)))
-
-
 def _is_numeric(data: np.ndarray) -> bool:
-    return data.dtype.kind in "iufcmM" or _holds_stamps(data)
+    """Tell whether an array holds numbers, typed times, or several time stamps as text."""
+    return data.dtype.kind in "iufcmM" or (data.size > 1 and any(map(is_stamp, _some_cells(data))))
 
 
 def _may_be_x(data: np.ndarray) -> bool:
     if data.dtype.kind not in "iuf" or data.size != max(data.shape):
-        return _holds_stamps(data)
+        return data.dtype.kind in "OSU" and _is_numeric(data)
     return data.size == 1 or (is_monotone(data.ravel() * 1.0) and not np.isnan(data).any())
 
 

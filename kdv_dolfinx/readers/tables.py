@@ -49,7 +49,8 @@ def open_table(given: Any, reading: Reading = PLAIN, source: str = "The table") 
         arrays = load_arrays(content, source) if reading.sheet is None else None
         if not arrays:
             text = table_lines(content, given, reading.sheet)
-            if not (arrays := instrument_arrays(text)):
+            arrays = instrument_arrays(text) if text.source == source else None  # not of a sheet
+            if not arrays:
                 one_profile([], reading.profile, source)  # refuses the key
                 return TextTable(text)
     else:
@@ -77,16 +78,15 @@ def read_record(
         columns = columns or [1, 2, 3]
     if columns and len(columns) > len(names):
         names = ["the first argument", "the second", name]
-    usual = _grid_columns(table, name) or _record_columns(table, name)
+    usual = [] if columns else _grid_columns(table, name) or _record_columns(table, name)
     indices = _chosen(table, columns, names, usual)
     variables = tuple(map(table.variable, indices[:-1]))
     found = table.read(indices, reading, len(variables))
-    units = _units(table, indices, reading)
     if len(variables) > 1:
         first, second, values = samples_on_grid(found, reading)
-        return SampledFunction((first, second), values, variables, found.origin, units)
+        return SampledFunction((first, second), values, variables, found.origin, found.units)
     argument, (values,) = all_samples(found, reading)
-    return SampledFunction((argument,), values, variables, found.origin, units)
+    return SampledFunction((argument,), values, variables, found.origin, found.units)
 
 
 def read_points(
@@ -117,17 +117,10 @@ def read_points(
         needed = f"t, x and {' or '.join(fields)}"
         raise InputError(f"{table.source} has {table}. It needs columns named {needed}.")
     chosen = arguments | values | others
-    indices = list(chosen.values())
-    found = table.read(indices, reading, 2)
+    found = table.read(list(chosen.values()), reading, 2)
     measured = replace(found, numbers=found.numbers[: 2 + len(values)])
     refuse_codes(measured[np.lexsort(found.numbers[:2])], reading)  # each gauge's record in turn
-    return dict(zip(chosen, found.numbers, strict=True)), _units(table, indices, reading)
-
-
-def _units(table: Table, indices: Sequence[int], reading: Reading) -> tuple[str, ...]:
-    """Return the units that columns state, but none for stamps and typed times, now seconds."""
-    converted = {*table.times, *(indices[:1] if reading.dates else ())}
-    return tuple("" if index in converted else table.unit(index) for index in indices)
+    return dict(zip(chosen, found.numbers, strict=True)), found.units
 
 
 def _chosen(table: Table, columns: Choice, names: Sequence[str], usual: list[int]) -> list[int]:

@@ -24,8 +24,10 @@ class TextTable(Table):
     """A table whose first lines tell its columns. Only those that are read are loaded in full."""
 
     def __init__(self, text: Lines) -> None:
-        self._layout = layout = find_layout(text)
+        layout = find_layout(text)
+        self._layout = layout
         self.text = layout.text
+        self.noun = layout.text.noun
         data = [row for line, row in self.text.first_rows.items() if line >= layout.start]
         usual = [row for row in data if len(row) <= layout.length] + layout.headers[:1]
         filled = {i for row in usual for i, cell in enumerate(row) if cell} | set(layout.numeric)
@@ -43,7 +45,8 @@ class TextTable(Table):
                 f"{self.source}, {self.text.place(line)} is empty. Fill it in or remove the row."
             )
         cells: dict[int, list[str]] = {index: [] for index in (*numbers, *stamps)}
-        self.lines = lines = []
+        lines: list[int] = []
+        self.lines = lines
         for line, row in split_rows(self.text.lines, self.text.delimiter, self._layout.start):
             if row in self.headers[:2]:
                 continue  # Joined files repeat their header.
@@ -70,9 +73,6 @@ class TextTable(Table):
             return self.text.delimiter == WHITESPACE and not after
         return not self._layout.is_complete(row) or is_number(after[1])
 
-    def place(self, row: int) -> str:
-        return self.text.place(self.lines[row])
-
     def _fault(self, row: int, index: int, parts: Sequence[int]) -> str:
         cells = self._row(row)
         remark = "If the row is not data, start it with #."
@@ -84,7 +84,7 @@ class TextTable(Table):
                 f"it has {len(cells)} cell{'s' * (len(cells) != 1)} where the table has "
                 f"{self.width}, so its columns are unclear. {remedy} {remark}"
             )
-        column = f"{'column' if self.text.noun == 'row' else 'row'} {self.label(index)}"
+        column = f"{'column' if self.noun == 'row' else 'row'} {self.label(index)}"
         cells += [""] * self.width
         cell = cells[index]
         if is_ambiguous(cell):
@@ -95,6 +95,6 @@ class TextTable(Table):
         if is_missing(cell):
             found = f"holds {cell!r}" if cell else "is empty"
             return f"{column} {found}. Fill in the value or remove the row."
-        if stamp := " ".join(cells[part] for part in parts):
+        if stamp := " ".join(cells[part] for part in parts).strip():
             return f"{stamp[:40]!r} in {column} is no time stamp like the others. Correct it."
         return f"{cell[:40]!r} in {column} is not a number. Correct it. {remark}"
