@@ -174,6 +174,7 @@ def labview(*segments):
 def test_labview_declares_its_times(path, start):
     text = labview(("10:00:00,5", 0, U[:3]), ("10:01:30,5", start, U[3:]))
     assert read(path, text) == read(path, columns=["X_Value", "Gauge 1"]) == (X, U)
+    assert read(path, text.replace("\n", "  \n") + "  \n") == (X, U)
 
 
 def test_ndbc_marks_gaps_by_column(path):
@@ -348,7 +349,7 @@ def test_another_unit_gets_a_warning_unless_it_is_scaled():
 
 
 def test_a_snapshot_along_another_axis_of_the_same_length_is_refused():
-    snapshot = xr.Dataset({"u": ("z", U)}, {"t": [0.0], "x": X, "z": X})
+    snapshot = xr.Dataset({"u": ("z", U), "v": (("t", "x"), [U])}, {"t": [0.0], "x": X, "z": X})
     with pytest.raises(InputError, match="does not lie over"):
         read_points(snapshot, ["u"])
 

@@ -61,6 +61,7 @@ def test_the_example_meshes():
         LIST,
         "Mesh of the flume\n\nx\n(m)\n" + LIST,
         "x\n" + LIST.replace(".", ","),
+        'Flume\n""\nx\n' + LIST,
         "3\n0\n-2\n1.25\n-0.5",
         "3\n1.25\n0\n-0.5\n-2",
         "node,X\n" + "".join(f"{tag},{x}\n" for tag, x in POINTS.items()),

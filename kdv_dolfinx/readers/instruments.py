@@ -83,7 +83,7 @@ def _labview(lines: list[str], path: str) -> Arrays:
     separator = lines[0].removeprefix("LabVIEW Measurement")[:1].strip(" ") or "\t"
     declared: dict[str, list[str]] = {}
     segments: list[tuple[dict[str, list[str]], _Rows]] = []
-    for index, line in enumerate(lines):
+    for index, line in enumerate(each.rstrip(" ") for each in lines):
         key, *cells = (line if separator == "," else line.replace(",", ".")).split(separator)
         if key[:1].isalpha() or key.startswith("*"):
             declared[key] = line.split(separator)[1:] if key == "X_Value" else cells

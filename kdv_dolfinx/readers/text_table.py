@@ -40,10 +40,10 @@ class TextTable(Table):
         super().__init__(text.source, headers, cells, numeric | set(layout.numeric))
 
     def _load(self, numbers: Sequence[int], stamps: Sequence[int]) -> dict[int, NamedArray]:
-        if self.width == 1 and (line := empty_cell(self.text.lines)) is not None:
-            raise InputError(
-                f"{self.source}, {self.text.place(line)} is empty. Fill it in or remove the row."
-            )
+        header = max((i for i in self.text.first_rows if i < self._layout.start), default=0)
+        if self.width == 1 and (line := empty_cell(self.text.lines[header:])) is not None:
+            place = self.text.place(header + line)
+            raise InputError(f"{self.source}, {place} is empty. Fill it in or remove the row.")
         cells: dict[int, list[str]] = {index: [] for index in (*numbers, *stamps)}
         lines: list[int] = []
         self.lines = lines
