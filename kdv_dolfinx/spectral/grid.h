@@ -64,9 +64,7 @@ static void store(const Grid *g, double *modes, int64_t slot, int64_t b, number 
 /* The conjugates of two neighbouring blocks' modes, from the first of `next` backward. */
 INLINE number mirrored(number a, number next)
 {
-#define MIRRORED_RE(l) l ? a.re[(WIDTH - l) % WIDTH] : next.re[0]
-#define MIRRORED_IM(l) l ? a.im[(WIDTH - l) % WIDTH] : next.im[0]
-    return (number){EACH_LANE(MIRRORED_RE), -EACH_LANE(MIRRORED_IM)};
+    return (number){MIRRORED(a.re, next.re), -MIRRORED(a.im, next.im)};
 }
 
 /* Add a branch's part to the inputs. The check's factors hold an i. */

@@ -119,7 +119,7 @@ static int64_t march(const Grid *g, Control *c, double until, int64_t most_steps
         int is_new = step != f.step || c->order != f.order;
         int is_even = step == c->age[1] && c->even_steps >= ORDER && c->order == ORDER;
         if (is_new || !was_even) {
-            f = formula(c->order, step, c->age);
+            set_formula(&f, c->order, step, c->age);
             set_weights(g, &f, is_new);
         }
         if (is_new && step > c->age[1] && unseen(g) > allowed(g, c, 0)) {

@@ -5,9 +5,16 @@
 #ifdef __AVX512F__
 #define WIDTH 8
 #define EACH_LANE(f) (real){f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7)}
+#define MIRRORED(a, next) SHUFFLED(a, next, 8, 7, 6, 5, 4, 3, 2, 1)
 #else
 #define WIDTH 4
 #define EACH_LANE(f) (real){f(0), f(1), f(2), f(3)}
+#define MIRRORED(a, next) SHUFFLED(a, next, 4, 3, 2, 1)
+#endif
+#ifdef __clang__
+#define SHUFFLED __builtin_shufflevector
+#else
+#define SHUFFLED(a, b, ...) __builtin_shuffle(a, b, (mask){__VA_ARGS__})
 #endif
 
 #define INLINE static inline __attribute__((always_inline))

@@ -23,18 +23,20 @@ typedef struct { /* the coefficients of one step */
 } Formula;
 
 /* `age[i]` is how long ago the value of N before the last i was taken. */
-static Formula formula(int order, double step, const double *age)
+static void set_formula(Formula *restrict f, int order, double step, const double *restrict age)
 {
-    Formula f = {order, step, {1}, {{step}}};
-    for (int j = 1; j <= order + 1; j++) {
+    f->order = order;
+    f->step = f->polynomial[0][0] = step;
+    f->beta[0] = 1;
+    UNROLLED for (int j = 1; j < TERMS; j++) {
         double span = step + age[j - 1];
-        const double *last = f.polynomial[j - 1];
-        f.beta[j] = j <= order ? f.beta[j - 1] * span / age[j] : 1;
+        double over_span = (j <= order + 1) / span;
+        const double *last = f->polynomial[j - 1];
+        f->beta[j] = j <= order ? f->beta[j - 1] * (span / age[j]) : 1;
         /* The step times Newton's basis, in powers s^m / m! of the fraction s of the step. */
-        for (int m = 1; m <= j; m++)
-            f.polynomial[j][m] = (last[m] * age[j - 1] + m * step * last[m - 1]) / span;
+        UNROLLED for (int m = 1; m <= j; m++)
+            f->polynomial[j][m] = (last[m] * age[j - 1] + m * step * last[m - 1]) * over_span;
     }
-    return f;
 }
 
 /* The weights of all differences; those beyond the formula's order are zero. */
