@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import make_interp_spline
 
 from kdv_dolfinx import KdVWarning, load, solve, study
-from kdv_dolfinx.methods.fourier import batch
+from kdv_dolfinx.methods.fourier import records
 from kdv_dolfinx.polynomials.fit import fit_samples
 from kdv_dolfinx.studies import ensemble as driver
 
@@ -249,14 +249,11 @@ def test_a_bad_seed_and_a_mean_that_the_form_refuses_fail_alone():
 
 @pytest.mark.parametrize(("misses", "left"), [(1, []), (2, [0])])
 def test_a_miss_is_tried_again_and_then_left_to_a_run(misses, left, alone, monkeypatch):
-    recorded = batch._recorded
+    estimated_error = records.estimated_error
     estimates = iter([1e-5] * misses)
-
-    def doubting(*arguments):
-        found = recorded(*arguments)
-        return found._replace(estimates=np.array([next(estimates, found.estimates[0])]))
-
-    monkeypatch.setattr(batch, "_recorded", doubting)
+    monkeypatch.setattr(
+        records, "estimated_error", lambda *given: next(estimates, None) or estimated_error(*given)
+    )
     data = states(2)[1]
     result = study(**BASE, members=[{"initial": data}])
     assert alone == left

@@ -46,11 +46,10 @@ def holds_end(values: object) -> bool | None:
     size = np.abs(rows).max(initial=0)
     if rows.shape[1] <= _ORDER or not np.isfinite(size) or not np.ptp(rows, axis=1).any():
         return False
-    with_end, without = (max(_roughness(part), ROUND_OFF * size) for part in (rows[:, :-1], rows))
-    if _CLEARLY * without < with_end:
+    if clearly_lacks_end(rows):
         return False
     repeats = np.abs(rows[:, 0] - rows[:, -1]).max() <= _SAME * size
-    if repeats and _CLEARLY * with_end < without:
+    if repeats and _CLEARLY * _roughness(rows[:, :-1]) < _roughness(rows):
         return True
     # The ends are flat or rough. A pulse that is even or odd about the middle still tells.
     for part, answer in ((rows, True), (rows[:, 1:], False)):
@@ -64,8 +63,16 @@ def holds_end(values: object) -> bool | None:
     return None if are_tails else False
 
 
-def _roughness(rows: np.ndarray) -> float:
-    return np.abs(np.concatenate([rows[:, -_ORDER:], rows[:, :_ORDER]], 1) @ _DIFFERENCES).max()
+def clearly_lacks_end(rows: np.ndarray) -> np.ndarray:
+    """Tell the usual case of `holds_end`, for any number of tables by field and point."""
+    return _CLEARLY * _roughness(rows) < _roughness(rows[..., :-1])
+
+
+def _roughness(rows: np.ndarray) -> np.ndarray:
+    across = np.concatenate([rows[..., -_ORDER:], rows[..., :_ORDER]], -1) @ _DIFFERENCES
+    return np.maximum(
+        np.abs(across).max(axis=(-2, -1)), ROUND_OFF * np.abs(rows).max(axis=(-2, -1))
+    )
 
 
 def _rows(values: Any) -> np.ndarray:

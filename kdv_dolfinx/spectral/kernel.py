@@ -62,10 +62,10 @@ class Control(ctypes.Structure):
 
 class _Tables(ctypes.Structure):
     _fields_ = (
-        *members(ctypes.c_int64, "branches inputs outputs count may_resonate"),
+        *members(ctypes.c_int64, "branches inputs outputs slopes count may_resonate"),
         *members(ctypes.c_double, "duration first_wavenumber free_share"),
         *members(ctypes.c_void_p, "symbol to_input to_rate coupling vectors"),
-        *members(ctypes.c_void_p, "jacobian speeds numbers profiles pointwise"),
+        *members(ctypes.c_void_p, "spreads speeds numbers profiles pairs pointwise"),
     )
 
 
@@ -126,17 +126,18 @@ class Kernel:
         self.modes = _KEPT_TOGETHER * math.ceil(CHECK_MODES * self.active_modes / _KEPT_TOGETHER)
         self.tables = equation.modes(points // 2 + 2 * width)
         self._transform = transform(points, width)
-        numbers = [start, symbols.direction, *equation.slopes, *symbols.constants.flat]
+        numbers = [start, symbols.direction, *equation.slopes.tolist(), *symbols.constants.flat]
         profiles = None
         if code.profiles:
             places = 2 * self._transform.order[:, None] + np.arange(2)[:, None]
             x = symbols.grid(2 * points)[places.ravel()]
             profiles = symbols.equation.evaluate(code.profiles, x, 0.0)
-        jacobian = equation.jacobian(self.tables)
-        self._arrays = *self.tables, jacobian, equation.speeds, np.array(numbers, float), profiles
+        own = equation.spreads, equation.speeds, np.array(numbers, float), profiles, code.pairs
+        self._arrays = *self.tables, *own
         tables = _Tables(
-            *(terms.fields, len(terms.inputs), len(terms.outputs), jacobian.shape[1]),
-            *(symbols.may_resonate, duration, symbols.first_wavenumber, equation.free_share),
+            *(terms.fields, len(terms.inputs), len(terms.outputs), len(terms.slopes)),
+            *(self.tables.symbol.shape[1], symbols.may_resonate),
+            *(duration, symbols.first_wavenumber, equation.free_share),
             *map(address, self._arrays),
             code.address,
         )

@@ -4,6 +4,7 @@ import ctypes
 import functools
 import math
 
+import numpy as np
 from ufl import classes
 
 from kdv_dolfinx.runtime.jit import compile_text
@@ -41,6 +42,7 @@ class Pointwise:
     Attributes:
         constants: The parts that are numbers, which NumPy evaluates beforehand.
         profiles: The parts that depend on x alone, likewise.
+        pairs: The places of the output and the input of each slope.
         is_costly: Whether some part depends on both x and t, and is evaluated at each step.
     """
 
@@ -48,6 +50,7 @@ class Pointwise:
         self.constants: list[Expr] = []
         self.profiles: list[Expr] = []
         self.is_costly = False
+        self.pairs = np.array([slope[:2] for slope in splitting.slopes], np.int64)
         self._first_constant = 2 + len(splitting.slopes)
         self._before = ["t = numbers[0] + numbers[1] * t;"]
         self._loop = list[str]()

@@ -71,13 +71,6 @@ class Semilinear:
             self._modes = _tables(self.symbols, self.slopes, count)
         return self._modes
 
-    def jacobian(self, modes: Modes) -> np.ndarray:
-        """Return the size of N's derivative, by branch and mode."""
-        result = np.zeros(modes.symbol.shape)
-        for (o, i, _), size in zip(self.symbols.terms.slopes, self.spreads.tolist(), strict=True):
-            result += size * np.abs(modes.to_rate[:, o] * modes.to_input[:, i])
-        return result
-
 
 def linearised(symbols: Symbols, data: np.ndarray, points: int, t: float) -> Iterator[Semilinear]:
     """Yield the equation for each of several data, given by member, field and mode."""
@@ -103,7 +96,7 @@ def linearised(symbols: Symbols, data: np.ndarray, points: int, t: float) -> Ite
     unsteady = np.abs(rates + 1j * speeds[..., None] * k * data).sum(axis=(1, 2)) + TINY
     ratios = unsteady / (np.abs(driven).sum(axis=(1, 2)) + TINY)
     shares = (_FREE_SHARES[1] * ratios ** (1 / _ERROR_ORDER)).clip(*_FREE_SHARES)
-    return map(Semilinear, each, means, spreads, speeds, shares.tolist(), tables)
+    return map(Semilinear, each, means, spreads.copy(), speeds, shares.tolist(), tables)
 
 
 def _spreads(symbols: Symbols, deviations: np.ndarray) -> np.ndarray:

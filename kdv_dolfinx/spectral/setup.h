@@ -7,11 +7,12 @@
 #define CACHE_LINE 64
 
 typedef struct { /* kernel.py mirrors this, and semilinear.py explains it */
-    int64_t branches, inputs, outputs, count; /* each table's rows have so many modes */
+    int64_t branches, inputs, outputs, slopes, count; /* each table's rows have so many modes */
     int64_t may_resonate;
     double duration, first_wavenumber, free_share;
-    const double *symbol, *to_input, *to_rate, *coupling, *vectors, *jacobian, *speeds;
+    const double *symbol, *to_input, *to_rate, *coupling, *vectors, *spreads, *speeds;
     const double *numbers, *profiles;
+    const int64_t *pairs; /* the output and the input of each slope */
     Pointwise *pointwise;
 } Tables;
 
@@ -27,7 +28,11 @@ static void set_spectrum(const Tables *e, int64_t branch, int64_t b, Spectrum *s
     real bound = frame_frequency(e, branch, b);
     s->symbol = entry(e, e->symbol, branch, b);
     s->carrier.im = bound + e->free_share * (s->symbol.im - bound);
-    s->jacobian = *(const real *)(e->jacobian + branch * e->count + b * WIDTH);
+    for (int64_t j = 0; j < e->slopes; j++) {
+        number to_rate = entry(e, e->to_rate, branch * e->outputs + e->pairs[2 * j], b);
+        number to_input = entry(e, e->to_input, branch * e->inputs + e->pairs[2 * j + 1], b);
+        s->jacobian += e->spreads[j] * root(squared(times(to_rate, to_input)));
+    }
     /* Unless something resonates, a lap of the period cancels N's effect on a free wave. */
     real rise = entry(e, e->symbol + 2, branch, b).im - s->symbol.im;
     real laps = absolute(rise + e->speeds[branch] * e->first_wavenumber) / (2 * PI);

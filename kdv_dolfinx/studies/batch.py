@@ -5,6 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.drivers.doubts import model_doubts
 from kdv_dolfinx.errors import InputError, SolverError
 from kdv_dolfinx.methods.choice import may_take_fourier
-from kdv_dolfinx.methods.fourier.batch import MOST_MODES, Finished, finished_members
+from kdv_dolfinx.methods.fourier.batch import MOST_MODES, Batch
 from kdv_dolfinx.output.ensemble import BASES, STATUSES
 from kdv_dolfinx.output.frames import Frames, GaugeRecords
 from kdv_dolfinx.problem.equation import Equation
@@ -89,38 +90,30 @@ class Batches:
         equations = list(by_place.values())
         members = [self._members[number] for number in numbers]
         try:
-            found = list(_finished(group, members, equations)) if members else []
+            batch = _solved(group, members, equations) if members else None
         except (InputError, Unsuitable):  # for the numbers of some member
             halves = np.array_split(numbers, 2) if len(numbers) > 1 else []
             return [part for half in halves for part in self._solve(group, half)]
-        seconds = (time.perf_counter() - started) / max(len(members), 1)
+        if not (batch and batch.is_done.any()):
+            return []
+        done = slice(None) if batch.is_done.all() else batch.is_done
         problem = group.method.problem
-        return [self._solved(problem, equations, numbers, part, seconds) for part in found]
-
-    def _solved(
-        self,
-        problem: Problem,
-        equations: Sequence[Equation],
-        numbers: np.ndarray,
-        found: Finished,
-        seconds: float,
-    ) -> SolvedMembers:
-        fields = list(enumerate(problem.equation.fields))
-        doubts: list[list[str]] = [[]] * len(found.places)
+        doubts: list[list[str]] = [[]] * batch.is_done.sum()
         if problem.equation.has_doubts:
-            members = zip(found.places, found.values, found.gauges, strict=True)
-            doubts = [self._doubts(problem, equations[place], *own) for place, *own in members]
+            found = zip(equations, batch.values, batch.gauges, strict=True)
+            doubts = [self._doubts(problem, *own) for own in compress(found, batch.is_done)]
+        fields = list(enumerate(problem.equation.fields))
         record: dict[str, Any] = {
             "status": STATUSES.index("done"),
             "basis": BASES.index("fourier"),
             "warnings": list(map(len, doubts)),
-            "estimated_error": found.estimates,
-            "solve_seconds": seconds,
-            **{name: found.series[..., i] for i, name in enumerate(problem.series_names)},
-            **{name: found.values[:, :, i] for i, name in fields},
-            **{f"{name}_gauge": found.gauges[:, :, i] for i, name in fields},
+            "estimated_error": batch.estimates[done],
+            "solve_seconds": (time.perf_counter() - started) / len(members),
+            **{name: batch.series[done, :, i] for i, name in enumerate(problem.series_names)},
+            **{name: batch.values[done, :, i] for i, name in fields},
+            **{f"{name}_gauge": batch.gauges[done, :, i] for i, name in fields},
         }
-        return SolvedMembers(numbers[found.places], record, doubts)
+        return [SolvedMembers(numbers[done], record, doubts)]
 
     def _doubts(
         self, problem: Problem, equation: Equation, values: np.ndarray, gauges: np.ndarray
@@ -140,29 +133,25 @@ class Batches:
         return model_doubts(problem, frames, records)
 
 
-def _finished(
-    group: Group, members: Sequence[Member], equations: Sequence[Equation]
-) -> Iterator[Finished]:
-    method = group.method
-    symbols = group.symbols(members)
+def _solved(group: Group, members: Sequence[Member], equations: Sequence[Equation]) -> Batch:
+    modal = group.modal(members)
+    batch = Batch(group.method.problem, modal, len(members))
     for places, data, values in group.starts(members, equations):
-        goals = np.full(len(places), method.goal.error)
+        goals = np.full(len(places), group.method.goal.error)
+        is_good = data.tails[:, 0] < np.inf
         if group.data:
             norms, waves = data.tails[:, :2].T
-            shares = np.where(waves > SLACK * norms, waves / norms, 1)
-            goals[:] = [goal_for_waves(method.goal.error, share) for share in shares.tolist()]
-        counts = data.count(DATA_SHARE * goals)
-        is_good = (counts < MOST_MODES) & (data.tails[:, 0] < np.inf)
-        if group.data:
-            is_good &= 2 * counts <= data.tails.shape[1]
-        for row in range(len(places)) if symbols.needs_zero_mean else ():
-            is_good[row] &= not method.modal.refused_means(data[row], goals[row])
-        if not len(rows := np.flatnonzero(is_good)):
-            continue
-        modal = replace(method.modal, symbols=symbols.of_members(places[rows]))
-        for part in finished_members(method.problem, modal, data[rows], goals[rows]):
-            part.values[:, 0] = values[rows[part.places]]
-            yield part._replace(places=places[rows[part.places]])
+            goals[:] = list(
+                map(goal_for_waves, goals, np.where(waves > SLACK * norms, waves / norms, 1))
+            )
+            is_good &= 2 * data.count(DATA_SHARE * goals) <= data.tails.shape[1]
+        is_good &= data.count(DATA_SHARE * goals) < MOST_MODES
+        for row in range(len(places)) if modal.symbols.needs_zero_mean else ():
+            is_good[row] &= not modal.refused_means(data[row], goals[row])
+        if is_good.any():
+            batch.solve(places[is_good], data[is_good], goals[is_good])
+            batch.values[places, 0] = values
+    return batch
 
 
 def _identity(value: object) -> object:

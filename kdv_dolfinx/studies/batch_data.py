@@ -14,16 +14,18 @@ from kdv_dolfinx.diagnostics.jumps import may_jump_at_seam
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.intervals import Boxes
+from kdv_dolfinx.methods.fourier.batch import MOST_MODES
 from kdv_dolfinx.methods.fourier.planner import FourierPlanner
 from kdv_dolfinx.polynomials.fit import FEWEST_REGULAR_SAMPLES, spline_modes
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.initial.data import as_function
-from kdv_dolfinx.problem.initial.random_waves import mode_variances, random_amplitudes
-from kdv_dolfinx.readers.grids import holds_end
+from kdv_dolfinx.problem.initial.random_waves import are_seeds, mode_variances, random_amplitudes
+from kdv_dolfinx.readers.grids import clearly_lacks_end, holds_end
 from kdv_dolfinx.spectral.series import Expansion, on_points
 
 type Columns = Mapping[str, np.ndarray]
 
+DRAWN = ("seed", "rms", "mean")  # the arguments of the family "random" that may vary
 _FEWEST_SPLINE_MODES = 256
 _GRIDS = (2**9, 2**11, 2**13)  # on which functions are tried; the last bounds a batch's memory
 _POINTS_A_PANEL = 16
@@ -45,40 +47,53 @@ def _of_modes(case: Case, places: np.ndarray, modes: np.ndarray) -> Starts:
     return Starts(places, Expansion.of_modes(modes), on_points(modes, case.output.points))
 
 
+def from_fit(method: FourierPlanner, members: int) -> Iterator[Starts]:
+    """Yield the problem's own data for all."""
+    same = np.zeros(members, int)
+    data = method.expansion(method.goal.error, MOST_MODES)
+    values = method.problem.initial(method.problem.output_points)
+    yield Starts(np.arange(members), data[None][same], values[None][same])
+
+
 def from_arrays(case: Case, fields: int, arrays: Sequence[Any]) -> Iterator[Starts]:
-    """Yield the splines through evenly spaced samples."""
-    by_count: dict[int, dict[int, np.ndarray]] = defaultdict(dict)
+    """Yield the splines through evenly spaced samples, which come with their points or without."""
+    interval = case.domain.interval
+    alike: dict[tuple[int, float | None], dict[int, np.ndarray]] = defaultdict(dict)
     for place, given in enumerate(arrays):
-        if (rows := _one_period(given, fields, case.domain.interval)) is not None:
-            by_count[rows.shape[1]][place] = rows
-    for count, found in by_count.items():
+        x, values = given if isinstance(given, tuple) else (None, given)
+        rows = np.atleast_2d(values)
+        count = rows.shape[-1]
+        if rows.shape == (fields, count) and FEWEST_REGULAR_SAMPLES < count <= _GRIDS[-1]:
+            alike[count, None if x is None else _has_end(x, count, interval)][place] = rows
+    for (count, has_end), found in alike.items():
         values = np.array(list(found.values()), float)
-        modes = spline_modes(values, max(2 * count, _FEWEST_SPLINE_MODES))
-        sizes = np.abs(modes)
-        is_smooth = sizes[..., count // 2 :].max(axis=2) <= _SMOOTH * sizes[..., 1:].max(axis=2)
-        is_good = (is_smooth & ~may_jump_at_seam(case, values)).all(axis=1)
-        yield _of_modes(case, np.array(list(found))[is_good], modes[is_good])
+        ends = np.full(len(values), has_end or False, object)
+        if has_end is None:
+            for row in np.flatnonzero(~clearly_lacks_end(values)):
+                ends[row] = holds_end(values[row])
+        gaps = np.abs(values[..., 0] - values[..., -1]).max(axis=1)
+        repeats = gaps <= ROUND_OFF * np.abs(values).max(axis=(1, 2))
+        for length, chosen in ((count, ends == 0), (count - 1, (ends == 1) & repeats)):
+            if chosen.any():
+                yield _splines(case, np.array(list(found))[chosen], values[chosen, :, :length])
 
 
-def _one_period(given: Any, fields: int, interval: tuple[float, float]) -> np.ndarray | None:
-    """Return evenly spaced values by field, from the left end to a step before the right one."""
-    x, values = given if isinstance(given, tuple) else (None, given)
-    rows = np.atleast_2d(values)
-    count = rows.shape[-1]
-    if rows.shape != (fields, count) or not FEWEST_REGULAR_SAMPLES < count <= _GRIDS[-1]:
-        return None
-    if x is None:
-        has_end = holds_end(rows)
-    elif x.shape == (count,):
-        has_end = bool(x[-1] == interval[1])
+def _has_end(x: np.ndarray, count: int, interval: tuple[float, float]) -> float:
+    """Return whether evenly spaced points hold the period's right end; NaN for other points."""
+    for has_end in (False, True) if x.shape == (count,) else ():
         even = np.linspace(*interval, count, endpoint=has_end)
-        if not np.abs(x - even).max() <= ROUND_OFF * np.abs(interval).max():
-            return None
-    else:
-        return None
-    if has_end and not np.abs(rows[:, 0] - rows[:, -1]).max() <= ROUND_OFF * np.abs(rows).max():
-        return None
-    return None if has_end is None else rows[:, : count - has_end]
+        if np.abs(x - even).max() <= ROUND_OFF * np.abs(interval).max():
+            return has_end
+    return np.nan
+
+
+def _splines(case: Case, places: np.ndarray, values: np.ndarray) -> Starts:
+    count = values.shape[-1]
+    modes = spline_modes(values, max(2 * count, _FEWEST_SPLINE_MODES))
+    sizes = np.abs(modes)
+    is_smooth = sizes[..., count // 2 :].max(axis=2) <= _SMOOTH * sizes[..., 1:].max(axis=2)
+    is_good = (is_smooth & ~may_jump_at_seam(case, values)).all(axis=1)
+    return _of_modes(case, places[is_good], modes[is_good])
 
 
 def from_draws(case: Case, fields: int, columns: Columns, members: int) -> Iterator[Starts]:
@@ -88,18 +103,17 @@ def from_draws(case: Case, fields: int, columns: Columns, members: int) -> Itera
     first = 2 * np.pi / case.domain.length
     variances = mode_variances(given["spectrum"], first, given["modes"])
     count = len(variances) + 1
-    modes = np.full((members, fields, 2 * count), np.nan, complex)
-    for place in range(members):
-        own = given | {name: float(column[place]) for name, column in columns.items()}
-        with contextlib.suppress(InputError):
-            modes[place, :, 1:count] = random_amplitudes(
-                variances, fields, own["seed"], own["rms"]
-            ).T
-            modes[place, :, 0] = own["mean"]
-    modes[..., 1:count] *= np.exp(1j * first * np.arange(1, count) * case.domain.interval[0]) / 2
-    modes[..., count:] = 0
-    places = np.flatnonzero(np.isfinite(modes).all(axis=(1, 2)))
-    yield _of_modes(case, places, modes[places])
+    seeds, sizes, means = (np.broadcast_to(columns.get(n, given[n]), members) for n in DRAWN)
+    places = np.flatnonzero(are_seeds(seeds) & (given["rms"] is None or sizes >= 0))
+    amplitudes = random_amplitudes(
+        variances, fields, seeds[places], None if given["rms"] is None else sizes[places]
+    )
+    modes = np.zeros((len(places), fields, 2 * count), complex)
+    modes[..., 0] = means[places, None]
+    modes[..., 1:count] = (
+        amplitudes * np.exp(1j * first * np.arange(1, count) * case.domain.interval[0]) / 2
+    )
+    yield _of_modes(case, places, modes)
 
 
 def from_formulas(

@@ -4,9 +4,7 @@ Each has its own modes, steps and estimate, so its result does not depend on the
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,102 +22,97 @@ _MOST_WORK = 8 * WORK_A_CALL  # beside which the setting up of a run of its own 
 _RETRY_SHARE = 0.4  # of the goal, which a second try aims at
 
 
-class Finished(NamedTuple):
-    """Members that have reached the end. Each array is indexed by member first.
+class Batch:
+    """The results of some members, each indexed by member first.
+
+    Of the problem, neither the initial data nor the equation's numbers are used.
 
     Attributes:
-        places: Among the members.
         values: By frame, field and point.
         series: By frame and series.
         gauges: By the gauges' times or else the frames', field and gauge.
+        is_done: Whether the member has met its goal. If not, the rest means nothing.
     """
 
-    places: np.ndarray
-    values: np.ndarray
-    series: np.ndarray
-    gauges: np.ndarray
-    estimates: np.ndarray
+    def __init__(self, problem: Problem, modal: ModalProblem, members: int) -> None:
+        self._problem = problem
+        self._modal = modal
+        output = problem.case.output
+        frames = output.frame_times.elapsed
+        gauge_times = (output.gauge_times or output.frame_times).elapsed
+        self._times = np.union1d(frames, gauge_times)
+        self._at_frames = self._times.searchsorted(frames)
+        self._at_gauges = self._times.searchsorted(gauge_times)
+        fields = modal.symbols.terms.fields
+        self.values = np.empty((members, len(frames), fields, output.points))
+        self.series = np.empty((members, len(frames), len(problem.series_names)))
+        self.gauges = np.empty((members, len(gauge_times), fields, len(output.gauges)))
+        self.estimates = np.empty(members)
+        self.is_done = np.zeros(members, bool)
 
+    def solve(self, places: np.ndarray, data: Expansion, goals: np.ndarray) -> None:
+        """Solve some members. Those that miss their goal get one more try."""
+        excesses = self._try(places, data, goals) / goals
+        self.is_done[places] = excesses <= 1
+        if len(rows := np.flatnonzero((excesses > 1) & (excesses < np.inf))):
+            aims = _RETRY_SHARE * goals[rows] / excesses[rows]
+            self.is_done[places[rows]] = self._try(places[rows], data[rows], aims) <= goals[rows]
 
-def finished_members(
-    problem: Problem, modal: ModalProblem, data: Expansion, goals: np.ndarray
-) -> Iterator[Finished]:
-    """Solve from each member's data. Those are left out that fail, take long or miss twice.
-
-    Of `problem` neither the initial data nor the equation's numbers are used.
-    """
-    output = problem.case.output
-    frames = output.frame_times.elapsed
-    times = np.union1d(frames, (output.gauge_times or output.frame_times).elapsed)
-    aims = goals.copy()
-    places = np.arange(len(goals))
-    for _ in ("first", "second"):
+    def _try(self, places: np.ndarray, data: Expansion, aims: np.ndarray) -> np.ndarray:
+        """Return the estimates, which are infinite for members that fail or take long."""
+        modal = replace(self._modal, symbols=self._modal.symbols.of_members(places))
         by_modes = defaultdict(list)
-        some = replace(modal, symbols=modal.symbols.of_members(places))
-        for row, stepper in ModalStepper.each(some, data[places], aims[places], MOST_MODES):
-            if parts := _sampled(stepper, times):
+        for row, stepper in ModalStepper.each(modal, data, aims, MOST_MODES):
+            if parts := _sampled(stepper, self._times):
                 count = max(part.modes.shape[-1] for part in parts)
                 by_modes[count].append((places[row], parts, stepper.control.largest_norm))
-        excesses = np.zeros(len(goals))
+        self.estimates[places] = np.inf
         for count, runs in by_modes.items():
-            found = _recorded(problem, modal, times, count, runs)
-            excesses[found.places] = found.estimates / goals[found.places]
-            if (is_met := excesses[found.places] <= 1).any():
-                yield found if is_met.all() else Finished(*(part[is_met] for part in found))
-        if not len(places := np.flatnonzero((excesses > 1) & (excesses < np.inf))):
-            return
-        aims[places] *= _RETRY_SHARE / excesses[places]
+            some, parts, largest = zip(*runs, strict=True)
+            self._record(np.array(some), self._joined(parts, count), np.array(largest))
+        return self.estimates[places]
+
+    def _joined(self, runs: tuple[list[ModalStates], ...], count: int) -> ModalStates:
+        """Return the samples by member and time, with so many modes."""
+        parts = [part for own in runs for part in own]
+        sizes = np.concatenate([part.sizes for part in parts])
+        modes = np.zeros((len(sizes), 2, self._modal.symbols.terms.fields, count), complex)
+        first = 0
+        for part, _ in parts:
+            modes[first : first + len(part), ..., : part.shape[-1]] = part
+            first += len(part)
+        return ModalStates(
+            *(each.reshape(len(runs), -1, *each.shape[1:]) for each in (modes, sizes))
+        )
+
+    def _record(self, places: np.ndarray, samples: ModalStates, largest: np.ndarray) -> None:
+        problem = self._problem
+        frames = ModalStates(*(part[:, self._at_frames] for part in samples))
+        symbols = self._modal.symbols.of_members(places)
+        t = problem.case.output.frame_times.times
+        self.values[places], self.series[places], errors = records.frame_arrays(
+            problem, symbols, frames, t
+        )
+        self.gauges[places] = records.at_gauges(problem, samples.modes[:, :, 0])[:, self._at_gauges]
+        squares = records.gauge_squares(problem, samples)
+        end = samples.sizes[:, -1]
+        estimates = records.estimated_error(problem, end, errors[:, 1:], squares, largest)
+        self.estimates[places] = np.maximum(estimates, problem.input_error)
 
 
 def _sampled(stepper: ModalStepper, times: np.ndarray) -> list[ModalStates]:
-    """Return the samples at all times, of which the first is 0; none if the run is given up."""
+    """Return the samples at all times; none if the run is given up."""
     control = stepper.control
-    parts = [stepper.present()]
-    passed = 1
-    while passed < len(times):
+    parts = []
+    while len(times):
         try:
-            parts.append(stepper.advance(times[passed:]))
+            parts.append(stepper.advance(times))
         except SolverError:
             return []
-        passed += len(parts[-1].sizes)
+        times = times[len(parts[-1].sizes) :]
         if stop_requested():
             raise Interrupted
         work = control.steps * stepper.kernel.points
         if work > WORK_A_CALL / 2 and work * control.duration > _MOST_WORK * control.time:
             return []
     return parts
-
-
-def _recorded(
-    problem: Problem,
-    modal: ModalProblem,
-    times: np.ndarray,
-    count: int,
-    runs: Sequence[tuple[int, list[ModalStates], float]],
-) -> Finished:
-    """Return the records of runs of `count` modes, from their places, samples and norms."""
-    output = problem.case.output
-    places, each, largest = zip(*runs, strict=True)
-    parts = [part for own in each for part in own if len(part.sizes)]
-    sizes = np.concatenate([part.sizes for part in parts]).reshape(len(runs), -1, 3)
-    modes = np.zeros((len(runs) * len(times), 2, modal.symbols.terms.fields, count), complex)
-    first = 0
-    for part, _ in parts:
-        modes[first : first + len(part), ..., : part.shape[-1]] = part
-        first += len(part)
-    modes = modes.reshape(len(runs), -1, *modes.shape[1:])
-    at_frames = times.searchsorted(output.frame_times.elapsed)
-    at_gauges = times.searchsorted((output.gauge_times or output.frame_times).elapsed)
-    frames = ModalStates(modes[:, at_frames], sizes[:, at_frames])
-    symbols = modal.symbols.of_members(np.array(places))
-    values, series, errors = records.frame_arrays(
-        problem, symbols, frames, output.frame_times.times
-    )
-    squares = records.gauge_squares(problem, ModalStates(modes, sizes))
-    estimates = records.estimated_error(
-        problem, sizes[:, -1], errors[:, 1:], squares, np.array(largest)
-    )
-    gauges = records.at_gauges(problem, modes[:, :, 0])[:, at_gauges]
-    return Finished(
-        np.array(places), values, series, gauges, np.maximum(estimates, problem.input_error)
-    )

@@ -27,7 +27,12 @@ def random_family(fields: int) -> Callable[..., np.ndarray]:
         mean: float = 0.0,
     ) -> np.ndarray:
         first = 2 * np.pi / p.period
-        factors = random_amplitudes(mode_variances(spectrum, first, modes), fields, seed, rms)
+        variances = mode_variances(spectrum, first, modes)
+        if not (isinstance(seed, float | int) and are_seeds(np.array(seed))):
+            raise InputError(f"seed is {seed}. Give a whole number from 0 to {2**_FLOAT_BITS:,}.")
+        if not (rms is None or (isinstance(rms, float) and rms >= 0)):
+            raise InputError(f"rms is {rms}. Give one number that is not negative.")
+        factors = random_amplitudes(variances, fields, np.array([seed]), rms)[0].T
         wave = np.exp(1j * first * x)
         total = np.zeros((fields, len(x)), complex)
         for factor in factors[::-1]:  # Horner's rule
@@ -38,30 +43,36 @@ def random_family(fields: int) -> Callable[..., np.ndarray]:
     return random
 
 
+def are_seeds(numbers: np.ndarray) -> np.ndarray:
+    return (numbers >= 0) & (numbers <= 2**_FLOAT_BITS) & (numbers == np.floor(numbers))
+
+
 def random_amplitudes(
-    variances: np.ndarray, fields: int, seed: float, rms: float | None
+    variances: np.ndarray, fields: int, seeds: np.ndarray, rms: Any
 ) -> np.ndarray:
-    """Return the complex amplitude of exp(i k x), by mode from the first and by field."""
-    factors = _normal_pairs(_whole("seed", seed, 0, 2**_FLOAT_BITS), len(variances), fields)
-    factors *= np.sqrt(variances)[:, None]
-    if rms is not None:
-        if not (isinstance(rms, float) and rms >= 0):
-            raise InputError(f"rms is {rms}. Give one number that is not negative.")
-        factors *= rms / np.sqrt(np.square(np.abs(factors)).sum(axis=0) / 2)
-    return factors
+    """Return the complex amplitude of exp(i k x), by seed, field and mode from the first.
 
-
-def _whole(name: str, value: object, least: int, most: int) -> int:
-    if not (isinstance(value, float | int) and least <= value <= most and value == int(value)):
-        raise InputError(f"{name} is {value}. Give a whole number from {least} to {most:,}.")
-    return int(value)
+    NumPy promises a generator's raw bits for all versions, but not its distributions.
+    """
+    bits = np.empty((len(seeds), len(variances), fields, 2), np.uint64)
+    for row, seed in zip(bits, seeds, strict=True):
+        row[:] = np.random.PCG64(int(seed)).random_raw(row.shape)
+    uniform = ((bits >> np.uint64(64 - _FLOAT_BITS)) + 0.5).swapaxes(1, 2) / 2**_FLOAT_BITS
+    normals = np.sqrt(-2 * np.log(uniform[..., 0])) * np.exp(2j * np.pi * uniform[..., 1])
+    factors = normals * np.sqrt(variances)
+    if rms is None:
+        return factors
+    sizes = np.sqrt(np.square(np.abs(factors)).sum(axis=2, keepdims=True) / 2)
+    return factors * (np.reshape(rms, (-1, 1, 1)) / sizes)
 
 
 def mode_variances(
-    spectrum: Expression | float | list[float], first: float, modes: object
+    spectrum: Expression | float | list[float], first: float, modes: float | None
 ) -> np.ndarray:
     """Return the variance of each mode from the first, without a negligible rest."""
-    count = _MOST_MODES if modes is None else _whole("modes", modes, 1, _MOST_MODES)
+    if modes is not None and modes not in range(1, _MOST_MODES + 1):
+        raise InputError(f"modes is {modes}. Give a whole number from 1 to {_MOST_MODES:,}.")
+    count = int(modes or _MOST_MODES)
     k = first * np.arange(1, count + 1)
     if isinstance(spectrum, list):
         variances = np.array(spectrum[:count], float)
@@ -84,13 +95,3 @@ def mode_variances(
             "Say in `modes` how many to keep."
         )
     return variances[:needed]
-
-
-def _normal_pairs(seed: int, modes: int, fields: int) -> np.ndarray:
-    """Return complex numbers with standard normal parts, by mode and field.
-
-    NumPy promises a generator's raw bits for all versions, but not its distributions.
-    """
-    bits = np.random.PCG64(seed).random_raw((modes, fields, 2)) >> np.uint64(64 - _FLOAT_BITS)
-    uniform = (bits + 0.5) / 2**_FLOAT_BITS
-    return np.sqrt(-2 * np.log(uniform[..., 0])) * np.exp(2j * np.pi * uniform[..., 1])
