@@ -3,6 +3,7 @@
 import base64
 import errno
 import shutil
+import struct
 import subprocess
 import sys
 from contextlib import closing
@@ -108,6 +109,21 @@ def test_a_file_that_a_tool_has_changed_opens_and_goes_on(path, tool):
     with netCDF4.Dataset(path) as file:
         assert file.history.startswith("checked")
         assert np.array_equal(file["u"][:], U)
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_such_a_file_is_refused_if_it_is_cut_short(path, tool):
+    TOOLS[tool](path)
+    path.write_bytes(path.read_bytes()[:-8])
+    with pytest.raises(InputError, match=r"damaged|cut short"):
+        read_frames(path)
+
+
+def test_doubles_that_are_marked_as_floats_are_refused(path):
+    kind_and_size = struct.pack(">ii", 6, X.nbytes)
+    path.write_bytes(path.read_bytes().replace(kind_and_size, struct.pack(">ii", 5, X.nbytes), 1))
+    with pytest.raises(InputError, match="damaged"):
+        read_frames(path)
 
 
 @pytest.mark.parametrize("measured", [None, np.where(X < 1, U + 1, np.nan)])

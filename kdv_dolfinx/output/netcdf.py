@@ -140,10 +140,10 @@ def read_layout(file: BinaryIO) -> Layout | None:
         header.variables[name] = tuple(list(header.dimensions)[number()] for _ in range(number()))
         header.variable_attributes[name] = {text(): value() for _ in items()}
         kind, size, begins[name] = struct.unpack(">iIq", take(16))
+        if (size == header.size(name)) != (kind == _DOUBLE):
+            raise ValueError("A variable's size does not fit its shape and its type.")
         if kind != _DOUBLE:
             return None
-        if size != header.size(name):
-            raise ValueError("A variable's size does not fit its shape.")
 
     position = file.tell()
     record_bytes = 0
