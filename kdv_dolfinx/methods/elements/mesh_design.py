@@ -25,6 +25,7 @@ _MARGIN = 8.0  # cells kept fine on each side of a wave, which moves one or two 
 _WIDEST_WITH_MARGIN = 4.0  # times the narrowest cell; the gradation leaves room for longer waves
 _UNIFORM_ADVANTAGE = 1.5  # no wave outruns a uniform mesh, so it may have this many times the cells
 _DEEPEST_REFINEMENT = 256  # times narrower than the finest uniform mesh that may be used
+_CELL_STEPS_A_CHANGE = 300  # what a change of mesh costs
 _MOST_PASSES = 20
 _FULL = 0.9  # of the most cells; a mesh this large is redesigned only now and then
 _STEPS_BETWEEN_FULL_MESHES = 20
@@ -88,6 +89,27 @@ class MeshDesigner:
             return self._patterned(ratio * len(mesh.cells_within(self._line.window)), math.inf)
         return self._local(SizeFunction.on_cells(mesh, mesh.widths / ratio))
 
+    def joined(self, meshes: list[Mesh], steps: list[float]) -> dict[int, Mesh]:
+        """Return fewer meshes that are as fine, by the first of these that each one replaces.
+
+        `steps` are the numbers taken on each.
+        """
+        kept = {0: meshes[0]}
+        first = 0
+        for index, mesh in enumerate(meshes[1:], 1):
+            last = kept[first]
+            both = max(last, mesh, key=lambda each: each.cells)
+            if self._is_local and not (
+                self._may_be_uniform and last.is_uniform and mesh.is_uniform
+            ):
+                both = self._local(SizeFunction.of(last) & SizeFunction.of(mesh))
+            waste = sum(steps[first:index]) * (both.cells - last.cells)
+            if waste + steps[index] * (both.cells - mesh.cells) > _CELL_STEPS_A_CHANGE:
+                first = index
+                both = mesh
+            kept[first] = both
+        return kept
+
     @property
     def _may_be_uniform(self) -> bool:
         return self._fixed.periodic and self._fixed.cells == 1
@@ -105,7 +127,7 @@ class MeshDesigner:
         widest = min(self._widest / _MARGIN**0.5, _WIDEST_WITH_MARGIN * sizes.widths.min())
         sizes = sizes.with_margins(_MARGIN, widest)
         if guide is not None:
-            sizes &= SizeFunction(guide.centres, guide.widths)
+            sizes &= SizeFunction.of(guide)
         local = self._local(sizes & self._coefficient_sizes & self._incoming_sizes)
         allowed = min(_UNIFORM_ADVANTAGE * local.cells, self._most)
         if self._may_be_uniform and min(cells, self._finest_uniform) <= allowed:

@@ -187,13 +187,14 @@ class Planner:
         plan = outcome.plan
         time = self.problem.case.time
         assert plan.steps_taken is not None
+        ceiling = np.r_[plan.steps_taken / [1, steps], [[time.duration, np.inf]]]
         largest = max(len(nodes) - 1 for _, nodes in outcome.meshes)
         plan = replace(
             plan,
             cells=plan.cells and (plan.cells if cells == 1 else int(cells * plan.cells) | 1),
             step_factor=plan.step_factor / steps,
             most_cells=math.ceil(max(plan.most_cells, largest) * cells),
-            step_ceiling=np.r_[plan.steps_taken / [1, steps], [[time.duration, np.inf]]],
+            step_ceiling=ceiling,
             guided_until=time.duration,
             steps_taken=None,
         )
@@ -201,9 +202,13 @@ class Planner:
             return plan
         periodic = self.problem.case.domain.periodic
         designer = self._designer(plan)
-        meshes = [(abs(t - time.start), Mesh(nodes, periodic)) for t, nodes in outcome.meshes]
-        guides = [(t, designer.refined(mesh, cells).nodes) for t, mesh in meshes]
-        return replace(plan, guide_meshes=tuple(guides))
+        starts = [abs(t - time.start) for t, _ in outcome.meshes]
+        meshes = [designer.refined(Mesh(nodes, periodic), cells) for _, nodes in outcome.meshes]
+        times, lengths = ceiling.T
+        counts = np.r_[0, np.cumsum(np.diff(times) / lengths[:-1])]
+        taken = np.diff(np.interp([*starts, time.duration], times, counts))
+        guides = designer.joined(meshes, taken.tolist())
+        return replace(plan, guide_meshes=tuple((starts[i], guides[i].nodes) for i in guides))
 
     def read_plan(self, stored: Stored) -> ElementPlan:
         return ElementPlan.read(stored)

@@ -59,6 +59,10 @@ class SizeFunction:
     widths: np.ndarray
 
     @classmethod
+    def of(cls, mesh: Mesh) -> "SizeFunction":
+        return cls(mesh.centres, mesh.widths)
+
+    @classmethod
     def on_cells(cls, mesh: Mesh, widths: np.ndarray) -> "SizeFunction":
         """Return the function that asks for these widths throughout each cell."""
         counts = np.ceil(mesh.widths / widths).astype(int)
