@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.constants import ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.forms._vertical_mode import HIGHEST_MODE, Profile, WaterColumns
 
 _LEVELS = 2**15  # at which one profile is looked at
 _SECTION_LEVELS = 2**11  # likewise for each column of a density that varies in x
 _SECTION_COLUMNS = 64  # that are checked, besides those at the density's features
-_ROUND_OFF = 1e-13  # of the density
 # An inversion is an instrument's noise, or a small overturn, up to the lesser of these.
 _NOISE = 1e-4  # of the reference density
 _NOISE_SHARE = 0.05  # of the column's range
@@ -105,11 +105,11 @@ def check(x: np.ndarray, p: Any) -> None:
     depth = p.depth(x)
     surface = _density(p, 0 * x, x)
     rise = _density(p, -depth, x) - surface
-    worst = np.lexsort((depth, rise > _ROUND_OFF * surface))[:1]
+    worst = np.lexsort((depth, rise > ROUND_OFF * surface))[:1]
     with np.errstate(all="ignore"):
         coefficients = columns(p, x[worst], depth[worst]).coefficients(cubic=False)[:, 0]
     place = f"at x = {x[worst][0]:.6g}, where the depth is {depth[worst][0]:.4g}"
-    if not rise[worst] > _ROUND_OFF * surface[worst]:
+    if not rise[worst] > ROUND_OFF * surface[worst]:
         raise InputError(
             f"The water is not stratified {place}: the density is constant down to the bed, so no "
             "internal wave exists. Keep to deeper water, or check that z is negative below the "
@@ -149,7 +149,7 @@ def _check_stable(name: str, depths: np.ndarray, density: np.ndarray, reference:
         )
     noise = min(_NOISE * reference, _NOISE_SHARE * np.ptp(density))
     deficit = np.maximum.accumulate(density) - density
-    if deficit.max() > noise + _ROUND_OFF * np.abs(density).max():
+    if deficit.max() > noise + ROUND_OFF * np.abs(density).max():
         bottom = deficit.argmax()
         raise InputError(
             f"{name} is unstable at a depth of {depths[density[:bottom].argmax()]:.4g}: it falls "
@@ -165,7 +165,7 @@ def doubts(x: np.ndarray, p: Any) -> list[str]:
     names, depths, density = _soundings(x, p)
     deficit = np.maximum.accumulate(density, axis=1) - density
     worst = np.unravel_index(deficit.argmax(), deficit.shape)
-    if deficit[worst] > _ROUND_OFF * np.abs(density).max():
+    if deficit[worst] > ROUND_OFF * np.abs(density).max():
         found.append(
             f"{names[worst[0]]} has inversions of up to {deficit[worst]:.2g} kg/m^3, at a depth of "
             f"{depths[worst]:.4g}. They were taken for noise, and removed by sorting."

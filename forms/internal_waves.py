@@ -17,7 +17,7 @@ import numpy as np
 from ufl import Form, dx
 from ufl.core.expr import Expr
 
-from kdv_dolfinx.constants import LOST_SHARE
+from kdv_dolfinx.constants import DIFFERENCE_STEP, LOST_SHARE
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.forms import _long_waves as long_waves
 from kdv_dolfinx.forms import _stratification as stratification
@@ -45,7 +45,6 @@ HIGHEST = 0.8
 # The ranges on which the coefficients are fitted, in first depths or in lengths of the interval.
 _DEPTHS = 2.0 ** np.arange(-40, 40, 0.5) * (1 + 1e-12)
 _DISTANCES = 2.0 ** np.arange(24)
-_NEARBY = 1e-7  # of the interval: the two sides of a jump
 _JUMP = 1e-3  # in log Q
 _COLUMNS_AT_ONCE = 32  # which share their panels in z
 _SAFETY = 2  # on the effect of the misfit, which was 0.5 to 1.1 times its estimate for noisy casts
@@ -120,7 +119,7 @@ def doubts(waves: Any, p: Any) -> list[str]:
         )
     if stratification.varies(p):
         edges = p.panels(x[0], x[-1])[1:-1]
-        gap = _NEARBY * np.ptp(x)
+        gap = DIFFERENCE_STEP * np.ptp(x)
         if len(jumps := edges[np.abs(p.log_q(edges + gap) - p.log_q(edges - gap)) > _JUMP]):
             found.append(
                 f"The depth or the density jumps at x = {jumps[0]:.6g}, so waves that pass there "

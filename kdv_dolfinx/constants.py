@@ -17,6 +17,7 @@ SLACK = 1e-9
 """Two times, places or values this close, relative to their range, are meant to be the same."""
 
 DIFFERENCE_STEP = 1e-7  # relative; it balances a difference quotient's truncation and round-off
+SECOND_ORDER_STEP = 1e-5  # likewise for a quotient of second order
 
 DEFAULT_TOLERANCE = 1e-6
 

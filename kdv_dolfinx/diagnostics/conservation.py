@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from kdv_dolfinx.constants import SECOND_ORDER_STEP
 from kdv_dolfinx.problem.boundaries.walls import is_even
 from kdv_dolfinx.problem.collocation import PseudospectralResidual
 from kdv_dolfinx.problem.equation import Equation
@@ -18,7 +19,6 @@ from kdv_dolfinx.symbolic.markers import depends_on_x, jets_of
 _POINTS = 64  # on which products of the modes below have no aliasing
 _POINTS_FOR_COEFFICIENTS = 4096
 _MODES = np.array([0.43, 0.31 + 0.17j, -0.13 + 0.22j, 0.11 - 0.07j])
-_NUDGE = 1e-5  # of the function, and at most of the duration: that of a central difference
 _CONSERVED = 1e-8  # of the integral of the magnitude of the density's rate
 _MOST_TIMES = 12
 _MOST_SWEEPS = 40  # for the rates, where their coefficient varies
@@ -70,8 +70,9 @@ def _conserved(problem: Problem, size: float) -> list[str]:
     with np.errstate(all="ignore"):
         for t in _times(problem):
             rates = completed(grid, fields, t)[len(weak.u) :][: len(fields)]
-            step = _NUDGE * np.linalg.norm(fields) / (np.linalg.norm(rates) or 1)
-            step = step if equation.autonomous else min(step, _NUDGE * case.time.duration)
+            scale = np.linalg.norm(fields) / (np.linalg.norm(rates) or 1)
+            longest = math.inf if equation.autonomous else case.time.duration
+            step = SECOND_ORDER_STEP * min(float(scale), longest)
             after = on_grid(fields + step * rates, t + step)
             before = on_grid(fields - step * rates, t - step)
             round_off = np.spacing(np.abs(after).max(axis=1)) * points**0.5

@@ -40,7 +40,7 @@ _HIDDEN = 1e-9  # of an input: what the panels that a form asks for may hide
 # The points and the times at which a coefficient's range is judged.
 _SAMPLES = 2049
 _SAMPLED_TIMES = 17
-_LEAST_DISPERSION = 1e-6  # of its largest; one that falls below this makes no usable weight
+LEAST_DISPERSION = 1e-6  # of its largest; one that falls below this counts as vanishing
 _SAME_GRAVITY = 0.03  # of a form's default: 10 is the Earth's still, and 1 or 981 means other units
 _SPELLINGS = {"metres": "m", "meters": "m", "seconds": "s", "m s-1": "m/s"}
 
@@ -157,7 +157,7 @@ class Equation:
         t = np.linspace(case.time.start, case.time.end, 1 if self.autonomous else _SAMPLED_TIMES)
         values = self.evaluate([dispersion(self.weak.unforced, self.weak, field)], x, t[:, None])
         sign = 1 if values.flat[0] > 0 else -1
-        return sign if (sign * values).min() > _LEAST_DISPERSION * np.abs(values).max() else 0
+        return sign if (sign * values).min() > LEAST_DISPERSION * np.abs(values).max() else 0
 
     @functools.cached_property
     @off_the_clock()

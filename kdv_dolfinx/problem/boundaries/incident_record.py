@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from kdv_dolfinx import constants
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.constants import DEFAULT_TOLERANCE, LOST_SHARE, NORM_FLOOR, ROUND_OFF, TINY
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.sampling import panels
@@ -17,7 +17,6 @@ _FEWEST_SAMPLES = 256
 _MOST_SAMPLES = 2**18  # in the transform's period
 _SAMPLES_A_PANEL = 6
 _LONGEST_FADE = 0.05  # of the run
-_NUDGE = 1e-5  # of the fade: the step of the differences that find the first slope
 _LEAST_JUMP = 1e-3  # of the peak; a smaller one shows as a loss in the transform
 _NOISE_ORDER = 12  # of a difference that leaves nothing of waves with ten samples
 _NORMAL_MEDIAN = 0.6745  # of the magnitude of a standard normal variable
@@ -38,8 +37,8 @@ class IncidentRecord(Signal):
         time = case.time
         self.record -= level
         self._level = level
-        tolerance = case.tolerance or DEFAULT_TOLERANCE
-        self._allowed = max(LOST_SHARE * tolerance, ROUND_OFF)
+        tolerance = case.tolerance or constants.DEFAULT_TOLERANCE
+        self._allowed = max(constants.LOST_SHARE * tolerance, constants.ROUND_OFF)
         jumps = np.abs(self.jumps[1:-1])
         if jumps.max(initial=0) > _LEAST_JUMP * np.abs(self.record).max():
             raise InputError(
@@ -47,10 +46,10 @@ class IncidentRecord(Signal):
                 ", and a wave that comes in cannot. Switch it smoothly, as with tanh."
             )
         elapsed = np.abs(self.times - time.start)
-        norm = np.linalg.norm(self.record) + TINY
+        norm = np.linalg.norm(self.record) + constants.TINY
         frequency = np.linalg.norm(np.diff(self.record)) / elapsed[1] / norm
         self._fade = 1 / max(frequency, 1 / (_LONGEST_FADE * time.duration))
-        nudge = _NUDGE * self._fade
+        nudge = constants.SECOND_ORDER_STEP * self._fade
         first = self(nudge * np.arange(1, 4)) - level
         self._start = Polynomial([first @ [3, -3, 1], first @ [-2.5, 4, -1.5] / nudge])
         self.lost = 0.0
@@ -89,7 +88,7 @@ class IncidentRecord(Signal):
 
     def growth(self, runs: int) -> float:
         """Return the rate at which nothing comes round a period of so many runs."""
-        return -math.log(NORM_FLOOR * self._allowed) / (runs * self._time.duration)
+        return -math.log(constants.NORM_FLOOR * self._allowed) / (runs * self._time.duration)
 
     def transform(self, runs: int, transit: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the rates s, and the real FFT of the record times exp(-Re s t).
@@ -100,7 +99,7 @@ class IncidentRecord(Signal):
         growth = self.growth(runs)
         deviation = self._noise()
         span = self.times.min(), self.times.max()
-        found = panels([self.expression], NORM_FLOOR * self._allowed, t=span)["t"]
+        found = panels([self.expression], constants.NORM_FLOOR * self._allowed, t=span)["t"]
         most = _MOST_SAMPLES // runs
         wanted = _SAMPLES_A_PANEL * duration / found.needed.widths.min(initial=duration)
         count = min(2 ** math.ceil(math.log2(max(wanted, _FEWEST_SAMPLES))), most)
@@ -134,5 +133,5 @@ def _share_of_frames(missed: np.ndarray, values: np.ndarray, transit: float) -> 
     """
     sent = np.cumsum(values**2)
     inside = sent - np.pad(sent, math.ceil(min(transit, 1) * len(sent)))[: len(sent)]
-    sizes = np.maximum(inside, NORM_FLOOR**2 * inside.max() + TINY)
+    sizes = np.maximum(inside, constants.NORM_FLOOR**2 * inside.max() + constants.TINY)
     return float((np.cumsum(missed**2) / sizes).max() ** 0.5)

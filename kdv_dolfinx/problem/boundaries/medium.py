@@ -6,11 +6,11 @@ import numpy as np
 
 from kdv_dolfinx.constants import ROUND_OFF, SLACK
 from kdv_dolfinx.problem.boundaries.outside import Outside
+from kdv_dolfinx.problem.equation import LEAST_DISPERSION
 from kdv_dolfinx.problem.linear_part import LinearPart, highest_order, linearisation
 from kdv_dolfinx.symbolic.markers import depends_on_time, depends_on_x
 
 _MOST_TIMES = 32  # besides those at which a coefficient is extreme
-_LEAST_DISPERSION = 1e-6  # of that at the end; below it the coefficients count as invalid
 _SHORTEST_LENGTH = 0.005  # of the interval, where there is little dispersion to go by
 WAVENUMBERS = np.geomspace(1e-2, 1e3, 129)  # times the dispersive length
 
@@ -131,5 +131,5 @@ def _valid_points(part: LinearPart) -> int:
         own = part.own(field)[0]
         if (order := highest_order(own[..., :1])) > 1:
             at_end = own[order, :, :1]
-            good &= (own[order] * at_end >= _LEAST_DISPERSION * at_end**2).all(axis=0)
+            good &= (own[order] * at_end >= LEAST_DISPERSION * at_end**2).all(axis=0)
     return max(int(np.argmin(np.r_[good, False])), 1)
