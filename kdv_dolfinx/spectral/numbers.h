@@ -42,8 +42,7 @@ INLINE number times_i(number a) { return (number){-a.im, a.re}; }
 INLINE real squared(number a) { return a.re * a.re + a.im * a.im; }
 INLINE number times(number a, number b)
 { return (number){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
-INLINE number plus_product(number c, number a, number b)
-{ return (number){c.re + a.re * b.re - a.im * b.im, c.im + a.re * b.im + a.im * b.re}; }
+INLINE number plus_product(number c, number a, number b) { return plus(c, times(a, b)); }
 INLINE real either(mask first, real a, real b)
 { return (real)((first & (mask)a) | (~first & (mask)b)); }
 INLINE real clipped(real a, double most) /* to [0, most] */
