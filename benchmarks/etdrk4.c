@@ -8,6 +8,13 @@ static inline number minus(number a, number b) { return (number){a.re - b.re, a.
 static inline number times(number a, number b)
 { return (number){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
 
+/* A chained assignment of structures would go through memory, and stall the vector loads. */
+static inline void set(number *a, number *b, number value)
+{
+    a->re = b->re = value.re;
+    a->im = b->im = value.im;
+}
+
 #define SQUARE() \
     transform(backward); \
     for (int64_t j = 0; j < points; j++) squares[j] = values[j] * values[j]; \
@@ -28,12 +35,12 @@ void march(int64_t points, int64_t steps, void (*transform)(void *), void *backw
     while (steps--) {
         SQUARE();
         EACH_MODE {
-            n1[k] = n[k];
-            stage[k] = second[k] = plus(times(half[k], v[k]), times(a21[k], n[k]));
+            n1[k] = (number){n[k].re, n[k].im};
+            set(stage + k, second + k, plus(times(half[k], v[k]), times(a21[k], n[k])));
         }
         SQUARE();
         EACH_MODE {
-            n2[k] = n[k];
+            n2[k] = (number){n[k].re, n[k].im};
             stage[k] = plus(second[k], times(a32[k], minus(n[k], n1[k])));
         }
         SQUARE();
@@ -43,6 +50,6 @@ void march(int64_t points, int64_t steps, void (*transform)(void *), void *backw
             v[k] = plus(carried, plus(times(b1[k], n1[k]), times(b23[k], plus(n2[k], n[k]))));
         }
         SQUARE();
-        EACH_MODE stage[k] = v[k] = plus(v[k], times(b4[k], n[k]));
+        EACH_MODE set(stage + k, v + k, plus(v[k], times(b4[k], n[k])));
     }
 }
