@@ -27,8 +27,13 @@ def test_a_member_is_the_run_with_its_entries(ensemble):
     assert gauge[::2] == pytest.approx(alone.u[:, 16], abs=1e-3)
     assert [each.row["initial.seed"] for each in ensemble] == SEEDS
     assert [each.row["member"] for each in ensemble[1::3]] == [1, 4]
-    with pytest.raises(IndexError, match="from 0 to 6"):
-        ensemble[7]
+    for index in ([0, -1], np.array([0, 6]), np.arange(7) % 6 == 0):
+        assert [each.row["member"] for each in ensemble[index]] == [0, 6]
+    for index in (7, [0, 7], 1.0, "u", (0, 1), None):
+        with pytest.raises(IndexError, match="from 0 to 6"):
+            ensemble[index]
+    with pytest.raises(kdv.InputError, match="no function of x and t"):
+        member(0.5)
     with pytest.raises(kdv.InputError, match="Member 1 failed"):
         ensemble[1].plot()
 

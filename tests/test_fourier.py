@@ -293,6 +293,15 @@ def test_auto_changes_to_elements_when_a_shock_forms():
     assert solution.times.tolist() == [0, 1, 2]
 
 
+def test_auto_changes_to_elements_for_a_wave_that_only_travels_far():
+    case = {"interval": [-20, 20], "end": 600, "tolerance": 1e-5, "frames": 2}
+    solution = solve(**case, exact={"family": "soliton", "height": 9})
+    assert solution.summary["basis"] == "elements"
+    assert solution.error < 1e-5
+    shedding = solve(**case | {"end": 150}, initial="9.01*sech(sqrt(3)*x/2)^2")
+    assert shedding.summary["basis"] == "fourier"
+
+
 def test_a_travelling_wave_keeps_long_steps_through_many_laps():
     case = {"interval": [-20, 20], "exact": {"family": "soliton", "height": 9}, "end": 300}
     solution = fourier(**case, tolerance=1e-5)

@@ -24,7 +24,7 @@ from kdv_dolfinx.output.datasets import (
 )
 from kdv_dolfinx.output.documents import plain
 from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.output.writing import replacing, write_error
+from kdv_dolfinx.output.writing import replacing, writing_to
 
 FORMAT_VERSION = 1
 STATUSES = ("done", "missed-tolerance", "failed", "pending")
@@ -151,10 +151,8 @@ class EnsembleWriter:
         self.statuses = found.load(["status"])["status"].astype(int)
         self._count = len(self.statuses)
         self._uncommitted: dict[int, float] = {}
-        try:
+        with writing_to(path):
             self._file = FileIO(path, "r+")
-        except OSError as error:
-            raise write_error(path, error) from None
 
     def put(self, numbers: np.ndarray, record: MemberRecord) -> None:
         """Write members, and pending ones for all before them that the file lacks."""
@@ -181,10 +179,8 @@ class EnsembleWriter:
             self._write(block[first:stop].view(np.uint8).ravel().data, offset)
 
     def commit(self) -> None:
-        try:
+        with writing_to(self.path):
             os.fsync(self._file.fileno())
-        except OSError as error:
-            raise write_error(self.path, error) from None
         first = self._start + self._places["status"].start * netcdf.DOUBLE.itemsize
         for index, status in self._uncommitted.items():
             data = np.array(status, netcdf.DOUBLE).tobytes()
@@ -194,11 +190,9 @@ class EnsembleWriter:
 
     def _write(self, data: bytes | memoryview, offset: int) -> None:
         done = 0
-        try:
+        with writing_to(self.path):
             while done < len(data):  # a disk that fills up takes a part before it reports the error
                 done += os.pwrite(self._file.fileno(), data[done:], offset + done)
-        except OSError as error:
-            raise write_error(self.path, error) from None
 
     def close(self) -> None:
         self._file.close()

@@ -131,26 +131,18 @@ INLINE void last_pass(const number *twiddles, number *a, int64_t count, int radi
     }
 
 /* Transform `count` blocks from `first` on, depth first so that they stay in the cache. */
-static void to_points(const Transform *t, number *a, int64_t first, int64_t count, int64_t stride,
-                      const int64_t *radix)
-{
-    const int64_t part = count / *radix;
-    WITH_RADIX(*radix, pass(t, a + first, part, stride, RADIX, 1))
-    if (part == radix[1])
-        WITH_RADIX(part, last_pass(t->twiddles + first, a + first, count, RADIX, 1))
-    else
-        for (int64_t q = 0; q < *radix; q++)
-            to_points(t, a, first + q * part, part, stride * *radix, radix + 1);
-}
-
-static void to_modes(const Transform *t, number *a, int64_t first, int64_t count, int64_t stride,
-                     const int64_t *radix)
-{
-    const int64_t part = count / *radix;
-    if (part == radix[1])
-        WITH_RADIX(part, last_pass(t->twiddles + first, a + first, count, RADIX, -1))
-    else
-        for (int64_t q = 0; q < *radix; q++)
-            to_modes(t, a, first + q * part, part, stride * *radix, radix + 1);
-    WITH_RADIX(*radix, pass(t, a + first, part, stride, RADIX, -1))
-}
+#define RECURSION(name, sign) \
+    static void name(const Transform *t, number *a, int64_t first, int64_t count, int64_t stride, \
+                     const int64_t *radix) \
+    { \
+        const int64_t part = count / *radix; \
+        if (sign > 0) WITH_RADIX(*radix, pass(t, a + first, part, stride, RADIX, sign)) \
+        if (part == radix[1]) \
+            WITH_RADIX(part, last_pass(t->twiddles + first, a + first, count, RADIX, sign)) \
+        else \
+            for (int64_t q = 0; q < *radix; q++) \
+                name(t, a, first + q * part, part, stride * *radix, radix + 1); \
+        if (sign < 0) WITH_RADIX(*radix, pass(t, a + first, part, stride, RADIX, sign)) \
+    }
+RECURSION(to_points, 1)
+RECURSION(to_modes, -1)

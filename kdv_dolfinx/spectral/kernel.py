@@ -23,8 +23,8 @@ CHECK_MODES = 1.15
 ERROR_SAFETY = 1.5
 STEP_ROUND_OFF = 0.3 * EPSILON
 _FEWEST_POINTS = 128  # fewer would save less than the Python around them costs
-# The points for each mode, by the remainder's degree. They leave no aliasing up to degree 5.
-_PADDINGS = {None: 4, 0: 3, 1: 3, 2: 3, 3: 4, 4: 5, 5: 6}
+_PADDINGS = (3, 6)  # the fewest and the most points for each mode
+_PADDING_UNLESS_POLYNOMIAL = 4
 _KEPT_TOGETHER = 4  # modes, as in the checkpoints of all releases
 # The places of the parts of a Block's state.
 _SLOTS = {
@@ -96,7 +96,10 @@ def _library() -> tuple[ctypes.CDLL, int]:
 
 
 def _padding(terms: Splitting) -> int:
-    return _PADDINGS.get(terms.degree) or max(_PADDINGS.values())
+    """Return the points for each mode that keep a polynomial remainder free of aliasing."""
+    if terms.degree == math.inf:
+        return _PADDING_UNLESS_POLYNOMIAL
+    return int(min(max(terms.degree + 1, _PADDINGS[0]), _PADDINGS[1]))
 
 
 def points_for(terms: Splitting, modes: int) -> int:

@@ -92,7 +92,7 @@ class ModalProblem:
             faint = data.count(HIDDEN_SHARE * aims)
             has_end = 2 * faint <= data.tails.shape[-1]  # the modes of rough data have none
             modes = np.maximum(modes, faint * (has_end & self.may_amplify))
-        if self.symbols.terms.degree in (0, 1):
+        if self.symbols.terms.degree <= 1:
             return modes
         # The harmonic of a short free wave could lie where neither solution shows its size.
         return np.maximum(modes, 2 * data.count(aims**0.5))

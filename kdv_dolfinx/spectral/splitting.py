@@ -5,6 +5,7 @@ the transform of f times the conjugate of that jet's symbol.
 """
 
 import functools
+import math
 
 from ufl import classes
 
@@ -18,6 +19,7 @@ from kdv_dolfinx.symbolic.markers import (
     Multiplied,
     depends_on_time,
     depends_on_x,
+    fold,
     integrands,
     is_field,
     jets_of,
@@ -44,7 +46,7 @@ class Splitting:
         unknowns: The places of the rates and the auxiliary fields, which the equations give.
         remainders: The factor of each test jet in `outputs`, a function of the jets in `inputs`.
         slopes: For an output and an input of one field, their places and the remainder's slope.
-        degree: That of the remainders as polynomials in the inputs, or None if they are none.
+        degree: That of the remainders as polynomials in the inputs, or infinity.
         is_smooth: Whether they are smooth functions of the inputs.
         varies: Whether they depend on x itself.
         is_forced: Whether they may be nonzero where the fields are zero.
@@ -76,10 +78,10 @@ class Splitting:
             if test.field == operand.field
             and not is_zero(slope := partial(self.remainders[o], operand.marker, operand.order))
         ]
-        self.degree = polynomial_degree(self.remainders)
+        self.degree = max((fold(part, _degree) for part in self.remainders), default=0)
         self.is_smooth = not any(map(_is_kink, nodes(self.remainders)))
         self.varies = depends_on_x(*self.remainders)
-        self.is_forced = self.degree is None or not all(
+        self.is_forced = self.degree == math.inf or not all(
             is_zero(replaced(part, _zero_if_field)) for part in self.remainders
         )
         self.slopes_vary_in_time = depends_on_time(*(slope for _, _, slope in self.slopes))
@@ -156,26 +158,16 @@ def _scaled(expression: Expr, factor: Expr) -> tuple[dict[Expr, Expr], Expr]:
     return {leaf: factor * value for leaf, value in terms.items()}, factor * remainder
 
 
-def polynomial_degree(expressions: list[Expr]) -> int | None:
-    """Return the highest degree in the fields, or None unless all are polynomials in them."""
-    degrees: dict[Expr, int] = {}
-    for node in nodes(expressions):
-        inner = [degrees[part] for part in operands(node)]
-        if not any(inner):
-            degrees[node] = int(is_field(node))
-        elif isinstance(node, classes.Sum | classes.Conditional) and not (inner[2:] and inner[0]):
-            degrees[node] = max(inner)
-        elif isinstance(node, classes.Product | classes.Division) and not _divides(node, inner):
-            degrees[node] = sum(inner)
-        elif (exponent := whole_power(node) or 0) > 0:
-            degrees[node] = exponent * inner[0]
-        else:
-            return None
-    return max((degrees[expression] for expression in expressions), default=0)
-
-
-def _divides(node: Expr, degrees: list[int]) -> bool:
-    return isinstance(node, classes.Division) and degrees[1] > 0
+def _degree(node: Expr, inner: list[float]) -> float:
+    """Return a node's degree in the fields, which is infinite unless it is a polynomial in them."""
+    if not any(inner):
+        return int(is_field(node))
+    if isinstance(node, classes.Sum) or (isinstance(node, classes.Conditional) and not inner[0]):
+        return max(inner)
+    if isinstance(node, classes.Product) or (isinstance(node, classes.Division) and not inner[1]):
+        return sum(inner)
+    exponent = whole_power(node) or 0
+    return exponent * inner[0] if exponent > 0 else math.inf
 
 
 def _is_kink(node: Expr) -> bool:

@@ -60,7 +60,7 @@ class Symbols(FourierEvaluator):
         }
         self.direction = equation.case.time.direction
         is_steady = equation.autonomous and not terms.is_forced
-        self.may_resonate = terms.fields > 1 or terms.degree not in (0, 1, 2) or not is_steady
+        self.may_resonate = terms.fields > 1 or terms.degree > 2 or not is_steady
         self._linear_terms = self.tabulated(self.wavenumbers(_SPARE_MODES))
 
     def of_members(self, rows: slice | np.ndarray) -> "Symbols":

@@ -5,7 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, starmap
 from typing import Any
 
 import numpy as np
@@ -51,10 +51,7 @@ class Batches:
     def solve(self, numbers: Sequence[int]) -> list[SolvedMembers]:
         alike = defaultdict(list)
         for number in numbers:
-            entries = self._members[number].items()
-            alike[tuple(may_differ(*entry) or _identity(entry[1]) for entry in entries)].append(
-                number
-            )
+            alike[tuple(starmap(_shared, self._members[number].items()))].append(number)
         solved: list[SolvedMembers] = []
         with np.errstate(all="ignore"):
             for shared, own in alike.items():
@@ -124,12 +121,7 @@ class Batches:
         frames = replace(self._layout, fields={name: values[:, 0]})
         records = None
         if times := problem.case.output.gauge_times:
-            records = GaugeRecords(
-                title=frames.title,
-                positions=frames.gauge_positions,
-                times=times.times,
-                fields={name: gauges[:, 0]},
-            )
+            records = GaugeRecords("", frames.gauge_positions, times.times, {name: gauges[:, 0]})
         return model_doubts(problem, frames, records)
 
 
@@ -141,9 +133,8 @@ def _solved(group: Group, members: Sequence[Member], equations: Sequence[Equatio
         is_good = data.tails[:, 0] < np.inf
         if group.data:
             norms, waves = data.tails[:, :2].T
-            goals[:] = list(
-                map(goal_for_waves, goals, np.where(waves > SLACK * norms, waves / norms, 1))
-            )
+            shares = np.where(waves > SLACK * norms, waves / norms, 1)
+            goals[:] = list(map(goal_for_waves, goals, shares))
             is_good &= 2 * data.count(DATA_SHARE * goals) <= data.tails.shape[1]
         is_good &= data.count(DATA_SHARE * goals) < MOST_MODES
         for row in range(len(places)) if modal.symbols.needs_zero_mean else ():
@@ -154,6 +145,7 @@ def _solved(group: Group, members: Sequence[Member], equations: Sequence[Equatio
     return batch
 
 
-def _identity(value: object) -> object:
-    """Return what is equal for two entries only if they mean the same."""
-    return (type(value), value) if isinstance(value, str | int | float) else id(value)
+def _shared(key: str, value: object) -> object:
+    """Return what is equal for two values of an entry only if one group may serve both."""
+    is_plain = isinstance(value, str | int | float)
+    return None if may_differ(key, value) else (type(value), value if is_plain else id(value))

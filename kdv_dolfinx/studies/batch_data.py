@@ -9,7 +9,7 @@ import numpy as np
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import Family
-from kdv_dolfinx.constants import HIDDEN_SHARE, ROUND_OFF
+from kdv_dolfinx.constants import HIDDEN_SHARE, ROUND_OFF, TINY
 from kdv_dolfinx.diagnostics.jumps import may_jump_at_seam
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression
@@ -105,14 +105,11 @@ def from_draws(case: Case, fields: int, columns: Columns, members: int) -> Itera
     count = len(variances) + 1
     seeds, sizes, means = (np.broadcast_to(columns.get(n, given[n]), members) for n in DRAWN)
     places = np.flatnonzero(are_seeds(seeds) & (given["rms"] is None or sizes >= 0))
-    amplitudes = random_amplitudes(
-        variances, fields, seeds[places], None if given["rms"] is None else sizes[places]
-    )
+    rms = None if given["rms"] is None else sizes[places]
+    shifts = np.exp(1j * first * np.arange(1, count) * case.domain.interval[0]) / 2
     modes = np.zeros((len(places), fields, 2 * count), complex)
     modes[..., 0] = means[places, None]
-    modes[..., 1:count] = (
-        amplitudes * np.exp(1j * first * np.arange(1, count) * case.domain.interval[0]) / 2
-    )
+    modes[..., 1:count] = random_amplitudes(variances, fields, seeds[places], rms) * shifts
     yield _of_modes(case, places, modes)
 
 
@@ -157,7 +154,8 @@ def from_family(
                 values[place] = as_function(own, equation, "initial")(x, case.time.start)
         return values
 
-    yield _sampled(method, evaluate, _GRIDS[1], 0.0)  # as dense as a fit's first points
+    # The points are as dense as a fit's first. If they show no wave, they may have missed it.
+    yield _sampled(method, evaluate, _GRIDS[1], TINY)
 
 
 def _sampled(

@@ -1,5 +1,6 @@
 """Solve many members of one case, into one file."""
 
+import functools
 import itertools
 import math
 import time
@@ -70,16 +71,11 @@ def run_ensemble(
         gauge_times = case.output.gauge_times
         empty = empty_ensemble(layout, gauge_times.times if gauge_times else None, attributes)
 
-    def job() -> Job:
-        return Job("study", case, members=members)
-
+    job = functools.partial(Job, "study", case, members=members)
     batches = Batches(case, members, layout)
 
     def alone(number: int) -> list[SolvedMembers]:
         return [solve_member(case, members[number], number, list(layout.fields))]
-
-    def take(solved: list[SolvedMembers]) -> None:
-        collector.take(solved)
 
     def finish() -> tuple[Dataset | None, dict[str, Any]]:
         dataset = collector.finished()
@@ -89,19 +85,21 @@ def run_ensemble(
         return None if folder else dataset, summary
 
     with job_folder(comm, destination, job, case.wall_time) as folder, ExitStack() as stack:
-        is_pending = np.zeros(len(members), bool)
+        collector = _Collector(len(members), folder, reporter)
         with all_or_none(comm):
             if comm.rank == 0:
-                collector = _Collector(empty, columns, folder, reporter)
+                collector.open(empty, columns)
                 stack.callback(collector.close)
-                is_pending = collector.is_pending
+        is_pending = collector.is_pending
         stack.enter_context(one_blas_thread())
         for first in range(0, len(members), _ROUND):
             pending = (first + np.flatnonzero(is_pending[first : first + _ROUND])).tolist()
             share = math.ceil(max(len(pending), 1) / (_BATCHES_A_RANK * comm.size))
             if size := min(batch_size(case, layout), share):
-                dispatch(comm, list(itertools.batched(pending, size)), batches.solve, take)
-            dispatch(comm, [number for number in pending if is_pending[number]], alone, take)
+                dispatch(
+                    comm, list(itertools.batched(pending, size)), batches.solve, collector.take
+                )
+            dispatch(comm, [each for each in pending if is_pending[each]], alone, collector.take)
         dataset, summary = on_root(comm, finish)
         with all_or_none(comm):
             dataset = read_ensemble(folder / ENSEMBLE) if folder else dataset
@@ -118,29 +116,25 @@ class _Collector:
         messages: The warnings of each member that has some, or why it failed.
     """
 
-    def __init__(
-        self,
-        empty: Dataset,
-        columns: dict[str, np.ndarray],
-        folder: Path | None,
-        reporter: Reporter,
-    ) -> None:
+    def __init__(self, count: int, folder: Path | None, reporter: Reporter) -> None:
         self._folder = folder
         self._reporter = reporter
-        self._total = len(columns["member"])
-        statuses = np.full(self._total, PENDING)
+        self.is_pending = np.zeros(count, bool)
         self.messages: dict[str, list[str]] = {}
-        self._store: EnsembleWriter | InMemory
-        if folder:
+
+    def open(self, empty: Dataset, columns: dict[str, np.ndarray]) -> None:
+        """Make the store, or take up what the folder holds."""
+        self.is_pending[:] = True
+        self._store: Any
+        if folder := self._folder:
             self._store = EnsembleWriter(folder / ENSEMBLE, empty, columns)
-            statuses[: len(self._store.statuses)] = self._store.statuses[: self._total]
+            statuses = self._store.statuses[: len(self.is_pending)]
+            self.is_pending[: len(statuses)] = statuses == PENDING
             if (folder / CHECKPOINT).exists():
                 stored = read_archive(folder / CHECKPOINT)["messages"]
-                self.messages = {i: stored[i] for i in stored if statuses[int(i)] != PENDING}
+                self.messages = {i: stored[i] for i in stored if not self.is_pending[int(i)]}
         else:
             self._store = InMemory(empty, columns)
-        self.is_pending = statuses == PENDING
-        self._done = self._total - int(self.is_pending.sum())
         self._stored_messages = len(self.messages)
         self._committed = time.monotonic()
 
@@ -149,28 +143,29 @@ class _Collector:
             self._store.put(numbers, record)
             self.messages |= {str(i): own for i, own in zip(numbers, messages, strict=True) if own}
             self.is_pending[numbers] = False
-            self._done += len(numbers)
-        self._reporter.progress("members", self._done / self._total)
-        if time.monotonic() > self._committed + _COMMIT_SECONDS:
-            self._commit()
+        self._reporter.progress(
+            "members", 1 - np.count_nonzero(self.is_pending) / len(self.is_pending)
+        )
+        if self._folder and time.monotonic() > self._committed + _COMMIT_SECONDS:
+            self._commit(self._folder)
 
-    def _commit(self) -> None:
-        if self._folder and len(self.messages) > self._stored_messages:
-            write_archive(self._folder / CHECKPOINT, {"messages": self.messages})
+    def _commit(self, folder: Path) -> None:
+        if len(self.messages) > self._stored_messages:
+            write_archive(folder / CHECKPOINT, {"messages": self.messages})
             self._stored_messages = len(self.messages)
-        if isinstance(self._store, EnsembleWriter):
-            self._store.commit()
+        self._store.commit()
         self._committed = time.monotonic()
 
     def finished(self) -> Dataset:
-        self._commit()
-        store = self._store
-        return store.dataset if isinstance(store, InMemory) else read_ensemble(store.path)
+        if not self._folder:
+            return self._store.dataset
+        self._commit(self._folder)
+        return read_ensemble(self._store.path)
 
     def close(self) -> None:
-        if isinstance(self._store, EnsembleWriter):
+        if self._folder:
             with suppress(KdVError):  # what could not be committed stays pending
-                self._commit()
+                self._commit(self._folder)
             self._store.close()
 
 

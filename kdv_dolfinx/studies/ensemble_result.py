@@ -2,12 +2,11 @@
 
 import functools
 import json
-import operator
 import os
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -47,11 +46,17 @@ class EnsembleMember:
         self.invariants = frozen(self._frames.series, copies=False)
         self.gauges = frozen(self._frames.gauges, copies=False)
         self.gauge_times = frozen(
-            np.array(ensemble._dataset.arrays.get("gauge_time", self.times), float)
+            ensemble._dataset.arrays.get("gauge_time", self.times).astype(float)
         )
         self.error = self.row["error"]
         self.estimated_error = self.row["estimated_error"]
         self.warnings = self.row["warnings"]
+
+    def __call__(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError(
+            "An ensemble keeps only frames, so a member is no function of x and t. Take its `u` at "
+            "its `x` and `times`, or solve it alone."
+        )
 
     def __repr__(self) -> str:
         return f"<Member {self._index} of {self._frames.title!r}: {self.row['status']}>"
@@ -75,9 +80,8 @@ class EnsembleMember:
         if kind in ("mesh", "section") or "times" in options:
             raise InputError("An ensemble keeps only frames. For more, solve this member alone.")
         records = GaugeRecords("", self._frames.gauge_positions, self.gauge_times, self.gauges)
-        return draw(
-            Scene(self._frames, records=records), kind, field, Request(path, **options), None
-        )
+        scene = Scene(self._frames, records=records)
+        return draw(scene, kind, field, Request(path, **options), None)
 
     @short_traceback
     def to_xarray(self) -> Any:
@@ -106,7 +110,7 @@ def _to_xarray(dataset: Dataset, members: list[int] | slice) -> Any:
 class Ensemble:
     """A finished ensemble. `study(members=...)`, `resume` and `load` make one.
 
-    `ensemble[i]` is one member, and a slice gives a list of them.
+    `ensemble[i]` is one member, and a slice, a list or a mask gives a list of them.
     It never changes: its arrays are read-only.
 
     Attributes:
@@ -132,12 +136,16 @@ class Ensemble:
     def __len__(self) -> int:
         return len(self.u)
 
-    def __getitem__(self, index: int | slice) -> Any:
-        if isinstance(index, slice):
-            return [self[each] for each in range(len(self))[index]]
-        if not -len(self) <= operator.index(index) < len(self):
-            raise IndexError(f"There is no member {index}. Take one from 0 to {len(self) - 1}.")
-        return EnsembleMember(self, operator.index(index) % len(self))
+    def __getitem__(self, index: Any) -> Any:
+        try:
+            is_one = not isinstance(index, slice | list | range | tuple) and not np.ndim(index)
+            numbers = range(len(self))[index] if is_one else np.arange(len(self))[index].tolist()
+        except (IndexError, TypeError, ValueError):
+            raise IndexError(
+                f"There is no member {index!r:.60}. Take one from 0 to {len(self) - 1}, or a slice,"
+                " a list or a mask of them. Arrays such as ensemble.u are indexed by member first."
+            ) from None
+        return EnsembleMember(self, numbers) if is_one else [self[each] for each in numbers]
 
     def __iter__(self) -> Iterator[EnsembleMember]:
         return (self[index] for index in range(len(self)))
@@ -169,11 +177,9 @@ class Ensemble:
     def table(self) -> str:
         """Return the lines that the command line prints."""
         summary = self.summary
-        counts = ", ".join(
-            f"{count:,} {status}" for status, count in summary["counts"].items() if count
-        )
-        bases = ", ".join(
-            f"{count:,} {basis}" for basis, count in summary["bases"].items() if count
+        counts, bases = (
+            ", ".join(f"{count:,} {name}" for name, count in summary[key].items() if count)
+            for key in ("counts", "bases")
         )
         lines = {
             "members": f"{summary['members']:,}, which differ in {', '.join(summary['entries'])}",

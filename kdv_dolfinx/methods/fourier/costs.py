@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kdv_dolfinx.constants import TINY
 from kdv_dolfinx.methods.fourier.planner import MOST_CHOSEN_MODES, FourierPlanner
+from kdv_dolfinx.problem.moving_frame import in_moving_frame
 from kdv_dolfinx.spectral.fft import good_size
 from kdv_dolfinx.spectral.kernel import STEP_ROUND_OFF, points_for
 from kdv_dolfinx.spectral.modal_problem import DATA_SHARE, ModalProblem
@@ -25,9 +27,10 @@ _SETTLED_STEPS = 200
 _STABLE_TURN = 0.2  # of the largest rate of N, in a step
 # Elements: to begin with, and for each cell and step of all attempts together.
 _ELEMENT_START_SECONDS = 0.02
+_FRAME_SECONDS = 4e-4  # for each frame or sample between their steps
+_TRAVELLING_STARTS = 6  # such starts, for all attempts at a wave in its own frame
 _CELL_SECONDS = 30e-6
-_RADIANS_A_CELL = 5.0
-_RADIANS_A_STEP = 5.0
+_RADIANS = 5.0  # of the shortest wave in a cell, and of the fastest in a step
 _FEWEST_CELLS = 18
 _CELLS_AN_OCTAVE = 10
 _FEWEST_ELEMENT_STEPS = 12
@@ -37,8 +40,6 @@ _BAND_WIDTH = 0.25
 _MARGIN = 1.2  # by which elements must promise to be faster
 _ROUND_OFF_SHARE = 0.4
 _STRICTEST = 2e-12
-_FIRST_LOOK_SECONDS = 0.01
-_LOOK_RATIO = 2.0
 
 
 def _step_seconds(modal: ModalProblem, points: int) -> float:
@@ -61,28 +62,46 @@ def _cells(modes: np.ndarray, accuracy: float) -> float:
         envelope = 2 * np.abs(np.fft.ifft(modes * window, points, norm="forward")).max(axis=0)
         shortest[envelope > least] = centre
     octaves = math.log2(shortest.max() / shortest.mean()) if shortest.any() else 0
-    return (
-        _FEWEST_CELLS + _CELLS_AN_OCTAVE * octaves + 2 * np.pi * shortest.mean() / _RADIANS_A_CELL
-    )
+    radians = 2 * np.pi * shortest.mean()
+    return _FEWEST_CELLS + _CELLS_AN_OCTAVE * octaves + radians / _RADIANS
 
 
-def _frequency(modal: ModalProblem, modes: np.ndarray, t: float, accuracy: float) -> float:
-    """Return the fastest rate of change of any band of modes that matters."""
+def _rates(modal: ModalProblem, modes: np.ndarray, elapsed: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the modes' rates of change, and the remainder's slopes."""
     symbols = modal.symbols
-    count = modes.shape[1]
-    rates = symbols.rates(modes[:, None], points_for(symbols.terms, count), t)[0][:, 0]
-    edges = np.unique(np.geomspace(1, count, 4 * _BANDS, endpoint=False).astype(int))
-    sizes, changes = (np.add.reduceat(energies(z), edges) for z in (modes, rates))
-    least = accuracy**2 * max(energies(modes).sum(), modal.least_norms[0] ** 2)
-    matters = (np.cumsum(sizes[::-1])[::-1] > least) & (sizes > least / len(sizes))
-    return math.sqrt((changes[matters] / sizes[matters]).max(initial=0))
+    points = points_for(symbols.terms, modes.shape[1])
+    rates, _, slopes = symbols.rates(
+        modes[:, None], points, modal.start + symbols.direction * elapsed
+    )
+    return rates[:, 0], slopes
 
 
 def _element_pace(modal: ModalProblem, modes: np.ndarray, elapsed: float, accuracy: float) -> float:
     """Return the seconds that elements would take for each unit of time, on waves like these."""
-    frequency = _frequency(modal, modes, modal.start + modal.symbols.direction * elapsed, accuracy)
+    rates, _ = _rates(modal, modes, elapsed)
+    # Their step follows the fastest band of modes that matters.
+    edges = np.unique(np.geomspace(1, modes.shape[1], 4 * _BANDS, endpoint=False).astype(int))
+    sizes, changes = (np.add.reduceat(energies(z), edges) for z in (modes, rates))
+    least = accuracy**2 * max(energies(modes).sum(), modal.least_norms[0] ** 2)
+    matters = (np.cumsum(sizes[::-1])[::-1] > least) & (sizes > least / len(sizes))
+    frequency = math.sqrt((changes[matters] / sizes[matters]).max(initial=0))
     fewest = max(_FEWEST_ELEMENT_STEPS, len(modal.marks)) / modal.duration
-    return _CELL_SECONDS * _cells(modes, accuracy) * (fewest + frequency / _RADIANS_A_STEP)
+    return _CELL_SECONDS * _cells(modes, accuracy) * (fewest + frequency / _RADIANS)
+
+
+def _is_travelling(method: FourierPlanner) -> bool:
+    """Return whether the data is a wave of one field that stands still in the elements' frame."""
+    problem = method.problem
+    accuracy = DATA_SHARE * method.goal.error
+    data = method.expansion(method.goal.error, MOST_CHOSEN_MODES)
+    modes = data.first(2 * data.count(accuracy) + 1)
+    if len(modes) > 1 or not problem.equation.autonomous:
+        return False
+    (rate,), _ = _rates(method.modal, modes, 0)
+    slope = 1j * np.arange(len(rate)) * modes[0]
+    change = rate - np.vdot(slope, rate).real / (np.vdot(slope, slope).real + TINY) * slope
+    is_steady = np.linalg.norm(change) < accuracy * np.linalg.norm(rate)
+    return bool(is_steady and in_moving_frame(problem.residual, problem.equation.weak))
 
 
 def is_promising(method: FourierPlanner) -> bool:
@@ -95,11 +114,10 @@ def is_promising(method: FourierPlanner) -> bool:
     if accuracy < _STRICTEST or count > MOST_CHOSEN_MODES:
         return False
     modes = data.first(count)
-    points = points_for(terms, count)
-    each = _step_seconds(modal, points)
+    each = _step_seconds(modal, points_for(terms, count))
     if each * FEWEST_STEPS < _ELEMENT_START_SECONDS / 2:
         return True
-    *_, slopes = modal.symbols.rates(modes[:, None], points, modal.start)
+    _, slopes = _rates(modal, modes, 0)
     _, to_input, to_rate = (table[..., count - 1] for table in modal.symbols.linear_terms(count))
     rate = sum(
         np.ptp(slope) * np.abs(to_rate[:, o]).max() * np.abs(to_input[:, i]).max()
@@ -116,37 +134,39 @@ class CostComparison:
 
     Attributes:
         spent: On the attempt's `steps` so far.
-        next_look: When to compare again.
+        next_look: When to compare again, which is at twice the cost of the last time.
         on_elements: What they would have spent until the elapsed time `looked`.
     """
 
     spent: float = 0.0
     steps: int = 0
-    next_look: float = _FIRST_LOOK_SECONDS
+    next_look: float = _ELEMENT_START_SECONDS / 2
     on_elements: float = _ELEMENT_START_SECONDS
     looked: float = 0.0
 
-    def favours_elements(self, stepper: ModalStepper, accuracy: float) -> bool:
+    def favours_elements(self, method: FourierPlanner, stepper: ModalStepper, samples: int) -> bool:
+        accuracy = method.goal.error
         modal = stepper.modal
         control = stepper.control
         each = _step_seconds(modal, stepper.kernel.points)
         self.spent += each * (control.steps - self.steps)
         self.steps = control.steps
-        left = modal.duration - control.time
-        # Steps are short for a while after a start.
-        step = (
-            control.step
-            if control.is_cautious or control.steps > _SETTLED_STEPS
-            else control.longest
-        )
         if self.spent < self.next_look:
             return False
-        if STEP_ROUND_OFF * (control.steps + left / step) > _ROUND_OFF_SHARE * accuracy:
+        # Steps are short for a while after a start.
+        has_settled = control.is_cautious or control.steps > _SETTLED_STEPS
+        left = modal.duration - control.time
+        steps = left / (control.step if has_settled else control.longest)
+        if STEP_ROUND_OFF * (control.steps + steps) > _ROUND_OFF_SHARE * accuracy:
             return True  # elements take far fewer steps
-        if each * left / step < _MARGIN * self.on_elements:
+        to_beat = each * steps / _MARGIN
+        if to_beat < self.on_elements:
             return False
+        travelling = _TRAVELLING_STARTS * _ELEMENT_START_SECONDS + _FRAME_SECONDS * samples
+        if not self.looked and to_beat > travelling and _is_travelling(method):
+            return True
         pace = _element_pace(modal, stepper.answer(), control.time, accuracy)
         self.on_elements += pace * (control.time - self.looked)
-        self.next_look = _LOOK_RATIO * self.spent
+        self.next_look = 2 * self.spent
         self.looked = control.time
-        return each * left / step > _MARGIN * (self.on_elements + pace * left)
+        return to_beat > self.on_elements + pace * left

@@ -10,7 +10,12 @@ import numpy as np
 from kdv_dolfinx.discretisation import Forecast, Frame, Outcome, Stored
 from kdv_dolfinx.methods.fourier import records
 from kdv_dolfinx.methods.fourier.costs import CostComparison
-from kdv_dolfinx.methods.fourier.planner import STRICTEST_AIM, FourierPlan, FourierPlanner
+from kdv_dolfinx.methods.fourier.planner import (
+    MODES_A_CELL,
+    STRICTEST_AIM,
+    FourierPlan,
+    FourierPlanner,
+)
 from kdv_dolfinx.methods.fourier.trend import ErrorTrend
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.runtime.clock import off_the_clock
@@ -72,12 +77,11 @@ class FourierIntegrator:
 
     @property
     def size(self) -> int:
-        return self._method.size_of(self._stepper.kernel.active_modes)
+        return math.ceil(self._stepper.kernel.active_modes / MODES_A_CELL)
 
     @property
     def shrinkage(self) -> float:
-        control = self._stepper.control
-        return control.longest_taken / control.age[1]
+        return self._stepper.control.longest_taken / self._stepper.control.age[1]
 
     def advance(self, frame_time: float) -> None:
         stepper = self._stepper
@@ -91,30 +95,27 @@ class FourierIntegrator:
         if self._problem.case.output.gauge_times:
             self._gauge_squares += records.gauge_squares(self._problem, self._samples)
         modal = stepper.modal
-        if stepper.control.least_norm and (
-            self.time >= self._next_look or self.time in modal.marks
-        ):
+        if modal.least_norms[0] and (self.time >= self._next_look or self.time in modal.marks):
             self._first_peak = max(self._first_peak, self._peak())
             self._next_look = self.time + modal.duration / _LOOKS
 
-    def _answers(self, elapsed: np.ndarray) -> np.ndarray:
-        return self._samples.modes[self._sample_times.searchsorted(elapsed), 0]
+    def _at(self, elapsed: np.ndarray) -> ModalStates:
+        places = self._sample_times.searchsorted(elapsed)
+        return ModalStates(*(part[places] for part in self._samples))
 
+    @off_the_clock()
     def frames(self, elapsed: np.ndarray) -> list[Frame]:
-        with off_the_clock():
-            places = self._sample_times.searchsorted(elapsed)
-            samples = ModalStates(*(part[places] for part in self._samples))
-            t = self._problem.case.time.at(elapsed)
-            symbols = self._stepper.modal.symbols
-            values, numbers, errors = records.frame_arrays(self._problem, symbols, samples, t)
-            self._frame_errors.append(errors[elapsed > 0])
-            return list(map(Frame, t.tolist(), values, numbers.tolist(), self.gauges(elapsed)))
+        t = self._problem.case.time.at(elapsed)
+        symbols = self._stepper.modal.symbols
+        values, numbers, errors = records.frame_arrays(self._problem, symbols, self._at(elapsed), t)
+        self._frame_errors.append(errors[elapsed > 0])
+        return list(map(Frame, t.tolist(), values, numbers.tolist(), self.gauges(elapsed)))
 
     def gauges(self, elapsed: np.ndarray) -> np.ndarray:
-        return records.at_gauges(self._problem, self._answers(elapsed))
+        return records.at_gauges(self._problem, self._at(elapsed).modes[:, 0])
 
     def function(self, elapsed: float) -> Piecewise:
-        (modes,) = self._answers(np.array([elapsed]))
+        modes = self._at(np.array([elapsed])).modes[0, 0]
         return series.as_piecewise(modes, self._problem.case.domain.interval)
 
     def _peak(self) -> float:
@@ -134,7 +135,7 @@ class FourierIntegrator:
         # With a kink, more modes help slowly, and elements can put small cells there.
         is_outpaced = has_fallback and (
             (bool(gain or error > goal) and self._method.has_kinks())
-            or self._costs.favours_elements(self._stepper, goal)
+            or self._costs.favours_elements(self._method, self._stepper, len(self._times))
         )
         return Forecast(gain if self._plan.aim > STRICTEST_AIM else 0, is_outpaced)
 
@@ -154,13 +155,8 @@ class FourierIntegrator:
         domain = self._problem.case.domain
         last = stepper.present()
         end = series.as_piecewise(last.modes[0, 0], domain.interval)
-        estimate = records.estimated_error(
-            self._problem,
-            last.sizes[0],
-            np.concatenate(self._frame_errors),
-            self._gauge_squares,
-            np.array(control.largest_norm),
-        ).item()
+        errors = last.sizes[0], np.concatenate(self._frame_errors), self._gauge_squares
+        estimate = float(records.estimated_error(self._problem, *errors, control.largest_norm))
         unresolved = control.tail / (control.largest_norm or 1)
         if self._plan.aim > self._method.goal.error:
             # Modes that were not held to the goal may lack far more than the check shows.

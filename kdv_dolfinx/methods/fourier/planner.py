@@ -11,7 +11,7 @@ from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral.modal_problem import DATA_SHARE, modal_problem
 from kdv_dolfinx.spectral.series import Expansion
 
-_MODES_A_CELL = 8  # for the search, which counts in cells
+MODES_A_CELL = 8  # for the search, which counts in cells
 _MOST_MODES = 2**20
 MOST_CHOSEN_MODES = 2**15  # for data that needs more, `auto` takes elements
 STRICTEST_AIM = 2e-13
@@ -78,14 +78,9 @@ class FourierPlanner:
 
     def has_kinks(self) -> bool:
         """Return whether the equation has one, in the fields or in x."""
-        terms = self.modal.symbols.terms
-        interval = self.modal.symbols.interval
-        return not terms.is_smooth or (
-            terms.varies and bool(len(self.problem.equation.kinks(interval)[0]))
-        )
-
-    def size_of(self, modes: int) -> int:
-        return math.ceil(modes / _MODES_A_CELL)
+        symbols = self.modal.symbols
+        is_kinked = symbols.terms.varies and len(symbols.equation.kinks(symbols.interval)[0]) > 0
+        return is_kinked or not symbols.terms.is_smooth
 
     def can_serve(self) -> bool:
         return True
@@ -95,15 +90,11 @@ class FourierPlanner:
 
     def first_plan(self, aim: float, most_size: int, refinement: int = 1) -> FourierPlan:
         fewest = min(refinement * self.modal.fewest_modes, _MOST_MODES)
-        most = min(max(_MODES_A_CELL * most_size, fewest), _MOST_MODES)
+        most = min(max(MODES_A_CELL * most_size, fewest), _MOST_MODES)
         return FourierPlan(max(aim, STRICTEST_AIM), most, fewest, self.goal.error)
 
     def refinable(self, plan: FourierPlan) -> tuple[bool, bool]:
         return True, True
-
-    def _converges_slowly(self, outcome: Outcome[FourierPlan]) -> bool:
-        is_capped = outcome.resolution["modes"] >= outcome.plan.most_modes
-        return is_capped or self.problem.has_kinks_or_samples or self.has_kinks()
 
     def finer_plan(self, outcome: Outcome[FourierPlan], gain: float) -> FourierPlan:
         plan = outcome.plan
@@ -112,10 +103,10 @@ class FourierPlanner:
         return FourierPlan(aim, min(int(modes), _MOST_MODES), plan.fewest_modes, plan.target / gain)
 
     def cost_ratio(self, outcome: Outcome[FourierPlan], gain: float) -> float:
-        is_slow = self._converges_slowly(outcome)
-        return (
-            math.inf if is_slow and gain > _LARGEST_ROUGH_GAIN else gain ** _COST_EXPONENTS[is_slow]
-        )
+        is_capped = outcome.resolution["modes"] >= outcome.plan.most_modes
+        is_slow = is_capped or self.problem.has_kinks_or_samples or self.has_kinks()
+        is_too_far = is_slow and gain > _LARGEST_ROUGH_GAIN
+        return math.inf if is_too_far else gain ** _COST_EXPONENTS[is_slow]
 
     def checking_plan(self, outcome: Outcome[FourierPlan], space: bool, time: bool) -> None:
         return None  # a case fixes nothing of this basis

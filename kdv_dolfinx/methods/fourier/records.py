@@ -3,6 +3,8 @@
 Where several members are taken at once, they are the first axis of every array.
 """
 
+from typing import Any
+
 import numpy as np
 
 from kdv_dolfinx.adaptivity.goal import DIED_AWAY
@@ -64,7 +66,7 @@ def gauge_squares(problem: Problem, samples: ModalStates) -> np.ndarray:
 
 
 def estimated_error(
-    problem: Problem, end: np.ndarray, frames: np.ndarray, gauges: np.ndarray, largest: np.ndarray
+    problem: Problem, end: np.ndarray, frames: np.ndarray, gauges: np.ndarray, largest: Any
 ) -> np.ndarray:
     """Return the largest relative error of the end, of any frame and of any gauge's record.
 
