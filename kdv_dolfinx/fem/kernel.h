@@ -1,15 +1,22 @@
-/* The fixed part of a factorised kernel; kernel_source.py writes the rest, after it.
+/* The fixed part of a factorised kernel; kernel_source.py writes the rest.
  *
  * A kernel takes a cell's unknowns to the quadrature points, evaluates the factor of each test
- * derivative there, and takes those back to the shape functions. It defines SHAPES, the shape
- * functions of one field, and FIELDS. Tables are padded to PADDED shapes, so that all inner loops
- * fill whole SIMD registers.
+ * derivative there, and takes those back to the shape functions. Each SIMD lane has its own cell.
+ * SHAPES counts the shape functions of one field; tables are by shape and point.
  */
 #include <math.h>
 #include <stdint.h>
 
-#define PADDED ((SHAPES + 3) / 4 * 4)
+#ifdef __AVX512F__
+#define LANES 8
+#else
+#define LANES 4
+#endif
+#define DOFS (FIELDS * SHAPES)
 #define INLINE static inline __attribute__((always_inline))
+#define FLAT(values) ((double *)(values))
+
+typedef double lanes __attribute__((vector_size(8 * LANES)));
 
 /* Some cells of one rank. `places` are where their matrices' entries lie in the global one's. */
 typedef struct {
@@ -18,71 +25,93 @@ typedef struct {
   const double *widths, *scales, *fixed;
 } batch;
 
-/* A slope's shape function grows with its cell: `scaled` is 1 for those and 0 for the others. */
-INLINE void stretches(const double *scaled, double scale, double *restrict out)
-{ for (int n = 0; n < SHAPES; n++) out[n] = scaled[n] ? scale : 1; }
+/* The `count` cells from `first`. Spare lanes repeat the last one. */
+typedef struct { int64_t first, count, cells[LANES]; lanes width, scale; } group;
 
-INLINE void gather(const double *vector, const int32_t *dofs, const double *stretch,
-                   double *restrict out)
-{ for (int n = 0; n < SHAPES; n++) out[n] = vector[dofs[n]] * stretch[n]; }
-
-INLINE void scatter(const double *local, const int32_t *dofs, const double *stretch,
-                    double *restrict vector)
-{ for (int n = 0; n < SHAPES; n++) vector[dofs[n]] += local[n] * stretch[n]; }
-
-INLINE void to_points(int points, const double *restrict by_shape, const double *restrict local,
-                      double factor, double *restrict out)
+INLINE group group_from(const batch *b, int64_t first)
 {
-  for (int q = 0; q < points; q++) out[q] = 0;
-#pragma GCC unroll 17
-  for (int n = 0; n < SHAPES; n++)
-    for (int q = 0; q < points; q++) out[q] += by_shape[n * points + q] * local[n];
-  for (int q = 0; q < points; q++) out[q] *= factor;
-}
-
-typedef double four __attribute__((vector_size(32), aligned(8), may_alias));
-
-INLINE void add_row(double factor, const double *restrict row, double *restrict out)
-{
-#pragma GCC unroll 5
-  for (int n = 0; n < PADDED; n += 4) *(four *)(out + n) += factor * *(const four *)(row + n);
-}
-
-/* Two sums at once hide the latency of the additions. */
-INLINE void from_points(int points, const double *restrict by_point, const double *restrict values,
-                        double *restrict local)
-{
-  double other[PADDED] = {0};
-  for (int q = 0; q + 1 < points; q += 2) {
-    add_row(values[q], by_point + q * PADDED, local);
-    add_row(values[q + 1], by_point + (q + 1) * PADDED, other);
+  group g = {first, b->cells - first < LANES ? b->cells - first : LANES};
+  for (int l = 0; l < LANES; l++) {
+    g.cells[l] = first + (l < g.count ? l : g.count - 1);
+    g.width[l] = b->widths[g.cells[l]];
+    g.scale[l] = b->scales[g.cells[l]];
   }
-  if (points % 2) add_row(values[points - 1], by_point + (points - 1) * PADDED, local);
-  add_row(1, other, local);
+  return g;
 }
 
-/* Add, for each test shape, the sum over the points of it times that point's row of `rows`. */
-INLINE void add_products(int points, const double *restrict by_shape, const double *restrict rows,
-                         double *restrict block)
+INLINE lanes width_to(const group *g, int power)
 {
-  for (int n = 0; n < SHAPES; n++) from_points(points, rows, by_shape + n * points, block + n * PADDED);
+  lanes result = (lanes){0} + 1;
+  for (int k = 0; k < power || k < -power; k++) result *= g->width;
+  return power < 0 ? 1 / result : result;
 }
 
-INLINE void scatter_block(const double *block, const int32_t *places, const double *test,
-                          const double *trial, double *restrict data)
+/* A slope's shape function grows with its cell. */
+INLINE lanes stretched(const group *g, int dof, lanes value)
+{ return is_scaled[dof] ? value * g->scale : value; }
+
+INLINE void take_samples(const group *g, int count, const double *by_cell, lanes *restrict out)
 {
-  for (int i = 0; i < SHAPES; i++)
-    for (int j = 0; j < SHAPES; j++)
-      data[places[i * FIELDS * SHAPES + j]] += block[i * PADDED + j] * test[i] * trial[j];
+  for (int q = 0; q < count; q++)
+    for (int l = 0; l < LANES; l++) out[q][l] = by_cell[g->cells[l] * count + q];
+}
+
+INLINE void gather(const batch *b, const group *g, int field, const double *vector, lanes *out)
+{
+#pragma GCC unroll 17
+  for (int dof = field * SHAPES; dof < (field + 1) * SHAPES; dof++) {
+    lanes value = {0};
+#pragma GCC unroll 8
+    for (int l = 0; l < LANES; l++) value[l] = vector[b->dofs[g->cells[l] * DOFS + dof]];
+    *out++ = stretched(g, dof, value);
+  }
+}
+
+/* Add `local` to the entries of `out` that `indices` gives, `stride` of them for each cell. */
+INLINE void scatter(const group *g, int field, lanes *local, const int32_t *indices, int stride,
+                    double *restrict out)
+{
+  for (int n = 0; n < SHAPES; n++) local[n] = stretched(g, field * SHAPES + n, local[n]);
+  for (int l = 0; l < g->count; l++)
+    for (int n = 0; n < SHAPES; n++)
+      out[indices[(g->first + l) * stride + field * SHAPES + n]] += local[n][l];
+}
+
+static void to_points(const double (*table)[POINTS], const lanes *local, lanes factor,
+                      lanes *restrict out)
+{
+  lanes sums[POINTS] = {0};
+  for (int n = 0; n < SHAPES; n++)
+#pragma GCC unroll 32
+    for (int q = 0; q < POINTS; q++) sums[q] += table[n][q] * local[n];
+  for (int q = 0; q < POINTS; q++) out[q] = factor * sums[q];
+}
+
+/* Add each shape function's sum over the points with these values. */
+static void from_points(const double (*table)[POINTS], const lanes *values, lanes *restrict out)
+{
+  lanes sums[SHAPES] = {0};
+  for (int q = 0; q < POINTS; q++)
+#pragma GCC unroll 17
+    for (int n = 0; n < SHAPES; n++) sums[n] += table[n][q] * values[q];
+  for (int n = 0; n < SHAPES; n++) out[n] += sums[n];
+}
+
+INLINE void weigh(lanes *values, lanes factor)
+{ for (int q = 0; q < POINTS; q++) values[q] *= weights[q] * factor; }
+
+INLINE void add_integral(const group *g, const lanes *values, double *out)
+{
+  for (int l = 0; l < g->count; l++)
+    for (int q = 0; q < POINTS; q++) *out += values[q][l];
 }
 
 void find_places(int64_t cells, const int32_t *dofs, const int64_t *starts, const int32_t *columns,
                  int32_t *places)
 {
-  const int count = FIELDS * SHAPES;
-  for (int64_t c = 0; c < cells; c++, dofs += count)
-    for (int i = 0; i < count; i++)
-      for (int64_t j = 0, at = starts[dofs[i]]; j < count; j++) {
+  for (int64_t c = 0; c < cells; c++, dofs += DOFS)
+    for (int i = 0; i < DOFS; i++)
+      for (int64_t j = 0, at = starts[dofs[i]]; j < DOFS; j++) {
         while (columns[at] != dofs[j])
           if (++at == starts[dofs[i] + 1]) at = starts[dofs[i]];
         *places++ = at;

@@ -26,27 +26,21 @@ from kdv_dolfinx.symbolic.markers import (
 )
 from kdv_dolfinx.symbolic.operations import in_c
 
-_CELL_LOOP = """
-  for (int64_t c = 0; c < b->cells; c++) {
-    const int32_t *dofs = b->dofs + c * FIELDS * SHAPES;
-    const double h = b->widths[c], over_h = 1 / h;
-    const double *fixed = b->fixed + c * FIXED * POINTS, *moving = at_time + c * MOVING * POINTS;
-    double stretch[FIELDS][SHAPES];
-    for (int f = 0; f < FIELDS; f++) stretches(scaled[f], b->scales[c], stretch[f]);
-"""
-_VECTOR = """
-void residuals(const batch *b, int64_t stages, const double *numbers, const double *at_time,
-               const double *point, double *out) {{
- for (; stages--; numbers += b->numbers_stride, at_time += b->cells * MOVING * POINTS,
-                  point += b->point_stride, out += b->size) {{
-  {before}{cells}    {body}
- }}}}
-}}
-"""
-_MATRIX = """
-void {name}(const batch *b, const double *numbers, const double *at_time, const double *point,
-            double *data) {{
-  {before}{cells}    {body}
+# The Jacobians are taken at one stage.
+_FUNCTION = """
+void {name}(const batch *b, int64_t stages, const double *all_numbers, const double *at_time,
+            const double *points, double *result) {{
+  for (int64_t first = 0; first < b->cells; first += LANES) {{
+    const group cells = group_from(b, first), *g = &cells;
+    lanes fixed[FIXED * POINTS + 1], moving[MOVING * POINTS + 1];
+    take_samples(g, FIXED * POINTS, b->fixed, fixed);
+    for (int64_t stage = 0; stage < stages; stage++) {{
+      const double *numbers = all_numbers + stage * b->numbers_stride;
+      const double *point = points + stage * b->point_stride;
+      double *out = result + stage * b->size;
+      take_samples(g, MOVING * POINTS, at_time + stage * b->cells * MOVING * POINTS, moving);
+      {body}
+    }}
   }}
 }}
 """
@@ -86,25 +80,28 @@ class KernelSource:
         )
         self.fixed: dict[Expr, int] = {}
         self.moving: dict[Expr, int] = {}
-        self._tables: dict[_Jet, None] = {}
+        self._tables: dict[_Jet, str] = {}
         factors = _factors(collected(integrand), markers.v)
         rates, values = (self._slopes(factors, group) for group in (markers.u_t, markers.u))
         self.mass_varies = bool(orders(*rates.values())) or depends_on_time(*rates.values())
-        functions = [
-            self._vector(factors) if factors else self._functional(integrand),
-            self._matrix("mass", rates),
-            self._matrix("stiffness", values),
-        ]
+        bodies = {
+            "residuals": self._vector(factors) if factors else self._functional(integrand),
+            "slopes_by_u_t": self._matrix(rates),
+            "slopes_by_u": self._matrix(values),
+        }
         sizes = {"SHAPES": basis.degree + 1, "FIELDS": len(basis.elements), "POINTS": len(points)}
         sizes |= {"FIXED": len(self.fixed), "MOVING": len(self.moving)}
         self.text = "\n".join(
             [
                 *(f"#define {name} {size}" for name, size in sizes.items()),
+                _array("weights[]", np.ones(1) if weights is None else weights),
+                _array("is_scaled[]", basis.scaled_shapes.ravel()),
+                *(
+                    _array(f"{name}[][POINTS]", basis.tabulated(*jet, points).T)
+                    for jet, name in self._tables.items()
+                ),
                 Path(__file__).with_name("kernel.h").read_text(),
-                _array("weights", np.ones(1) if weights is None else weights),
-                f"static const double scaled[FIELDS][SHAPES] = {_braces(basis.scaled_shapes)};",
-                *(self._table(*key) for key in self._tables),
-                *functions,
+                *(_FUNCTION.format(name=k, body="\n      ".join(v)) for k, v in bodies.items()),
             ]
         )
 
@@ -118,62 +115,45 @@ class KernelSource:
             for trial, slope in _factors(variation(f, change, True), self._markers.trial).items()
         }
 
-    def _table(self, field: int, order: int) -> str:
-        by_point = self._basis.tabulated(field, order, self.points)
-        padded = np.pad(by_point, ((0, 0), (0, -by_point.shape[1] % 4)))
-        return _array(f"by_shape_{field}_{order}", by_point.T) + _array(
-            f"by_point_{field}_{order}", padded
-        )
+    def _table(self, jet: _Jet) -> str:
+        return self._tables.setdefault(jet, f"table_{jet[0]}_{jet[1]}")
 
-    def _name(self, kind: str, jet: _Jet) -> str:
-        self._tables[jet] = None
-        return f"by_{kind}_{jet[0]}_{jet[1]}"
+    def _functional(self, integrand: Expr) -> list[str]:
+        return [*self._pointwise([integrand], [0]), "add_integral(g, f[0], out);"]
 
-    def _measure(self, derivatives: int) -> str:
-        return f"weights[q] * {'h' if self._in_cell else 1} * __builtin_powi(over_h, {derivatives})"
-
-    def _vector(self, factors: dict[_Jet, Expr]) -> str:
-        before, body = self._pointwise([(f, self._measure(k)) for (_, k), f in factors.items()])
+    def _vector(self, factors: dict[_Jet, Expr]) -> list[str]:
+        body = self._pointwise(list(factors.values()), [order for _, order in factors])
         for field in dict.fromkeys(field for field, _ in factors):
-            body.append("{ double local[PADDED] = {0};")
+            body.append("{ lanes local[SHAPES] = {0};")
             body += [
-                f"  from_points(POINTS, {self._name('point', test)}, f[{i}], local);"
+                f"  from_points({self._table(test)}, f[{i}], local);"
                 for i, test in enumerate(factors)
                 if test[0] == field
             ]
-            body.append(f"  scatter(local, dofs + {field} * SHAPES, stretch[{field}], out); }}")
-        return _VECTOR.format(before=before, cells=_CELL_LOOP, body="\n    ".join(body))
+            body.append(f"  scatter(g, {field}, local, b->dofs, DOFS, out); }}")
+        return body
 
-    def _functional(self, integrand: Expr) -> str:
-        before, body = self._pointwise([(integrand, self._measure(0))])
-        body.append("for (int q = 0; q < POINTS; q++) *out += f[0][q];")
-        return _VECTOR.format(before=before, cells=_CELL_LOOP, body="\n    ".join(body))
-
-    def _matrix(self, name: str, slopes: dict[tuple[_Jet, _Jet], Expr]) -> str:
-        before, body = self._pointwise(
-            [(g, self._measure(a[1] + b[1])) for (a, b), g in slopes.items()]
-        )
+    def _matrix(self, slopes: dict[tuple[_Jet, _Jet], Expr]) -> list[str]:
+        """Each row of a cell's matrix is a residual, whose factors hold that test function."""
+        body = self._pointwise(list(slopes.values()), [a[1] + b[1] for a, b in slopes])
         for row, column in dict.fromkeys((test[0], trial[0]) for test, trial in slopes):
-            mine = [(i, a, b) for i, (a, b) in enumerate(slopes) if (a[0], b[0]) == (row, column)]
-            body.append("{ double block[SHAPES * PADDED] = {0}, rows[POINTS * PADDED];")
-            for test in dict.fromkeys(test for _, test, _ in mine):
-                body.append("  for (int n = 0; n < POINTS * PADDED; n++) rows[n] = 0;")
-                body += [
-                    f"  for (int q = 0; q < POINTS; q++) add_row(f[{i}][q], "
-                    f"{self._name('point', trial)} + q * PADDED, rows + q * PADDED);"
-                    for i, other, trial in mine
-                    if other == test
-                ]
-                body.append(f"  add_products(POINTS, {self._name('shape', test)}, rows, block);")
-            corner = f"b->places + ((c * FIELDS + {row}) * FIELDS * SHAPES + {column}) * SHAPES"
+            terms: dict[_Jet, list[str]] = {}
+            for i, (test, trial) in enumerate(slopes):
+                if (test[0], trial[0]) == (row, column):
+                    terms.setdefault(trial, []).append(f"{self._table(test)}[n][q] * f[{i}][q]")
+            body.append(f"for (int n = 0, dof = {row} * SHAPES; n < SHAPES; n++, dof++) {{")
+            body.append("  lanes local[SHAPES] = {0}, sums[POINTS];")
+            for trial, products in terms.items():
+                total = f"stretched(g, dof, {' + '.join(products)})"
+                body.append(f"  for (int q = 0; q < POINTS; q++) sums[q] = {total};")
+                body.append(f"  from_points({self._table(trial)}, sums, local);")
             body.append(
-                f"  scatter_block(block, {corner}, stretch[{row}], stretch[{column}], data); }}"
+                f"  scatter(g, {column}, local, b->places + dof * DOFS, DOFS * DOFS, out); }}"
             )
-        return _MATRIX.format(name=name, before=before, cells=_CELL_LOOP, body="\n    ".join(body))
+        return body
 
-    def _pointwise(self, outputs: Sequence[tuple[Expr, str]]) -> tuple[str, list[str]]:
-        """Return the lines before the cells, and those that fill `f` with each output, measured."""
-        expressions = [expression for expression, _ in outputs]
+    def _pointwise(self, expressions: list[Expr], derivatives: list[int]) -> list[str]:
+        """Return the lines that fill `f` with expressions times the measure over h^derivatives."""
         has_fields = dict[Expr, bool]()
         has_place = dict[Expr, bool]()
         for node in nodes(expressions):
@@ -205,13 +185,23 @@ class KernelSource:
                     lines.append(f"const double {names[node]} = {value};")
             return names[node]
 
-        results = [f"f[{i}][q] = {name(f)} * ({factor});" for i, (f, factor) in enumerate(outputs)]
-        points = ["for (int q = 0; q < POINTS; q++) {", *(f"  {x}" for x in loop + results), "}"]
-        return "\n  ".join(before), [*cell, f"double f[{len(outputs) or 1}][POINTS];", *points]
+        results = [f"FLAT(f[{i}])[q] = {name(f)};" for i, f in enumerate(expressions)]
+        return [
+            *before,
+            *cell,
+            f"lanes f[{len(expressions) or 1}][POINTS];",
+            "for (int q = 0; q < POINTS * LANES; q++) {",
+            *(f"  {line}" for line in loop + results),
+            "}",
+            *(
+                f"weigh(f[{i}], width_to(g, {self._in_cell - k}));"
+                for i, k in enumerate(derivatives)
+            ),
+        ]
 
     def _sample(self, node: Expr) -> str:
         kind, group = ("moving", self.moving) if depends_on_time(node) else ("fixed", self.fixed)
-        return f"{kind}[{group.setdefault(node, len(group))} * POINTS + q]"
+        return f"FLAT({kind} + {group.setdefault(node, len(group))} * POINTS)[q]"
 
     def _leaf(self, node: Expr, cell: dict[str, None]) -> str:
         """Return a leaf's name, having added the lines that it needs once for each cell."""
@@ -226,14 +216,12 @@ class KernelSource:
         order = found[1]
         local = f"local_{rate}_{field}"
         values = f"jet_{rate}_{field}_{order}"
-        source = f"point + {rate} * b->size, dofs + {field} * SHAPES, stretch[{field}]"
-        table = self._name("shape", (field, order))
-        factor = f"__builtin_powi(over_h, {order})"
-        cell[f"double {local}[SHAPES]; gather({source}, {local});"] = None
-        cell[
-            f"double {values}[POINTS]; to_points(POINTS, {table}, {local}, {factor}, {values});"
-        ] = None
-        return f"{values}[q]"
+        cell[f"lanes {local}[SHAPES];"] = None
+        cell[f"gather(b, g, {field}, point + {rate} * b->size, {local});"] = None
+        cell[f"lanes {values}[POINTS];"] = None
+        table = self._table((field, order))
+        cell[f"to_points({table}, {local}, width_to(g, {-order}), {values});"] = None
+        return f"FLAT({values})[q]"
 
 
 def _is_boundary_value(node: Expr) -> bool:
@@ -252,11 +240,6 @@ def _factors(expression: Expr, markers: Sequence[Marker]) -> dict[_Jet, Expr]:
     return {key: factor for key, factor in found.items() if not is_zero(factor)}
 
 
-def _braces(values: np.ndarray) -> str:
-    return repr(values.astype(float).tolist()).replace("[", "{").replace("]", "}")
-
-
-def _array(name: str, values: np.ndarray) -> str:
-    return (
-        f"static const double {name}[] __attribute__((aligned(32))) = {_braces(values.ravel())};\n"
-    )
+def _array(declarator: str, values: np.ndarray) -> str:
+    braces = repr(values.astype(float).tolist()).replace("[", "{").replace("]", "}")
+    return f"static const double {declarator} = {braces};"

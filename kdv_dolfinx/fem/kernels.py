@@ -28,7 +28,6 @@ from kdv_dolfinx.symbolic.markers import NORMAL, Expr
 from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 LOWEST_DEGREE = 6  # below it FFCx's unrolled kernels are as quick
-_LANES = 4  # the rule's points are rounded up to a multiple of this
 
 
 class Compiled(NamedTuple):
@@ -52,7 +51,7 @@ def factorised(
         parts: dict[int | None, tuple[Expr, np.ndarray, np.ndarray | None]] = {
             None: (
                 sum((i.integrand() for i in in_cells.integrals()), ZERO),
-                *gauss_rule(count + -count % _LANES),
+                *gauss_rule(count),
             )
         }
         for side in (0, 1):
@@ -136,8 +135,7 @@ class BoundKernel:
             moving[...] = self._samples(expressions, numbers[:, 0])
 
         sampling: Calls = [sample] if moving.size else []
-        arrays = numbers, moving, points, out
-        if by is None:
-            return sampling, BoundCall(self._library.residuals, self._batch, len(numbers), *arrays)
-        function = self._library.stiffness if by == "u" else self._library.mass
-        return sampling, BoundCall(function, self._batch, *arrays)
+        function = getattr(self._library, f"slopes_by_{by}" if by else "residuals")
+        return sampling, BoundCall(
+            function, self._batch, len(numbers), numbers, moving, points, out
+        )
