@@ -40,7 +40,7 @@ class Expression:
     def __call__(self, /, **values: ArrayLike) -> Values:
         """Return a new array with the broadcast shape of all values, used or not."""
         result = self.where_recorded(**values)
-        if "t" in self.names and (lacking := np.isnan(result)).any():
+        if "t" in self.names and np.count_nonzero(lacking := np.isnan(result)):
             self._refuse_unrecorded(np.broadcast_to(np.asarray(values["t"]), result.shape)[lacking])
         return result
 
@@ -49,7 +49,9 @@ class Expression:
         if isinstance(self.tree, Number) and not values:
             return np.array(self.tree.value)
         arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
-        return np.full(np.broadcast(0, *arrays.values()).shape, evaluate(self.tree, arrays), float)
+        result = np.empty(np.broadcast(0, *arrays.values()).shape)
+        result[...] = evaluate(self.tree, arrays)
+        return result
 
     def _refuse_unrecorded(self, times: Values) -> None:
         for table, argument in trees.records_in(self.tree):

@@ -117,10 +117,11 @@ class Assembler:
         evaluate: Evaluate,
     ) -> None:
         """`window` holds this rank's cells in the case's interval."""
-        functions = {forms.u: (space.function_space, 0)}  # with their first places in a point
-        functions[forms.u_t] = space.function_space, space.size
+        u, u_t, scales = forms.coefficients
+        functions = {u: (space.function_space, 0)}  # with their first places in a point
+        functions[u_t] = space.function_space, space.size
         if space.basis.scale_count:
-            functions[forms.scales] = space.scale_space, 2 * space.size
+            functions[scales] = space.scale_space, 2 * space.size
         self._space = space
         self._window = window
         self._pool = list[_Take]()

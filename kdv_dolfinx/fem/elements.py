@@ -15,13 +15,10 @@ import basix
 import basix.ufl
 import numpy as np
 import ufl
-from numpy.polynomial import Legendre, Polynomial, legendre
+from numpy.polynomial import legendre
 
 from kdv_dolfinx.constants import ROUND_OFF, SLACK
 from kdv_dolfinx.polynomials.piecewise import gauss_rule, legendre_values
-
-_Y = Polynomial([0.0, 1.0])
-_ZERO = Polynomial([0.0])
 
 
 @dataclass(frozen=True)
@@ -52,49 +49,54 @@ def field_element(continuity: str, degree: int, uniform: bool, penalised: bool) 
     For a penalty on the jumps of u_xx, a C1 element of degree 5 or more has one shape function at
     each end that alone gives u_xx there. The penalty then hardly widens the matrix's band.
     """
-    components: list[list[Polynomial | Legendre]]
     if continuity == "DG":
         return FieldElement(np.eye(degree + 1)[None], shared=0)
+    y, _ = gauss_rule(degree + 1)  # at which each shape is given; reversing mirrors it
+    zero = 0 * y
     if continuity == "C0":
         shared = 1
-        components = [[1 - _Y, _Y, *_bubbles(1, degree)]]
+        components = [[1 - y, y, *_bubbles(y, 1)]]
     elif degree == 2:
         # Quadratic B-splines, by their Bernstein coefficients.
-        left, right = (1 - _Y) ** 2, _Y**2
+        left = (1 - y) ** 2
         shared = 0
-        components = [[_ZERO, _ZERO + 1, _ZERO], [left, -left, _ZERO], [_ZERO, -right, right]]
+        components = [[zero, zero + 1, zero], [left, -left, zero], [zero, -(y**2), y**2]]
     else:
         # The paper's f and g, on the cell to the right of a node and on the one to its left.
-        f, g = 1 + _Y**2 * (2 * _Y - 3), _Y * (_Y - 1) ** 2
-        bubbles = _bubbles(2, degree)
+        f = 1 + y**2 * (2 * y - 3)
+        g = y * (y - 1) ** 2
+        bubbles = _bubbles(y, 2)
         if penalised and degree >= 5:
-            f, g = (1 - _Y) ** 3 * (1 + 3 * _Y + 6 * _Y**2), _Y * (1 - _Y) ** 3 * (1 + 3 * _Y)
-            bend = 15 * _Y**2 * (1 - _Y) ** 3
-            bubbles = [bend, *_bubbles(3, degree), bend(1 - _Y)]
+            f = (1 - y) ** 3 * (1 + 3 * y + 6 * y**2)
+            g = y * (1 - y) ** 3 * (1 + 3 * y)
+            bend = 15 * y**2 * (1 - y) ** 3
+            bubbles = [bend, *_bubbles(y, 3), bend[::-1]]
         shared = 2
         components = [
-            [f, _ZERO, f(1 - _Y), _ZERO, *bubbles],
-            [_ZERO, g, _ZERO, -g(1 - _Y), *[_ZERO] * len(bubbles)],
+            [f, zero, f[::-1], zero, *bubbles],
+            [zero, g, zero, -g[::-1], *[zero] * len(bubbles)],
         ]
-    shapes = np.array([[_coefficients(shape, degree) for shape in row] for row in components])
+    shapes = _coefficients(np.array(components))
     if uniform and len(shapes) > 1:
         shapes = np.tensordot(np.r_[1, cell_scales(degree, np.ones(1))[0]], shapes, 1)[None]
     return FieldElement(shapes, shared, spline=shared == 0)
 
 
-def _bubbles(order: int, degree: int) -> list[Polynomial | Legendre]:
-    """Return integrated Legendre polynomials, which vanish to this order at both ends."""
-    return [
-        Legendre.basis(k, domain=[0, 1]).integ(order, lbnd=0) * (2 * k + 1) ** order
-        for k in range(order, degree - order + 1)
-    ]
+def _bubbles(y: np.ndarray, order: int) -> list[np.ndarray]:
+    """Return integrated Legendre polynomials at y, which vanish to this order at both ends."""
+    series = np.diag((2 * np.arange(len(y)) + 1.0) ** order)[:, order : len(y) - order]
+    return list(legendre.legval(2 * y - 1, legendre.legint(series, order, lbnd=-1, scl=0.5)))
 
 
-def _coefficients(shape: Polynomial | Legendre, degree: int) -> np.ndarray:
-    rounded = shape.convert(kind=Legendre, domain=[0, 1]).coef
+def _coefficients(values: np.ndarray) -> np.ndarray:
+    """Return the orthonormal Legendre series of values at the Gauss points, on the last axis."""
+    count = values.shape[-1]
+    y, weights = gauss_rule(count)
+    norms = np.sqrt(2 * np.arange(count) + 1)
+    rounded = values * weights @ legendre_values(y, count - 1) * norms
     # They are small fractions; exact ones make mirrored shapes cancel exactly.
-    series = [float(Fraction(value).limit_denominator(10**5)) for value in rounded.tolist()]
-    return np.pad(series, (0, degree + 1 - len(series))) / np.sqrt(2 * np.arange(degree + 1) + 1)
+    series = [float(Fraction(value).limit_denominator(10**5)) for value in rounded.ravel().tolist()]
+    return np.reshape(series, rounded.shape) / norms
 
 
 def _basix_element(element: FieldElement) -> ufl.AbstractFiniteElement:
@@ -158,8 +160,6 @@ class Basis:
         self.penalised = penalised
         self.elements = [field_element(name, degree, uniform, penalised) for name in continuities]
         self.scale_count = max(len(element.shapes) for element in self.elements) - 1
-        parts = [_basix_element(element) for element in self.elements]
-        self.ufl_element = basix.ufl.mixed_element(parts) if len(parts) > 1 else parts[0]
 
         shared = [element.shared for element in self.elements]
         interior = [1 if e.spline else e.shapes.shape[1] - 2 * e.shared for e in self.elements]
@@ -170,6 +170,11 @@ class Basis:
             for e, node, inner in zip(self.elements, slots, slots[len(shared) :], strict=False)
         ]
         self.offsets = np.concatenate(self.field_offsets)
+
+    @functools.cached_property
+    def ufl_element(self) -> ufl.AbstractFiniteElement:
+        parts = [_basix_element(element) for element in self.elements]
+        return basix.ufl.mixed_element(parts) if len(parts) > 1 else parts[0]
 
     def columns(self, field: int) -> slice:
         """Return which of a cell's shape functions are a field's."""

@@ -36,7 +36,6 @@ class Forms:
 
     Attributes:
         functionals: By name, the kernels of each integral so far, and the rest of its form.
-        u, u_t, scales: The coefficients of the compiled forms.
     """
 
     def __init__(self, weak: WeakForm, basis: Basis) -> None:
@@ -45,16 +44,12 @@ class Forms:
         self._compiled: dict[str, Any] = {}
         self.basis = basis
         self.functionals: dict[str, Any] = {}
-        space = ufl.FunctionSpace(DOMAIN, basis.ufl_element)
-        self.u = ufl.Coefficient(space)
-        self.u_t = ufl.Coefficient(space)
-        self.scales = ufl.Coefficient(ufl.FunctionSpace(DOMAIN, basis.scale_element()))
-        functions = self.u, self.u_t, ufl.TestFunction(space), ufl.TrialFunction(space)
-        self._discrete = {
-            marker: field
-            for markers, function in zip(weak.markers, functions, strict=True)
-            for marker, field in zip(markers, basis.fields(function, self.scales), strict=True)
-        }
+
+    @functools.cached_property
+    def coefficients(self) -> tuple[ufl.Coefficient, ...]:
+        """Those of the compiled forms: u, u_t and the cells' scales."""
+        elements = self.basis.ufl_element, self.basis.ufl_element, self.basis.scale_element()
+        return tuple(ufl.Coefficient(ufl.FunctionSpace(DOMAIN, each)) for each in elements)
 
     def compiled(self, name: str, make: Callable[[], ufl.Form], by: str | None = None) -> Any:
         """Compile the form in markers that `make` returns, or its Jacobian `by` u or u_t.
@@ -69,12 +64,21 @@ class Forms:
                     change = dict(zip(getattr(markers, by), markers.trial, strict=True))
                     slopes = [variation(f, change, for_newton=True) for f in integrands(form)]
                     form = with_integrands(form, slopes)
-                form = self._on_basis(self._with_rules(form, is_jacobian=bool(by)))
+                if not form.empty():
+                    form = self._on_basis(self._with_rules(form, is_jacobian=bool(by)))
                 self._compiled[name] = None if form.empty() else self._compile(name, form)
         return self._compiled[name]
 
     def _on_basis(self, form: ufl.Form) -> ufl.Form:
-        return expand_derivatives(ufl.replace(form, self._discrete))
+        u, u_t, scales = self.coefficients
+        space = u.ufl_function_space()
+        functions = u, u_t, ufl.TestFunction(space), ufl.TrialFunction(space)
+        fields = {
+            marker: field
+            for markers, function in zip(self._weak.markers, functions, strict=True)
+            for marker, field in zip(markers, self.basis.fields(function, scales), strict=True)
+        }
+        return expand_derivatives(ufl.replace(form, fields))
 
     def _degree_of(self, form: ufl.Form) -> int:
         return max((estimated_degree(f, self._degree) for f in integrands(form)), default=0)
@@ -95,6 +99,7 @@ class Forms:
 
     def _with_rules(self, form: ufl.Form, is_jacobian: bool) -> ufl.Form:
         """Give all integrals one rule unless they state theirs, and sample coefficients at it."""
+        _ = self.coefficients  # DOLFINx packs the oldest first, and samples must come last
         degree = self.quadrature_degree(form, is_jacobian)
         form = with_integrands(form, [collected(f) for f in integrands(form)])
         groups: dict[int | None, list[ufl.Integral]] = {}

@@ -64,7 +64,7 @@ class Terms:
         self._kernels = [self._bind(each, range(len(space.cells)), self.matrix) for each in kernels]
         self.mass_varies = any(kernel.source.mass_varies for kernel in kernels)
         if mass := compiled.get("u_t"):
-            holds_fields = not {forms.u, forms.u_t}.isdisjoint(mass.ufl_form.coefficients())
+            holds_fields = not set(forms.coefficients[:2]).isdisjoint(mass.ufl_form.coefficients())
             self.mass_varies |= holds_fields or not equation.autonomous
 
     def _bind(

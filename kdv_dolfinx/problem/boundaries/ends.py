@@ -100,4 +100,4 @@ class Ends:
             for i in self._from_exact:
                 side, field, j, _ = self.conditions[i]
                 values[:, i] = samples[:, field, side] @ _WEIGHTS[j] / inward[side] ** j
-        return np.hstack([values, *(incident.at_stages(elapsed) for incident in self.incidents)])
+        return np.concatenate([values, *(each.at_stages(elapsed) for each in self.incidents)], 1)

@@ -58,6 +58,7 @@ class Signal:
         self.jumps = self._after - before
         size = max(data_range, np.ptp(np.r_[self.record, before, self._after]))
         self._shares = np.abs(self.jumps) / (size or 1)
+        self._largest_share = float(self._shares.max())
 
         looked_at = np.r_[np.union1d(self.switches, case.output.frame_times.elapsed), np.inf]
         following = looked_at.searchsorted(self.switches + self._blur + SLACK * time.duration)
@@ -79,7 +80,7 @@ class Signal:
     def __call__(self, elapsed: np.ndarray, error: float = 0.0) -> np.ndarray:
         """Return the values at any elapsed times, eased for the error that is aimed at, if any."""
         given = self.expression(t=self._time.at(elapsed))
-        if not error or self._time.step or self._shares.max() <= _NO_JUMP * error:
+        if not error or self._time.step or self._largest_share <= _NO_JUMP * error:
             return given
         # Elapsed times decide on which side of a jump a time lies, since they have more digits.
         last = self.switches.searchsorted(elapsed + self._blur, "right") - 1
