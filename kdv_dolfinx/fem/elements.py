@@ -35,6 +35,18 @@ class FieldElement:
     shared: int
     spline: bool = False
 
+    @functools.cached_property
+    def mirrors(self) -> np.ndarray:
+        """For each shape function, the one that is its mirror image, but for the sign."""
+        sizes = np.abs(self.shapes.sum(axis=0))
+        own = np.eye(len(sizes))
+        return ((sizes[:, None] == sizes).all(axis=2) - own / 2).argmax(axis=1)
+
+    def folded(self, rows: np.ndarray) -> np.ndarray:
+        """Return a row for each shape, with a mirrored pair's mean and half difference for it."""
+        signs = np.where(self.mirrors < np.arange(len(rows)), -1, 1)
+        return (rows[self.mirrors] + signs[:, None] * rows) / 2
+
 
 def cell_scales(degree: int, widths: np.ndarray) -> np.ndarray:
     """Return the factors of a C1 element's further components, a row for each cell of a ring."""

@@ -2,7 +2,10 @@
  *
  * A kernel takes a cell's unknowns to the quadrature points, evaluates the factor of each test
  * derivative there, and takes those back to the shape functions. Each SIMD lane has its own cell.
- * SHAPES counts the shape functions of one field; tables are by shape and point.
+ *
+ * The rule is symmetric, so even and odd functions need only half of its points (the even-odd
+ * decomposition). A `half_table` has a row for each of a field's SHAPES,
+ * with a mirrored pair's mean and half difference in their place; a row ends in 1 if it is odd.
  */
 #include <math.h>
 #include <stdint.h>
@@ -13,10 +16,13 @@
 #define LANES 4
 #endif
 #define DOFS (FIELDS * SHAPES)
+#define HALF ((POINTS + 1) / 2)
 #define INLINE static inline __attribute__((always_inline))
+#define SHARED static __attribute__((noinline)) /* which compiles three times as fast */
 #define FLAT(values) ((double *)(values))
 
 typedef double lanes __attribute__((vector_size(8 * LANES)));
+typedef double half_table[SHAPES][HALF + 1];
 
 /* Some cells of one rank. `places` are where their matrices' entries lie in the global one's. */
 typedef struct {
@@ -26,13 +32,18 @@ typedef struct {
 } batch;
 
 /* The `count` cells from `first`. Spare lanes repeat the last one. */
-typedef struct { int64_t first, count, cells[LANES]; lanes width, scale; } group;
+typedef struct {
+  int64_t first, count, cells[LANES];
+  const int32_t *dofs[LANES];
+  lanes width, scale;
+} group;
 
-INLINE group group_from(const batch *b, int64_t first)
+SHARED group group_from(const batch *b, int64_t first)
 {
   group g = {first, b->cells - first < LANES ? b->cells - first : LANES};
   for (int l = 0; l < LANES; l++) {
     g.cells[l] = first + (l < g.count ? l : g.count - 1);
+    g.dofs[l] = b->dofs + g.cells[l] * DOFS;
     g.width[l] = b->widths[g.cells[l]];
     g.scale[l] = b->scales[g.cells[l]];
   }
@@ -50,51 +61,71 @@ INLINE lanes width_to(const group *g, int power)
 INLINE lanes stretched(const group *g, int dof, lanes value)
 { return is_scaled[dof] ? value * g->scale : value; }
 
-INLINE void take_samples(const group *g, int count, const double *by_cell, lanes *restrict out)
+SHARED void take_samples(const group *g, int count, const double *by_cell, lanes *restrict out)
 {
   for (int q = 0; q < count; q++)
     for (int l = 0; l < LANES; l++) out[q][l] = by_cell[g->cells[l] * count + q];
 }
 
-INLINE void gather(const batch *b, const group *g, int field, const double *vector, lanes *out)
+/* Replace the entries of each mirrored pair by their sum and their difference. */
+INLINE void fold(int field, lanes *local)
 {
 #pragma GCC unroll 17
-  for (int dof = field * SHAPES; dof < (field + 1) * SHAPES; dof++) {
-    lanes value = {0};
-#pragma GCC unroll 8
-    for (int l = 0; l < LANES; l++) value[l] = vector[b->dofs[g->cells[l] * DOFS + dof]];
-    *out++ = stretched(g, dof, value);
+  for (int n = 0; n < SHAPES; n++) {
+    const int other = mirrors[field][n];
+    const lanes difference = local[n] - local[other];
+    if (other > n) local[n] += local[other], local[other] = difference;
   }
 }
 
+SHARED void gather(const group *g, int field, const double *vector, lanes *out)
+{
+#pragma GCC unroll 1
+  for (int n = 0, dof = field * SHAPES; n < SHAPES; n++, dof++) {
+    lanes value = {0};
+    for (int l = 0; l < LANES; l++) value[l] = vector[g->dofs[l][dof]];
+    out[n] = stretched(g, dof, value);
+  }
+  fold(field, out);
+}
+
 /* Add `local` to the entries of `out` that `indices` gives, `stride` of them for each cell. */
-INLINE void scatter(const group *g, int field, lanes *local, const int32_t *indices, int stride,
+SHARED void scatter(const group *g, int field, lanes *local, const int32_t *indices, int stride,
                     double *restrict out)
 {
+  fold(field, local);
   for (int n = 0; n < SHAPES; n++) local[n] = stretched(g, field * SHAPES + n, local[n]);
   for (int l = 0; l < g->count; l++)
     for (int n = 0; n < SHAPES; n++)
       out[indices[(g->first + l) * stride + field * SHAPES + n]] += local[n][l];
 }
 
-static void to_points(const double (*table)[POINTS], const lanes *local, lanes factor,
-                      lanes *restrict out)
+SHARED void to_points(const half_table table, const lanes *local, lanes factor, lanes *restrict out)
 {
-  lanes sums[POINTS] = {0};
+  lanes even[HALF] = {0}, odd[HALF] = {0};
+#pragma GCC unroll 17
   for (int n = 0; n < SHAPES; n++)
-#pragma GCC unroll 32
-    for (int q = 0; q < POINTS; q++) sums[q] += table[n][q] * local[n];
-  for (int q = 0; q < POINTS; q++) out[q] = factor * sums[q];
+    if (table[n][HALF]) for (int q = 0; q < HALF; q++) odd[q] += table[n][q] * local[n];
+    else for (int q = 0; q < HALF; q++) even[q] += table[n][q] * local[n];
+  for (int q = 0; q < HALF; q++) {
+    out[POINTS - 1 - q] = factor * (even[q] - odd[q]);
+    out[q] = factor * (even[q] + odd[q]);
+  }
 }
 
 /* Add each shape function's sum over the points with these values. */
-static void from_points(const double (*table)[POINTS], const lanes *values, lanes *restrict out)
+SHARED void from_points(const half_table table, const lanes *values, lanes *restrict out)
 {
-  lanes sums[SHAPES] = {0};
-  for (int q = 0; q < POINTS; q++)
+  lanes even[HALF], odd[HALF];
+  for (int q = 0; q < HALF; q++) {
+    const lanes opposite = q < POINTS / 2 ? values[POINTS - 1 - q] : (lanes){0};
+    even[q] = values[q] + opposite;
+    odd[q] = values[q] - opposite;
+  }
 #pragma GCC unroll 17
-    for (int n = 0; n < SHAPES; n++) sums[n] += table[n][q] * values[q];
-  for (int n = 0; n < SHAPES; n++) out[n] += sums[n];
+  for (int n = 0; n < SHAPES; n++)
+    if (table[n][HALF]) for (int q = 0; q < HALF; q++) out[n] += table[n][q] * odd[q];
+    else for (int q = 0; q < HALF; q++) out[n] += table[n][q] * even[q];
 }
 
 INLINE void weigh(lanes *values, lanes factor)

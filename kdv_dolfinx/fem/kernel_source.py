@@ -96,10 +96,8 @@ class KernelSource:
                 *(f"#define {name} {size}" for name, size in sizes.items()),
                 _array("weights[]", np.ones(1) if weights is None else weights),
                 _array("is_scaled[]", basis.scaled_shapes.ravel()),
-                *(
-                    _array(f"{name}[][POINTS]", basis.tabulated(*jet, points).T)
-                    for jet, name in self._tables.items()
-                ),
+                _array("mirrors[][SHAPES]", np.array([each.mirrors for each in basis.elements])),
+                *(self._declared(*item) for item in self._tables.items()),
                 Path(__file__).with_name("kernel.h").read_text(),
                 *(_FUNCTION.format(name=k, body="\n      ".join(v)) for k, v in bodies.items()),
             ]
@@ -118,6 +116,14 @@ class KernelSource:
     def _table(self, jet: _Jet) -> str:
         return self._tables.setdefault(jet, f"table_{jet[0]}_{jet[1]}")
 
+    def _declared(self, jet: _Jet, name: str) -> str:
+        """Return a derivative's table by shape and point, and the half table of kernel.h."""
+        whole = self._basis.tabulated(*jet, self.points).T
+        element = self._basis.elements[jet[0]]
+        is_odd = element.folded(element.shapes.sum(axis=0))[:, 1 - jet[1] % 2 :: 2].any(axis=1)
+        half = np.column_stack([element.folded(whole)[:, : (len(self.points) + 1) // 2], is_odd])
+        return _array(f"{name}[][POINTS]", whole) + _array(f"half_{name}[][{half.shape[1]}]", half)
+
     def _functional(self, integrand: Expr) -> list[str]:
         return [*self._pointwise([integrand], [0]), "add_integral(g, f[0], out);"]
 
@@ -126,7 +132,7 @@ class KernelSource:
         for field in dict.fromkeys(field for field, _ in factors):
             body.append("{ lanes local[SHAPES] = {0};")
             body += [
-                f"  from_points({self._table(test)}, f[{i}], local);"
+                f"  from_points(half_{self._table(test)}, f[{i}], local);"
                 for i, test in enumerate(factors)
                 if test[0] == field
             ]
@@ -146,7 +152,7 @@ class KernelSource:
             for trial, products in terms.items():
                 total = f"stretched(g, dof, {' + '.join(products)})"
                 body.append(f"  for (int q = 0; q < POINTS; q++) sums[q] = {total};")
-                body.append(f"  from_points({self._table(trial)}, sums, local);")
+                body.append(f"  from_points(half_{self._table(trial)}, sums, local);")
             body.append(
                 f"  scatter(g, {column}, local, b->places + dof * DOFS, DOFS * DOFS, out); }}"
             )
@@ -217,10 +223,10 @@ class KernelSource:
         local = f"local_{rate}_{field}"
         values = f"jet_{rate}_{field}_{order}"
         cell[f"lanes {local}[SHAPES];"] = None
-        cell[f"gather(b, g, {field}, point + {rate} * b->size, {local});"] = None
+        cell[f"gather(g, {field}, point + {rate} * b->size, {local});"] = None
         cell[f"lanes {values}[POINTS];"] = None
         table = self._table((field, order))
-        cell[f"to_points({table}, {local}, width_to(g, {-order}), {values});"] = None
+        cell[f"to_points(half_{table}, {local}, width_to(g, {-order}), {values});"] = None
         return f"FLAT({values})[q]"
 
 
