@@ -11,7 +11,7 @@
 typedef struct { const double *times; double *modes, *sizes; int64_t count, done; } Samples;
 typedef struct { double all, active, upper_half, tail, squared_rate; } Energies;
 
-static Energies energies(const Grid *g, const double *modes)
+INLINE Energies energies(const Grid *g, const double *modes)
 {
     Energies sum = {0};
     for (int64_t k = 0; k < g->modes; k++) {

@@ -3,6 +3,8 @@
 Each has its own modes, steps and estimate, so its result does not depend on the others.
 """
 
+import itertools
+import math
 from collections import defaultdict
 from dataclasses import replace
 
@@ -19,6 +21,7 @@ from kdv_dolfinx.spectral.stepper import WORK_A_CALL, ModalStepper
 
 MOST_MODES = 2**12
 _MOST_WORK = 8 * WORK_A_CALL  # beside which the setting up of a run of its own costs little
+_CACHED_MODES = 2**15  # of the samples that are made into frames at once, within the cache
 _RETRY_SHARE = 0.4  # of the goal, which a second try aims at
 
 
@@ -68,8 +71,11 @@ class Batch:
                 by_modes[count].append((places[row], parts, stepper.control.largest_norm))
         self.estimates[places] = np.inf
         for count, runs in by_modes.items():
-            some, parts, largest = zip(*runs, strict=True)
-            self._record(np.array(some), self._joined(parts, count), np.array(largest))
+            for chunk in itertools.batched(
+                runs, math.ceil(_CACHED_MODES / count / len(self._times))
+            ):
+                some, parts, largest = zip(*chunk, strict=True)
+                self._record(np.array(some), self._joined(parts, count), np.array(largest))
         return self.estimates[places]
 
     def _joined(self, runs: tuple[list[ModalStates], ...], count: int) -> ModalStates:
