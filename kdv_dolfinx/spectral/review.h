@@ -190,7 +190,7 @@ void take_over(const Grid *g, const Grid *old, Control *c)
     for (int64_t branch = 0; branch < g->branches; branch++)
         for (int64_t b = 0; b < old->blocks; b++) {
             const Block *from = old->block + branch * old->blocks + b;
-            real kept = below(b, g->modes);
+            real kept = below(b, g->modes) * below(b, old->modes);
             dropped += (1 - kept) * (squared(from->solution[ANSWER].value) + taken(from));
             if (b >= g->blocks) continue;
             Block *to = g->block + branch * g->blocks + b;

@@ -37,7 +37,7 @@ def may_differ(key: str, value: Any) -> bool:
     if key in _SAMPLE_KEYS:
         parts = value if isinstance(value, tuple) and len(value) == 2 else [value]
         return all(type(part) is np.ndarray and part.dtype.kind == "f" for part in parts)
-    is_number = isinstance(value, int | float | np.integer) and not isinstance(value, bool)
+    is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
     return is_number and key.startswith(_TABLES) and abs(value) < _LARGEST
 
 

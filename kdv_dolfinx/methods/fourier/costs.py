@@ -18,11 +18,9 @@ from kdv_dolfinx.spectral.pointwise import pointwise
 from kdv_dolfinx.spectral.series import energies, on_points
 from kdv_dolfinx.spectral.stepper import FEWEST_STEPS, ModalStepper
 
-# A step of the Fourier basis: for each point and transform, and for formulas in x and t.
-_POINT_SECONDS = 4e-9
+# A Fourier step: for each point and pass of a transform, and for formulas in x and t.
+_POINT_SECONDS = 4e-10
 _FORMULA_SECONDS = 60e-9
-_CACHED_POINTS = 2**12  # a point costs more by this power of the excess over them:
-_CACHE_EXPONENT = 0.15
 _SETTLED_STEPS = 200
 _STABLE_TURN = 0.2  # of the largest rate of N, in a step
 # Elements: to begin with, and for each cell and step of all attempts together.
@@ -44,10 +42,8 @@ _STRICTEST = 2e-12
 
 def _step_seconds(modal: ModalProblem, points: int) -> float:
     terms = modal.symbols.terms
-    transforms = max(len(terms.inputs) + len(terms.outputs), 1)
-    slowness = max(points / _CACHED_POINTS, 1) ** _CACHE_EXPONENT
-    each = transforms * _POINT_SECONDS * slowness + pointwise(terms).is_costly * _FORMULA_SECONDS
-    return points * each
+    passes = max(len(terms.inputs) + len(terms.outputs), 1) * math.log2(points)
+    return points * (passes * _POINT_SECONDS + pointwise(terms).is_costly * _FORMULA_SECONDS)
 
 
 def _cells(modes: np.ndarray, accuracy: float) -> float:
