@@ -16,7 +16,6 @@
 #define REJECTIONS_TO_START_AGAIN 3
 #define SAFETY 0.93
 #define LEAST_GROWTH 1.12    /* less does not pay for new weights and uneven steps */
-#define LEAST_CUT 0.9        /* likewise, while the errors so far leave room */
 #define CAUTIOUS_GROWTH 1.2  /* once a step has been too long, which may be an instability */
 #define SHORTEST_STEP 4e-16  /* relative to the time */
 #define CLOSE_WATCH 0.2 /* while `bound_share` is below this, the solution is looked at more often */
@@ -63,7 +62,7 @@ static void adapt(const Grid *g, Control *c, double neglected)
 {
     int has_settled = !c->held_steps && c->even_steps >= SETTLING_STEPS;
     double ratio = step_ratio(g, c, larger(has_settled ? neglected : 0, unseen(g)), 0);
-    if (ratio < (c->steering > 1 ? LEAST_CUT : 1)) {
+    if (ratio < 1) {
         c->step *= larger(SAFETY * ratio, 0.5);
         c->is_cautious = 1;
     } else if (has_settled && SAFETY * ratio > LEAST_GROWTH)
