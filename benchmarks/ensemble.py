@@ -87,6 +87,10 @@ def warm_calls(members: int, python: Path, folder: Path) -> str:
     others: dict[str, dict[str, Any]] = {
         "seeds": {"initial": _FAMILY, "members": {"initial.seed": range(members)}},
         "dispersions": {"initial": data[0], "members": {"dispersion": np.linspace(1, 2, members)}},
+        "constants": {
+            "initial": "h*sech((x - 32)/3)^2",
+            "members": {"constants.h": np.linspace(0.3, 1, members)},
+        },
     }
     for name, keywords in others.items():
         found[f"kdv-dolfinx, {name}"] = timed(partial(study, **keywords))[1], np.nan

@@ -18,7 +18,7 @@ typedef struct { /* fft.py makes and mirrors this */
 INLINE number turned(number a, double re, double im)
 { return (number){a.re * re - a.im * im, a.re * im + a.im * re}; }
 
-/* The transform of 2, 4 or 8 numbers, from those of the even and the odd ones. */
+/* The transform of 2, 4, 6 or 8 numbers, from those of the even and the odd ones. */
 #define HALVED(name, radix, half) \
     INLINE void name(number *v, int sign) \
     { \
@@ -62,9 +62,13 @@ INLINE void of_odd(number *v, int radix, int sign)
     }
 }
 
+INLINE void of_three(number *v, int sign) { of_odd(v, 3, sign); }
+HALVED(of_six, 6, of_three)
+
 INLINE void butterfly(number *v, int radix, int sign)
 {
     if (radix == 8) of_eight(v, sign);
+    else if (radix == 6) of_six(v, sign);
     else if (radix == 4) of_four(v, sign);
     else if (radix == 2) of_two(v, sign);
     else of_odd(v, radix, sign);
@@ -126,6 +130,7 @@ INLINE void last_pass(const number *twiddles, number *a, int64_t count, int radi
     case 3: { enum { RADIX = 3 }; call; break; } \
     case 4: { enum { RADIX = 4 }; call; break; } \
     case 5: { enum { RADIX = 5 }; call; break; } \
+    case 6: { enum { RADIX = 6 }; call; break; } \
     case 7: { enum { RADIX = 7 }; call; break; } \
     default: { enum { RADIX = 8 }; call; } \
     }

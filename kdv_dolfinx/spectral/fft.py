@@ -10,7 +10,7 @@ import numpy as np
 
 from kdv_dolfinx.runtime.c_calls import address, aligned, members
 
-_RADICES = (8, 7, 5, 4, 3, 2)
+_RADICES = (8, 7, 6, 5, 4, 3, 2)
 _GOOD_SIZES = sorted(odd << power for odd in (1, 3, 5, 7, 9, 15, 25) for power in range(3, 28))
 _LARGEST_KEPT = 2**14
 

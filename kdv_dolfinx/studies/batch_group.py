@@ -37,7 +37,9 @@ def may_differ(key: str, value: Any) -> bool:
     if key in _SAMPLE_KEYS:
         parts = value if isinstance(value, tuple) and len(value) == 2 else [value]
         return all(type(part) is np.ndarray and part.dtype.kind == "f" for part in parts)
-    is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(
+        value, bool
+    )
     return is_number and key.startswith(_TABLES) and abs(value) < _LARGEST
 
 
@@ -174,28 +176,24 @@ class Group:
         numbers = np.repeat(np.c_[equation.numbers], len(members), axis=1)
         for name in self._free["equation"]:
             numbers[number_index(getattr(equation.p, name))] = columns[name]
-        return replace(
-            modal, symbols=Symbols(with_numbers(equation, numbers), modal.symbols.interval)
-        )
+        symbols = Symbols(with_numbers(equation, numbers), modal.symbols.interval)
+        return replace(modal, symbols=symbols)
 
     def starts(self, members: Sequence[Member], equations: Sequence[Equation]) -> Iterator[Starts]:
         case = self._case
         fields = len(equations[0].fields)
         columns = self._columns(members)
         constants = columns["constants"]
-        match self.data:
-            case "arrays":
-                return batch_data.from_arrays(
-                    case, fields, [m[str(self._samples)] for m in members]
-                )
-            case "draws":
-                return batch_data.from_draws(case, fields, columns["initial"], len(members))
-            case "formulas":
-                given = equations[0].in_field_order(case.initial)
-                formulas = [self._parsed(each.text, constants, "x", "t") for each in given]
-                return batch_data.from_formulas(self.method, formulas, constants, len(members))
-            case "family":
-                return batch_data.from_family(
-                    self.method, case.initial, equations, columns["initial"]
-                )
+        arguments = columns["initial"]
+        if self.data == "arrays":
+            arrays = [member[str(self._samples)] for member in members]
+            return batch_data.from_arrays(case, fields, arrays)
+        if self.data == "draws":
+            return batch_data.from_draws(case, fields, arguments, len(members))
+        if self.data == "family":
+            return batch_data.from_family(self.method, case.initial, equations, arguments)
+        if self.data == "formulas":
+            given = equations[0].in_field_order(case.initial)
+            formulas = [self._parsed(each.text, constants, "x", "t") for each in given]
+            return batch_data.from_formulas(self.method, formulas, constants, len(members))
         return batch_data.from_fit(self.method, len(members))
