@@ -58,6 +58,18 @@ def test_agrees_with_a_dense_solve_even_with_zeros_on_the_diagonal(shifts, cells
         assert np.linalg.norm(found - expected) < 1e-7 * np.linalg.norm(expected)
 
 
+def test_a_line_needs_no_overlap():
+    rng = np.random.default_rng(0)
+    matrix = np.triu(np.tril(rng.normal(size=(50, 50)), 3), -3)
+    pattern = matrix != 0
+    matrix[np.arange(0, 50, 4), np.arange(0, 50, 4)] = 0
+    solver = BandSolver(MPI.COMM_SELF, 50, 0, 3, np.zeros(1))
+    factorise(solver, matrix[pattern], as_csr(matrix, pattern), 1.0)
+    solver.work[:, 0] = load = rng.normal(size=50)
+    solve(solver)
+    assert matrix @ solver.work[:, 0] == pytest.approx(load)
+
+
 def test_a_ring_so_long_that_its_ends_decouple():
     size = 3000
     matrix = sparse.diags_array(

@@ -132,7 +132,8 @@ class Space:
     def band_solver(self, shifts: np.ndarray) -> BandSolver:
         """Return a solver for the matrices of this space."""
         width = self.overlap + self.basis.block - 1
-        return BandSolver(self.comm, self.owned, self.overlap, width, shifts)
+        is_ring = self.mesh.periodic or self.comm.size > 1
+        return BandSolver(self.comm, self.owned, self.overlap * is_ring, width, shifts)
 
     def matrix(
         self, forms: list[dolfinx.fem.Form], groups: Iterable[np.ndarray] = ()

@@ -156,7 +156,7 @@ static inline void eliminate(stretch s, int64_t k, number *restrict lower, numbe
     for (int j = 1; j <= right; j++) subtract(TOP(k + j) + i, multiplier, upper[j]);
     for (int j = 0; j < border; j++) subtract(LEFT(i) + j, multiplier, left[j]);
   }
-  if (below - 1 > e[1].below) e[1].below = below - 1;
+  if (below && below - 1 > e[1].below) e[1].below = below - 1;
 }
 
 /* Eliminate, and write what remains to `corner`, a square of side 2 overlap. */
@@ -203,6 +203,7 @@ static inline void add(number *c, number a)
 void join(const stretch *s, const number *corners)
 {
   const int64_t n = s->overlap * s->ranks;
+  if (!n) return;
   number(*a)[n] = (number(*)[n])s->joined;
   memset(a, 0, n * sizeof *a);
   for (int64_t first = 0; first < n; first += s->overlap)
@@ -262,7 +263,7 @@ void forward(const stretch *layout, number *restrict x, number *ends)
 void backward(const stretch *layout, number *restrict x, const number *all_ends)
 {
   const stretch s = *layout;
-  solve_joined(layout, all_ends, x);
+  if (s.overlap) solve_joined(layout, all_ends, x);
   const number *upper = s.upper + s.upper_size;
   for (int64_t k = s.owned - 1; k >= s.overlap; k--) {
     number value = x[k];

@@ -46,7 +46,7 @@ class BandSolver:
         Args:
             comm: The ranks, whose stretches follow each other round the ring.
             owned: This rank's unknowns.
-            overlap: How many of the next rank's unknowns they are coupled to.
+            overlap: How many of the next rank's unknowns they are coupled to; 0 without a ring.
             width: The diagonals on each side of the main one.
             shifts: Real or complex shifts.
         """
