@@ -13,10 +13,12 @@ from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.loading import load_case
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.methods.choice import choose_methods
+from kdv_dolfinx.methods.fourier.records import gauge_squares
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.spectral import fft, semilinear, stepper
+from kdv_dolfinx.spectral.kernel import ModalStates
 
 SOLITON = {"interval": [-40, 40], "exact": {"family": "soliton", "height": 3}, "end": 10}
 CIRCLE = {"interval": [0, 2 * np.pi], "end": 2}
@@ -186,6 +188,14 @@ def test_gauge_records_meet_the_tolerance():
     solution = fourier(**SOLITON, gauges=[2.5], gauge_step=0.001)
     exact = 3 / np.cosh((2.5 - solution.records.times) / 2) ** 2
     assert distance(solution.records.fields["u"][:, 0], exact) < 1e-6
+
+
+def test_a_gauge_at_a_node_of_the_shown_error_counts_its_envelope():
+    problem = Problem(load_case({}, keyword_changes(CIRCLE | {"initial": 0, "gauges": [0, 1]})))
+    modes = np.zeros((1, 2, 1, 8), complex)
+    modes[0, 1, 0, 3] = -0.5j  # an error of sin(3 x)
+    _, errors = gauge_squares(problem, ModalStates(modes, np.zeros((1, 3))))
+    assert errors == pytest.approx([0.5, 0.5])
 
 
 @pytest.mark.parametrize("points", [128, 144, 160, 200, 224, 240, 448, 1152, 9216])

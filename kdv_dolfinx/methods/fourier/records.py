@@ -58,7 +58,12 @@ def at_gauges(problem: Problem, modes: np.ndarray) -> np.ndarray:
 
 def gauge_squares(problem: Problem, samples: ModalStates) -> np.ndarray:
     """Return the sums of squares of each gauge's values, and of their errors."""
-    squares = np.square(at_gauges(problem, samples.modes)).sum(axis=(-4, -2))
+    squares = np.square(at_gauges(problem, samples.modes))
+    # The check shows an error's size better than its phase, so a gauge may lie at a false node.
+    errors = squares[..., 1, :, :]
+    shifted = np.square(at_gauges(problem, 1j * samples.modes[..., 1, :, :]))
+    np.maximum(errors, (errors + shifted) / 2, out=errors)
+    squares = squares.sum(axis=(-4, -2))
     # At one point the modes that both solutions lack may add up, as many as the tail has.
     lacking = min((1 - 1 / CHECK_MODES) * samples.modes.shape[-1], _MOST_IN_PHASE)
     squares[..., 1, :] += 2 * lacking * np.square(samples.sizes[..., 2:]).sum(axis=-2)
