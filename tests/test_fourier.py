@@ -176,6 +176,14 @@ def test_rough_data_counts_what_the_modes_leave_out():
     assert_honest(solution, distance(solution(x), np.pi - np.abs(x - np.pi)), 1e-3)
 
 
+def test_samples_far_denser_than_the_modes_hide_nothing():
+    x = np.linspace(0, 2 * np.pi, 150_000, endpoint=False)
+    case = CIRCLE | {"nonlinearity": 0, "dispersion": 0, "advection": 1}
+    solution = fourier(**case, initial=(x, np.sin(20 * x)))
+    assert distance(solution.u[-1], np.sin(20 * (solution.x - 2))) < 1e-9
+    assert solution.estimated_error < 1e-9
+
+
 def test_singular_data_keeps_its_mass():
     singular = "where(0 < x < 1, x^(-1/4), 0)"
     solution = fourier(interval=[-4, 4], initial=singular, end=1e-6, tolerance=0.4)

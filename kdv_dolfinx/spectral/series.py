@@ -52,7 +52,8 @@ class Expansion:
         square = function.norm() ** 2 / period
         densities, details, has_jumps = _details(function)
         needed = densities[details > accuracy**2 * square].max(initial=0)
-        points = 2 ** math.ceil(math.log2(max(min(needed, 4 * most_modes), _FEWEST_POINTS)))
+        most = 4 * max(most_modes, len(densities))  # dense samples have cost as much to read
+        points = 2 ** math.ceil(math.log2(max(min(needed, most), _FEWEST_POINTS)))
         # A sample may fall on a singularity, and jumps alias badly: their integral does neither.
         if is_sharp := has_jumps or densities[0] > 1 / SLACK:
             function, mean = _periodic_integral(function)
@@ -68,7 +69,7 @@ class Expansion:
             if is_sharp:
                 missed = max(missed, abs(square - squares[0]) - ROUND_OFF * square)
             if squares[points // 4] + missed <= accuracy**2 * square or points >= 4 * most_modes:
-                return cls(modes, np.sqrt(squares + missed))
+                return cls(modes[:, : 4 * most_modes], np.sqrt(squares + missed)[: 4 * most_modes])
             between = _sampled(function, left + period / points * (np.arange(points) + 0.5))
             values = np.stack([values, between], axis=2).reshape(len(values), -1)
             points *= 2
