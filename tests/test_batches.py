@@ -168,6 +168,17 @@ def test_parameters_that_a_form_refuses_or_branches_on(alone, tmp_path):
         assert result.u[place, -1] == pytest.approx(np.sin(np.pi * (X - 4 * speed) / 8), abs=1e-9)
 
 
+def test_a_batch_goes_by_its_own_branches_not_by_an_earlier_cases(tmp_path):
+    (tmp_path / "own.py").write_text(
+        'from ufl import dx\nparameters = {"c": 1, "b": 1}\ndef residual(u, u_t, v, p):\n'
+        "    return (u_t + (p.c if p.c > p.b else -p.c)*u.dx(0))*v*dx"
+    )
+    case = BASE | {"form": str(tmp_path / "own.py"), "initial": "sin(pi*x/8)"}
+    study(**case, b=0.1, members={"equation.c": [2, 0.5]})
+    result = study(**case, members={"equation.c": [2, 0.5]})
+    assert result.u[1, -1] == pytest.approx(np.sin(np.pi * (X + 2) / 8), abs=1e-9)
+
+
 def test_even_samples_give_the_periodic_spline_of_scipy():
     x = np.linspace(-1, 2, 21)
     values = np.random.default_rng(1).standard_normal(20)[np.arange(21) % 20]

@@ -119,6 +119,7 @@ class Equation:
         if stated.integrand is not None and case.ends:
             self.form = self.form.with_integral
             stated = statement(self.form, values, *shape)
+        self.branches = stated.branches  # which equal statements need not share
         self.weak = weak_form(stated, tuple(definitions.items()), solution)
         varies = not self.weak.autonomous or depends_on_x(*integrands(self.weak.unforced))
         own = form_inputs(stated, symbols) if varies else []

@@ -148,7 +148,7 @@ class Group:
                 if table == "equation":
                     is_served &= (column == 0) == (own == 0)
         if self.method:
-            is_served &= self.method.problem.equation.weak.branches.hold_for(columns["equation"])
+            is_served &= self.method.problem.equation.branches.hold_for(columns["equation"])
         return is_served
 
     def equations(self, members: Sequence[Member]) -> dict[int, Equation]:

@@ -39,7 +39,6 @@ class WeakForm:
         evolving = len(self.file.fields)
         self.unknowns = [i + len(self.u) * (i < evolving) for i in range(len(self.u))]
         self._statement = statement
-        self.branches = statement.branches
         symbols = {parameter_marker(name): value for name, value in definitions}
         self.varying = {marker: f for marker, f in symbols.items() if markers.depends_on_x(f)}
         self._terminals = statement.fields | symbols
