@@ -184,7 +184,7 @@ def resume(
     """Finish the run or study in a folder, or extend a run to a later `end`."""
     changes = {} if end is None else {"time.end": end}
     seconds = None if wall_time is None else parse_wall_time(wall_time)
-    with wall_time_limit(seconds), PythonReporter() as reporter:
+    with wall_time_limit(seconds, overrides=True), PythonReporter() as reporter:
         return resume_job(as_folder("folder", folder), changes, comm, reporter)
 
 

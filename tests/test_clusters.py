@@ -79,6 +79,18 @@ def test_wall_time_limit_saves_the_run(tmp_path, monkeypatch, capsys):
     assert main([*RUN, "--overwrite", "--wall-time", "1d"]) == 0
 
 
+@pytest.mark.parametrize("in_python", [False, True])
+def test_the_limit_of_resume_replaces_the_stored_one(tmp_path, monkeypatch, in_python):
+    monkeypatch.chdir(tmp_path)
+    assert main([*RUN, "--set", "parallel.wall_time=1e-6"]) == 1
+    with pytest.raises(kdv.Interrupted, match="wall-time"):
+        kdv.resume("out")
+    if in_python:
+        assert kdv.resume("out", wall_time="1h").summary["status"] == "done"
+    else:
+        assert main(["resume", "out", "--wall-time", "1h"]) == 0
+
+
 @pytest.mark.parametrize(
     ("limit", "step", "stop"), [(100, 1, 89), (100, 30, 60), (3600, 10, 3530), (1, 5, 5)]
 )

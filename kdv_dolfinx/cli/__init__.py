@@ -24,7 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         try:
             options = parse_arguments(sys.argv[1:] if arguments is None else arguments)
             limit = getattr(options, "wall_time", None)
-            with wall_time_limit(None if limit is None else parse_wall_time(limit)):
+            seconds = None if limit is None else parse_wall_time(limit)
+            with wall_time_limit(seconds, overrides=options.command == "resume"):
                 text, succeeded = _execute(options)
             if _is_first_rank():
                 encoding = sys.stdout.encoding or "utf-8"  # which may lack letters of a title

@@ -24,7 +24,8 @@ _conditions = ContextVar[tuple[Callable[[], bool], ...]]("conditions for stoppin
 
 
 class _Deadline:
-    def __init__(self, seconds: float) -> None:
+    def __init__(self, seconds: float, overrides: bool) -> None:
+        self.overrides = overrides
         now = time.monotonic()
         reserve = min(seconds / 10, 60)  # for the checkpoint and the exit
         self._stop_by = now + seconds - reserve
@@ -85,9 +86,14 @@ def parse_wall_time(value: object) -> float:
     return seconds
 
 
-def wall_time_limit(seconds: float | None) -> AbstractContextManager[None]:
-    """Request a stop in time for the block to end within the limit, if there is one."""
-    return nullcontext() if seconds is None else stopping_when(_Deadline(seconds))
+def wall_time_limit(seconds: float | None, overrides: bool = False) -> AbstractContextManager[None]:
+    """Request a stop in time for the block to end within the limit, if there is one.
+
+    One that `overrides` takes the place of all limits that are set within its block.
+    """
+    if seconds is None or any(getattr(each, "overrides", False) for each in _conditions.get()):
+        return nullcontext()
+    return stopping_when(_Deadline(seconds, overrides))
 
 
 @contextmanager
