@@ -30,9 +30,14 @@ def test_nothing_of_a_result_can_be_edited(tmp_path):
                 array *= 2
         with pytest.raises(TypeError, match="read-only"):
             result.fields["u"] = 0
-        result.summary["estimated_error"] = 7
-        result.summary["warnings"].append("mine")
+        assert result.function is result.function  # or ufl.derivative would find nothing
+        summary = result.summary
+        summary["estimated_error"] = 7
+        summary["warnings"].append("mine")
         result.function.x.array[:] = 0
+        for name in ("summary", "function"):
+            with pytest.warns(kdv.KdVWarning, match=f"{name} lacks your edit"):
+                getattr(result, name)
         for name in ("u", "times", "fields", "summary", "function", "folder"):
             with pytest.warns(kdv.KdVWarning, match=f"{name} stays as it was"):
                 setattr(result, name, 0)

@@ -3,7 +3,7 @@
 import copy
 import functools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,7 +36,7 @@ _KEPT_FUNCTIONS = 8  # for a caller who asks for one point at a time
 class Solution(Unchanging):
     """A finished run, whole on every rank. `solve`, `resume` and `load` make one.
 
-    It never changes: its arrays are read-only, and `summary` and `function` are copies.
+    It never changes: its arrays are read-only, and an edit of `summary` or `function` is not kept.
 
     Attributes:
         folder: Where the run's files are, or None.
@@ -70,6 +70,7 @@ class Solution(Unchanging):
         self._summary = summary
         self._replay: Any = None  # a `Replay`, of the layer above
         self._kept: dict[float, Function] = {}
+        self._lent: dict[str, Any] = {}
         self.folder = folder
         self.records = records and GaugeRecords(**frozen(vars(records), copies=False))
         self.meshes = frozen(meshes)
@@ -82,8 +83,22 @@ class Solution(Unchanging):
 
     @property
     def summary(self) -> dict[str, Any]:
-        """The content of summary.json, as a new copy each time."""
-        return copy.deepcopy(self._summary)
+        """The content of summary.json, as a copy."""
+        return self._lend("summary", self._summary, copy.deepcopy, repr)
+
+    def _lend[T](
+        self, name: str, original: T, copied: Callable[[T], T], content: Callable[[T], object]
+    ) -> T:
+        """Return the same copy until its owner edits it: UFL tells functions apart by identity."""
+        if name in self._lent and content(self._lent[name]) != content(original):
+            del self._lent[name]
+            PythonReporter().warn(
+                f"A result never changes, so this {name} lacks your edit of the last one. Keep the "
+                "edited one in a variable of your own, or edit a copy of it."
+            )
+        if name not in self._lent:
+            self._lent[name] = copied(original)
+        return self._lent[name]
 
     @property
     def error(self) -> float | None:
@@ -286,10 +301,14 @@ class Solution(Unchanging):
 
     @property
     def function(self) -> "dolfinx.fem.Function":
-        """The end state in `function_space`, with a component for each field; a new copy."""
-        function = self._function.copy()
-        function.name = self._function.name
-        return function
+        """The end state in `function_space`, with a component for each field; a copy."""
+
+        def copied(original: Any) -> Any:
+            function = original.copy()
+            function.name = original.name
+            return function
+
+        return self._lend("function", self._function, copied, lambda f: f.x.array.tobytes())
 
     @functools.cached_property
     def _function(self) -> "dolfinx.fem.Function":
