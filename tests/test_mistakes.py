@@ -1,9 +1,11 @@
 """Mistakes that people make each get their response, and sound input gets no warning."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import ufl
 
 import kdv_dolfinx as kdv
 from benchmarks.honesty.forms import camassa_holm
@@ -90,6 +92,40 @@ def test_an_exact_solution_that_is_none(keywords, finding):
 def test_only_one_speed_suits_a_peakon(speed, count):
     peakon = problem(exact=f"exp(-abs(x - {speed}*t))", form=camassa_holm)
     assert len(exact_warnings(peakon)) == count
+
+
+SPLINE = {"f": {"samples": (np.arange(-60, 61) / 2, 3 / np.cosh(np.arange(-60, 61) / 4) ** 2)}}
+LINEAR = {"nonlinearity": 0, "interval": (0, "2*pi")}
+
+
+@pytest.mark.parametrize(
+    ("exact", "keywords"),
+    [
+        ("sin(x + c*t) + sin(100*x + 1e6*t)/1e4", LINEAR),
+        ("sin(x + c*t) + sin(200*x + 4e4*t)/100", LINEAR | {"form": "benjamin_ono"}),
+        ("sin(x + c*t) + sin(50*x + 125000*t)/1e3", LINEAR | {"left": "exact", "right": "exact"}),
+        ("f(x - c*t)", {"data": SPLINE}),
+        ("exp(-abs(x - c*t))", {"form": camassa_holm, "interval": (-200, 200)}),
+    ],
+)
+def test_ripples_and_splines_neither_hide_nor_feign_a_wrong_speed(exact, keywords):
+    for speed, count in ((1, 0), (1.05, 1)):
+        found = exact_warnings(problem(exact=exact, constants={"c": speed}, **keywords))
+        assert sum("does not satisfy" in text for text in found) == count
+
+
+def test_a_coefficient_that_stands_only_at_the_nodes_is_no_forcing():
+    def residual(u, u_t, v, p):
+        jumps = ufl.avg(p.penalty_factor) * ufl.jump(u.dx(0)) * ufl.jump(v.dx(0))
+        return u_t * v * ufl.dx + jumps * ufl.dS
+
+    form = SimpleNamespace(residual=residual, parameters={"penalty_factor": 1})
+    assert data_warnings(problem(initial="0", form=form, penalty_factor="30 + x")) == []
+
+
+def test_a_refusal_of_the_data_names_no_line_of_the_form():
+    with pytest.raises(kdv.InputError, match=r"^The data puts eta"):
+        kdv.solve(form="green_naghdi", depth=1, initial=["-2*exp(-x^2)", "0"], **GRID)
 
 
 def test_the_mismatch_is_named_before_the_run():

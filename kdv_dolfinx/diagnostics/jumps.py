@@ -124,9 +124,9 @@ def _forcing_warnings(equation: Equation) -> Iterator[str]:
     x, times = sample_grid(equation)
     left, right = x[[0, -1]]
     x[[0, -1]] += np.array([1, -1]) * ROUND_OFF * np.abs(x).max()  # mod jumps at the very end
-    weight, *values = equation.evaluate([equation.p.weight, *terms], x, times[:, None])
+    values = equation.evaluate([equation.p.weight, *terms], x, times[:, None])
     with np.errstate(all="ignore"):
-        forcings = np.nan_to_num(np.divide(values, weight), posinf=0, neginf=0)
+        forcings = np.nan_to_num(values[1:] / values[0], posinf=0, neginf=0)
     for forcing in forcings:
         jumps = np.abs(forcing[:, -1] - forcing[:, 0])
         if (share := jumps.max() / heights(forcing[None])[0]) > named_share(equation.case):

@@ -175,7 +175,7 @@ class FormFile:
             inspect.signature(function).bind(*arguments)
         except TypeError:
             raise self.error(name, f"must take ({', '.join(arguments)}).") from None
-        with self.reporting_lines(may_refuse=name == "check"):
+        with self.reporting_lines(may_refuse=name in ("check", "check_data")):
             return function(*arguments.values())
 
     def error(self, name: str, complaint: str) -> InputError:
