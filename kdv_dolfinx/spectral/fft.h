@@ -5,7 +5,7 @@
  * is ever sorted. `sign` is 1 from the modes to the points, and -1 for the reverse, which is unscaled.
  */
 
-typedef struct { /* fft.py makes and mirrors this */
+typedef struct { /* fft.py makes this */
     int64_t points;
     const int64_t *radices;
     const double *roots;    /* of unity, one for each block */

@@ -128,11 +128,11 @@ class Kernel:
         self.active_modes = (points - 1) // _padding(terms) + 1
         self.modes = _KEPT_TOGETHER * math.ceil(CHECK_MODES * self.active_modes / _KEPT_TOGETHER)
         self.tables = equation.modes(points // 2 + 2 * width)
-        self._transform = transform(points, width)
+        self._transform, order = transform(points, width)
         numbers = [start, symbols.direction, *equation.slopes.tolist(), *symbols.constants.flat]
         profiles = None
         if code.profiles:
-            places = 2 * self._transform.order[:, None] + np.arange(2)[:, None]
+            places = 2 * order[:, None] + np.arange(2)[:, None]
             x = symbols.grid(2 * points)[places.ravel()]
             profiles = symbols.equation.evaluate(code.profiles, x, 0.0)
         own = equation.spreads, equation.speeds, np.array(numbers, float), profiles, code.pairs

@@ -6,7 +6,7 @@ run that another rank stops saves itself just as at a signal.
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from mpi4py import MPI
@@ -43,9 +43,9 @@ def dispatch[Task, Result](
     """
     workers = ranks_with_cores(comm)[1:]
     private = pkl5.Intracomm(comm.Dup())  # whose messages may exceed 2 GB
-    rank: _Manager | _Worker = _Worker(private, work)
-    if comm.rank == 0:
-        rank = _Manager(private, work, workers, tasks, take)
+    rank = (
+        _Manager(private, work, workers, tasks, take) if comm.rank == 0 else _Worker(private, work)
+    )
     try:
         with abort_if_alone(comm), stopping_when(rank.poll):
             if comm.rank in (0, *workers):
@@ -81,12 +81,7 @@ class _Rank:
 
 class _Manager(_Rank):
     def __init__(
-        self,
-        comm: pkl5.Comm,
-        work: _Work,
-        workers: list[int],
-        tasks: Iterable[Any],
-        take: Callable[[Any], None],
+        self, comm: pkl5.Comm, work: _Work, workers: list[int], tasks: Sequence[Any], take: _Work
     ) -> None:
         super().__init__(comm, work)
         self._tasks = deque(tasks)
@@ -97,8 +92,7 @@ class _Manager(_Rank):
 
     def run(self) -> None:
         while self._tasks and not self._is_stopping:
-            task = self._tasks.popleft()
-            self._deliver(self._results(task))
+            self._deliver(self._results(self._tasks.popleft()))
         while any(self._in_hand.values()) and not stop_requested():
             time.sleep(_SLEEP_SECONDS)
         self._is_stopping = True

@@ -19,7 +19,7 @@ from kdv_dolfinx.diagnostics.exact_check import exact_warnings
 from kdv_dolfinx.drivers.checks import checked_problem
 from kdv_dolfinx.drivers.run import run
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError
-from kdv_dolfinx.output.ensemble import BASES, STATUSES, MemberRecord
+from kdv_dolfinx.output.ensemble import BASES, RESULTS, STATUSES, MemberRecord
 from kdv_dolfinx.output.frames import Frames
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.reporter import Reporter
@@ -194,13 +194,9 @@ def solve_member(case: Case, member: Member, index: int, fields: list[str]) -> S
         failure = {"status": STATUSES.index("failed"), "warnings": 1}
         return SolvedMembers(np.array([index]), failure, [[str(error)]])
     gauges = solution.records.fields if solution.records else solution.gauges
-    numbers = {
-        "status": STATUSES.index(summary["status"]),
-        "basis": BASES.index(summary["basis"]),
-        "warnings": len(warnings),
-        **{name: summary.get(name) for name in ("estimated_error", "error", "solve_seconds")},
-    }
-    record = {name: value for name, value in numbers.items() if value is not None}
+    given = [name for name in RESULTS if summary.get(name) is not None]
+    record = {name: summary[name] for name in given} | {"warnings": len(warnings)}
+    record |= {"status": STATUSES.index(summary["status"]), "basis": BASES.index(summary["basis"])}
     record |= {f"{name}_gauge": values for name, values in gauges.items()}
     record |= solution.invariants | solution.fields
     return SolvedMembers(np.array([index]), record, [warnings])
