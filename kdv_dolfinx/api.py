@@ -386,7 +386,7 @@ class EndState:
 
     def __init__(self, earlier: Solution) -> None:
         self._earlier = earlier
-        self.interval = list(earlier._frames.interval)
+        self.interval = list(earlier._frames.interval)  # stored jobs' fingerprints count it
 
     def __call__(self, x: np.ndarray) -> list[np.ndarray]:
         return [self._earlier(x, field=name) for name in self._earlier.fields]

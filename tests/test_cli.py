@@ -142,6 +142,9 @@ def test_a_sweep_varies_an_entry(cli, sweep):
     result = cli(f"{STUDY} --sweep {sweep}")
     assert column("constants.h") == [2, 3] and column("peak") == pytest.approx([2, 3], rel=5e-3)
     assert max(column("error")) < 1e-3 and "warning" not in result.err
+    for path in Path("out/levels").glob("*/*"):
+        if path.name != "solution.nc":
+            path.unlink()
     assert cli("plot out").out.strip() == "out/sweep.png"
     assert "levels" in cli("plot out --vtx", status=2).err
 

@@ -53,7 +53,8 @@ def _plot_run(folder: Path, summary: dict, options: Namespace) -> list[Path]:
 
 
 def _plot_study(folder: Path, summary: dict, options: Namespace) -> list[Path]:
-    from kdv_dolfinx.plots.study import picture_name
+    from kdv_dolfinx.plots.picture import Request
+    from kdv_dolfinx.plots.study import draw_study, picture_name
 
     if not summary.keys() & {"tables", "members", "levels"}:
         raise InputError(f"{folder} holds no run and no finished study. Name a result folder.")
@@ -62,8 +63,18 @@ def _plot_study(folder: Path, summary: dict, options: Namespace) -> list[Path]:
         raise InputError(f"{flag} needs one run. Name a folder in {folder / LEVELS}.")
     if "tables" in summary:  # `paper` has drawn all that there is
         return sorted(folder.glob("*.png"))
-    name = "ensemble" if "members" in summary else picture_name(summary)
-    return [_plot_whole(folder, name, options)] if name else []
+    if "members" in summary:
+        return [_plot_whole(folder, "ensemble", options)]
+    if not (name := picture_name(summary)):
+        return []
+    # The levels' frames are enough: their other files may have been removed, to save room.
+    runs = [
+        None if row["status"] == "failed" else read_frames(folder / LEVELS / row["level"] / FRAMES)
+        for row in summary["levels"]
+    ]
+    path = folder / f"{name}.{options.format}"
+    draw_study(summary, runs, None, Request(path, dpi=options.dpi))
+    return [path]
 
 
 def _plot_whole(folder: Path, name: str, options: Namespace) -> Path:

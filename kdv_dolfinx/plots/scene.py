@@ -47,7 +47,7 @@ class Scene:
     def follow(self, request: Request, field: str | None, labelled: Sequence[str] = ()) -> None:
         """Take a caller's words, and the choice of a field. A caller's axes hold only one."""
         request.relabel(self.labels, ["x", "t", *self.fields, *labelled])
-        if field is not None and field not in self.fields:
+        if field and field not in self.fields:
             raise unknown_name("field", field, self.fields)
         if field or request.ax:
             self.fields = [field or self.fields[0]]

@@ -86,7 +86,8 @@ def even_rows(image: np.ndarray, times: np.ndarray, periodic: bool, most: int) -
 
     This is motion-compensated interpolation. A crest that moves by more than its width from frame
     to frame would draw as stairs, and as beads if the frames were blended. So each point is blended
-    along the shift that best maps its surroundings onto the next frame. The frames' own rows stay.
+    along the shift that best maps its surroundings onto the next frame. That is for the eye alone:
+    the frames' own rows stay as they are.
     """
     gaps = len(times) - 1
     if times[0] == times[-1]:
