@@ -21,7 +21,7 @@ from kdv_dolfinx.case.paths import Files
 from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.drivers.replay import Replay
 from kdv_dolfinx.drivers.run import run
-from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.errors import InputError, short_traceback
 from kdv_dolfinx.output.folder import Destination
 from kdv_dolfinx.results.fit import Fit
 from kdv_dolfinx.results.report import Report
@@ -33,7 +33,6 @@ from kdv_dolfinx.results.waves import Dispersion, TravellingWave, travelling_wav
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root
 from kdv_dolfinx.runtime.reporter import PythonReporter
 from kdv_dolfinx.runtime.signals import parse_wall_time, wall_time_limit
-from kdv_dolfinx.runtime.tracebacks import short_traceback
 from kdv_dolfinx.studies.ensemble import run_ensemble
 from kdv_dolfinx.studies.ensemble_result import Ensemble
 from kdv_dolfinx.studies.members import completing_entries, listed_members

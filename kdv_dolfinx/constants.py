@@ -13,11 +13,15 @@ LAST_DIGITS = 1e-15  # no iteration or local error is brought below this
 ROUND_OFF = 64 * EPSILON
 """The relative size of what some dozens of operations leave in a result."""
 
+SINGLE_ROUND_OFF = 1e-6  # likewise in single precision, which users' data may have
+
 SLACK = 1e-9
 """Two times, places or values this close, relative to their range, are meant to be the same."""
 
 DIFFERENCE_STEP = 1e-7  # relative; it balances a difference quotient's truncation and round-off
 SECOND_ORDER_STEP = 1e-5  # likewise for a quotient of second order
+
+SECONDS_IN = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 DEFAULT_TOLERANCE = 1e-6
 

@@ -1,7 +1,8 @@
 """The errors that users see. Each message names the cause and the remedy."""
 
 import difflib
-from collections.abc import Iterable
+import functools
+from collections.abc import Callable, Iterable
 
 
 class KdVError(Exception):
@@ -31,3 +32,24 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     guess = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
     choices = ", ".join(by_lower_case.values()) or "none"
     return InputError(f"Unknown {kind} {name!r}.{guess} Known: {choices}.")
+
+
+def counted(count: int, noun: str, zero: str = "no") -> str:
+    return f"{count or zero} {noun}{'' if count == 1 else 's'}"
+
+
+def short_traceback[**P, T](function: Callable[P, T]) -> Callable[P, T]:
+    """Keep our frames out of a public function's errors. One in a user's code stays their cause."""
+
+    @functools.wraps(function)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        __tracebackhide__ = True  # IPython then leaves this frame out too
+        try:
+            return function(*arguments, **keywords)
+        except KdVError as error:
+            cause = error.__cause__
+            while isinstance(cause, KdVError):
+                cause = cause.__cause__
+            raise error.with_traceback(None) from cause
+
+    return checked

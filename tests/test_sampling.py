@@ -6,6 +6,7 @@ from numpy.polynomial import Chebyshev
 
 from kdv_dolfinx.expressions.expression import parse
 from kdv_dolfinx.expressions.intervals import Boxes
+from kdv_dolfinx.expressions.kinks import kinks
 from kdv_dolfinx.expressions.sampling import panels
 from kdv_dolfinx.expressions.table import Table
 
@@ -81,3 +82,9 @@ def test_an_enclosure_holds_every_value(text):
     bounds = Boxes("x", np.array([low, high]), 1e-8).enclose(parsed(text).tree)
     values = parsed(text)(x=np.linspace(low[0], high[0], 50))
     assert (bounds.low - 1e-12 <= values).all() and (values <= bounds.high + 1e-12).all()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("text", ["max(1/0, x)", "mod(x, 0)"])
+def test_an_infinite_switch_has_no_kinks_and_raises_no_warning(text):
+    assert not kinks(parse(text, where="initial", variables="x"), (-3.0, 4.0))[0].size

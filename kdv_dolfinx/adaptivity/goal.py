@@ -71,7 +71,7 @@ class Goal:
 
         def missed(cells: int) -> float:
             nodes = np.linspace(data.nodes[0], data.nodes[-1], cells + 1)
-            return data.projection_error(nodes, _DEGREE)
+            return data.projected(nodes, _DEGREE).distance(data)
 
         coarse = missed(cells)
         while coarse > _HARMLESS * self.error and cells < _MOST_CELLS:

@@ -12,7 +12,7 @@ import numpy as np
 from kdv_dolfinx.case.fingerprint import fingerprint
 from kdv_dolfinx.case.section import Section, misplaced, table_of
 from kdv_dolfinx.case.source import READING_KEYS, Samples, is_array, is_table, read_samples_entries
-from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.errors import InputError, counted, unknown_name
 from kdv_dolfinx.expressions.expression import RESERVED, table_name
 from kdv_dolfinx.expressions.surface import Surface
 from kdv_dolfinx.expressions.table import Table
@@ -123,7 +123,7 @@ def _check_record(content: _Content, argument: np.ndarray, interpolation: str) -
     if (count := len(argument)) < (fewest := _FEWEST_ROWS[interpolation]):
         other = ', or set interpolation = "linear"' * (count >= _FEWEST_ROWS["linear"])
         raise InputError(
-            f"{source} has {count} sample{'s' * (count != 1)}, and {interpolation} interpolation "
+            f"{source} has {counted(count, 'sample', zero='0')}, and {interpolation} interpolation "
             f"needs {fewest}. Add samples{other}."
         )
     if interpolation == "smooth":

@@ -14,8 +14,8 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.cells import (
     WHITESPACE,
     comment_text,
-    empty_cell,
     is_ambiguous,
+    is_footer,
     is_missing,
     is_number,
     parse_columns,
@@ -28,7 +28,6 @@ from kdv_dolfinx.readers.text import read_content
 _UNIT = r"\s*(\([^()]*\)|\[[^\[\]]*\])"
 _NAME = re.compile(rf"([^\W\d]\w*(?:\.\w+)*)(?:{_UNIT})?")
 _INDEX = re.compile(r"|Unnamed: \d+")  # what pandas calls its row numbers
-_FOOTER = re.compile(r"((grand )?total|sum|mean|average):?", re.I)
 _BOOKKEEPERS_MINUS = re.compile(r"\([\d.,]+\)|[\d.,]+-")
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 _PATH_KEYS = ("file", "mesh", "form", "initial")
@@ -58,7 +57,7 @@ def read_members(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
             try:
                 member[name] = _located(name, _value(cell, value), path.parent)
             except ValueError as error:
-                raise InputError(f"{table.source}, {table.place(line)}: {name} {error}") from None
+                raise InputError(f"{table.place(line)}: {name} {error}") from None
     return members
 
 
@@ -90,10 +89,10 @@ def _find_header(table: Lines) -> tuple[Lines, int, list[str]]:
 
 
 def _member_rows(table: Lines, start: int, header: Sequence[str]) -> list[tuple[int, list[str]]]:
-    rows = [row for row in split_rows(table.lines, table.delimiter, start + 1) if row[1] != header]
+    rows = [row for row in table.rows(start + 1) if row[1] != header]
     if rows and all(re.fullmatch(r"|-|[(\[][^\d,]*[)\]]", cell) for cell in rows[0][1]):
         del rows[0]  # units
-    while rows and _FOOTER.fullmatch(rows[-1][1][0]):
+    while rows and is_footer(rows[-1][1][0]):
         del rows[-1]
     if not rows:
         raise InputError(f"{table.source} has no members. Give each a row below the names.")
@@ -101,16 +100,16 @@ def _member_rows(table: Lines, start: int, header: Sequence[str]) -> list[tuple[
     for line, cells in rows:
         if any(cells[width:]) or (len(cells) < width and table.delimiter == WHITESPACE):
             raise InputError(
-                f"{table.source}, {table.place(line)} has {len(cells)} cells for {width} names. "
+                f"{table.place(line)} has {len(cells)} cells for {width} names. "
                 "Give each column a name and a value, and quote a cell that holds the delimiter."
             )
         cells += [""] * (width - len(cells))
     if width == 1:  # There an empty cell is an empty line.
         lines = [line for line, _ in rows]
         blanks = [i for i in range(lines[0], lines[-1]) if not table.lines[i].strip(' \t"')]
-        if (marked := empty_cell(table.lines)) or 0 < len(blanks) < len(rows) - 1:
+        if (marked := table.empty_cell()) or 0 < len(blanks) < len(rows) - 1:
             raise InputError(
-                f"{table.source}, {table.place(marked or blanks[0])} is empty, so a member may be "
+                f"{table.place(marked or blanks[0])} is empty, so a member may be "
                 "missing. Fill it in or remove the row."
             )
     return rows

@@ -11,20 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kdv_dolfinx.constants import HUGE, SLACK, TINY
+from kdv_dolfinx.expressions import tree as trees
 from kdv_dolfinx.expressions.expression import parse
-from kdv_dolfinx.expressions.tree import (
-    COMPARISONS,
-    FUNCTIONS,
-    Call,
-    Chain,
-    Lookup,
-    Node,
-    Variable,
-    bound,
-    evaluate,
-    special,
-    variables_in,
-)
+from kdv_dolfinx.expressions.tree import FUNCTIONS, Call, Chain, Lookup, Node, Variable, evaluate
 
 _E_FOLDS = 16.0
 _DIVISOR_E_FOLDS = 3.0
@@ -41,7 +30,7 @@ _DOMAINS = {
     **dict.fromkeys(("ellipk", "ellipe"), (-np.inf, 1.0)),
     "acosh": (1.0, np.inf),
 }
-_STEPS = ("sign", "heaviside", "floor", "ceil", "not", "and", "or", *COMPARISONS)
+_STEPS = ("sign", "heaviside", "floor", "ceil", "not", "and", "or", *trees.COMPARISONS)
 # Functions of a and b, in terms of those that have one argument and no poles.
 _IDENTITIES = {
     "tan": "sin(a)/cos(a)",
@@ -110,11 +99,11 @@ class Boxes:
                 return Enclosure(self._low[index], self._high[index], parts)
             case Lookup():
                 return self._lookup(node)
-            case Call("^", (base, exponent)) if not variables_in(exponent):
+            case Call("^", (base, exponent)) if not trees.variables_in(exponent):
                 return self._power(base, float(evaluate(exponent, {})))
             case Call(name, operands) if name in _IDENTITIES:
                 identity = parse(_IDENTITIES[name], where=name, variables="ab").tree
-                return self._of(bound(identity, {"a": operands[0], "b": operands[-1]}))
+                return self._of(trees.bound(identity, {"a": operands[0], "b": operands[-1]}))
             case Call(name, operands) if name not in _STEPS:
                 return self._call(name, operands)
             case Chain(operators, (first, *others)) if operators[0] not in _STEPS:
@@ -162,7 +151,7 @@ class Boxes:
         points = _turning_points("^", base)
         if not exponent.is_integer():
             points = np.maximum(points, 0)
-        if 0 <= exponent <= _HIGHEST_PLAIN_POWER or not variables_in(node):
+        if 0 <= exponent <= _HIGHEST_PLAIN_POWER or not trees.variables_in(node):
             return _image(base, points**exponent, False)
         e_folds = np.log(base.size / np.abs(points[-1]))
         is_coarse = ~(abs(exponent) * e_folds <= _E_FOLDS)
@@ -182,7 +171,7 @@ def _turning_points(name: str, argument: Enclosure, m: Any = 0.0) -> np.ndarray:
     low, high, _ = argument
     if name not in ("sin", "cos", "sn", "cn", "dn"):
         return np.array([low, high, np.minimum(np.maximum(low, 0.0), high)])
-    quarter = np.minimum(special("ellipk")(m), HUGE) if np.any(m) else np.pi / 2
+    quarter = np.minimum(trees.special("ellipk")(m), HUGE) if np.any(m) else np.pi / 2
     turns = (np.ceil(low / quarter) + np.arange(4)[:, None]) * quarter
     return np.vstack([low, high, turns.clip(low, high)])
 

@@ -9,16 +9,7 @@ import numpy as np
 from kdv_dolfinx.constants import ROUND_OFF, SLACK
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.intervals import Boxes
-from kdv_dolfinx.expressions.tree import (
-    COMPARISONS,
-    Call,
-    Chain,
-    Lookup,
-    Node,
-    evaluate,
-    variables_in,
-    walk,
-)
+from kdv_dolfinx.expressions.tree import Call, Chain, Lookup, Node, evaluate, variables_in, walk
 
 MOST_PANELS = 2**18  # bounds the memory and the time that any search of an expression takes
 _BISECTIONS = 64
@@ -58,11 +49,12 @@ def switches(trees: Iterable[Node], *, corners: bool = False) -> Iterator[Switch
             case Call("min" | "max", operands):
                 pairs = itertools.combinations(operands, 2)
                 yield from (Switch(Chain(("-",), pair), zero) for pair in pairs)
-            case Chain(operators, operands) if operators[0] in COMPARISONS:
+            case Chain(_, operands) if node.compares:
                 neighbours = itertools.pairwise(operands)
                 yield from (Switch(Chain(("-",), pair), zero) for pair in neighbours)
 
 
+@np.errstate(all="ignore")  # an argument may be infinite
 def switch_points(found: Iterable[Switch], name: str, interval: tuple[float, float]) -> np.ndarray:
     """Return the rising values of a variable, inside an interval, at which it alone switches."""
     reach = ROUND_OFF * np.abs(interval).max()

@@ -2,23 +2,13 @@
 
 import math
 import re
-from operator import eq
 from typing import NamedTuple
 
 from kdv_dolfinx import limits
-from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.errors import InputError, counted, unknown_name
+from kdv_dolfinx.expressions import tree as trees
 from kdv_dolfinx.expressions.surface import Surface
-from kdv_dolfinx.expressions.tree import (
-    COMPARISONS,
-    FUNCTIONS,
-    Call,
-    Chain,
-    DataTables,
-    Lookup,
-    Node,
-    Number,
-    variables_in,
-)
+from kdv_dolfinx.expressions.tree import Call, Chain, DataTables, Lookup, Node, Number
 
 ALIASES = {"ln": "log"} | {
     f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
@@ -41,7 +31,7 @@ _TOKEN = re.compile(
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN = range(1, 8)
 _PRECEDENCE = {
     **{"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT},
-    **dict.fromkeys(COMPARISONS, _COMPARISON),
+    **dict.fromkeys(trees.COMPARISONS, _COMPARISON),
 }
 _CLOSING = {"(": ")", "[": "]"}
 # The functions that do not take exactly one argument: the counts allowed, and the usage.
@@ -89,6 +79,11 @@ def _tokens(text: str) -> list[_Token]:
             word = "".join(str(_SUPERSCRIPTS.index(digit)) for digit in word)
         tokens.append(_Token("symbol" if word in KEYWORDS else kind, word, match[0], match.start()))
     return [*tokens, _Token("end", "", "", len(text))]
+
+
+def _fit(operands: list[Node], table: Surface) -> int:
+    """Count the operands that depend on just the variable which the table has in their place."""
+    return sum(trees.variables_in(o) == {v} for o, v in zip(operands, table.variables, strict=True))
 
 
 class Parser:
@@ -180,7 +175,7 @@ class Parser:
         if opening.text == "." and self._next.kind == "name":
             member = self._next.text
             raise self._error(token, f"{name}.{member} has a prefix", f"Write {member} alone.")
-        if name not in (*FUNCTIONS, *ALIASES, *self._tables, "pow"):
+        if name not in (*trees.FUNCTIONS, *ALIASES, *self._tables, "pow"):
             raise self._unknown(name, is_called=opening.text in _CLOSING)
         if opening.text == "^":
             remedy = f"Put it last: {name}(x)^2."
@@ -198,12 +193,10 @@ class Parser:
             counts = range(2, 3)
             usage = ", ".join(label or "..." for label in table.variables)
         if len(operands) not in counts:
-            given = f"{len(operands)} argument{'s' * (len(operands) != 1)}"
+            given = counted(len(operands), "argument", zero="0")
             raise self._error(token, f"{name} is given {given}", f"Write {name}({usage}).")
-        if isinstance(table, Surface):  # f(t, x) may call a table whose labels are x and t
-            labels = [{label} for label in table.variables]
-            orders = operands, operands[::-1]
-            operands = max(orders, key=lambda o: sum(map(eq, map(variables_in, o), labels)))
+        if isinstance(table, Surface) and _fit(operands[::-1], table) > _fit(operands, table):
+            operands.reverse()  # f(t, x) may call a table whose labels are x and t
         if table:
             return Lookup(table, tuple(operands))
         return Call("^" if name == "pow" else function, tuple(operands))
@@ -223,8 +216,8 @@ class Parser:
                 "one that you mean, as in where(x == 0, 1, sin(x)/x)."
             )
         if is_called:
-            error = unknown_name("function", name, [*self._tables, *sorted([*FUNCTIONS, "ln"])])
-            return InputError(f"{self._where}: {error}")
+            known = [*self._tables, *sorted([*trees.FUNCTIONS, "ln"])]
+            return InputError(f"{self._where}: {unknown_name('function', name, known)}")
         remedy = "Write its value, or define it as a constant."
         for cut in range(1, len(name)):
             if name[:cut] in self._names and name[cut:] in self._names:

@@ -45,6 +45,10 @@ class Chain:
     operators: tuple[str, ...]
     operands: tuple["Node", ...]
 
+    @property
+    def compares(self) -> bool:
+        return self.operators[0] in COMPARISONS
+
 
 @dataclass(frozen=True)
 class Lookup:
@@ -136,7 +140,7 @@ def _evaluate(node: Node, values: Mapping[str, Values]) -> Values:
         return np.asarray(node.value)
     if isinstance(node, Variable):
         return values[node.name]
-    if isinstance(node, Chain) and node.operators[0] not in COMPARISONS:
+    if isinstance(node, Chain) and not node.compares:
         result = _evaluate(node.operands[0], values)
         for operator, operand in zip(node.operators, node.operands[1:], strict=True):
             result = _OPERATORS[operator](result, _evaluate(operand, values))

@@ -7,27 +7,23 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from kdv_dolfinx.errors import InputError, KdVError, SolverError
+from kdv_dolfinx.errors import InputError, SolverError
 
 
 class DiskError(SolverError):
     """The disk is full or failing. Unlike other failures, this one says nothing of the problem."""
 
 
-def write_error(path: Path, error: OSError) -> KdVError:
-    """Return the error for an output file that could not be written."""
-    cause = f"Cannot write {path}: {error.strerror or error}."
-    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
-        return DiskError(f"{cause} Free some space, or write to another disk.")
-    return InputError(f"{cause} Choose a file in a folder that you can write to.")
-
-
 @contextmanager
 def writing_to(path: Path) -> Iterator[None]:
+    """Tell a failing disk from a place that cannot be written to."""
     try:
         yield
     except OSError as error:
-        raise write_error(path, error) from None
+        cause = f"Cannot write {path}: {error.strerror or error}."
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
+            raise DiskError(f"{cause} Free some space, or write to another disk.") from None
+        raise InputError(f"{cause} Choose a file in a folder that you can write to.") from None
 
 
 def remove(*paths: Path) -> None:

@@ -15,8 +15,6 @@ import numpy as np
 from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import SolverError
 
-_NORM_GROWTH = 1e-6  # a stable run's norm never rises, but for round-off
-
 
 def stable_step(initial: np.ndarray, length: float) -> float:
     """Return dx^(3/2) / ||u0||, a step that is stable for all time. The order is then 1/2.
@@ -46,7 +44,7 @@ def solve(initial: np.ndarray, length: float, end: float, step: float) -> np.nda
     forward, backward = (shift - 1) / dx, (1 - 1 / shift) / dx
     implicit = 1 / (1 + dt * forward**2 * backward)
 
-    largest_norm = (1 + _NORM_GROWTH) * np.linalg.norm(u)
+    largest_norm = (1 + SLACK) * np.linalg.norm(u)  # a stable run's never rises
     for n in range(1, steps + 1):
         ahead, behind = np.roll(u, -1), np.roll(u, 1)
         mean = (ahead + behind) / 2

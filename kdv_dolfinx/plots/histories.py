@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from kdv_dolfinx.constants import HUGE
 from kdv_dolfinx.plots import style
 from kdv_dolfinx.plots.lettering import literal
 from kdv_dolfinx.plots.picture import PANEL, WIDTH, new_figure, new_panels
-from kdv_dolfinx.plots.scene import LARGEST, Scene, curve, drawable, limits, spread
+from kdv_dolfinx.plots.scene import Scene, curve, drawable, limits, spread
 from kdv_dolfinx.plots.style import COLOURS, label, legend
 
 _AS_GOOD_AS_ZERO = 1e-11  # of the largest invariant, as is a cosine's mass
@@ -44,7 +45,7 @@ def invariants(axes: Axes, scene: Scene, _: str = "", names: Sequence[str] = ())
     # A drift is relative to the first value, and any other change to the largest.
     rows = slice(1 if is_drift else None)
     sizes = {name: np.nanmax(np.abs(values[rows]), initial=0) for name, values in series.items()}
-    zero = max(_AS_GOOD_AS_ZERO * max(sizes.values()), 1 / LARGEST)
+    zero = max(_AS_GOOD_AS_ZERO * max(sizes.values()), 1 / HUGE)
     marker = "." if len(times) < style.FEW_POINTS else ""
     lines = []
     for name in names:

@@ -12,7 +12,9 @@ from matplotlib import font_manager, rcParams
 from matplotlib.ft2font import FT2Font
 from matplotlib.mathtext import MathTextParser
 
-_SCALES = {("m", "km"): 1e3, ("s", "min"): 60.0, ("s", "h"): 3600.0, ("s", "d"): 86400.0}
+from kdv_dolfinx.constants import SECONDS_IN
+
+_SCALES = {("m", "km"): 1e3} | {("s", unit): seconds for unit, seconds in SECONDS_IN.items()}
 _FEWEST_UNITS = 3  # that an axis must span before the larger unit reads better
 
 type _Texts = Mapping[str, str]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kdv_dolfinx.constants import SLACK
+from kdv_dolfinx.constants import HUGE, SLACK
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.output.datasets import release
 from kdv_dolfinx.output.frames import Frames, GaugeRecords
@@ -14,8 +14,7 @@ from kdv_dolfinx.plots.lettering import Labels
 from kdv_dolfinx.plots.picture import Request
 
 type Curves = Callable[[str], Mapping[float, np.ndarray]]  # a field at the output points, by time
-_BINS = 1000  # more than a panel has pixels
-LARGEST = 1e150  # Matplotlib's own arithmetic overflows on the last values of a blow-up
+PIXELS = 1024  # more than a panel has across
 
 
 @dataclass(eq=False)
@@ -72,16 +71,16 @@ def drawable(values: np.ndarray) -> np.ndarray:
     """A copy with NaN, which is drawn as a gap, for whatever cannot be drawn."""
     result = np.array(values, float)
     release(values)
-    result[~(np.abs(result) < LARGEST)] = np.nan
+    result[~(np.abs(result) < HUGE)] = np.nan  # Matplotlib overflows on a blow-up's last values
     return result
 
 
 def curve(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The points of a curve, or for a long one the lowest and highest of each bin."""
     y = drawable(y)
-    if len(y) <= 2 * _BINS:
+    if len(y) <= 2 * PIXELS:
         return x, y
-    width = -(-len(y) // _BINS)
+    width = -(-len(y) // PIXELS)
     groups = np.pad(y, (0, -len(y) % width), "edge").reshape(-1, width)
     starts = np.arange(0, len(y), width)
     lowest, highest = starts + groups.argmin(axis=1), starts + groups.argmax(axis=1)
@@ -99,7 +98,7 @@ def limits(*arrays: np.ndarray) -> tuple[float, float]:
     """The range of the finite values, widened if they are constant but for round-off."""
     finite = np.concatenate([array[np.isfinite(array)] for array in arrays])
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
-    if high - low <= SLACK * max(abs(low), abs(high), 1 / LARGEST):
-        margin = abs(high) / 10 if abs(high) > 1 / LARGEST else 1.0
+    if high - low <= SLACK * max(abs(low), abs(high), 1 / HUGE):
+        margin = abs(high) / 10 if abs(high) > 1 / HUGE else 1.0
         return low - margin, high + margin
     return low, high

@@ -6,11 +6,9 @@ from matplotlib.axes import Axes
 
 from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.plots.lettering import lettering, literal
-from kdv_dolfinx.plots.scene import Scene, chosen_frames, drawable, limits, spread
+from kdv_dolfinx.plots.scene import PIXELS, Scene, chosen_frames, drawable, limits, spread
 from kdv_dolfinx.plots.style import FEW_POINTS, GREY, RoundTicks, label
 
-_PIXEL_ROWS = 512
-_PIXEL_COLUMNS = 1024
 _SIGNED = 0.1  # white stands for zero if the field has this share of its range on each side
 _MOST_NODES = 96
 _FARTHEST = 1 / 20  # of the interval, that a wave moves from one frame to the next
@@ -26,7 +24,7 @@ def space_time(
     """Draw the map, and its colour bar in `bar` or else in room taken from the axes."""
     frames = scene.frames
     labels = scene.labels
-    rows = chosen_frames(frames, _PIXEL_ROWS // 2)
+    rows = chosen_frames(frames, PIXELS // 4)
     image = np.array([_thinned(drawable(frames.fields[name][row])) for row in rows])
     low, high = limits(image)
     if signed := min(-low, high) > _SIGNED * (high - low):
@@ -36,7 +34,7 @@ def space_time(
 
     times = frames.times[rows]
     left, right = frames.interval
-    image = even_rows(image, times, frames.periodic, _PIXEL_ROWS)
+    image = even_rows(image, times, frames.periodic, PIXELS // 2)
     if frames.periodic:
         image = np.column_stack([image, image[:, 0]])
     half_x = (right - left) / max(image.shape[1] - 1, 1) / 2
@@ -62,7 +60,7 @@ def space_time(
 
 def _thinned(values: np.ndarray) -> np.ndarray:
     """Return the value farthest from the mean in each pixel, so that no narrow peak is lost."""
-    starts = spread(len(values) + 1, _PIXEL_COLUMNS + 1)[:-1]
+    starts = spread(len(values) + 1, PIXELS + 1)[:-1]
     low = np.minimum.reduceat(values, starts)
     high = np.maximum.reduceat(values, starts)
     return np.where(high + low >= 2 * np.nansum(values) / len(values), high, low)

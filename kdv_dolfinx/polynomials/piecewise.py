@@ -150,10 +150,6 @@ class Piecewise:
         inside = (interval[0] < self.nodes) & (self.nodes < interval[1])
         return self.projected(np.r_[interval[0], self.nodes[inside], interval[1]], self.degree)
 
-    def projection_error(self, nodes: np.ndarray, degree: int) -> float:
-        """Return the fraction of the norm that `projected` misses."""
-        return self.projected(nodes, degree).distance(self)
-
     def distance(self, other: "Piecewise", least_norm: float = 0.0) -> float:
         """Return the L2 norm of the difference, over the other's norm or else `least_norm`.
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.constants import SINGLE_ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.gaps import SINGLE_PRECISION
 
@@ -15,7 +16,6 @@ ARGUMENTS = {"x": "x", "t": "t", "time": "t", "z": "z"}  # the variable that eac
 PROFILE_AXES = ("N_PROF", "profile")  # Argo's name, and that of the CF conventions
 SCALING = {"scale_factor", "add_offset", "_Unsigned"}
 MARKS = {"_FillValue", "missing_value", "valid_range", "valid_min", "valid_max"}
-_IMAGINARY_NOISE = 1e-6  # Of the largest real part: what a Fourier code leaves behind.
 # What lies where nothing was written to a NetCDF file. Bytes have no such value.
 _DEFAULT_FILL = {
     **{"i2": 1 - 2**15, "i4": 1 - 2**31, "i8": 2 - 2**63},
@@ -175,10 +175,10 @@ def _over(
 
 
 def _without_imaginary_noise(values: np.ndarray, source: str) -> np.ndarray:
-    if values.dtype.kind == "c":
+    if values.dtype.kind == "c":  # as a Fourier code leaves its results
         known = values[np.isfinite(values)]
         largest = np.abs(known.imag).max(initial=0)
-        if largest > _IMAGINARY_NOISE * np.abs(known.real).max(initial=0):
+        if largest > SINGLE_ROUND_OFF * np.abs(known.real).max(initial=0):
             raise InputError(
                 f"{source} is complex, with imaginary parts up to {largest:.3g}. "
                 "Save its real part, or the real quantity that is meant."

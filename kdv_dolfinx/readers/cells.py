@@ -22,6 +22,7 @@ _NUMBER = re.compile(r"[+-]?(\d+([.,]\d+)*\.?|\.\d+)([eE]?[+-]\d{3}|[eE][+-]?\d+
 _ADORNED = re.compile(r"[(<>~]?[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?([-)*?%]|[a-zA-Z]{1,2})?")
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#[a-z/0]+[!?]?|\*+|\?|-*", re.I)
 is_missing = _MISSING.fullmatch  # tells whether a cell is empty, or marks a gap as #N/A does
+is_footer = re.compile(r"((grand )?total|sum|mean|average):*", re.I).fullmatch  # by a first cell
 
 # These match whole cells, in a column that is joined with line feeds. M stands for the mark.
 _GROUP = r"[+-]?[1-9]\d{0,2}"
@@ -124,11 +125,6 @@ def split_rows(lines: Sequence[str], delimiter: str, start: int) -> Iterator[tup
             line = " ".join(lines[index:end])
         if any(cells := split_line(line, delimiter)):
             yield index, cells
-
-
-def empty_cell(lines: Sequence[str]) -> int | None:
-    """Find a line that is "", as CSV writers mark an empty cell in a table of one column."""
-    return next((index for index, line in enumerate(lines) if line.strip() == '""'), None)
 
 
 def _lines_in_row(lines: Sequence[str], delimiter: str) -> int:

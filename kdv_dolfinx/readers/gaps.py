@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from kdv_dolfinx.constants import SLACK
-from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.errors import InputError, counted
 from kdv_dolfinx.readers.options import Reading
 
 SINGLE_PRECISION = 2e-7  # A number that was stored in 32 bits is off by up to this share.
@@ -70,7 +70,7 @@ class Columns:
         """Return the samples that are no gaps, if the gaps are short enough to bridge."""
         for start, length in zip(*runs(gaps), strict=True):
             if length > reading.bridge:
-                gap = f"this gap of {length} sample{'s' * int(length > 1)}"
+                gap = f"this gap of {counted(length, 'sample')}"
                 raise self.error(start, "", f"To interpolate across {gap}, set bridge = {length}.")
         return self[~gaps]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kdv_dolfinx.constants import ROUND_OFF
+from kdv_dolfinx.constants import ROUND_OFF, SINGLE_ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.arrays import real_array
 from kdv_dolfinx.readers.objects import has_row_numbers
@@ -14,7 +14,6 @@ from kdv_dolfinx.readers.objects import has_row_numbers
 _ORDER = 6  # Of the differences that measure how smoothly the ends join.
 _DIFFERENCES = np.diff(np.eye(2 * _ORDER), _ORDER)
 _CLEARLY = 10  # One way of joining them wins if it is this many times smoother.
-_SAME = 1e-6  # Values that differ by this share, as in single precision, are equal.
 _TAIL = 1e-3  # Of the range. Ends that differ by more cannot be one point.
 
 
@@ -48,19 +47,18 @@ def holds_end(values: object) -> bool | None:
         return False
     if clearly_lacks_end(rows):
         return False
-    repeats = np.abs(rows[:, 0] - rows[:, -1]).max() <= _SAME * size
-    if repeats and _CLEARLY * _roughness(rows[:, :-1]) < _roughness(rows):
+    apart = np.abs(rows[:, 0] - rows[:, -1]).max()
+    if apart <= SINGLE_ROUND_OFF * size and _CLEARLY * _roughness(rows[:, :-1]) < _roughness(rows):
         return True
     # The ends are flat or rough. A pulse that is even or odd about the middle still tells.
     for part, answer in ((rows, True), (rows[:, 1:], False)):
         mirrored = np.minimum(
             *(np.abs(part + sign * part[:, ::-1]).max(axis=1) for sign in (1, -1))
         )
-        if mirrored.max() <= _SAME * size:
+        if mirrored.max() <= SINGLE_ROUND_OFF * size:
             return answer
     # Values over a period would repeat, but a pulse's tails need not.
-    are_tails = np.abs(rows[:, 0] - rows[:, -1]).max() <= _TAIL * np.ptp(rows, axis=1).max()
-    return None if are_tails else False
+    return None if apart <= _TAIL * np.ptp(rows, axis=1).max() else False
 
 
 def clearly_lacks_end(rows: np.ndarray) -> np.ndarray:

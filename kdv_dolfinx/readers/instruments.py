@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.errors import InputError, counted
 from kdv_dolfinx.readers.arrays import PROFILE_AXES, Arrays, NamedArray, unpacked
 from kdv_dolfinx.readers.cells import parse_columns
 from kdv_dolfinx.readers.lines import Lines
@@ -142,5 +142,5 @@ def one_profile(variables: list[NamedArray], profile: int | None, source: str) -
         result.append(replace(variable, data=np.asarray(data), axes=tuple(axes)))
     if profile and profile > count:
         remedy = f"Give a profile from 1 to {count}." if count else "Remove profile."
-        raise InputError(f"{source} has {count or 'no'} profile{'s' * (count != 1)}. {remedy}")
+        raise InputError(f"{source} has {counted(count, 'profile')}. {remedy}")
     return result

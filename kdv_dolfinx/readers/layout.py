@@ -12,12 +12,12 @@ from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.cells import (
     WHITESPACE,
     comment_text,
+    is_footer,
     is_missing,
     is_number,
     parse_columns,
     resembles_number,
     split_line,
-    split_rows,
 )
 from kdv_dolfinx.readers.lines import FEW_LINES, Lines, tabbed
 from kdv_dolfinx.readers.samples import MIN_SAMPLES, is_monotone
@@ -57,7 +57,7 @@ class Layout:
 
     def may_be_data(self, cells: Sequence[str]) -> bool:
         """Tell whether a row at the table's edge is data, even if damaged, or a title or footer."""
-        if re.fullmatch(r"((grand )?total|sum|mean|average):*", cells[0], re.I):
+        if is_footer(cells[0]):
             return False
         used = [cells[index] for index in self.numeric if index < len(cells)]
         if all(map(is_missing, used)) and any(cell.strip("-") for cell in used):
@@ -166,7 +166,7 @@ def _size_line(text: Lines) -> int | None:
         return line  # of a table along rows
     if not MIN_SAMPLES <= sizes[-1] <= len(text.lines) or len(first) > width:
         return None
-    x = [c[0] for _, c in split_rows(text.lines, text.delimiter, line) if any(map(is_number, c))]
+    x = [c[0] for _, c in text.rows(line) if any(map(is_number, c))]
     count = len(x) - 1
     is_size = len(sizes) == len(first) and sizes in ([count], sorted([count, width]))
     if not (is_size or first[0] == str(count)):
@@ -179,7 +179,7 @@ def _size_line(text: Lines) -> int | None:
         return line
     if is_stray or (is_size and is_uneven):
         raise InputError(
-            f"{text.source}, {text.place(line)}: {' '.join(first)} looks like the table's size. "
+            f"{text.place(line)}: {' '.join(first)} looks like the table's size. "
             f"Start the row with #; if it is a sample, write {count} as {count}.0."
         )
     return None
@@ -189,7 +189,7 @@ def _in_columns(text: Lines) -> Lines:
     """Transpose a table that has x along one row, and values along the others."""
     if len(text.first_rows) > FEW_LINES or any(text.lines[2 * FEW_LINES :]):
         return text
-    rows = [cells for _, cells in split_rows(text.lines, text.delimiter, 0)]
+    rows = [cells for _, cells in text.rows()]
     counts = [sum(map(is_number, cells[:FEW_LINES])) for cells in rows]
     long = [i for i, count in enumerate(counts) if count >= max(MIN_SAMPLES, max(counts) / 2)]
     if not long:

@@ -3,7 +3,7 @@
 import csv
 import functools
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -35,7 +35,15 @@ class Lines:
     noun: str = "row"  # what a line is in the user's file
 
     def place(self, line: int) -> str:
-        return f"{self.noun} {line + 1}"
+        return f"{self.source}, {self.noun} {line + 1}"
+
+    def rows(self, start: int = 0) -> Iterator[tuple[int, list[str]]]:
+        return split_rows(self.lines, self.delimiter, start)
+
+    def empty_cell(self, start: int = 0) -> int | None:
+        """Find a line that is "", as CSV writers mark an empty cell in a table of one column."""
+        lines = enumerate(self.lines[start:], start)
+        return next((index for index, line in lines if line.strip() == '""'), None)
 
     @functools.cached_property
     def probe(self) -> list[str]:

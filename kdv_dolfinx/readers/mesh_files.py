@@ -75,7 +75,7 @@ def _refuse_blank_cells(table: TextTable, steps: np.ndarray) -> None:
     is_smooth = len(steps) > 1 and np.abs(np.diff(np.log(steps))).max() < np.log(_MOST_GROWTH)
     if any(blanks) and not (is_double_spaced or is_smooth):
         raise InputError(
-            f"{table.source}, {table.text.place(next(filter(None, blanks))[-1])} is empty, so a "
+            f"{table.text.place(next(filter(None, blanks))[-1])} is empty, so a "
             "node may be missing. Fill it in or remove the row."
         )
 

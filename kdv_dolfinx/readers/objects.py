@@ -10,15 +10,8 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.readers.arrays import (
-    ARGUMENTS,
-    MARKS,
-    SCALING,
-    Arrays,
-    NamedArray,
-    is_time,
-    unpacked,
-)
+from kdv_dolfinx.readers import arrays
+from kdv_dolfinx.readers.arrays import ARGUMENTS, Arrays, NamedArray, is_time, unpacked
 from kdv_dolfinx.readers.cells import is_number, parse_columns
 from kdv_dolfinx.readers.stamps import as_cells, is_stamp, with_numbered_months
 from kdv_dolfinx.readers.text import library_errors
@@ -119,8 +112,8 @@ def _of_sequence(value: Any, source: str) -> list[NamedArray]:
 
 def _variable(name: Any, column: Any, source: str) -> NamedArray:
     attributes = {str(key): value for key, value in getattr(column, "attrs", {}).items()}
-    if SCALING & getattr(column, "encoding", {}).keys():  # its marks are of the packed values
-        attributes = {key: value for key, value in attributes.items() if key not in MARKS}
+    if arrays.SCALING & getattr(column, "encoding", {}).keys():  # it marks the packed values
+        attributes = {key: value for key, value in attributes.items() if key not in arrays.MARKS}
     axes = tuple(map(str, getattr(column, "dims", ())))
     with library_errors(source):
         return unpacked(str(name), _array(column, source), axes, attributes, prefilled=False)

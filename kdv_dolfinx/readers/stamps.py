@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.constants import SECONDS_IN
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.readers.options import Reading
 
@@ -31,11 +32,11 @@ _WORDED_DATES = [
 _ANY_DAY = "2000-01-01"  # for times of day without a date
 SERIAL_EPOCH = datetime(1899, 12, 30)  # a spreadsheet's day 0
 _FIRST_SHORT_YEAR = 1969  # as POSIX reads a year of two digits
-DAY = 86400.0
-_SECONDS_IN = {
+DAY = SECONDS_IN["d"]
+_CF_UNITS = {
     **dict.fromkeys(("day", "d"), DAY),
-    **dict.fromkeys(("hour", "hr", "h"), 3600.0),
-    **dict.fromkeys(("minute", "min"), 60.0),
+    **dict.fromkeys(("hour", "hr", "h"), SECONDS_IN["h"]),
+    **dict.fromkeys(("minute", "min"), SECONDS_IN["min"]),
     **dict.fromkeys(("second", "sec", ""), 1.0),
     **{"millisecond": 1e-3, "m": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9},
 }
@@ -75,7 +76,7 @@ def to_seconds(
         seconds, start = _stamp_seconds(as_cells(array), reading, source)
         return seconds.reshape(array.shape), start
     if since or str(attributes.get("dtype")).startswith("timedelta"):  # as xarray stores a duration
-        if not (scale := _SECONDS_IN.get(unit.strip().lower().removesuffix("s"))):
+        if not (scale := _CF_UNITS.get(unit.strip().lower().removesuffix("s"))):
             raise InputError(f"{source} counts time in {unit!r}. Save it in seconds or days.")
         array = array * scale
     if since:

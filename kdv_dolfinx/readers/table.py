@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.errors import InputError, counted
 from kdv_dolfinx.readers.arrays import ARGUMENTS, Arrays, NamedArray, at_points
 from kdv_dolfinx.readers.cells import is_number
 from kdv_dolfinx.readers.gaps import SINGLE_PRECISION, Columns
@@ -41,7 +41,7 @@ class Table:
 
     def __str__(self) -> str:
         """Describe the columns for a message."""
-        count = f"{self.width} column{'' if self.width == 1 else 's'}"
+        count = counted(self.width, "column")
         if not self.headers:
             return f"{count} without names"
         names = [f"{number} {name[:40]!r}" for number, name in enumerate(self.headers[0], 1)]

@@ -4,17 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.errors import InputError, counted
 from kdv_dolfinx.readers.arrays import NamedArray
-from kdv_dolfinx.readers.cells import (
-    WHITESPACE,
-    empty_cell,
-    is_ambiguous,
-    is_missing,
-    is_number,
-    parse_columns,
-    split_rows,
-)
+from kdv_dolfinx.readers.cells import WHITESPACE, is_ambiguous, is_missing, is_number, parse_columns
 from kdv_dolfinx.readers.layout import find_layout
 from kdv_dolfinx.readers.lines import Lines
 from kdv_dolfinx.readers.table import Table
@@ -41,13 +33,12 @@ class TextTable(Table):
 
     def _load(self, numbers: Sequence[int], stamps: Sequence[int]) -> dict[int, NamedArray]:
         header = max((i for i in self.text.first_rows if i < self._layout.start), default=0)
-        if self.width == 1 and (line := empty_cell(self.text.lines[header:])) is not None:
-            place = self.text.place(header + line)
-            raise InputError(f"{self.source}, {place} is empty. Fill it in or remove the row.")
+        if self.width == 1 and (line := self.text.empty_cell(header)) is not None:
+            raise InputError(f"{self.text.place(line)} is empty. Fill it in or remove the row.")
         cells: dict[int, list[str]] = {index: [] for index in (*numbers, *stamps)}
         lines: list[int] = []
         self.lines = lines
-        for line, row in split_rows(self.text.lines, self.text.delimiter, self._layout.start):
+        for line, row in self.text.rows(self._layout.start):
             if row in self.headers[:2]:
                 continue  # Joined files repeat their header.
             length = 0 if self._is_shifted(row) else len(row)
@@ -62,7 +53,7 @@ class TextTable(Table):
         return {index: NamedArray("", array) for index, array in data.items()}
 
     def _row(self, row: int) -> list[str]:
-        return next(split_rows(self.text.lines, self.text.delimiter, self.lines[row]))[1]
+        return next(self.text.rows(self.lines[row]))[1]
 
     def _is_shifted(self, row: Sequence[str]) -> bool:
         """Tell whether a row's cells may stand in the wrong columns."""
@@ -81,7 +72,7 @@ class TextTable(Table):
             if len(cells) < self.width:
                 remedy = "Write NaN in each empty cell."
             return (
-                f"it has {len(cells)} cell{'s' * (len(cells) != 1)} where the table has "
+                f"it has {counted(len(cells), 'cell')} where the table has "
                 f"{self.width}, so its columns are unclear. {remedy} {remark}"
             )
         column = f"{'column' if self.noun == 'row' else 'row'} {self.label(index)}"

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx.case.frozen import frozen
+from kdv_dolfinx.errors import short_traceback
 from kdv_dolfinx.output.documents import write_json
 from kdv_dolfinx.output.folder import FIT
 from kdv_dolfinx.results.base import Tabular, Unchanging, draw_or_warn
 from kdv_dolfinx.results.solution import Solution
-from kdv_dolfinx.runtime.tracebacks import short_traceback
 
 
 class Fit(Unchanging, Tabular):

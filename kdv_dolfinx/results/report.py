@@ -9,14 +9,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.errors import InputError, short_traceback
 from kdv_dolfinx.output.documents import plain, write_rows
-from kdv_dolfinx.output.writing import write_error
+from kdv_dolfinx.output.writing import writing_to
 from kdv_dolfinx.plots.text_table import cell
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.results.base import Tabular, draw_or_warn
 from kdv_dolfinx.results.description import case_attributes
-from kdv_dolfinx.runtime.tracebacks import short_traceback
 from kdv_dolfinx.symbolic.waves import Waves
 
 FORMAT_VERSION = 1
@@ -105,16 +104,10 @@ class Report(Tabular):
                 f"{folder} already holds {taken.name}. Choose another output folder, or replace "
                 "it with --overwrite (overwrite=True in Python)."
             )
-        try:
+        with writing_to(folder):
             folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise write_error(folder, error) from None
         for path, columns in tables.items():
             rows = zip(*(values.tolist() for values in columns.values()), strict=True)
             write_rows(path, [*columns, "format_version"], ((*row, FORMAT_VERSION) for row in rows))
         if self._case.output.plot:
             draw_or_warn(lambda: self.plot(picture))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count or 'no'} {noun}{'' if count == 1 else 's'}"

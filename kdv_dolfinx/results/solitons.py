@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.constants import SLACK
+from kdv_dolfinx.errors import counted
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.results.report import Columns, Report, counted
+from kdv_dolfinx.results.report import Columns, Report
 from kdv_dolfinx.scattering.prediction import predict
 from kdv_dolfinx.scattering.recognition import as_kdv
 

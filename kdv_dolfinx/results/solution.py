@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.frozen import frozen
 from kdv_dolfinx.constants import DIFFERENCE_STEP, SLACK
-from kdv_dolfinx.errors import InputError, unknown_name
+from kdv_dolfinx.errors import InputError, short_traceback, unknown_name
 from kdv_dolfinx.output import folder as files
 from kdv_dolfinx.output.documents import read_archive, read_json, write_archive, write_json
 from kdv_dolfinx.output.frames import Frames, GaugeRecords, read_frames, read_gauges
@@ -24,7 +24,6 @@ from kdv_dolfinx.results.description import aligned, case_attributes, describe
 from kdv_dolfinx.results.interpolation import Function, frame_at, from_frames
 from kdv_dolfinx.runtime.environment import start
 from kdv_dolfinx.runtime.reporter import PythonReporter
-from kdv_dolfinx.runtime.tracebacks import short_traceback
 
 if TYPE_CHECKING:
     import dolfinx

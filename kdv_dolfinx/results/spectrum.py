@@ -8,14 +8,14 @@ from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.implied import AnyEnd, with_implied_interval
 from kdv_dolfinx.constants import DEFAULT_TOLERANCE
 from kdv_dolfinx.diagnostics.units import unit_warnings
-from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.errors import InputError, counted
 from kdv_dolfinx.expressions.table import Table
 from kdv_dolfinx.polynomials.fit import fit_samples
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.problem.waves.level import refuse_varying
 from kdv_dolfinx.readers.samples import MIN_SAMPLES
-from kdv_dolfinx.results.report import Columns, Report, counted
+from kdv_dolfinx.results.report import Columns, Report
 from kdv_dolfinx.scattering.bands import band_edges, cnoidal_modes
 from kdv_dolfinx.scattering.recognition import as_kdv
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.constants import DEFAULT_TOLERANCE, SLACK
-from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.errors import InputError, counted, short_traceback
 from kdv_dolfinx.expressions.expression import number
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.waves.branches import linear_wave, low_wave, with_height, with_speed
@@ -17,10 +17,9 @@ from kdv_dolfinx.problem.waves.level import Level
 from kdv_dolfinx.problem.waves.solitary import on_line, solitary_wave, solitary_wave_near
 from kdv_dolfinx.problem.waves.stability import Hill
 from kdv_dolfinx.problem.waves.travelling import Wave
-from kdv_dolfinx.results.report import Columns, Report, counted
+from kdv_dolfinx.results.report import Columns, Report
 from kdv_dolfinx.runtime.launcher import launcher_rank
 from kdv_dolfinx.runtime.reporter import PythonReporter
-from kdv_dolfinx.runtime.tracebacks import short_traceback
 
 _DRAWN = 1e-3  # of the height: the tails of a solitary wave are drawn down to this
 _DRAWN_POINTS = 1001

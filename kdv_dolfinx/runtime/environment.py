@@ -17,9 +17,8 @@ from pathlib import Path
 from typing import Any
 
 from kdv_dolfinx.constants import VERSION
-from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.errors import InputError, short_traceback
 from kdv_dolfinx.runtime.launcher import check_launcher, speaks_pmix, watch_launcher
-from kdv_dolfinx.runtime.tracebacks import short_traceback
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _user_chose_threads = any(name in os.environ for name in _THREAD_VARIABLES)

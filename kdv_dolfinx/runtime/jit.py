@@ -166,7 +166,8 @@ def _fill(folder: Path, build: Callable[[Path], object], command: list[str]) -> 
             raise _failure(error, command[0], log.read_text(errors="replace")) from error
         finally:
             del os.environ["CC"]
-            os.environ.update({} if chosen is None else {"CC": chosen})
+            if chosen is not None:
+                os.environ["CC"] = chosen
     sizes = {path.name: path.stat().st_size for path in folder.iterdir() if path.is_file()}
     (folder / _CONTENTS).write_text(json.dumps(sizes))
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 
+from kdv_dolfinx.constants import SECONDS_IN
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.runtime.clock import solving_time
 from kdv_dolfinx.runtime.launcher import LAUNCHER_LOST, launcher_rank
@@ -17,7 +18,6 @@ from kdv_dolfinx.runtime.launcher import LAUNCHER_LOST, launcher_rank
 # SIGUSR1 is the one that Open MPI passes on without killing the ranks a moment later.
 _SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGUSR1")]
 _INSISTING_SECONDS = 5.0  # launchers repeat a signal at once; a person does so later
-_SECONDS_IN = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _received: list[tuple[int, float]] = []
 # A signal is for the whole process, but a condition only for the thread that set it.
 _conditions = ContextVar[tuple[Callable[[], bool], ...]]("conditions for stopping", default=())
@@ -74,10 +74,11 @@ def parse_wall_time(value: object) -> float:
     text = str(value).strip()
     seconds = math.nan
     if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", text):
-        parts = zip(clock.groups("0"), "dhms", strict=True)
-        seconds = sum(float(part) * _SECONDS_IN[unit] for part, unit in parts)
+        parts = zip(clock.groups("0"), ("d", "h", "min", "s"), strict=True)
+        seconds = sum(float(part) * SECONDS_IN[unit] for part, unit in parts)
     elif amount := re.fullmatch(r"(\d*\.?\d+(?:e[-+]?\d+)?) *(s|m|min|h|d)?", text):
-        seconds = float(amount[1]) * _SECONDS_IN[amount[2] or "s"]
+        number, unit = amount.groups("s")
+        seconds = float(number) * SECONDS_IN["min" if unit == "m" else unit]
     if not 0 < seconds < math.inf:
         raise InputError(
             f"The wall-time limit {value!r} is not a positive duration. Write seconds, or such as "

@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from kdv_dolfinx.case.frozen import frozen
-from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.errors import InputError, short_traceback
 from kdv_dolfinx.output.datasets import Dataset
 from kdv_dolfinx.output.documents import write_json
 from kdv_dolfinx.output.ensemble import BASES, RESULTS, STATUSES, member_frames
 from kdv_dolfinx.output.folder import ENSEMBLE, SUMMARY, Destination, claim, holds_summary
 from kdv_dolfinx.output.frames import GaugeRecords
-from kdv_dolfinx.runtime.tracebacks import short_traceback
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

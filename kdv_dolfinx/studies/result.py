@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx.drivers.replay import open_solution
-from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.errors import InputError, short_traceback
 from kdv_dolfinx.output.datasets import damaged
 from kdv_dolfinx.output.documents import read_json
 from kdv_dolfinx.output.ensemble import read_ensemble
@@ -19,7 +19,6 @@ from kdv_dolfinx.results.base import Tabular
 from kdv_dolfinx.results.description import case_attributes
 from kdv_dolfinx.results.fit import Fit
 from kdv_dolfinx.results.solution import Solution
-from kdv_dolfinx.runtime.tracebacks import short_traceback
 from kdv_dolfinx.studies.ensemble_result import Ensemble
 
 REFINEMENTS = {"cells": "domain.cells", "steps": "time.step", "degrees": "domain.degree"}

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.constants import SINGLE_ROUND_OFF
 from kdv_dolfinx.errors import InputError
 
 type Function = Callable[[np.ndarray, float], Any]
@@ -16,7 +17,6 @@ type Function = Callable[[np.ndarray, float], Any]
 _PROBES = (np.arange(1021) + 0.382) / 1021  # as shares of the interval
 # Parts of the probes that differ from the whole in their ends, middle, spacing and number.
 _PARTS = (slice(None, 400), slice(450, None, 3))
-_SAME = 1e-6  # of the largest value; single precision passes
 
 
 def with_time(function: Callable[..., Any]) -> Function:
@@ -96,7 +96,7 @@ class PointFunction:
     @np.errstate(invalid="ignore")
     def _pointwise(self, function: Function, whole: np.ndarray, t: float) -> Function:
         """Return the function, unless its values depend on which other points it is given."""
-        allowed = _SAME * np.abs(whole[np.isfinite(whole)]).max(initial=0)
+        allowed = SINGLE_ROUND_OFF * np.abs(whole[np.isfinite(whole)]).max(initial=0)
         for part in _PARTS:
             x = self._probes[part]
             before = whole[:, part]
