@@ -25,6 +25,9 @@ SECONDS_IN = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 DEFAULT_TOLERANCE = 1e-6
 
+VISIBLE_ERROR = 1e-3
+"""The relative error that a picture begins to show, which counts even without a tolerance."""
+
 HIDDEN_SHARE = 1e-4
 """Of the tolerance: the most that may hide in an input, since a run can amplify it."""
 

@@ -18,12 +18,11 @@ from kdv_dolfinx.polynomials.piecewise import Piecewise
 Stored = dict[str, Any]
 
 
-class Frame(NamedTuple):
-    """The solution at one output time t: by field and point, by series, by field and gauge."""
+class FrameArrays(NamedTuple):
+    """The solution by output time, and then by field and point, by series, by field and gauge."""
 
-    time: float
     values: np.ndarray
-    series: list[float]
+    series: np.ndarray
     gauges: np.ndarray
 
 
@@ -107,7 +106,7 @@ class Integrator[P: Plan](Protocol):
         `frame_time` is that of the next frame. An integrator may land on it or pass it.
         """
 
-    def frames(self, elapsed: np.ndarray) -> list[Frame]:
+    def frames(self, elapsed: np.ndarray) -> FrameArrays:
         """Return the frames at times within the last `advance`, or at 0 before the first."""
 
     def gauges(self, elapsed: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import kdv_dolfinx
+from kdv_dolfinx.fem.space import Space
 
 CASE = {"cells": 128, "end": 0.1, "frames": 2}
 
@@ -72,6 +73,7 @@ def test_a_step_that_diverges_names_the_time_and_a_remedy(tmp_path, scheme, stag
 MANY_SOLVES = """
 import contextlib
 import kdv_dolfinx
+from kdv_dolfinx.fem.space import Space
 from mpi4py import MPI
 
 def spare_communicators():
@@ -115,3 +117,14 @@ def test_options_from_a_stray_file_are_reported(tmp_path, command):
     assert "spelling" not in result.stdout + result.stderr
     in_force = kdv_dolfinx.load(tmp_path / "out").summary["petsc_options"]
     assert in_force == {"snes_max_it": "40", "ksp_rtol": "1e-3"}
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt(), kdv_dolfinx.InputError("Out of range.")])
+def test_what_a_callback_raises_is_not_blamed_on_the_options(monkeypatch, error):
+    def stop(*_):
+        raise error
+
+    monkeypatch.setattr(Space, "add_overlap", stop)
+    with pytest.raises(type(error)) as raised:
+        kdv_dolfinx.solve("one-soliton", **CASE, scheme="implicit-euler")
+    assert "PETSc" not in str(raised.value)

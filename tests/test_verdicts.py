@@ -5,7 +5,6 @@ import pytest
 from ufl import dx
 
 import kdv_dolfinx
-from kdv_dolfinx.adaptivity.causes import slow_feature
 from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.adaptivity.verdict import Obstacle, Verdict
 from kdv_dolfinx.case.keywords import keyword_changes
@@ -122,8 +121,8 @@ def test_a_miss_names_its_cause(keywords, obstacle, local_error, words):
     problem = Problem(
         load_case({}, keyword_changes(RING | {"initial": "sin(x)", "end": 1} | keywords))
     )
-    verdict = Verdict(1e-6, 1e-3, obstacle, local_error)
-    assert verdict.falls_short and words in verdict.message(problem, slow_feature(problem, 1e-6))
+    verdict = Verdict(1e-6, 1e-3, obstacle, 1e-3 / local_error)
+    assert verdict.falls_short and words in verdict.message(problem, 1e-6)
 
 
 def test_the_tolerance_that_a_miss_advises_is_met():

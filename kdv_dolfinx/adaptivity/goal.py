@@ -10,9 +10,8 @@ from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.timestepping.runge_kutta import collocation
 
 DIED_AWAY = 1e-12  # of the largest norm: what is left of a wave is round-off
-# Without a tolerance the open part should not limit the accuracy. By the order of the scheme:
-_OPEN_GOALS = {1: 1e-3, 2: 1e-5, 3: 1e-6}
-_HIGH_ORDER_GOAL = 1e-8
+# Without a tolerance the open part should not limit the accuracy. By the scheme's order, from 1:
+_OPEN_GOALS = (1e-3, 1e-5, 1e-6, 1e-8)
 _LEAST_WAVE_SHARE = 1 / 3
 _STRICTEST_FOR_A_LEVEL = 1e-10
 # On which samples are tried
@@ -49,8 +48,8 @@ class Goal:
             self.error = goal_for_waves(self.tolerance, problem.initial.wave_share())
         else:
             scheme, stages = time.runge_kutta()
-            order = collocation(scheme or "gauss", stages or len(_OPEN_GOALS)).order
-            self.error = _OPEN_GOALS.get(order, _HIGH_ORDER_GOAL)
+            order = collocation(scheme or "gauss", stages).order if stages else len(_OPEN_GOALS)
+            self.error = _OPEN_GOALS[min(order, len(_OPEN_GOALS)) - 1]
 
     @property
     def is_fixed(self) -> bool:

@@ -7,6 +7,8 @@ error of the finer. What the case fixes is refined once more at the end, only to
 import enum
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from kdv_dolfinx.adaptivity.estimator import LEAST_GAIN, RichardsonEstimator, ef
 from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.adaptivity.traces import Traces
 from kdv_dolfinx.adaptivity.verdict import Obstacle, Verdict
-from kdv_dolfinx.constants import DEFAULT_TOLERANCE
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE, VISIBLE_ERROR
 from kdv_dolfinx.diagnostics.blow_up import is_collapsing, may_be_collapsing
 from kdv_dolfinx.discretisation import Integrator, Method, Outcome, Plan, Stored
 from kdv_dolfinx.errors import SolverError
@@ -23,7 +25,6 @@ from kdv_dolfinx.problem.problem import Problem
 
 FEWEST_CHOSEN_CELLS = 16
 _LOOSEST_AIM = 0.3
-_CONFIRMING_AIM = 1e-3  # a blow-up is sensitive, so a looser attempt's word is not taken for it
 _RESTART_GAIN = 30.0  # the least change of the aim, after a failure or for the budget
 _MOST_RESTARTS = 3  # for a foreseen miss
 # At worst, cost goes as aim^(-1/4) and as size^3.
@@ -45,8 +46,7 @@ class Role(enum.StrEnum):
     EXTENDED_PREVIOUS = "extended previous"  # takes the attempt before the best to a later end
 
 
-@dataclass(frozen=True)
-class Task:
+class Task(NamedTuple):
     """An attempt that is due, from the initial data or from where a finished one ended."""
 
     plan: Plan
@@ -62,6 +62,16 @@ class Result:
     traces: Traces
     snapshot: Stored | None = None
 
+    @property
+    def level(self) -> float:
+        """The largest root mean square that the solution had."""
+        nodes = self.outcome.end.nodes
+        return self.outcome.largest_norm / float(nodes[-1] - nodes[0]) ** 0.5
+
+    @cached_property
+    def magnification(self) -> float:
+        return self.traces.magnification(self.level)
+
 
 class Search:
     """Decides on the next attempt. Times are seconds of solving, the same on every rank.
@@ -73,7 +83,7 @@ class Search:
         number: That of the first due attempt.
         aim: The error that the first attempt aims at.
         covered: Whether the attempts so far have differed in space, and in time.
-        failure: What the last attempt that failed said.
+        failure: What the last attempt that failed said, or nothing if none has.
     """
 
     def __init__(
@@ -104,15 +114,17 @@ class Search:
         self.estimate: float | None = None
         self.covered = (False, False)
 
-    def begin(self) -> None:
-        self.due = [Task(self.method.first_plan(self.aim, self._budget.most_cells))]
-
-    def extend(self, best: Result, previous: Result | None) -> None:
-        """Begin by taking the last two attempts of a shorter run on to the new end."""
-        self.due = [Task(best.outcome.plan, Role.ANSWER, best.snapshot)]
-        if previous and previous.snapshot:
-            task = Task(previous.outcome.plan, Role.EXTENDED_PREVIOUS, previous.snapshot)
-            self.due.insert(0, task)
+    def begin(self, shorter: "Search | None" = None) -> None:
+        """Plan the first attempt, or take the last two of a shorter run on to the new end."""
+        if not (shorter and shorter.best):
+            self.due = [Task(self.method.first_plan(self.aim, self._budget.most_cells))]
+            return
+        results = {Role.EXTENDED_PREVIOUS: shorter.previous, Role.ANSWER: shorter.best}
+        self.due = [
+            Task(result.outcome.plan, role, result.snapshot)
+            for role, result in results.items()
+            if result and result.snapshot
+        ]
 
     @property
     def plan(self) -> Plan:
@@ -122,11 +134,24 @@ class Search:
         assert self.best
         return self.best.outcome.plan
 
+    @property
+    def has_missed(self) -> bool:
+        """Whether the search is over, and has not met a tolerance that it was given."""
+        return bool(self.goal.tolerance) and not self.due and self.verdict().falls_short
+
+    @property
+    def _is_retrying(self) -> bool:
+        """Whether the due attempt is to confirm a failure of the first."""
+        return bool(self.failure) and not self.best
+
     def verdict(self) -> Verdict:
-        local_error = (self.best and self.best.outcome.local_error) or 0.0
-        if self.best and self.best.outcome.unseen >= (self.estimate or 0):
-            local_error = 0.0  # the estimate then says nothing of how errors grow
-        return Verdict(self.goal.tolerance, self.estimate, self.obstacle, local_error, self.failure)
+        amplification = 0.0
+        outcome = self.best.outcome if self.best else None
+        # An estimate that only counts unseen features says nothing of how errors grow.
+        if outcome and outcome.local_error and self.estimate and self.estimate > outcome.unseen:
+            amplification = self.estimate / outcome.local_error
+        tolerance = self.goal.tolerance
+        return Verdict(tolerance, self.estimate, self.obstacle, amplification, self.failure)
 
     def _next(self, now: float, *tasks: Task, obstacle: Obstacle = Obstacle.NONE) -> None:
         self.due = list(tasks)
@@ -158,8 +183,7 @@ class Search:
         """
         goal = self.goal
         budget = self._budget
-        time = self._problem.case.time
-        is_over = integrator.time >= time.duration
+        is_over = integrator.time >= self._problem.case.time.duration
         if goal.is_fixed:
             return False
         if self.best:
@@ -176,13 +200,22 @@ class Search:
             if forecast.gain and may_refine and not is_over:
                 self._restart(now, self.aim / forecast.gain)
                 return True
+        try:
+            return not is_over and self._is_too_slow(integrator, now, may_restart)
+        except SolverError as error:
+            self.failed(error, now)
+            return True
+
+    def _is_too_slow(self, integrator: Integrator, now: float, may_restart: bool) -> bool:
+        """Return whether a first attempt yields to a coarser one. Raise if it cannot end."""
+        goal = self.goal
+        budget = self._budget
+        time = self._problem.case.time
         spent = now - self.started
-        if is_over or (
-            goal.open_step and is_collapsing(integrator, time, budget.is_patient(spent))
-        ):
+        if goal.open_step and is_collapsing(integrator, time, budget.is_patient(spent)):
             return False
         overrun = budget.overrun(spent, integrator.steps, integrator.time / time.duration)
-        if overrun > 1 and self.failure:
+        if overrun > 1 and self._is_retrying:
             raise SolverError(self.failure)  # a coarser attempt would only pass over it
         can_loosen = self.aim < _LOOSEST_AIM and goal.open_step
         can_coarsen = goal.open_cells and integrator.size > FEWEST_CHOSEN_CELLS
@@ -203,17 +236,17 @@ class Search:
 
     def failed(self, error: SolverError, now: float) -> None:
         """Keep the best result, or else try the other basis and a finer mesh before raising."""
-        is_confirmed = bool(self.failure)
         if self.best:
             self.failure = str(error)
             return self._next(now, obstacle=Obstacle.FAILURE)
-        can_refine = self.goal.open_cells or (self.goal.open_step and self.aim > _CONFIRMING_AIM)
-        if is_confirmed or not can_refine or not self._budget.allows_restart(now):
+        # A blow-up is sensitive, so the word of a visibly wrong attempt is not taken for it.
+        can_refine = self.goal.open_cells or (self.goal.open_step and self.aim > VISIBLE_ERROR)
+        if self._is_retrying or not can_refine or not self._budget.allows_restart(now):
             raise error
         if self._changes_method(now):
             return None
         self.failure = str(error)
-        return self._restart(now, min(self.aim / _RESTART_GAIN, _CONFIRMING_AIM), refinement=4)
+        return self._restart(now, min(self.aim / _RESTART_GAIN, VISIBLE_ERROR), refinement=4)
 
     def finished(self, result: Result, now: float) -> None:
         """Take in the due attempt's result, and plan what follows."""
@@ -231,10 +264,9 @@ class Search:
         if self.previous:
             coarse = self.previous.outcome
             gain = (coarse.local_error or 0) / fine.local_error if fine.local_error else 0
-            distance = self._distance(self.previous, result)
-            self.estimator.add(gain or LEAST_GAIN, distance)
             self.covered = self.method.refinable(coarse.plan)
-            lost = self._effect_of_losses(self.previous, result, distance, self.covered)
+            distance, lost = self._compare(self.previous, result, self.covered)
+            self.estimator.add(gain or LEAST_GAIN, distance)
             self.estimate = max(self.estimator.estimate(self.goal.is_rough), lost)
         if fine.estimate is not None:
             # With rough data, an attempt's own check is hardly better than the attempt.
@@ -245,25 +277,21 @@ class Search:
             self.estimate = max(self.estimate, least)
         return self._plan_after(fine, least, now)
 
-    def _level(self, result: Result) -> float:
-        return result.outcome.largest_norm / self._problem.case.domain.length**0.5
-
     def _least_error(self, result: Result) -> float:
         """Return the error that any two attempts like this one may share."""
         outcome = result.outcome
-        magnification = result.traces.magnification(self._level(result))
-        shared = magnification * outcome.least_error + (magnification - 1) * outcome.faint_waves
+        factor = result.magnification
+        shared = factor * outcome.least_error + (factor - 1) * outcome.faint_waves
         return max(shared, outcome.unseen, self._problem.input_error)
 
-    def _effect_of_losses(
-        self, coarse: Result, fine: Result, distance: float, kinds: tuple[bool, bool]
-    ) -> float:
-        losses = (list(itertools.compress(each.outcome.losses, kinds)) for each in (coarse, fine))
-        return effect_of_losses(distance, fine.traces.magnification(self._level(fine)), *losses)
-
-    def _distance(self, coarse: Result, fine: Result) -> float:
+    def _compare(
+        self, coarse: Result, fine: Result, refined: tuple[bool, bool]
+    ) -> tuple[float, float]:
+        """Return two attempts' distance, and the effect of what both lost in the refined parts."""
         at_end = self.goal.distance(coarse.outcome.end, fine.outcome.end, fine.outcome.largest_norm)
-        return max(at_end, coarse.traces.distance(fine.traces, self._level(fine)))
+        distance = max(at_end, coarse.traces.distance(fine.traces, fine.level))
+        losses = (list(itertools.compress(each.outcome.losses, refined)) for each in (coarse, fine))
+        return distance, effect_of_losses(distance, fine.magnification, *losses)
 
     def _goal_after(self, outcome: Outcome) -> float:
         """Return the estimate below which the open parts are refined no further."""
@@ -317,11 +345,8 @@ class Search:
         outcome = self.best.outcome
         # Halving is sure to show the second order, if the scheme has it.
         order = 1 if not time and outcome.resolution["scheme"] == "implicit-euler" else 2
-        distance = self._distance(self.best, check)
-        self.estimate = max(
-            (self.estimate or 0) + distance / (1 - 0.5**order),
-            self._effect_of_losses(self.best, check, distance, (not space, not time)),
-            self._least_error(self.best),
-        )
+        distance, lost = self._compare(self.best, check, (not space, not time))
+        total = (self.estimate or 0) + distance / (1 - 0.5**order)
+        self.estimate = max(total, lost, self._least_error(self.best))
         fixed = Obstacle.FIXED_STEP if space else Obstacle.FIXED_CELLS
         self._next(now, obstacle=fixed if space or time else Obstacle.FIXED_BOTH)

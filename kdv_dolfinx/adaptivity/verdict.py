@@ -1,13 +1,19 @@
 """What to tell a user whose tolerance was missed: the cause, and a remedy that suits it."""
 
 import enum
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
+import numpy as np
+
+from kdv_dolfinx.constants import VISIBLE_ERROR
+from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps, seam_coefficients
+from kdv_dolfinx.polynomials.breaks import breaks
 from kdv_dolfinx.problem.problem import Problem
 
-_WORTH_A_WARNING = 1e-3  # the error of an open part, where no tolerance was given
 _USELESS = 0.25  # an error that no looser tolerance makes acceptable
 _CHAOTIC_AMPLIFICATION = 1e6  # of local errors; long runs of regular waves stay below it
+_NOISE_ORDER = 6  # differences of this order keep little of a smooth record, and all of its noise
 
 
 class Obstacle(enum.StrEnum):
@@ -31,45 +37,44 @@ _FIXED = {
 }
 
 
-@dataclass(frozen=True)
-class Cause:
+class Cause(NamedTuple):
     """A feature of the problem that slows convergence: a clause, and a sentence of advice."""
 
     finding: str
     remedy: str
 
 
-@dataclass(frozen=True)
-class Verdict:
+class Verdict(NamedTuple):
     """How a search ended.
 
     Attributes:
-        local_error: That of the best attempt.
+        amplification: How many times the local errors have grown, or 0 if that is not known.
         failure: What went wrong in a finer attempt, if that is the obstacle.
     """
 
     tolerance: float | None
     estimate: float | None
     obstacle: Obstacle
-    local_error: float = 0.0
+    amplification: float = 0.0
     failure: str = ""
 
     @property
     def falls_short(self) -> bool:
-        if self.estimate is not None and self.estimate <= (self.tolerance or _WORTH_A_WARNING):
+        if self.estimate is not None and self.estimate <= (self.tolerance or VISIBLE_ERROR):
             return False
         return bool(self.tolerance or self.obstacle)
 
-    def message(self, problem: Problem, feature: Cause | None) -> str:
-        """Return the warning for a search that fell short, given the problem's worst feature."""
+    def message(self, problem: Problem, aim: float) -> str:
+        """Return the warning for a search that fell short of the error that it aimed at."""
         missed = "Refinement stopped"
         if self.tolerance:
             missed = f"The tolerance {self.tolerance:g} was not reached"
         reached = "is unknown" if self.estimate is None else f"is about {self.estimate:.1e}"
-        cause = self._cause(problem.case.budget, feature)
+        cause = self._cause(problem, aim)
         return f"{missed}: the error {reached}, and {cause.finding}. {cause.remedy}"
 
-    def _cause(self, budget: float, feature: Cause | None) -> Cause:
+    def _cause(self, problem: Problem, aim: float) -> Cause:
+        budget = problem.case.budget
         loosen = "Loosen the tolerance"
         if self.estimate is not None:
             loosen += f" to {2 * self.estimate:.0e}"
@@ -85,16 +90,58 @@ class Verdict:
             Obstacle.FAILURE: "a finer attempt failed",
             Obstacle.SLOW: f"it falls too slowly for accuracy.budget, {budget:g} s",
         }.get(self.obstacle, f"more would exceed accuracy.budget, {budget:g} s")
-        if feature:
+        if feature := _slow_feature(problem, aim):
             return Cause(f"{stop}, because {feature.finding}", feature.remedy)
         if self.obstacle is Obstacle.FAILURE:
             return Cause(stop, f"It said: {self.failure}")
-        if self.estimate and self.estimate > _CHAOTIC_AMPLIFICATION * self.local_error > 0:
+        if self.amplification > _CHAOTIC_AMPLIFICATION:
             return Cause(
-                f"{stop}, because small errors grow {self.estimate / self.local_error:.0e}-fold, "
+                f"{stop}, because small errors grow {self.amplification:.0e}-fold, "
                 "as in a chaotic or unstable solution",
                 "End the run earlier, or rely on its statistics and not on its shape.",
             )
         if self.estimate and self.estimate > _USELESS:
             return Cause(stop, "Raise accuracy.budget, or end the run earlier.")
         return Cause(stop, f"{loosen}, or raise accuracy.budget.")
+
+
+def _slow_feature(problem: Problem, tolerance: float) -> Cause | None:
+    """Return the likeliest reason for slow convergence in the data or the coefficients."""
+    if problem.coefficient_error > tolerance:
+        return Cause(
+            "the form cannot compute its coefficients more closely, as from a noisy profile",
+            "Smooth the profile, with average for example, or loosen the tolerance.",
+        )
+    if problem.input_error > tolerance:
+        return Cause(
+            "the data or a coefficient is singular, or has too many waves to be sampled",
+            "Smooth it, or loosen the tolerance.",
+        )
+    if names := seam_coefficients(problem):
+        return Cause(
+            f"{' and '.join(names)} jumps at the seam, where the interval's ends meet",
+            "Give the interval ends with [boundary], or make that periodic.",
+        )
+    if coefficient_jumps(problem)[1]:
+        return Cause("a coefficient jumps or has a kink", "Smooth it, with tanh for example.")
+    if problem.samples and (noise := _noise(problem.samples[1])) > tolerance:
+        return Cause(
+            f"the samples are noisy, by about {noise:.0e} of their norm",
+            "Smooth them, or loosen the tolerance to that level.",
+        )
+    left, right = problem.case.domain.interval
+    for order, defect in enumerate(("jumps", "has a kink")):
+        if len(places := breaks(problem.initial, order, problem.case.domain.periodic)):
+            x = np.round(places[0], 6 - math.floor(math.log10(right - left))) + 0
+            return Cause(
+                f"the initial data {defect} at x = {x:g}, which sheds ever shorter waves",
+                "Round it off, with tanh for example, or loosen the tolerance.",
+            )
+    return None
+
+
+def _noise(values: np.ndarray) -> float:
+    if values.shape[1] <= 2 * _NOISE_ORDER or not values.any():
+        return 0.0
+    squares = np.square(np.diff(values, _NOISE_ORDER)) / math.comb(2 * _NOISE_ORDER, _NOISE_ORDER)
+    return float(np.sqrt(squares.mean() / np.square(values).mean()))

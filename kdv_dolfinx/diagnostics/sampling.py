@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import ufl
 
-from kdv_dolfinx.discretisation import Frame
+from kdv_dolfinx.discretisation import FrameArrays
 from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.timestepping.time_loop import TimeLoop
@@ -61,7 +61,7 @@ class Sampler:
             self._probes[name] = _Probe(loop.space, loop.discrete.field_count, x)
         return self._probes[name]
 
-    def frames(self, elapsed: np.ndarray, vectors: np.ndarray) -> list[Frame]:
+    def frames(self, elapsed: np.ndarray, vectors: np.ndarray) -> FrameArrays:
         """Return the frames of vectors, at times within the last step."""
         problem = self._loop.problem
         if self._loop.speed:
@@ -72,8 +72,7 @@ class Sampler:
             values = self._probe("frames")(vectors)
         on_grid, gauges = np.split(values, [self._output.points], axis=2)
         series = np.array([self._series(name, elapsed, vectors) for name in problem.series_names])
-        times = problem.case.time.at(elapsed).tolist()
-        return list(map(Frame, times, on_grid, series.T.tolist(), gauges))
+        return FrameArrays(on_grid, series.T, gauges)
 
     def gauges(self, elapsed: np.ndarray) -> np.ndarray:
         """Return the collocation polynomial at the gauges, by time, field and gauge."""

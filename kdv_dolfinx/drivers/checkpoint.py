@@ -39,11 +39,12 @@ def read_checkpoint(folder: Path | None, problem: Problem) -> Stored:
     return from_version_2(saved) if version < CHECKPOINT_VERSION else saved
 
 
-def write_checkpoint(folder: Path, tree: Stored) -> None:
+def write_checkpoint(folder: Path, search: Search, rest: Stored) -> None:
+    tree = {"basis": search.method.basis, "search": _stored_search(search)} | rest
     write_archive(folder / CHECKPOINT, tree, CHECKPOINT_VERSION)
 
 
-def stored_search(search: Search) -> Stored:
+def _stored_search(search: Search) -> Stored:
     return {key: getattr(search, key) for key in _OF_SEARCH} | {
         "due": [
             {"plan": task.plan.stored(), "role": task.role.value, "origin": task.origin}

@@ -2,22 +2,19 @@
 
 import shlex
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from mpi4py import MPI
 
-from kdv_dolfinx.adaptivity.causes import slow_feature
-from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import Family, Formulas
 from kdv_dolfinx.diagnostics.exact_check import exact_warnings
-from kdv_dolfinx.discretisation import Stored
+from kdv_dolfinx.discretisation import Outcome
 from kdv_dolfinx.drivers.attempts import Attempts
-from kdv_dolfinx.drivers.checks import input_warnings
-from kdv_dolfinx.drivers.doubts import input_doubts, model_doubts
-from kdv_dolfinx.drivers.summary import results, summarise
+from kdv_dolfinx.drivers.checks import input_warnings, model_doubts
+from kdv_dolfinx.drivers.summary import results
 from kdv_dolfinx.errors import InputError, Interrupted, KdVError, SolverError
-from kdv_dolfinx.output.documents import write_json
+from kdv_dolfinx.output.documents import plain, write_json
 from kdv_dolfinx.output.folder import FRAMES, GAUGES, PARAVIEW, SECTION, SUMMARY
 from kdv_dolfinx.output.frames import read_frames, read_gauges
 from kdv_dolfinx.output.paraview import write_paraview, write_vtx
@@ -27,19 +24,14 @@ from kdv_dolfinx.plots import try_drawing
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.results.solution import Solution, write_result
 from kdv_dolfinx.runtime.clock import off_the_clock
+from kdv_dolfinx.runtime.environment import versions
 from kdv_dolfinx.runtime.parallel import all_or_none, on_root, warn_on_root
 from kdv_dolfinx.runtime.reporter import Reporter
-from kdv_dolfinx.runtime.signals import (
-    stop_cause,
-    stop_requested,
-)
-from kdv_dolfinx.timestepping.options import (
-    options_in_force,
-    petsc_options,
-    unused_option_warning,
-)
+from kdv_dolfinx.runtime.signals import stop_cause, stop_requested
+from kdv_dolfinx.timestepping.options import options_in_force, unused_option_warnings
 
 _DIED_AWAY = "The wave has died away to round-off, so errors are relative to its largest norm."
+_versions = cache(versions)
 
 
 def resume_hint(folder: Path | None) -> str:
@@ -47,46 +39,28 @@ def resume_hint(folder: Path | None) -> str:
     return f"Finish it with: kdv-dolfinx resume {shlex.quote(str(folder))}" if folder else ""
 
 
-def _export(solution: Solution, case: Case, folder: Path) -> list[str]:
-    """Write the files for other programs and the picture. Return why that failed, if it did."""
-    if case.output.vtx:
-        write_vtx(solution._frames, folder / "solution.bp")
-    if case.output.paraview:
-        write_paraview(solution._frames, folder / PARAVIEW)
-    return try_drawing(lambda: solution.plot(folder / "overview.png")) if case.output.plot else []
-
-
 class Run:
     """One run on its ranks. Every method is collective."""
 
     def __init__(
-        self,
-        problem: Problem,
-        comm: MPI.Comm,
-        folder: Path | None,
-        reporter: Reporter,
-        start: float,
+        self, problem: Problem, comm: MPI.Comm, folder: Path | None, report: Reporter, start: float
     ) -> None:
         self._problem = problem
         self._comm = comm
         self._folder = folder
-        self._reporter = reporter
+        self._reporter = report
         self._attempts = Attempts(problem, comm, folder, started=start)
+        self.search = self._attempts.search
         self._warnings: list[str] = []
-        self._extras: dict[str, object] = {}  # of the summary
 
-    @property
-    def plan(self) -> Stored:
-        """The resolution of the result, once the run is finished."""
-        return self._attempts.search.plan.stored()
-
-    def _warn(self, warnings: list[str]) -> None:
+    def _warn(self, warnings: list[str], comm: MPI.Comm | None = None) -> None:
         self._warnings += warnings
-        warn_on_root(self._comm, self._reporter, warnings)
+        warn_on_root(comm or self._comm, self._reporter, warnings)
 
     def finish(self, check_exact: bool) -> Solution | Path | None:
+        """Return the result, or its folder, on rank 0."""
         problem = self._problem
-        search = self._attempts.search
+        search = self.search
         comm = self._comm
         has_steps_left = bool(search.due)
         try:
@@ -94,13 +68,11 @@ class Run:
                 self._warn(input_warnings(problem))
                 if check_exact:
                     self._warn(on_root(comm, lambda: exact_warnings(problem)))
-            with petsc_options(problem.case.petsc) as unused:
-                if options := options_in_force():
-                    self._extras["petsc_options"] = options
-                self._attempts.run(self._reporter)
+            self._attempts.run(self._reporter)
         except (SolverError, Interrupted) as error:
-            if isinstance(error, SolverError):
-                error = SolverError(" ".join([str(error), *input_doubts(problem)]))
+            if isinstance(error, SolverError) and problem.equation.has_doubts:
+                doubts = problem.equation.doubts(problem.given_waves())  # which may explain it
+                error = type(error)(" ".join([str(error), *doubts]))
             raise on_root(comm, partial(self._keep_what_there_is, error)) from None
         except InputError:
             if not stop_requested():
@@ -109,67 +81,55 @@ class Run:
             raise self._stopped(Interrupted(f"{stop_cause()} stopped the run.")) from None
 
         assert search.best
-        verdict = search.verdict()
         outcome = search.best.outcome
-        self._warn([unused_option_warning(name) for name in unused if has_steps_left])
-        self._warn(outcome.warnings)
-        if falls_short := verdict.falls_short:
-            self._warn([verdict.message(problem, slow_feature(problem, search.goal.error))])
+        verdict = search.verdict()
+        unused = unused_option_warnings(problem.case.petsc)
+        self._warn([*(unused if has_steps_left else []), *outcome.warnings])
+        notes = {}
+        if verdict.falls_short:
+            self._warn([verdict.message(problem, search.goal.error)])
         elif verdict.tolerance and search.goal.has_died_away(outcome.end, outcome.largest_norm):
             self._reporter.note(_DIED_AWAY)
-            self._extras["message"] = _DIED_AWAY
-        result = None
+            notes["message"] = _DIED_AWAY
         with all_or_none(comm), off_the_clock():
-            if comm.rank == 0:
-                result = self._result(
-                    "missed-tolerance" if falls_short and verdict.tolerance else "done"
-                )
-        return result
+            return self._result(outcome, notes) if comm.rank == 0 else None
 
     def _summary(self, status: str) -> dict[str, object]:
-        seconds = self._attempts.seconds
-        summary = summarise(self._problem, status, self._warnings, seconds, self._comm.size)
-        return summary | self._extras
+        """Return what is known of any run, finished or not."""
+        options = options_in_force()
+        return {
+            "status": status,
+            "case": plain(self._problem.case.tables),
+            "warnings": self._warnings,
+            "solve_seconds": self._attempts.seconds,
+            "ranks": self._comm.size,
+            "versions": _versions().copy(),
+        } | ({"petsc_options": options} if options else {})
 
-    def _result(self, status: str) -> Solution | Path:
+    def _result(self, outcome: Outcome, notes: dict[str, str]) -> Solution | Path:
         problem = self._problem
-        case = self._problem.case
-        folder = self._folder
-        search = self._attempts.search
-        if folder:
+        case = problem.case
+        if folder := self._folder:
             frames = read_frames(folder / FRAMES)
             records = read_gauges(folder / GAUGES) if case.output.gauge_times else None
         else:
             assert self._attempts.in_memory
             frames, records = self._attempts.in_memory
-        assert search.best
-        outcome = search.best.outcome
-        doubts = model_doubts(problem, frames, records)
-        self._warnings += doubts
-        warn_on_root(MPI.COMM_SELF, self._reporter, doubts)
-        summary = self._summary(status) | results(problem, search, frames, records)
-        section = problem.equation.section
-        if has_section := problem.equation.form.has_hook("section"):
-            summary["section"] = section_summary(section, frames.interval)
+        self._warn(model_doubts(problem, frames, records), MPI.COMM_SELF)
+        summary = self._summary("missed-tolerance" if self.search.has_missed else "done")
+        summary |= notes | results(problem, self.search, frames, records)
+        if problem.equation.form.has_hook("section"):
+            summary["section"] = section_summary(problem.equation.section, frames.interval)
         exact = None
         if case.exact is not None:
             exact = problem.exact_values(problem.output_points, case.time.end)
         initial = None if isinstance(case.initial, Formulas | Family) else problem.initial_on_line
-        solution = Solution(
-            frames,
-            outcome.end,
-            exact,
-            summary,
-            records=records,
-            meshes=outcome.meshes,
-            initial=initial,
-        )
+        parts = frames, outcome.end, exact, summary
+        solution = Solution(*parts, records=records, meshes=outcome.meshes, initial=initial)
         if not folder:
             return solution
         try:
-            if has_section:
-                write_section(folder / SECTION, at_rest(section, frames.x, frames.interval))
-            failures = _export(solution, case, folder)
+            failures = self._export(solution, folder)
         except DiskError:
             raise  # the run stays unfinished, so that `resume` writes them, as after a kill
         except BaseException:  # any other export that fails does not cost the result
@@ -178,6 +138,19 @@ class Run:
         write_result(folder, solution)
         warn_on_root(MPI.COMM_SELF, self._reporter, failures)
         return folder
+
+    def _export(self, solution: Solution, folder: Path) -> list[str]:
+        """Write the files for other programs and the picture. Return why that failed, if it did."""
+        equation = self._problem.equation
+        output = self._problem.case.output
+        frames = solution._frames
+        if equation.form.has_hook("section"):
+            write_section(folder / SECTION, at_rest(equation.section, frames.x, frames.interval))
+        if output.vtx:
+            write_vtx(frames, folder / "solution.bp")
+        if output.paraview:
+            write_paraview(frames, folder / PARAVIEW)
+        return try_drawing(lambda: solution.plot(folder / "overview.png")) if output.plot else []
 
     def _stopped(self, error: KdVError) -> Interrupted:
         return Interrupted(f"{error} {resume_hint(self._folder)}".strip())

@@ -1,17 +1,18 @@
 """Record an attempt's frames and gauges: in files on rank 0, or else in memory."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
 import numpy as np
 
 from kdv_dolfinx.adaptivity.traces import Traces, sketch_size, sketched
-from kdv_dolfinx.case.output import OutputTimes
-from kdv_dolfinx.discretisation import Frame, Integrator, Stored
+from kdv_dolfinx.case.output import Output, OutputTimes
+from kdv_dolfinx.discretisation import Integrator, Stored
 from kdv_dolfinx.output.frames import Frames, GaugeRecords
 from kdv_dolfinx.output.records import RecordWriter
 from kdv_dolfinx.problem.problem import Problem
@@ -22,13 +23,8 @@ _VALUES_AT_ONCE = 2**14  # bounds the memory when a step passes many output time
 _COMPARED_SAMPLES = 4096  # of each gauge's record, which the error estimate keeps
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """When a run records. An extended run keeps the spacings that it had.
-
-    Attributes:
-        stride: One gauge sample in so many is kept for the error estimate.
-    """
+class Schedule(NamedTuple):
+    """When a run records. The error estimate keeps one gauge sample in `stride`."""
 
     frames: OutputTimes
     gauges: OutputTimes | None
@@ -36,226 +32,212 @@ class Schedule:
 
     def elapsed(self) -> np.ndarray:
         """Return every time at which anything is recorded."""
-        return np.union1d(self.frames.elapsed, self.gauges.elapsed if self.gauges else [])
+        frames = self.frames.elapsed
+        return np.union1d(frames, self.gauges.elapsed) if self.gauges else frames
 
     @classmethod
-    def of(cls, problem: Problem, saved: Stored) -> "Schedule":
-        frames = problem.case.output.frame_times
-        gauges = problem.case.output.gauge_times
+    def of(cls, output: Output, saved: Stored) -> "Schedule":
+        """An extended run keeps the spacings that its checkpoint has."""
+        frames = output.frame_times
+        gauges = output.gauge_times
         if saved:
             spaced = frames.spaced(saved["spacing"])
             return cls(spaced, spaced if gauges == frames else gauges, saved["gauge_stride"])
         return cls(frames, gauges, (gauges.count if gauges else 0) // _COMPARED_SAMPLES + 1)
 
 
+class _Track:
+    """Arrays that grow with time, of which one time's parts have the given shapes.
+
+    `records` makes `Frames` or `GaugeRecords` of some times and their arrays.
+
+    Attributes:
+        count: The times that have been passed.
+        compared: What the error estimate keeps of them, in parts.
+    """
+
+    def __init__(
+        self, times: OutputTimes, records: Callable[..., Any], *shapes: tuple[int, ...]
+    ) -> None:
+        self.times = times
+        self._records = records
+        self._shapes = shapes
+        self.count = 0
+        self.compared: list[np.ndarray] = []
+        self.writer: RecordWriter | None = None
+
+    def open(self, path: Path | None, *, is_new: bool) -> None:
+        """Prepare to keep the records in a file, or without one in memory."""
+        self._arrays = [np.empty((0 if path else self.times.count, *s)) for s in self._shapes]
+        if path:
+            empty = self._records(np.empty(0), *self._arrays)
+            if is_new:
+                empty.write(path)
+            self.writer = RecordWriter(type(empty), path, self.count)
+
+    def pass_to(self, elapsed: float) -> list[slice]:
+        """Count the times up to this one, and return the new ones in blocks."""
+        first = self.count
+        self.count = self.times.count_until(elapsed)
+        size = max(_VALUES_AT_ONCE // self._shapes[0][-1], 1)
+        return [slice(i, min(i + size, self.count)) for i in range(first, self.count, size)]
+
+    def keep(self, block: slice, *arrays: np.ndarray) -> None:
+        if self.writer:
+            self.writer.append(self._records(self.times.times[block], *arrays))
+            return
+        for whole, part in zip(self._arrays, arrays, strict=True):
+            whole[block] = part
+
+    def sync(self) -> None:
+        if self.writer:
+            self.writer.sync()
+
+    def in_memory(self) -> Any:
+        return self._records(self.times.times.copy(), *self._arrays)
+
+
+def _frames(problem: Problem, bed: np.ndarray | None, *arrays: np.ndarray) -> Frames:
+    case = problem.case
+    times, values, series, gauges = arrays
+    return Frames(
+        title=case.title,
+        interval=case.domain.interval,
+        x=problem.output_points,
+        times=times,
+        fields=_by_name(problem.equation.fields, values),
+        series=_by_name(problem.series_names, series),
+        gauge_positions=np.array(case.output.gauges),
+        gauges=_by_name(problem.equation.fields, gauges) if case.output.gauges else {},
+        periodic=case.domain.periodic,
+        labels=dict(case.output.labels),
+        units=dict(problem.equation.units),
+        gauge_names=case.output.gauge_names,
+        bed=bed,
+    )
+
+
+def _gauge_records(problem: Problem, times: np.ndarray, values: np.ndarray) -> GaugeRecords:
+    output = problem.case.output
+    return GaugeRecords(
+        title=problem.case.title,
+        positions=np.array(output.gauges),
+        times=times,
+        fields=_by_name(problem.equation.fields, values),
+        measured=problem.measured(times),
+        labels=dict(output.labels),
+        units=dict(problem.equation.units),
+        gauge_names=output.gauge_names,
+    )
+
+
+def _by_name(names: Sequence[str], by_time: np.ndarray) -> dict[str, np.ndarray]:
+    return dict(zip(names, by_time.swapaxes(0, 1), strict=True))
+
+
 class Recorder:
     """The records of one attempt. Methods are collective."""
 
     def __init__(
-        self,
-        problem: Problem,
-        comm: MPI.Comm,
-        schedule: Schedule,
-        *,
-        is_kept: bool,
-        has_tolerance: bool,
-        paths: tuple[Path, Path] | None,
+        self, problem: Problem, comm: MPI.Comm, schedule: Schedule, is_kept: bool, is_judged: bool
     ) -> None:
-        """An attempt that is not kept records only what the error estimate compares."""
+        """An attempt that is not kept records only what the error estimate compares.
+
+        That includes the frames only if it is judged by a tolerance.
+        """
         self._problem = problem
         self._comm = comm
-        self._schedule = schedule
+        self._stride = schedule.stride
         self._is_kept = is_kept
-        self._paths = paths
-        self._frame_count = self._sample_count = 0
-        self._frames: list[Frame] = []
-        self._samples: list[np.ndarray] = []
-        self._has_tolerance = has_tolerance
-        self._compared: list[np.ndarray] = []
-        self._sketches: list[np.ndarray] = []
+        self._is_judged = is_judged
         self._sketch_size = sketch_size(schedule.frames.count)
-        self._frame_writer: RecordWriter | None = None
-        self._gauge_writer: RecordWriter | None = None
+        output = problem.case.output
+        fields = len(problem.equation.fields)
+        at_gauges = fields, len(output.gauges)
+        shapes = (fields, output.points), (len(problem.series_names),), at_gauges
+        bed = problem.equation.bed(problem.output_points) if is_kept else None
+        self._frames = _Track(schedule.frames, partial(_frames, problem, bed), *shapes)
+        self._gauges = None
+        if schedule.gauges:
+            self._gauges = _Track(schedule.gauges, partial(_gauge_records, problem), at_gauges)
+        self._tracks = [track for track in (self._frames, self._gauges) if track]
 
-    def open(self, integrator: Integrator, saved: Stored | None) -> None:
-        """Start, or go on from a snapshot. A frame at an old end, off the schedule, is dropped."""
+    def open(self, integrator: Integrator, saved: Stored | None, paths: Sequence[Path]) -> None:
+        """Start, or go on from a snapshot. `paths` are the frames' and the gauges', or none."""
         if saved:
-            passed = self._schedule.frames.count_until(integrator.time, nearly=True)
-            has_frames = self._is_kept or saved["sketches"] is not None
-            self._frame_count = min(saved["frames"], passed) if has_frames else passed
-            self._sample_count = saved["samples"]
-            if self._schedule.gauges == self._schedule.frames:
-                self._sample_count = self._frame_count
-            kept = -(-self._sample_count // self._schedule.stride)
-            self._compared = [] if saved["compared"] is None else [saved["compared"][:kept]]
-            sketches = saved["sketches"]
-            if sketches is None:
-                sketches = np.full((self._frame_count, 2 + self._sketch_size), np.nan)
-            self._sketches = [sketches[: self._frame_count]]
-            self._sketch_size = sketches.shape[1] - 2
-        if self._paths:
-            with off_the_clock():
-                on_root(self._comm, self._reopen if saved else self._create)
+            self._restore(saved, integrator.time)
+        if self._is_kept:
+            for track, path in zip(self._tracks, paths or (None, None), strict=False):
+                self._on_root(partial(track.open, path, is_new=not saved))
         if not saved:
             self.record(integrator)
 
-    @cached_property
-    def _no_frames(self) -> Frames:
-        problem = self._problem
-        case = problem.case
-        x = problem.output_points
-        positions = np.array(case.output.gauges)
-        fields = problem.equation.fields
-        return Frames(
-            title=case.title,
-            interval=case.domain.interval,
-            x=x,
-            times=np.empty(0),
-            fields=dict.fromkeys(fields, np.empty((0, len(x)))),
-            series=dict.fromkeys(problem.series_names, np.empty(0)),
-            gauge_positions=positions,
-            gauges=dict.fromkeys(fields if len(positions) else (), np.empty((0, len(positions)))),
-            periodic=case.domain.periodic,
-            labels=dict(case.output.labels),
-            units=dict(problem.equation.units),
-            gauge_names=case.output.gauge_names,
-            bed=problem.equation.bed(x),
-        )
+    def _restore(self, saved: Stored, elapsed: float) -> None:
+        """A frame at an old end, which is off the schedule, is dropped."""
+        frames = self._frames
+        sketches = saved["sketches"]
+        frames.count = frames.times.count_until(elapsed, nearly=True)
+        if self._is_kept or sketches is not None:
+            frames.count = min(saved["frames"], frames.count)
+        if sketches is None:
+            sketches = np.full((frames.count, 2 + self._sketch_size), np.nan)
+        frames.compared = [sketches[: frames.count]]
+        self._sketch_size = sketches.shape[1] - 2
+        if gauges := self._gauges:
+            gauges.count = frames.count if gauges.times == frames.times else saved["samples"]
+            if saved["compared"] is not None:
+                gauges.compared = [saved["compared"][: math.ceil(gauges.count / self._stride)]]
 
-    def _as_frames(self, frames: list[Frame]) -> Frames:
-        times, values, series, gauges = map(np.array, zip(*frames, strict=True))
-        empty = self._no_frames
-        return replace(
-            empty,
-            times=times,
-            fields={name: values[:, i] for i, name in enumerate(empty.fields)},
-            series={name: series[:, i] for i, name in enumerate(empty.series)},
-            gauges={name: gauges[:, i] for i, name in enumerate(empty.gauges)},
-        )
-
-    def _as_records(self, times: np.ndarray, samples: np.ndarray, measured: Any) -> GaugeRecords:
-        like = self._no_frames
-        fields = {name: samples[:, i] for i, name in enumerate(like.fields)}
-        about = like.labels, like.units, like.gauge_names
-        return GaugeRecords(like.title, like.gauge_positions, times, fields, measured, *about)
-
-    def _create(self) -> None:
-        assert self._paths
-        empty = self._no_frames
-        empty.write(self._paths[0])
-        if self._schedule.gauges:
-            samples = np.empty((0, len(empty.fields), len(empty.gauge_positions)))
-            measured = samples[:, 0] if any(self._problem.case.output.measured) else None
-            self._as_records(empty.times, samples, measured).write(self._paths[1])
-        self._reopen()
-
-    def _reopen(self) -> None:
-        assert self._paths
-        self._frame_writer = RecordWriter(Frames, self._paths[0], self._frame_count)
-        if self._schedule.gauges:
-            self._gauge_writer = RecordWriter(GaugeRecords, self._paths[1], self._sample_count)
+    def _on_root(self, action: Callable[[], None]) -> None:
+        with off_the_clock():
+            on_root(self._comm, action)
 
     @property
     def next_frame(self) -> float:
-        elapsed = self._schedule.frames.elapsed
-        return float(elapsed[min(self._frame_count, len(elapsed) - 1)])
+        elapsed = self._frames.times.elapsed
+        return float(elapsed[min(self._frames.count, len(elapsed) - 1)])
 
     def record(self, integrator: Integrator) -> None:
         """Record all that the last step has passed."""
-        output = self._problem.case.output
-        if self.next_frame <= integrator.time:
-            first = self._frame_count
-            times = self._schedule.frames
-            self._frame_count = times.count_until(integrator.time)
-            for block in _blocks(first, self._frame_count, output.points):
-                frames = integrator.frames(times.elapsed[block])
-                if self._has_tolerance:
-                    frames = self._with_data(frames) if block.start == 0 else frames
-                    self._sketch(frames)
+        frames = self._frames
+        for block in frames.pass_to(integrator.time) if self.next_frame <= integrator.time else ():
+            values, series, at_gauges = integrator.frames(frames.times.elapsed[block])
+            if self._is_judged:
+                if block.start == 0:  # the data itself may be rougher than any later frame
+                    values[0] = self._problem.initial(self._problem.output_points)
+                norms = series[:, self._problem.series_names.index("l2_norm")]
+                levels = norms / self._problem.case.domain.length**0.5
+                frames.compared.append(sketched(values, levels, self._sketch_size))
+            if self._is_kept:
+                self._on_root(partial(frames.keep, block, values, series, at_gauges))
+        if gauges := self._gauges:
+            for block in gauges.pass_to(integrator.time):
+                values = integrator.gauges(gauges.times.elapsed[block])
+                gauges.compared.append(values[-block.start % self._stride :: self._stride].copy())
                 if self._is_kept:
-                    self._store_frames(times.times[block].tolist(), frames)
-        if samples := self._schedule.gauges:
-            first = self._sample_count
-            self._sample_count = samples.count_until(integrator.time)
-            for block in _blocks(first, self._sample_count, len(output.gauges)):
-                values = integrator.gauges(samples.elapsed[block])
-                stride = self._schedule.stride
-                self._compared.append(values[-block.start % stride :: stride].copy())
-                if self._is_kept:
-                    self._store_samples(samples.times[block], values)
+                    self._on_root(partial(gauges.keep, block, values))
 
-    def _sketch(self, frames: list[Frame]) -> None:
-        problem = self._problem
-        values = np.array([frame.values for frame in frames])
-        column = problem.series_names.index("l2_norm")
-        levels = np.array([frame.series[column] for frame in frames])
-        levels /= problem.case.domain.length**0.5
-        self._sketches.append(sketched(values, levels, self._sketch_size))
-
-    def _with_data(self, frames: list[Frame]) -> list[Frame]:
-        """The first frame is the data itself, which may be rougher than any later one."""
-        data = self._problem.initial(self._problem.output_points)
-        return [frames[0]._replace(values=data), *frames[1:]]
-
-    def _store_frames(self, times: list[float], frames: list[Frame]) -> None:
-        def store() -> None:
-            timed = [Frame(time, *frame[1:]) for time, frame in zip(times, frames, strict=True)]
-            if self._frame_writer:
-                self._frame_writer.append(self._as_frames(timed))
-            else:
-                self._frames += timed
-
-        with off_the_clock():
-            on_root(self._comm, store)
-
-    def _store_samples(self, times: np.ndarray, values: np.ndarray) -> None:
-        def store() -> None:
-            if self._gauge_writer:
-                measured = self._problem.measured(times)
-                self._gauge_writer.append(self._as_records(times, values, measured))
-            else:
-                self._samples.append(values)
-
-        with off_the_clock():
-            on_root(self._comm, store)
-
-    @property
     def traces(self) -> Traces:
-        parts = self._sketches, self._compared
+        parts = (track.compared for track in self._tracks)
         return Traces(*(np.concatenate(part) if part else None for part in parts))
 
     def snapshot(self) -> Stored:
         """Return what is needed to go on, once the records so far are on the disk."""
-
-        def sync() -> None:
-            for writer in filter(None, (self._frame_writer, self._gauge_writer)):
-                writer.sync()
-
-        on_root(self._comm, sync)
-        traces = self.traces
+        for track in self._tracks:
+            self._on_root(track.sync)
+        traces = self.traces()
         return {
-            "frames": self._frame_count,
-            "samples": self._sample_count,
+            "frames": self._frames.count,
+            "samples": self._gauges.count if self._gauges else 0,
             "compared": traces.records,
             "sketches": traces.sketches,
         }
 
     def close(self) -> None:
-        for writer in filter(None, (self._frame_writer, self._gauge_writer)):
-            writer.close()
+        for track in self._tracks:
+            if track.writer:
+                track.writer.close()
 
-    def in_memory(self) -> tuple[Frames, GaugeRecords | None] | None:
-        """Return the records on rank 0, if they went to no file."""
-        if not self._frames:
-            return None
-        frames = self._as_frames(self._frames)
-        if not self._schedule.gauges:
-            return frames, None
-        times = self._schedule.gauges.times
-        samples = np.concatenate(self._samples)
-        return frames, self._as_records(times, samples, self._problem.measured(times))
-
-
-def _blocks(first: int, stop: int, values_each: int) -> list[slice]:
-    size = max(_VALUES_AT_ONCE // values_each, 1)
-    return [slice(start, min(start + size, stop)) for start in range(first, stop, size)]
+    def in_memory(self) -> tuple[Frames, GaugeRecords | None]:
+        """Return the records that went to no file. Only rank 0 has them."""
+        return self._frames.in_memory(), self._gauges.in_memory() if self._gauges else None

@@ -14,6 +14,7 @@ import numpy as np
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.fingerprint import fingerprint
+from kdv_dolfinx.constants import VISIBLE_ERROR
 from kdv_dolfinx.errors import InputError, SolverError
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.results.solution import Solution, read_solution
@@ -23,8 +24,6 @@ from kdv_dolfinx.runtime.environment import start
 if TYPE_CHECKING:
     from kdv_dolfinx.drivers.trajectory import Trajectory
     from kdv_dolfinx.problem.problem import Problem
-
-_AGREEMENT = 1e-3  # of a repetition with the run, beyond the errors of the two
 
 
 class Replay:
@@ -91,7 +90,7 @@ class Replay:
         # A problem has read its code once and for all, but for the `functions` of a form.
         if not self._problem or self._problem.equation.form.has_hook("functions"):
             self._problem = Problem(self.case(solution, trusted=False))
-        allowed = _AGREEMENT
+        allowed = VISIBLE_ERROR  # beyond the errors of the run and of its repetition
         if self._plan:
             trajectory = Trajectory(self._problem, solution._summary["basis"], self._plan)
         else:

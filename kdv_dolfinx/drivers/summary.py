@@ -1,4 +1,4 @@
-"""The content of a run's summary.json."""
+"""What a finished run adds to its summary.json: its resolution, errors and drifts."""
 
 from typing import Any
 
@@ -10,27 +10,11 @@ from kdv_dolfinx.diagnostics.conservation import conserved
 from kdv_dolfinx.output.documents import plain
 from kdv_dolfinx.output.frames import Frames, GaugeRecords
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.runtime.environment import versions
-
-
-def summarise(
-    problem: Problem, status: str, warnings: list[str], seconds: float, ranks: int
-) -> dict[str, Any]:
-    """Return what is known of any run, finished or not."""
-    return {
-        "status": status,
-        "case": plain(problem.case.tables),
-        "warnings": warnings,
-        "solve_seconds": seconds,
-        "ranks": ranks,
-        "versions": versions(),
-    }
 
 
 def results(
     problem: Problem, search: Search, frames: Frames, records: GaugeRecords | None
 ) -> dict[str, Any]:
-    """Return what a finished run adds: its resolution, errors and drifts."""
     assert search.best
     case = problem.case
     best = search.best.outcome

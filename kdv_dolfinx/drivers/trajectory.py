@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
 
 from mpi4py import MPI
 
@@ -12,14 +11,11 @@ import numpy as np
 from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.constants import NORM_FLOOR
 from kdv_dolfinx.discretisation import Integrator, Stored
-from kdv_dolfinx.drivers.attempts import Attempts
+from kdv_dolfinx.drivers.attempts import search_alone, solving
 from kdv_dolfinx.methods.choice import choose_methods
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.runtime.clock import solving_time
-from kdv_dolfinx.runtime.environment import one_blas_thread
 from kdv_dolfinx.runtime.reporter import PythonReporter
-from kdv_dolfinx.timestepping.options import petsc_options
 
 _MOST_TIMES = 64  # that are held at once: as snapshots, as functions, or as a search's frames
 _SNAPSHOT_CELLS = 2**20  # or modes, in all snapshots together
@@ -38,7 +34,7 @@ class Trajectory:
         self._snapshots: list[Stored | None] = [None]
         self._snapshot_times = [0.0]
         duration = problem.case.time.duration
-        with _solving(problem) as reporter:
+        with solving(problem.case), PythonReporter(warns=False) as reporter:
             self._method, _ = choose_methods(problem, Goal(problem), 1, basis)
             self._plan = self._method.read_plan(plan)
             reached = cells = 0.0
@@ -69,7 +65,7 @@ class Trajectory:
 
     def _functions(self, origin: int, stops: np.ndarray) -> list[Piecewise]:
         functions = []
-        with _solving(self._problem):
+        with solving(self._problem.case):
             integrator = self._start(origin, np.unique(stops))
             for stop in stops.tolist():
                 _advance(integrator, stop)
@@ -86,10 +82,8 @@ def searched(problem: Problem, times: np.ndarray) -> tuple[Trajectory, float]:
     frames = times[:: math.ceil(len(times) / _MOST_TIMES)]
     problem = copy.copy(problem)  # which keeps the form and the data as they were read
     problem.case = problem.case.changed({"output.times": frames})
-    with _solving(problem) as reporter:
-        attempts = Attempts(problem, MPI.COMM_SELF, None, started=solving_time())
-        attempts.run(reporter)
-    search = attempts.search
+    with solving(problem.case), PythonReporter(warns=False) as reporter:
+        search = search_alone(problem, reporter)
     estimate = math.inf if search.estimate is None else search.estimate
     return Trajectory(problem, search.method.basis, search.plan.stored()), estimate
 
@@ -97,14 +91,3 @@ def searched(problem: Problem, times: np.ndarray) -> tuple[Trajectory, float]:
 def _advance(integrator: Integrator, elapsed: float) -> None:
     while integrator.time < elapsed:
         integrator.advance(elapsed)
-
-
-@contextmanager
-def _solving(problem: Problem) -> Iterator[PythonReporter]:
-    with (
-        petsc_options(problem.case.petsc),
-        one_blas_thread(),
-        np.errstate(over="ignore", invalid="ignore"),
-        PythonReporter(warns=False) as reporter,
-    ):
-        yield reporter

@@ -1,13 +1,13 @@
 """Compiled forms on a mesh, assembled by DOLFINx with as little work as can be for each call."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import dolfinx
 import numpy as np
 import ufl
 
 from kdv_dolfinx.fem.forms import Forms
-from kdv_dolfinx.fem.samples import Evaluate, SampledValues
+from kdv_dolfinx.fem.samples import Evaluate, sampled
 from kdv_dolfinx.fem.space import Space
 
 _cpp = dolfinx.cpp.fem
@@ -34,50 +34,27 @@ def on_listed_entities(form: ufl.Form, in_window: bool = False) -> ufl.Form:
     )
 
 
-def create_form(
-    compiled: dolfinx.fem.forms.CompiledForm,
-    space: Space,
-    domains: Mapping[dolfinx.fem.IntegralType, list[tuple[int, np.ndarray]]],
-    functions: Mapping[ufl.Coefficient, dolfinx.fem.Function | None],
-    constants: Mapping[ufl.Constant, dolfinx.fem.Constant],
-) -> dolfinx.fem.Form:
-    """Do what `dolfinx.fem.create_form` does, without walking through the UFL for each mesh."""
-    ufcx = compiled.ufcx_form
-    ffi = compiled.module.ffi
-    symbols = compiled.ufl_form
-    positions = ufcx.original_coefficient_positions
-    used = [symbols.coefficients()[positions[i]] for i in range(ufcx.num_coefficients)]
-    form = dolfinx.fem.forms.form_cpp_creator(compiled.dtype)(
-        ffi.cast("uintptr_t", ffi.addressof(ufcx)),
-        [space.function_space._cpp_object] * ufcx.rank,
-        {
-            f"w{i}": function._cpp_object
-            for i, w in enumerate(used)
-            if (function := functions[w]) is not None
-        },
-        {f"c{i}": constants[c]._cpp_object for i, c in enumerate(symbols.constants())},
-        domains,
-        [],
-        space.dolfinx_mesh._cpp_object,
-    )
-    return dolfinx.fem.Form(form, ufcx, compiled.code)
-
-
 class BoundForm:
     """A compiled form on a mesh, whose coefficients are packed from a point by one `take`."""
 
-    def __init__(self, form: dolfinx.fem.Form, pool: list[_Take], sampled: SampledValues) -> None:
+    def __init__(
+        self, form: dolfinx.fem.Form, pool: list[_Take], samples_at: Callable[[float], np.ndarray]
+    ) -> None:
         """Bind the form; forms that pack alike share their buffers through the pool."""
         self.form = form
         self._cpp = form._cpp_object
         # The constants and the functions hold their own positions, so packing yields the indices.
         self._numbers = dolfinx.fem.pack_constants(form).astype(np.intp)
         self._packed = dolfinx.fem.pack_coefficients(form)
-        self._takes = []
-        self._sampled = sampled
+        self._samples_at = samples_at
+        self._takes: list[_Take] = []
+        self._sample_takes: list[_Take] = []
         for key, values in self._packed.items():
-            if (values < 0).any():
-                sampled.adopt(values)
+            is_sample = (values < 0).any(axis=0)
+            if is_sample.any():  # samples are the newest coefficients, so they come last
+                fields, samples = np.hsplit(values, [is_sample.argmax()])
+                self._takes.append((fields.astype(np.intp), fields))
+                self._sample_takes.append(((-1 - samples).astype(np.intp), samples))
                 continue
             take = next((take for take in pool if np.array_equal(take[0], values)), None)
             if take is None:
@@ -85,11 +62,17 @@ class BoundForm:
             self._packed[key] = take[1]
             self._takes.append(take)
 
+    def fix_samples(self) -> None:
+        """Pack the samples once and for all, where none of them moves."""
+        while self._sample_takes:
+            indices, values = self._sample_takes.pop()
+            values[...] = self._samples_at(0.0).take(indices, mode="clip")
+
     def _arguments(self, numbers: np.ndarray, point: np.ndarray) -> tuple[object, ...]:
         for indices, values in self._takes:
             point.take(indices, None, values, "clip")
-        if self._sampled.functions:
-            self._sampled.pack(numbers[0], point)
+        for indices, values in self._sample_takes:
+            values[...] = self._samples_at(numbers[0]).take(indices, mode="clip")
         return self._cpp, numbers.take(self._numbers), self._packed
 
     def scalar(self, numbers: np.ndarray, point: np.ndarray) -> float:
@@ -139,6 +122,7 @@ class Assembler:
 
     def bind(self, compiled: dolfinx.fem.forms.CompiledForm, in_window: bool = False) -> BoundForm:
         space = self._space
+        symbols = compiled.ufl_form
         kinds = dolfinx.fem.IntegralType
         cells = self._window if in_window else range(len(space.cells))
         lists = {
@@ -147,12 +131,28 @@ class Assembler:
             ("exterior_facet", LEFT_END): lambda: space.end_facet(0),
             ("exterior_facet", RIGHT_END): lambda: space.end_facet(1),
         }
-        used = {(i.integral_type(), i.subdomain_id()) for i in compiled.ufl_form.integrals()}
+        used = {(i.integral_type(), i.subdomain_id()) for i in symbols.integrals()}
         domains: dict[dolfinx.fem.IntegralType, list[tuple[int, np.ndarray]]] = {}
         for (kind, number), entities in lists.items():
             if (kind, number) in used:
                 domains.setdefault(getattr(kinds, kind), []).append((number, entities()))
-        sampled = SampledValues(compiled.ufl_form, self._evaluate, space.dolfinx_mesh)
-        functions = self._functions | sampled.functions
-        form = create_form(compiled, space, domains, functions, self._constants)
-        return BoundForm(form, self._pool, sampled)
+        samples, samples_at = sampled(symbols, self._evaluate, space.dolfinx_mesh)
+        functions = self._functions | samples
+        # This is `dolfinx.fem.create_form`, without its walk through the UFL for each mesh.
+        ufcx = compiled.ufcx_form
+        ffi = compiled.module.ffi
+        positions = [ufcx.original_coefficient_positions[i] for i in range(ufcx.num_coefficients)]
+        read = [functions[symbols.coefficients()[position]] for position in positions]
+        form = dolfinx.fem.forms.form_cpp_creator(compiled.dtype)(
+            ffi.cast("uintptr_t", ffi.addressof(ufcx)),
+            [space.function_space._cpp_object] * ufcx.rank,
+            {f"w{i}": function._cpp_object for i, function in enumerate(read)},
+            {f"c{i}": self._constants[c]._cpp_object for i, c in enumerate(symbols.constants())},
+            domains,
+            [],
+            space.dolfinx_mesh._cpp_object,
+        )
+        bound = BoundForm(dolfinx.fem.Form(form, ufcx, compiled.code), self._pool, samples_at)
+        if not any(each.moves for each in samples):
+            bound.fix_samples()
+        return bound

@@ -20,12 +20,6 @@ def interval_domain() -> ufl.Mesh:
     return ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
 
 
-def mesh_with_ends(nodes: np.ndarray) -> dolfinx.mesh.Mesh:
-    """Return an ordinary DOLFINx mesh on this rank alone, for export."""
-    cells = np.arange(len(nodes) - 1, dtype=np.int64)[:, None] + [0, 1]
-    return dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells, interval_domain(), nodes[:, None])
-
-
 def owned_cells(comm: MPI.Comm, cells: int) -> range:
     """Return this rank's cells: ranks hold consecutive stretches of the interval."""
     if cells < FEWEST_CELLS * comm.size:

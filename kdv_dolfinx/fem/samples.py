@@ -3,8 +3,9 @@
 A function of x alone is sampled once for each mesh, and a table that moves once for each time.
 """
 
+import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from mpi4py import MPI
 
@@ -14,12 +15,12 @@ import numpy as np
 import ufl
 
 from kdv_dolfinx.fem.space import numbered_space
+from kdv_dolfinx.limits import MOST_STAGES
 from kdv_dolfinx.symbolic.hoisting import hoisted
 from kdv_dolfinx.symbolic.markers import DOMAIN, Expr, depends_on_time
 
 type Evaluate = Callable[[Sequence[Expr], np.ndarray, Any], np.ndarray]
 
-_TIMES_KEPT = 12  # Newton's iteration returns to the times of a step's stages
 # A cell's ends are sampled this share of it inside, so that each side of a kink keeps its slope.
 _INSET = 1e-12
 
@@ -61,70 +62,34 @@ def with_samples(integrals: Sequence[ufl.Integral], degree: int | None) -> list[
     ]
 
 
-class _Buffer(NamedTuple):
-    """The two parts of a kernel's coefficients, and the indices from which each is taken."""
+def sampled(
+    form: ufl.Form, evaluate: Evaluate, mesh: dolfinx.mesh.Mesh
+) -> tuple[dict[SampledCoefficient, dolfinx.fem.Function], Callable[[float], np.ndarray]]:
+    """Return a function for each of a form's samples, and what gives all their values at a time.
 
-    in_point: np.ndarray
-    fields: np.ndarray
-    in_samples: np.ndarray
-    samples: np.ndarray
-
-
-class SampledValues:
-    """All the `SampledCoefficient` of one form on one mesh, as a single array.
-
-    Attributes:
-        functions: For each of them, a function that holds -1 less its places in that array.
+    The values come as one array, and each function holds -1 less its places in that.
     """
+    functions = {}
+    parts = []
+    size = 0
+    for samples in (c for c in form.coefficients() if isinstance(c, SampledCoefficient)):
+        x = _points(samples, mesh)
+        count = len(samples.expressions)
+        dofs = np.arange(x.size, dtype=np.int32).reshape(x.shape)
+        index_map = dolfinx.common.IndexMap(MPI.COMM_SELF, x.size)
+        space = numbered_space(mesh, samples.ufl_element(), dofs, index_map)
+        function = functions[samples] = dolfinx.fem.Function(space)
+        function.x.array[:] = -1 - size - np.arange(count * x.size).reshape(count, -1).T.ravel()
+        size += count * x.size
+        fixed = None if samples.moves else evaluate(samples.expressions, x, 0.0)
+        parts.append((samples.expressions, x, fixed))
 
-    def __init__(self, form: ufl.Form, evaluate: Evaluate, mesh: dolfinx.mesh.Mesh) -> None:
-        self.functions: dict[ufl.Coefficient, dolfinx.fem.Function] = {}
-        self._evaluate = evaluate
-        self._buffers: list[_Buffer] = []
-        self._parts: list[tuple[SampledCoefficient, np.ndarray, np.ndarray | None]] = []
-        size = 0
-        for samples in (c for c in form.coefficients() if isinstance(c, SampledCoefficient)):
-            x = _points(samples, mesh)
-            count = len(samples.expressions)
-            dofs = np.arange(x.size, dtype=np.int32).reshape(x.shape)
-            index_map = dolfinx.common.IndexMap(MPI.COMM_SELF, x.size)
-            space = numbered_space(mesh, samples.ufl_element(), dofs, index_map)
-            function = dolfinx.fem.Function(space)
-            function.x.array[:] = -1 - size - np.arange(count * x.size).reshape(count, -1).T.ravel()
-            self.functions[samples] = function
-            size += count * x.size
-            fixed = None if samples.moves else evaluate(samples.expressions, x, 0.0)
-            self._parts.append((samples, x, fixed))
-        self._moves = any(samples.moves for samples in self.functions)
-        self._recent: dict[float, np.ndarray] = {}
+    @functools.lru_cache(MOST_STAGES)  # Newton's iteration returns to the times of a step's stages
+    def at(time: float) -> np.ndarray:
+        values = [evaluate(of, x, time) if fixed is None else fixed for of, x, fixed in parts]
+        return np.concatenate(values, axis=None)
 
-    def adopt(self, packed: np.ndarray) -> None:
-        """Take over a buffer into which DOLFINx has packed places, of a point and of samples."""
-        first = (packed < 0).any(axis=0).argmax()  # samples are the newest coefficients, so last
-        places = packed[:, :first]
-        samples = packed[:, first:]
-        buffer = _Buffer(places.astype(np.intp), places, (-1 - samples).astype(np.intp), samples)
-        self._buffers.append(buffer)
-        if not self._moves:
-            samples[...] = self._at(0.0).take(buffer.in_samples, mode="clip")
-
-    def pack(self, time: float, point: np.ndarray) -> None:
-        """Bring the buffers up to date."""
-        if self._moves and time not in self._recent:
-            if len(self._recent) == _TIMES_KEPT:
-                del self._recent[next(iter(self._recent))]
-            self._recent[time] = self._at(time)
-        for in_point, fields, in_samples, samples in self._buffers:
-            fields[...] = point.take(in_point, mode="clip")
-            if self._moves:
-                samples[...] = self._recent[time].take(in_samples, mode="clip")
-
-    def _at(self, time: float) -> np.ndarray:
-        parts = [
-            self._evaluate(samples.expressions, x, time) if fixed is None else fixed
-            for samples, x, fixed in self._parts
-        ]
-        return np.concatenate(parts, axis=None)
+    return functions, at
 
 
 def _points(samples: SampledCoefficient, mesh: dolfinx.mesh.Mesh) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The residuals of trial values, and their derivatives, on all ranks."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from mpi4py import MPI
@@ -12,19 +12,16 @@ from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.constants import DEFAULT_TOLERANCE, SLACK
 from kdv_dolfinx.discretisation import Stored
-from kdv_dolfinx.drivers.attempts import Attempts
+from kdv_dolfinx.drivers.attempts import search_alone, solving
 from kdv_dolfinx.errors import InputError, SolverError
 from kdv_dolfinx.fitting.observations import Observations, as_measured
 from kdv_dolfinx.fitting.unknowns import Unknowns
 from kdv_dolfinx.limits import MOST_GAUGES
 from kdv_dolfinx.methods.choice import choose_methods
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.runtime.clock import solving_time
-from kdv_dolfinx.runtime.environment import one_blas_thread
 from kdv_dolfinx.runtime.parallel import on_root
 from kdv_dolfinx.runtime.reporter import Reporter
 from kdv_dolfinx.studies.dispatch import dispatch
-from kdv_dolfinx.timestepping.options import petsc_options
 
 _FRAMES = 17  # at which the resolution is held to the tolerance
 _MOST_WORK = 100  # times the first trial's; one that needs more is nearing a shock or a blow-up
@@ -74,10 +71,9 @@ class Model:
 
     def _search(self) -> tuple[str, Stored, float | None]:
         case, _ = self._trial(self.values)
-        with _solving(case):
-            attempts = Attempts(Problem(case), MPI.COMM_SELF, None, started=solving_time())
-            attempts.run(Reporter())
-        return attempts.search.method.basis, attempts.search.plan.stored(), attempts.search.estimate
+        with solving(case):
+            search = search_alone(Problem(case), Reporter())
+        return search.method.basis, search.plan.stored(), search.estimate
 
     def _integrate(self, values: np.ndarray) -> tuple[np.ndarray, float]:
         """Return the weighted residuals, and the work as steps times cells or modes."""
@@ -87,7 +83,7 @@ class Model:
         order = np.argsort(time_of)
         at_time = np.split(order, np.flatnonzero(np.diff(time_of[order])) + 1)
         found = np.empty(len(order))
-        with _solving(case):
+        with solving(case):
             problem = Problem(case)
             method, _ = choose_methods(problem, Goal(problem), 1, self._basis)
             run = method.start(method.read_plan(self._plan), MPI.COMM_SELF, None, times)
@@ -148,9 +144,3 @@ class Model:
         found = self.shared(difference, len(values))
         self.unknowns.reach = found[:, 0] / self.aim
         return found[:, 1:].T
-
-
-@contextmanager
-def _solving(case: Case) -> Iterator[None]:
-    with petsc_options(case.petsc), one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
-        yield

@@ -58,7 +58,7 @@ def _write_vtk(path: Path, kind: str, content: str) -> None:
 
 def write_vtx(frames: Frames, path: Path) -> None:
     """Write NAME.bp, with the fields piecewise linear on the output points, from this rank."""
-    from kdv_dolfinx.fem.vtx import write_series
+    from kdv_dolfinx.fem.export import write_series
 
     if clashes := _VTX_NAMES & frames.fields.keys():
         raise InputError(f"VTX cannot store a field named {min(clashes)!r}. Rename it.")

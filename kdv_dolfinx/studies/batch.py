@@ -13,7 +13,7 @@ import numpy as np
 from kdv_dolfinx.adaptivity.goal import goal_for_waves
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.constants import SLACK
-from kdv_dolfinx.drivers.doubts import model_doubts
+from kdv_dolfinx.drivers.checks import model_doubts
 from kdv_dolfinx.errors import InputError, SolverError
 from kdv_dolfinx.methods.choice import may_take_fourier
 from kdv_dolfinx.methods.fourier.batch import MOST_MODES, Batch

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -49,21 +49,16 @@ def as_words(options: Mapping[str, str]) -> str:
 
 
 @contextmanager
-def petsc_options(options: Mapping[str, Any]) -> Iterator[list[str]]:
-    """Add options to the database for the block; the list then gets those that nothing read."""
+def petsc_options(options: Mapping[str, Any]) -> Iterator[None]:
+    """Add options to the database for the block."""
     database = PETSc.Options()
     added = [name for name in options if name not in database]
-    unused: list[str] = []
     try:
         for name in added:
             if not name[:1].isalpha() or not name.replace("_", "").isalnum():
                 raise InputError(f"{name!r} is not a PETSc option. Write one such as snes_rtol.")
             database[name] = None if options[name] is True else str(options[name])
-        yield unused
-        unused += [name for name in {*added, *options_in_force()} if not database.used(name)]
-        unused.sort()
-        if set(unused) - set(added) and "options_left" not in database:
-            database["options_left"] = "0"  # or PETSc would blame their spelling at the exit
+        yield
     finally:
         for name in added:
             if name in database:
@@ -95,18 +90,23 @@ def option_file_warnings() -> list[str]:
     ]
 
 
-def unused_option_warning(name: str) -> str:
-    """Say why nothing read an option."""
+def unused_option_warnings(given: Iterable[str]) -> list[str]:
+    """Name the options that nothing has read, among the given ones and those in force."""
+    database = PETSc.Options()
+    unused = sorted(name for name in {*given, *options_in_force()} if not database.used(name))
+    if unused and "options_left" not in database:
+        database["options_left"] = "0"  # or PETSc would blame their spelling at the exit
+    return [f"PETSc did not use the option -{name}{_why_unused(name)}" for name in unused]
+
+
+def _why_unused(name: str) -> str:
     for kind, method in _METHODS:
         if _is_read(name, kind, method):
             return (
-                f"PETSc did not use the option -{name}: it is valid, but not for the methods in "
-                f"use. It takes effect with -{kind} {method}, for instance."
+                ": it is valid, but not for the methods in use. It takes effect with "
+                f"-{kind} {method}, for instance."
             )
-    return (
-        f"PETSc did not use the option -{name}. Check its spelling, and that the method which it "
-        "belongs to is in use."
-    )
+    return ". Check its spelling, and that the method which it belongs to is in use."
 
 
 def _is_read(name: str, kind: str, method: str) -> bool:

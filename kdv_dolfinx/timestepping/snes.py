@@ -7,13 +7,15 @@ Jacobian as a sparse matrix, so that any of PETSc's methods can take over.
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+from types import SimpleNamespace
 
 from mpi4py import MPI  # must start MPI before PETSc does
 
 import numpy as np
 from petsc4py import PETSc
 
-from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.errors import InputError, KdVError
 from kdv_dolfinx.fem.pattern import RingMatrix
 from kdv_dolfinx.timestepping.options import has_user_options
 from kdv_dolfinx.timestepping.stages import Diverged, StageSystem
@@ -35,6 +37,8 @@ def _blaming_options() -> Iterator[None]:
     try:
         yield
     except PETSc.Error as error:
+        if isinstance(error.__cause__, KeyboardInterrupt | SystemExit | MemoryError | KdVError):
+            raise error.__cause__ from None  # from a callback, and no fault of the options
         cause = str(error).strip().splitlines()[-1].removeprefix("[0]").strip()
         raise InputError(f"PETSc failed: {cause.rstrip('.')}. Check the PETSc options.") from error
 
@@ -62,31 +66,31 @@ class Snes:
         comm = _swept_comm(system.space.comm)
         self._owned = system.space.owned
         self._assembled = has_user_options()
-        self._shape = (self._owned, system.scheme.stages)
+        self._tolerance = tolerance
+        self._jacobians = 0  # that SNES has asked for in this step
+        self._factorises = False
         self._x = PETSc.Vec().createMPI((self._owned * system.scheme.stages, None), comm=comm)
-        self._values = self._x.array.reshape(self._shape).T
-        self._matrix = self._sparse_matrix() if self._assembled else self._placeholder()
+        sizes = (self._x.getSizes(),) * 2
+        if self._assembled:
+            matrix = self._sparse_matrix(sizes)
+        else:
+            matrix = PETSc.Mat().createConstantDiagonal(sizes, 1.0, comm=comm)  # a placeholder
 
         snes = self._snes = PETSc.SNES().create(comm)
         # PETSc keeps the callbacks until the next sweep, so they must not keep the mesh alive.
-        callbacks = self._callbacks = _Callbacks(weakref.proxy(system), self._assembled)
-        snes.setFunction(callbacks.residual, self._x.duplicate())
-        snes.setJacobian(callbacks.jacobian, self._matrix)
+        proxy = weakref.proxy(self)
+        snes.setFunction(partial(Snes._residual, proxy), self._x.duplicate())
+        snes.setJacobian(partial(Snes._jacobian, proxy), matrix)
         snes.setTolerances(rtol=0, atol=_NO_RESIDUAL, stol=tolerance, max_it=50)
         snes.getLineSearch().setType("none")
         snes.getKSP().setType("gmres" if _needs_krylov() else "preonly")
         snes.getKSP().getPC().setType("python")
-        snes.getKSP().getPC().setPythonContext(callbacks)
-        self._tolerance = tolerance
+        snes.getKSP().getPC().setPythonContext(SimpleNamespace(apply=partial(Snes._apply, proxy)))
         if self._assembled:
             with _blaming_options():
                 snes.setFromOptions()
 
-    def _placeholder(self) -> PETSc.Mat:
-        sizes = self._x.getSizes()
-        return PETSc.Mat().createConstantDiagonal((sizes, sizes), 1.0, comm=self._x.comm)
-
-    def _sparse_matrix(self) -> PETSc.Mat:
+    def _sparse_matrix(self, sizes: tuple[object, ...]) -> PETSc.Mat:
         pattern = self._system.discrete.stiffness
         rows = np.repeat(np.arange(len(pattern.indptr) - 1), np.diff(pattern.indptr))
         rows, columns = (
@@ -95,13 +99,12 @@ class Snes:
             else pattern.index_map(axis).local_to_global(local.astype(np.int32))
             for axis, local in enumerate((rows, pattern.indices))
         )
-        stages = np.arange(count := self._shape[1])
+        stages = np.arange(count := self._system.scheme.stages)
         rows, columns = np.broadcast_arrays(
             count * rows[:, None, None] + stages[:, None], count * columns[:, None, None] + stages
         )
-        sizes = self._x.getSizes()
         matrix = PETSc.Mat().create(self._x.comm)
-        matrix.setSizes((sizes, sizes))
+        matrix.setSizes(sizes)
         matrix.setType("aij")
         matrix.setPreallocationCOO(*(i.astype(PETSc.IntType).ravel() for i in (rows, columns)))
         matrix.setValuesCOO(np.zeros(rows.size))  # -snes_fd_color reads the pattern first
@@ -111,11 +114,11 @@ class Snes:
         """Solve for the increments, and return the number of iterations."""
         system = self._system
         snes = self._snes
-        np.add(system.increments[:, : self._owned], system.u[: self._owned], self._values)
+        np.add(system.increments[:, : self._owned], system.u[: self._owned], self._stages(self._x))
         self._x.stateIncrease()
-        self._callbacks.begin()
+        self._jacobians = 0
         # Options such as -snes_fd replace the callback that would factorise the preconditioner.
-        if not self._callbacks.factorises:
+        if not self._factorises:
             system.update_jacobian()
         if not self._assembled:
             # On very fine meshes round-off alone would keep the corrections above the tolerance.
@@ -127,45 +130,32 @@ class Snes:
         if reason < 0:
             blame = " with the given PETSc options" if self._assembled else ""
             raise Diverged(f"SNES reports {_REASONS.get(reason, reason)}{blame}")
-        self._callbacks.load(self._x)
+        self._load(self._x)
         system.note_iterations(count)
         return count
 
-
-class _Callbacks:
-    def __init__(self, system: StageSystem, assembled: bool) -> None:
-        self._system = system
-        self._assembled = assembled
-        self._owned = system.space.owned
-        self._calls = 0
-        self.factorises = False
-
-    def begin(self) -> None:
-        self._calls = 0
-
-    def _stages(self, vector: PETSc.Vec, readonly: bool) -> np.ndarray:
+    def _stages(self, vector: PETSc.Vec, readonly: bool = False) -> np.ndarray:
         return vector.getArray(readonly).reshape(self._owned, -1).T
 
-    def load(self, x: PETSc.Vec) -> None:
+    def _load(self, x: PETSc.Vec) -> None:
         system = self._system
-        np.subtract(
-            self._stages(x, True), system.u[: self._owned], system.increments[:, : self._owned]
-        )
+        owned = self._owned
+        np.subtract(self._stages(x, True), system.u[:owned], system.increments[:, :owned])
         system.space.copy_overlap(system.increments)
 
-    def residual(self, _: PETSc.SNES, x: PETSc.Vec, result: PETSc.Vec) -> None:
+    def _residual(self, _: PETSc.SNES, x: PETSc.Vec, result: PETSc.Vec) -> None:
         system = self._system
-        self.load(x)
+        self._load(x)
         system.evaluate()
         system.space.add_overlap(system.residuals)
-        self._stages(result, False)[:] = system.residuals[:, : self._owned]
+        self._stages(result)[:] = system.residuals[:, : self._owned]
 
-    def jacobian(self, _: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
+    def _jacobian(self, _: PETSc.SNES, x: PETSc.Vec, action: PETSc.Mat, matrix: PETSc.Mat) -> None:
         system = self._system
         if self._assembled:
-            self.load(x)
+            self._load(x)
             system.linearise()
-            self.factorises = True
+            self._factorises = True
             mass, stiffness = (
                 m[:, None, None] for m in (system.discrete.mass, system.discrete.stiffness.data)
             )
@@ -173,14 +163,14 @@ class _Callbacks:
             rates = scheme.rates * system.discrete.direction / system.step
             entries = mass * rates + stiffness * np.eye(scheme.stages)
             matrix.setValuesCOO(entries.ravel(), PETSc.InsertMode.INSERT_VALUES)
-            operator.assemble()
-        elif self._calls >= 4:
+            action.assemble()
+        elif self._jacobians >= 4:
             system.linearise()
-        self._calls += 1
+        self._jacobians += 1
 
-    def apply(self, _: PETSc.PC, residual: PETSc.Vec, result: PETSc.Vec) -> None:
+    def _apply(self, _: PETSc.PC, residual: PETSc.Vec, result: PETSc.Vec) -> None:
         system = self._system
         system.residuals[:, : self._owned] = self._stages(residual, True)
         system.residuals[:, self._owned :] = 0
         system.solve()
-        self._stages(result, False)[:] = system.residuals[:, : self._owned]
+        self._stages(result)[:] = system.residuals[:, : self._owned]

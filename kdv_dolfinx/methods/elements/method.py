@@ -13,7 +13,7 @@ from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
 from kdv_dolfinx.diagnostics.health import Health
 from kdv_dolfinx.diagnostics.resolution import resolution_warnings, seam_warnings
 from kdv_dolfinx.diagnostics.sampling import Sampler
-from kdv_dolfinx.discretisation import Forecast, Frame, Outcome, Stored
+from kdv_dolfinx.discretisation import Forecast, FrameArrays, Outcome, Stored
 from kdv_dolfinx.expressions.sampling import PANELS_A_CELL, panels_seen
 from kdv_dolfinx.fem.discrete import DiscreteEquation
 from kdv_dolfinx.methods.elements.plan import ElementPlan
@@ -154,7 +154,7 @@ class ElementIntegrator:
         self._sampler.after_step()
         self._health.observe(loop)
 
-    def frames(self, elapsed: np.ndarray) -> list[Frame]:
+    def frames(self, elapsed: np.ndarray) -> FrameArrays:
         vectors = np.array([self._loop.at(time) for time in elapsed.tolist()])
         with off_the_clock():
             return self._sampler.frames(elapsed, vectors)

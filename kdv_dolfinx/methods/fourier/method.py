@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from kdv_dolfinx.discretisation import Forecast, Frame, Outcome, Stored
+from kdv_dolfinx.discretisation import Forecast, FrameArrays, Outcome, Stored
 from kdv_dolfinx.methods.fourier import records
 from kdv_dolfinx.methods.fourier.costs import CostComparison
 from kdv_dolfinx.methods.fourier.planner import (
@@ -104,12 +104,12 @@ class FourierIntegrator:
         return ModalStates(*(part[places] for part in self._samples))
 
     @off_the_clock()
-    def frames(self, elapsed: np.ndarray) -> list[Frame]:
+    def frames(self, elapsed: np.ndarray) -> FrameArrays:
         t = self._problem.case.time.at(elapsed)
         symbols = self._stepper.modal.symbols
         values, numbers, errors = records.frame_arrays(self._problem, symbols, self._at(elapsed), t)
         self._frame_errors.append(errors[elapsed > 0])
-        return list(map(Frame, t.tolist(), values, numbers.tolist(), self.gauges(elapsed)))
+        return FrameArrays(values, numbers, self.gauges(elapsed))
 
     def gauges(self, elapsed: np.ndarray) -> np.ndarray:
         return records.at_gauges(self._problem, self._at(elapsed).modes[:, 0])
