@@ -54,10 +54,8 @@ def doubts(waves: Any, local: Any, depth: np.ndarray, highest: np.ndarray) -> li
     """Return warnings if the waves are above `highest`, are short, or are turned back."""
     x, c, beta = waves.x, local.advection, local.dispersion
     shortest = np.sqrt(SHORTEST * c / beta)
-    found = [
-        too_high(waves, depth, highest, "KdV"),
-        too_short(waves, depth, c, shortest, 1 - SHORTEST, "KdV"),
-    ]
+    short = too_short(waves, depth, c, shortest, 1 - SHORTEST, "KdV", "makes those too slow")
+    found = [too_high(waves, depth, highest, "KdV"), short]
     cutoff = 2 / 3 * c * np.sqrt(c / (3 * beta))
     ahead = np.minimum.accumulate(cutoff[::-1])[::-1]
     # c k where the frequency is the cutoff ahead, by the trigonometric root of a cubic.
@@ -103,14 +101,14 @@ def too_high(waves: Any, depth: np.ndarray, highest: np.ndarray, model: str) -> 
 
 
 def too_short(
-    waves: Any, depth: np.ndarray, c: np.ndarray, k: np.ndarray, speed: float, model: str
+    waves: Any, depth: Any, c: np.ndarray, k: np.ndarray, speed: float, model: str, fault: str
 ) -> str:
     """Return a warning if much is in wavenumbers above k, whose phase speed is `speed` times c."""
     share, place = largest_share(waves, c, c * k, speed * c * k)
     return (share > SHORT_SHARE) * (
         f"The waves are too short for {model} to be a fair model: near x = {waves.x[place]:.4g}, "
         f"{share:.0%} of their energy is in wavelengths below {2 * np.pi / k[place]:.3g}, in a "
-        f"depth of {depth[place]:.3g}. It gets their speeds wrong. Take a fully dispersive model."
+        f"depth of {depth[place]:.3g}. {model} {fault}. Take a fully dispersive model."
     )
 
 

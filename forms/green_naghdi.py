@@ -101,7 +101,9 @@ def doubts(waves: Any, p: Any) -> list[str]:
     speeds = np.sqrt((3 + (p.alpha - 1) * kd**2) / (3 + p.alpha * kd**2))  # over c
     last = np.argmax(np.abs(speeds / np.sqrt(np.tanh(kd) / kd) - 1) > SPEED_ERROR)
     high = long_waves.too_high(waves, depth, HIGHEST * depth, "Green-Naghdi")
-    short = long_waves.too_short(waves, depth, c, kd[last] / depth, speeds[last], "Green-Naghdi")
+    k = kd[last] / depth
+    fault = f"misses their speeds by over {SPEED_ERROR:.0%}"
+    short = long_waves.too_short(waves, depth, c, k, speeds[last], "Green-Naghdi", fault)
     return [text for text in (high, short) if text]
 
 

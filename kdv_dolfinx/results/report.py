@@ -4,7 +4,7 @@ import abc
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from kdv_dolfinx.plots.text_table import cell
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.results.base import Tabular, draw_or_warn
 from kdv_dolfinx.results.description import case_attributes
+from kdv_dolfinx.runtime.launcher import launcher_rank
+from kdv_dolfinx.runtime.reporter import PythonReporter
 from kdv_dolfinx.symbolic.waves import Waves
 
 FORMAT_VERSION = 1
@@ -57,6 +59,12 @@ class Report(Tabular):
     def _judge(self, equation: Equation, x: np.ndarray, u: np.ndarray) -> None:
         """Warn if the form finds itself no fair model of this period of the first field."""
         self.warnings += equation.doubts(Waves(x, np.array([self._case.time.start]), u[None], True))
+
+    def with_warnings(self) -> Self:
+        """Issue the warnings, on the first rank."""
+        for text in () if launcher_rank() else self.warnings:
+            PythonReporter().warn(text)
+        return self
 
     def _text(self) -> tuple[str, dict[str, list[str]], str]:
         summary, columns, footing = self._shown()

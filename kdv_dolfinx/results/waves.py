@@ -120,10 +120,7 @@ class TravellingWave(Report):
     @short_traceback
     def stability(self, wavelengths: int | None = None) -> "Stability":
         """Find the spectrum: of all disturbances, or of those that repeat in so many waves."""
-        found = Stability(self, wavelengths)
-        for text in () if launcher_rank() else found.warnings:
-            PythonReporter().warn(text)
-        return found
+        return Stability(self, wavelengths).with_warnings()
 
     def _tables(self, keys: Collection[str]) -> dict[str, Any]:
         """Return the case for a run from this wave, to which the caller adds these keys."""
