@@ -23,6 +23,9 @@ SECOND_ORDER_STEP = 1e-5  # likewise for a quotient of second order
 
 SECONDS_IN = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
+VISIBLE = 1e-2  # of a wave's size: what shows in a picture
+LEAST_JUMP = 1e-3  # of the range: a jump that is named whatever the tolerance
+
 DEFAULT_TOLERANCE = 1e-6
 
 VISIBLE_ERROR = 1e-3

@@ -32,6 +32,11 @@ class Time:
         return abs(self.end - self.start)
 
     @property
+    def span(self) -> tuple[float, float]:
+        """The start and the end, the earlier first."""
+        return min(self.start, self.end), max(self.start, self.end)
+
+    @property
     def direction(self) -> int:
         """1 for a run forward in time, and -1 for one backward."""
         return 1 if self.end > self.start else -1

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from kdv_dolfinx.diagnostics.jumps import LEAST_JUMP, VISIBLE, seam_jump
+from kdv_dolfinx.constants import LEAST_JUMP, VISIBLE
+from kdv_dolfinx.diagnostics.jumps import seam_jump
 from kdv_dolfinx.expressions.sampling import PANELS_A_CELL
 from kdv_dolfinx.limits import FEWEST_CELLS
 from kdv_dolfinx.polynomials.piecewise import Piecewise

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kdv_dolfinx.diagnostics.jumps import LEAST_JUMP, VISIBLE, named_share
+from kdv_dolfinx.constants import LEAST_JUMP, VISIBLE
+from kdv_dolfinx.diagnostics.jumps import named_share
 from kdv_dolfinx.problem.problem import Problem
 
 _ALWAYS_NAMED = 5e-2  # of the field's range, however loose the tolerance

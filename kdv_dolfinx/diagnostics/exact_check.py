@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from kdv_dolfinx.constants import ROUND_OFF
+from kdv_dolfinx.constants import ROUND_OFF, VISIBLE
 from kdv_dolfinx.diagnostics.defect import relative_defect
-from kdv_dolfinx.diagnostics.jumps import VISIBLE, heights, named_share
+from kdv_dolfinx.diagnostics.jumps import heights, named_share
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import SAMPLE_PHASES, Problem
 

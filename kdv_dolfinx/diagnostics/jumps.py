@@ -6,18 +6,15 @@ import numpy as np
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import Samples
-from kdv_dolfinx.constants import ROUND_OFF, SLACK
+from kdv_dolfinx.constants import LEAST_JUMP, ROUND_OFF, SLACK
 from kdv_dolfinx.polynomials.breaks import breaks
 from kdv_dolfinx.polynomials.piecewise import Piecewise
-from kdv_dolfinx.problem.boundaries.features import sample_grid
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.readers.grids import holds_end
 from kdv_dolfinx.symbolic.decomposition import decompose
 from kdv_dolfinx.symbolic.markers import depends_on_x, integrands
 
-VISIBLE = 1e-2  # of a wave's size: what shows in a picture
-LEAST_JUMP = 1e-3  # of the range: a jump that is named whatever the tolerance
 _SLOPE_LENIENCE = 10.0  # a kink radiates less than a jump
 _FLAT = 1e-4  # of its size: the least range, so that round-off in a constant field is no wave
 # A jump in samples must be so many times the bends among so many samples beside it.
@@ -121,7 +118,7 @@ def _forcing_warnings(equation: Equation) -> Iterator[str]:
     if not depends_on_x(*integrands(weak.unforced)):
         return
     terms = [f for field in decompose(weak.unforced, weak.v) for f in field if depends_on_x(f)]
-    x, times = sample_grid(equation)
+    x, times = equation.sample_grid()
     left, right = x[[0, -1]]
     x[[0, -1]] += np.array([1, -1]) * ROUND_OFF * np.abs(x).max()  # mod jumps at the very end
     values = equation.evaluate([equation.p.weight, *terms], x, times[:, None])

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from kdv_dolfinx.constants import VISIBLE
 from kdv_dolfinx.diagnostics.blow_up import BLOW_UP_GROWTH
 from kdv_dolfinx.diagnostics.health import Health
-from kdv_dolfinx.diagnostics.jumps import VISIBLE
 from kdv_dolfinx.problem.linear_part import LinearPart, highest_order
 from kdv_dolfinx.problem.problem import Problem
 

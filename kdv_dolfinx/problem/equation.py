@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import Formulas
-from kdv_dolfinx.constants import DEFAULT_TOLERANCE
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE, SLACK
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.kinks import kinks
@@ -36,10 +36,8 @@ from kdv_dolfinx.symbolic.statement import Parameters, Statement, statement
 from kdv_dolfinx.symbolic.waves import Waves
 from kdv_dolfinx.symbolic.weak_form import weak_form
 
-_HIDDEN = 1e-9  # of an input: what the panels that a form asks for may hide
-# The points and the times at which a coefficient's range is judged.
-_SAMPLES = 2049
-_SAMPLED_TIMES = 17
+_SAMPLES = 2049  # points at which a coefficient's range is judged
+_IN_THE_RUN = np.r_[0, np.sort(np.arange(1, 16) * 0.618034 % 1), 1]  # in step with no period
 LEAST_DISPERSION = 1e-6  # of its largest; one that falls below this counts as vanishing
 _SAME_GRAVITY = 0.03  # of a form's default: 10 is the Earth's still, and 1 or 981 means other units
 _SPELLINGS = {"metres": "m", "meters": "m", "seconds": "s", "m s-1": "m/s"}
@@ -151,11 +149,9 @@ class Equation:
         return tuple(map(self._sign, range(len(self.weak.u))))
 
     def _sign(self, field: int) -> int:
-        case = self.case
-        if case.domain.weight or not balancing_power(self.weak, field):
+        if self.case.domain.weight or not balancing_power(self.weak, field):
             return 0
-        x = np.linspace(*case.domain.interval, _SAMPLES)
-        t = np.linspace(case.time.start, case.time.end, 1 if self.autonomous else _SAMPLED_TIMES)
+        x, t = self.sample_grid(_SAMPLES)
         values = self.evaluate([dispersion(self.weak.unforced, self.weak, field)], x, t[:, None])
         sign = 1 if values.flat[0] > 0 else -1
         return sign if (sign * values).min() > LEAST_DISPERSION * np.abs(values).max() else 0
@@ -194,6 +190,12 @@ class Equation:
     @property
     def has_facets(self) -> bool:
         return bool(integrands(self.residual, "interior_facet"))
+
+    def sample_grid(self, points: int = 257) -> tuple[np.ndarray, np.ndarray]:
+        """Return points of the interval, and times of the run if the equation depends on them."""
+        time = self.case.time
+        shares = _IN_THE_RUN[:1] if self.autonomous else _IN_THE_RUN
+        return np.linspace(*self.case.domain.interval, points), time.at(time.duration * shares)
 
     def function_of_x(self, function: Differentiable) -> Expr:
         """Return a symbol for a NumPy function of x, which forms may hold as they do a table."""
@@ -324,7 +326,7 @@ class Equation:
     def _panels(self, left: float, right: float) -> np.ndarray:
         """Return edges in x, between which the inputs are smooth and a dozen points see all."""
         span = float(left), float(right)
-        found = panels(self.inputs, _HIDDEN, x=span, t=self.case.time.start)["x"]
+        found = panels(self.inputs, SLACK, x=span, t=self.case.time.start)["x"]
         return np.union1d(found.edges, self.kinks(span)[0])
 
 

@@ -226,11 +226,9 @@ class Problem:
         return self._fitted[name, time]
 
     def _input_panels(self) -> dict[str, Panels]:
-        time = self.case.time
         given = [value for end in self.case.ends for value in end.values.values()]
-        span = min(time.start, time.end), max(time.start, time.end)
         inputs = [*self.equation.inputs, *given]
-        found = panels(inputs, self._hidden, x=self.line.interval, t=span)
+        found = panels(inputs, self._hidden, x=self.line.interval, t=self.case.time.span)
         for expression in inputs:  # refuse a record that is too short, before any work
             if "t" in expression.names:
                 expression(x=self.line.interval[0], t=found["t"].edges)

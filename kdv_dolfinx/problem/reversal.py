@@ -9,9 +9,6 @@ from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.linear_part import LinearPart, eliminated, highest_order
 
-_POINTS = 257
-_TIMES = 9
-
 
 def check_reversible(case: Case, equation: Equation, initial: Piecewise) -> None:
     """Raise `InputError` if the shortest waves would grow without bound in a backward run."""
@@ -21,7 +18,7 @@ def check_reversible(case: Case, equation: Equation, initial: Piecewise) -> None
             f"{start} the fluxes of discontinuous elements damp only forward in time. Take a form "
             "with C1 or C0 elements, or a later end."
         )
-    x = np.linspace(*case.domain.interval, _POINTS)
+    x, times = equation.sample_grid()
     if (weight := case.domain.weight) and (rise := np.diff(weight(x=x))).max() > 0 <= rise.min():
         raise InputError(
             f"{start} a rising weight damps short waves only forward in time. Set domain.weight = "
@@ -29,8 +26,7 @@ def check_reversible(case: Case, equation: Equation, initial: Piecewise) -> None
         )
     if equation.weak.is_nonlocal or eliminated(equation.weak) is None:
         return
-    times = np.linspace(case.time.start, case.time.end, _TIMES)[:, None]
-    part = LinearPart.at(equation, x, times, initial(x))
+    part = LinearPart.at(equation, x, times[:, None], initial(x))
     for field, name in enumerate(equation.fields):
         of_u, of_u_t = part.own(field)
         mass_order = highest_order(of_u_t)

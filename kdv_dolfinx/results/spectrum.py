@@ -6,7 +6,7 @@ import numpy as np
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.implied import AnyEnd, with_implied_interval
-from kdv_dolfinx.constants import DEFAULT_TOLERANCE
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE, VISIBLE
 from kdv_dolfinx.diagnostics.units import unit_warnings
 from kdv_dolfinx.errors import InputError, counted
 from kdv_dolfinx.expressions.table import Table
@@ -19,7 +19,6 @@ from kdv_dolfinx.results.report import Columns, Report
 from kdv_dolfinx.scattering.bands import band_edges, cnoidal_modes
 from kdv_dolfinx.scattering.recognition import as_kdv
 
-_VISIBLE = 0.01  # of the highest mode, or of the norm: what is printed, drawn or warned of
 _SEAM = 2  # times the largest step between samples: a record whose ends differ more has a jump
 
 
@@ -66,7 +65,7 @@ class Spectrum(Report):
                 f"The data is so rough that the edges hold only to {error:.1g} of the "
                 "potential's range. Smooth the data, take a part of it, or raise the tolerance."
             )
-        if unlisted > _VISIBLE:
+        if unlisted > VISIBLE:
             self.warnings.append(
                 f"{100 * unlisted:.2g}% of the waves' norm lies beyond the {len(mode)} modes "
                 "that are listed. Unless that is noise, take a part of the data."
@@ -114,9 +113,9 @@ class Spectrum(Report):
 
     def _shown(self) -> tuple[str, Columns, str]:
         summary = f"{counted(sum(self.is_soliton), 'soliton')} among {len(self)} cnoidal modes"
-        shown = np.abs(self.height) > _VISIBLE * np.abs(self.height).max()
+        shown = np.abs(self.height) > VISIBLE * np.abs(self.height).max()
         columns = {name: values[shown] for name, values in list(self._columns().items())[:-3]}
-        return summary, columns, f"Modes below {_VISIBLE:.0%} of the highest are not printed."
+        return summary, columns, f"Modes below {VISIBLE:.0%} of the highest are not printed."
 
     def _draw(self, axes: Any, words: Any) -> None:
         from kdv_dolfinx.plots import waves

@@ -13,7 +13,6 @@ import numpy as np
 
 from kdv_dolfinx.case.boundary import End
 from kdv_dolfinx.errors import InputError, unknown_name
-from kdv_dolfinx.problem.boundaries.features import sample_grid
 from kdv_dolfinx.problem.boundaries.terms import Condition, own_terms
 from kdv_dolfinx.problem.boundaries.walls import held_at_wall, mirror_advice
 from kdv_dolfinx.problem.equation import Equation
@@ -58,7 +57,7 @@ def needs(equation: Equation, end: End, x: float, level: np.ndarray) -> list[Nee
             "so the equation's order and the direction of its waves are not known. Define "
             "auxiliary_values(u, p), or keep the interval periodic."
         )
-    part = LinearPart.at(equation, x, sample_grid(equation)[1], level)
+    part = LinearPart.at(equation, x, equation.sample_grid()[1], level)
     both = np.array([part.of_u, part.of_u_t])
     if not np.isfinite(both).all():
         raise InputError(

@@ -17,7 +17,6 @@ _FEWEST_SAMPLES = 256
 _MOST_SAMPLES = 2**18  # in the transform's period
 _SAMPLES_A_PANEL = 6
 _LONGEST_FADE = 0.05  # of the run
-_LEAST_JUMP = 1e-3  # of the peak; a smaller one shows as a loss in the transform
 _NOISE_ORDER = 12  # of a difference that leaves nothing of waves with ten samples
 _NORMAL_MEDIAN = 0.6745  # of the magnitude of a standard normal variable
 _NOISE_LIMITS = 1.5, 8.0  # deviations: the root mean square and the peak of what is only noise
@@ -39,8 +38,8 @@ class IncidentRecord(Signal):
         self._level = level
         tolerance = case.tolerance or constants.DEFAULT_TOLERANCE
         self._allowed = max(constants.LOST_SHARE * tolerance, constants.ROUND_OFF)
-        jumps = np.abs(self.jumps[1:-1])
-        if jumps.max(initial=0) > _LEAST_JUMP * np.abs(self.record).max():
+        jumps = np.abs(self.jumps[1:-1])  # a small one shows as a loss in the transform
+        if jumps.max(initial=0) > constants.LEAST_JUMP * np.abs(self.record).max():
             raise InputError(
                 f"{expression.where} jumps at t = {time.at(self.switches[1 + jumps.argmax()]):.6g}"
                 ", and a wave that comes in cannot. Switch it smoothly, as with tanh."
@@ -98,8 +97,8 @@ class IncidentRecord(Signal):
         duration = self._time.duration
         growth = self.growth(runs)
         deviation = self._noise()
-        span = self.times.min(), self.times.max()
-        found = panels([self.expression], constants.NORM_FLOOR * self._allowed, t=span)["t"]
+        hidden = constants.NORM_FLOOR * self._allowed
+        found = panels([self.expression], hidden, t=self._time.span)["t"]
         most = _MOST_SAMPLES // runs
         wanted = _SAMPLES_A_PANEL * duration / found.needed.widths.min(initial=duration)
         count = min(2 ** math.ceil(math.log2(max(wanted, _FEWEST_SAMPLES))), most)

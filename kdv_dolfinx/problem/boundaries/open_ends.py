@@ -67,8 +67,7 @@ def _levels(equation: Equation, sides: list[Outside]) -> tuple[np.ndarray, float
     low = extremes.min(axis=0)
     high = extremes.max(axis=0)
     slowest = 0.0
-    time = equation.case.time
-    run = min(time.start, time.end), max(time.start, time.end)
+    run = equation.case.time.span
     even, step = np.linspace(*run, _RECORD_PANELS + 1, retstep=True)
     for end, (field, name) in itertools.product(equation.case.ends, enumerate(equation.fields)):
         if value := end.values.get(name if field or end.kind == "given" else "incident"):

@@ -5,7 +5,6 @@ It is an auxiliary field w, with w_x given and w = 0 at the far end of the compu
 """
 
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.problem.boundaries.features import sample_grid
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.linear_part import LinearPart
 from kdv_dolfinx.symbolic.calculus import partial
@@ -20,7 +19,7 @@ def check_rotation(equation: Equation) -> None:
             "With rotation the waves at x depend on all the water ahead of them, which must be "
             'still far away. Set boundary.right = "open", and give an inflow at the left end.'
         )
-    x, times = sample_grid(equation)
+    x, times = equation.sample_grid()
     # The two equations are u_t - rotation w + ... = 0 and -(w_x - u)_x = 0, up to factors.
     pde, *_, integral = weak.strong
     slopes = partial(pde, weak.u[-1]), partial(integral, weak.u[0], 1), partial(pde, weak.u_t[0])

@@ -41,17 +41,16 @@ class Signal:
         self.expression = expression
         self.times = np.linspace(time.start, time.end, _RECORD_TIMES)
         self.record = self._finite(self.times)
-        run = min(time.start, time.end), max(time.start, time.end)
         counts = [
-            np.ptp(table.argument.searchsorted(evaluate(argument, {"t": np.array(run)})))
+            np.ptp(table.argument.searchsorted(evaluate(argument, {"t": np.array(time.span)})))
             for table, argument in records_in(expression.tree)
         ]
         self.rate = max(counts, default=0) / time.duration
 
-        inner = switch_points(switches([expression.tree]), "t", run)[:: time.direction]
+        inner = switch_points(switches([expression.tree]), "t", time.span)[:: time.direction]
         times = np.r_[time.start, inner, time.end]
         # Within this of a switch, round-off decides which branch the expression takes.
-        self._blur = ROUND_OFF * np.abs(run).max()
+        self._blur = ROUND_OFF * np.abs(time.span).max()
         before = np.r_[start, self._limits(times[1:], -1)]
         self._after = np.r_[self._limits(times[:-1], 1), self.record[-1]]
         self.switches = np.abs(times - time.start)

@@ -17,7 +17,7 @@ from kdv_dolfinx.symbolic.calculus import ZERO, rebuilt, replaced, substituted
 from kdv_dolfinx.symbolic.contract import DERIVATIVES
 from kdv_dolfinx.symbolic.decomposition import cell_integrand
 from kdv_dolfinx.symbolic.evaluator import evaluator
-from kdv_dolfinx.symbolic.markers import NORMAL, Expr, as_jet, nodes, operands
+from kdv_dolfinx.symbolic.markers import NORMAL, Expr, as_jet, fold
 from kdv_dolfinx.symbolic.weak_form import WeakForm
 
 _DRAWS = 64
@@ -87,13 +87,10 @@ def held_at_wall(equation: Equation, side: str) -> list[tuple[int, int]]:
 
 def half_node(integrand: Expr, weak: WeakForm, side: int) -> Expr:
     """Return half of an integrand under dS, at a node between an end's cell and its image."""
-    new: dict[Expr, Expr] = {}
-    for node in nodes([integrand]):
-        parts = [new[part] for part in operands(node)]
+
+    def rule(node: Expr, parts: list[Expr]) -> Expr:
         if not isinstance(node, Restricted):
-            new[node] = rebuilt(node, parts)
-        elif node.side() == "+-"[side]:
-            new[node] = mirrored(parts[0], weak, weak.file.odd)
-        else:
-            new[node] = parts[0]
-    return new[integrand] / 2
+            return rebuilt(node, parts)
+        return mirrored(parts[0], weak, weak.file.odd) if node.side() == "+-"[side] else parts[0]
+
+    return fold(integrand, rule) / 2

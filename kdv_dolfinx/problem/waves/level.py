@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.constants import EPSILON, SLACK
+from kdv_dolfinx.constants import SECOND_ORDER_STEP, SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.collocation import PseudospectralResidual
 from kdv_dolfinx.problem.equation import Equation
@@ -95,7 +95,7 @@ class Level:
 
     def group_speeds(self, k: np.ndarray) -> np.ndarray:
         """Return the slopes of omega by perturbation theory, which holds where branches cross."""
-        h = EPSILON ** (1 / 3) * k  # which balances a central difference's two errors
+        h = SECOND_ORDER_STEP * k
         change = (self.frequencies(k + h) - self.frequencies(k - h))[:, : self.evolving]
         shapes = self.waves(k)[1][..., : self.evolving].mT
         return np.einsum("kii,k->ki", np.linalg.pinv(shapes) @ change @ shapes, 0.5 / h).real
