@@ -104,11 +104,13 @@ LINEAR = {"nonlinearity": 0, "interval": (0, "2*pi")}
         ("sin(x + c*t) + sin(100*x + 1e6*t)/1e4", LINEAR),
         ("sin(x + c*t) + sin(200*x + 4e4*t)/100", LINEAR | {"form": "benjamin_ono"}),
         ("sin(x + c*t) + sin(50*x + 125000*t)/1e3", LINEAR | {"left": "exact", "right": "exact"}),
+        ("x^3 - 6*c*t", LINEAR | {"form": "kdv_ldg", "left": "exact", "right": "exact"}),
+        ("0.1 + (c - 1)*t", {}),
         ("f(x - c*t)", {"data": SPLINE}),
         ("exp(-abs(x - c*t))", {"form": camassa_holm, "interval": (-200, 200)}),
     ],
 )
-def test_ripples_and_splines_neither_hide_nor_feign_a_wrong_speed(exact, keywords):
+def test_awkward_solutions_neither_hide_nor_feign_a_defect(exact, keywords):
     for speed, count in ((1, 0), (1.05, 1)):
         found = exact_warnings(problem(exact=exact, constants={"c": speed}, **keywords))
         assert sum("does not satisfy" in text for text in found) == count

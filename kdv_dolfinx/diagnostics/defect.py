@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from kdv_dolfinx.constants import ROUND_OFF
 from kdv_dolfinx.diagnostics.conservation import completed
 from kdv_dolfinx.polynomials.breaks import breaks
 from kdv_dolfinx.polynomials.piecewise import Piecewise
@@ -40,9 +41,7 @@ def relative_defect(problem: Problem, time: float) -> float:
         return 0.0
     is_local = not weak.is_nonlocal and eliminated(weak) is not None
     has_jump = len(breaks(start, 0)) > 0
-    # At a peak, and in a spline, the higher derivatives mean nothing point by point.
-    slope = start.derivative()
-    is_smooth = not any(len(breaks(each, 1)) for each in (start, slope, slope.derivative()))
+    is_smooth = _is_smooth(start)
     # The fit's own panels resolve every wave, and wider ones have less round-off.
     meshes = np.union1d(start.nodes[::_MERGED], start.nodes[-1]), start.nodes
     for nodes in meshes if is_local and (is_smooth or has_jump) else ():
@@ -52,7 +51,7 @@ def relative_defect(problem: Problem, time: float) -> float:
             return defect
     if has_jump:  # which has no u_t
         return 0.0
-    interval = _around_waves(slope) if is_local else problem.case.domain.interval
+    interval = _around_waves(start.derivative()) if is_local else problem.case.domain.interval
     wanted = len(_NODES) * np.ptp(interval) / start.widths.min() if is_smooth else np.inf
     points = 1 << int(np.clip(wanted, *_POINTS) - 1).bit_length()
     grid = PseudospectralResidual(problem.equation, interval, points)
@@ -61,6 +60,18 @@ def relative_defect(problem: Problem, time: float) -> float:
     # Long waves bear a longer difference, which the noise of single precision spoils less.
     weak_form = _against_long_waves(grid, start, whole)
     return defect or _defect(problem, time, grid.x, weak_form, 10 * _CHANGE)
+
+
+def _is_smooth(u: Piecewise) -> bool:
+    """At a peak, and in a spline, the higher derivatives mean nothing point by point."""
+    noise = ROUND_OFF * u.peak()  # a polynomial's last derivatives vary only by round-off
+    for _ in range(3):
+        slope = u.derivative()
+        noise *= 2 * u.degree**2 / u.widths.max()  # by Markov's inequality
+        if np.ptp(slope.ends(), axis=(1, 2)).max() > noise and len(breaks(u, 1)):
+            return False
+        u = slope
+    return True
 
 
 def _around_waves(slope: Piecewise) -> tuple[float, float]:
@@ -120,7 +131,7 @@ def _defect(
     clock = problem.case.time
     u = problem.exact_values(x, time)
     waves = u - u.mean(axis=1, keepdims=True)
-    height = np.abs(waves).max() or np.abs(u).max()
+    height = max(np.abs(waves).max(), _CHANGE * np.abs(u).max())  # a level's waves are round-off
 
     def rates(step: float) -> np.ndarray:
         later = time + clock.direction * step
