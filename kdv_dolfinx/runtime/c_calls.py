@@ -10,13 +10,14 @@ import numpy as np
 
 type Calls = list[Callable[[], None]]
 
-_TABLE_WIDTH = 8
+_TABLE_WIDTH = 8  # a function and up to seven arguments
 
 
 def address(array: np.ndarray | None) -> ctypes.c_void_p:
     """Return where an array's data lies, or NULL. The caller keeps the array alive."""
     if array is None:
         return ctypes.c_void_p()
+    assert array.flags.c_contiguous
     try:
         return ctypes.c_void_p(ctypes.addressof(ctypes.c_char.from_buffer(array)))
     except (TypeError, ValueError):  # that is quicker, but takes no read-only or empty array
@@ -84,6 +85,7 @@ def _word(value: int | np.ndarray | ctypes.Structure | ctypes.Array[Any]) -> int
 
 
 def _entry(function: Any) -> int:
+    """Return the address of a C function."""
     return ctypes.c_int64.from_buffer(function).value
 
 
