@@ -64,12 +64,14 @@ def doubts(waves: Any, local: Any, depth: np.ndarray, highest: np.ndarray) -> li
     share, place = largest_share(waves, c, passing, ahead)
     if share > TURNED_SHARE:
         limit = place + np.argmin(cutoff[place:])
+        deepens = cutoff[limit] < _DEEPER * cutoff[: limit + 1].max()
+        shorter = ", or end the interval before the deeper water" if deepens else ""
         found.append(
             f"Near x = {x[place]:.4g}, {share:.0%} of the waves' energy is at frequencies above "
             f"{cutoff[limit] / (2 * np.pi):.3g} Hz, the highest that KdV carries in the depth of "
             f"{depth[limit]:.3g} at x = {x[limit]:.4g}. The equation turns them back as short "
             "waves, which real water does not, so it is no fair model there. Take a fully "
-            "dispersive model, or end the interval before the deeper water."
+            f"dispersive model{shorter}."
         )
     return [text for text in found if text]
 

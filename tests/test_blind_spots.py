@@ -166,3 +166,12 @@ def test_an_extension_is_not_held_to_the_short_runs_steps(tmp_path):
     longer = kdv_dolfinx.resume(tmp_path, end=50)
     assert distance(longer.u[-1], np.sin(longer.x + 50)) < 1e-3
     assert longer.summary["resolution"]["steps"] < 60
+
+
+def test_round_off_in_a_solitons_height_counts_as_the_drift_that_it_causes():
+    soliton = {"family": "soliton", "height": 5}
+    with pytest.warns(kdv_dolfinx.KdVWarning, match="not reached"):
+        solution = kdv_dolfinx.solve(
+            interval=[-25, 25], exact=soliton, end=100, tolerance=5e-11, basis="fourier", frames=2
+        )
+    assert solution.error < solution.estimated_error < 1e-8

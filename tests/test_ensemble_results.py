@@ -57,3 +57,10 @@ def test_a_saved_ensemble_opens_whole_and_counts_in_whole_numbers(ensemble, tmp_
     assert data["initial.seed"].values.tolist() == SEEDS
     assert main(["plot", str(tmp_path), "--dpi", "30"]) == 0
     assert (tmp_path / "ensemble.png").exists()
+
+
+def test_sorting_the_rows_leaves_each_member_its_own():
+    case = {"interval": [0, 30], "initial": "sech(x - 15)^2", "end": 0.1, "frames": 2}
+    ensemble = kdv.study(members={"dispersion": [1, 2]}, **case)
+    ensemble.rows.reverse()
+    assert ensemble[0].row["equation.dispersion"] == 1

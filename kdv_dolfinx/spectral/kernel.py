@@ -53,7 +53,9 @@ class Control(ctypes.Structure):
 
     _fields_ = (
         *members(ctypes.c_double, "aim target idle_tail duration longest least_norm"),
-        *members(ctypes.c_double, f"{_SAVED_NUMBERS} left_out aliased dropped data_decay"),
+        *members(
+            ctypes.c_double, f"{_SAVED_NUMBERS} left_out aliased dropped data_decay drift_rate"
+        ),
         ("age", ctypes.c_double * (ORDER + 2)),
         *members(ctypes.c_int64, _SAVED_COUNTS),
         *members(ctypes.c_int64, "varies_in_time fewest_modes most_modes wanted_modes"),

@@ -26,6 +26,7 @@
 #define HELD_STEPS (ORDER + 3) /* until the jump in N from more modes has left the differences */
 #define VANISHED 1e-13       /* of the largest norm */
 #define NORM_CHANGE 1.3      /* after which N's Jacobian is measured again */
+#define DRIFT_SHARE 0.25     /* the error grows from 0, and differs in sign from mode to mode */
 #define TAIL_ROUND_OFF 2e-14 /* of the norm: more modes would hold as much */
 #define TRUNCATION_ROUND_OFF 3e-15 /* of an output */
 
@@ -37,7 +38,7 @@ typedef struct { /* All that the loop remembers besides the modes. kernel.py mir
     double time, time_lost, step, longest_taken;
     double norm, distance, hidden, tail, upper; /* as of the last review */
     double largest_norm, largest_truncation, largest_risk, steering, window_time, window_error;
-    double uneven_error, left_out, aliased, dropped, data_decay; /* see estimate.h */
+    double uneven_error, left_out, aliased, dropped, data_decay, drift_rate; /* see estimate.h */
     double age[TERMS];
     int64_t order, known, steps, even_steps, held_steps, is_ramping, is_cautious;
     int64_t changed_at, reversals, has_shrunk; /* of the grid */
@@ -79,6 +80,18 @@ static double truncation_decay(const Grid *g)
     return smaller(rate, 0);
 }
 
+/* A nonlinear wave's speed depends on its height, so an error that grows in the height turns into
+ * one of phase. Return how fast, from the size of N beside that of u. */
+static double drift_rate(const Grid *g)
+{
+    real rates = {0}, values = {0};
+    for (const Block *b = g->block; b < g->block + g->branches * g->blocks; b++) {
+        rates += squared(b->solution[ANSWER].difference[0]);
+        values += squared(b->solution[ANSWER].value);
+    }
+    return DRIFT_SHARE * smaller(sqrt(total(rates) / total(values)), g->largest_rate);
+}
+
 /* Norms are root mean squares over the period. Return the truncation. */
 static double review(const Grid *g, Control *c)
 {
@@ -105,6 +118,7 @@ static double review(const Grid *g, Control *c)
     double truncated = truncation(g);
     double beyond = square(TRUNCATION_WEIGHT) * truncated;
     c->norm = sqrt(total(norm));
+    c->drift_rate = drift_rate(g);
     c->hidden = sqrt(total(hidden));
     c->distance =
         sqrt(total(distance + hidden) + credible(total(tail_distance), total(tail[ANSWER])));

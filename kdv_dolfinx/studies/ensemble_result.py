@@ -1,5 +1,6 @@
 """What an ensemble returns. It needs neither DOLFINx nor MPI."""
 
+import copy
 import functools
 import json
 import os
@@ -37,7 +38,7 @@ class EnsembleMember:
         self._ensemble = ensemble
         self._index = index
         self._frames = member_frames(ensemble._dataset, index)
-        self.row = ensemble.rows[index]
+        self.row = copy.deepcopy(ensemble._rows[index])
         self.x = ensemble.x
         self.times = ensemble.times
         self.fields = frozen(self._frames.fields, copies=False)
@@ -152,6 +153,10 @@ class Ensemble:
     @functools.cached_property
     def rows(self) -> list[dict[str, Any]]:
         """A dict for each member: its number, entries, status, errors and messages."""
+        return [row | {"warnings": list(row["warnings"])} for row in self._rows]
+
+    @functools.cached_property
+    def _rows(self) -> list[dict[str, Any]]:
         header = self._dataset.header
         entries = self._dataset.listed("entries", ("member",))
         choices = {"status": STATUSES, "basis": BASES} | {

@@ -153,7 +153,8 @@ class CostComparison:
         has_settled = control.is_cautious or control.steps > _SETTLED_STEPS
         left = modal.duration - control.time
         steps = left / (control.step if has_settled else control.longest)
-        if STEP_ROUND_OFF * (control.steps + steps) > _ROUND_OFF_SHARE * accuracy:
+        magnification = 1 + modal.duration * control.drift_rate
+        if STEP_ROUND_OFF * (control.steps + steps) * magnification > _ROUND_OFF_SHARE * accuracy:
             return True  # elements take far fewer steps
         to_beat = each * steps / _MARGIN
         if to_beat < self.on_elements:
