@@ -163,7 +163,7 @@ def test_what_is_taken_out_of_a_record_is_named():
     t = np.linspace(0, 30, 1501)
     record = 0.01 * np.cos(2 * t) + 1e-4 * np.random.default_rng(0).normal(size=len(t))
     problem = Problem(case_of(**sending((t, record)) | {"end": 30}))
-    faded, noise = problem.ends.incidents[0].signal.warnings
+    faded, noise, _ = problem.ends.incidents[0].signal.warnings
     assert "faded in" in faded
     assert float(re.search(r"noise of about (\S+)\.", noise)[1]) == pytest.approx(1e-4, rel=0.2)
 
@@ -217,3 +217,19 @@ def test_the_tutorial_shows_harmonics_that_kdv_turns_back(tmp_path):
     assert names["two_way"].warnings == []
     assert two_way[0, 0] == pytest.approx(10, rel=0.05)
     assert two_way[2, 1] > 5 and one_way[2, 1] < 0.5
+
+
+def test_a_record_that_stops_within_a_pulse_leaves_the_last_frame_in_doubt():
+    def run(last):
+        t = np.arange(0, last + 0.01, 0.02)
+        ends = {"left": {"incident": (t, 1e-6 * np.exp(-((t - 4.9) ** 2) / 0.5))}, "right": "wall"}
+        case = {"form": "green_naghdi", "depth": 1, "interval": [0, 10], "initial": ["0", "0"]}
+        return kdv.solve(**case, boundary=ends, end=5, tolerance=1e-3, frames=2)
+
+    with pytest.warns(kdv.KdVWarning, match="what follows") as caught:
+        cut = run(5)
+    whole = run(8)
+    assert not any("what follows" in text for text in whole.warnings)
+    said = float(re.search(r"about (\S+)\. Give", " ".join(str(w.message) for w in caught))[1])
+    ends = [np.array([u[-1] for u in each.fields.values()]) for each in (cut, whole)]
+    assert 0.1 < np.linalg.norm(ends[0] - ends[1]) / np.linalg.norm(ends[1]) / said < 3

@@ -192,6 +192,9 @@ def judge(problem: Problem, truth: Truth, basis: str, budget: float) -> Run:
         estimate = np.nan if solution.estimated_error is None else solution.estimated_error
         is_right = error <= problem.tolerance + truth.doubt and not lapse
         verdict = (MET if is_right else SILENT) if is_done else MISSED
+        # The reference knows how an incident record goes on, which the solver can only warn of.
+        if verdict == SILENT and any("what follows" in text for text in solution.warnings):
+            verdict = MISSED
         remarks = [f"{solution.summary['basis']}, {where}.", lapse, *solution.warnings]
         remark = " ".join(filter(None, remarks))
     seconds = _cpu_seconds() - began

@@ -13,9 +13,9 @@ import ufl
 from numpy.polynomial import Polynomial
 
 from kdv_dolfinx.case.boundary import End
-from kdv_dolfinx.constants import ROUND_OFF
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE, ROUND_OFF
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.problem.boundaries.incident_record import IncidentRecord
+from kdv_dolfinx.problem.boundaries.incident_record import IncidentRecord, squares_inside
 from kdv_dolfinx.problem.boundaries.signal import at_stages
 from kdv_dolfinx.problem.boundaries.terms import boundary_vector, left_out
 from kdv_dolfinx.problem.equation import Equation
@@ -30,6 +30,7 @@ _RUNS = 3, 6, 12, 24, 48, 96  # in the transform's period; more make its oscilla
 _APART = 1 / 3  # the wave's decay over that of the next root, up to which none is taken for it
 _STRETCH = 0.5  # radians of the wave, over which E vanishes
 _SPLINE_DEGREE = 7
+_INWARD = np.geomspace(1e-5, 1, 24)  # shares of the interval, for waves that decay from its end
 
 
 class Incident:
@@ -107,11 +108,12 @@ class Incident:
         equation = self._equation
         time = equation.case.time
         runs = self._runs(waves)
-        s, modes = self.signal.transform(runs, transit)
+        s, modes, doubt = self.signal.transform(runs, transit)
         roots, fields = waves.entering(s, self.end.normal)
         wave = np.abs(fields[:, :1])
         if not (wave.size and (wave[..., 0] > ROUND_OFF * wave.max(axis=2)).all()):
             raise self._refusal("has a fastest wave without its first field", "Put another first")
+        guessed = self._effect_at_the_end(s, doubt, roots, fields) if doubt.any() else 0.0
         fields = fields * _amplitudes(modes, roots, fields[..., 0])[..., None]
         points = 4 * (len(s) - 1)
         elapsed = np.linspace(0, time.duration, points // runs + 1)
@@ -132,8 +134,29 @@ class Incident:
             equation.evaluate(self._fluxes, self.x, time.at(elapsed), values)
             for values in (jets, self._levels)
         )
-        traces = [[trace(field, j) for j in range(3)] for field in range(count)]
-        return elapsed, np.array(traces), fluxes - at_rest
+        traces = np.array([[trace(field, j) for j in range(3)] for field in range(count)])
+        squares = np.square(traces[: len(equation.fields), 0]).sum(axis=0)
+        inside = squares_inside(squares, transit / time.duration)[-1] * elapsed[1] / transit
+        if (share := guessed / inside**0.5) > (equation.case.tolerance or DEFAULT_TOLERANCE):
+            self.signal.warnings.append(
+                f"{self.signal.expression.where} stops while waves still come in, and those at the "
+                f"end depend a little on what follows. So the last frames are uncertain by about "
+                f"{share:.0e}. Give a longer record, or end the run earlier."
+            )
+        return elapsed, traces, fluxes - at_rest
+
+    def _effect_at_the_end(
+        self, s: np.ndarray, modes: np.ndarray, roots: np.ndarray, fields: np.ndarray
+    ) -> float:
+        """Return the root mean square that a later record's wave has at the end time already."""
+        case = self._equation.case
+        amplitudes = _amplitudes(modes, roots, fields[..., 0])
+        amplitudes *= 2 * np.exp(s * case.time.duration)[:, None]
+        amplitudes[0] /= 2  # the others stand for their conjugates too
+        inward = -self.end.normal * case.domain.length * roots
+        evolving = fields[..., : len(self._equation.fields)]
+        waves = [np.tensordot(amplitudes * np.exp(inward * x), evolving).real for x in _INWARD]
+        return float(np.trapezoid(np.square(waves).sum(axis=1), _INWARD)) ** 0.5
 
     def _shape(self, j: int, x: np.ndarray, order: int = 0) -> np.ndarray:
         """Return a derivative of Hermite's polynomial for the j-th derivative at the end."""

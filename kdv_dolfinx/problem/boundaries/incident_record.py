@@ -73,8 +73,11 @@ class IncidentRecord(Signal):
         """Return what takes out the first value and slope."""
         return self._start(elapsed) * np.exp(-((elapsed / self._fade) ** 2))
 
-    def _samples(self, count: int) -> np.ndarray:
-        """Return so many samples over the run, and half as many beyond, which end smoothly."""
+    def _samples(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return so many samples over the run, and half as many beyond, which end smoothly.
+
+        A table that stops is continued by reflection, whose likely error is the second array.
+        """
         shares = np.arange(3 * count // 2) / count
         elapsed = shares * self._time.duration
         values = evaluate(self.expression.tree, {"t": self._time.at(elapsed)}) - self._level
@@ -83,14 +86,18 @@ class IncidentRecord(Signal):
         last = count - 1 + int(np.argmin(np.r_[np.isfinite(values[count:]), False]))
         beyond = np.arange(last + 1, len(values))
         values[beyond] = 2 * values[last] - values[2 * last - beyond]
-        return np.nan_to_num(values) * special("erfc")(24 * (shares - 1.25)) / 2
+        doubt = np.zeros(len(values))
+        earlier = values[2 * last - beyond], values[np.abs(3 * last - 2 * beyond)]
+        doubt[beyond] = values[last] - 2 * earlier[0] + earlier[1]
+        taper = special("erfc")(24 * (shares - 1.25)) / 2
+        return np.nan_to_num(values) * taper, np.nan_to_num(doubt) * taper
 
     def growth(self, runs: int) -> float:
         """Return the rate at which nothing comes round a period of so many runs."""
         return -math.log(constants.NORM_FLOOR * self._allowed) / (runs * self._time.duration)
 
-    def transform(self, runs: int, transit: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the rates s, and the real FFT of the record times exp(-Re s t).
+    def transform(self, runs: int, transit: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the rates s, and the real FFTs of the record and its doubt times exp(-Re s t).
 
         It has no more frequencies than it needs. `transit` is the waves' time in the interval.
         """
@@ -103,10 +110,11 @@ class IncidentRecord(Signal):
         wanted = _SAMPLES_A_PANEL * duration / found.needed.widths.min(initial=duration)
         count = min(2 ** math.ceil(math.log2(max(wanted, _FEWEST_SAMPLES))), most)
         while True:
-            values = self._samples(count)
+            values, doubt = self._samples(count)
             damping = np.exp(-growth * duration / count * np.arange(len(values)))
-            modes = np.fft.rfft(values * damping, runs * count, norm="forward")
-            modes *= np.exp(-_FILTER[0] * np.linspace(0, 1, len(modes)) ** _FILTER[1])
+            modes, doubt = np.fft.rfft([values, doubt] * damping, runs * count, norm="forward")
+            filtered = np.exp(-_FILTER[0] * np.linspace(0, 1, len(modes)) ** _FILTER[1])
+            modes *= filtered
             kept = np.fft.irfft(modes, runs * count, norm="forward")[:count] / damping[:count]
             missed = kept - values[:count]
             share = _share_of_frames(missed, kept, transit / duration)
@@ -122,7 +130,8 @@ class IncidentRecord(Signal):
             )
             share = 0.0
         self.lost = max(share, found.missed(duration / count))
-        return growth + 2j * np.pi / (runs * duration) * np.arange(len(modes)), modes
+        s = growth + 2j * np.pi / (runs * duration) * np.arange(len(modes))
+        return s, modes, doubt * filtered
 
 
 def _share_of_frames(missed: np.ndarray, values: np.ndarray, transit: float) -> float:
@@ -130,7 +139,11 @@ def _share_of_frames(missed: np.ndarray, values: np.ndarray, transit: float) -> 
 
     Those stay for a share `transit` of the run, and the missed ones perhaps for ever.
     """
-    sent = np.cumsum(values**2)
+    return float((np.cumsum(missed**2) / squares_inside(values**2, transit)).max() ** 0.5)
+
+
+def squares_inside(squares: np.ndarray, transit: float) -> np.ndarray:
+    """Return at each time the sum of those that are still in the interval, or the norm's floor."""
+    sent = np.cumsum(squares)
     inside = sent - np.pad(sent, math.ceil(min(transit, 1) * len(sent)))[: len(sent)]
-    sizes = np.maximum(inside, constants.NORM_FLOOR**2 * inside.max() + constants.TINY)
-    return float((np.cumsum(missed**2) / sizes).max() ** 0.5)
+    return np.maximum(inside, constants.NORM_FLOOR**2 * inside.max() + constants.TINY)
