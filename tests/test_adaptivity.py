@@ -73,7 +73,7 @@ def test_a_transfer_conserves_mass_and_measures_its_loss():
         DiscreteEquation(problem, MPI.COMM_SELF, Mesh(np.r_[-10, np.sort(x), 10]), 10, True)
         for x in (random.uniform(-10, 10, 30), random.uniform(-10, 10, 7))
     )
-    u = old.vector(problem.initial, 0)
+    u, _ = old.projection(problem.initial, 0)
     moved, loss = new.projection(old.piecewise(u))
     before, after = old.piecewise(u), new.piecewise(moved)
     masses = [np.diff(f.nodes) @ f.coefficients[0, :, 0] for f in (before, after)]

@@ -19,7 +19,8 @@ def soliton(degree):
     problem = Problem(load_case({}, keyword_changes(keywords)))
     discrete = DiscreteEquation(problem, MPI.COMM_SELF, problem.mesh(31), degree, True)
     stepper = Stepper(discrete, collocation("radau", 8), "newton", 1e-10)
-    return stepper, State(0.0, discrete.vector(problem.initial, 0.0)), problem
+    u, _ = discrete.projection(problem.initial, 0.0)
+    return stepper, State(0.0, u), problem
 
 
 def test_a_noisy_last_step_is_not_extrapolated():

@@ -56,7 +56,8 @@ def mesh_error_rate(loop: TimeLoop) -> float:
 
     def advanced(discrete: DiscreteEquation, step: float) -> Piecewise:
         stepper = Stepper(discrete, collocation("radau", _PROBE_STAGES), "newton", _PROBE_TOLERANCE)
-        return discrete.piecewise(stepper.step(State(time, discrete.vector(start, time)), step).u)
+        u, _ = discrete.projection(start, time)
+        return discrete.piecewise(stepper.step(State(time, u), step).u)
 
     for window in (min(share * loop.duration, loop.duration - time) for share in _WINDOWS):
         with suppress(Diverged):

@@ -163,9 +163,6 @@ class DiscreteEquation:
         """Return the fields on the whole mesh. Collective."""
         return self.space.piecewise(u, self.field_count)
 
-    def vector(self, data: Piecewise, time: float) -> np.ndarray:
-        return self.projection(data, time)[0]
-
     def projection(self, data: Piecewise, time: float | None = None) -> tuple[np.ndarray, float]:
         """Return a function's L2 projection, and the norm that its fields lose. Collective.
 

@@ -40,7 +40,6 @@ class Forms:
 
     def __init__(self, weak: WeakForm, basis: Basis) -> None:
         self._weak = weak
-        self._degree = basis.degree
         self._compiled: dict[str, Any] = {}
         self.basis = basis
         self.functionals: dict[str, Any] = {}
@@ -81,12 +80,12 @@ class Forms:
         return expand_derivatives(ufl.replace(form, fields))
 
     def _degree_of(self, form: ufl.Form) -> int:
-        return max((estimated_degree(f, self._degree) for f in integrands(form)), default=0)
+        return max((estimated_degree(f, self.basis.degree) for f in integrands(form)), default=0)
 
     def quadrature_degree(self, form: ufl.Form, is_jacobian: bool = False) -> int:
         """Return the degree of the rule for a scalar form."""
         # Newton needs no exact Jacobian, and UFL overrates what is not a polynomial.
-        degree = min(self._degree_of(form), (2 if is_jacobian else 4) * (self._degree + 1))
+        degree = min(self._degree_of(form), (2 if is_jacobian else 4) * (self.basis.degree + 1))
         has_test = not orders(*integrands(form)).keys().isdisjoint(self._weak.v)
         form = with_integrands(form, [collected(f) for f in integrands(form)])
         if has_test and depends_on_x(*integrands(form)) and not _has_moving_table(form):
@@ -94,7 +93,7 @@ class Forms:
             plain = self._degree_of(with_integrands(form, frozen))
             # The mesh resolves the coefficients, so the rule of constant ones keeps the order.
             if degree > plain + 1:
-                degree = min(degree, max(plain - 1, 2 * self._degree + _EXTRA_DEGREE))
+                degree = min(degree, max(plain - 1, 2 * self.basis.degree + _EXTRA_DEGREE))
         return degree
 
     def _with_rules(self, form: ufl.Form, is_jacobian: bool) -> ufl.Form:

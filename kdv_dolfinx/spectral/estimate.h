@@ -37,11 +37,11 @@ INLINE Energies energies(const Grid *g, const double *modes)
  *
  * Over even steps the errors that a pulse or an oscillation in t causes cancel. What is left comes
  * from the uneven ones, and is as large in the check as in the answer: that is `uneven_error`. */
-static double shared_error(const Grid *g, const Control *c, Energies answer, double time)
+static double shared_error(const Control *c, Energies answer, double time, double drift)
 {
     double size = sqrt(answer.all);
     double left_out = exp(c->data_decay * time) * c->left_out * c->largest_norm;
-    double round_off = STEP_ROUND_OFF * c->steps * size * (1 + time * drift_rate(g))
+    double round_off = STEP_ROUND_OFF * c->steps * size * (1 + time * drift)
                        + DBL_EPSILON * (time * sqrt(answer.squared_rate) + c->largest_norm);
     double relative = square(c->aliased) + square(c->dropped) + square(c->largest_risk)
                       + square(FREE_WAVES * c->largest_truncation) + square(DATA_ROUND_OFF);
@@ -78,6 +78,7 @@ static void to_fields(const Grid *g, double complex *modes)
 static void estimate(const Grid *g, const Control *c, const Samples *samples)
 {
     double *sizes = samples->sizes;
+    const double drift = drift_rate(g);
     const int64_t length = 2 * g->branches * g->modes;
     for (int64_t row = 0; g->vectors && row < SOLUTIONS * samples->done; row++)
         to_fields(g, (double complex *)(samples->modes + row * length));
@@ -96,6 +97,6 @@ static void estimate(const Grid *g, const Control *c, const Samples *samples)
                 row[j] *= j < 2 * g->active_modes ? factor : in_tail;
         *sizes++ = sqrt(answer.all);
         *sizes++ = factor * distance;
-        *sizes++ = ERROR_SAFETY * shared_error(g, c, answer, samples->times[s]);
+        *sizes++ = ERROR_SAFETY * shared_error(c, answer, samples->times[s], drift);
     }
 }

@@ -1,6 +1,5 @@
 """What an ensemble returns. It needs neither DOLFINx nor MPI."""
 
-import copy
 import functools
 import json
 import os
@@ -38,7 +37,7 @@ class EnsembleMember:
         self._ensemble = ensemble
         self._index = index
         self._frames = member_frames(ensemble._dataset, index)
-        self.row = copy.deepcopy(ensemble._rows[index])
+        self.row = _copied(ensemble._rows[index])
         self.x = ensemble.x
         self.times = ensemble.times
         self.fields = frozen(self._frames.fields, copies=False)
@@ -87,6 +86,10 @@ class EnsembleMember:
     def to_xarray(self) -> Any:
         """Return its part of the ensemble's `to_xarray()`."""
         return _to_xarray(self._ensemble._dataset, [self._index]).isel(member=0)
+
+
+def _copied(row: dict[str, Any]) -> dict[str, Any]:
+    return row | {"warnings": list(row["warnings"])}
 
 
 def _typed(name: str, values: np.ndarray) -> np.ndarray:
@@ -153,7 +156,7 @@ class Ensemble:
     @functools.cached_property
     def rows(self) -> list[dict[str, Any]]:
         """A dict for each member: its number, entries, status, errors and messages."""
-        return [row | {"warnings": list(row["warnings"])} for row in self._rows]
+        return list(map(_copied, self._rows))
 
     @functools.cached_property
     def _rows(self) -> list[dict[str, Any]]:

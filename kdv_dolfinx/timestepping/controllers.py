@@ -14,10 +14,9 @@ from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import unresolved_part
 from kdv_dolfinx.timestepping.fast_waves import MODES_SEEN, damped_part, frozen_part
 from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, Collocation
-from kdv_dolfinx.timestepping.stages import Diverged
+from kdv_dolfinx.timestepping.stages import SAME_STEP, Diverged
 from kdv_dolfinx.timestepping.stepper import State, Stepper
 
-SAME_STEP = 1e-6  # relative difference
 # A probe costs two steps
 _STEPS_A_PROBE = 50
 _MOST_PROBES = 4

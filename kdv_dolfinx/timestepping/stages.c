@@ -1,5 +1,5 @@
 /* One implicit Runge-Kutta step: its predictor, simplified Newton iteration and end value.
- * Compile with STAGES, and COLUMNS of the band solver.
+ * Compile with STAGES, COLUMNS of the band solver, and SAME_STEP.
  */
 #include <float.h>
 #include <math.h>
@@ -15,7 +15,6 @@
 #define SLOW_RATE 0.3    /* worth one new Jacobian, unless it is round-off that stalls */
 #define TRUSTED_RATE 0.5 /* below it, the rate predicts the error that is left */
 #define STALLED_RATE 0.9
-#define SAME_STEP 1e-6 /* relative difference */
 #define WILD_GUESS 3   /* times the last step's rate of change */
 /* Round-off in a correction grows with the condition of mass + step * stiffness. */
 #define LEAST_NOISE 1e-11

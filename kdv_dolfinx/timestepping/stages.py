@@ -16,6 +16,7 @@ from kdv_dolfinx.runtime.c_calls import CALL_PYTHON, address, call_table, struct
 from kdv_dolfinx.runtime.jit import compile_library
 from kdv_dolfinx.timestepping.runge_kutta import Collocation
 
+SAME_STEP = 1e-6  # relative difference
 _DIVERGENCES = {
     -1: "its corrections grow",
     -2: "its corrections do not shrink",
@@ -31,7 +32,8 @@ class Diverged(Exception):
 def _library(stages: int, columns: int) -> ctypes.PyDLL:
     """Return stages.c. It may call back, so it keeps Python's lock and passes exceptions on."""
     source = Path(__file__).with_name("stages.c")
-    compiled = compile_library(source, f"STAGES={stages}", f"COLUMNS={columns}", level=3)
+    macros = f"STAGES={stages}", f"COLUMNS={columns}", f"SAME_STEP={SAME_STEP}"
+    compiled = compile_library(source, *macros, level=3)
     library = ctypes.PyDLL(compiled._name, handle=compiled._handle)
     library.round_off.restype = ctypes.c_double
     library.predict.argtypes = ctypes.c_void_p, ctypes.c_double, ctypes.c_double

@@ -12,7 +12,8 @@ from kdv_dolfinx.polynomials.mesh import Mesh, pack_meshes, unpack_meshes
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.moving_frame import in_moving_frame, shifted, travelling_speed
 from kdv_dolfinx.problem.problem import Problem
-from kdv_dolfinx.timestepping.controllers import SAME_STEP, ErrorScale, StepController
+from kdv_dolfinx.timestepping.controllers import ErrorScale, StepController
+from kdv_dolfinx.timestepping.stages import SAME_STEP
 from kdv_dolfinx.timestepping.stepper import State, Stepper
 
 _SAME_TIME = 1e-10  # of the duration

@@ -85,7 +85,7 @@ class MeshDesigner:
 
     def refined(self, mesh: Mesh, ratio: float) -> Mesh:
         """Return a mesh with this many times the cells, in the same proportions."""
-        if not self._is_local or (mesh.is_uniform and self._may_be_uniform):
+        if self._is_patterned(mesh):
             return self._patterned(ratio * len(mesh.cells_within(self._line.window)), math.inf)
         return self._local(SizeFunction.on_cells(mesh, mesh.widths / ratio))
 
@@ -98,10 +98,9 @@ class MeshDesigner:
         first = 0
         for index, mesh in enumerate(meshes[1:], 1):
             last = kept[first]
-            both = max(last, mesh, key=lambda each: each.cells)
-            if self._is_local and not (
-                self._may_be_uniform and last.is_uniform and mesh.is_uniform
-            ):
+            if self._is_patterned(last) and self._is_patterned(mesh):
+                both = max(last, mesh, key=lambda each: each.cells)
+            else:
                 both = self._local(SizeFunction.of(last) & SizeFunction.of(mesh))
             waste = sum(steps[first:index]) * (both.cells - last.cells)
             if waste + steps[index] * (both.cells - mesh.cells) > _CELL_STEPS_A_CHANGE:
@@ -109,6 +108,10 @@ class MeshDesigner:
                 both = mesh
             kept[first] = both
         return kept
+
+    def _is_patterned(self, mesh: Mesh) -> bool:
+        """Return whether a mesh is refined by its number of cells alone."""
+        return not self._is_local or (mesh.is_uniform and self._may_be_uniform)
 
     @property
     def _may_be_uniform(self) -> bool:

@@ -112,7 +112,7 @@ class IncidentRecord(Signal):
         while True:
             values, doubt = self._samples(count)
             damping = np.exp(-growth * duration / count * np.arange(len(values)))
-            modes, doubt = np.fft.rfft([values, doubt] * damping, runs * count, norm="forward")
+            modes = np.fft.rfft(values * damping, runs * count, norm="forward")
             filtered = np.exp(-_FILTER[0] * np.linspace(0, 1, len(modes)) ** _FILTER[1])
             modes *= filtered
             kept = np.fft.irfft(modes, runs * count, norm="forward")[:count] / damping[:count]
@@ -131,7 +131,7 @@ class IncidentRecord(Signal):
             share = 0.0
         self.lost = max(share, found.missed(duration / count))
         s = growth + 2j * np.pi / (runs * duration) * np.arange(len(modes))
-        return s, modes, doubt * filtered
+        return s, modes, np.fft.rfft(doubt * damping, runs * count, norm="forward") * filtered
 
 
 def _share_of_frames(missed: np.ndarray, values: np.ndarray, transit: float) -> float:
