@@ -49,6 +49,73 @@ def test_nothing_of_a_result_can_be_edited(tmp_path):
         assert result.function.name == "u"
 
 
+def test_moving_a_results_mesh_moves_no_later_function():
+    wave = kdv.solve(end=0.1, frames=2, **CASE)
+    wave.function.function_space.mesh.geometry.x[:] *= 1000
+    with pytest.warns(kdv.KdVWarning, match="lacks your edit"):
+        mesh = wave.function.function_space.mesh
+    assert mesh is wave.mesh and np.abs(mesh.geometry.x).max() == pytest.approx(20)
+
+
+@pytest.mark.parametrize(
+    ("find", "name"),
+    [
+        (lambda: kdv.solitons(**CASE), "height"),
+        (lambda: kdv.spectrum(initial="cos(x)", interval=[0, "2*pi"]), "edges"),
+        (lambda: kdv.travelling_wave(height=[1, 2], wavelength=10), "speed"),
+        (lambda: kdv.dispersion_relation(k=[1, 2]), "omega"),
+    ],
+)
+def test_what_is_found_without_a_run_keeps_its_arrays(find, name):
+    found = find()
+    table, before = found.table(), getattr(found, name).copy()
+    mine = getattr(found, name)
+    mine *= 100
+    with pytest.warns(kdv.KdVWarning, match=f"{name} lacks your edit"):
+        assert found.table() == table
+    with pytest.warns(kdv.KdVWarning, match=f"{name} stays as it was"):
+        setattr(found, name, mine)
+    assert (mine == 100 * before).all()
+    assert (getattr(pickle.loads(pickle.dumps(found)), name) == before).all()
+
+
+@pytest.mark.parametrize("varied", ["sweep", "members"])
+def test_a_study_or_an_ensemble_ignores_edits_of_its_rows_and_summary(varied):
+    found = kdv.study(**{varied: {"dispersion": [1, 2]}}, end=0.1, frames=2, **CASE)
+    table, dataset = found.table(), found.to_xarray()
+    found.rows.reverse()
+    found.rows[0]["estimated_error"] = 7
+    found.summary["status"] = "mine"
+    with pytest.warns(kdv.KdVWarning, match="summary lacks your edit"):
+        assert found.summary["status"] == "done"
+    assert found.table() == table and found.to_xarray().identical(dataset)
+    assert found.rows[0]["equation.dispersion"] == 2
+    with pytest.raises(kdv.InputError, match="Did you mean 'title'"):
+        found.plot(titel="mine")
+
+
+def test_a_column_added_to_a_studys_rows_is_drawn():
+    sweep = kdv.study(sweep={"dispersion": [1, 2]}, end=0.1, frames=2, **CASE)
+    sweep.rows.reverse()
+    for row in sweep.rows:
+        row["square"] = row["equation.dispersion"] ** 2
+    assert sweep.plot(y="square").axes[0].lines[0].get_xydata().tolist() == [[1, 1], [2, 4]]
+
+
+@pytest.mark.parametrize("entry", ["initial", "exact"])
+def test_a_run_resumes_from_the_same_wave_with_other_last_digits(tmp_path, entry):
+    def solve(height, end):
+        wave = kdv.travelling_wave(height=height, wavelength=10)
+        case = {entry: wave, "interval": wave.interval, "plot": False}
+        return wave, kdv.solve(**case, end=end, output=tmp_path, resume=True)
+
+    solve(2, 0.5)
+    with pytest.raises(kdv.InputError, match="initial data differs"):
+        solve(2.0001, 1)
+    wave, extended = solve(2 + 1e-13, 1)
+    assert extended(X) == pytest.approx(wave(X, 1), abs=1e-5)
+
+
 @pytest.mark.parametrize("is_mapped", [False, True])
 def test_extending_a_run_leaves_its_earlier_result(tmp_path, monkeypatch, is_mapped):
     if is_mapped:

@@ -143,6 +143,14 @@ class Job:
             ]
         if inputs.objects:  # which the document only describes
             arguments["fingerprints"] = {e: fingerprint(v) for e, v in inputs.objects.items()}
+        # A computed wave is told by each run's "initial data", which has fewer digits.
+        self._is_told_by_data = {
+            entry
+            for entry, objects in inputs.objects.items()
+            if case and "members" not in arguments
+            if all(hasattr(each, "_is_computed") for each in objects)
+            if entry == "initial.function" or objects == [case.initial]
+        }
         self.document = plain(
             {"command": command, "case": tables, "from_python": bool(inputs.objects), **arguments}
         )
@@ -163,8 +171,9 @@ class Job:
         if FORM_VALUES not in stored:  # earlier releases did not note them
             mine.pop(FORM_VALUES, None)
         if "fingerprints" in stored:
-            mine |= self.document.get("fingerprints", {})
-            theirs |= stored["fingerprints"]
+            for entries, document in (mine, self.document), (theirs, stored):
+                found = document.get("fingerprints", {})
+                entries |= {name: found[name] for name in found.keys() - self._is_told_by_data}
         return {name for name in mine.keys() | theirs.keys() if mine.get(name) != theirs.get(name)}
 
 

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -111,6 +111,14 @@ class Request:
     units: Mapping[str, str] | None = None
     format: str | None = None
     dpi: float | None = None
+
+    @classmethod
+    def of(cls, path: Any, options: Mapping[str, Any], without: Collection[str] = ()) -> "Request":
+        """Return the request of a picture that takes all options but those `without`."""
+        known = [field.name for field in fields(cls)[1:] if field.name not in without]
+        if unknown := [name for name in options if name not in known]:
+            raise unknown_name("option of this picture", unknown[0], known)
+        return cls(path, **options)
 
     def __post_init__(self) -> None:
         if not isinstance(self.path, str | os.PathLike | None):

@@ -9,22 +9,10 @@ from kdv_dolfinx.plots.text_table import column_table, html_table
 from kdv_dolfinx.runtime.reporter import PythonReporter
 
 
-class Unchanging:
-    """Keeps each public attribute as it was first set. Refusing would stop older programs."""
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        is_set = name in vars(self) or isinstance(getattr(type(self), name, None), property)
-        if is_set and not name.startswith("_"):
-            text = f"A result never changes, so {name} stays as it was. Use a variable of your own."
-            PythonReporter().warn(text)
-        else:
-            super().__setattr__(name, value)
-
-
 class Tabular(abc.ABC):
     """Prints as a table, in a terminal and in a notebook."""
 
-    warnings: list[str]
+    warnings: Any  # a list of sentences
 
     @abc.abstractmethod
     def _text(self) -> tuple[str, dict[str, list[str]], str]:

@@ -11,8 +11,9 @@ from kdv_dolfinx.case.frozen import frozen
 from kdv_dolfinx.errors import short_traceback
 from kdv_dolfinx.output.documents import write_json
 from kdv_dolfinx.output.folder import FIT
-from kdv_dolfinx.results.base import Tabular, Unchanging, draw_or_warn
+from kdv_dolfinx.results.base import Tabular, draw_or_warn
 from kdv_dolfinx.results.solution import Solution
+from kdv_dolfinx.results.unchanging import Unchanging
 
 
 class Fit(Unchanging, Tabular):
@@ -64,7 +65,7 @@ class Fit(Unchanging, Tabular):
         from kdv_dolfinx.plots.picture import Request
 
         tables = {name: (x, self.values[name], self.errors[name]) for name, x in self.nodes.items()}
-        request = Request(path, None, **options)
+        request = Request.of(path, options, without=["ax"])
         return draw_fit(self.points, tables, self.solution._frames, self._text()[2], request)
 
     @short_traceback

@@ -16,6 +16,7 @@ from kdv_dolfinx.plots.text_table import cell
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.results.base import Tabular, draw_or_warn
 from kdv_dolfinx.results.description import case_attributes
+from kdv_dolfinx.results.unchanging import Lent, Unchanging
 from kdv_dolfinx.runtime.launcher import launcher_rank
 from kdv_dolfinx.runtime.reporter import PythonReporter
 from kdv_dolfinx.symbolic.waves import Waves
@@ -25,11 +26,12 @@ FORMAT_VERSION = 1
 Columns = dict[str, np.ndarray]
 
 
-class Report(Tabular):
+class Report(Unchanging, Tabular):
     """A table and its picture, in files named `stem`. `warnings` has the doubts about it."""
 
     stem: ClassVar[str]
     _row: ClassVar[str]  # what a row stands for
+    warnings = Lent()
 
     def __init__(self, case: Case, fields: Sequence[str], warnings: Sequence[str] = ()) -> None:
         self._case = case
@@ -56,9 +58,12 @@ class Report(Tabular):
     def _files(self) -> dict[str, Columns]:
         return {self.stem: self._columns()}
 
+    def _doubt(self, *texts: str) -> None:
+        vars(self)["warnings"] += texts
+
     def _judge(self, equation: Equation, x: np.ndarray, u: np.ndarray) -> None:
         """Warn if the form finds itself no fair model of this period of the first field."""
-        self.warnings += equation.doubts(Waves(x, np.array([self._case.time.start]), u[None], True))
+        self._doubt(*equation.doubts(Waves(x, np.array([self._case.time.start]), u[None], True)))
 
     def with_warnings(self) -> Self:
         """Issue the warnings, on the first rank."""
@@ -85,7 +90,7 @@ class Report(Tabular):
         from kdv_dolfinx.plots.picture import Request, new_figure
 
         time = {"t": options.pop("t")} if "t" in options else {}
-        request = Request(path, **options)
+        request = Request.of(path, options)
         words = Labels(self._case.output.labels, Equation(self._case).units)
         request.relabel(words, ["x", "t", *self._fields, *self._columns()])
         axes = request.ax or new_figure(self._text()[0], 9, 4).subplots()

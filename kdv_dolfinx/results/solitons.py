@@ -10,6 +10,7 @@ from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import counted
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.results.report import Columns, Report
+from kdv_dolfinx.results.unchanging import Lent
 from kdv_dolfinx.scattering.prediction import predict
 from kdv_dolfinx.scattering.recognition import as_kdv
 
@@ -26,6 +27,13 @@ class Solitons(Report):
 
     stem = "solitons"
     _row = "soliton"
+    height = Lent()
+    speed = Lent()
+    position = Lent()
+    width = Lent()
+    mass = Lent()
+    energy = Lent()
+    radiation = Lent()
 
     def __init__(self, case: Case) -> None:
         problem = Problem(case)
@@ -35,7 +43,7 @@ class Solitons(Report):
         doubts = problem.equation.doubts(problem.given_waves())
         super().__init__(case, problem.equation.fields, found.warnings + doubts)
         if any(end.kind != "open" or end.values for end in case.ends):
-            self.warnings.append(
+            self._doubt(
                 "These are the solitons of the initial data on the whole line. What the conditions "
                 "at the ends send in or reflect is left out: use `run` for that."
             )

@@ -3,7 +3,7 @@
 import copy
 import functools
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,9 +19,10 @@ from kdv_dolfinx.output.documents import read_archive, read_json, write_archive,
 from kdv_dolfinx.output.frames import Frames, GaugeRecords, read_frames, read_gauges
 from kdv_dolfinx.output.section import at_rest, read_section, with_wave, write_section
 from kdv_dolfinx.polynomials.piecewise import Piecewise
-from kdv_dolfinx.results.base import Unchanging, draw_or_warn
+from kdv_dolfinx.results.base import draw_or_warn
 from kdv_dolfinx.results.description import aligned, case_attributes, describe
 from kdv_dolfinx.results.interpolation import Function, frame_at, from_frames
+from kdv_dolfinx.results.unchanging import Unchanging
 from kdv_dolfinx.runtime.environment import start
 from kdv_dolfinx.runtime.reporter import PythonReporter
 
@@ -35,7 +36,7 @@ _KEPT_FUNCTIONS = 8  # for a caller who asks for one point at a time
 class Solution(Unchanging):
     """A finished run, whole on every rank. `solve`, `resume` and `load` make one.
 
-    It never changes: its arrays are read-only, and an edit of `summary` or `function` is not kept.
+    It never changes: its arrays are read-only, and an edit of any other member is not kept.
 
     Attributes:
         folder: Where the run's files are, or None.
@@ -69,7 +70,6 @@ class Solution(Unchanging):
         self._summary = summary
         self._replay: Any = None  # a `Replay`, of the layer above
         self._kept: dict[float, Function] = {}
-        self._lent: dict[str, Any] = {}
         self.folder = folder
         self.records = records and GaugeRecords(**frozen(vars(records), copies=False))
         self.meshes = frozen(meshes)
@@ -83,21 +83,7 @@ class Solution(Unchanging):
     @property
     def summary(self) -> dict[str, Any]:
         """The content of summary.json, as a copy."""
-        return self._lend("summary", self._summary, copy.deepcopy, repr)
-
-    def _lend[T](
-        self, name: str, original: T, copied: Callable[[T], T], content: Callable[[T], object]
-    ) -> T:
-        """Return the same copy until its owner edits it: UFL tells functions apart by identity."""
-        if name in self._lent and content(self._lent[name]) != content(original):
-            del self._lent[name]
-            PythonReporter().warn(
-                f"A result never changes, so this {name} lacks your edit of the last one. Keep the "
-                "edited one in a variable of your own, or edit a copy of it."
-            )
-        if name not in self._lent:
-            self._lent[name] = copied(original)
-        return self._lent[name]
+        return self._lend("summary", lambda: copy.deepcopy(self._summary))
 
     @property
     def error(self) -> float | None:
@@ -302,19 +288,22 @@ class Solution(Unchanging):
     def function(self) -> "dolfinx.fem.Function":
         """The end state in `function_space`, with a component for each field; a copy."""
 
-        def copied(original: Any) -> Any:
+        original = self._function
+
+        def new_copy() -> "dolfinx.fem.Function":
             function = original.copy()
             function.name = original.name
             return function
 
-        return self._lend("function", self._function, copied, lambda f: f.x.array.tobytes())
+        return self._lend("function", new_copy, lambda f: (f.x.array.tobytes(), _geometry(f)))
 
-    @functools.cached_property
+    @property
     def _function(self) -> "dolfinx.fem.Function":
         start()
         from kdv_dolfinx.fem.export import as_dolfinx_function
 
-        return as_dolfinx_function(self._end, "_".join(self.fields), self._frames.periodic)
+        parts = self._end, "_".join(self.fields), self._frames.periodic
+        return self._lend("mesh", lambda: as_dolfinx_function(*parts), _geometry)
 
     @short_traceback
     def plot(
@@ -388,6 +377,10 @@ class Solution(Unchanging):
                 write_section(path / files.SECTION, rest)
             write_result(path, self)
             draw_or_warn(lambda: self.plot(path / "overview.png"))
+
+
+def _geometry(function: "dolfinx.fem.Function") -> bytes:
+    return function.function_space.mesh.geometry.x.tobytes()
 
 
 def write_result(folder: Path, solution: Solution) -> None:

@@ -16,6 +16,7 @@ from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.problem.waves.level import refuse_varying
 from kdv_dolfinx.readers.samples import MIN_SAMPLES
 from kdv_dolfinx.results.report import Columns, Report
+from kdv_dolfinx.results.unchanging import Lent
 from kdv_dolfinx.scattering.bands import band_edges, cnoidal_modes
 from kdv_dolfinx.scattering.recognition import as_kdv
 
@@ -33,6 +34,12 @@ class Spectrum(Report):
 
     stem = "spectrum"
     _row = "mode"
+    edges = Lent()
+    wavenumber = Lent()
+    modulus = Lent()
+    height = Lent()
+    is_soliton = Lent()
+    frequency = Lent()
 
     def __init__(self, case: Case, *, of_record: bool = False) -> None:
         problem = Problem(case)
@@ -61,12 +68,12 @@ class Spectrum(Report):
         self.height = scale * heights + 0  # no -0
         self.is_soliton = mode <= solitons
         if error > tolerance:
-            self.warnings.append(
+            self._doubt(
                 f"The data is so rough that the edges hold only to {error:.1g} of the "
                 "potential's range. Smooth the data, take a part of it, or raise the tolerance."
             )
         if unlisted > VISIBLE:
-            self.warnings.append(
+            self._doubt(
                 f"{100 * unlisted:.2g}% of the waves' norm lies beyond the {len(mode)} modes "
                 "that are listed. Unless that is noise, take a part of the data."
             )
@@ -92,11 +99,11 @@ class Spectrum(Report):
                 f"from {table.argument[0]:g} to {table.argument[-1]:g}: take more of it."
             )
         if abs(values[-1] - values[0]) > _SEAM * np.abs(np.diff(values)).max():
-            self.warnings.append(
+            self._doubt(
                 "The record is taken as one period, and the jump between its ends adds modes of "
                 "its own. Choose time.start and time.end where the levels are alike."
             )
-        self.warnings += unit_warnings(problem.equation, record=table.units)
+        self._doubt(*unit_warnings(problem.equation, record=table.units))
         span = with_implied_interval({"initial": {"samples": samples}})["domain"]["interval"]
         u = fit_samples(t, values[None], tuple(span))
         return Piecewise(abs(speed) * (u.nodes - t[0]), u.coefficients)

@@ -18,6 +18,7 @@ from kdv_dolfinx.problem.waves.solitary import on_line, solitary_wave, solitary_
 from kdv_dolfinx.problem.waves.stability import Hill
 from kdv_dolfinx.problem.waves.travelling import Wave
 from kdv_dolfinx.results.report import Columns, Report
+from kdv_dolfinx.results.unchanging import Lent
 from kdv_dolfinx.runtime.launcher import launcher_rank
 from kdv_dolfinx.runtime.reporter import PythonReporter
 
@@ -94,6 +95,7 @@ class TravellingWave(Report):
 
     stem = "wave"
     _row = "x"
+    _is_computed = True  # so its last digits vary with the machine and the release
 
     def __init__(self, case: Case, wave: Wave) -> None:
         super().__init__(case, wave.level.equation.fields)
@@ -105,7 +107,7 @@ class TravellingWave(Report):
         self.estimated_error = float(max(wave.roughness, _NEIGHBOURS * wave.tail()))
         self._judge(wave.level.equation, wave.x, np.atleast_2d(self(wave.x))[0])
         if self.estimated_error > (case.tolerance or DEFAULT_TOLERANCE):
-            self.warnings.append(
+            self._doubt(
                 f"The wave of speed {self.speed:g} is so sharp or so long that it holds only to "
                 f"about {self.estimated_error:.1g} of its height."
             )
@@ -168,6 +170,8 @@ class Branch(Report):
 
     stem = "branch"
     _row = "wave"
+    speed = Lent()
+    height = Lent()
 
     def __init__(self, case: Case, waves: Sequence[TravellingWave], end: str | None) -> None:
         warnings = [text for wave in waves for text in wave.warnings]
@@ -201,6 +205,8 @@ class Stability(Report):
 
     stem = "stability"
     _row = "eigenvalue"
+    eigenvalues = Lent()
+    exponents = Lent()
 
     def __init__(self, wave: TravellingWave, wavelengths: int | None = None) -> None:
         super().__init__(wave._case, wave._fields, wave.warnings)
@@ -224,7 +230,7 @@ class Stability(Report):
         pairs.sort(key=lambda pair: -pair[0].real)
         self.eigenvalues, self.exponents = map(np.array, zip(*pairs, strict=True))
         if (doubt := max(found.doubt for found in hill.found.values())) > self.growth_rate:
-            self.warnings.append(
+            self._doubt(
                 f"Eigenvalues with real parts up to {doubt:.2g} had not converged on the finest "
                 "grid, and the wave may grow that fast. A run from the disturbed wave can tell."
             )
@@ -278,6 +284,10 @@ class Dispersion(Report):
 
     stem = "dispersion"
     _row = "k"
+    k = Lent()
+    omega = Lent()
+    phase_speed = Lent()
+    group_speed = Lent()
 
     def __init__(self, case: Case, k: Any, mean: Any) -> None:
         level = _level(case, mean)

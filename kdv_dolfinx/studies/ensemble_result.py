@@ -17,6 +17,7 @@ from kdv_dolfinx.output.documents import write_json
 from kdv_dolfinx.output.ensemble import BASES, RESULTS, STATUSES, member_frames
 from kdv_dolfinx.output.folder import ENSEMBLE, SUMMARY, Destination, claim, holds_summary
 from kdv_dolfinx.output.frames import GaugeRecords
+from kdv_dolfinx.results.unchanging import Lent, Unchanging
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 _WHOLE = ("member", "status", "basis", "warnings", "seed", "modes", "cells", "degree")
 
 
-class EnsembleMember:
+class EnsembleMember(Unchanging):
     """One member's frames, as `ensemble[index]` gives them. Its arrays are NaN if it failed.
 
     Attributes:
@@ -33,11 +34,14 @@ class EnsembleMember:
         x, times, fields, u, invariants, error, estimated_error, warnings: As for a `Solution`.
     """
 
+    row = Lent()
+    warnings = Lent()
+
     def __init__(self, ensemble: "Ensemble", index: int) -> None:
         self._ensemble = ensemble
         self._index = index
         self._frames = member_frames(ensemble._dataset, index)
-        self.row = _copied(ensemble._rows[index])
+        self.row = row = ensemble._rows[index]
         self.x = ensemble.x
         self.times = ensemble.times
         self.fields = frozen(self._frames.fields, copies=False)
@@ -47,9 +51,9 @@ class EnsembleMember:
         self.gauge_times = frozen(
             ensemble._dataset.arrays.get("gauge_time", self.times).astype(float)
         )
-        self.error = self.row["error"]
-        self.estimated_error = self.row["estimated_error"]
-        self.warnings = self.row["warnings"]
+        self.error = row["error"]
+        self.estimated_error = row["estimated_error"]
+        self.warnings = row["warnings"]
 
     def __call__(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(
@@ -80,16 +84,12 @@ class EnsembleMember:
             raise InputError("An ensemble keeps only frames. For more, solve this member alone.")
         records = GaugeRecords("", self._frames.gauge_positions, self.gauge_times, self.gauges)
         scene = Scene(self._frames, records=records)
-        return draw(scene, kind, field, Request(path, **options), None)
+        return draw(scene, kind, field, Request.of(path, options), None)
 
     @short_traceback
     def to_xarray(self) -> Any:
         """Return its part of the ensemble's `to_xarray()`."""
         return _to_xarray(self._ensemble._dataset, [self._index]).isel(member=0)
-
-
-def _copied(row: dict[str, Any]) -> dict[str, Any]:
-    return row | {"warnings": list(row["warnings"])}
 
 
 def _typed(name: str, values: np.ndarray) -> np.ndarray:
@@ -110,7 +110,7 @@ def _to_xarray(dataset: Dataset, members: list[int] | slice) -> Any:
     return data
 
 
-class Ensemble:
+class Ensemble(Unchanging):
     """A finished ensemble. `study(members=...)`, `resume` and `load` make one.
 
     `ensemble[i]` is one member, and a slice, a list or a mask gives a list of them.
@@ -125,6 +125,8 @@ class Ensemble:
             With a folder it is a map of the file, which takes no memory.
         u: The first of those.
     """
+
+    summary = Lent()
 
     def __init__(self, dataset: Dataset, summary: dict[str, Any], folder: Path | None) -> None:
         self._dataset = replace(dataset, axis="member")
@@ -155,8 +157,11 @@ class Ensemble:
 
     @functools.cached_property
     def rows(self) -> list[dict[str, Any]]:
-        """A dict for each member: its number, entries, status, errors and messages."""
-        return list(map(_copied, self._rows))
+        """A dict for each member: its number, entries, status, errors and messages.
+
+        The list is yours to sort or add to, and the ensemble does not read it.
+        """
+        return [row | {"warnings": list(row["warnings"])} for row in self._rows]
 
     @functools.cached_property
     def _rows(self) -> list[dict[str, Any]]:
@@ -202,6 +207,9 @@ class Ensemble:
     def __repr__(self) -> str:
         return f"<Ensemble of {len(self):,} members: {self.summary['status']}>\n{self.table()}"
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Ensemble.__init__(self, state["_dataset"], state["summary"], state["folder"])
+
     @short_traceback
     def to_xarray(self) -> Any:
         """Return the whole file as an `xarray.Dataset` in memory."""
@@ -224,7 +232,7 @@ class Ensemble:
 
         if options.keys() & {"kind", "times"}:
             raise InputError("An ensemble has one picture. For others, take ensemble[i].plot(...).")
-        return draw_ensemble(self._dataset, field, Request(path, **options))
+        return draw_ensemble(self._dataset, field, Request.of(path, options))
 
     @short_traceback
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:

@@ -1,5 +1,6 @@
 """What a study returns, and opening any result. Neither needs DOLFINx or MPI."""
 
+import copy
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from kdv_dolfinx.results.base import Tabular
 from kdv_dolfinx.results.description import case_attributes
 from kdv_dolfinx.results.fit import Fit
 from kdv_dolfinx.results.solution import Solution
+from kdv_dolfinx.results.unchanging import Lent, Unchanging
 from kdv_dolfinx.studies.ensemble_result import Ensemble
 
 REFINEMENTS = {"cells": "domain.cells", "steps": "time.step", "degrees": "domain.degree"}
@@ -30,30 +32,49 @@ def is_sweep(key: str) -> bool:
     return key not in REFINEMENTS.values()
 
 
-@dataclass(frozen=True)
-class Study(Tabular):
-    """A finished study.
+@dataclass(init=False, repr=False)
+class Study(Unchanging, Tabular):
+    """A finished study. It never changes.
 
     Attributes:
-        rows: The rows of study.csv, a dict for each level.
-        solutions: Each level's solution, or None where it failed.
-        summary: The content of summary.json.
+        rows: The rows of study.csv, a dict for each level. The list is yours to sort or add to.
+        solutions: Each level's solution, or None where it failed. This list is yours too.
+        summary: The content of summary.json, as a copy.
         folder: Where the files are, or None.
     """
 
     rows: list[dict[str, Any]]
     solutions: list[Solution | None]
-    summary: dict[str, Any]
-    folder: Path | None
+    summary: Any = Lent()  # noqa: RUF009 (a descriptor)
+    folder: Path | None = None
+
+    def __init__(
+        self,
+        rows: list[dict[str, Any]],
+        solutions: list[Solution | None],
+        summary: dict[str, Any],
+        folder: Path | None,
+    ) -> None:
+        self._rows = rows
+        self._solutions = solutions
+        self.rows = copy.deepcopy(rows)
+        self.solutions = list(solutions)
+        self.summary = summary
+        self.folder = folder
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Older pickles have one list of each kind."""
+        private = {"_rows": state["summary"]["levels"], "_solutions": list(state["solutions"])}
+        vars(self).update(private | state | {"rows": copy.deepcopy(state["rows"])})
 
     @property
-    def warnings(self) -> list[str]:  # type: ignore[override]
+    def warnings(self) -> list[str]:
         """The doubts about its levels."""
         return list(self.summary["warnings"])
 
     def __repr__(self) -> str:
         summary = self.summary
-        first = f"<Study of {summary['key']} at {len(self.rows)} levels: {summary['status']}>"
+        first = f"<Study of {summary['key']} at {len(self._rows)} levels: {summary['status']}>"
         return f"{first}\n{super().__repr__()}"
 
     def _text(self) -> tuple[str, dict[str, list[str]], str]:
@@ -64,13 +85,13 @@ class Study(Tabular):
             other = "the exact solution" if against == "exact" else finer.format(**against)
             heading += f": relative L2 error against {other}"
         footing = ""
-        if (rate := self.rows[-1]["rate"]) is not None and rate <= _STALLED[key]:
+        if (rate := self._rows[-1]["rate"]) is not None and rate <= _STALLED[key]:
             limit = "the mesh" if key == "time.step" else "the time step"
             footing = (
                 f"The error has stopped falling: {limit}, rough data, the interval's length or "
                 "round-off limits it, or the levels are still too coarse."
             )
-        return heading, _cells(key, self.rows), footing
+        return heading, _cells(key, self._rows), footing
 
     @short_traceback
     def plot(
@@ -89,15 +110,15 @@ class Study(Tabular):
         from kdv_dolfinx.plots.picture import Request
         from kdv_dolfinx.plots.study import draw_study
 
-        summary = self.summary
+        added = {row.get("level"): row for row in self.rows}  # the caller's columns may be drawn
+        rows = [added.get(row["level"], {}) | row for row in self._rows]
         if callable(y):
             name = getattr(y, "__name__", "").strip("<>").replace("lambda", "") or "result"
-            found = [None if level is None else float(y(level)) for level in self.solutions]
-            rows = [row | {name: value} for row, value in zip(self.rows, found, strict=True)]
-            summary = summary | {"levels": rows}
+            for row, level in zip(rows, self._solutions, strict=True):
+                row[name] = None if level is None else float(y(level))
             y = name
-        runs = [level._frames if level else None for level in self.solutions]
-        return draw_study(summary, runs, y, Request(path, **options))
+        runs = [level._frames if level else None for level in self._solutions]
+        return draw_study(self.summary | {"levels": rows}, runs, y, Request.of(path, options))
 
     @short_traceback
     def to_xarray(self) -> Any:
@@ -106,13 +127,13 @@ class Study(Tabular):
         Failed levels, and times or points that only other levels have, hold NaN.
         """
         key = self.summary["key"]
-        frames = {i: level._frames.to_xarray() for i, level in enumerate(self.solutions) if level}
+        frames = {i: level._frames.to_xarray() for i, level in enumerate(self._solutions) if level}
         import xarray
 
         name = key.rpartition(".")[2]
-        values = [row[key if is_sweep(key) else name] for row in self.rows]
+        values = [row[key if is_sweep(key) else name] for row in self._rows]
         taken = {n for dataset in frames.values() for n in dataset.variables}
-        if name in taken or (is_sweep(key) and name in self.rows[0].keys() - {key}):
+        if name in taken or (is_sweep(key) and name in self._rows[0].keys() - {key}):
             name = key.replace(".", "_") + "_" * ("." not in key)
         dataset = xarray.Dataset()
         if frames:
@@ -120,8 +141,8 @@ class Study(Tabular):
             dataset = xarray.concat(
                 parts, name, join="outer", coords="different", compat="equals", data_vars="all"
             ).reindex({name: range(len(values))})
-        for column in [n for n in self.rows[0] if n not in (key, name)]:
-            cells = [row[column] for row in self.rows]
+        for column in [n for n in self._rows[0] if n not in (key, name)]:
+            cells = [row[column] for row in self._rows]
             if any(isinstance(own, str) for own in cells):
                 dataset[column] = name, [own or "" for own in cells]
             elif any(own is not None for own in cells):
