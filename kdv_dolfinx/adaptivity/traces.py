@@ -1,7 +1,7 @@
 """What is kept of an attempt's frames and gauges, to compare them with another attempt's."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,11 +30,12 @@ class Traces(NamedTuple):
         distances = [0.0]
         if self.sketches is not None and reference.sketches is not None:
             errors = np.linalg.norm(self.sketches[:, 2:] - reference.sketches[:, 2:], axis=1)
-            distances.append(largest_relative(errors, reference.sketches[:, 1], largest))
+            known = np.nan_to_num([errors, reference.sketches[:, 1]])
+            distances.append(largest_relative(known[0], known[1], largest))
         if self.records is not None and reference.records is not None:
             errors = _levels(self.records - reference.records)
             distances.append(largest_relative(errors, _levels(reference.records), largest))
-        return max(distances)
+        return float(max(distances))
 
     def magnification(self, largest: float) -> float:
         """Return how many times smaller a frame or a record is than the solution has been.
@@ -43,17 +44,17 @@ class Traces(NamedTuple):
         """
         ratios = [1.0]
         if self.sketches is not None:
-            sizes = self.sketches[:, 0]
-            ratios.append(largest_relative(np.fmax.accumulate(sizes), sizes, largest))
+            sizes = np.nan_to_num(self.sketches[:, 0])
+            ratios.append(largest_relative(np.maximum.accumulate(sizes), sizes, largest))
         if self.records is not None:
             ratios.append(largest_relative(np.array(largest), _levels(self.records), largest))
-        return max(ratios)
+        return float(max(ratios))
 
 
-def largest_relative(errors: np.ndarray, sizes: np.ndarray, largest: float) -> float:
-    """Return the largest error over its own size, or over the floor that the largest size sets."""
-    floor = NORM_FLOOR * np.fmax.reduce(sizes, initial=largest)
-    return float(np.fmax.reduce(errors / np.maximum(sizes, floor + TINY), initial=0))
+def largest_relative(errors: np.ndarray, sizes: np.ndarray, largest: Any) -> Any:
+    """Return the last axis's largest error over its size, or over the floor that sizes have."""
+    floor = NORM_FLOOR * np.maximum(sizes.max(axis=-1, initial=0), largest) + TINY
+    return (errors / np.maximum(sizes, floor[..., None])).max(axis=-1, initial=0)
 
 
 def sketch_size(frames: int) -> int:

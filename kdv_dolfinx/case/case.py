@@ -18,6 +18,7 @@ from kdv_dolfinx.case.paths import Files, frozen_files, with_paths
 from kdv_dolfinx.case.section import KEYS, Section, misplaced, refuse_near_misses, table_of
 from kdv_dolfinx.case.source import Formulas, read_source
 from kdv_dolfinx.case.time import read_time
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import RESERVED, Expression
 from kdv_dolfinx.expressions.tree import Number
@@ -102,6 +103,11 @@ class Case:
         """Its Python form and functions. Their variables may change later, unlike all the rest."""
         parts = self.form, self.initial, self.exact
         return [part for part in parts if callable(part) or hasattr(part, "residual")]
+
+    @property
+    def usual_tolerance(self) -> float:
+        """The given tolerance, or else the default: what inputs are read to."""
+        return self.tolerance or DEFAULT_TOLERANCE
 
     @property
     def usual_degree(self) -> int:

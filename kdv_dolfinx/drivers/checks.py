@@ -9,7 +9,6 @@ from kdv_dolfinx.diagnostics.jumps import data_warnings
 from kdv_dolfinx.diagnostics.units import unit_warnings
 from kdv_dolfinx.limits import FEWEST_CELLS
 from kdv_dolfinx.output.frames import Frames, GaugeRecords, check_names
-from kdv_dolfinx.polynomials.piecewise import gauss_rule
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.symbolic.waves import Record, Waves
@@ -42,8 +41,7 @@ def checked_problem(case: Case) -> Problem:
 def _given_values(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """Return places, and the values that the initial data and the inflows give the first field."""
     data = problem.initial_on_line
-    inside = gauss_rule(data.degree + 1)[0]
-    x = (data.nodes[:-1, None] + np.diff(data.nodes)[:, None] * inside).ravel()
+    x, _ = data.quadrature(data.degree + 1)
     inflows = [np.broadcast_arrays(record.x, record.values) for record in problem.inflows()]
     x, values = np.hstack([[x, data(x)[0]], *inflows])
     return x, values

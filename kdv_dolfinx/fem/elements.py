@@ -18,7 +18,7 @@ import ufl
 from numpy.polynomial import legendre
 
 from kdv_dolfinx.constants import ROUND_OFF, SLACK
-from kdv_dolfinx.polynomials.piecewise import gauss_rule, legendre_values
+from kdv_dolfinx.polynomials.piecewise import gauss_rule, legendre_values, to_legendre
 
 
 @dataclass(frozen=True)
@@ -103,9 +103,8 @@ def _bubbles(y: np.ndarray, order: int) -> list[np.ndarray]:
 def _coefficients(values: np.ndarray) -> np.ndarray:
     """Return the orthonormal Legendre series of values at the Gauss points, on the last axis."""
     count = values.shape[-1]
-    y, weights = gauss_rule(count)
     norms = np.sqrt(2 * np.arange(count) + 1)
-    rounded = values * weights @ legendre_values(y, count - 1) * norms
+    rounded = values @ to_legendre(count) * norms
     # They are small fractions; exact ones make mirrored shapes cancel exactly.
     series = [float(Fraction(value).limit_denominator(10**5)) for value in rounded.ravel().tolist()]
     return np.reshape(series, rounded.shape) / norms

@@ -12,7 +12,7 @@ from kdv_dolfinx.fem.space import Space
 from kdv_dolfinx.paper.experiments import GAUSS, THEORY, Results, paper_case, published
 from kdv_dolfinx.paper.layout import PERCENT, PrintedTable
 from kdv_dolfinx.polynomials.mesh import Mesh
-from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule
+from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 
 _STALLED_RATE = 0.5  # far below the cubics' order of 3
@@ -31,12 +31,10 @@ def all_tables(results: Results) -> dict[str, PrintedTable]:
 
 def long_waves(u: Piecewise) -> np.ndarray:
     """Return the Fourier coefficients c_0 to c_4, with phases counted from the left end."""
-    y, weights = gauss_rule(u.degree + 6)
-    widths = np.diff(u.nodes)[:, None]
+    x, weights = u.quadrature(u.degree + 6)
     period = u.nodes[-1] - u.nodes[0]
-    x = (u.nodes[:-1, None] + widths * y).ravel()
     waves = np.exp(-2j * np.pi * np.outer(range(5), x - u.nodes[0]) / period)
-    return waves @ ((widths * weights).ravel() * u(x)[0]) / period
+    return waves @ (weights * u(x)[0]) / period
 
 
 def _long_wave_error(u: Piecewise, reference: Piecewise) -> float:

@@ -109,6 +109,12 @@ class Piecewise:
         slopes = self.coefficients @ _differentiation(self.degree) / self.widths[:, None]
         return Piecewise(self.nodes, slopes)
 
+    def quadrature(self, points: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the points and weights of Gauss's rule with so many in each cell."""
+        y, weights = gauss_rule(points)
+        widths = self.widths[:, None]
+        return (self.nodes[:-1, None] + widths * y).ravel(), (widths * weights).ravel()
+
     def energies(self) -> np.ndarray:
         """Return each degree's part of the squared L2 norm."""
         return self.widths @ np.square(self.coefficients).sum(axis=0)

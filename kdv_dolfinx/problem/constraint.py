@@ -9,7 +9,7 @@ import numpy as np
 
 from kdv_dolfinx.constants import DEFAULT_TOLERANCE
 from kdv_dolfinx.errors import InputError
-from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule
+from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.symbolic.calculus import ZERO, partial, replaced
 from kdv_dolfinx.symbolic.decomposition import cell_integrand, has_zero_mean
@@ -37,9 +37,7 @@ def check_constraints(
     """Refuse periodic data that breaks a constraint by more than an error, or an empty one."""
     name = equation.form.path.stem
     for density in _constraints(equation.weak):
-        y, weights = gauss_rule(initial.degree + 1)
-        widths = np.diff(initial.nodes)[:, None]
-        x = (initial.nodes[:-1, None] + widths * y).ravel()
+        x, weights = initial.quadrature(initial.degree + 1)
         fields = dict(zip(equation.weak.u, initial(x), strict=False))
         slopes = [partial(density, field) for field in fields]
         values = equation.evaluate([density, *slopes], x, t, fields)
@@ -49,7 +47,7 @@ def check_constraints(
                 "period open. Integrate that equation once in x, or set domain.basis = "
                 '"fourier", which keeps the mean.'
             )
-        shares = (widths * weights).ravel() / widths.sum()
+        shares = weights / weights.sum()
         mean = values[0] @ shares
         if abs(mean) > (error or DEFAULT_TOLERANCE) * (np.abs(values[0]) @ shares):
             raise InputError(

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import Formulas
-from kdv_dolfinx.constants import DEFAULT_TOLERANCE, SLACK
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.kinks import kinks
@@ -73,7 +73,7 @@ class Equation:
             self._settings["given_in_x"] = frozenset(n for n in stated if "x" in given[n].names)
         self._callables = {
             "interval": case.domain.interval,
-            "tolerance": case.tolerance or DEFAULT_TOLERANCE,
+            "tolerance": case.usual_tolerance,
             "panels": self._panels,
             "sampled_depth": functools.partial(coefficients.sampled_depth, self.profiles.values()),
             **self._settings,

@@ -9,7 +9,7 @@ import ufl
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import Formulas, Samples, Source
-from kdv_dolfinx.constants import DEFAULT_TOLERANCE, HIDDEN_SHARE, ROUND_OFF
+from kdv_dolfinx.constants import HIDDEN_SHARE, ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.sampling import PANELS_A_CELL, Panels, panels, panels_seen
 from kdv_dolfinx.polynomials.breaks import breaks
@@ -56,7 +56,7 @@ class Problem:
                 f"domain.degree is {domain.degree}, and C1 elements need at least 2. Raise it, or "
                 'take a form with C0 elements, such as "kdv_mixed".'
             )
-        self._hidden = HIDDEN_SHARE * (case.tolerance or DEFAULT_TOLERANCE)
+        self._hidden = HIDDEN_SHARE * case.usual_tolerance
         self._exact = as_function(case.exact, self.equation, "exact") if case.exact else None
         self.samples = None
         self._misfit = 0.0  # what even the fit misses, such as endless oscillations

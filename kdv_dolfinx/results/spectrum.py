@@ -6,7 +6,7 @@ import numpy as np
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.implied import AnyEnd, with_implied_interval
-from kdv_dolfinx.constants import DEFAULT_TOLERANCE, VISIBLE
+from kdv_dolfinx.constants import VISIBLE
 from kdv_dolfinx.diagnostics.units import unit_warnings
 from kdv_dolfinx.errors import InputError, counted
 from kdv_dolfinx.expressions.table import Table
@@ -58,7 +58,7 @@ class Spectrum(Report):
             (values,) = u(x)
             self._judge(problem.equation, x, values - values.mean())  # a gauge's datum is no wave
         scale = 6 * kdv.dispersion / kdv.nonlinearity
-        tolerance = case.tolerance or DEFAULT_TOLERANCE
+        tolerance = case.usual_tolerance
         potential = Piecewise(u.nodes, u.coefficients / scale)
         self.edges, error, unlisted = band_edges(potential, tolerance)
         self.modulus, heights, solitons = cnoidal_modes(self.edges)

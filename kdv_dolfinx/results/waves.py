@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.constants import DEFAULT_TOLERANCE, SLACK
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError, counted, short_traceback
 from kdv_dolfinx.expressions.expression import number
 from kdv_dolfinx.problem.equation import Equation
@@ -106,7 +106,7 @@ class TravellingWave(Report):
         self.interval = (-wave.period / 2, wave.period / 2)
         self.estimated_error = float(max(wave.roughness, _NEIGHBOURS * wave.tail()))
         self._judge(wave.level.equation, wave.x, np.atleast_2d(self(wave.x))[0])
-        if self.estimated_error > (case.tolerance or DEFAULT_TOLERANCE):
+        if self.estimated_error > case.usual_tolerance:
             self._doubt(
                 f"The wave of speed {self.speed:g} is so sharp or so long that it holds only to "
                 f"about {self.estimated_error:.1g} of its height."

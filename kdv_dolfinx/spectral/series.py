@@ -3,7 +3,6 @@
 Modes k >= 0 are the last axis, and mode j is the factor of exp(i k_j (x - left end)).
 """
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from kdv_dolfinx.constants import ROUND_OFF, SLACK, TINY
-from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, legendre_values
+from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, to_legendre
 from kdv_dolfinx.spectral.fft import good_size
 
 DEGREE = 11
@@ -107,7 +106,7 @@ def _details(function: Piecewise) -> tuple[np.ndarray, np.ndarray, bool]:
     For each cell that is the points on a period that see it, and the mean square of the variation
     in it and in all narrower ones.
     """
-    shares = np.diff(function.nodes) / (function.nodes[-1] - function.nodes[0])
+    shares = function.widths / (function.nodes[-1] - function.nodes[0])
     ends = function.ends()
     jumps = np.square(ends[..., 0] - np.roll(ends[..., 1], 1, axis=1)).sum(axis=0)
     variations = np.square(function.coefficients[..., 1:]).sum(axis=(0, 2))
@@ -120,7 +119,7 @@ def _details(function: Piecewise) -> tuple[np.ndarray, np.ndarray, bool]:
 
 def _periodic_integral(function: Piecewise) -> tuple[Piecewise, np.ndarray]:
     """Return an antiderivative of the fields less their means, and those means."""
-    widths = np.diff(function.nodes)
+    widths = function.widths
     waves = function.coefficients.copy()
     mean = waves[:, :, 0] @ widths / widths.sum()
     waves[:, :, 0] -= mean[:, None]
@@ -148,15 +147,9 @@ def as_piecewise(modes: np.ndarray, interval: tuple[float, float]) -> Piecewise:
     turns = np.pi * np.arange(count) / count  # in half a cell, with a cell for each mode
     lost = _LAST_MODE * math.sqrt(spectrum @ turns ** (2 * DEGREE + 2) / (spectrum.sum() + TINY))
     cells = good_size(math.ceil(count * max(lost / ROUND_OFF, 1) ** (1 / (DEGREE + 1))))
-    y, to_coefficients = _projection()
+    y, _ = gauss_rule(DEGREE + 1)
     shifts = np.exp(2j * np.pi / cells * np.outer(y, np.arange(count)))
     values = 2 * np.fft.ifft(modes[:, None] * shifts, cells, norm="forward").real
-    coefficients = values.transpose(0, 2, 1) @ to_coefficients
+    coefficients = values.transpose(0, 2, 1) @ to_legendre(DEGREE + 1)
     coefficients[:, :, 0] -= modes[:, :1].real
     return Piecewise(np.linspace(*interval, cells + 1), coefficients)
-
-
-@functools.cache
-def _projection() -> tuple[np.ndarray, np.ndarray]:
-    y, weights = gauss_rule(DEGREE + 1)
-    return y, legendre_values(y, DEGREE) * weights[:, None]

@@ -207,9 +207,6 @@ class Ensemble(Unchanging):
     def __repr__(self) -> str:
         return f"<Ensemble of {len(self):,} members: {self.summary['status']}>\n{self.table()}"
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        Ensemble.__init__(self, state["_dataset"], state["summary"], state["folder"])
-
     @short_traceback
     def to_xarray(self) -> Any:
         """Return the whole file as an `xarray.Dataset` in memory."""

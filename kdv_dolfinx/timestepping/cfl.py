@@ -7,7 +7,7 @@ import numpy as np
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.limits import MOST_STEPS
 from kdv_dolfinx.polynomials.mesh import Mesh
-from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule
+from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 
 _L = 7 - math.sqrt(42)  # maximises L / K
@@ -35,11 +35,8 @@ def cfl_number(problem: Problem) -> float:
     initial = problem.initial
     interval = problem.case.domain.interval
     phi = problem.weight() or Piecewise(np.array(interval), np.eye(1, 5)[None])
-    y, weights = gauss_rule(initial.degree + 2)
-    widths = np.diff(initial.nodes)[:, None]
-    x = (initial.nodes[:-1, None] + widths * y).ravel()
-    norm = math.sqrt(((widths * weights).ravel() * phi(x) * initial(x) ** 2).sum())
-
+    x, weights = initial.quadrature(initial.degree + 2)
+    norm = math.sqrt((weights * phi(x) * initial(x) ** 2).sum())
     c_r = 0.0
     for _ in range(4):
         c_r = max(c_r, phi.peak())

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx.adaptivity.goal import DIED_AWAY
-from kdv_dolfinx.constants import NORM_FLOOR, TINY
+from kdv_dolfinx.adaptivity.traces import largest_relative
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral import series
 from kdv_dolfinx.spectral.fft import good_size
@@ -81,16 +81,11 @@ def estimated_error(
         gauges: The `gauge_squares` of the whole run.
         largest: The largest root mean square that the run had.
     """
-
-    def largest_relative(errors: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        floor = NORM_FLOOR * np.maximum(sizes.max(axis=-1, initial=0), largest) + TINY
-        return (errors / np.maximum(sizes, floor[..., None])).max(axis=-1, initial=0)
-
     size, shown, shared = end.T
     size = np.where(size < DIED_AWAY * largest, largest, size)
     estimate = np.hypot(shown, shared) / (size + (size == 0))
-    estimate = np.maximum(estimate, largest_relative(frames[..., 0], frames[..., 1]))
+    estimate = np.maximum(estimate, largest_relative(frames[..., 0], frames[..., 1], largest))
     if gauge_times := problem.case.output.gauge_times:
         levels, errors = np.sqrt(gauges / len(gauge_times.times)).swapaxes(0, -2)
-        estimate = np.maximum(estimate, largest_relative(errors, levels))
+        estimate = np.maximum(estimate, largest_relative(errors, levels, largest))
     return estimate

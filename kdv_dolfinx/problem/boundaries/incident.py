@@ -13,7 +13,7 @@ import ufl
 from numpy.polynomial import Polynomial
 
 from kdv_dolfinx.case.boundary import End
-from kdv_dolfinx.constants import DEFAULT_TOLERANCE, ROUND_OFF
+from kdv_dolfinx.constants import ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.boundaries.incident_record import IncidentRecord, squares_inside
 from kdv_dolfinx.problem.boundaries.signal import at_stages
@@ -137,7 +137,7 @@ class Incident:
         traces = np.array([[trace(field, j) for j in range(3)] for field in range(count)])
         squares = np.square(traces[: len(equation.fields), 0]).sum(axis=0)
         inside = squares_inside(squares, transit / time.duration)[-1] * elapsed[1] / transit
-        if (share := guessed / inside**0.5) > (equation.case.tolerance or DEFAULT_TOLERANCE):
+        if (share := guessed / inside**0.5) > equation.case.usual_tolerance:
             self.signal.warnings.append(
                 f"{self.signal.expression.where} stops while waves still come in, and those at the "
                 f"end depend a little on what follows. So the last frames are uncertain by about "

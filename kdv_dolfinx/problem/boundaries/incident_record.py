@@ -36,7 +36,7 @@ class IncidentRecord(Signal):
         time = case.time
         self.record -= level
         self._level = level
-        tolerance = case.tolerance or constants.DEFAULT_TOLERANCE
+        tolerance = case.usual_tolerance
         self._allowed = max(constants.LOST_SHARE * tolerance, constants.ROUND_OFF)
         jumps = np.abs(self.jumps[1:-1])  # a small one shows as a loss in the transform
         if jumps.max(initial=0) > constants.LEAST_JUMP * np.abs(self.record).max():

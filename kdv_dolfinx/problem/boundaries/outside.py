@@ -7,7 +7,7 @@ import numpy as np
 
 from kdv_dolfinx.case.boundary import End
 from kdv_dolfinx.case.source import Formulas, Samples
-from kdv_dolfinx.constants import DEFAULT_TOLERANCE, ROUND_OFF
+from kdv_dolfinx.constants import ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.boundaries.conditions import needs
 from kdv_dolfinx.problem.boundaries.features import FARTHEST, features
@@ -89,7 +89,7 @@ class Outside:
         case = equation.case
         self.equation = equation
         self.end = end
-        self.error = case.tolerance or DEFAULT_TOLERANCE
+        self.error = case.usual_tolerance
         self.length = case.domain.length
         self._function = data
         self._start = case.domain.interval[end.normal > 0]
