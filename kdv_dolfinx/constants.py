@@ -21,6 +21,8 @@ SLACK = 1e-9
 DIFFERENCE_STEP = 1e-7  # relative; it balances a difference quotient's truncation and round-off
 SECOND_ORDER_STEP = 1e-5  # likewise for a quotient of second order
 
+GOLDEN = 0.618034  # a share of a stretch that is in step with no period
+
 SECONDS_IN = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 VISIBLE = 1e-2  # of a wave's size: what shows in a picture
@@ -31,11 +33,15 @@ DEFAULT_TOLERANCE = 1e-6
 VISIBLE_ERROR = 1e-3
 """The relative error that a picture begins to show, which counts even without a tolerance."""
 
+USELESS_ERROR = 0.2  # relative; no looser tolerance makes it acceptable
+
 HIDDEN_SHARE = 1e-4
 """Of the tolerance: the most that may hide in an input, since a run can amplify it."""
 
 LOST_SHARE = 0.1
 """Of the error aimed at: the most that any one thing which is left out on purpose may add to it."""
+
+FORCED_SHARE = 0.1  # of the response to forcing: errors in a far smaller u do not matter
 
 NORM_FLOOR = 0.01
 """Errors are relative to a frame's own norm, or to this share of the run's largest if more."""

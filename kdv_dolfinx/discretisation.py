@@ -152,7 +152,7 @@ class Method[P: Plan](Protocol):
         """Return the plan whose error is `gain` times smaller, in all that the case leaves open."""
 
     def cost_ratio(self, outcome: Outcome[P], gain: float) -> float:
-        """Return how many times longer that plan would take; infinity for too long a leap."""
+        """Return how many times longer that plan would take."""
 
     def checking_plan(self, outcome: Outcome[P], space: bool, time: bool) -> P | None:
         """Return the plan that halves the cells or steps which are not yet covered, if any."""

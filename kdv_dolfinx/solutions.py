@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.limits import BLOCK_VALUES
 
 __all__ = ["KDV_FAMILIES", "cnoidal", "periodic", "sech", "soliton", "solitons", "two_soliton"]
 
 _MOST_SOLITONS = 300  # the work at each point grows as the cube of their number
-_BATCH = 2**19  # entries of matrices that are held at once
 _LEAST_EXPONENT = -80  # a term this small is far below round-off, even under a square root
 
 
@@ -76,7 +76,7 @@ def solitons(
     displaced = (shifts * (order < order[:, None])).sum(axis=1)
     speeds = p.advection + p.dispersion * k**2
     phases = k * (x[..., None] - starts - speeds * t) - displaced
-    batches = np.array_split(phases.reshape(-1, len(k)), 1 + phases.size * len(k) // _BATCH)
+    batches = np.array_split(phases.reshape(-1, len(k)), 1 + phases.size * len(k) // BLOCK_VALUES)
     values = np.concatenate([_hirota(k, batch, ratios, shifts) for batch in batches])
     return 12 * _scale(p) * values.reshape(phases.shape[:-1])
 

@@ -27,7 +27,6 @@ class Spectra:
 class Rotation:
     """A stepper that is exact for u = (cos wt, sin wt), and diverges beyond a length of step."""
 
-    iterations = 1
     clock = SimpleNamespace(at=lambda time: time)
     system = SimpleNamespace(round_off=lambda: 0.0)
     discrete = SimpleNamespace(
@@ -95,11 +94,10 @@ def test_adaptive_steps_keep_under_a_ceiling_and_under_what_converges():
 
 
 @pytest.mark.parametrize(
-    ("excess", "iterations", "factor"),
-    [(16, 3, 0.5), (1.1, 3, 1), (1e-9, 3, 2), (0, 3, 2), (1e30, 3, 0.05), (1e-9, 20, 0.9)],
+    ("excess", "factor"), [(16, 0.5), (1.1, 1), (1e-9, 2), (0, 2), (1e30, 0.05)]
 )
-def test_the_elementary_controller(excess, iterations, factor):
-    assert next_step(1.0, 1.0, excess, 4, iterations) == pytest.approx(factor)
+def test_the_elementary_controller(excess, factor):
+    assert next_step(1.0, 1.0, excess, 4) == pytest.approx(factor)
 
 
 def estimator_of(errors, gain=LEAST_GAIN):

@@ -102,6 +102,7 @@ def test_a_dispersion_that_jumps_at_the_seam_is_named_and_ends_cure_it():
 
 
 NOISY = np.sin(np.arange(200) * np.pi / 100) + np.random.default_rng(0).normal(0, 0.01, 200)
+BASIN = {"form": "green_naghdi", "depth": 1, "boundary": {"left": "wall", "right": "wall"}}
 
 
 @pytest.mark.parametrize(
@@ -111,6 +112,8 @@ NOISY = np.sin(np.arange(200) * np.pi / 100) + np.random.default_rng(0).normal(0
         ({"initial": "where(1 < x < 3, x, 0)"}, Obstacle.SLOW, 1e-4, "jumps at x = 3,"),
         ({"initial": NOISY}, Obstacle.BUDGET, 1e-4, "noisy, by about 1e-02"),
         ({"dispersion": "1 + x"}, Obstacle.BUDGET, 1e-4, "dispersion jumps at the seam"),
+        (BASIN | {"initial": ["exp(-(x - 3)^2)/10", 0]}, Obstacle.BUDGET, 1e-4, "the left wall"),
+        (BASIN | {"initial": ["cos(x)/10", "sin(x)/10"]}, Obstacle.BUDGET, 1e-4, "raise accuracy"),
         ({}, Obstacle.BUDGET, 1e-11, "chaotic"),
         ({}, Obstacle.BUDGET, 1e-4, "raise accuracy.budget"),
         ({"initial": "abs(sin(x))"}, Obstacle.ROUND_OFF, 1e-4, "round-off"),

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kdv_dolfinx.constants import VISIBLE_ERROR
+from kdv_dolfinx.constants import USELESS_ERROR, VISIBLE_ERROR
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps, seam_coefficients
 from kdv_dolfinx.polynomials.breaks import breaks
 from kdv_dolfinx.problem.problem import Problem
 
-_USELESS = 0.25  # an error that no looser tolerance makes acceptable
 _CHAOTIC_AMPLIFICATION = 1e6  # of local errors; long runs of regular waves stay below it
 _NOISE_ORDER = 6  # differences of this order keep little of a smooth record, and all of its noise
 
@@ -100,7 +99,7 @@ class Verdict(NamedTuple):
                 "as in a chaotic or unstable solution",
                 "End the run earlier, or rely on its statistics and not on its shape.",
             )
-        if self.estimate and self.estimate > _USELESS:
+        if self.estimate and self.estimate > USELESS_ERROR:
             return Cause(stop, "Raise accuracy.budget, or end the run earlier.")
         return Cause(stop, f"{loosen}, or raise accuracy.budget.")
 
@@ -136,6 +135,14 @@ def _slow_feature(problem: Problem, tolerance: float) -> Cause | None:
             return Cause(
                 f"the initial data {defect} at x = {x:g}, which sheds ever shorter waves",
                 "Round it off, with tanh for example, or loosen the tolerance.",
+            )
+    slopes = np.abs(problem.initial.derivative().ends())
+    is_even = [name not in problem.equation.form.odd for name in problem.equation.fields]
+    for side, end in enumerate(problem.case.ends):
+        if end.kind == "wall" and (slopes[is_even, -side, side] > tolerance * slopes.max()).any():
+            return Cause(
+                f"the initial data slopes at the {end.side} wall, whose mirror makes that a kink",
+                "Start further from the wall, add the mirror image, or loosen the tolerance.",
             )
     return None
 

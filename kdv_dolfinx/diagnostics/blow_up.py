@@ -1,11 +1,13 @@
 """Tell a solution that blows up from one that is merely costly."""
 
 from kdv_dolfinx.case.time import Time
+from kdv_dolfinx.constants import GOLDEN
 from kdv_dolfinx.discretisation import Integrator
 from kdv_dolfinx.errors import SolverError
 
 BLOW_UP_GROWTH = 3.0  # of max |u|; solitons that emerge from a hump are at most twice as high
 _SUSPICIOUS_GROWTH = 1.5
+LOOKS = 10 / GOLDEN  # in a run; not whole, or a wave that moves by whole cells would look the same
 # By how much the step has shrunk.
 _SUSPICIOUS_SHRINKAGE = 50.0
 _CONCLUSIVE_SHRINKAGE = (1e3, 1e5)  # when time is short, and when it is not

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.diagnostics.blow_up import LOOKS
 from kdv_dolfinx.diagnostics.probes import mesh_error_rate, step_error
 from kdv_dolfinx.polynomials.piecewise import Piecewise, sampled_legendre, unresolved_part
 from kdv_dolfinx.timestepping.stages import Diverged
 from kdv_dolfinx.timestepping.time_loop import TimeLoop
 
-_LOOKS = 16.18  # not whole, or a wave that moves by whole cells would always look the same
 # The mesh is probed only where that is cheap beside the run, and could find anything.
 _FEWEST_STEPS_FOR_A_PROBE = 150
 _LEAST_PROBED_UNRESOLVED = 1e-7
@@ -66,7 +66,7 @@ class Health:
             mine = np.abs(first_cell).sum(axis=2).max() if loop.space.comm.rank == 0 else 0.0
             self.at_seam = max(self.at_seam, float(loop.space.sum(np.array(mine))))
         if state.time >= self.next_look or loop.done:
-            self.next_look = state.time + loop.duration / _LOOKS
+            self.next_look = state.time + loop.duration / LOOKS
             self.look(loop)
             if loop.problem.is_driven:  # then only a sudden growth is a sign
                 self.first_peak = self.peak

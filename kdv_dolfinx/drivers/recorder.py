@@ -13,13 +13,13 @@ import numpy as np
 from kdv_dolfinx.adaptivity.traces import Traces, sketch_size, sketched
 from kdv_dolfinx.case.output import Output, OutputTimes
 from kdv_dolfinx.discretisation import Integrator, Stored
+from kdv_dolfinx.limits import CACHED_VALUES
 from kdv_dolfinx.output.frames import Frames, GaugeRecords
 from kdv_dolfinx.output.records import RecordWriter
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.runtime.parallel import on_root
 
-_VALUES_AT_ONCE = 2**14  # bounds the memory when a step passes many output times
 _COMPARED_SAMPLES = 4096  # of each gauge's record, which the error estimate keeps
 
 
@@ -79,7 +79,7 @@ class _Track:
         """Count the times up to this one, and return the new ones in blocks."""
         first = self.count
         self.count = self.times.count_until(elapsed)
-        size = max(_VALUES_AT_ONCE // self._shapes[0][-1], 1)
+        size = max(CACHED_VALUES // self._shapes[0][-1], 1)
         return [slice(i, min(i + size, self.count)) for i in range(first, self.count, size)]
 
     def keep(self, block: slice, *arrays: np.ndarray) -> None:

@@ -12,13 +12,13 @@ from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.constants import NORM_FLOOR
 from kdv_dolfinx.discretisation import Integrator, Stored
 from kdv_dolfinx.drivers.attempts import search_alone, solving
+from kdv_dolfinx.limits import BLOCK_VALUES
 from kdv_dolfinx.methods.choice import choose_methods
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.reporter import PythonReporter
 
 _MOST_TIMES = 64  # that are held at once: as snapshots, as functions, or as a search's frames
-_SNAPSHOT_CELLS = 2**20  # or modes, in all snapshots together
 
 
 class Trajectory:
@@ -39,7 +39,7 @@ class Trajectory:
             self._plan = self._method.read_plan(plan)
             reached = cells = 0.0
             while reached < duration:
-                share = max(1 / _MOST_TIMES, cells / _SNAPSHOT_CELLS)
+                share = max(1 / _MOST_TIMES, cells / BLOCK_VALUES)
                 stop = min(reached + share * duration, duration)
                 stop = duration if math.isclose(stop, duration) else stop
                 integrator = self._start(-1, np.array([stop]))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from kdv_dolfinx.constants import LEAST_JUMP
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 
 _ONE_PLACE = 1e-6  # of the waves' extent: a fit crowds its panels into less round a break
-_SIGNIFICANT = 1e-3  # of the range of the function, or of its slope
 _LEAST_BREAK = 1e-7  # of the peak, over the interval's length for a slope
 
 
@@ -22,7 +22,7 @@ def breaks(function: Piecewise, order: int, periodic: bool = False) -> np.ndarra
     least = _LEAST_BREAK * peak / (nodes[-1] - nodes[0]) ** order
     if jumps.max(initial=0) <= least:
         return np.empty(0)
-    (found,) = (jumps > max(_SIGNIFICANT * np.ptp(ends), least)).nonzero()
+    (found,) = (jumps > max(LEAST_JUMP * np.ptp(ends), least)).nonzero()
     places = []
     for index in found[np.argsort(-jumps[found], kind="stable")].tolist():
         first = wide[index] + 1

@@ -23,7 +23,7 @@ _FEWEST_FLOATS = 1024
 _MOST_IN_A_POINT = 0.01  # of the squared norm, within a panel that cannot be halved
 FEWEST_REGULAR_SAMPLES = 16
 _REGULAR_SPACING = 1.1
-_SPLINE_DEGREE = 7
+SPLINE_DEGREE = 7
 _WRAPPED = 80  # samples, over which the influence of a spline's end dies out
 
 
@@ -139,7 +139,7 @@ def fit_samples(
         values = np.c_[values, values[:, 0]]
     gaps = np.diff(x)
     is_regular = len(x) > FEWEST_REGULAR_SAMPLES and gaps.max() < _REGULAR_SPACING * gaps.min()
-    degree = _SPLINE_DEGREE if is_regular else 3
+    degree = SPLINE_DEGREE if is_regular else 3
     nodes = np.union1d(interval, x[x < right])
     if periodic and is_regular and x[0] == left and np.ptp(gaps) <= ROUND_OFF * max(-left, right):
         at_knots, pieces = _b_spline_modes(len(x) - 1)  # which spares importing SciPy
@@ -161,7 +161,7 @@ def fit_samples(
 @functools.lru_cache(maxsize=2)
 def _b_spline_modes(points: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the transforms of the uniform B-spline's knot values and Legendre coefficients."""
-    order = _SPLINE_DEGREE + 1
+    order = SPLINE_DEGREE + 1
     x = np.arange(order)[:, None] + np.r_[0, gauss_rule(order)[0]]
     values = (x < 1).astype(float)
     for degree in range(1, order):  # de Boor's recurrence, by piece and by place within it
@@ -175,5 +175,5 @@ def spline_modes(values: np.ndarray, count: int) -> np.ndarray:
     """Return the first Fourier modes of the spline through each row of a period's even samples."""
     points = values.shape[-1]
     k = np.arange(count)
-    factors = np.sinc(k / points) ** (_SPLINE_DEGREE + 1) / _b_spline_modes(points)[0][k % points]
+    factors = np.sinc(k / points) ** (SPLINE_DEGREE + 1) / _b_spline_modes(points)[0][k % points]
     return np.fft.fft(values, norm="forward")[..., k % points] * factors

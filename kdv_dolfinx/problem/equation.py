@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.source import Formulas
-from kdv_dolfinx.constants import SLACK
+from kdv_dolfinx.constants import GOLDEN, SLACK
 from kdv_dolfinx.errors import InputError, unknown_name
 from kdv_dolfinx.expressions.expression import Expression
 from kdv_dolfinx.expressions.kinks import kinks
@@ -37,7 +37,7 @@ from kdv_dolfinx.symbolic.waves import Waves
 from kdv_dolfinx.symbolic.weak_form import weak_form
 
 _SAMPLES = 2049  # points at which a coefficient's range is judged
-_IN_THE_RUN = np.r_[0, np.sort(np.arange(1, 16) * 0.618034 % 1), 1]  # in step with no period
+_IN_THE_RUN = np.r_[0, np.sort(np.arange(1, 16) * GOLDEN % 1), 1]
 LEAST_DISPERSION = 1e-6  # of its largest; one that falls below this counts as vanishing
 _SAME_GRAVITY = 0.03  # of a form's default: 10 is the Earth's still, and 1 or 981 means other units
 _SPELLINGS = {"metres": "m", "meters": "m", "seconds": "s", "m s-1": "m/s"}

@@ -4,17 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kdv_dolfinx.constants import NORM_FLOOR, SLACK
+from kdv_dolfinx.constants import NORM_FLOOR, SLACK, USELESS_ERROR
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.output.frames import Frames
-from kdv_dolfinx.polynomials.fit import fit_samples
+from kdv_dolfinx.polynomials.fit import SPLINE_DEGREE, fit_samples
 from kdv_dolfinx.readers.samples import MIN_SAMPLES
 from kdv_dolfinx.runtime.reporter import PythonReporter
 
 Function = Callable[[np.ndarray], np.ndarray]  # from points to values by field and point
 _STENCILS = 9, 5  # frames; the shorter one amplifies less noise near the run's ends
-_ORDER = 8  # of the splines in x
-_USELESS = 0.2  # an error at which the frames say nothing of the time between them
+_ORDER = SPLINE_DEGREE + 1  # of the splines in x
 
 
 def from_frames(frames: Frames, times: np.ndarray, reason: InputError) -> tuple[tuple, np.ndarray]:
@@ -22,7 +21,7 @@ def from_frames(frames: Frames, times: np.ndarray, reason: InputError) -> tuple[
     functions, errors = zip(*(interpolated(frames, time) for time in times), strict=True)
     cause = f"The run cannot be repeated. {reason}"
     for time, error in zip(times, errors, strict=True):
-        if error > _USELESS and frame_at(frames, time) is None:
+        if error > USELESS_ERROR and frame_at(frames, time) is None:
             remedy = "Solve with more frames or points."
             raise InputError(f"The frames do not tell u at t = {time:g}. {cause} {remedy}")
     size = f"about {max(errors):.0e}" if max(errors) < np.inf else "an unknown amount"

@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from kdv_dolfinx.case.case import Case
-from kdv_dolfinx.constants import SLACK
+from kdv_dolfinx.constants import SLACK, VISIBLE_ERROR
 from kdv_dolfinx.errors import InputError, counted, short_traceback
 from kdv_dolfinx.expressions.expression import number
 from kdv_dolfinx.problem.equation import Equation
@@ -22,7 +22,6 @@ from kdv_dolfinx.results.unchanging import Lent
 from kdv_dolfinx.runtime.launcher import launcher_rank
 from kdv_dolfinx.runtime.reporter import PythonReporter
 
-_DRAWN = 1e-3  # of the height: the tails of a solitary wave are drawn down to this
 _DRAWN_POINTS = 1001
 _DECIMALS = 20  # beyond which, on either side of the point, a value stands for 0 or infinity
 _NEIGHBOURS = 12  # times a tail like 1 / x^2: what the waves a period away change
@@ -150,7 +149,7 @@ class TravellingWave(Report):
         return f"{kind} height {self.height:.4g}", columns, ""
 
     def _drawn(self) -> Columns:
-        reach = self.wavelength or self._wave.reach(_DRAWN)
+        reach = self.wavelength or self._wave.reach(VISIBLE_ERROR)
         return _sampled(self._fields, self, np.linspace(-reach, reach, _DRAWN_POINTS))
 
 

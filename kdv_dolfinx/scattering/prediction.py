@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kdv_dolfinx.constants import DEFAULT_TOLERANCE, SLACK, TINY
+from kdv_dolfinx.constants import DEFAULT_TOLERANCE, SLACK, TINY, VISIBLE_ERROR
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.polynomials.piecewise import Piecewise
 from kdv_dolfinx.scattering.schroedinger import bound_states
 
 _END_SHARE = 0.05  # of the interval at each end, in which the data is compared with its peak
 _FILLS_PERIOD = 0.1
-_NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ def _warnings_at_ends(u: Piecewise, periodic: bool) -> list[str]:
     reach = np.linspace(0, _END_SHARE * (right - left), 256)
     strips = np.abs([u(left + reach)[0], u(right - reach)[0]]) / u.peak()
     at_ends = strips[:, : len(reach) // 8].max()  # a little way in, since a sine is 0 at the end
-    if at_ends <= _NEGLIGIBLE:  # separate pulses may lie near both ends, but die away before them
+    if at_ends <= VISIBLE_ERROR:  # separate pulses may lie near both ends, but die away before them
         return []
     if periodic and strips.max(axis=1).min() > _FILLS_PERIOD:
         raise InputError(

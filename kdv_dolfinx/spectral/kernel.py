@@ -22,7 +22,6 @@ ORDER = 5
 CHECK_MODES = 1.15
 ERROR_SAFETY = 1.5
 STEP_ROUND_OFF = 0.3 * EPSILON
-_FEWEST_POINTS = 128  # fewer would save less than the Python around them costs
 _PADDINGS = (3, 6)  # the fewest and the most points for each mode
 _PADDING_UNLESS_POLYNOMIAL = 4
 _KEPT_TOGETHER = 4  # modes, as in the checkpoints of all releases
@@ -106,7 +105,7 @@ def _padding(terms: Splitting) -> int:
 
 def points_for(terms: Splitting, modes: int) -> int:
     """Return the size of a grid on which the answer has at least so many active modes."""
-    return good_size(max(_padding(terms) * (modes - 1) + 1, _FEWEST_POINTS))
+    return good_size(_padding(terms) * (modes - 1) + 1)
 
 
 class Kernel:

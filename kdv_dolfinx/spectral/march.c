@@ -18,7 +18,6 @@
 #define LEAST_GROWTH 1.12    /* less does not pay for new weights and uneven steps */
 #define CAUTIOUS_GROWTH 1.2  /* once a step has been too long, which may be an instability */
 #define SHORTEST_STEP 4e-16  /* relative to the time */
-#define CLOSE_WATCH 0.2 /* while `bound_share` is below this, the solution is looked at more often */
 
 static double allowed(const Grid *g, const Control *c, double least_share)
 {
@@ -153,7 +152,7 @@ static int64_t march(const Grid *g, Control *c, double until, int64_t most_steps
         pass_time(c, step, until);
         follow_damping(g);
 
-        double spacing = bound_share(g, c) < CLOSE_WATCH ? 0 : c->duration / FEWEST_REVIEWS;
+        double spacing = c->duration / FEWEST_REVIEWS;
         int interval = smaller(larger(spacing / step, 2), REVIEW_STEPS);
         int is_due = c->steps % interval == 0 || c->time >= until || c->is_ramping || c->held_steps;
         if (c->is_ramping)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kdv_dolfinx.constants import HIDDEN_SHARE, ROUND_OFF, SLACK
+from kdv_dolfinx.constants import FORCED_SHARE, GOLDEN, HIDDEN_SHARE, ROUND_OFF, SLACK
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.spectral.kernel import points_for
 from kdv_dolfinx.spectral.series import Expansion, energies
@@ -16,9 +16,7 @@ DATA_SHARE = 0.15  # of the aim, for the modes of the data that are not active a
 _FEWEST_MODES = 42  # fewer would save less than the Python around them costs
 _PROBED_MODES = np.r_[0, np.geomspace(1, 2**12, 512).round()]  # one of which may grow
 _MODES_A_PANEL = 1.3  # which puts the shortest wave that a panel may hold below the grid's last
-_FORCED_SHARE = 0.1  # of the response to forcing: errors in a far smaller u do not matter
 _STRETCHES = (8, 48)  # the fewest and the most
-_WITHIN = 0.618  # of a stretch of time, where its forcing is taken
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ class ModalProblem:
         edges = np.union1d(np.linspace(0, self.duration, fewest + 1), self.marks)
         some = slice(None, None, len(edges) // most + 1)
         lengths = np.diff(edges)[some]
-        return self.start + self.symbols.direction * (edges[:-1][some] + _WITHIN * lengths), lengths
+        return self.start + self.symbols.direction * (edges[:-1][some] + GOLDEN * lengths), lengths
 
     def sample_times(self) -> np.ndarray:
         """Return times t that show how the coefficients vary."""
@@ -82,7 +80,7 @@ class ModalProblem:
         forcing, *_ = symbols.rates(rest, points_for(symbols.terms, modes), t[:, None])
         rates = np.abs(symbols.linear_terms(modes).matrices[..., :modes]).max(axis=(0, 1))
         responses = (forcing / (rates + 1 / lengths[:, None])).swapaxes(0, 1)
-        least = _FORCED_SHARE * math.sqrt(energies(responses).sum(axis=1).max())
+        least = FORCED_SHARE * math.sqrt(energies(responses).sum(axis=1).max())
         return least if math.isfinite(least) else 0.0
 
     def first_modes(self, data: Expansion, aims: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@
 #define IDLE_SHARE 0.8       /* of the active modes, beyond which a grid too fine holds nothing */
 #define WINDOWS 16           /* of the run, after each of which the allowance is steered */
 #define LEAST_ROOM 0.2       /* of the target: errors that are past cannot be steered away */
-#define WINDOW_CUT 0.4
 #define WINDOW_RAISE 1.5
 #define LEAST_STEERING 0.1
 #define MOST_STEERING 2.25 /* more lets a long run of a soliton drift past its target */
@@ -19,9 +18,7 @@
 #define SHORT_RUN 20.0       /* over N's largest rate: too short for errors to grow much */
 #define LEAST_BOUND_SHARE 0.07
 #define GROWTH 1.07          /* of the modes */
-#define MOST_SHRINKAGE 0.4   /* at once, since the truncation beyond the new modes is not known yet */
 #define STAY_WORK 1e6        /* points times steps on a grid, before it may shrink */
-#define STAY_STEPS 30
 #define PATIENCE 3           /* times that, each time that a shrunk grid had to grow again */
 #define HELD_STEPS (ORDER + 3) /* until the jump in N from more modes has left the differences */
 #define VANISHED 1e-13       /* of the largest norm */
@@ -152,10 +149,10 @@ static void steer(Control *c)
     double room = larger(target - error, LEAST_ROOM * target);
     double ahead = c->duration / c->time;
     if (c->window_time > 0 && to_come > room)
-        c->steering *= larger(room / to_come, WINDOW_CUT);
+        c->steering *= room / to_come;
     else if (WINDOW_RAISE * error * ahead * ahead < target) /* solitons drift as t^2 */
         c->steering *= WINDOW_RAISE;
-    else if (c->steering < 1 && to_come < WINDOW_CUT * room)
+    else if (c->steering < 1 && square(WINDOW_RAISE) * to_come < room)
         c->steering = smaller(c->steering * WINDOW_RAISE, 1);
     c->steering = smaller(larger(c->steering, LEAST_STEERING), MOST_STEERING);
     c->window_time = c->time;
@@ -185,10 +182,9 @@ static int64_t verdict(const Grid *g, Control *c)
         return MORE_MODES;
     }
     if (c->upper < c->idle_tail * scale(c) * share && IDLE_SHARE * active >= c->fewest_modes) {
-        double stay = larger(STAY_STEPS, STAY_WORK / g->points) * pow(PATIENCE, c->reversals);
+        double stay = STAY_WORK / g->points * pow(PATIENCE, c->reversals);
         if (c->steps - c->changed_at >= stay) {
-            double fewest = larger(c->fewest_modes, MOST_SHRINKAGE * active);
-            double needed = larger(modes_above(g, c->idle_tail * c->norm), fewest);
+            double needed = larger(modes_above(g, c->idle_tail * c->norm), c->fewest_modes);
             c->wanted_modes = ceil(smaller(needed, IDLE_SHARE * active));
             return FEWER_MODES;
         }

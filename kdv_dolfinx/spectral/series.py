@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from kdv_dolfinx.constants import ROUND_OFF, SLACK, TINY
+from kdv_dolfinx.limits import CACHED_VALUES
 from kdv_dolfinx.polynomials.piecewise import Piecewise, gauss_rule, to_legendre
 from kdv_dolfinx.spectral.fft import good_size
 
@@ -19,7 +20,6 @@ DEGREE = 11
 _LAST_MODE = math.sqrt(2 * DEGREE + 3) / math.prod(range(1, 2 * DEGREE + 4, 2))
 _FEWEST_POINTS = 256
 _COEFFICIENTS_A_POINT = 4  # a cell that is exact to round-off holds under a wavelength
-_CHUNK = 2**15  # points evaluated at once
 _ALIASED_PART = 8  # the last modes, from whose fall those beyond them are foreseen
 
 
@@ -130,7 +130,7 @@ def _periodic_integral(function: Piecewise) -> tuple[Piecewise, np.ndarray]:
 
 
 def _sampled(function: Piecewise, x: np.ndarray) -> np.ndarray:
-    return np.hstack([function(x[first : first + _CHUNK]) for first in range(0, len(x), _CHUNK)])
+    return np.hstack([function(part) for part in np.array_split(x, 1 + len(x) // CACHED_VALUES)])
 
 
 def on_points(modes: np.ndarray, points: int) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kdv_dolfinx.constants import HIDDEN_SHARE
+from kdv_dolfinx.constants import HIDDEN_SHARE, HUGE
 from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.spectral.fft import good_size
 from kdv_dolfinx.spectral.kernel import (
@@ -25,7 +25,6 @@ from kdv_dolfinx.spectral.series import Expansion
 FEWEST_STEPS = 64  # of a run, which leave room for errors later
 WORK_A_CALL = 2**21  # points times steps: under 10 ms
 _STEPS_A_STRETCH = 8  # at least, between two marks
-_LEAST_SCALE = 1e-150  # as in review.h
 _LINEARISATION = ("slopes", "spreads", "speeds", "free_share")
 
 
@@ -85,7 +84,7 @@ class ModalStepper:
         self.kernel = self._kernel(points)
         self.kernel.begin(data.first(self.kernel.modes))
         control.norm = data.tails[0]
-        control.measured_norm = max(control.norm, control.least_norm, _LEAST_SCALE)
+        control.measured_norm = max(control.norm, control.least_norm, 1 / HUGE)
         left_out, aliased = data.errors(self.kernel.modes)
         control.left_out = left_out / control.measured_norm
         control.aliased = aliased / control.measured_norm

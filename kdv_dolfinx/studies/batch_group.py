@@ -11,6 +11,7 @@ from kdv_dolfinx.adaptivity.goal import Goal
 from kdv_dolfinx.case.case import Case
 from kdv_dolfinx.case.changes import mentions
 from kdv_dolfinx.case.source import Family, Formulas
+from kdv_dolfinx.constants import HUGE
 from kdv_dolfinx.drivers.checks import checked_problem, input_warnings
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import Expression, parse
@@ -27,7 +28,6 @@ from kdv_dolfinx.studies.members import Member, member_case
 from kdv_dolfinx.symbolic.contract import form_file
 from kdv_dolfinx.symbolic.markers import number_index
 
-_LARGEST = 1e300  # of a parameter
 _TABLES = ("constants", "equation", "initial")
 _SAMPLE_KEYS = ("initial", "initial.samples")
 
@@ -40,7 +40,7 @@ def may_differ(key: str, value: Any) -> bool:
     is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(
         value, bool
     )
-    return is_number and key.startswith(_TABLES) and abs(value) < _LARGEST
+    return is_number and key.startswith(_TABLES) and abs(value) < HUGE
 
 
 class Group:
@@ -144,7 +144,7 @@ class Group:
         for table in _TABLES:
             for name, column in columns[table].items():
                 own = self._own[table][name]
-                is_served &= abs(column) < _LARGEST if name in self._free[table] else column == own
+                is_served &= abs(column) < HUGE if name in self._free[table] else column == own
                 if table == "equation":
                     is_served &= (column == 0) == (own == 0)
         if self.method:

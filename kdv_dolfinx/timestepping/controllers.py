@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from kdv_dolfinx.constants import GOLDEN
 from kdv_dolfinx.errors import SolverError
 from kdv_dolfinx.polynomials.mesh import Mesh
 from kdv_dolfinx.polynomials.piecewise import unresolved_part
@@ -20,7 +21,6 @@ from kdv_dolfinx.timestepping.stepper import State, Stepper
 # A probe costs two steps
 _STEPS_A_PROBE = 50
 _MOST_PROBES = 4
-_PROBE_PHASE = 0.4  # off the middle, where a symmetric problem is least typical
 
 # Shares of the duration.
 _FIRST_STEP = 1 / 100
@@ -32,8 +32,6 @@ _LEAST_FACTOR = 0.05
 _MOST_FACTOR = 2.0
 _DEAD_ZONE = (0.95, 1.05)  # an unchanged step keeps its factorisation
 _AFTER_DIVERGENCE = 1 / 3
-_SLOW_ITERATIONS = 10
-_AFTER_SLOW_ITERATIONS = 0.9
 # Bounds on the last two modes, as multiples of the aim and of the mesh's noise. The noise shows
 # in the last mode, and hardly in the one before it.
 _MODE_BOUNDS = ((1.0, 0.3), (0.5, 1.0))
@@ -152,7 +150,8 @@ class ConstantSteps(StepController):
 
     def probe_times(self) -> list[float]:
         count = min(math.ceil(self._duration / self._step / _STEPS_A_PROBE), _MOST_PROBES)
-        return [(index + _PROBE_PHASE) * self._duration / count for index in range(count)]
+        # They lie off the middle, where a symmetric problem is least typical.
+        return [(index + 1 - GOLDEN) * self._duration / count for index in range(count)]
 
     def snapshot(self) -> dict[str, Any]:
         return {"step": self._step, "origin": self._origin, "count": self._count}
@@ -199,7 +198,7 @@ class AdaptiveSteps(StepController):
                     f"The solution's norm overflows after t = {stepper.clock.at(state.time):.6g}. "
                     "Check the equation's signs, or end the run earlier."
                 )
-            self._step = next_step(step, new.step, excess, scheme.stages, stepper.iterations)
+            self._step = next_step(step, new.step, excess, scheme.stages)
             if excess < REJECTED_EXCESS:
                 return new
 
@@ -255,10 +254,11 @@ def mode_bounds(scheme: Collocation, aim: float, noise: float) -> list[float]:
     return [max(bound, of_noise * noise * scheme.is_gauss)]
 
 
-def next_step(planned: float, taken: float, excess: float, order: int, iterations: int) -> float:
+def next_step(planned: float, taken: float, excess: float, order: int) -> float:
     """Return the step after one whose error indicator was `excess` times its bound."""
-    most = _MOST_FACTOR if iterations <= _SLOW_ITERATIONS else _AFTER_SLOW_ITERATIONS
-    factor = min(max(excess ** (-1 / order), _LEAST_FACTOR), most) if excess else most
+    factor = (
+        min(max(excess ** (-1 / order), _LEAST_FACTOR), _MOST_FACTOR) if excess else _MOST_FACTOR
+    )
     if _DEAD_ZONE[0] < factor < _DEAD_ZONE[1]:
         return planned
     # A step that was cut short to land on a time says little about longer ones.

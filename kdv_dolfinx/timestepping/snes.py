@@ -110,8 +110,8 @@ class Snes:
         matrix.setValuesCOO(np.zeros(rows.size))  # -snes_fd_color reads the pattern first
         return matrix
 
-    def solve(self) -> int:
-        """Solve for the increments, and return the number of iterations."""
+    def solve(self) -> None:
+        """Solve for the increments."""
         system = self._system
         snes = self._snes
         np.add(system.increments[:, : self._owned], system.u[: self._owned], self._stages(self._x))
@@ -126,13 +126,11 @@ class Snes:
         with _blaming_options():
             snes.solve(None, self._x)
         reason = snes.getConvergedReason()
-        count = snes.getIterationNumber()
         if reason < 0:
             blame = " with the given PETSc options" if self._assembled else ""
             raise Diverged(f"SNES reports {_REASONS.get(reason, reason)}{blame}")
         self._load(self._x)
-        system.note_iterations(count)
-        return count
+        system.note_iterations(snes.getIterationNumber())
 
     def _stages(self, vector: PETSc.Vec, readonly: bool = False) -> np.ndarray:
         return vector.getArray(readonly).reshape(self._owned, -1).T

@@ -121,11 +121,10 @@ class StageSystem:
         self.discrete.set_jacobian_time(state.middle)
         self._begin(time + step * self.scheme.knots, self.scheme.rates, step)
 
-    def newton(self, tolerance: float) -> int:
-        """Solve for the increments by simplified Newton iteration, and return the count."""
+    def newton(self, tolerance: float) -> None:
+        """Solve for the increments by simplified Newton iteration."""
         if (count := self._newton(tolerance)) < 0:
             raise Diverged(_DIVERGENCES[count])
-        return count
 
     def linearise_at_zero(self) -> None:
         self.discrete.jacobian_point[: 2 * self.space.size] = 0

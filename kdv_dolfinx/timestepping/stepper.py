@@ -27,11 +27,7 @@ class State(NamedTuple):
 
 
 class Stepper:
-    """Takes steps on one mesh. Methods are collective.
-
-    Attributes:
-        iterations: How many the last step took.
-    """
+    """Takes steps on one mesh. Methods are collective."""
 
     def __init__(
         self,
@@ -47,11 +43,10 @@ class Stepper:
         """
         self.discrete = discrete
         self.scheme = scheme
-        self.iterations = 0
         self.clock = discrete.problem.case.time
         system = self.system = StageSystem(discrete, scheme)
         self._is_fixed_point = iteration == "fixed-point"
-        self._solve: Callable[[], int]
+        self._solve: Callable[[], None]
         if self._is_fixed_point:
             usual = discrete.mesh.widths.min() ** 2 if scheme.order == 1 else None
             self._solve = _FixedPoint(system, tolerance or usual).solve
@@ -73,16 +68,16 @@ class Stepper:
         system.begin(state.time, state.u, step)
         if guide.increments is None or self._is_fixed_point:
             system.increments.fill(0)
-            self.iterations = self._solve()
+            self._solve()
         else:
             system.increments[...] = guide.increments
             system.predict(1 + (state.time - guide.time) / guide.step, step / guide.step)
             try:
-                self.iterations = self._solve()
+                self._solve()
             except Diverged:
                 system.increments.fill(0)
                 system.linearise()
-                self.iterations = self._solve()
+                self._solve()
         return State(state.time + step, system.end_value(), step, system.increments.copy())
 
     def response(self, time: float, u: np.ndarray, step: float) -> float:
@@ -120,19 +115,19 @@ class _FixedPoint:
         self._bound = bound
         self._step = 0.0
 
-    def solve(self) -> int:
+    def solve(self) -> None:
         system = self._system
         discrete = system.discrete
         if system.step != self._step or not discrete.equation.autonomous:
             system.linearise_at_zero()
             self._step = system.step
         bound = self._bound
-        for count in range(1, _MOST_FIXED_POINT_ITERATIONS + 1):
+        for _ in range(_MOST_FIXED_POINT_ITERATIONS):
             system.iterate()
             change = max(map(discrete.norm, system.residuals))
             bound = bound or system.round_off() * max(change, discrete.norm(system.u))
             if change <= bound:
-                return count
+                return
             if not math.isfinite(change):
                 break
         raise Diverged("the fixed-point iteration does not contract")

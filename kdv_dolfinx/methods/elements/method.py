@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from kdv_dolfinx.constants import EPSILON, NORM_FLOOR, ROUND_OFF
+from kdv_dolfinx.constants import EPSILON, FORCED_SHARE, NORM_FLOOR, ROUND_OFF
 from kdv_dolfinx.diagnostics.coefficients import coefficient_jumps
 from kdv_dolfinx.diagnostics.health import Health
 from kdv_dolfinx.diagnostics.resolution import resolution_warnings, seam_warnings
@@ -33,7 +33,6 @@ from kdv_dolfinx.timestepping.runge_kutta import DENSE_STAGES, collocation
 from kdv_dolfinx.timestepping.stepper import Stepper
 from kdv_dolfinx.timestepping.time_loop import Setup, TimeLoop
 
-_FORCED_SHARE = 0.1  # of the response to forcing: errors in a far smaller u do not matter
 _NEWTON_SPAN = 0.1  # of the duration, within which Newton's errors may add up to its tolerance
 _MOST_RESPONSES = 100
 # How errors at the end compare with the indicators, from benchmarks.honesty.
@@ -42,7 +41,6 @@ _INDICATORS_PER_AIM = 3.0  # a mesh that keeps its bound stays below the aim by 
 # Times the indicator in time, without and with forcing: Gauss steps damp none of their errors.
 _GAUSS_FLOOR = (2.0, 8.0)
 _FAINT_WAVES = 20.0  # times the indicator in space, which shows only their first missing mode
-_STIFF_SHARE = 0.7  # of the waves that the steps could not follow
 
 
 class ElementMethod(Planner):
@@ -93,7 +91,7 @@ class ElementIntegrator:
         floor = 1.0
         if plan.aim:
             floor = min(ROUND_OFF / plan.aim, 1) if problem.case.domain.periodic else NORM_FLOOR
-        least = _FORCED_SHARE * problem.arriving_norm
+        least = FORCED_SHARE * problem.arriving_norm
         scale = self._scale = ErrorScale(floor, least, from_rest=not problem.initial.norm())
         setup = Setup(
             partial(_stepper, problem, plan, comm),
@@ -125,7 +123,7 @@ class ElementIntegrator:
             return 0.0
         marks = np.union1d([0, loop.duration], problem.time_marks)
         pieces = list(itertools.pairwise(marks))[:: len(marks) // _MOST_RESPONSES + 1]
-        return _FORCED_SHARE * max(loop.stepper.response(a, loop.state.u, b - a) for a, b in pieces)
+        return FORCED_SHARE * max(loop.stepper.response(a, loop.state.u, b - a) for a, b in pieces)
 
     @property
     def time(self) -> float:
@@ -208,7 +206,7 @@ class ElementIntegrator:
             if not self._method.goal.is_rough:
                 local_error = max(in_space + _TIME_WEIGHT * in_time, EPSILON)
             # Any two attempts fail alike on these; with ends they may have left.
-            least_error = _STIFF_SHARE * loop.controller.stiff_error * case.domain.periodic
+            least_error = loop.controller.stiff_error * case.domain.periodic
             least_error = max(least_error, kept_by_gauss)
         return Outcome(
             plan=replace(plan, steps_taken=np.array(loop.schedule), time_error=in_time),

@@ -37,9 +37,6 @@ _STAGES_WITH_GIVEN_STEP = 4
 _STAGES_WITHOUT_TOLERANCE = 3
 _RAISE = 2  # by which a degree or the stages go up
 _LEAST_ROUGH_RATIOS = 1.5, 2.5  # of the cells and the steps, as errors then fall at a low order
-# Of one refinement
-_MOST_CELL_RATIO = 4
-_MOST_STEP_RATIO = 16
 
 
 def scheme_for(mesh: Mesh) -> str:
@@ -156,8 +153,7 @@ class Planner:
         return space if self.goal.open_cells else 1, time if self.goal.open_step else 1
 
     def cost_ratio(self, outcome: Outcome[ElementPlan], gain: float) -> float:
-        space, time = self._ratios(outcome.plan, gain)
-        return space * time if space <= _MOST_CELL_RATIO and time <= _MOST_STEP_RATIO else math.inf
+        return math.prod(self._ratios(outcome.plan, gain))
 
     def finer_plan(self, outcome: Outcome[ElementPlan], gain: float) -> ElementPlan:
         plan = outcome.plan

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from kdv_dolfinx.errors import Interrupted, SolverError
+from kdv_dolfinx.limits import CACHED_VALUES
 from kdv_dolfinx.methods.fourier import records
 from kdv_dolfinx.problem.problem import Problem
 from kdv_dolfinx.runtime.signals import stop_requested
@@ -21,7 +22,6 @@ from kdv_dolfinx.spectral.stepper import WORK_A_CALL, ModalStepper
 
 MOST_MODES = 2**12
 _MOST_WORK = 8 * WORK_A_CALL  # beside which the setting up of a run of its own costs little
-_CACHED_MODES = 2**15  # of the samples that are made into frames at once, within the cache
 _RETRY_SHARE = 0.4  # of the goal, which a second try aims at
 
 
@@ -72,7 +72,7 @@ class Batch:
         self.estimates[places] = np.inf
         for count, runs in by_modes.items():
             for chunk in itertools.batched(
-                runs, math.ceil(_CACHED_MODES / count / len(self._times))
+                runs, math.ceil(CACHED_VALUES / count / len(self._times))
             ):
                 some, parts, largest = zip(*chunk, strict=True)
                 self._record(np.array(some), self._joined(parts, count), np.array(largest))

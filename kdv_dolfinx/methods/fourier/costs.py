@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kdv_dolfinx.adaptivity.search import FEWEST_CHOSEN_CELLS
 from kdv_dolfinx.constants import TINY
 from kdv_dolfinx.methods.fourier.planner import MOST_CHOSEN_MODES, FourierPlanner
 from kdv_dolfinx.problem.moving_frame import in_moving_frame
@@ -29,9 +30,7 @@ _FRAME_SECONDS = 4e-4  # for each frame or sample between their steps
 _TRAVELLING_STARTS = 6  # such starts, for all attempts at a wave in its own frame
 _CELL_SECONDS = 30e-6
 _RADIANS = 5.0  # of the shortest wave in a cell, and of the fastest in a step
-_FEWEST_CELLS = 18
 _CELLS_AN_OCTAVE = 10
-_FEWEST_ELEMENT_STEPS = 12
 _BAND_RATIO = 1.5
 _BANDS = 11
 _BAND_WIDTH = 0.25
@@ -59,7 +58,7 @@ def _cells(modes: np.ndarray, accuracy: float) -> float:
         shortest[envelope > least] = centre
     octaves = math.log2(shortest.max() / shortest.mean()) if shortest.any() else 0
     radians = 2 * np.pi * shortest.mean()
-    return _FEWEST_CELLS + _CELLS_AN_OCTAVE * octaves + radians / _RADIANS
+    return FEWEST_CHOSEN_CELLS + _CELLS_AN_OCTAVE * octaves + radians / _RADIANS
 
 
 def _rates(modal: ModalProblem, modes: np.ndarray, elapsed: float) -> tuple[np.ndarray, np.ndarray]:
@@ -81,7 +80,7 @@ def _element_pace(modal: ModalProblem, modes: np.ndarray, elapsed: float, accura
     least = accuracy**2 * max(energies(modes).sum(), modal.least_norms[0] ** 2)
     matters = (np.cumsum(sizes[::-1])[::-1] > least) & (sizes > least / len(sizes))
     frequency = math.sqrt((changes[matters] / sizes[matters]).max(initial=0))
-    fewest = max(_FEWEST_ELEMENT_STEPS, len(modal.marks)) / modal.duration
+    fewest = len(modal.marks) / modal.duration
     return _CELL_SECONDS * _cells(modes, accuracy) * (fewest + frequency / _RADIANS)
 
 

@@ -7,7 +7,9 @@ from mpi4py import MPI
 
 import numpy as np
 
+from kdv_dolfinx.diagnostics.blow_up import LOOKS
 from kdv_dolfinx.discretisation import Forecast, FrameArrays, Outcome, Stored
+from kdv_dolfinx.limits import BLOCK_VALUES
 from kdv_dolfinx.methods.fourier import records
 from kdv_dolfinx.methods.fourier.costs import CostComparison
 from kdv_dolfinx.methods.fourier.planner import (
@@ -22,9 +24,6 @@ from kdv_dolfinx.runtime.clock import off_the_clock
 from kdv_dolfinx.spectral import series
 from kdv_dolfinx.spectral.kernel import ERROR_SAFETY, ORDER, ModalStates
 from kdv_dolfinx.spectral.stepper import ModalStepper
-
-_VALUES_A_BATCH = 2**21  # of the samples that one call may pass
-_LOOKS = 16  # in a driven run, after each of which only further growth is a sign of blow-up
 
 
 class FourierMethod(FourierPlanner):
@@ -86,7 +85,7 @@ class FourierIntegrator:
     def advance(self, frame_time: float) -> None:
         stepper = self._stepper
         times = self._times
-        batch = max(_VALUES_A_BATCH // stepper.kernel.points, 1)
+        batch = max(BLOCK_VALUES // stepper.kernel.points, 1)
         first = int(times.searchsorted(self.time, "right"))
         last = (first // batch + 1) * batch
         until = times[min(last, len(times)) - 1]
@@ -95,9 +94,10 @@ class FourierIntegrator:
         if self._problem.case.output.gauge_times:
             self._gauge_squares += records.gauge_squares(self._problem, self._samples)
         modal = stepper.modal
+        # Under forcing, only a sudden growth is a sign of blow-up.
         if modal.least_norms[0] and (self.time >= self._next_look or self.time in modal.marks):
             self._first_peak = max(self._first_peak, self._peak())
-            self._next_look = self.time + modal.duration / _LOOKS
+            self._next_look = self.time + modal.duration / LOOKS
 
     def _at(self, elapsed: np.ndarray) -> ModalStates:
         places = self._sample_times.searchsorted(elapsed)

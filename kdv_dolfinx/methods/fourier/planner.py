@@ -1,6 +1,5 @@
 """Plan the attempts of the Fourier basis. Each adapts by itself, and measures its own error."""
 
-import math
 from dataclasses import dataclass
 
 from kdv_dolfinx.adaptivity.goal import Goal
@@ -18,8 +17,6 @@ STRICTEST_AIM = 2e-13
 _SAMPLING_SHARE = 0.1  # of what the first modes may leave out of the data
 # Cost goes as these powers of the gain: where the modes fall off fast, and where they do not.
 _COST_EXPONENTS = (0.3, 1.5)
-_MOST_CAP_GROWTH = 4.0
-_LARGEST_ROUGH_GAIN = 30.0
 
 
 @dataclass(frozen=True)
@@ -98,15 +95,14 @@ class FourierPlanner:
 
     def finer_plan(self, outcome: Outcome[FourierPlan], gain: float) -> FourierPlan:
         plan = outcome.plan
-        modes = plan.most_modes * min(gain, _MOST_CAP_GROWTH)
+        modes = min(int(plan.most_modes * gain), _MOST_MODES)
         aim = max(plan.aim / gain, STRICTEST_AIM)
-        return FourierPlan(aim, min(int(modes), _MOST_MODES), plan.fewest_modes, plan.target / gain)
+        return FourierPlan(aim, modes, plan.fewest_modes, plan.target / gain)
 
     def cost_ratio(self, outcome: Outcome[FourierPlan], gain: float) -> float:
         is_capped = outcome.resolution["modes"] >= outcome.plan.most_modes
         is_slow = is_capped or self.problem.has_kinks_or_samples or self.has_kinks()
-        is_too_far = is_slow and gain > _LARGEST_ROUGH_GAIN
-        return math.inf if is_too_far else gain ** _COST_EXPONENTS[is_slow]
+        return gain ** _COST_EXPONENTS[is_slow]
 
     def checking_plan(self, outcome: Outcome[FourierPlan], space: bool, time: bool) -> None:
         return None  # a case fixes nothing of this basis

@@ -15,6 +15,7 @@ from numpy.polynomial import Polynomial
 from kdv_dolfinx.case.boundary import End
 from kdv_dolfinx.constants import ROUND_OFF
 from kdv_dolfinx.errors import InputError
+from kdv_dolfinx.polynomials.fit import SPLINE_DEGREE
 from kdv_dolfinx.problem.boundaries.incident_record import IncidentRecord, squares_inside
 from kdv_dolfinx.problem.boundaries.signal import at_stages
 from kdv_dolfinx.problem.boundaries.terms import boundary_vector, left_out
@@ -29,7 +30,6 @@ from kdv_dolfinx.symbolic.weak_form import WeakForm
 _RUNS = 3, 6, 12, 24, 48, 96  # in the transform's period; more make its oscillations grow less
 _APART = 1 / 3  # the wave's decay over that of the next root, up to which none is taken for it
 _STRETCH = 0.5  # radians of the wave, over which E vanishes
-_SPLINE_DEGREE = 7
 _INWARD = np.geomspace(1e-5, 1, 24)  # shares of the interval, for waves that decay from its end
 
 
@@ -77,10 +77,10 @@ class Incident:
         with off_the_clock():
             from scipy.interpolate import make_interp_spline
         # A record's corners make spikes in the fluxes, which only their integrals show to a step.
-        passed = make_interp_spline(times, fluxes.T, _SPLINE_DEGREE).antiderivative()(times)
+        passed = make_interp_spline(times, fluxes.T, SPLINE_DEGREE).antiderivative()(times)
         signals = np.c_[np.tile(levels, (len(times), 1)), traces.T, case.time.direction * passed]
         self.count = signals.shape[1]
-        self._spline = make_interp_spline(times, signals, _SPLINE_DEGREE)
+        self._spline = make_interp_spline(times, signals, SPLINE_DEGREE)
         shapes = (functools.partial(self._shape, j) for j in range(self._matched))
         self._shapes = tuple(map(equation.function_of_x, shapes))
 

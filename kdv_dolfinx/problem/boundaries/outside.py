@@ -7,7 +7,7 @@ import numpy as np
 
 from kdv_dolfinx.case.boundary import End
 from kdv_dolfinx.case.source import Formulas, Samples
-from kdv_dolfinx.constants import ROUND_OFF
+from kdv_dolfinx.constants import GOLDEN, ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.boundaries.conditions import needs
 from kdv_dolfinx.problem.boundaries.features import FARTHEST, features
@@ -24,7 +24,6 @@ _EVEN_TIMES = 9
 _TIMES_AT_ONCE = 64  # bounds the memory
 _FAINT = 1e-3  # a change of this share of a height, or of an error, counts as none beside it
 _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1])
-_STEPS = (1.0, 0.618)  # of the differences; no wavelength fits both
 _STEEPENING = 0.1  # the share of its time of breaking, up to which a slope counts as gentle
 
 
@@ -160,7 +159,7 @@ class Outside:
         if not len(distances):
             return 0.0
         is_gentle = np.ones(len(distances), bool)
-        for step in np.multiply(_STEPS, length):
+        for step in length, GOLDEN * length:  # no wavelength fits both
             stencil = distances[:, None] + step * np.arange(-3, 4)
             with np.errstate(all="ignore"):
                 values = self._function(self.x(stencil.ravel())).reshape(-1, *stencil.shape)

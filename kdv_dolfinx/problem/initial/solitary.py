@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from kdv_dolfinx.case.case import Case
+from kdv_dolfinx.constants import ROUND_OFF
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.equation import Equation
 from kdv_dolfinx.problem.waves.level import Level
@@ -15,7 +16,6 @@ from kdv_dolfinx.problem.waves.travelling import Travelling, Wave
 from kdv_dolfinx.symbolic.contract import form_file
 
 _TOO_WIDE = 0.05  # of the height: what the wave may still have half a period from its crest
-_NEGLIGIBLE = 1e-13
 _PERIODS = 4  # a wave with algebraic tails is first found on so many of the case's periods
 _MOST_KEPT = 16
 
@@ -69,7 +69,7 @@ def _frozen(case: Case, position: float) -> Case:
 
 def _on_period(wave: Wave, period: float) -> Wave:
     """Where a wave's tails meet round a period, return the periodic one of its speed and mass."""
-    if period >= wave.period or (tail := wave.tail(period / wave.period / 2)) <= _NEGLIGIBLE:
+    if period >= wave.period or (tail := wave.tail(period / wave.period / 2)) <= ROUND_OFF:
         return wave
     if tail <= _TOO_WIDE:
         guess = wave.on(period)
