@@ -1,5 +1,7 @@
 """A result never changes, is never lost, and opens from the pickles of the releases."""
 
+import copy
+import json
 import pickle
 import shutil
 from pathlib import Path
@@ -82,6 +84,7 @@ def test_what_is_found_without_a_run_keeps_its_arrays(find, name):
 @pytest.mark.parametrize("varied", ["sweep", "members"])
 def test_a_study_or_an_ensemble_ignores_edits_of_its_rows_and_summary(varied):
     found = kdv.study(**{varied: {"dispersion": [1, 2]}}, end=0.1, frames=2, **CASE)
+    assert all(hasattr(found, name) for name in vars(found))
     table, dataset = found.table(), found.to_xarray()
     found.rows.reverse()
     found.rows[0]["estimated_error"] = 7
@@ -100,19 +103,51 @@ def test_a_column_added_to_a_studys_rows_is_drawn():
     for row in sweep.rows:
         row["square"] = row["equation.dispersion"] ** 2
     assert sweep.plot(y="square").axes[0].lines[0].get_xydata().tolist() == [[1, 1], [2, 4]]
+    sweep.rows[0] |= {"peak": 300, "only_here": 1}
+    assert sweep.plot(y="peak").axes[0].lines[0].get_ydata()[1] == 300
+    assert sweep.plot(y="only_here").axes[0].lines[0].get_ydata()[-1] == 1
 
 
-@pytest.mark.parametrize("entry", ["initial", "exact"])
-def test_a_run_resumes_from_the_same_wave_with_other_last_digits(tmp_path, entry):
-    def solve(height, end):
+def test_a_copy_of_an_ensemble_is_read_only_too():
+    ensemble = kdv.study(members={"dispersion": [1, 2]}, end=0.1, frames=2, **CASE)
+    for copied in copy.deepcopy([ensemble, ensemble[0]]):
+        with pytest.raises(ValueError, match="read-only"):
+            copied.u[...] = 0
+
+
+@pytest.mark.parametrize(
+    ("call", "entry", "varied"),
+    [
+        (kdv.solve, "initial", {}),
+        (kdv.solve, "exact", {}),
+        (kdv.study, "initial", {"sweep": {"advection": [0, 1]}}),
+        (kdv.study, "initial", {"members": {"advection": [0, 1]}}),
+    ],
+)
+def test_a_job_resumes_from_the_same_wave_with_other_last_digits(tmp_path, call, entry, varied):
+    def run(height):
         wave = kdv.travelling_wave(height=height, wavelength=10)
-        case = {entry: wave, "interval": wave.interval, "plot": False}
-        return wave, kdv.solve(**case, end=end, output=tmp_path, resume=True)
+        case = {entry: wave, "interval": wave.interval, "end": 0.1, "plot": False}
+        return call(**case, **varied, output=tmp_path, resume=True)
 
-    solve(2, 0.5)
+    run(2)
+    with pytest.raises(kdv.InputError, match=f"^{tmp_path} holds another job"):
+        run(2 + 1e-7)
+    assert run(2 + 1e-13).summary["status"] == "done"
+
+
+def test_a_run_that_noted_no_measures_tells_its_wave_by_the_checksum(tmp_path):
+    def run(height, end):
+        wave = kdv.travelling_wave(height=height, wavelength=10)
+        return wave, kdv.solve(initial=wave, end=end, output=tmp_path, resume=True, plot=False)
+
+    run(2, 0.5)
+    job = json.loads((tmp_path / "job.json").read_text())
+    del job["waves"]
+    (tmp_path / "job.json").write_text(json.dumps(job))
     with pytest.raises(kdv.InputError, match="initial data differs"):
-        solve(2.0001, 1)
-    wave, extended = solve(2 + 1e-13, 1)
+        run(2.0001, 1)
+    wave, extended = run(2 + 1e-13, 1)
     assert extended(X) == pytest.approx(wave(X, 1), abs=1e-5)
 
 

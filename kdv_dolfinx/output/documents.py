@@ -33,7 +33,7 @@ SCHEMAS = {
         version=2,
         required={"command": str, "case": dict, "from_python": bool},
         optional={"key": str, "initial data": str, "values": list, "members": list}
-        | {"quick": bool, "fingerprints": dict},
+        | {"quick": bool, "fingerprints": dict, "waves": dict},
     ),
     "summary.json": Schema(
         version=DOCUMENT_VERSION,

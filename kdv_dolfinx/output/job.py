@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
@@ -18,6 +18,7 @@ from kdv_dolfinx.case.frozen import FrozenFile
 from kdv_dolfinx.case.keywords import keyword_changes
 from kdv_dolfinx.case.paths import names_a_file, with_absolute_paths
 from kdv_dolfinx.case.section import Section
+from kdv_dolfinx.constants import SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.expressions.expression import number
 from kdv_dolfinx.expressions.surface import Surface
@@ -143,14 +144,9 @@ class Job:
             ]
         if inputs.objects:  # which the document only describes
             arguments["fingerprints"] = {e: fingerprint(v) for e, v in inputs.objects.items()}
-        # A computed wave is told by each run's "initial data", which has fewer digits.
-        self._is_told_by_data = {
-            entry
-            for entry, objects in inputs.objects.items()
-            if case and "members" not in arguments
-            if all(hasattr(each, "_is_computed") for each in objects)
-            if entry == "initial.function" or objects == [case.initial]
-        }
+        for entry, objects in inputs.objects.items():
+            if all(hasattr(each, "_measures") for each in objects):
+                arguments.setdefault("waves", {})[entry] = [each._measures() for each in objects]
         self.document = plain(
             {"command": command, "case": tables, "from_python": bool(inputs.objects), **arguments}
         )
@@ -171,15 +167,28 @@ class Job:
         if FORM_VALUES not in stored:  # earlier releases did not note them
             mine.pop(FORM_VALUES, None)
         if "fingerprints" in stored:
-            for entries, document in (mine, self.document), (theirs, stored):
-                found = document.get("fingerprints", {})
-                entries |= {name: found[name] for name in found.keys() - self._is_told_by_data}
+            mine |= self.document.get("fingerprints", {})
+            theirs |= stored["fingerprints"]
+            theirs |= {entry: mine[entry] for entry in self._same_waves(stored)}
         return {name for name in mine.keys() | theirs.keys() if mine.get(name) != theirs.get(name)}
+
+    def _same_waves(self, stored: Mapping[str, Any]) -> Iterator[str]:
+        """Yield the entries whose computed waves differ at most in their last digits.
+
+        Those vary with the machine and the release, so a fingerprint would tell them apart.
+        """
+        for entry, measures in self.document.get("waves", {}).items():
+            mine = np.hstack(measures)
+            theirs = np.hstack(stored.get("waves", {}).get(entry, [[]]))
+            if mine.shape == theirs.shape and np.allclose(mine, theirs, rtol=SLACK, atol=0):
+                yield entry
+            elif "waves" not in stored and "initial data" in stored and entry == "initial.function":
+                yield entry  # an older run tells it by that checksum
 
 
 def _entries(document: Mapping[str, Any]) -> dict[str, Any]:
     entries = {"time.start": 0, **document}
-    for key in ("case", "format_version", "fingerprints"):
+    for key in ("case", "format_version", "fingerprints", "waves"):
         entries.pop(key, None)
     for name, table in document["case"].items():
         if isinstance(table, dict):

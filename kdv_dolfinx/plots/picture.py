@@ -113,11 +113,17 @@ class Request:
     dpi: float | None = None
 
     @classmethod
-    def of(cls, path: Any, options: Mapping[str, Any], without: Collection[str] = ()) -> "Request":
-        """Return the request of a picture that takes all options but those `without`."""
+    def of(
+        cls,
+        path: Any,
+        options: Mapping[str, Any],
+        own: Collection[str] = (),
+        without: Collection[str] = (),
+    ) -> "Request":
+        """Refuse an unknown option. A picture may have some of its `own`, and go `without` some."""
         known = [field.name for field in fields(cls)[1:] if field.name not in without]
         if unknown := [name for name in options if name not in known]:
-            raise unknown_name("option of this picture", unknown[0], known)
+            raise unknown_name("option of this picture", unknown[0], [*own, *known])
         return cls(path, **options)
 
     def __post_init__(self) -> None:

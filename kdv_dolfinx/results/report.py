@@ -31,6 +31,7 @@ class Report(Unchanging, Tabular):
 
     stem: ClassVar[str]
     _row: ClassVar[str]  # what a row stands for
+    _own_options: ClassVar[tuple[str, ...]] = ()  # of `_draw`
     warnings = Lent()
 
     def __init__(self, case: Case, fields: Sequence[str], warnings: Sequence[str] = ()) -> None:
@@ -89,12 +90,12 @@ class Report(Unchanging, Tabular):
         from kdv_dolfinx.plots.lettering import Labels
         from kdv_dolfinx.plots.picture import Request, new_figure
 
-        time = {"t": options.pop("t")} if "t" in options else {}
-        request = Request.of(path, options)
+        own = {name: options.pop(name) for name in self._own_options if name in options}
+        request = Request.of(path, options, self._own_options)
         words = Labels(self._case.output.labels, Equation(self._case).units)
         request.relabel(words, ["x", "t", *self._fields, *self._columns()])
         axes = request.ax or new_figure(self._text()[0], 9, 4).subplots()
-        self._draw(axes, words, **time)
+        self._draw(axes, words, **own)
         return request.deliver(axes.figure.figure)
 
     @short_traceback

@@ -27,6 +27,7 @@ class Solitons(Report):
 
     stem = "solitons"
     _row = "soliton"
+    _own_options = ("t",)
     height = Lent()
     speed = Lent()
     position = Lent()

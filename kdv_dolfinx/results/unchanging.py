@@ -16,6 +16,8 @@ def _content(value: Any) -> object:
 class Unchanging:
     """Keeps each public attribute as it was first set."""
 
+    __slots__ = ("__dict__", "__weakref__", "_lent")  # so that lending leaves `vars` alone
+
     def __setattr__(self, name: str, value: Any) -> None:
         is_set = name in vars(self) or isinstance(getattr(type(self), name, None), property)
         if is_set and not name.startswith("_"):
@@ -25,13 +27,13 @@ class Unchanging:
             super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_lent"}
+        return dict(vars(self))
 
     def _lend[T](
         self, name: str, new_copy: Callable[[], T], content: Callable[[T], object] = _content
     ) -> T:
         """Return the same copy until its owner edits it: UFL tells functions apart by identity."""
-        lent = vars(self).setdefault("_lent", {})
+        lent = self._lent = getattr(self, "_lent", {})
         if name in lent and content(lent[name][0]) != lent[name][1]:
             del lent[name]
             PythonReporter().warn(

@@ -94,7 +94,6 @@ class TravellingWave(Report):
 
     stem = "wave"
     _row = "x"
-    _is_computed = True  # so its last digits vary with the machine and the release
 
     def __init__(self, case: Case, wave: Wave) -> None:
         super().__init__(case, wave.level.equation.fields)
@@ -139,6 +138,11 @@ class TravellingWave(Report):
 
     def _content(self) -> Any:
         return self.speed, self.interval, self._columns()
+
+    def _measures(self) -> list[float]:
+        """Return a few numbers that tell this wave from others."""
+        energy = self._wave.period * np.square(self._wave.values[0]).mean()
+        return [self.speed, self.height, energy, *np.atleast_1d(self(0))]
 
     def _columns(self) -> Columns:
         return _sampled(self._fields, self, self._wave.x)

@@ -23,9 +23,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WHOLE = ("member", "status", "basis", "warnings", "seed", "modes", "cells", "degree")
+_ARRAYS = ("x", "times", "fields", "u", "invariants", "gauges", "gauge_times")
 
 
-class EnsembleMember(Unchanging):
+class _ReadOnly(Unchanging):
+    """Keeps its arrays read-only in copies and pickles too."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        arrays = {name: state[name] for name in _ARRAYS if name in state}
+        vars(self).update(state | frozen(arrays, copies=False))
+
+
+class EnsembleMember(_ReadOnly):
     """One member's frames, as `ensemble[index]` gives them. Its arrays are NaN if it failed.
 
     Attributes:
@@ -84,7 +93,7 @@ class EnsembleMember(Unchanging):
             raise InputError("An ensemble keeps only frames. For more, solve this member alone.")
         records = GaugeRecords("", self._frames.gauge_positions, self.gauge_times, self.gauges)
         scene = Scene(self._frames, records=records)
-        return draw(scene, kind, field, Request.of(path, options), None)
+        return draw(scene, kind, field, Request.of(path, options, own=["kind", "field"]), None)
 
     @short_traceback
     def to_xarray(self) -> Any:
@@ -110,7 +119,7 @@ def _to_xarray(dataset: Dataset, members: list[int] | slice) -> Any:
     return data
 
 
-class Ensemble(Unchanging):
+class Ensemble(_ReadOnly):
     """A finished ensemble. `study(members=...)`, `resume` and `load` make one.
 
     `ensemble[i]` is one member, and a slice, a list or a mask gives a list of them.
@@ -229,7 +238,7 @@ class Ensemble(Unchanging):
 
         if options.keys() & {"kind", "times"}:
             raise InputError("An ensemble has one picture. For others, take ensemble[i].plot(...).")
-        return draw_ensemble(self._dataset, field, Request.of(path, options))
+        return draw_ensemble(self._dataset, field, Request.of(path, options, own=["field"]))
 
     @short_traceback
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:

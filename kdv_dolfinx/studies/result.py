@@ -110,15 +110,18 @@ class Study(Unchanging, Tabular):
         from kdv_dolfinx.plots.picture import Request
         from kdv_dolfinx.plots.study import draw_study
 
-        added = {row.get("level"): row for row in self.rows}  # the caller's columns may be drawn
-        rows = [added.get(row["level"], {}) | row for row in self._rows]
+        edited = {row.get("level"): row for row in self.rows}  # the caller's own may be drawn
+        columns = dict.fromkeys(name for row in self.rows for name in row)
+        rows = [columns | row | edited.get(row["level"], {}) for row in self._rows]
         if callable(y):
             name = getattr(y, "__name__", "").strip("<>").replace("lambda", "") or "result"
             for row, level in zip(rows, self._solutions, strict=True):
                 row[name] = None if level is None else float(y(level))
             y = name
         runs = [level._frames if level else None for level in self._solutions]
-        return draw_study(self.summary | {"levels": rows}, runs, y, Request.of(path, options))
+        return draw_study(
+            self.summary | {"levels": rows}, runs, y, Request.of(path, options, own=["y"])
+        )
 
     @short_traceback
     def to_xarray(self) -> Any:

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from kdv_dolfinx.constants import GOLDEN, ROUND_OFF, SLACK
+from kdv_dolfinx.constants import ROUND_OFF, SLACK
 from kdv_dolfinx.errors import InputError
 from kdv_dolfinx.problem.waves.level import Level
 from kdv_dolfinx.problem.waves.travelling import HEIGHTS, RESOLVED, Travelling, Wave
 
 _FIRST_POINTS = 32
 _WEAKLY_NONLINEAR = 0.02  # the share of a sine that the fixed-point map may change at the start
+_DETUNED = 0.618  # of the second harmonic's lag; no simple fraction, lest it be another's speed
 _ASTRAY = 100  # times the first distance from a wanted speed: the branch is not coming back
 FINEST_STEP = 1e-3  # relative, in the height
 
@@ -64,7 +65,7 @@ def linear_wave(level: Level, wavelength: float, speed: float | None = None) -> 
     carried = np.flatnonzero(np.abs(shapes[:, 0]) > SLACK)  # branches that hold the first field
     branch = carried[0 if speed is None else np.abs(first[carried] - speed).argmin()]
     own = first[branch]
-    detuning = GOLDEN * min(own.real - second.real, key=abs)  # lest it be another harmonic's speed
+    detuning = _DETUNED * min(own.real - second.real, key=abs)
     is_damped = abs(own.imag) > SLACK * abs(own)
     if is_damped or abs(detuning) <= ROUND_OFF * abs(own):
         reason = "are damped or grow" if is_damped else "travel with their second harmonic"
