@@ -8,7 +8,6 @@
 #define USUAL_STEPS 2000     /* more share the allowance, by the power 3/4 of their number */
 #define FIRST_STEP 1e-6      /* of the time in which N would change u by its own size */
 #define RAMP_SHARE 0.1       /* of the allowance, up to which the first steps double */
-#define HELD_SHARE 0.1       /* of the tail: the jump in N when its modes become active */
 #define RISK_WEIGHT 0.4      /* it does not add up from step to step */
 #define ROUND_OFF 4e-15      /* the noise in the highest difference, relative to u */
 #define CORRECTOR_SHARE 0.05 /* of the predictor's first neglected term: that of the corrector */
@@ -25,7 +24,6 @@ static double allowed(const Grid *g, const Control *c, double least_share)
     double share = sqrt(ratio * sqrt(ratio));
     double allowance = STEP_SHARE * smaller(c->aim, LOOSEST);
     double error = allowance * c->steering * bound_share(g, c) * larger(share, least_share);
-    if (c->held_steps) error = larger(error, HELD_SHARE * c->tail / scale(c));
     return scale(c) * larger(error, ROUND_OFF);
 }
 
