@@ -81,6 +81,7 @@ def test_a_tight_budget_gives_no_false_done(steps, monkeypatch):
         "samples-50",  # the modes that are left out add up at a gauge
         "kinked-3",  # a peakon
         "coefficient_in_x-3104",  # the modes must grow while every step lands on a time
+        "nonlocal_terms-12045",  # a short wave's third harmonic does not move with the long wave
         "characteristics-3038",  # without dispersion, the mesh must not chase its own noise
     ],
 )

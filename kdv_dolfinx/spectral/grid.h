@@ -26,6 +26,11 @@ typedef struct { /* what only some steps need */
     number phi[TERMS + 1];
 } Spectrum;
 
+typedef struct { /* modes that neither solution keeps */
+    number symbol;
+    real frame_frequency, squared_gain; /* the last of the rate that a unit of an output gives them */
+} Lost;
+
 typedef void Pointwise(int64_t, double, const double *, const double *, const number *, number *);
 
 typedef struct {
@@ -36,7 +41,7 @@ typedef struct {
     number *to_input; /* by branch, block, input and solution */
     number *to_rate;  /* by branch, block, output and solution */
     number *coupling; /* by branch, block and branch: linear terms that stay explicit, if any */
-    real *response;   /* by output and block: the squared size of u that a unit of it drives */
+    Lost *lost;       /* by branch, output and block */
     number *input_rows, *output_rows; /* the answer is their real part, and the check the other */
     number *opposite; /* by input and block, and one more: the conjugates of the modes -k */
     int64_t *damped_blocks; /* their number, and then their places */

@@ -49,7 +49,23 @@ static double scale(const Control *c)
 static double credible(double in_check, double in_answer)
 { return smaller(in_check, CREDIBLE * in_answer); }
 
-/* The squared size of what N drives in the modes that not even the check keeps. */
+/* The mean frequency, over its number, of a mode in the upper half of the active ones. */
+static double upper_frequency(const Grid *g, int64_t branch)
+{
+    real turning = {0}, weight = {0};
+    for (int64_t b = g->active_modes / 2 / WIDTH; b < g->blocks; b++) {
+        const Solution *s = g->block[branch * g->blocks + b].solution + ANSWER;
+        real mode = modes_of(b) * (below(b, g->active_modes) - below(b, g->active_modes / 2));
+        real energy = squared(s->value);
+        real driven = times(s->difference[0], conjugate(s->value)).im;
+        turning += mode * (g->spectrum[branch * g->blocks + b].symbol.im * energy + driven);
+        weight += mode * mode * energy;
+    }
+    return total(weight) > 0 ? total(turning) / total(weight) : 0;
+}
+
+/* The squared size of what N drives in the modes that not even the check keeps. Each grows until it
+ * is damped, or falls out of phase with N. That moves with the data, or with its shortest waves. */
 static double truncation(const Grid *g)
 {
     const int64_t half = half_blocks(g);
@@ -58,11 +74,19 @@ static double truncation(const Grid *g)
         real energy = {0};
         for (int64_t b = 0; b < g->blocks; b++) energy += squared(output(g, o, b).of[ANSWER]);
         double noise = square(TRUNCATION_ROUND_OFF) * total(energy) / g->points;
-        for (int64_t b = g->modes / WIDTH; b < half; b++) {
-            Pair modes = output(g, o, b);
-            UNROLLED for (int which = 0; which < SOLUTIONS; which++)
-                sum[which] +=
-                    g->response[o * half + b] * clipped(squared(modes.of[which]) - noise, INFINITY);
+        for (int64_t branch = 0; branch < g->branches; branch++) {
+            double upper = upper_frequency(g, branch);
+            for (int64_t b = g->modes / WIDTH; b < half; b++) {
+                const Lost *lost = g->lost + (branch * g->outputs + o) * half + b;
+                real from_data = absolute(lost->symbol.im - lost->frame_frequency);
+                real from_upper = absolute(lost->symbol.im - upper * modes_of(b));
+                real detuning = either((mask)(from_upper < from_data), from_upper, from_data);
+                real rate = root(squared((number){lost->symbol.re, detuning})) + 1 / g->duration;
+                real response = lost->squared_gain / (rate * rate);
+                Pair modes = output(g, o, b);
+                UNROLLED for (int which = 0; which < SOLUTIONS; which++)
+                    sum[which] += response * clipped(squared(modes.of[which]) - noise, INFINITY);
+            }
         }
     }
     return 2 * credible(total(sum[CHECK]), total(sum[ANSWER]));

@@ -62,16 +62,15 @@ static void set_factors(const Grid *g, const Tables *e, int64_t branch, int64_t 
             entry(e, e->coupling, branch * g->branches + other, b);
 }
 
-/* A mode that N drives grows until it falls out of phase, or is damped. */
-static void add_response(const Grid *g, const Tables *e, int64_t branch, int64_t b)
+static void set_lost(const Grid *g, const Tables *e, int64_t branch, int64_t b)
 {
-    number detuning = entry(e, e->symbol, branch, b);
-    detuning.im -= frame_frequency(e, branch, b);
     real is_lost = below(b, g->points / 2 + 1) - below(b, g->modes);
-    real gain = is_lost / (root(squared(detuning)) + 1 / e->duration) / (2. * g->points);
-    for (int64_t o = 0; o < g->outputs; o++)
-        g->response[o * half_blocks(g) + b] +=
-            squared(weighted(entry(e, e->to_rate, branch * g->outputs + o, b), gain));
+    for (int64_t o = 0; o < g->outputs; o++) {
+        number to_rate = entry(e, e->to_rate, branch * g->outputs + o, b);
+        g->lost[(branch * g->outputs + o) * half_blocks(g) + b] =
+            (Lost){entry(e, e->symbol, branch, b), frame_frequency(e, branch, b),
+                   squared(weighted(to_rate, is_lost / (2. * g->points)))};
+    }
 }
 
 /* Place the arrays one after the other from an address on, and return where they end. */
@@ -86,7 +85,7 @@ static uintptr_t lay_out(Grid *g, int has_coupling, uintptr_t next)
     PLACE(to_input, blocks * g->inputs * SOLUTIONS);
     PLACE(to_rate, blocks * g->outputs * SOLUTIONS);
     if (has_coupling) { PLACE(coupling, blocks * g->branches); }
-    PLACE(response, g->outputs * half_blocks(g));
+    PLACE(lost, g->branches * g->outputs * half_blocks(g));
     PLACE(input_rows, g->inputs * row_blocks(g));
     PLACE(output_rows, g->outputs * row_blocks(g));
     PLACE(opposite, g->inputs * (g->blocks + 1));
@@ -113,7 +112,7 @@ Grid *new_grid(const Tables *e, const Transform *t, int64_t active_modes, int64_
             real rates = g->spectrum[branch * g->blocks + b].jacobian * below(b, modes);
             g->largest_rate = larger(g->largest_rate, largest(rates));
         }
-        for (int64_t b = modes / WIDTH; b < half_blocks(g); b++) add_response(g, e, branch, b);
+        for (int64_t b = modes / WIDTH; b < half_blocks(g); b++) set_lost(g, e, branch, b);
     }
     return g;
 }
