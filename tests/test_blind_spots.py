@@ -82,6 +82,7 @@ def test_a_tight_budget_gives_no_false_done(steps, monkeypatch):
         "kinked-3",  # a peakon
         "coefficient_in_x-3104",  # the modes must grow while every step lands on a time
         "nonlocal_terms-12045",  # a short wave's third harmonic does not move with the long wave
+        "nonlocal_terms-32228",  # a standing error has a crest at a gauge
         "characteristics-3038",  # without dispersion, the mesh must not chase its own noise
     ],
 )

@@ -59,10 +59,8 @@ def at_gauges(problem: Problem, modes: np.ndarray) -> np.ndarray:
 def gauge_squares(problem: Problem, samples: ModalStates) -> np.ndarray:
     """Return the sums of squares of each gauge's values, and of their errors."""
     squares = np.square(at_gauges(problem, samples.modes))
-    # The check shows an error's size better than its phase, so a gauge may lie at a false node.
-    errors = squares[..., 1, :, :]
-    shifted = np.square(at_gauges(problem, 1j * samples.modes[..., 1, :, :]))
-    np.maximum(errors, (errors + shifted) / 2, out=errors)
+    # The check shows an error's size better than its phase, so its whole envelope counts.
+    squares[..., 1, :, :] += np.square(at_gauges(problem, 1j * samples.modes[..., 1, :, :]))
     squares = squares.sum(axis=(-4, -2))
     # At one point the modes that both solutions lack may add up, as many as the tail has.
     lacking = min((1 - 1 / CHECK_MODES) * samples.modes.shape[-1], _MOST_IN_PHASE)
