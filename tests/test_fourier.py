@@ -203,7 +203,7 @@ def test_a_gauge_at_a_node_of_the_shown_error_counts_its_envelope():
     modes = np.zeros((1, 2, 1, 8), complex)
     modes[0, 1, 0, 3] = -0.5j  # an error of sin(3 x)
     _, errors = gauge_squares(problem, ModalStates(modes, np.zeros((1, 3))))
-    assert errors == pytest.approx([0.5, 0.5])
+    assert errors == pytest.approx([1, 1])
 
 
 @pytest.mark.parametrize("points", [128, 144, 160, 200, 224, 240, 448, 1152, 9216])

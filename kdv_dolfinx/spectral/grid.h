@@ -28,7 +28,7 @@ typedef struct { /* what only some steps need */
 
 typedef struct { /* modes that neither solution keeps */
     number symbol;
-    real frame_frequency, squared_gain; /* the last of the rate that a unit of an output gives them */
+    real frame_frequency, squared_gain; /* the gain leads from an output to their rates */
 } Lost;
 
 typedef void Pointwise(int64_t, double, const double *, const double *, const number *, number *);
