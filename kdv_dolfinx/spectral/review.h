@@ -70,16 +70,18 @@ static double truncation(const Grid *g)
 {
     const int64_t half = half_blocks(g);
     real sum[SOLUTIONS] = {0};
+    double upper[g->branches];
+    for (int64_t branch = 0; branch < g->branches; branch++)
+        upper[branch] = upper_frequency(g, branch);
     for (int64_t o = 0; o < g->outputs; o++) {
         real energy = {0};
         for (int64_t b = 0; b < g->blocks; b++) energy += squared(output(g, o, b).of[ANSWER]);
         double noise = square(TRUNCATION_ROUND_OFF) * total(energy) / g->points;
-        for (int64_t branch = 0; branch < g->branches; branch++) {
-            double upper = upper_frequency(g, branch);
+        for (int64_t branch = 0; branch < g->branches; branch++)
             for (int64_t b = g->modes / WIDTH; b < half; b++) {
                 const Lost *lost = g->lost + (branch * g->outputs + o) * half + b;
                 real from_data = absolute(lost->symbol.im - lost->frame_frequency);
-                real from_upper = absolute(lost->symbol.im - upper * modes_of(b));
+                real from_upper = absolute(lost->symbol.im - upper[branch] * modes_of(b));
                 real detuning = either((mask)(from_upper < from_data), from_upper, from_data);
                 real rate = root(squared((number){lost->symbol.re, detuning})) + 1 / g->duration;
                 real response = lost->squared_gain / (rate * rate);
@@ -87,7 +89,6 @@ static double truncation(const Grid *g)
                 UNROLLED for (int which = 0; which < SOLUTIONS; which++)
                     sum[which] += response * clipped(squared(modes.of[which]) - noise, INFINITY);
             }
-        }
     }
     return 2 * credible(total(sum[CHECK]), total(sum[ANSWER]));
 }

@@ -180,7 +180,7 @@ def solve_member(case: Case, member: Member, index: int, fields: list[str]) -> S
     try:
         own = member_case(case, member)
         solution = run(own, MPI.COMM_SELF, None, Reporter(), check_exact=False)
-        summary = solution.summary
+        summary = solution._summary
         warnings = solution.warnings
         # A run that meets the exact solution confirms it, and needs no check.
         tolerance = summary["case"]["accuracy"]["tolerance"] if "estimated_error" in summary else 0

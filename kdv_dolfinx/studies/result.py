@@ -78,9 +78,10 @@ class Study(Unchanging, Tabular):
         return f"{first}\n{super().__repr__()}"
 
     def _text(self) -> tuple[str, dict[str, list[str]], str]:
-        key = self.summary["key"]
-        heading = str(self.summary["case"].get("title", "study"))
-        if against := self.summary["measured_against"]:
+        summary = self.summary
+        key = summary["key"]
+        heading = str(summary["case"].get("title", "study"))
+        if against := summary["measured_against"]:
             finer = "a finer run ({cells} cells of degree {degree}, {steps} steps)"
             other = "the exact solution" if against == "exact" else finer.format(**against)
             heading += f": relative L2 error against {other}"
@@ -129,7 +130,8 @@ class Study(Unchanging, Tabular):
 
         Failed levels, and times or points that only other levels have, hold NaN.
         """
-        key = self.summary["key"]
+        summary = self.summary
+        key = summary["key"]
         frames = {i: level._frames.to_xarray() for i, level in enumerate(self._solutions) if level}
         import xarray
 
@@ -152,9 +154,9 @@ class Study(Unchanging, Tabular):
                 dataset[column] = name, np.array(cells, float)
         is_numeric = all(isinstance(value, int | float) for value in values)
         dataset = dataset.assign_coords({name: values if is_numeric else tidy(values)})
-        title = self.summary["case"].get("title", "study")
-        about = {"title": title, "varied": key, "status": self.summary["status"]}
-        return dataset.assign_attrs(about | case_attributes(self.summary))
+        title = summary["case"].get("title", "study")
+        about = {"title": title, "varied": key, "status": summary["status"]}
+        return dataset.assign_attrs(about | case_attributes(summary))
 
 
 def _cells(key: str, rows: list[dict[str, Any]]) -> dict[str, list[str]]:
